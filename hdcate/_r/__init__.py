@@ -1,0 +1,1 @@
+"""Lee, Okui and Whang's estimator as R computes it, reached through rpy2."""

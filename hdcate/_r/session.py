@@ -1,0 +1,153 @@
+"""Run Lee, Okui and Whang's estimator in an R that rpy2 embeds in this process."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hdcate._errors import HdcateWarning, InputError, warn
+
+Floats = NDArray[np.float64]
+
+FOLDER = Path(__file__).parent
+HOW_TO_INSTALL = (
+    "Install R with its KernSmooth package, then rpy2: `pip install rpy2`, or "
+    "`pip install rpy2==3.5.17` for an R older than 4.5. If R is not on PATH, set R_HOME."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class RCurve:
+    """A curve with its two-sided uniform band, and the text of R's warnings."""
+
+    grid: Floats
+    estimate: Floats
+    se: Floats
+    lower: Floats
+    upper: Floats
+    bandwidth: float
+    critical_value: float
+    ate: float
+    warnings: tuple[str, ...]
+
+
+def lee_okui_whang_in_r(
+    y: ArrayLike,
+    d: ArrayLike,
+    x: ArrayLike,
+    controls: ArrayLike,
+    *,
+    link: str = "logit",
+    bandwidth: float | None = None,
+    level: float = 0.95,
+    drcate: str | os.PathLike[str] | None = None,
+) -> RCurve:
+    """Fit in R, with our low.R or, given its path, with the authors' drcate.R.
+
+    `controls` has one row per unit and no intercept. x is added to it unless it is a column.
+    """
+    columns = _checked_columns(y, d, x, controls)
+    _check_options(link, bandwidth, level)
+    paths = [] if drcate is None else [_checked_program(drcate, bandwidth)]
+    r = _started_r()
+    fit = r.evalr((FOLDER / "entry.R").read_text(encoding="utf-8"), envir=r.baseenv)
+    curve, r_warnings, error = fit(
+        str(FOLDER),
+        *(r.FloatSexpVector.from_memoryview(column.ravel(order="F").data) for column in columns),
+        link,
+        float(level),
+        r.FloatSexpVector([] if bandwidth is None else [float(bandwidth)]),
+        r.StrSexpVector(paths),
+    )
+    warnings = tuple(f"R warned: {text}" for text in r_warnings)
+    if len(error):
+        # A package that failed to load shows only in a warning.
+        raise InputError("\n".join([f"R stopped: {error[0]}", *warnings]))
+    record = _record(dict(zip(curve.names, curve, strict=True)), warnings)
+    for text in warnings:
+        warn(HdcateWarning(text))
+    return record
+
+
+def _started_r() -> Any:
+    try:
+        from rpy2 import rinterface
+
+        rinterface.initr()
+    # The type depends on rpy2's version and on whether R is absent, too old or fails to load.
+    except Exception as error:
+        remedy = HOW_TO_INSTALL
+        if "libstdc++" in str(error):
+            remedy = (
+                "This R needs a newer C++ library than Python has loaded, as conda's R does under "
+                "another Python. Start Python with LD_PRELOAD set to the libstdc++.so.6 of R's "
+                "environment, or use that environment's Python."
+            )
+        raise ImportError(f"R could not be started through rpy2 ({error}). {remedy}") from error
+    return rinterface
+
+
+def _checked_columns(y: ArrayLike, d: ArrayLike, x: ArrayLike, controls: ArrayLike) -> list[Floats]:
+    y, d, x, controls = (np.asarray(values, dtype=float) for values in (y, d, x, controls))
+    if controls.ndim != 2 or not y.shape == d.shape == x.shape == controls.shape[:1] or not len(y):
+        raise InputError(
+            f"y, d, x and controls have shapes {y.shape}, {d.shape}, {x.shape} and "
+            f"{controls.shape}. Give three vectors and a matrix, each with one row per unit."
+        )
+    # R's models would drop such rows without a word.
+    for name, values in {"y": y, "x": x, "controls": controls}.items():
+        if not np.isfinite(values).all():
+            raise InputError(f"`{name}` has missing or infinite values. Drop or fill those rows.")
+    if not np.isin(d, (0, 1)).all():
+        raise InputError("`d` has values other than 0 and 1. Code the treated as 1, the rest as 0.")
+    if not (controls == x[:, None]).all(axis=0).any():
+        controls = np.column_stack([x, controls])
+    return [y, d, x, controls]
+
+
+def _check_options(link: str, bandwidth: float | None, level: float) -> None:
+    if link not in ("logit", "probit"):
+        raise InputError(f"link={link!r} is unknown. Choose 'logit' or 'probit'.")
+    if bandwidth is not None and not 0 < bandwidth < np.inf:
+        raise InputError(f"bandwidth={bandwidth!r} is not usable. Give a positive number.")
+    if not 0 < level < 1:
+        raise InputError(f"level={level!r} is not between 0 and 1. For 95%, give 0.95.")
+
+
+def _checked_program(drcate: str | os.PathLike[str], bandwidth: float | None) -> str:
+    if bandwidth is not None:
+        raise InputError(
+            f"drcate.R chooses its own bandwidth, so it cannot use bandwidth={bandwidth!r}. "
+            "Leave out one of `drcate=` and `bandwidth=`."
+        )
+    path = Path(drcate).expanduser().resolve()
+    if not path.is_file():
+        raise InputError(f"drcate={str(drcate)!r} is not a file. Give the path of your drcate.R.")
+    return str(path)
+
+
+def _record(vectors: dict[str, Any], warnings: tuple[str, ...]) -> RCurve:
+    def array(name: str) -> Floats:
+        values = np.array(list(vectors[name]), dtype=float)
+        if not len(values) or not np.isfinite(values).all():
+            raise InputError(
+                f"R returned missing values for `{name}`. Remove any collinear controls, "
+                "and check that `by` has no wide gaps."
+            )
+        values.flags.writeable = False
+        return values
+
+    return RCurve(
+        grid=array("grid"),
+        estimate=array("estimate"),
+        se=array("se"),
+        lower=array("lower"),
+        upper=array("upper"),
+        bandwidth=array("bandwidth").item(),
+        critical_value=array("critical_value").item(),
+        ate=array("ate").item(),
+        warnings=warnings,
+    )
