@@ -5,6 +5,8 @@ PYTEST_ARGS ?=
 
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# Outside a git checkout ruff ignores .gitignore, and R's environment holds Python files.
+RUFF := $(BIN)/ruff --config 'extend-exclude = [".r-env"]'
 BUILD_INPUTS := pyproject.toml $(wildcard setup.py hdcate/_kernels.pyx hdcate/*.h)
 PACKAGE := .venv/.package-installed
 DEV_TOOLS := .venv/.dev-tools-installed
@@ -32,8 +34,8 @@ test-python: $(DEV_TOOLS)
 	$(BIN)/python -m pytest -n 2 -m "not r" $(PYTEST_ARGS)
 
 lint: $(DEV_TOOLS)
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
+	$(RUFF) check .
+	$(RUFF) format --check .
 	$(BIN)/mypy hdcate
 
 bench: $(DEV_TOOLS)

@@ -23,6 +23,7 @@ def test_reticulate_runs_this_python_with_scipy():
 
 @pytest.mark.r
 @needs_rpy2
+@pytest.mark.filterwarnings("ignore:Environment variable .* redefined by R")
 def test_rpy2_embeds_the_r_that_rscript_runs():
     from rpy2 import rinterface
 

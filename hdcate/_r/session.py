@@ -1,7 +1,9 @@
 """Run Lee, Okui and Whang's estimator in an R that rpy2 embeds in this process."""
 
 import os
+import warnings
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -62,21 +64,25 @@ def lee_okui_whang_in_r(
         r.FloatSexpVector([] if bandwidth is None else [float(bandwidth)]),
         r.StrSexpVector(paths),
     )
-    warnings = tuple(f"R warned: {text}" for text in r_warnings)
+    cautions = tuple(f"R warned: {text}" for text in r_warnings)
     if len(error):
         # A package that failed to load shows only in a warning.
-        raise InputError("\n".join([f"R stopped: {error[0]}", *warnings]))
-    record = _record(dict(zip(curve.names, curve, strict=True)), warnings)
-    for text in warnings:
+        raise InputError("\n".join([f"R stopped: {error[0]}", *cautions]))
+    record = _record(dict(zip(curve.names, curve, strict=True)), cautions)
+    for text in cautions:
         warn(HdcateWarning(text))
     return record
 
 
+@cache
 def _started_r() -> Any:
     try:
         from rpy2 import rinterface
 
-        rinterface.initr()
+        with warnings.catch_warnings():
+            # rpy2 3.5 reports each variable that R sets as it starts.
+            warnings.filterwarnings("ignore", "Environment variable .* redefined by R")
+            rinterface.initr()
     # The type depends on rpy2's version and on whether R is absent, too old or fails to load.
     except Exception as error:
         remedy = HOW_TO_INSTALL
@@ -129,7 +135,7 @@ def _checked_program(drcate: str | os.PathLike[str], bandwidth: float | None) ->
     return str(path)
 
 
-def _record(vectors: dict[str, Any], warnings: tuple[str, ...]) -> RCurve:
+def _record(vectors: dict[str, Any], cautions: tuple[str, ...]) -> RCurve:
     def array(name: str) -> Floats:
         values = np.array(list(vectors[name]), dtype=float)
         if not len(values) or not np.isfinite(values).all():
@@ -149,5 +155,5 @@ def _record(vectors: dict[str, Any], warnings: tuple[str, ...]) -> RCurve:
         bandwidth=array("bandwidth").item(),
         critical_value=array("critical_value").item(),
         ate=array("ate").item(),
-        warnings=warnings,
+        warnings=cautions,
     )
