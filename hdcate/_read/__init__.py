@@ -1,0 +1,9 @@
+"""Data files to data frames.
+
+A format's module finds the names and the raw cells. `columns` then decides what the cells mean,
+by the same rules for every format.
+"""
+
+from hdcate._read.reader import column_names, read
+
+__all__ = ["column_names", "read"]

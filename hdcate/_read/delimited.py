@@ -1,0 +1,166 @@
+"""CSV, TSV and other delimited text."""
+
+import io
+import re
+import warnings
+from collections import Counter
+from contextlib import suppress
+from functools import cached_property
+from itertools import dropwhile, islice
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import pandas as pd
+
+from hdcate._errors import InputError
+from hdcate._read.encoding import to_utf8
+from hdcate._read.header import SAMPLE_ROWS, find_header, name_columns, no_such_header
+from hdcate._read.numbers import LARGEST_EXACT, is_number, marks_shown
+from hdcate._read.options import Options
+from hdcate._read.records import Body, Record, checked_body, records
+from hdcate._read.table import Column, Origin, Table, damage_refused
+from hdcate._read.text import MISSING_WORDS
+from hdcate._read.totals import refuse_titled_row
+
+# Before 3.1, pandas' default parser can miss a float's last digit.
+_PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
+_EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
+
+
+def open_table(stream: BinaryIO, path: Path, options: Options) -> Table:
+    text = _Text(to_utf8(stream.read(), options.encoding), path, options)
+    return Table(text.names, text.load)
+
+
+class _Text:
+    """A file's layout, found from its first rows. The rest is parsed only on demand."""
+
+    def __init__(self, data: bytes, path: Path, options: Options) -> None:
+        declared = re.match(rb'(?i)"?sep=([\t -/:-@|~^])"?[,;\t]*\n', data)
+        # The line stays, empty, so that line numbers are those of the file.
+        self.data = data[declared.end() - 1 :] if declared else data
+        self.options = options
+        self.delimiter = options.delimiter or (
+            declared[1].decode() if declared else self._likeliest_delimiter(path)
+        )
+        sample = self._sample(self.delimiter)
+        self.header = self._header_in(sample)
+        self.rows = [record.fields for record in sample if record.line > self.header.line]
+        self.names = name_columns(self.header.fields, self._unnamed_in_use())
+
+    @cached_property
+    def body(self) -> Body:
+        return checked_body(self.data, self.delimiter, self.header)
+
+    def load(self, positions: list[int]) -> list[Column]:
+        if not self.body.lines:
+            raise InputError("It has column names but no rows.")
+        origin = Origin("line", self.body.lines, self._decimal_mark())
+        refuse_titled_row(
+            self.body.last_fields,
+            self.names,
+            origin,
+            self.options,
+            lambda cell: self.body.data.count(cell.encode()),
+        )
+        guessable = [i for i in positions if self.names[i] not in self.options.as_text]
+        guessed = self._parse(
+            guessable,
+            decimal=origin.decimal or ".",
+            na_values={
+                i: [*MISSING_WORDS, *self.options.na_codes(self.names[i])] for i in guessable
+            },
+            **_EXACT_FLOATS,
+        )
+        values = {i: column for i, column in guessed.items() if _trusted(column, origin.decimal)}
+        values |= self._as_written([i for i in positions if i not in values])
+        return [Column(self.names[i], values[i], origin) for i in positions]
+
+    def _sample(self, delimiter: str) -> list[Record]:
+        first_line = self.options.header or 1
+        found = dropwhile(lambda record: record.line < first_line, records(self.data, delimiter))
+        return list(islice(found, SAMPLE_ROWS))
+
+    def _likeliest_delimiter(self, path: Path) -> str:
+        """The mark that cuts most rows into equally many fields. A comma loses ties."""
+        # In a .csv file of one column, spaces belong to the values.
+        for marks in ("\t;|,", "" if ".csv" in path.name.lower() else " "):
+            agreeing = {mark: self._agreeing_rows(mark) for mark in marks}
+            if any(agreeing.values()):
+                return max(marks, key=agreeing.__getitem__)
+        return ","
+
+    def _agreeing_rows(self, delimiter: str) -> int:
+        widths: Counter[int] = Counter()
+        # With a wrong delimiter, quotes seem broken. The rows before them still count.
+        with suppress(InputError):
+            for record in islice(records(self.data, delimiter), SAMPLE_ROWS):
+                if record.line >= (self.options.header or 1):
+                    widths[len(record.fields)] += 1
+        alone = widths.pop(1, 0)
+        return max(widths.values()) if widths and widths.total() >= alone / 2 else 0
+
+    def _header_in(self, sample: list[Record]) -> Record:
+        by_line = {record.line: record for record in sample}
+        if self.options.header is not None:
+            if self.options.header not in by_line:
+                raise no_such_header(self.options.header, "line")
+            return by_line[self.options.header]
+        if not sample:
+            raise InputError("It is empty.")
+        return by_line[find_header({record.line: record.fields for record in sample}, "line")]
+
+    def _unnamed_in_use(self) -> set[int]:
+        unseen = {i for i, name in enumerate(self.header.fields) if not name}
+        unnamed = set(unseen)
+        unseen -= {i for row in self.rows for i, cell in enumerate(row) if cell}
+        if unseen:
+            for record in records(self.body.data, self.delimiter):
+                unseen -= {i for i in unseen if i < len(record.fields) and record.fields[i]}
+        return unnamed - unseen
+
+    def _decimal_mark(self) -> str | None:
+        if self.options.decimal:
+            return self.options.decimal
+        shown = marks_shown(cell for row in self.rows for cell in row)
+        if not shown and self.delimiter == ",":
+            # Points are safe to assume here, but a quoted 1,234 stays open to doubt.
+            in_doubt = any("," in cell and is_number(cell) for row in self.rows for cell in row)
+            return None if in_doubt else "."
+        return shown.pop() if len(shown) == 1 else None
+
+    def _as_written(self, positions: list[int]) -> dict[int, pd.Series]:
+        return self._parse(positions, dtype=object, na_filter=False)
+
+    def _parse(self, positions: list[int], **settings: Any) -> dict[int, pd.Series]:
+        if not positions:
+            return {}
+        # pandas takes the width from the first line, where trailing empty fields may be absent.
+        numbers = self.delimiter.join(f"_{i}" for i in range(len(self.header.fields)))
+        settings["na_values"] = {f"_{i}": na for i, na in settings.get("na_values", {}).items()}
+        with damage_refused("text"), warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            frame = pd.read_csv(
+                io.BytesIO(f"{numbers}\n".encode() + self.body.data),
+                sep=self.delimiter,
+                usecols=positions,
+                index_col=False,
+                skipinitialspace=True,
+                skip_blank_lines=False,
+                keep_default_na=False,
+                **settings,
+            )
+        if len(frame) != len(self.body.lines):
+            raise InputError("Its quotation marks do not pair up. Save it again.")
+        return {i: frame[f"_{i}"] for i in positions}
+
+
+def _trusted(column: pd.Series, decimal: str | None) -> bool:
+    """Whether pandas' guess at a column has lost nothing that the text would tell."""
+    if column.dtype.kind != "f":
+        return column.dtype.kind in "ib" or pd.api.types.infer_dtype(column) == "string"
+    sizes = np.abs(column.dropna().to_numpy())
+    largest = sizes.max(initial=0)
+    could_be_thousands = decimal is None and largest < 1000 and (sizes.round(3) == sizes).all()
+    return largest < LARGEST_EXACT and not could_be_thousands

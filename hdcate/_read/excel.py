@@ -1,0 +1,83 @@
+"""Excel and OpenDocument workbooks."""
+
+from itertools import islice
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import pandas as pd
+
+from hdcate._errors import InputError
+from hdcate._read.header import SAMPLE_ROWS, find_header, name_columns, no_such_header
+from hdcate._read.numbers import marks_shown
+from hdcate._read.options import Options
+from hdcate._read.table import Column, Origin, Table, choose_table, damage_refused, library
+from hdcate._read.text import cell_text
+from hdcate._read.totals import refuse_titled_row
+
+# The non-empty rows of a sheet, by the numbers in its margin.
+Rows = dict[int, list[Any]]
+
+
+def open_table(stream: BinaryIO, path: Path, options: Options) -> Table:
+    rows = _chosen_sheet(stream, options.table)
+    if not rows:
+        raise InputError("The sheet is empty.")
+    sample = {n: list(map(cell_text, row)) for n, row in islice(rows.items(), SAMPLE_ROWS)}
+    header = options.header or find_header(sample, "row")
+    if header not in rows:
+        raise no_such_header(header, "row")
+    numbers = [number for number in rows if number > header]
+    body = [rows[number] for number in numbers]
+    cells = list(map(cell_text, rows[header]))
+    in_use = {i for i, name in enumerate(cells) if not name and any(_filled(r[i]) for r in body)}
+    names = name_columns(cells, in_use)
+
+    def load(positions: list[int]) -> list[Column]:
+        shown = marks_shown(c for row in body[:SAMPLE_ROWS] for c in row if isinstance(c, str))
+        origin = Origin("row", numbers, shown.pop() if len(shown) == 1 else None)
+        last_row = list(map(cell_text, body[-1])) if body else []
+        refuse_titled_row(
+            last_row, names, origin, options, lambda cell: max(1, sum(cell in r for r in body))
+        )
+        return [Column(names[i], _values([row[i] for row in body]), origin) for i in positions]
+
+    return Table(names, load)
+
+
+def _chosen_sheet(stream: BinaryIO, asked: str | None) -> Rows:
+    calamine = library("python_calamine", "python-calamine", "Excel")
+    with damage_refused("Excel"), calamine.CalamineWorkbook.from_filelike(stream) as book:
+        sheets = [s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet]
+        names = [sheet.name for sheet in sheets]
+        if asked is not None:
+            return _rows(book, choose_table("sheet", names, [], asked))
+        visible = {
+            sheet.name: _rows(book, sheet.name)
+            for sheet in sheets
+            if sheet.visible == calamine.SheetVisibleEnum.Visible
+        }
+        used = [name for name, rows in visible.items() if rows]
+        # A sheet of notes has fewer than two rows of several cells, and no column of numbers.
+        likely = [name for name in used if _holds_table(visible[name])]
+        name = choose_table("sheet", names, likely or used or names[:1], None)
+        return visible.get(name) or _rows(book, name)
+
+
+def _rows(book: Any, sheet: str) -> Rows:
+    grid = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+    return {number: row for number, row in enumerate(grid, 1) if any(map(_filled, row))}
+
+
+def _holds_table(rows: Rows) -> bool:
+    sample = list(islice(rows.values(), SAMPLE_ROWS))
+    return sum(sum(map(_filled, row)) > 1 or float in map(type, row) for row in sample) > 1
+
+
+def _filled(cell: object) -> bool:
+    return not isinstance(cell, str) or bool(cell.strip())
+
+
+def _values(cells: list[Any]) -> pd.Series:
+    present = [None if cell == "" else cell for cell in cells]
+    is_numeric = set(map(type, present)) <= {float, int, type(None)}
+    return pd.Series(present, dtype=float if is_numeric else object)

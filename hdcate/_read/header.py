@@ -1,0 +1,61 @@
+"""Find the row of column names among the titles and notes above a table."""
+
+from collections import Counter
+
+from hdcate._errors import InputError
+from hdcate._read.numbers import is_number
+from hdcate._read.options import setting, tidy
+from hdcate._read.text import is_missing_word
+
+# How many rows, from the top, show a file's layout.
+SAMPLE_ROWS = 200
+
+
+def find_header(rows: dict[int, list[str]], unit: str) -> int:
+    """The number of the header, given the first non-empty rows by their numbers."""
+    filled = {number: {i for i, cell in enumerate(row) if cell} for number, row in rows.items()}
+    lower = list(filled.values())[len(filled) // 2 :]
+    counts = Counter(position for row in lower for position in row)
+    # R and pandas leave their first column, of row names, without a name.
+    needed = {position for position, count in counts.items() if count > len(lower) / 2}
+    needed.discard(min(counts))
+    widest = max(map(len, filled.values()))
+    wide = [number for number, row in filled.items() if len(row) > widest / 2]
+    first = wide[0]
+    complete = next((number for number in wide if needed <= filled[number]), first)
+
+    if complete != first and _value_in(rows[complete]) is None:
+        # Either a second row of names or a first row of words. Numbers below it tell which.
+        if any(_value_in(row) is not None for number, row in rows.items() if number > complete):
+            return complete
+        raise InputError(
+            f"Both {unit} {first} and {unit} {complete} could hold the column names. Pass "
+            f"{setting('header', first)} or {setting('header', complete)}."
+        )
+    if (value := _value_in(rows[first])) is not None:
+        raise InputError(
+            f"The column names seem to be absent: {unit} {first} holds {value!r}, which looks "
+            f"like data. Add a {unit} of names, or say where they are, as in "
+            f"{setting('header', first)}."
+        )
+    return first
+
+
+def no_such_header(number: int, unit: str) -> InputError:
+    return InputError(f"{setting('header', number)} points to no {unit} that holds names.")
+
+
+def name_columns(cells: list[str], unnamed_in_use: set[int]) -> dict[int, str]:
+    """Names by position. A column that has neither a name nor a value is left out."""
+    names = dict(enumerate(map(tidy, cells)))
+    return {
+        position: name or f"column_{position + 1}"
+        for position, name in names.items()
+        if name or position in unnamed_in_use
+    }
+
+
+def _value_in(row: list[str]) -> str | None:
+    """The first cell that is no plausible name. 'Na' is one: it is sodium."""
+    values = (cell for cell in row if is_number(cell) or (is_missing_word(cell) and cell != "Na"))
+    return next(filter(None, values), None)

@@ -1,0 +1,87 @@
+"""Decide whether a column of text holds numbers, and with which decimal mark."""
+
+import re
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from hdcate._errors import InputError
+from hdcate._read.numbers import LARGEST_EXACT, Number, parse_number
+from hdcate._read.options import Options, setting
+from hdcate._read.text import Texts
+
+# Such as <0.5, 12* and 3-: not numbers, but signs of a numeric column.
+_NEARLY_A_NUMBER = re.compile(r"\W{0,3}\d[\d.,]*\W{0,2}")
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+def read_numbers(texts: Texts, options: Options) -> pd.Series | None:
+    """The column as numbers, or None if it is a column of words."""
+    stored = texts.stored_numbers
+    parsed = [
+        Number(dict.fromkeys(".,", stored[text])) if text in stored else parse_number(text)
+        for text in texts.distinct
+    ]
+    forced = texts.column.name in options.as_numbers
+    if not forced and not _mostly_numbers(texts, parsed):
+        return None
+    numbers = list(filter(None, parsed))
+    if len(numbers) < len(parsed):
+        raise texts.stray(parsed.index(None), "numbers")
+    _check_units(texts, numbers)
+    mark = _decimal_mark(texts, numbers, options.decimal)
+    values = [number.values[mark] for number in numbers]
+    if all(isinstance(value, int) for value in values):
+        largest = max(map(abs, values))
+        if largest < 2**63 and texts.codes.min() >= 0:
+            return texts.expand(np.array(values, dtype=np.int64))
+        if largest >= LARGEST_EXACT and not forced:
+            # Long identifiers, which floats would merge.
+            return texts.as_series()
+    return texts.expand(np.array(values, dtype=float))
+
+
+def _mostly_numbers(texts: Texts, parsed: list[Number | None]) -> bool:
+    # Brackets around every value are no minus signs.
+    if not any(n and text[0] != "(" for n, text in zip(parsed, texts.distinct, strict=True)):
+        return False
+    numeric = np.array(
+        [
+            bool(n or _NEARLY_A_NUMBER.fullmatch(t))
+            for n, t in zip(parsed, texts.distinct, strict=True)
+        ]
+    )
+    counts = texts.counts()
+    # By distinct values too, since one word such as 'refused' can fill most rows.
+    return counts[numeric].sum() >= counts.sum() / 2 or numeric.mean() > 0.5
+
+
+def _check_units(texts: Texts, numbers: list[Number]) -> None:
+    """One currency may be left off some values. A per cent sign may not: it changes the scale."""
+    units = Counter(number.unit for number in numbers)
+    if "%" not in units:
+        del units[""]
+    if len(units) > 1:
+        usual = units.most_common(1)[0][0]
+        odd = next(i for i, n in enumerate(numbers) if n.unit != usual and n.unit in units)
+        raise texts.stray(odd, f"numbers in {usual}" if usual else "plain numbers")
+
+
+def _decimal_mark(texts: Texts, numbers: list[Number], given: str | None) -> str:
+    misfits = {mark: [i for i, n in enumerate(numbers) if mark not in n.values] for mark in ".,"}
+    if given or all(misfits.values()):
+        mark = given or min(".,", key=lambda mark: len(misfits[mark]))
+        if misfits[mark]:
+            raise texts.stray(misfits[mark][0], f"numbers with a decimal {_MARK_NAMES[mark]}")
+        return mark
+    if any(misfits.values()):
+        return "," if misfits["."] else "."
+    doubtful = next((i for i, n in enumerate(numbers) if n.values["."] != n.values[","]), None)
+    if doubtful is None or texts.column.origin.decimal:
+        return texts.column.origin.decimal or "."
+    values = numbers[doubtful].values
+    raise InputError(
+        f"{texts.holds(doubtful)}, which could be {values['.']} or {values[',']}. Pass "
+        f"{setting('decimal', '.')} for the first, or {setting('decimal', ',')} for the second."
+    )

@@ -1,0 +1,129 @@
+"""R's .rds and .RData files. They are parsed as data: R never runs, and nothing is evaluated."""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import Any, BinaryIO
+
+import numpy as np
+import pandas as pd
+
+from hdcate._errors import InputError
+from hdcate._read.dates import from_epoch
+from hdcate._read.options import Options, setting, tidy
+from hdcate._read.table import Column, Table, choose_table, damage_refused, library
+
+
+@dataclass
+class _Classed:
+    """An R value with its attributes, left as it is until a column is asked for."""
+
+    value: Any
+    attributes: dict[str, Any]
+
+    def inherits(self, name: str) -> bool:
+        return name in list(self.attributes.get("class", ()))
+
+
+_CLASSES = ("data.frame", "factor", "Date", "POSIXct", "integer64", "haven_labelled", "labelled")
+
+
+def open_table(stream: BinaryIO, path: Path, options: Options) -> Table:
+    data = stream.read()
+    is_workspace = data.startswith(b"RD")
+    if options.table is not None and not is_workspace:
+        raise InputError(
+            f"{setting('table', options.table)} does not apply to an .rds file. Leave it out."
+        )
+    rdata = library("rdata", "rdata", "R")
+    with damage_refused("R"), warnings.catch_warnings(action="ignore"):
+        parsed = rdata.parser.parse_data(data, extension=".rda" if is_workspace else ".rds")
+        objects = _entries(parsed.object) if is_workspace else {"": parsed.object}
+        # A workspace also holds functions and models, which need not be convertible.
+        frames = [name for name, node in objects.items() if _is_data_frame(node)]
+    chosen = objects[choose_table("data frame", frames, [], options.table)]
+    frame = _converted(rdata, chosen, options.encoding or parsed.extra.encoding)
+    stored = list(frame.attributes.get("names", ()))
+    names = {i: tidy(str(name)) for i, name in enumerate(stored)}
+
+    def load(positions: list[int]) -> list[Column]:
+        with damage_refused("R"):
+            columns = [_column(names[i], frame.value[stored[i]]) for i in positions]
+        if len({len(column.values) for column in columns}) > 1:
+            raise InputError("Its columns differ in length. Save it again.")
+        return columns
+
+    return Table(names, load)
+
+
+def _entries(node: Any) -> dict[str, Any]:
+    """The items of a parsed pairlist, which is how R chains objects and attributes."""
+    entries = {}
+    while node is not None and node.tag is not None:
+        symbol = node.tag.referenced_object or node.tag
+        entries[symbol.value.value.decode(errors="replace")], node = node.value
+    return entries
+
+
+def _is_data_frame(node: Any) -> bool:
+    classes = _entries(node.attributes).get("class")
+    return classes is not None and any(name.value == b"data.frame" for name in classes.value)
+
+
+def _converted(rdata: ModuleType, node: Any, encoding: str | None) -> _Classed:
+    with damage_refused("R"), warnings.catch_warnings(record=True) as remarks:
+        # The library remarks on every class that it has no constructor for.
+        warnings.simplefilter("always")
+        content = rdata.conversion.convert(
+            node, constructor_dict=dict.fromkeys(_CLASSES, _Classed), default_encoding=encoding
+        )
+    if any("decod" in str(remark.message) for remark in remarks):
+        raise InputError(
+            f"Its text is in an unknown encoding. Name it, as in {setting('encoding', 'cp1252')}."
+        )
+    return content
+
+
+def _column(name: str, stored: Any) -> Column:
+    vector = stored if isinstance(stored, _Classed) else _Classed(stored, {})
+    values = _plain_values(name, vector.value)
+    attributes = vector.attributes
+    if vector.inherits("factor"):
+        levels = dict(enumerate(attributes["levels"].tolist(), 1))
+        categories = [level for level in levels.values() if level is not None]
+        kind = pd.CategoricalDtype(categories, ordered=vector.inherits("ordered"))
+        return Column(name, values.map(levels).astype(kind))
+    if vector.inherits("Date") or vector.inherits("POSIXct"):
+        return Column(name, from_epoch(values * (86_400 if vector.inherits("Date") else 1), "1970"))
+    if vector.inherits("integer64"):
+        return Column(name, _integer64(vector.value))
+    # haven keeps the labels and the missing codes of a Stata or SPSS file in attributes.
+    if "na_values" in attributes:
+        values = values.mask(values.isin(np.asarray(attributes["na_values"])))
+    if "na_range" in attributes:
+        values = values.mask(values.between(*np.asarray(attributes["na_range"])))
+    labelled: Any = attributes.get("labels")
+    if not hasattr(labelled, "coords"):
+        return Column(name, values)
+    texts = labelled.coords[labelled.dims[0]].values.tolist()
+    return Column(name, values, labels=dict(zip(labelled.values.tolist(), texts, strict=True)))
+
+
+def _plain_values(name: str, vector: Any) -> pd.Series:
+    shape = getattr(vector, "shape", ())
+    # scale() leaves a matrix of one column.
+    if not shape or shape[1:] not in ((), (1,)):
+        raise InputError(f"Column {name!r} holds a list or a matrix. Read other columns only.")
+    array = np.ma.asarray(vector).ravel()
+    missing = np.ma.getmaskarray(array)
+    if array.dtype.kind in "if":
+        # R's NA is a signalling NaN, which makes NumPy warn in arithmetic.
+        return pd.Series(np.where(missing | np.isnan(array.data), np.nan, array.data))
+    return pd.Series(array.data, dtype=object).mask(missing)
+
+
+def _integer64(doubles: np.ndarray) -> pd.Series:
+    """bit64 stores integers in the bits of doubles, with the smallest one for NA."""
+    whole = np.asarray(doubles, dtype=np.float64).view(np.int64).tolist()
+    return pd.Series([None if n == -(2**63) else n for n in whole], dtype=object)

@@ -1,0 +1,162 @@
+"""The way from a path to a data frame."""
+
+import os
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import pandas as pd
+
+from hdcate._errors import InputError, listing, suggestion
+from hdcate._read import delimited, excel, parquet, r_data, statistical
+from hdcate._read.columns import interpret
+from hdcate._read.options import Code, Options, names_in, setting
+from hdcate._read.source import detect_format, open_unpacked
+from hdcate._read.table import Column, Table
+from hdcate._read.totals import refuse_summed_row
+
+Opener = Callable[[BinaryIO, Path, Options], Table]
+
+# Each format's opener, and which of the options that depend on the format it takes.
+_FORMATS: dict[str, tuple[Opener, set[str]]] = {
+    "delimited text": (delimited.open_table, {"header", "delimiter", "encoding"}),
+    "Excel": (excel.open_table, {"header", "table"}),
+    "Parquet": (parquet.open_table, set()),
+    "R": (r_data.open_table, {"table", "encoding"}),
+    "Stata": (statistical.open_stata, {"encoding"}),
+    "SPSS": (statistical.open_spss, {"encoding"}),
+    "SAS": (statistical.open_sas, {"encoding"}),
+    "SAS transport": (statistical.open_sas_transport, {"encoding"}),
+}
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    columns: str | Iterable[str] | None = None,
+    table: str | None = None,
+    header: int | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    na_values: Code | Iterable[Code] | Mapping[str, Code | Iterable[Code]] | None = None,
+    as_text: str | Iterable[str] | None = None,
+    as_numbers: str | Iterable[str] | None = None,
+) -> pd.DataFrame:
+    """Read delimited text, or an Excel, Parquet, Stata, SPSS, SAS or R data file.
+
+    The format is recognised from the content. Value labels become categories, missing codes
+    become missing values, and dates become datetimes. Most files need no option.
+
+    Parameters
+    ----------
+    path
+        The file, which may be compressed with gzip, bzip2, xz or zip.
+    columns
+        The columns to return, in this order. The values of the others are not judged.
+    table
+        The sheet of a workbook, or the data frame in an R file, if there are several.
+    header
+        The line, or spreadsheet row, that holds the column names. The first is 1.
+    delimiter
+        The character between the fields of a text file. "tab" and "space" work too.
+    encoding
+        The encoding of the text, such as "cp1251".
+    decimal
+        The decimal mark of numbers written as text, "." or ",". The other groups thousands.
+    date_order
+        "dmy" or "mdy", for dates such as 01/02/2024.
+    na_values
+        More codes for a missing value: a list for every column, or a dict of lists by column.
+    as_text
+        Columns to keep as they are written, such as postcodes.
+    as_numbers
+        Columns to read as numbers, even if they have value labels or are stored as text.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged or ambiguous, or an option does not apply to its format.
+    """
+    options = Options.checked(
+        table=table,
+        header=header,
+        delimiter=delimiter,
+        encoding=encoding,
+        decimal=decimal,
+        date_order=date_order,
+        na_values=na_values,
+        as_text=as_text,
+        as_numbers=as_numbers,
+    )
+    wanted = None if columns is None else names_in("columns", columns)
+    with _opened(path, options) as found:
+        raw = found.load(_positions(found.names, wanted, options))
+        frame = _interpret_all(raw, options)
+        if len(frame) == 0:
+            raise InputError("It has column names but no rows.")
+        refuse_summed_row(frame, raw[0].origin, options)
+        return frame
+
+
+def column_names(path: str | os.PathLike[str], **options: Any) -> list[str]:
+    """The names of the columns that `read` returns with these options. No value is judged."""
+    with _opened(path, Options.checked(**options)) as found:
+        return list(found.names.values())
+
+
+@contextmanager
+def _opened(path: str | os.PathLike[str], options: Options) -> Iterator[Table]:
+    """Open a file's table, and put the file's name before every refusal."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the name of a file, not a {type(path).__name__}.")
+    file = Path(os.path.expanduser(path))
+    try:
+        with open_unpacked(file) as stream:
+            kind = detect_format(stream, file)
+            open_table, accepted = _FORMATS[kind]
+            for name in ("table", "header", "delimiter", "encoding"):
+                value = getattr(options, name)
+                if value is not None and name not in accepted:
+                    raise InputError(
+                        f"{setting(name, value)} does not apply to {kind} files. Leave it out."
+                    )
+            yield open_table(stream, file, options)
+    except InputError as error:
+        raise InputError(f"Cannot read {file}. {error}") from error.__cause__
+
+
+def _positions(names: dict[int, str], wanted: list[str] | None, options: Options) -> list[int]:
+    counts = Counter(names.values())
+    chosen = list(counts) if wanted is None else wanted
+    if not chosen:
+        raise InputError("It has no columns." if wanted is None else "columns names no column.")
+    for name in (*chosen, *options.as_text, *options.as_numbers, *options.na_by_column):
+        if name not in counts:
+            raise InputError(f"It has no column {name!r}. {suggestion(name, counts)}")
+    for name in chosen:
+        if counts[name] > 1:
+            raise InputError(
+                f"{counts[name]} columns are named {name!r}. Rename them in the file, or read "
+                "other columns only."
+            )
+    position_of = {name: position for position, name in names.items()}
+    return [position_of[name] for name in chosen]
+
+
+def _interpret_all(raw: list[Column], options: Options) -> pd.DataFrame:
+    """Name every troubled column in one refusal, so that one more run can settle them all."""
+    clean, refusals = {}, {}
+    for column in raw:
+        try:
+            clean[column.name] = interpret(column, options)
+        except InputError as error:
+            refusals[column.name] = error
+    if refusals:
+        first, *others = refusals
+        also = f" Also unclear: {listing(map(repr, others))}." if others else ""
+        raise InputError(f"{refusals[first]}{also}")
+    return pd.DataFrame(clean)

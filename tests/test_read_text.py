@@ -1,0 +1,150 @@
+"""Delimited text: its layout, and the meaning of its cells."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hdcate import InputError
+from hdcate._read import read
+
+NAN = np.nan
+FEBRUARY_1 = pd.Timestamp("2024-02-01")
+
+
+@pytest.fixture
+def read_text(tmp_path):
+    def write_and_read(content, name="data.csv", **options):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read(tmp_path / name, **options)
+
+    return write_and_read
+
+
+def with_ids(*cells):
+    """A file whose column x holds these cells."""
+    return "id;x\n" + "".join(f"r{row};{cell}\n" for row, cell in enumerate(cells))
+
+
+@pytest.mark.parametrize(
+    ("cells", "options", "expected"),
+    [
+        (["1.234", "5.678"], {"decimal": "."}, [1.234, 5.678]),
+        (["1.234", "5.678"], {"decimal": ","}, [1234, 5678]),
+        (["1,234", "56"], {"decimal": "."}, [1234, 56]),
+        (["1,234", "0,5"], {}, [1.234, 0.5]),
+        (["12,34,567", "1,000"], {}, [1234567, 1000]),
+        (["−1.5", "(2.5)", "３"], {}, [-1.5, -2.5, 3]),
+        (["$1,200.50", "-$3", "0"], {}, [1200.5, -3, 0]),
+        (["12%", "0.7 %"], {}, [0.12, 0.007]),
+        (["1", "#DIV/0!", ".a", "N/a"], {}, [1, NAN, NAN, NAN]),
+        (["1,5", "-9,9", "-99,0"], {"na_values": ["-9,9", -99]}, [1.5, NAN, NAN]),
+        (["1.5", "inf"], {}, [1.5, np.inf]),
+        (["01234", "NA", ""], {"as_text": "x"}, ["01234", "NA", NAN]),
+        (["9007199254740993", "", "1"], {}, ["9007199254740993", NAN, "1"]),
+        (["9007199254740993", "1"], {}, [9007199254740993, 1]),
+        (["TRUE", "false"], {}, [True, False]),
+        (["Male", "male", "Male", "MALE"], {}, ["Male"] * 4),
+        (["Yes", "No"], {}, ["Yes", "No"]),
+        (["AA", "Aa", "aa"], {}, ["AA", "Aa", "aa"]),
+        (["None", "Some"], {}, ["None", "Some"]),
+        (["18-24", "25-34", "65+"], {}, ["18-24", "25-34", "65+"]),
+        (['"a;b"', '"c\n\nd"', "5'10\""], {}, ["a;b", "c d", "5'10\""]),
+        (["01/02/2024"], {"date_order": "dmy"}, [FEBRUARY_1]),
+        (["2/1/2024", "2/13/2024"], {}, [FEBRUARY_1, pd.Timestamp("2024-02-13")]),
+        (["2024-02-01", "01feb2024", "Feb 1, 2024", "2024/2/1"], {}, [FEBRUARY_1] * 4),
+        (["2024-02-01T01:00:00+01:00", "2024-02-01 00:00Z"], {}, [FEBRUARY_1] * 2),
+        (["2/13/2024 2:30 PM"], {}, [pd.Timestamp("2024-02-13 14:30")]),
+    ],
+)
+def test_cells_get_their_meaning(cells, options, expected, read_text):
+    found = read_text(with_ids(*cells), **options)["x"]
+    pd.testing.assert_series_equal(
+        found, pd.Series(expected, name="x"), check_dtype=False, check_exact=True
+    )
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        (["7", "1.234"], r"'1.234' in line 3, which could be 1.234 or 1234.*\(--decimal ,\)"),
+        (["1,234"], r'in line 2, .* decimal="," \(--decimal ,\)'),
+        (["1,5", "2,5", "3.5"], "'3.5' in line 4, among numbers with a decimal comma"),
+        (["1", "2", "3+"], r"'3\+' in line 4.*--as-text x"),
+        (["<LOD"] * 9 + ["1.5", "2.5"], "'<LOD' in line 2"),
+        (["5%", "6%", "7"], "'7' in line 4, among numbers in %"),
+        (["$5", "$6", "€7"], "'€7' in line 4"),
+        (["kg", "1", "2"], "holds units"),
+        (["01/02/2024"], "'01/02/2024' in line 2.*--date-order dmy"),
+        (["13/02/2024", "02/14/2024"], "'02/14/2024' in line 3, among valid dates"),
+        (["2024-02-01", "2024-02-30"], "'2024-02-30' in line 3"),
+        (["2024-02-01", "2024-02-02", "soon"], "'soon' in line 4, among dates"),
+        (["1/31/55"], "without its century"),
+        (["2024-02-01 00:00Z", "2024-02-01 00:00"], "with a time zone"),
+    ],
+)
+def test_doubtful_cells_are_refused_only_if_asked_for(cells, message, read_text):
+    with pytest.raises(InputError, match=f"Column 'x' holds .*{message}"):
+        read_text(with_ids(*cells))
+    assert len(read_text(with_ids(*cells), columns="id")) == len(cells)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("a,b\n1,2\n3\n4,5\n", "Line 3 has 1 field"),
+        ("a,b\n1,2\n3,4,5\n6,7\n", "Line 3 has 3 fields"),
+        ('a,b\n1,"x\n2,y\n3,"z\n4,w\n', "quotation mark in line 2"),
+        ("1,2\n3,4\n", "names seem to be absent.*--header 1"),
+        ("a,,c\nx,y,z\nu,v,w\n", "Both line 1 and line 2"),
+        ("a,a\n1,2\n", "2 columns are named 'a'"),
+        ("b,a\nx,1\ny,2\nTotal,3\n", "'Total' in line 4"),
+        ("a\n" + "2\n" * 12 + "24\n", "24 in line 14, which is the sum"),
+        ("a\nМосква\n".encode("cp1251"), "line 2.*--encoding"),
+    ],
+)
+def test_a_doubtful_layout_is_refused(content, message, read_text):
+    with pytest.raises(InputError, match=message):
+        read_text(content, columns="a")
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "expected"),
+    [
+        ("id,2019\n1,2\n", {"header": 1}, {"id": [1], "2019": [2]}),
+        ("x,y\na,b\n1,2\n", {"header": 2.0}, {"a": [1], "b": [2]}),
+        (",a,b\n0,1,2\n", {}, {"column_1": [0], "a": [1], "b": [2]}),
+        ("a,,c\n1,2,3\n", {}, {"a": [1], "column_2": [2], "c": [3]}),
+        ("Mother,,Child\nage,bmi,kg\n1,2,3\n", {}, {"age": [1], "bmi": [2], "kg": [3]}),
+        ("a,b,\n1,2\n3,4,,\n", {}, {"a": [1, 3], "b": [2, 4]}),
+        ("a,a,b\n1,2,3\n", {"columns": "b"}, {"b": [3]}),
+        ("home town\nNew York\n", {}, {"home town": ["New York"]}),
+        ("  a   b \n  1  22 \n 33   4\n", {"name": "data.dat"}, {"a": [1, 33], "b": [22, 4]}),
+        ("a:b\n1:2\n", {"delimiter": ":"}, {"a": [1], "b": [2]}),
+        ("a\n1,5\n2,5\n", {"delimiter": ";"}, {"a": [1.5, 2.5]}),
+        ("a,b\n1.234,5\n", {}, {"a": [1.234], "b": [5]}),
+        ("a;b\n1.234;0,5\n", {}, {"a": [1234], "b": [0.5]}),
+        ("a,b\nx,1\nTotal,3\n", {"as_text": "a"}, {"a": ["x", "Total"], "b": [1, 3]}),
+        ("a\nМосква\n".encode("cp1251"), {"encoding": "cp1251"}, {"a": ["Москва"]}),
+    ],
+)
+def test_layouts(content, options, expected, read_text):
+    assert read_text(content, **options).to_dict("list") == expected
+
+
+def test_line_numbers_count_titles_empty_lines_and_line_breaks_in_cells(read_text):
+    with pytest.raises(InputError, match=r"'oops' in line 8.*Also unclear: 'c'"):
+        read_text('Title\n\na,b,c\n"x\ny",1,1\n\nz,2,?\nw,oops,3\n')
+
+
+def test_a_stray_word_far_down_a_large_file_is_found(read_text):
+    with pytest.raises(InputError, match="'oops' in line 300002"):
+        read_text("a,b\n" + "1.5,2\n" * 300_000 + "oops,2\n")
+
+
+@pytest.mark.parametrize("layout", [{}, {"sep": ";", "decimal": ","}])
+def test_floats_round_trip_exactly(layout, read_text):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"a": rng.normal(size=2000)})
+    frame["b"] = frame["a"] * 10.0 ** rng.integers(-300, 300, len(frame))
+    found = read_text(frame.to_csv(index=False, **layout))
+    pd.testing.assert_frame_equal(found, frame, check_exact=True)

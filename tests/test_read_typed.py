@@ -1,0 +1,183 @@
+"""Formats with types of their own: labels, missing codes, dates, sheets and R objects."""
+
+import datetime
+import decimal
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hdcate import InputError
+from hdcate._read import read
+from tests.file_forms import (
+    write_excel,
+    write_parquet,
+    write_sas_transport,
+    write_sheets,
+    write_spss,
+    write_stata,
+)
+
+
+def spss_with_labels(frame, folder, labels):
+    return write_spss(frame, folder, variable_value_labels=labels)
+
+
+def stata_with_labels(frame, folder, labels):
+    return write_stata(frame, folder, value_labels=labels)
+
+
+@pytest.mark.parametrize("write", [spss_with_labels, stata_with_labels])
+class TestValueLabels:
+    def test_become_categories_in_the_order_of_the_codes(self, write, tmp_path):
+        labels = {"school": {1: "primary", 2: "college", 3: "unused", 9: "refused"}}
+        path = write(pd.DataFrame({"school": [2, 1, np.nan, 9]}), tmp_path, labels)
+        school = read(path, na_values="refused")["school"]
+        assert school.cat.categories.tolist() == ["primary", "college"]
+        assert school.cat.codes.tolist() == [1, 0, -1, -1]
+        assert read(path, as_numbers="school")["school"].sum() == 12
+
+    def test_equal_labels_stay_apart(self, write, tmp_path):
+        path = write(pd.DataFrame({"job": [1, 2]}), tmp_path, {"job": {1: "other", 2: "other"}})
+        assert read(path)["job"].tolist() == ["other (1)", "other (2)"]
+
+    def test_a_partly_labelled_column_needs_a_decision(self, write, tmp_path):
+        path = write(pd.DataFrame({"age": [30, 99, 40]}), tmp_path, {"age": {99: "Refused"}})
+        with pytest.raises(InputError, match=r"row 2, labelled 'Refused'.*--na-values age=99"):
+            read(path)
+        assert read(path, na_values={"age": [99]})["age"].mean() == 35
+        assert read(path, as_numbers="age")["age"].tolist() == [30, 99, 40]
+        assert read(path, as_text="age")["age"].tolist() == ["30", "Refused", "40"]
+
+
+def test_declared_missing_codes_are_missing(tmp_path):
+    pyreadstat = pytest.importorskip("pyreadstat")
+    pyreadstat.write_dta(
+        pd.DataFrame({"age": [30, "a", 40]}),
+        str(tmp_path / "data.dta"),
+        missing_user_values={"age": ["a"]},
+        variable_value_labels={"age": {"a": "Refused"}},
+    )
+    spss = write_spss(
+        pd.DataFrame({"age": [30, 98, 40]}),
+        tmp_path,
+        missing_ranges={"age": [{"lo": 97, "hi": 99}]},
+        variable_value_labels={"age": {98: "Refused"}},
+    )
+    for path in (tmp_path / "data.dta", spss):
+        np.testing.assert_array_equal(read(path)["age"], [30, np.nan, 40])
+
+
+def test_a_missing_code_matches_in_single_precision(tmp_path):
+    path = write_stata(pd.DataFrame({"bmi": np.float32([20, 99.9])}), tmp_path)
+    assert read(path, na_values=99.9)["bmi"].count() == 1
+
+
+@pytest.mark.parametrize(
+    "write", [write_excel, write_parquet, write_stata, write_spss, write_sas_transport]
+)
+def test_dates_become_datetimes(write, tmp_path):
+    when = pd.to_datetime(["1955-03-01 12:30", None, "2024-02-29 00:00"]).as_unit("us")
+    frame = pd.DataFrame({"id": [1, 2, 3], "when": when})
+    pd.testing.assert_frame_equal(read(write(frame, tmp_path)), frame)
+
+
+@pytest.mark.parametrize("unit", ["td", "tw", "tm", "tq", "th"])
+def test_stata_periods_stand_for_their_first_day(unit, tmp_path):
+    days = ["1955-01-01", "2024-01-15" if unit == "tw" else "2024-07-01", None]
+    frame = pd.DataFrame({"when": pd.to_datetime(days).as_unit("us")})
+    pd.testing.assert_frame_equal(
+        read(write_stata(frame, tmp_path, convert_dates={"when": unit})), frame
+    )
+
+
+def test_sas_dates_count_days(tmp_path):
+    path = write_sas_transport(
+        pd.DataFrame({"day": [366.0]}), tmp_path, variable_format={"day": "MMDDYY10."}
+    )
+    assert read(path)["day"].tolist() == [pd.Timestamp("1961-01-01")]
+
+
+def test_digits_stored_as_text_stay_text_unless_asked(tmp_path):
+    path = write_stata(pd.DataFrame({"zip": ["01234", "", "99501"]}), tmp_path)
+    assert read(path)["zip"].dropna().tolist() == ["01234", "99501"]
+    assert read(path, as_numbers="zip")["zip"].min() == 1234
+
+
+def test_parquet_types(tmp_path):
+    frame = pd.DataFrame(
+        {
+            "price": [decimal.Decimal("1.250"), None],
+            "day": [datetime.date(2024, 2, 1), None],
+            "id": pd.array([2**53 + 1, None], dtype="Int64"),
+            "flag": [True, None],
+            "size": pd.Categorical(["small", "large"], ["small", "large"], ordered=True),
+            "tags": [["a"], []],
+        },
+        index=["p", "q"],
+    )
+    path = write_parquet(frame, tmp_path)
+    with pytest.raises(InputError, match="'tags' holds lists"):
+        read(path)
+    found = read(path, columns=frame.columns[:-1])
+    assert found.iloc[0].tolist() == [
+        1.25,
+        pd.Timestamp("2024-02-01"),
+        str(2**53 + 1),
+        True,
+        "small",
+    ]
+    assert found["size"].cat.ordered
+
+
+def test_one_of_several_sheets_is_chosen_by_name(tmp_path):
+    path = write_sheets({"men": [["a", "b"], [1, 2]], "women": [["a", "b"], [3, 4]]}, tmp_path)
+    with pytest.raises(InputError, match=r"'men', 'women'.*--table men"):
+        read(path)
+    with pytest.raises(InputError, match="Did you mean 'women'"):
+        read(path, table="woman")
+    assert read(path, table="women")["a"].tolist() == [3]
+
+
+def test_number_cells_keep_their_value_beside_numbers_typed_as_text(tmp_path):
+    path = write_sheets({"data": [["x"], [1.234], ["2,5"], ["n/a"]]}, tmp_path)
+    np.testing.assert_array_equal(read(path)["x"], [1.234, 2.5, np.nan])
+
+
+def test_a_refusal_names_the_row_in_the_margin_of_the_sheet(tmp_path):
+    rows = [[], ["a", "b"], ["x", 1], [], ["y", 2], ["Total", 3]]
+    with pytest.raises(InputError, match="'Total' in row 6"):
+        read(write_sheets({"data": rows}, tmp_path))
+
+
+R_SCRIPT = """
+births <- data.frame(
+  count = c(1L, NA), flag = c(TRUE, NA), word = c("a", NA), day = as.Date(c("2024-02-01", NA)),
+  time = as.POSIXct(c("2024-02-01 12:30", NA), tz = "UTC"),
+  size = factor(c("small", NA), c("small", "large"), ordered = TRUE)
+)
+births$scaled <- matrix(c(0.5, NA))
+births$smoker <- structure(
+  c(1, 9), labels = c(yes = 1, refused = 9), na_values = 9,
+  class = c("haven_labelled_spss", "haven_labelled", "vctrs_vctr", "double")
+)
+class(births) <- c("tbl_df", "tbl", "data.frame")
+other <- data.frame(a = 1:3)
+helper <- function() stop("never run")
+save(births, other, helper, file = "data.RData")
+"""
+
+
+@pytest.mark.r
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
+def test_a_workspace_that_r_saved(tmp_path):
+    pytest.importorskip("rdata")
+    subprocess.run(["Rscript", "-"], input=R_SCRIPT, text=True, cwd=tmp_path, check=True)
+    with pytest.raises(InputError, match="several data frames: 'births', 'other'"):
+        read(tmp_path / "data.RData")
+    births = read(tmp_path / "data.RData", table="births")
+    day, time = pd.Timestamp("2024-02-01"), pd.Timestamp("2024-02-01 12:30")
+    assert births.iloc[0].tolist() == [1, True, "a", day, time, "small", 0.5, "yes"]
+    assert births.iloc[1].isna().all()
