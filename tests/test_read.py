@@ -146,7 +146,7 @@ def test_a_pipe_is_read():
 def test_a_missing_library_is_named(form, module, package, tmp_path, monkeypatch):
     path = FORMATS[form](clean_frame(), tmp_path)
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(InputError, match=f"pip install {package}$"):
+    with pytest.raises(InputError, match=f"extra 'files'.*pip install {package}$"):
         read(path)
 
 

@@ -1,9 +1,9 @@
 """Formats with types of their own: labels, missing codes, dates, sheets and R objects."""
 
+import base64
 import datetime
 import decimal
-import shutil
-import subprocess
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from tests.file_forms import (
     write_spss,
     write_stata,
 )
+from tests.r_support import run_rscript
 
 
 def spss_with_labels(frame, folder, labels):
@@ -91,6 +92,56 @@ def test_stata_periods_stand_for_their_first_day(unit, tmp_path):
     pd.testing.assert_frame_equal(
         read(write_stata(frame, tmp_path, convert_dates={"when": unit})), frame
     )
+
+
+def test_a_portable_spss_file(tmp_path):
+    path = tmp_path / "data.por"
+    frame = pd.DataFrame({"AGE": [30.5, np.nan, 41], "JOB": ["a", "b", "c"]})
+    pytest.importorskip("pyreadstat").write_por(frame, str(path))
+    pd.testing.assert_frame_equal(read(path), frame)
+    path.write_bytes(path.read_bytes().rstrip(b"Z\r\n")[:-6])
+    with pytest.raises(InputError, match="cut short"):
+        read(path)
+
+
+# pyreadstat cannot write this format. R's haven 2.5.5 wrote the table below with write_sas(),
+# with the format YESNO on `smoker`. The file is packed with xz.
+SAS7BDAT = """
+/Td6WFoAAATm1rRGAgAhARYAAAB0L+Wj4D//AW1dAABsVp1CzvFLONQu8+tepEAstmgmXu20wXP918oMKEQHKQ290L2gk1E/
+IYECKf0Rnze8bclcIdvdKek1Zqj8nGE8u4BKL7IH4OOFYfHzxRLJfk7w3UNkXCK6LOMTaH2uAYnIvL89dplMLzg13Nt3DK/F
+uMc3oVaES4HEaLQuwIIWP2Oj69fxUP8W/iodXEjbJVzEA8N7OaqhKjfUigeXkzncPOjpS04Cp9JGmABvnJT/5ZICY55VpDS+
+l/VDiRUfWfqgIsd2AiVE+4ASm+ieFBvqjzfb53yAnQAvYz9ee442xmtjOUdOrdtf7W3zkJ3TZ0h2QSdLCMwVdYJSa2lHHIRd
+tSUR9A04L2zw89y2d2Mb5SsjmtdINuX2XqEGEUdugHB5t0nKOBxbjeK8g7N2q8kmcp2xlMIIUs45M8SQDliWNEZiDTz84SQh
+d4qFjFc1/Fl6HMB+Rhg6emoLOtuJGYKmC920rYSw3aMmiPLgAAAAAEDGv6ASLpruAAGJA4CAAQDndz2oscRn+wIAAAAABFla
+"""
+
+
+@pytest.fixture
+def sas_file(tmp_path):
+    pytest.importorskip("pyreadstat")
+    (tmp_path / "data.sas7bdat.xz").write_bytes(base64.b64decode(SAS7BDAT))
+    return tmp_path / "data.sas7bdat.xz"
+
+
+def test_a_sas_data_set(sas_file):
+    expected = {
+        "age": [30.5, np.nan, 41],
+        "smoker": [1, 0, 1],
+        "city": ["Zürich", np.nan, "Bonn"],
+        "day": pd.to_datetime(["2024-02-01", None, "1955-03-01"]).as_unit("us"),
+    }
+    pd.testing.assert_frame_equal(read(sas_file), pd.DataFrame(expected))
+
+
+@pytest.mark.parametrize("name", ["data.sas7bcat", "formats.sas7bcat"])
+def test_sas_labels_come_from_the_catalog_beside_the_data(name, sas_file, monkeypatch):
+    sas_file.with_name(name).write_bytes(b"damaged")
+    with pytest.raises(InputError, match=f"SAS catalog {name}"):
+        read(sas_file)
+    # pyreadstat cannot write a catalog either.
+    catalog = SimpleNamespace(value_labels={"YESNO3.": {0.0: "no", 1.0: "yes"}})
+    monkeypatch.setattr("pyreadstat.read_sas7bcat", lambda path, encoding: (None, catalog))
+    assert read(sas_file)["smoker"].tolist() == ["yes", "no", "yes"]
 
 
 def test_sas_dates_count_days(tmp_path):
@@ -171,10 +222,10 @@ save(births, other, helper, file = "data.RData")
 
 
 @pytest.mark.r
-@pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
 def test_a_workspace_that_r_saved(tmp_path):
     pytest.importorskip("rdata")
-    subprocess.run(["Rscript", "-"], input=R_SCRIPT, text=True, cwd=tmp_path, check=True)
+    (tmp_path / "save.R").write_text(R_SCRIPT)
+    run_rscript("save.R", cwd=tmp_path)
     with pytest.raises(InputError, match="several data frames: 'births', 'other'"):
         read(tmp_path / "data.RData")
     births = read(tmp_path / "data.RData", table="births")

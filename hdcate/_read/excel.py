@@ -46,7 +46,11 @@ def open_table(stream: BinaryIO, path: Path, options: Options) -> Table:
 
 def _chosen_sheet(stream: BinaryIO, asked: str | None) -> Rows:
     calamine = library("python_calamine", "python-calamine", "Excel")
-    with damage_refused("Excel"), calamine.CalamineWorkbook.from_filelike(stream) as book:
+    # The library cannot tell an encrypted workbook from a damaged one.
+    with (
+        damage_refused("password-free Excel"),
+        calamine.CalamineWorkbook.from_filelike(stream) as book,
+    ):
         sheets = [s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet]
         names = [sheet.name for sheet in sheets]
         if asked is not None:

@@ -16,22 +16,24 @@ def find_header(rows: dict[int, list[str]], unit: str) -> int:
     filled = {number: {i for i, cell in enumerate(row) if cell} for number, row in rows.items()}
     lower = list(filled.values())[len(filled) // 2 :]
     counts = Counter(position for row in lower for position in row)
+    usual = {position for position, count in counts.items() if count > len(lower) / 2}
     # R and pandas leave their first column, of row names, without a name.
-    needed = {position for position, count in counts.items() if count > len(lower) / 2}
-    needed.discard(min(counts))
+    needed = usual - {min(counts)}
     widest = max(map(len, filled.values()))
     wide = [number for number, row in filled.items() if len(row) > widest / 2]
     first = wide[0]
     complete = next((number for number in wide if needed <= filled[number]), first)
 
+    # Remarks beside the table can make a row of data the first wide one.
+    for number in rows:
+        if number < first and len(usual) > 1 and usual <= filled[number]:
+            raise _two_headers(number, first, unit)
     if complete != first and _value_in(rows[complete]) is None:
         # Either a second row of names or a first row of words. Numbers below it tell which.
-        if any(_value_in(row) is not None for number, row in rows.items() if number > complete):
+        below = [row for number, row in rows.items() if number > complete]
+        if any(_only_numbers(below, position) for position in filled[complete]):
             return complete
-        raise InputError(
-            f"Both {unit} {first} and {unit} {complete} could hold the column names. Pass "
-            f"{setting('header', first)} or {setting('header', complete)}."
-        )
+        raise _two_headers(first, complete, unit)
     if (value := _value_in(rows[first])) is not None:
         raise InputError(
             f"The column names seem to be absent: {unit} {first} holds {value!r}, which looks "
@@ -53,6 +55,19 @@ def name_columns(cells: list[str], unnamed_in_use: set[int]) -> dict[int, str]:
         for position, name in names.items()
         if name or position in unnamed_in_use
     }
+
+
+def _two_headers(upper: int, lower: int, unit: str) -> InputError:
+    return InputError(
+        f"Both {unit} {upper} and {unit} {lower} could hold the column names. Pass "
+        f"{setting('header', upper)} or {setting('header', lower)}."
+    )
+
+
+def _only_numbers(rows: list[list[str]], position: int) -> bool:
+    cells = [row[position] for row in rows if position < len(row)]
+    present = [cell for cell in cells if not is_missing_word(cell)]
+    return bool(present) and all(map(is_number, present))
 
 
 def _value_in(row: list[str]) -> str | None:

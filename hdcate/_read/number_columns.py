@@ -54,7 +54,7 @@ def _mostly_numbers(texts: Texts, parsed: list[Number | None]) -> bool:
     )
     counts = texts.counts()
     # By distinct values too, since one word such as 'refused' can fill most rows.
-    return counts[numeric].sum() >= counts.sum() / 2 or numeric.mean() > 0.5
+    return counts[numeric].sum() >= counts.sum() / 2 or numeric.mean() >= 0.5
 
 
 def _check_units(texts: Texts, numbers: list[Number]) -> None:

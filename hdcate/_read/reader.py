@@ -27,6 +27,7 @@ _FORMATS: dict[str, tuple[Opener, set[str]]] = {
     "R": (r_data.open_table, {"table", "encoding"}),
     "Stata": (statistical.open_stata, {"encoding"}),
     "SPSS": (statistical.open_spss, {"encoding"}),
+    "SPSS portable": (statistical.open_spss_portable, set()),
     "SAS": (statistical.open_sas, {"encoding"}),
     "SAS transport": (statistical.open_sas_transport, {"encoding"}),
 }
@@ -139,9 +140,10 @@ def _positions(names: dict[int, str], wanted: list[str] | None, options: Options
             raise InputError(f"It has no column {name!r}. {suggestion(name, counts)}")
     for name in chosen:
         if counts[name] > 1:
+            places = listing(position + 1 for position in names if names[position] == name)
             raise InputError(
-                f"{counts[name]} columns are named {name!r}. Rename them in the file, or read "
-                "other columns only."
+                f"{counts[name]} columns are named {name!r} (columns {places}). Rename them in "
+                "the file, or read other columns only."
             )
     position_of = {name: position for position, name in names.items()}
     return [position_of[name] for name in chosen]

@@ -26,6 +26,7 @@ _SIGNATURES = {
     "Parquet": rb"PAR1[\x00-\x08\x15]",
     "Stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",
     "SPSS": rb"\$FL[23]",
+    "SPSS portable": rb"(?s).{40}ASCII SPSS PORT FILE|.{456,470}SPSSPORT",
     "SAS": rb"\x00{12}\xc2\xea\x81\x60",
     "SAS transport": rb"HEADER RECORD\*{7}LIB",
     "R": rb"RD[XA][23]\r?\n|X\n\x00\x00\x00[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n",
@@ -40,7 +41,7 @@ _UNREAD_SIGNATURES = {
 }
 # .xls is absent, since many programs give that name to tab-separated text.
 _BINARY_SUFFIXES = {".dta", ".sav", ".zsav", ".sas7bdat", ".xpt", ".parquet", ".xlsx", ".xlsm"}
-_BINARY_SUFFIXES |= {".xlsb", ".ods", ".rds", ".rda", ".rdata"}
+_BINARY_SUFFIXES |= {".xlsb", ".ods", ".por", ".rds", ".rda", ".rdata"}
 
 
 @contextmanager

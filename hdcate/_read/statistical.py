@@ -30,14 +30,24 @@ def open_spss(stream: BinaryIO, path: Path, options: Options) -> Table:
     return _open(stream, options, "SPSS", "read_sav", _spss_dates)
 
 
+def open_spss_portable(stream: BinaryIO, path: Path, options: Options) -> Table:
+    # The format records no row count, but pads its last line with Z.
+    data = stream.read()
+    if not data.rstrip(b"\r\n\x1a ").endswith(b"Z"):
+        raise InputError("It is cut short. Save or copy it again.")
+    return _open(io.BytesIO(data), options, "SPSS", "read_por", _spss_dates)
+
+
 def open_sas(stream: BinaryIO, path: Path, options: Options) -> Table:
     """SAS keeps value labels apart from the data, in a catalog."""
-    catalogs = (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat"))
+    stem = re.sub(r"(?i)\.sas7bdat$", "", path.stem)
+    catalogs = (path.with_name(f"{stem}.sas7bcat"), path.with_name("formats.sas7bcat"))
     label_sets = {}
     if catalog := next(filter(Path.is_file, catalogs), None):
         read_catalog = library("pyreadstat", "pyreadstat", "SAS").read_sas7bcat
         with damage_refused(f"SAS catalog {catalog.name}"):
-            label_sets = read_catalog(str(catalog), encoding=options.encoding)[1].value_labels
+            stored = read_catalog(str(catalog), encoding=options.encoding)[1].value_labels
+        label_sets = {_sas_format(name): labels for name, labels in stored.items()}
     return _open(stream, options, "SAS", "read_sas7bdat", _sas_dates, label_sets)
 
 
@@ -63,9 +73,11 @@ def _open(
 
     def parse(**settings: Any) -> tuple[pd.DataFrame, Any]:
         stream.seek(0)
+        if options.encoding is not None:
+            settings["encoding"] = options.encoding
         with damage_refused(kind):
             try:
-                return getattr(pyreadstat, function)(stream, encoding=options.encoding, **settings)
+                return getattr(pyreadstat, function)(stream, **settings)
             except (pyreadstat.ReadstatError, UnicodeError) as error:
                 if not re.search("encoding|character set|codec", str(error)):
                     raise
@@ -76,7 +88,6 @@ def _open(
 
     about = parse(metadataonly=True)[1]
     stored = about.column_names
-    all_labels = label_sets or about.value_labels
 
     def load(positions: list[int]) -> list[Column]:
         chosen = [stored[i] for i in positions]
@@ -91,7 +102,11 @@ def _open(
                 with damage_refused(kind):
                     display = about.original_variable_types.get(name) or ""
                     values = convert_dates(values.astype(float), display)
-            labels = all_labels.get(about.variable_to_label.get(name), {})
+            label_set = about.variable_to_label.get(name, "")
+            if label_sets:
+                labels = label_sets.get(_sas_format(label_set), {})
+            else:
+                labels = about.value_labels.get(label_set, {})
             columns.append(Column(tidy(name), values, labels=labels))
         return columns
 
@@ -122,8 +137,13 @@ def _spss_dates(values: pd.Series, display: str) -> pd.Series:
     return from_epoch(values, "1582-10-14") if is_date else values
 
 
+def _sas_format(display: str) -> str:
+    """A format's name without its width: YESNO8. and YESNO. are one format."""
+    return display.upper().rstrip("0123456789.")
+
+
 def _sas_dates(values: pd.Series, display: str) -> pd.Series:
-    name = display.upper().rstrip("0123456789.")
+    name = _sas_format(display)
     if re.fullmatch(r"DATETIME|DATEAMPM|DTDATE|MDYAMPM|NLDATM|([BE]|IS)8601D[TNZ]", name):
         return from_epoch(values, "1960-01-01")
     days = r"(NL)?DATE|(DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQ)[BCDNPS]?|MONYY|YYMON|JULIAN|YEAR"

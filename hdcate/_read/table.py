@@ -63,7 +63,9 @@ def library(module: str, package: str, kind: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise InputError(
-            f"{kind} files need the {package} library. Install it with: pip install {package}"
+            f"{kind} files need the {package} library, which is part of hdcate's extra 'files'. "
+            'Run pip install ".[files]" in the folder of hdcate\'s source, or install this '
+            f"library alone: pip install {package}"
         ) from error
 
 
