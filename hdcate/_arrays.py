@@ -1,0 +1,36 @@
+"""Array types, and small helpers that every step uses."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+# NumPy's stubs widen the dtype at most operations, so these name the intent and check the rest.
+Floats = NDArray[Any]
+Ints = NDArray[Any]
+Bools = NDArray[Any]
+
+ArrayOrNone = TypeVar("ArrayOrNone", bound=NDArray[Any] | None)
+
+
+def read_only(array: ArrayOrNone) -> ArrayOrNone:
+    """Lock an array that this package owns."""
+    if array is not None:
+        array.flags.writeable = False
+    return array
+
+
+def mirror_lower(matrix: Floats) -> Floats:
+    """Complete, in place, a symmetric matrix whose upper triangle is still zero."""
+    matrix += np.tril(matrix, -1).T
+    return matrix
+
+
+def spans(n_rows: int, size: int, sorted_units: Ints | None = None) -> list[slice]:
+    """Cut rows into runs of about `size`, never inside a unit."""
+    starts = np.arange(0, n_rows, size)
+    if sorted_units is not None:
+        starts = np.unique(np.searchsorted(sorted_units, sorted_units[starts]))
+    return [
+        slice(a, b) for a, b in zip(starts.tolist(), [*starts[1:].tolist(), n_rows], strict=True)
+    ]

@@ -1,0 +1,55 @@
+"""Linear predictors, and least squares that tolerates collinear terms."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from hdcate._arrays import Floats, Ints
+from hdcate._first_stage.sums import Moments
+
+# On the correlation scale, a direction with less variance than this is taken to have none.
+COLLINEAR = 1e-10
+NO_TERMS = np.zeros(0, dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class Linear:
+    terms: Ints  # ascending
+    coef: Floats
+    intercept: float
+
+    @property
+    def support(self) -> Ints:
+        return self.terms[self.coef != 0]
+
+    def on(self, terms: Ints) -> "Linear":
+        """The same predictor, written over ascending terms that include its support."""
+        coef = np.zeros(len(terms))
+        coef[np.searchsorted(terms, self.support)] = self.coef[self.coef != 0]
+        return Linear(terms, coef, self.intercept)
+
+
+def through_means(moments: Moments, terms: Ints, coef: Floats) -> Linear:
+    return Linear(terms, coef, moments.target_mean - float(coef @ moments.mean[terms]))
+
+
+def least_squares(moments: Moments, terms: Ints) -> Linear:
+    terms = terms[moments.varies[terms]]
+    return through_means(moments, terms, solve(moments.among(terms), moments.with_target[terms]))
+
+
+def solve(covariance: Floats, right: Floats) -> Floats:
+    """The solution of least norm in standardised terms, so that it does not depend on units."""
+    if not len(covariance):
+        return np.zeros_like(right)
+    variance = covariance.diagonal()
+    inverse_sd = np.where(variance > 0, np.maximum(variance, 1e-300) ** -0.5, 0.0)
+    per_row = inverse_sd if right.ndim == 1 else inverse_sd[:, None]
+    correlation = covariance * inverse_sd * inverse_sd[:, None]
+    factor, failed = lapack.dpotrf(correlation, lower=True)
+    if not failed and factor.diagonal().min() ** 2 > 100 * COLLINEAR:
+        return lapack.dpotrs(factor, right * per_row, lower=True)[0] * per_row
+    values, vectors = np.linalg.eigh(correlation)
+    root = vectors[:, values > COLLINEAR] / np.sqrt(values[values > COLLINEAR])
+    return root @ (root.T @ (right * per_row)) * per_row

@@ -1,0 +1,115 @@
+"""Models of the treatment: maximum likelihood, and the logistic lasso at a given penalty."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdcate._arrays import Floats, Ints
+from hdcate._errors import InputError
+from hdcate._first_stage.lasso import SLACK, Penalty, lasso, small_lasso
+from hdcate._first_stage.linear import NO_TERMS, Linear, solve
+from hdcate._first_stage.passes import Steps
+from hdcate._first_stage.queries import Likelihood, Local, Sweep
+from hdcate._first_stage.sums import Moments
+
+# In log-likelihood. The step that promises less is still taken, which squares the error.
+_CONVERGED = 1e-7
+_MOST_STEPS = 100
+_MOST_HALVINGS = 40
+# Terms that pull this hard join the working set early, which usually saves a full pass.
+_NEARLY_ACTIVE = 0.9
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A penalised fit, and the covariance of its residuals with every term."""
+
+    model: Linear
+    gradient: Floats
+
+
+def intercept_only(moments: Moments) -> Solution:
+    share = moments.target_mean
+    model = Linear(NO_TERMS, np.zeros(0), float(np.log(share / (1 - share))))
+    return Solution(model, moments.with_target)
+
+
+def maximum_likelihood(
+    moments: Moments, terms: Ints, start: Linear | None = None, probit: bool = False
+) -> Steps[Linear]:
+    start = start or intercept_only(moments).model
+    return (yield from _newton(moments, start.on(terms[moments.varies[terms]]), None, probit))
+
+
+def logistic_lasso(moments: Moments, penalty: Penalty, start: Solution) -> Steps[Solution]:
+    """Minimise the mean loss plus the penalty. It ends on a check of every term."""
+    solution = start
+    working = _likely_terms(moments, penalty, start)
+    if not len(working):
+        return start
+    while True:
+        model = yield from _newton(moments, solution.model.on(working), penalty[working])
+        solution = Solution(model, (yield Sweep(moments, model, loadings=False)))
+        wider = penalty.widen(working, penalty.pull(solution.gradient), SLACK)
+        if len(wider) == len(working):
+            return solution
+        working = np.union1d(wider, _likely_terms(moments, penalty, solution))
+
+
+def _likely_terms(moments: Moments, penalty: Penalty, at: Solution) -> Ints:
+    """Guess the support from the covariances alone, as if every row had the same curvature."""
+    curvature = moments.target_variance
+    here = at.model.on(at.model.support)
+    linear = at.gradient / curvature + moments.times(here.terms, here.coef)
+    scaled = Penalty(penalty.weights / curvature, penalty.families)
+    terms, coef, pull = lasso(moments, linear, scaled, here.terms, here.coef)
+    likely = np.union1d(here.terms, terms[coef != 0])
+    return penalty.widen(likely, pull, _NEARLY_ACTIVE) if len(likely) else likely
+
+
+def _newton(
+    moments: Moments, model: Linear, penalty: Penalty | None, probit: bool = False
+) -> Steps[Linear]:
+    """Newton's method with step halving. With a penalty, each step solves a lasso."""
+
+    def cost(candidate: Linear) -> float:
+        return 0.0 if penalty is None else penalty(candidate.coef)
+
+    local: Local = yield Likelihood(moments, model, probit=probit)
+    for _ in range(_MOST_STEPS):
+        step = _step(local, model, penalty)
+        promised = float(local.descent @ step) + cost(model) - cost(_moved(model, step))
+        if promised * moments.n < _CONVERGED:
+            return _moved(model, step)
+        objective = local.loss + cost(model)
+        for _ in range(_MOST_HALVINGS):
+            trial = _moved(model, step)
+            local = yield Likelihood(moments, trial, probit=probit)
+            if local.loss + cost(trial) <= objective * (1 + 1e-13) - 1e-4 * promised:
+                break
+            step, promised = step / 2, promised / 2
+        else:
+            break
+        model = trial
+    raise InputError(
+        "The model of the treatment did not converge, as happens when the controls separate the "
+        "treated from the untreated. Remove controls that are set by the treatment."
+    )
+
+
+def _step(local: Local, model: Linear, penalty: Penalty | None) -> Floats:
+    # Weighted centring takes out the intercept, which is never penalised.
+    mass = local.hessian[-1, -1]
+    mean = local.hessian[-1, :-1] / mass
+    covariance = local.hessian[:-1, :-1] - np.outer(mean * mass, mean)
+    descent = local.descent[:-1] - mean * local.descent[-1]
+    if penalty is None:
+        change = solve(covariance, descent)
+    else:
+        linear = descent + covariance @ model.coef
+        change = small_lasso(covariance, linear, penalty, model.coef) - model.coef
+    return np.append(change, local.descent[-1] / mass - mean @ change)
+
+
+def _moved(model: Linear, step: Floats) -> Linear:
+    return Linear(model.terms, model.coef + step[:-1], model.intercept + float(step[-1]))

@@ -1,0 +1,86 @@
+"""Refuse controls that decide the treatment, and warn of weak overlap."""
+
+import numpy as np
+
+from hdcate._arrays import Bools, Floats, Ints
+from hdcate._errors import InputError, OverlapWarning, listing
+from hdcate._first_stage.sums import Moments
+from hdcate._input.design import Design
+
+# The share of the treatment's variance that one control may explain.
+_MOST_EXPLAINED = 0.85
+# The share that the propensity must leave unexplained.
+_LEAST_LEFT = 0.15
+_WEAK_SHARE = 0.02
+_EXTREME = 0.01
+
+_REMEDY = (
+    "Treated and untreated rows cannot be compared at equal values, so no band would be valid. "
+    "Remove any control that records the treatment or follows from it, or keep only the rows "
+    "where both arms occur."
+)
+
+
+def refuse_deciding_control(everyone: Moments, design: Design) -> None:
+    explained = everyone.correlation**2
+    worst = int(explained.argmax())
+    culprit, share = design.terms[worst].name, float(explained[worst])
+    # The indicators of one factor exclude each other, so their shares nearly add up.
+    factors: dict[object, float] = {}
+    for t, term in enumerate(design.terms):
+        base = design.bases[term.factors[0]]
+        if len(term.factors) == 1 and base.levels is not None and everyone.varies[t]:
+            between = everyone.with_target[t] ** 2 / everyone.mean[t] / everyone.target_variance
+            factors[base.column] = factors.get(base.column, 0.0) + between
+    if factors and max(factors.values()) > share + 1e-9:
+        name, share = max(factors.items(), key=lambda item: item[1])
+        culprit = str(name)
+    if share > _MOST_EXPLAINED:
+        raise InputError(
+            f"The control {culprit!r} equals or nearly determines the treatment: it explains "
+            f"{share:.0%} of its variance. {_REMEDY}"
+        )
+
+
+def refuse_separation(
+    propensity: Floats, weights: Floats | None, everyone: Moments, design: Design, selected: Ints
+) -> None:
+    """Catches a threshold, or several controls together. The propensity is not yet clipped."""
+    left = np.average(propensity * (1 - propensity), weights=weights) / everyone.target_variance
+    if left >= _LEAST_LEFT:
+        return
+    strength = np.abs(everyone.correlation)
+    suspects = selected if len(selected) else np.arange(len(design))
+    suspects = suspects[np.argsort(-strength[suspects])]
+    suspects = suspects[strength[suspects] >= 0.4 * strength[suspects[0]]]
+    names = dict.fromkeys(name for t in suspects for name in design.terms[t].variables)
+    raise InputError(
+        f"The controls nearly determine the treatment, above all {listing(map(repr, names), 5)}: "
+        f"the fitted propensity explains {1 - left:.0%} of its variance. {_REMEDY} If the "
+        "propensity model overfits, choose one with a stronger penalty."
+    )
+
+
+def overlap_warnings(
+    propensity: Floats, treated: Bools, clip: float, clipped_share: float
+) -> list[OverlapWarning]:
+    extreme = float(np.mean((propensity <= _EXTREME) | (propensity >= 1 - _EXTREME)))
+    if max(clipped_share, extreme) < _WEAK_SHARE:
+        return []
+    if clipped_share >= extreme - 1e-12:
+        finding = (
+            f"{clipped_share:.1%} of rows had their propensity clipped to [{clip:g}, {1 - clip:g}]"
+        )
+    else:
+        finding = (
+            f"{extreme:.1%} of rows have a propensity outside [{_EXTREME}, {1 - _EXTREME}], and "
+            f"{clipped_share:.1%} were clipped"
+        )
+    rare = min(treated.mean(), 1 - treated.mean()) < 2 * clip
+    remedy = "With so rare an arm, lower clip." if rare else "Consider leaving such rows out."
+    return [
+        OverlapWarning(
+            f"Overlap is weak: {finding}. There the effect rests on the outcome model alone, and "
+            f"the band may not cover. {remedy}"
+        )
+    ]

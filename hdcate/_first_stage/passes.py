@@ -1,0 +1,73 @@
+"""Advance many learners together, so that they share their passes over the rows.
+
+A learner is a generator. It yields a query and receives the answer, or it yields a list of other
+learners and receives their results.
+"""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from hdcate._first_stage.queries import Likelihood, Sweep, answer_likelihoods, answer_sweeps
+from hdcate._input.blocks import Blocks
+
+Result = TypeVar("Result")
+Steps = Generator[Any, Any, Result]
+
+# Bounds the arrays of one pass, which hold a value for each query and row of a block.
+_MOST_QUERIES = 64
+
+
+@dataclass
+class _Running:
+    steps: Steps[Any]
+    parent: "_Running | None" = None
+    slot: int = 0
+    results: list[Any] = field(default_factory=list)
+    unfinished: int = 0
+
+
+def run(steps: Steps[Result], blocks: Blocks, after_pass: Callable[[], object]) -> Result:
+    narrow: list[tuple[_Running, Any]] = []
+    full: list[tuple[_Running, Any]] = []
+    outcome: list[Result] = []
+    ready: list[tuple[_Running, Any]] = [(_Running(steps), None)]
+    while not outcome:
+        while ready:
+            learner, answer = ready.pop()
+            try:
+                request = learner.steps.send(answer)
+            except StopIteration as stop:
+                if learner.parent is None:
+                    outcome.append(stop.value)
+                else:
+                    ready += _report(learner.parent, learner.slot, stop.value)
+                continue
+            if isinstance(request, Likelihood | Sweep):
+                (narrow if isinstance(request, Likelihood) else full).append((learner, request))
+            else:
+                ready += _start(learner, request)
+        # Narrow passes go first, so that every learner is waiting when a full pass is spent.
+        waiting = narrow or full
+        if waiting:
+            learners, queries = zip(*waiting[:_MOST_QUERIES], strict=True)
+            respond: Any = answer_likelihoods if narrow else answer_sweeps
+            del waiting[:_MOST_QUERIES]
+            ready = list(zip(learners, respond(blocks, queries), strict=True))
+            after_pass()
+    return outcome[0]
+
+
+def together(learners: list[Steps[Result]]) -> Steps[list[Result]]:
+    return (yield learners) if learners else []
+
+
+def _start(parent: _Running, children: list[Steps[Any]]) -> list[tuple[_Running, Any]]:
+    parent.results, parent.unfinished = [None] * len(children), len(children)
+    return [(_Running(steps, parent, slot), None) for slot, steps in enumerate(children)]
+
+
+def _report(parent: _Running, slot: int, result: Any) -> list[tuple[_Running, Any]]:
+    parent.results[slot] = result
+    parent.unfinished -= 1
+    return [] if parent.unfinished else [(parent, parent.results)]

@@ -1,0 +1,1 @@
+"""From a user's table to a validated sample, its design and its folds."""

@@ -1,0 +1,120 @@
+"""The `by` columns. Inside the package each is a float: a number, days, or a group's code."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hdcate._arrays import Floats
+from hdcate._errors import InputError, suggestion
+from hdcate._input import values as columns
+
+MOST_AXES = 3
+MOST_GROUPS = 500
+BAND_COLUMNS = ("estimate", "se", "lower", "upper")
+
+
+@dataclass(frozen=True)
+class Axis:
+    name: Hashable
+    kind: str  # "number", "date" or "group"
+    levels: tuple[Any, ...] = ()
+
+    @property
+    def is_group(self) -> bool:
+        return self.kind == "group"
+
+    def encode(self, given: Any, role: str) -> Floats:
+        """From values as the user writes them."""
+        items = list(given) if np.ndim(given) else [given]
+        if self.is_group:
+            return np.array([self._code(item, role) for item in items], dtype=float)
+        try:
+            column = columns.plain(pd.Series(items), role)
+            if self.kind == "date" and columns.is_categorical(column):
+                column = pd.to_datetime(column)
+        except (TypeError, ValueError):
+            column = None
+        if (
+            column is None
+            or column.isna().any()
+            or (column.dtype.kind == "M") != (self.kind == "date")
+        ):
+            raise InputError(f"{role} must give {self.kind}s for {self.name!r}, not {given!r}.")
+        return columns.finite_numbers(column, role)
+
+    def decode(self, codes: Floats) -> Any:
+        if self.is_group:
+            return pd.Categorical.from_codes(codes.astype(int), pd.Index(self.levels))
+        if self.kind == "date":
+            return pd.to_datetime(np.round(codes * 86_400_000).astype(np.int64), unit="ms")
+        return codes.copy()
+
+    def show(self, code: float, resolution: float = 0.0) -> str:
+        """A value in words, with enough digits to tell it from one `resolution` away."""
+        if self.is_group:
+            return str(self.levels[int(code)])
+        if self.kind == "date":
+            moment = self.decode(np.array([code]))[0]
+            return f"{moment:%Y-%m-%d %H:%M}" if 0 < resolution < 0.1 else f"{moment:%Y-%m-%d}"
+        if code == round(code) and abs(code) < 1e15:
+            return str(round(code))
+        if not resolution:
+            return f"{code:.6g}"
+        return f"{code:z.{max(0, -int(np.floor(np.log10(resolution))))}f}"
+
+    def _code(self, item: Any, role: str) -> int:
+        for candidates, wanted in ((self.levels, item), (tuple(map(str, self.levels)), str(item))):
+            if wanted in candidates:
+                return candidates.index(wanted)
+        raise InputError(
+            f"{role}: {self.name!r} has no group {item!r}. {suggestion(item, self.levels)}"
+        )
+
+
+def by_names(by: Any) -> list[Any]:
+    names = [by] if isinstance(by, str) or not isinstance(by, Iterable) else list(by)
+    if not 1 <= len(names) <= MOST_AXES:
+        raise InputError(
+            f"by has {len(names):,} entries. Name one, two or three columns: with more, too few "
+            "rows lie near any point."
+        )
+    for position, name in enumerate(names):
+        if isinstance(name, str) and name in BAND_COLUMNS:
+            raise InputError(
+                f"The by column {name!r} clashes with the band's own column {name!r}. Rename it."
+            )
+        if isinstance(name, Hashable) and name in names[:position]:
+            raise InputError(f"by names {name!r} twice. Name each column once.")
+    return names
+
+
+def read_axes(by: Mapping[Hashable, pd.Series]) -> tuple[tuple[Axis, ...], Floats]:
+    """The axes and their values (axes × rows), from columns with no missing values."""
+    axes, values = zip(*(_read_axis(name, column) for name, column in by.items()), strict=True)
+    for axis, x in zip(axes, values, strict=True):
+        if x.min() == x.max():
+            raise InputError(
+                f"The by column {axis.name!r} has the one value {axis.show(x[0])}, so the effect "
+                "cannot vary with it. Choose another column."
+            )
+    return axes, values[0][None] if len(values) == 1 else np.array(values)
+
+
+def _read_axis(name: Hashable, column: pd.Series) -> tuple[Axis, Floats]:
+    if not columns.is_categorical(column):
+        axis = Axis(name, "date" if column.dtype.kind == "M" else "number")
+        return axis, columns.finite_numbers(column, f"The by column {name!r}")
+    counts = {level: count for level, count in column.value_counts().items() if count}
+    declared = columns.declared_levels(column)
+    if not declared:
+        columns.refuse_numbers_as_text(name, counts)
+    if len(counts) > MOST_GROUPS:
+        raise InputError(
+            f"The by column {name!r} has {len(counts):,} groups, over the limit of {MOST_GROUPS}. "
+            "Merge groups, or convert the column to numbers."
+        )
+    levels = columns.ordered_levels(counts, declared)
+    return Axis(name, "group", levels), columns.level_codes(column, levels).astype(float)

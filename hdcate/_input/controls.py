@@ -1,0 +1,117 @@
+"""The `controls` argument: names, dictionaries or a formula."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hdcate._arrays import Ints
+from hdcate._errors import InputError
+from hdcate._input.blocks import Blocks, Labels
+from hdcate._input.design import Design
+from hdcate._input.dictionary import Dictionary
+from hdcate._input.encoding import build_design
+from hdcate._input.formula import ControlFormula
+from hdcate._input.redundancy import without_redundant_products
+from hdcate._input.store import MemoryStore, Store
+from hdcate._input.survey import Numbers, Survey
+from hdcate._input.table import as_table, require_columns
+from hdcate._input.values import as_numbers
+
+
+@dataclass(frozen=True)
+class Controls:
+    """A design, and where to read it. `rows` are the sample's positions in that store."""
+
+    design: Design
+    store: Store
+    rows: Ints
+
+    def blocks(self, labels: Labels) -> Blocks:
+        return self.store.blocks(self.design, labels)
+
+
+class ControlRequest:
+    """What the user asked for. The by columns are always added."""
+
+    def __init__(
+        self, controls: Any, store: Store, by: Sequence[Hashable], taken: Mapping[Hashable, str]
+    ) -> None:
+        """`taken` gives the role of each column that has one already."""
+        self._store, self._by = store, by
+        self._formula = None
+        if isinstance(controls, str) and controls not in store.names:
+            store.refuse_if_streamed("A formula", "Pass a list of names, or a Dictionary.")
+            others = [name for name in store.names if name not in taken]
+            self._formula = ControlFormula(controls, store.names, others)
+            controls = self._formula.variables
+        items = _as_list(controls)
+        self._dictionaries = [item for item in items if isinstance(item, Dictionary)]
+        names = [
+            name
+            for item in items
+            for name in (item.columns if isinstance(item, Dictionary) else [item])
+        ]
+        require_columns(store.names, names, "controls")
+        for name in names:
+            if taken.get(name) in ("outcome", "treatment"):
+                raise InputError(
+                    f"Column {name!r} is the {taken[name]}, so it cannot also be a control. "
+                    "Remove it from controls."
+                )
+        self.names = list(dict.fromkeys([*names, *by]))
+
+    def survey(self, rows: Ints) -> Survey:
+        powered = {name for dictionary in self._dictionaries for name in dictionary.columns}
+        return self._store.survey(self.names, rows, powered)
+
+    def build(self, found: Survey, rows: Ints) -> Controls:
+        # This also refuses identifiers, before a formula could expand them.
+        design = build_design(found.columns, self._dictionaries)
+        if self._formula is not None:
+            return self._from_formula(self._formula, found, rows)
+        return Controls(without_redundant_products(design, self._store, rows), self._store, rows)
+
+    def _from_formula(self, formula: ControlFormula, found: Survey, rows: Ints) -> Controls:
+        raw = {name: self._store.column(name).iloc[rows] for name in self.names}
+        gaps = {name: column.isna() for name, column in raw.items() if found.columns[name].missing}
+        for name in gaps:
+            raw[name] = _filled(raw[name], found.columns[name])
+        expanded = formula.expand(raw)
+        columns = {name: expanded.table[name].to_numpy() for name in expanded.origins}
+        origins = dict(expanded.origins)
+        alone = {family for _, family in origins.values()}
+        for name in self._by:
+            if name not in columns and name not in alone:
+                columns[name], origins[name] = raw[name].array, ((name,), str(name))
+        for name, missing in gaps.items():
+            if isinstance(found.columns[name], Numbers):
+                label = f"{name} is missing"
+                columns[label], origins[label] = missing.to_numpy(), ((name,), label)
+        store, everyone = MemoryStore(as_table(columns)), np.arange(len(rows))
+        design = build_design(store.survey(list(columns), everyone, ()).columns, [])
+        terms = tuple(
+            replace(term, variables=variables, family=family)
+            for term in design.terms
+            for variables, family in [origins[term.variables[0]]]
+        )
+        return Controls(Design(design.bases, terms), store, everyone)
+
+
+def _as_list(controls: Any) -> list[Any]:
+    if controls is None:
+        return []
+    if isinstance(controls, pd.DataFrame) or getattr(controls, "ndim", 1) > 1:
+        raise InputError("controls takes column names, not a table. Pass list(table.columns).")
+    if isinstance(controls, str) or not isinstance(controls, Iterable):
+        return [controls]
+    # A set has no order of its own, and the order settles ties between equal columns.
+    return sorted(controls, key=str) if isinstance(controls, set | frozenset) else list(controls)
+
+
+def _filled(column: pd.Series, found: Any) -> pd.Series:
+    if isinstance(found, Numbers):
+        return pd.Series(as_numbers(column), dtype=float).fillna(found.mean)
+    return column.astype(object).map(str).where(column.notna(), "(missing)")

@@ -1,0 +1,42 @@
+"""The user's request for powers and interactions."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+
+from hdcate._errors import InputError
+from hdcate._options import checks_option_names, whole_number
+
+MOST_DEGREE = 6
+
+
+@dataclass(frozen=True, init=False)
+class Dictionary:
+    """Controls together with their powers and interactions.
+
+    Args:
+        columns: The names of the raw columns.
+        degree: The highest total degree of a term. With 2, the terms are `a`, `a^2` and `a*b`.
+        interactions: The most columns in one term. 1 gives powers alone. None sets no limit.
+
+    Numeric columns are centred before they are multiplied, and two-valued ones are coded 0 and 1.
+    Terms that are constant, or that repeat another, are left out.
+    """
+
+    columns: tuple[Hashable, ...]
+    degree: int
+    interactions: int
+
+    @checks_option_names
+    def __init__(
+        self, columns: Iterable[Hashable], degree: int = 2, interactions: int | None = None
+    ) -> None:
+        if not isinstance(columns, Iterable):
+            raise InputError(f"Dictionary takes a list of column names, not {columns!r}.")
+        names = (columns,) if isinstance(columns, str) else tuple(columns)
+        if not names:
+            raise InputError("Dictionary has no columns. Give it at least one name.")
+        degree = whole_number("degree", degree, 1, MOST_DEGREE)
+        most = degree if interactions is None else whole_number("interactions", interactions, 1)
+        object.__setattr__(self, "columns", names)
+        object.__setattr__(self, "degree", degree)
+        object.__setattr__(self, "interactions", min(most, degree))

@@ -1,0 +1,129 @@
+"""From surveyed columns to a design: indicators, powers and interactions."""
+
+import itertools
+from collections import Counter
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hdcate._errors import InputError
+from hdcate._input.design import Base, Design, Term
+from hdcate._input.dictionary import Dictionary
+from hdcate._input.survey import MOST_LEVELS, Categories, Numbers, too_many_levels
+from hdcate._input.values import ordered_levels, refuse_numbers_as_text
+
+MOST_TERMS = 50_000
+_FEW_LEVELS = 10
+
+
+def build_design(
+    columns: Mapping[Hashable, Numbers | Categories], dictionaries: Sequence[Dictionary]
+) -> Design:
+    """Each column enters on its own, and each dictionary adds its products."""
+    bases = [base for name, found in columns.items() for base in _bases(name, found)]
+    _refuse_too_many(len(bases), "Use fewer controls, or group the labels of text columns.")
+    products: dict[tuple[int, ...], None] = {(b,): None for b in range(len(bases))}
+    for dictionary in dictionaries:
+        members = [
+            [b for b, base in enumerate(bases) if base.column == name and base.highest_power]
+            for name in dict.fromkeys(dictionary.columns)
+        ]
+        size = len(products) + _count_products(bases, members, dictionary)
+        _refuse_too_many(size, "Lower the dictionary's degree or interactions, or its columns.")
+        for degree in range(2, dictionary.degree + 1):
+            found = _products(bases, members, degree, dictionary.interactions)
+            products.update(dict.fromkeys(tuple(sorted(factors)) for factors in found))
+    return Design(tuple(bases), distinctly_named([_term(bases, factors) for factors in products]))
+
+
+def distinctly_named(terms: Sequence[Term]) -> tuple[Term, ...]:
+    """A user's column may be called 'age^2' too."""
+    seen: Counter[str] = Counter()
+    named = []
+    for term in terms:
+        seen[term.name] += 1
+        repeat = seen[term.name]
+        named.append(term if repeat == 1 else replace(term, name=f"{term.name} ({repeat})"))
+    return tuple(named)
+
+
+def _refuse_too_many(size: int, remedy: str) -> None:
+    if size > MOST_TERMS:
+        raise InputError(
+            f"The controls make {size:,} terms, over the limit of {MOST_TERMS:,}. {remedy}"
+        )
+
+
+def _bases(name: Hashable, found: Numbers | Categories) -> list[Base]:
+    if isinstance(found, Categories):
+        return _indicators(name, found)
+    number = Base(name, str(name), found.mean, found.sd or 1.0, found.mean)
+    if len(found.distinct) == 2:
+        low, high = found.distinct
+        number = replace(number, centre=low, scale=high - low)
+    # With k values, the powers from k on are combinations of the lower ones.
+    number = replace(number, highest_power=max(len(found.distinct) - 1, 0))
+    if not found.missing:
+        return [number]
+    return [number, Base(name, f"{name} is missing", level=-1)]
+
+
+def _indicators(name: Hashable, found: Categories) -> list[Base]:
+    n_rows = found.counts.total()
+    if not found.declared:
+        refuse_numbers_as_text(name, found.counts)
+    if len(found.counts) > min(max(n_rows / 2, _FEW_LEVELS), MOST_LEVELS):
+        raise too_many_levels(name, len(found.counts), n_rows)
+    levels = ordered_levels(found.counts, found.declared)
+    # Every level gets an indicator, so that no result depends on a reference level.
+    codes = [1] if len(levels) == 2 and not found.missing else range(len(levels))
+    bases = [
+        Base(
+            name, str(name) if levels[c] is True else f"{name}={levels[c]}", levels=levels, level=c
+        )
+        for c in codes
+    ]
+    if found.missing:
+        bases.append(Base(name, f"{name} is missing", levels=levels, level=-1))
+    return bases
+
+
+def _count_products(bases: list[Base], members: list[list[int]], dictionary: Dictionary) -> int:
+    """How many terms of degree two or more there will be, without listing them."""
+    ways = np.zeros((dictionary.degree + 1, dictionary.interactions + 1))  # by degree and width
+    ways[0, 0] = 1
+    for column in members:
+        before = ways.copy()
+        for power in range(1, dictionary.degree + 1):
+            choices = sum(bases[b].highest_power >= power for b in column)
+            ways[power:, 1:] += choices * before[:-power, :-1]
+    return int(ways[2:].sum())
+
+
+def _products(
+    bases: list[Base], members: list[list[int]], degree: int, width: int
+) -> Iterator[tuple[int, ...]]:
+    """Products of exactly this degree. Two bases of one column never meet."""
+    if degree == 0:
+        yield ()
+    elif width:
+        for position, column in enumerate(members):
+            for b, power in itertools.product(column, range(degree, 0, -1)):
+                if power <= bases[b].highest_power:
+                    later = members[position + 1 :] if power < degree else []
+                    for rest in _products(bases, later, degree - power, width - 1):
+                        yield (b,) * power + rest
+
+
+def _term(bases: list[Base], factors: tuple[int, ...]) -> Term:
+    if len(factors) == 1:
+        base = bases[factors[0]]
+        return Term(base.name, factors, (base.column,), ((base.column, base.level is None, 1),))
+    powers = [(bases[b], power) for b, power in Counter(factors).items()]
+    return Term(
+        "*".join(base.name + (f"^{power}" if power > 1 else "") for base, power in powers),
+        factors,
+        tuple(base.column for base, _ in powers),
+        tuple((base.column, base.level is None, power) for base, power in powers),
+    )

@@ -1,0 +1,101 @@
+"""Where the rows are kept. The rest of the package sees only this interface."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+
+from hdcate._arrays import Ints
+from hdcate._errors import InputError
+from hdcate._input.blocks import Blocks, Labels, Result, Shard
+from hdcate._input.design import Design, TermReader
+from hdcate._input.survey import Survey, survey
+from hdcate._input.table import Table, as_series, require_columns
+from hdcate._input.values import plain
+
+
+class Store(ABC):
+    names: Sequence[Hashable]
+    index: pd.Index
+    streamed: bool  # True when the controls are never all in this process's memory
+
+    @abstractmethod
+    def column(self, name: Hashable) -> pd.Series:
+        """One whole column, made `plain`."""
+
+    @abstractmethod
+    def survey(self, names: Sequence[Hashable], rows: Ints, powered: Collection[Any]) -> Survey:
+        """Survey these columns at the given ascending positions."""
+
+    @abstractmethod
+    def blocks(self, design: Design, labels: Labels) -> Blocks:
+        """Prepare passes over the labelled rows, whose positions ascend."""
+
+    @abstractmethod
+    def release(self) -> None:
+        """Drop what was kept to speed up passes. A result holds on to its store."""
+
+    def named(self, name: Any, role: str) -> pd.Series:
+        require_columns(self.names, [name], role)
+        return self.column(name)
+
+    def named_or_given(self, value: Any, role: str) -> pd.Series:
+        """A column's name, or one value for each row of the table."""
+        if isinstance(value, str) or not hasattr(value, "__len__"):
+            return self.named(value, role)
+        column = as_series(value, role)
+        if len(column) != len(self.index):
+            raise InputError(
+                f"{role} has {len(column):,} values, but data has {len(self.index):,} rows. Pass "
+                "one value for each row, or the name of a column."
+            )
+        if isinstance(value, pd.Series) and not value.index.equals(self.index):
+            raise InputError(
+                f"{role} is a Series whose index differs from the table's, so its rows may not "
+                "line up. Reindex it, or pass its .to_numpy() to match rows by position."
+            )
+        return plain(column, role)
+
+    def refuse_if_streamed(self, option: str, remedy: str) -> None:
+        if self.streamed:
+            raise InputError(
+                f"{option} needs the whole table in memory, and this one is streamed. {remedy}"
+            )
+
+
+class MemoryStore(Store):
+    streamed = False
+
+    def __init__(self, table: Table) -> None:
+        self.names, self.index, self._table = table.names, table.index, table
+        self._columns: dict[Hashable, pd.Series] = {}
+        self._reader: tuple[Design, TermReader] | None = None
+
+    def column(self, name: Hashable) -> pd.Series:
+        return plain(self._table.column(name), name)
+
+    def survey(self, names: Sequence[Hashable], rows: Ints, powered: Collection[Any]) -> Survey:
+        return survey(self._controls(names), rows, powered)
+
+    def blocks(self, design: Design, labels: Labels) -> Blocks:
+        if self._reader is None or self._reader[0] is not design:
+            self._reader = design, TermReader(design, self._controls(design.columns_behind()))
+        return _OneShard(Shard(design, self._reader[1], labels, keep=True))
+
+    def release(self) -> None:
+        self._columns, self._reader = {}, None
+
+    def _controls(self, names: Sequence[Hashable]) -> dict[Hashable, pd.Series]:
+        for name in names:
+            if name not in self._columns:
+                self._columns[name] = self.column(name)
+        return {name: self._columns[name] for name in names}
+
+
+class _OneShard(Blocks):
+    def __init__(self, shard: Shard) -> None:
+        self._shard = shard
+
+    def over_shards(self, task: Callable[[Shard], Result], terms: Ints | None) -> Iterator[Result]:
+        yield task(self._shard)

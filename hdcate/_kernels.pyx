@@ -1,0 +1,421 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
+# cython: initializedcheck=False
+"""Compiled loops. Python checks the shapes and draws the random numbers.
+
+One thread owns each output value, so no result depends on the number of threads.
+"""
+
+import numpy as np
+
+from cython.parallel cimport prange, threadid
+from libc.math cimport INFINITY, NAN, exp, fabs, isnan, sqrt
+from libc.stdint cimport int32_t, int64_t, uintptr_t
+from scipy.linalg.cython_blas cimport dsyrk, dtrmm
+
+cdef extern from "_vector.h" nogil:
+    void add_distance(double *u, double *distance, const double *x, double point, int n)
+    void gaussian(double *k, const double *distance, double reach, int n)
+    void times_epanechnikov(double *k, const double *u, int n)
+    void fill(double *out, double value, int n)
+    double multiply(double *out, const double *a, const double *b, int n)
+    double dot(const double *a, const double *b, int n)
+    void add_multiple(double *out, double factor, const double *x, int n)
+    void tally(double *out, const double *k, const double *weighted, const double *mark,
+               double near, int n)
+    void correct(double *out, double *sums, const double *score, const double *weight,
+                 const double *leverage, int n)
+
+cdef enum:
+    CHUNK = 256
+    MOST_AXES = 4
+    MOST_MONOMIALS = 35  # to degree four in three variables
+    MOST_BASIS = 10      # to degree two in three variables
+
+CHUNK_ROWS = CHUNK
+# Beyond six bandwidths the Gaussian kernel is below 2e-8 of its peak.
+GAUSSIAN_REACH = 6.0
+
+
+cdef struct Window:
+    # One chunk of rows, as seen from one grid point.
+    double u[MOST_AXES][CHUNK]
+    double k[CHUNK]
+    double weighted[CHUNK]
+    double monomial[MOST_MONOMIALS][CHUNK]
+
+
+cdef class Neighbourhoods:
+    """Kernel-weighted sums over rows, around grid points.
+
+    `x` (axes × rows) is in bandwidths. Rows that are close should be adjacent, since a chunk is
+    skipped when its bounding box is out of reach. Monomial 0 is the constant, and monomial m is
+    monomial `parent[m]` times the offset along `axis[m]`. The first `n_basis` are the regressors.
+    """
+
+    cdef const double[:, ::1] x, lowest, highest
+    cdef const double[::1] weight
+    cdef const int64_t[::1] parent, axis
+    cdef int n_axes, n_basis, n_monomials
+    cdef bint epanechnikov
+    cdef double reach
+
+    def __init__(self, x, weight, parent, axis, int n_basis, bint epanechnikov):
+        if len(x) > MOST_AXES or len(parent) > MOST_MONOMIALS or n_basis > MOST_BASIS:
+            raise ValueError("too many axes or monomials for the kernels' buffers")
+        starts = np.arange(0, x.shape[1], CHUNK)
+        self.lowest = np.ascontiguousarray(np.minimum.reduceat(x, starts, axis=1).T)
+        self.highest = np.ascontiguousarray(np.maximum.reduceat(x, starts, axis=1).T)
+        self.x, self.weight, self.parent, self.axis = x, weight, parent, axis
+        self.n_axes, self.n_basis, self.n_monomials = len(x), n_basis, len(parent)
+        self.epanechnikov = epanechnikov
+        self.reach = sqrt(5.0) if epanechnikov else GAUSSIAN_REACH
+
+    cdef inline bint reaches(self, const double *point, Py_ssize_t chunk) noexcept nogil:
+        cdef double gap, distance = 0
+        cdef int j
+        for j in range(self.n_axes):
+            gap = max(self.lowest[chunk, j] - point[j], point[j] - self.highest[chunk, j], 0.0)
+            distance = max(distance, gap * gap) if self.epanechnikov else distance + gap * gap
+        return distance < self.reach * self.reach
+
+    cdef double weigh(self, Window *window, const double *point, Py_ssize_t first,
+                      int n) noexcept nogil:
+        """Fill in the offsets and kernel weights, and return the total weight."""
+        cdef int j
+        cdef double *distance = window.weighted
+        fill(distance, 0, n)
+        for j in range(self.n_axes):
+            add_distance(window.u[j], distance, &self.x[j, first], point[j], n)
+        if self.epanechnikov:
+            fill(window.k, 1, n)
+            for j in range(self.n_axes):
+                times_epanechnikov(window.k, window.u[j], n)
+        else:
+            gaussian(window.k, distance, self.reach, n)
+        return multiply(window.weighted, window.k, &self.weight[first], n)
+
+    cdef void expand(self, Window *window, double *totals, int n) noexcept nogil:
+        """Fill in each monomial times monomial 0, and add up each but that one."""
+        cdef int m
+        for m in range(1, self.n_monomials):
+            totals[m] += multiply(window.monomial[m], window.monomial[self.parent[m]],
+                                  window.u[self.axis[m]], n)
+
+    def within_reach(self, const double[:, ::1] points, Py_ssize_t start, Py_ssize_t stop):
+        """The positions of the points that rows start:stop can touch."""
+        found = np.zeros(points.shape[0], dtype=np.uint8)
+        cdef unsigned char[::1] touched = found
+        cdef Py_ssize_t g, chunk
+        with nogil:
+            for g in range(points.shape[0]):
+                for chunk in range(start // CHUNK, (stop - 1) // CHUNK + 1):
+                    if self.reaches(&points[g, 0], chunk):
+                        touched[g] = 1
+                        break
+        return np.flatnonzero(found)
+
+    def moments(self, const double[:, ::1] points, const double[:, ::1] responses,
+                const double[:, ::1] marks, int threads):
+        """The sums that define each local fit, with K the kernel times the row's weight.
+
+        Returns ΣK·monomial (points × monomials), ΣK·regressor·response (points × responses ×
+        basis), and over each set of marked rows (points × marks × 3): the number within about two
+        bandwidths, ΣK and ΣK².
+        """
+        cdef Py_ssize_t g, n_points = points.shape[0]
+        sums = (np.zeros((n_points, self.n_monomials)),
+                np.zeros((n_points, responses.shape[0], self.n_basis)),
+                np.zeros((n_points, marks.shape[0], 3)))
+        cdef double[:, ::1] design = sums[0]
+        cdef double[:, :, ::1] cross = sums[1], tallies = sums[2]
+        for g in prange(n_points, nogil=True, num_threads=threads, schedule="dynamic"):
+            self.moments_at(&points[g, 0], responses, marks, &design[g, 0], &cross[g, 0, 0],
+                            &tallies[g, 0, 0])
+        return sums
+
+    cdef void moments_at(self, const double *point, const double[:, ::1] responses,
+                         const double[:, ::1] marks, double *design, double *cross,
+                         double *tallies) noexcept nogil:
+        cdef Window window
+        cdef Py_ssize_t chunk, first
+        cdef int n, r, m
+        cdef double near = exp(-2.0) * (1 - 1e-9)
+        for chunk in range(self.lowest.shape[0]):
+            if not self.reaches(point, chunk):
+                continue
+            first = chunk * CHUNK
+            n = min(CHUNK, self.x.shape[1] - first)
+            design[0] += self.weigh(&window, point, first, n)
+            multiply(window.monomial[0], window.k, &self.weight[first], n)
+            self.expand(&window, design, n)
+            for r in range(responses.shape[0]):
+                for m in range(self.n_basis):
+                    cross[r * self.n_basis + m] += dot(window.monomial[m], &responses[r, first], n)
+            for r in range(marks.shape[0]):
+                tally(tallies + 3 * r, window.k, window.weighted, &marks[r, first], near, n)
+
+    def influence(self, const double[:, ::1] points, const double[:, :, ::1] polynomials,
+                  const double[:, ::1] mix, const double[:, ::1] responses,
+                  Py_ssize_t start, Py_ssize_t stop, const int64_t[::1] unit, int threads):
+        """Each unit's influence ℓe/(1 − H) on each point, from rows start:stop.
+
+        A point's three polynomials in the offsets give ℓ/K, the fitted value and H/K. The residual
+        e is `mix` times the responses, less the fitted value. `unit` numbers these rows' clusters
+        from 0 in ascending order, or is None when each row is a unit. Returns the influence
+        (points × units) and, over units, Σℓ², Σℓ⁴ and Σℓ²H (points × 3).
+        """
+        cdef bint clustered = unit is not None
+        cdef Py_ssize_t g, n_units = unit[stop - start - 1] + 1 if clustered else stop - start
+        results = np.zeros((points.shape[0], n_units)), np.zeros((points.shape[0], 3))
+        cdef double[:, ::1] out = results[0], sums = results[1]
+        cdef double[:, ::1] scratch = np.empty((threads, 3 * n_units if clustered else 1))
+        cdef const int64_t *units = &unit[0] if clustered else NULL
+        for g in prange(points.shape[0], nogil=True, num_threads=threads, schedule="dynamic"):
+            self.influence_at(&points[g, 0], &polynomials[g, 0, 0], &mix[g, 0], responses, start,
+                              stop, units, n_units, &scratch[threadid(), 0], &out[g, 0],
+                              &sums[g, 0])
+        return results
+
+    cdef void influence_at(self, const double *point, const double *polynomials,
+                           const double *mix, const double[:, ::1] responses, Py_ssize_t start,
+                           Py_ssize_t stop, const int64_t *unit, int n_units, double *by_unit,
+                           double *out, double *sums) noexcept nogil:
+        cdef Window window
+        cdef double weight[CHUNK]
+        cdef double score[CHUNK]
+        cdef double leverage[CHUNK]
+        cdef double unused[MOST_MONOMIALS]
+        cdef const double *fitted = polynomials + self.n_monomials
+        cdef const double *hat = fitted + self.n_monomials
+        cdef Py_ssize_t chunk, first, c
+        cdef int n, m, i
+        fill(window.monomial[0], 1, CHUNK)
+        fill(unused, 0, MOST_MONOMIALS)
+        if unit != NULL:
+            fill(by_unit, 0, 3 * n_units)
+        for chunk in range(start // CHUNK, (stop - 1) // CHUNK + 1):
+            if not self.reaches(point, chunk):
+                continue
+            first = max(chunk * CHUNK, start)
+            n = min((chunk + 1) * CHUNK, stop) - first
+            self.weigh(&window, point, first, n)
+            self.expand(&window, unused, n)
+            fill(weight, polynomials[0], n)
+            fill(score, -fitted[0], n)
+            fill(leverage, hat[0], n)
+            for m in range(1, self.n_basis):
+                add_multiple(weight, polynomials[m], window.monomial[m], n)
+                add_multiple(score, -fitted[m], window.monomial[m], n)
+            for m in range(1, self.n_monomials):
+                add_multiple(leverage, hat[m], window.monomial[m], n)
+            for m in range(responses.shape[0]):
+                add_multiple(score, mix[m], &responses[m, first], n)
+            multiply(weight, weight, window.weighted, n)
+            multiply(leverage, leverage, window.weighted, n)
+            multiply(score, score, weight, n)
+            if unit == NULL:
+                correct(out + first - start, sums, score, weight, leverage, n)
+                continue
+            for i in range(n):
+                c = unit[first - start + i]
+                by_unit[c] += score[i]
+                by_unit[n_units + c] += weight[i]
+                by_unit[2 * n_units + c] += leverage[i]
+        if unit != NULL:
+            correct(out, sums, by_unit, by_unit + n_units, by_unit + 2 * n_units, n_units)
+
+    def summands(self, const double[:, ::1] points, const double[::1] response,
+                 Py_ssize_t start, Py_ssize_t stop, int threads):
+        """Row by row, the terms of the first two sums of `moments` (points × terms × rows)."""
+        result = np.zeros((points.shape[0], self.n_monomials + self.n_basis, stop - start))
+        cdef double[:, :, ::1] out = result
+        cdef Py_ssize_t g
+        for g in prange(points.shape[0], nogil=True, num_threads=threads, schedule="dynamic"):
+            self.summands_at(&points[g, 0], &response[0], start, stop, &out[g, 0, 0])
+        return result
+
+    cdef void summands_at(self, const double *point, const double *response, Py_ssize_t start,
+                          Py_ssize_t stop, double *out) noexcept nogil:
+        cdef Window window
+        cdef Py_ssize_t chunk, first, width = stop - start
+        cdef double *row
+        cdef int n, m
+        for chunk in range(start // CHUNK, (stop - 1) // CHUNK + 1):
+            if not self.reaches(point, chunk):
+                continue
+            first = max(chunk * CHUNK, start)
+            n = min((chunk + 1) * CHUNK, stop) - first
+            row = out + first - start
+            self.weigh(&window, point, first, n)
+            multiply(row, window.k, &self.weight[first], n)
+            for m in range(1, self.n_monomials):
+                multiply(row + m * width, row + self.parent[m] * width, window.u[self.axis[m]], n)
+            for m in range(self.n_basis):
+                multiply(row + (self.n_monomials + m) * width, row + m * width, response + first, n)
+
+
+def add_gram(double[:, ::1] total, const double[:, ::1] z, int start, int stop):
+    """Add z[:, start:stop] times its transpose to the lower triangle of `total`."""
+    cdef int size = z.shape[0], stride = z.shape[1], n = stop - start
+    cdef double one = 1
+    if size and n:
+        with nogil:
+            dsyrk("U", "T", &size, &n, &one, <double *> &z[0, start], &stride, &one,
+                  &total[0, 0], &size)
+
+
+def correlate(double[:, ::1] normals, const double[:, ::1] lower, int threads):
+    """Replace each row z of `normals` by `lower` times z."""
+    cdef int size = lower.shape[0], n_draws = normals.shape[0], batch, count
+    cdef double one = 1
+    for batch in prange((n_draws + CHUNK - 1) // CHUNK, nogil=True, num_threads=threads):
+        count = min(CHUNK, n_draws - batch * CHUNK)
+        dtrmm("L", "U", "T", "N", &size, &count, &one, <double *> &lower[0, 0], &size,
+              &normals[batch * CHUNK, 0], &size)
+
+
+def suprema(const double[:, ::1] draws, const double[::1] se, int threads):
+    """For each row of `draws`, the largest draw/se and the largest |draw|/se (2 × draws)."""
+    result = np.empty((2, draws.shape[0]))
+    cdef double[:, ::1] out = result
+    cdef Py_ssize_t b, g
+    cdef double highest, lowest, t
+    for b in prange(draws.shape[0], nogil=True, num_threads=threads):
+        highest = -INFINITY
+        lowest = INFINITY
+        for g in range(draws.shape[1]):
+            t = draws[b, g] / se[g]
+            highest = max(highest, t)
+            lowest = min(lowest, t)
+        out[0, b] = highest
+        out[1, b] = max(highest, -lowest)
+    return result
+
+
+def refit(const double[:, :, ::1] sums, const int64_t[:, ::1] product, int target, int threads):
+    """Coefficient `target` of the local fit at each point and draw (points × draws).
+
+    `sums` (points × terms × draws) holds reweighted totals of `summands`, and `product[a, b]` is
+    the monomial of regressors a times b. A singular fit gives NaN.
+    """
+    result = np.empty((sums.shape[0], sums.shape[2]))
+    cdef double[:, ::1] out = result
+    cdef Py_ssize_t g, draw
+    for g in prange(sums.shape[0], nogil=True, num_threads=threads):
+        for draw in range(sums.shape[2]):
+            out[g, draw] = solve_local(&sums[g, 0, draw], sums.shape[2], sums.shape[1],
+                                       &product[0, 0], product.shape[0], target)
+    return result
+
+
+cdef double solve_local(const double *sums, Py_ssize_t stride, int n_terms,
+                        const int64_t *product, int size, int target) noexcept nogil:
+    # Negative multipliers make the system indefinite, so eliminate with pivoting.
+    cdef double system[MOST_BASIS][MOST_BASIS + 1]
+    cdef int a, b, column, pivot
+    cdef double factor
+    for a in range(size):
+        for b in range(size):
+            system[a][b] = sums[product[a * size + b] * stride]
+        system[a][size] = sums[(n_terms - size + a) * stride]
+    for column in range(size):
+        pivot = column
+        for a in range(column + 1, size):
+            if fabs(system[a][column]) > fabs(system[pivot][column]):
+                pivot = a
+        if system[pivot][column] == 0:
+            return NAN
+        for b in range(column, size + 1):
+            system[column][b], system[pivot][b] = system[pivot][b], system[column][b]
+        for a in range(size):
+            if a != column:
+                factor = system[a][column] / system[column][column]
+                for b in range(column, size + 1):
+                    system[a][b] -= factor * system[column][b]
+    return system[target][size] / system[target][target]
+
+
+cdef class Columns:
+    """Copies blocks of rows out of a table's columns, which stay where they are.
+
+    Column j reads `arrays[j]`. A float64 or float32 array gives (value − centre)/scale, with NaN
+    replaced by `filler[j]`. An int32 array of codes gives the indicator of `level[j]`.
+    """
+
+    cdef list arrays
+    cdef const uintptr_t[::1] address
+    cdef const int64_t[::1] stride, kind, level
+    cdef const double[::1] centre, scale, filler
+
+    def __init__(self, arrays, centre, scale, filler, level):
+        kinds = {np.dtype(np.float64): 0, np.dtype(np.float32): 1, np.dtype(np.int32): 2}
+        self.arrays = list(arrays)
+        self.address = np.array([array.ctypes.data for array in arrays], dtype=np.uintp)
+        self.stride = np.array([array.strides[0] for array in arrays], dtype=np.int64)
+        self.kind = np.array([kinds[array.dtype] for array in arrays], dtype=np.int64)
+        self.centre, self.scale, self.filler, self.level = centre, scale, filler, level
+
+    def __reduce__(self):
+        return Columns, (self.arrays, np.array(self.centre), np.array(self.scale),
+                         np.array(self.filler), np.array(self.level))
+
+    def gather(self, const int64_t[::1] columns, const int64_t[::1] rows):
+        """The given columns at the given rows (columns × rows)."""
+        result = np.empty((columns.shape[0], rows.shape[0]))
+        cdef double[:, ::1] out = result
+        cdef Py_ssize_t c, j, i, stride, level, n = rows.shape[0]
+        cdef const char *source
+        cdef double *target
+        cdef double value, centre, inverse, filler
+        with nogil:
+            for c in range(columns.shape[0]):
+                j = columns[c]
+                source, stride, target = <const char *> self.address[j], self.stride[j], &out[c, 0]
+                centre, inverse, filler = self.centre[j], 1 / self.scale[j], self.filler[j]
+                if self.kind[j] == 2:
+                    level = self.level[j]
+                    for i in range(n):
+                        target[i] = (<const int32_t *> (source + rows[i] * stride))[0] == level
+                elif self.kind[j] == 1:
+                    for i in range(n):
+                        value = (<const float *> (source + rows[i] * stride))[0]
+                        target[i] = ((filler if isnan(value) else value) - centre) * inverse
+                else:
+                    for i in range(n):
+                        value = (<const double *> (source + rows[i] * stride))[0]
+                        target[i] = ((filler if isnan(value) else value) - centre) * inverse
+        return result
+
+
+def products(const double[:, ::1] base, const int64_t[:, ::1] factors):
+    """Row t is the product of the rows `factors[t]` of `base`. A factor of −1 stands for none."""
+    result = np.empty((factors.shape[0], base.shape[1]))
+    cdef double[:, ::1] out = result
+    cdef Py_ssize_t t, f
+    cdef int n = base.shape[1]
+    cdef const double *so_far
+    with nogil:
+        for t in range(factors.shape[0]):
+            so_far = &base[factors[t, 0], 0]
+            for f in range(1, factors.shape[1]):
+                if factors[t, f] >= 0:
+                    multiply(&out[t, 0], so_far, &base[factors[t, f], 0], n)
+                    so_far = &out[t, 0]
+            if so_far != &out[t, 0]:
+                out[t, :] = base[factors[t, 0], :]
+    return result
+
+
+def cluster_squares(const double[:, ::1] z, const double[::1] mean, const double[::1] residual,
+                    const int64_t[::1] unit, int n_units):
+    """For each row of z, the sum over clusters of (Σ residual·(z − mean))²."""
+    result = np.empty(z.shape[0])
+    cdef double[::1] out = result, totals = np.empty(n_units)
+    cdef Py_ssize_t j, i
+    with nogil:
+        for j in range(z.shape[0]):
+            fill(&totals[0], 0, n_units)
+            for i in range(z.shape[1]):
+                totals[unit[i]] += residual[i] * (z[j, i] - mean[j])
+            out[j] = dot(&totals[0], &totals[0], n_units)
+    return result

@@ -1,0 +1,36 @@
+"""Progress bars on standard error, for work that lasts."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from hdcate._options import flag
+
+_DELAY_SECONDS = 1.0
+_wanted: ContextVar[bool | None] = ContextVar("progress", default=None)
+
+
+@contextmanager
+def showing_progress(wanted: bool | None) -> Iterator[None]:
+    """True shows every bar at once, False none, and None those of long work in a terminal."""
+    token = _wanted.set(None if wanted is None else flag("progress", wanted))
+    try:
+        yield
+    finally:
+        _wanted.reset(token)
+
+
+@contextmanager
+def progress_bar(task: str, total: int | None, unit: str) -> Iterator[Callable[[], object]]:
+    """Yields the function to call after each step."""
+    wanted = _wanted.get()
+    in_terminal = sys.stderr is not None and sys.stderr.isatty()
+    if not (in_terminal if wanted is None else wanted):
+        yield lambda: None
+        return
+    from tqdm import tqdm
+
+    delay = 0 if wanted else _DELAY_SECONDS
+    with tqdm(desc=task, total=total, unit=f" {unit}", delay=delay, leave=False) as bar:
+        yield bar.update

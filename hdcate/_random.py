@@ -1,0 +1,24 @@
+"""Independent random streams from one seed. The global random state is never touched."""
+
+import secrets
+from enum import IntEnum
+
+import numpy as np
+
+
+class Stream(IntEnum):
+    """What the numbers are for. The values are fixed, since saved results rely on them."""
+
+    FOLDS = 0
+    LEARNERS = 1
+    JITTER = 2
+    BOOTSTRAP = 3
+
+
+def generator(seed: int, stream: Stream, *position: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, *position)))
+
+
+def fresh_seed() -> int:
+    """A seed small enough for an R integer."""
+    return secrets.randbelow(2**31 - 1)

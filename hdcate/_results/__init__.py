@@ -1,0 +1,1 @@
+"""Curves, bands and tests, and their printing, plotting and saving."""

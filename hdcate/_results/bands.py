@@ -1,0 +1,97 @@
+"""Critical values and bands."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from hdcate._arrays import Floats
+from hdcate._errors import InputError
+from hdcate._input.axes import Axis
+from hdcate._options import choice, confidence_level
+from hdcate._results.intervals import student_quantile
+from hdcate._results.state import CurveState, suprema_of
+from hdcate._second_stage.draws import MOST_VALUES
+
+SIDES = ("two-sided", "lower", "upper")
+KINDS = ("uniform", "pointwise", "gumbel")
+# A quantile needs this many draws beyond it. Gaussian draws can be made afresh when it lacks them.
+_DRAWS_BEYOND = 2
+_FRESH_DRAWS_BEYOND = 20
+
+
+def critical_value(state: CurveState, level: float, side: str, kind: str) -> float:
+    """On the normal scale."""
+    alpha = 1 - confidence_level(level)
+    tails = 2 if choice("side", side, SIDES) == "two-sided" else 1
+    pointwise = -float(ndtri(alpha / tails))
+    if choice("kind", kind, KINDS) == "pointwise":
+        return pointwise
+    if kind == "gumbel":
+        return _gumbel(state, level, tails)
+    if state.analytic:
+        square = _a_squared(state) - 2 * math.log(-math.log(level) / tails)
+        if square <= 0:
+            raise InputError(f"The analytic band has no level as low as {level}. Use a higher one.")
+        return math.sqrt(square)
+    value = float(np.quantile(_enough_suprema(state, alpha)[tails - 1], level))
+    # With few grid points, chance in the draws could put it below the pointwise value.
+    return value if np.isinf(state.estimates.dof).all() else max(value, pointwise)
+
+
+def band(state: CurveState, level: float, side: str, kind: str) -> pd.DataFrame:
+    found = state.estimates
+    critical = critical_value(state, level, side, kind)
+    margin = found.se * (
+        critical
+        if kind == "gumbel"
+        else np.where(np.isinf(found.dof), critical, student_quantile(found.dof, ndtr(-critical)))
+    )
+    estimate, se = found.estimate, found.se
+    lower = np.full(len(found), -np.inf) if side == "upper" else estimate - margin
+    upper = np.full(len(found), np.inf) if side == "lower" else estimate + margin
+    if state.quantity.is_ratio:
+        with np.errstate(over="ignore"):
+            estimate, lower, upper = np.exp([estimate, lower, upper])
+        se = se * estimate
+    return grid_table(state.axes, found.points).assign(
+        estimate=estimate.copy(), se=se.copy(), lower=lower, upper=upper
+    )
+
+
+def grid_table(axes: tuple[Axis, ...], points: Floats) -> pd.DataFrame:
+    return pd.DataFrame({axis.name: axis.decode(points[:, j]) for j, axis in enumerate(axes)})
+
+
+def _enough_suprema(state: CurveState, alpha: float) -> Floats:
+    if alpha * state.n_boot > _DRAWS_BEYOND * (1 - 1e-9):
+        return state.suprema
+    fresh = math.ceil(_FRESH_DRAWS_BEYOND / alpha)
+    if state.estimates.draws is None and fresh * len(state.estimates) <= MOST_VALUES:
+        return suprema_of(state.estimates, state.seed, fresh)
+    raise InputError(
+        f"level={1 - alpha:.10g} lies beyond what {state.n_boot:,} draws can tell. Use a lower "
+        f"level, or n_boot={math.ceil(_DRAWS_BEYOND / alpha):,} or more."
+    )
+
+
+def _a_squared(state: CurveState) -> float:
+    if not state.span:
+        return 0.0
+    return max(0.0, 2 * math.log(state.span * math.sqrt(0.5) / (2 * math.pi)))
+
+
+def _gumbel(state: CurveState, level: float, tails: int) -> float:
+    if state.span is None or tails == 1:
+        raise InputError(
+            "The Gumbel band is two-sided, and holds for the level of a local constant or linear "
+            'fit on one continuous by column with the Gaussian kernel. Use kind="uniform".'
+        )
+    a = math.sqrt(_a_squared(state))
+    if a == 0:
+        raise InputError(
+            f"The grid spans {state.span:.1f} bandwidths, and the Gumbel limit needs more than "
+            f'{2 * math.pi / math.sqrt(0.5):.1f}. Widen the grid, or use kind="uniform".'
+        )
+    return a - math.log(-math.log(level) / 2) / a

@@ -1,0 +1,80 @@
+"""Differences between points of a curve."""
+
+from typing import Any
+
+import numpy as np
+
+from hdcate._errors import InputError
+from hdcate._results.intervals import Estimate
+from hdcate._results.locate import axis_named, differences, lines_along, show_point
+from hdcate._results.state import CurveState, Quantity, curve_state
+from hdcate._second_stage.estimates import Estimates
+
+
+def between_points(state: CurveState, estimates: Estimates, first: int, second: int) -> Estimate:
+    a, b = (show_point(state.axes, estimates.points[position]) for position in (first, second))
+    if a == b:
+        raise InputError(f"Both points are {a}. Give two different ones.")
+    found = estimates.combined(differences([first], [second], len(estimates)), np.zeros((1, 0)))
+    noun = ("log " if state.quantity.is_ratio else "") + state.quantity.noun
+    return Estimate(
+        f"The {noun} at {a} minus that at {b}",
+        float(found.estimate[0]),
+        float(found.se[0]),
+        float(found.dof[0]),
+    )
+
+
+def between_groups(state: CurveState, first: Any, second: Any, column: Any) -> CurveState:
+    axes, points = state.axes, state.estimates.points
+    groups = [j for j, axis in enumerate(axes) if axis.is_group]
+    if column is not None:
+        groups = [axis_named(axes, column, "column")]
+    if len(axes) == 1 or len(groups) != 1:
+        raise InputError(
+            "difference() compares two groups' curves, so by needs a categorical column and "
+            "another one. Name the column with column= if that is unclear. For two single "
+            "points, use contrast()."
+        )
+    j = groups[0]
+    a, b = axes[j].encode([first, second], "difference()")
+    pairs = [
+        (line[points[line, j] == a][0], line[points[line, j] == b][0])
+        for line in lines_along(points, j)
+        if a in points[line, j] and b in points[line, j]
+    ]
+    if a == b or not pairs:
+        raise InputError(
+            f"{first!r} and {second!r} must be two different values of {axes[j].name!r} whose "
+            "curves share grid points. Check the names, or pass a grid that both can support."
+        )
+    plus, minus = np.array(pairs).T
+    found = state.estimates.combined(
+        differences(plus, minus, len(points)), np.delete(points[plus], j, axis=1)
+    )
+    old, names = state.quantity, (axes[j].show(a), axes[j].show(b))
+    if old.is_ratio:
+        quantity = Quantity(
+            f"ratio of the {old.noun}s", "{}: {} over {}".format(old.label, *names), True
+        )
+    else:
+        quantity = Quantity(
+            f"difference in the {old.noun}", "{}: {} minus {}".format(old.label, *names)
+        )
+    return curve_state(axes[:j] + axes[j + 1 :], found, quantity, state.seed, state.n_boot)
+
+
+def between_neighbours(state: CurveState, axis: int, quantity: Quantity) -> CurveState:
+    """Slopes as differences between adjacent values, placed halfway."""
+    points = state.estimates.points
+    lines = lines_along(points, axis)
+    later = np.concatenate([line[1:] for line in lines])
+    earlier = np.concatenate([line[:-1] for line in lines])
+    if not len(later):
+        raise InputError(
+            f"A slope needs two values of {state.axes[axis].name!r} on the grid. Add one."
+        )
+    steps = points[later, axis] - points[earlier, axis]
+    weights = differences(later, earlier, len(points)) / steps[:, None]
+    found = state.estimates.combined(weights, (points[later] + points[earlier]) / 2)
+    return curve_state(state.axes, found, quantity, state.seed, state.n_boot)

@@ -1,0 +1,48 @@
+"""The rows or clusters that carry the most of the average effect's variance."""
+
+import numpy as np
+import pandas as pd
+
+from hdcate._arrays import Floats, Ints
+from hdcate._errors import InfluenceWarning, listing
+
+_ONE_UNIT_SHARE = 0.25
+_FEW_UNITS, _FEW_UNITS_SHARE = 5, 0.5
+# With fewer units, large shares arise by chance.
+_ONE_AMONG, _FEW_AMONG = 20, 40
+
+
+def most_influential(influence: Floats, count: int) -> tuple[Ints, Floats]:
+    """Their positions, and their shares of the variance, largest first."""
+    squares = np.square(influence)
+    top = np.flatnonzero(
+        squares >= np.partition(squares, -min(count, len(squares)))[-min(count, len(squares))]
+    )
+    top = top[np.argsort(-squares[top], kind="stable")[:count]]
+    return top, squares[top] / max(squares.sum(), 1e-300)
+
+
+def influence_warnings(
+    influence: Floats, index: pd.Index, cluster_labels: pd.Index | None, se: float
+) -> list[InfluenceWarning]:
+    n_units = len(influence)
+    if float(influence @ influence) < se**2 / 2:
+        return []  # the scores are constant, up to rounding
+    top, shares = most_influential(influence, _FEW_UNITS)
+    if shares.sum() > max(_FEW_UNITS_SHARE, _FEW_AMONG / n_units):
+        named = shares >= shares[0] / 10
+    elif shares[0] > max(_ONE_UNIT_SHARE, _ONE_AMONG / n_units):
+        named = shares >= shares[0] / 2
+    else:
+        return []
+    unit, labels = ("row", index) if cluster_labels is None else ("cluster", cluster_labels)
+    many = bool(named.sum() > 1)
+    return [
+        InfluenceWarning(
+            f"The {unit}{'s' * many} labelled {listing(map(repr, labels[top[named]].tolist()))} "
+            f"{'carry' if many else 'carries'} {shares[named].sum():.0%} of the average effect's "
+            f"variance, and {'move' if many else 'moves'} it by "
+            f"{influence[top[named]].sum():+.3g}. "
+            "Look for an extreme outcome, weight or propensity there."
+        )
+    ]

@@ -1,0 +1,1 @@
+"""From scores to a curve, its standard errors and its draws."""

@@ -1,0 +1,44 @@
+"""Multiplier bootstrap draws."""
+
+import numpy as np
+
+from hdcate._arrays import Floats
+from hdcate._errors import InputError
+from hdcate._kernels import correlate
+from hdcate._random import Stream, generator
+from hdcate._threads import thread_count
+
+MOST_VALUES = 100_000_000
+# Added to a correlation matrix's diagonal. Neighbouring points are nearly collinear, and without
+# it the factor, and so the draws, would turn on rounding error.
+NUGGET = 1e-6
+
+
+def require_room(n_points: int, n_boot: int, terms: int = 1) -> None:
+    if n_points * n_boot * terms > MOST_VALUES:
+        raise InputError(
+            f"n_boot={n_boot:,} on {n_points:,} grid points needs {n_points * n_boot * terms:,} "
+            f"values, over the limit of {MOST_VALUES:,}. Lower n_boot, or use a coarser grid."
+        )
+
+
+def centred_multipliers(kind: str, random: np.random.Generator, shape: tuple[int, int]) -> Floats:
+    """ξ − 1, with mean 0 and variance 1."""
+    if kind == "normal":
+        return random.standard_normal(shape)
+    if kind == "exponential":
+        return random.standard_exponential(shape) - 1
+    # Mammen's (1993) two points, whose third moment is 1 too.
+    root = np.sqrt(5)
+    return np.where(random.random(shape) < (root + 1) / (2 * root), 1 - root, 1 + root) / 2
+
+
+def gaussian_draws(covariance: Floats, seed: int, count: int) -> Floats:
+    """Draws × points. With normal multipliers the process is exactly this Gaussian one."""
+    sd = np.sqrt(covariance.diagonal())
+    correlation = covariance / sd / sd[:, None]
+    correlation[np.diag_indices(len(sd))] += NUGGET
+    lower = np.linalg.cholesky(correlation) * sd[:, None]
+    normals = generator(seed, Stream.BOOTSTRAP).standard_normal((count, len(sd)))
+    correlate(normals, np.ascontiguousarray(lower), thread_count(count * len(sd) ** 2 / 20))
+    return normals

@@ -1,0 +1,195 @@
+"""The points at which the curve is estimated."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hdcate._arrays import Floats
+from hdcate._errors import InputError, listing, suggestion
+from hdcate._input.axes import Axis
+from hdcate._input.table import as_table
+from hdcate._options import is_number, whole_number
+
+MOST_POINTS = 5000
+_POINTS_PER_AXIS = {0: 0, 1: 201, 2: 41, 3: 13}
+_DEFAULT_BUDGET = 2200
+_ALL_VALUES_UP_TO = 10
+
+
+@dataclass(frozen=True)
+class Spread:
+    """How one by column's values lie."""
+
+    low: float  # the 5% quantile
+    high: float
+    sd: float
+    n_distinct: int
+    values: Floats | None  # the distinct ones, when the column is discrete
+
+    @property
+    def spacing(self) -> float:
+        return 0.0 if self.values is None else float(np.median(np.diff(self.values)))
+
+
+def spread_of(x: Floats) -> Spread:
+    ordered = np.sort(x)
+    is_new = np.append(True, ordered[1:] != ordered[:-1])
+    n_distinct = int(np.count_nonzero(is_new))
+    is_discrete = n_distinct <= len(x) / 3
+    if not is_discrete and n_distinct < min(len(x), MOST_POINTS):
+        gaps = np.diff(ordered[is_new])
+        steps = gaps / gaps.min()
+        is_discrete = steps.sum() < 3 * n_distinct and np.allclose(steps, steps.round(), 0, 1e-4)
+    low, high = (_quantile(ordered, share) for share in (0.05, 0.95))
+    if low == high:
+        low, high = ordered[0], ordered[-1]
+    values = ordered[is_new] if is_discrete else None
+    return Spread(float(low), float(high), float(x.std(ddof=1)), n_distinct, values)
+
+
+def _quantile(ordered: Floats, share: float) -> float:
+    below, part = divmod(share * (len(ordered) - 1), 1)
+    return ordered[int(below)] + part * (ordered[int(below) + 1] - ordered[int(below)])
+
+
+@dataclass(frozen=True)
+class GridRequest:
+    """The user's grid, decoded: whole points, or the values of some axes, or a count."""
+
+    points: Floats | None = None
+    values: Mapping[int, Floats] | None = None
+    count: int | None = None
+
+    @property
+    def is_explicit(self) -> bool:
+        return self.points is not None or bool(self.values)
+
+
+def read_grid(grid: Any, axes: Sequence[Axis]) -> GridRequest:
+    names = [axis.name for axis in axes]
+    if grid is None:
+        return GridRequest()
+    if is_number(grid):
+        if all(axis.is_group for axis in axes):
+            raise InputError(f"grid={grid!r} counts points, but by has only groups. List them.")
+        count = whole_number("grid", grid, 2, MOST_POINTS)
+        require_few_points(count ** sum(not axis.is_group for axis in axes))
+        return GridRequest(count=count)
+    if hasattr(grid, "columns") and not isinstance(grid, Mapping):
+        table = as_table(grid)
+        if absent := [repr(name) for name in names if name not in table.names]:
+            raise InputError(
+                f"grid is a table of points, so it needs the column {listing(absent)}."
+            )
+        columns = [_encoded(axis, table.column(axis.name)) for axis in axes]
+        return GridRequest(points=np.column_stack(columns))
+    if isinstance(grid, np.ndarray) and grid.ndim == 2 and grid.shape[1] == len(axes):
+        columns = [_encoded(axis, column) for axis, column in zip(axes, grid.T, strict=True)]
+        return GridRequest(points=np.column_stack(columns))
+    values = {}
+    for name, given in _by_name(grid, names).items():
+        if name not in names:
+            raise InputError(f"grid names {name!r}, which is not in by. {suggestion(name, names)}")
+        values[names.index(name)] = _encoded(axes[names.index(name)], given)
+    require_few_points(math.prod(map(len, values.values())))
+    return GridRequest(values=values)
+
+
+def planned_size(grid: Any, axes: Sequence[Axis]) -> int:
+    """Check the user's grid, and count the points that it has at least."""
+    request = read_grid(grid, axes)
+    if request.points is not None:
+        return len(request.points)
+    return math.prod(map(len, (request.values or {}).values())) * (request.count or 1)
+
+
+def _by_name(grid: Any, names: list[Any]) -> Mapping[Any, Any]:
+    if isinstance(grid, Mapping):
+        return grid
+    if hasattr(grid, "__len__") and not isinstance(grid, str | set):
+        nested = len(grid) == len(names) and all(np.ndim(item) == 1 for item in grid)
+        if nested:
+            return dict(zip(names, grid, strict=True))
+        if len(names) == 1:
+            return {names[0]: grid}
+    raise InputError(
+        "grid must be a number of points, a list of values for one by column, a mapping such as "
+        f"{{{names[0]!r}: [...]}}, or a table of points."
+    )
+
+
+def _encoded(axis: Axis, given: Any) -> Floats:
+    require_few_points(len(given) if hasattr(given, "__len__") else 1)
+    if np.size(given) == 0:
+        raise InputError(f"grid has no values for {axis.name!r}. Give at least one.")
+    return axis.encode(given, "grid")
+
+
+def require_few_points(count: int) -> None:
+    if count > MOST_POINTS:
+        raise InputError(
+            f"The grid has {count:,} points, over the limit of {MOST_POINTS:,}. Its covariance "
+            "grows with their square, so pass a coarser grid."
+        )
+
+
+def grid_points(
+    request: GridRequest, spreads: Sequence[Spread], axes: Sequence[Axis], bandwidth: Floats
+) -> Floats:
+    """Points × axes. An axis with bandwidth 0 has points only at observed values."""
+    given = request.values or {}
+    if request.points is not None:
+        columns = list(request.points.T)
+    else:
+        fixed = {
+            j: given[j] if j in given else _observed(spreads[j], axes[j], request.count)
+            for j in range(len(axes))
+            if j in given or bandwidth[j] == 0
+        }
+        free = [j for j in range(len(axes)) if j not in fixed]
+        room = (_DEFAULT_BUDGET / math.prod(map(len, fixed.values()))) ** (1 / max(len(free), 1))
+        count = request.count or min(
+            _POINTS_PER_AXIS[int(np.count_nonzero(bandwidth))], max(int(room), 5)
+        )
+        sides = [
+            fixed[j] if j in fixed else _default(spreads[j], axes[j], count, request.count is None)
+            for j in range(len(axes))
+        ]
+        require_few_points(math.prod(map(len, sides)))
+        columns = [side.ravel() for side in np.meshgrid(*sides, indexing="ij")]
+    return np.column_stack(
+        [
+            _snapped(c, s) if h == 0 else c
+            for c, s, h in zip(columns, spreads, bandwidth, strict=True)
+        ]
+    )
+
+
+def _observed(spread: Spread, axis: Axis, most: int | None = None) -> Floats:
+    if axis.is_group:
+        return np.arange(len(axis.levels), dtype=float)
+    assert spread.values is not None
+    values = spread.values
+    if len(values) > _ALL_VALUES_UP_TO:
+        values = values[(values >= spread.low) & (values <= spread.high)]
+    if most is not None and most < len(values):
+        values = values[np.linspace(0, len(values) - 1, most).round().astype(int)]
+    return values
+
+
+def _default(spread: Spread, axis: Axis, count: int, prefer_observed: bool) -> Floats:
+    if prefer_observed and spread.values is not None and len(_observed(spread, axis)) > 1:
+        return _observed(spread, axis, count)
+    return np.linspace(spread.low, spread.high, count)
+
+
+def _snapped(points: Floats, spread: Spread) -> Floats:
+    """0.30000000000000004 on a user's grid means the observed 0.3."""
+    if spread.values is None:
+        return points
+    midpoints = (spread.values[1:] + spread.values[:-1]) / 2
+    nearest = spread.values[np.searchsorted(midpoints, points)]
+    return np.where(np.abs(nearest - points) < 1e-4 * spread.spacing, nearest, points)

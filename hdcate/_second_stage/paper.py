@@ -1,0 +1,85 @@
+"""The paper's second stage to the letter: a fit in each fold, refitted in every draw."""
+
+import numpy as np
+
+from hdcate._arrays import Bools, Floats, Ints
+from hdcate._kernels import refit
+from hdcate._progress import progress_bar
+from hdcate._random import Stream, generator
+from hdcate._second_stage.draws import centred_multipliers
+from hdcate._second_stage.estimates import Estimates
+from hdcate._second_stage.influence import polynomials, total_influence
+from hdcate._second_stage.options import Smoothing
+from hdcate._second_stage.windows import Kernel, Windows
+from hdcate._threads import in_threads, thread_count
+
+_TILE_VALUES = 2_000_000
+
+
+def paper(
+    x: Floats,
+    folds: Ints | None,
+    kernel: Kernel,
+    points: Floats,
+    response: Floats,
+    coefficient: int,
+    smoothing: Smoothing,
+) -> tuple[Estimates, Bools]:
+    """One coefficient of the local fit, and the points where every fold can be fitted."""
+    n_points = len(points)
+    fold_of = np.zeros(len(response), dtype=int) if folds is None else folds
+    members = [np.flatnonzero(fold_of == fold) for fold in np.unique(fold_of)]
+    estimate, covariance = np.zeros(n_points), np.zeros((n_points, n_points))
+    draws, usable = np.zeros((n_points, smoothing.n_boot)), np.ones(n_points, dtype=bool)
+    for fold, rows in enumerate(members):
+        windows = Windows(x[:, rows], kernel, None)
+        located, own = windows.locate(points), windows.sort(response[rows])[None]
+        fits = windows.fit(located, own, np.ones_like(own))
+        usable &= fits.identified.all(axis=1) & (fits.effective[:, 0] > 1 + 1e-6)
+        coefs = fits.coefs[:, 0]
+        if coefficient == 0:
+            # The paper's variance has the weights and the residuals of a local constant.
+            share = 1 / np.maximum(fits.mass, 1e-100)
+            packed = polynomials(windows, share[:, None], coefs[:, :1], None)
+        else:
+            packed = polynomials(windows, fits.inverse[:, coefficient], coefs, None)
+        found = total_influence(windows, located, packed, np.ones((n_points, 1)), own)
+        estimate += coefs[:, coefficient] / len(members)
+        covariance += found.covariance * len(rows) / len(response) / len(members)
+        draws += _refits(windows, located, own[0], coefficient, smoothing, fold) / len(members)
+    errors = np.ascontiguousarray((draws - estimate[:, None]).T)
+    usable &= np.isfinite(errors).all(axis=0)
+    return Estimates(points, estimate, np.full(n_points, np.inf), covariance, errors), usable
+
+
+def _refits(
+    windows: Windows,
+    located: Floats,
+    response: Floats,
+    coefficient: int,
+    smoothing: Smoothing,
+    fold: int,
+) -> Floats:
+    """Points × draws. The weighted sums of a fit are linear in the multipliers."""
+    n_terms, n_draws = len(windows.basis.parent) + windows.basis.size, smoothing.n_boot
+    tiles = windows.tiles(max(256, _TILE_VALUES // max(n_draws, len(located) * n_terms)))
+
+    def of_tile(number: int) -> tuple[Ints, Floats]:
+        start, stop = tiles[number].start, tiles[number].stop
+        seen = windows.sums.within_reach(located, start, stop)
+        if not len(seen):
+            return seen, np.zeros((0, n_terms, n_draws))
+        terms = windows.sums.summands(located[seen], response, start, stop, 1).reshape(
+            -1, stop - start
+        )
+        random = generator(smoothing.seed, Stream.BOOTSTRAP, fold, number)
+        sums = terms @ centred_multipliers(smoothing.multiplier, random, (stop - start, n_draws))
+        sums += terms.sum(axis=1, keepdims=True)
+        return seen, sums.reshape(len(seen), n_terms, n_draws)
+
+    totals = np.zeros((len(located), n_terms, n_draws))
+    with progress_bar(f"Bootstrap, fold {fold + 1}", len(tiles), "tiles") as advance:
+        for seen, sums in in_threads(of_tile, range(len(tiles))):
+            totals[seen] += sums
+            advance()
+    return refit(totals, windows.basis.product, coefficient, thread_count(totals.size))

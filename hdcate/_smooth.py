@@ -1,0 +1,116 @@
+"""`hdcate.smooth`: the second stage alone."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hdcate._errors import InputError, counted
+from hdcate._input.axes import by_names, read_axes
+from hdcate._input.sample import at_rows, read_clusters, read_weights, require_rows, weighted_rows
+from hdcate._input.store import MemoryStore
+from hdcate._input.table import Table, as_table
+from hdcate._input.values import finite_numbers
+from hdcate._options import checks_option_names
+from hdcate._progress import showing_progress
+from hdcate._results.analysis import Scored, analyse
+from hdcate._results.fit import Fit
+from hdcate._scoring import described
+from hdcate._second_stage.observations import Observations
+from hdcate._second_stage.options import read_smoothing
+from hdcate._threads import managed_threads
+
+
+@checks_option_names
+def smooth(
+    scores: Any,
+    x: Any,
+    *,
+    cluster: Any = None,
+    weights: Any = None,
+    method: str = "pooled",
+    folds: Any = None,
+    grid: Any = None,
+    bandwidth: Any = None,
+    kernel: str = "gaussian",
+    degree: int = 1,
+    bias_correction: bool = False,
+    jitter: Any = None,
+    multiplier: str = "normal",
+    n_boot: int = 2000,
+    seed: int | None = 0,
+    progress: bool | None = None,
+) -> Fit:
+    """Regress scores on x locally, with a uniform band.
+
+    Args:
+        scores: One number per row, whose mean given x is the curve.
+        x: One value per row, or a table or 2-D array with up to three columns.
+        folds: With `method="paper"`, each row's fold. None is the full sample.
+
+    The other options are those of `estimate`.
+    """
+    if folds is not None and method != "paper":
+        raise InputError('folds= has a meaning only with method="paper". Leave it out.')
+    store = MemoryStore(_table_of(x, scores))
+    names = by_names(store.names)
+    given = {"scores": scores, "cluster": cluster, "weights": weights, "folds": folds}
+    for role, value in given.items():
+        if not hasattr(value, "__len__") and (value is not None or role == "scores"):
+            raise InputError(f"{role} must hold one value per row, not {value!r}.")
+    columns = {role: store.named_or_given(v, role) for role, v in given.items() if v is not None}
+    rows = weighted_rows(columns.get("weights"), len(store.index))
+    require_rows(len(rows))
+    by = {name: at_rows(store.named(name, "x"), rows) for name in names}
+    for name, column in [*by.items(), *((r, at_rows(c, rows)) for r, c in columns.items())]:
+        if missing := int(column.isna().sum()):
+            raise InputError(f"{name} is missing in {counted(missing, 'row')}. Remove them first.")
+    axes, values = read_axes(by)
+    clusters = read_clusters(columns.get("cluster"), rows)
+    observations = Observations(
+        axes,
+        values,
+        finite_numbers(at_rows(columns["scores"], rows), "scores"),
+        read_weights(columns.get("weights"), rows),
+        None if clusters is None else clusters.codes,
+        None if folds is None else pd.factorize(at_rows(columns["folds"], rows), sort=True)[0],
+    )
+    scored = Scored(
+        observations,
+        store.index if len(rows) == len(store.index) else store.index[rows],
+        {"cluster": described(cluster), "weights": described(weights)},
+        None if clusters is None else clusters.labels,
+    )
+    smoothing = read_smoothing(
+        axes,
+        method=method,
+        grid=grid,
+        bandwidth=bandwidth,
+        kernel=kernel,
+        degree=degree,
+        multiplier=multiplier,
+        n_boot=n_boot,
+        jitter=jitter,
+        bias_correction=bias_correction,
+        seed=seed,
+    )
+    with managed_threads(), showing_progress(progress):
+        return Fit(*analyse(scored, smoothing))
+
+
+def _table_of(x: Any, scores: Any) -> Table:
+    if isinstance(x, Mapping) or hasattr(x, "columns"):
+        table = as_table(x)
+    elif np.ndim(x) == 2:
+        columns = np.asarray(x).T
+        if len(columns) > len(columns[0]):
+            raise InputError(f"x has shape {np.shape(x)}. It must be rows × columns: transpose it.")
+        names = ["x"] if len(columns) == 1 else [f"x{j + 1}" for j in range(len(columns))]
+        table = as_table(dict(zip(names, columns, strict=True)))
+    else:
+        table = as_table({getattr(x, "name", None) or "x": x})
+    is_labelled = isinstance(x, pd.Series | pd.DataFrame)
+    if isinstance(scores, pd.Series) and not is_labelled and len(scores) == len(table.index):
+        return Table(table.names, scores.index, table.column)
+    return table

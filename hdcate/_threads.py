@@ -1,0 +1,86 @@
+"""The thread budget. The package runs its own threads, and keeps BLAS to one inside each."""
+
+import functools
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Below this many elementary steps, waking a thread costs more than it saves.
+_WORTH_A_THREAD = 200_000
+
+
+class _State:
+    lock = threading.Lock()
+    depth = 0
+    budget = 1
+    limiter: Any = None
+    forked = False
+
+
+def _after_fork() -> None:
+    # GNU OpenMP hangs if a forked child starts a team, and the parent is sharing out the cores.
+    _State.lock, _State.forked = threading.Lock(), True
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
+
+
+@functools.cache
+def _pools() -> ThreadpoolController:
+    import hdcate._kernels  # noqa: F401  (loads the BLAS and OpenMP libraries to control)
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def managed_threads() -> Iterator[None]:
+    """Take over the threads that the user's limits allow, until the outermost use ends."""
+    with _State.lock:
+        if _State.depth == 0:
+            limits = [pool.num_threads for pool in _pools().lib_controllers if pool.num_threads]
+            _State.budget = min([*limits, os.cpu_count() or 1])
+            _State.limiter = _pools().limit(limits=1, user_api="blas")
+        _State.depth += 1
+    try:
+        yield
+    finally:
+        with _State.lock:
+            _State.depth -= 1
+            if _State.depth == 0:
+                _State.limiter.restore_original_limits()
+
+
+def thread_count(steps: float = float("inf")) -> int:
+    """How many threads to give work of this size."""
+    if _State.forked or _State.depth == 0 or steps < _WORTH_A_THREAD:
+        return 1
+    return _State.budget
+
+
+def in_threads(task: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """Results in order. Few are in flight, which bounds memory and the wait after Ctrl-C."""
+    threads = min(thread_count(), len(items))
+    if threads <= 1:
+        yield from map(task, items)
+        return
+    pool = ThreadPoolExecutor(threads)
+    pending: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(task, item))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)

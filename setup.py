@@ -1,0 +1,53 @@
+"""Build the compiled kernels, with OpenMP where the compiler has it."""
+
+import os
+import tempfile
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError, LinkError
+
+OPENMP_PROBE = "#include <omp.h>\nint probe(void) { return omp_get_max_threads(); }\n"
+
+
+class BuildKernels(build_ext):
+    """Choose the flags for the compiler at hand. HDCATE_NO_OPENMP=1 builds without OpenMP."""
+
+    def build_extensions(self) -> None:
+        if self.compiler.compiler_type == "msvc":
+            compile_flags, link_flags = ["/O2", "/openmp"], []
+        else:
+            # Without trapping math the compiler may vectorise loops that select between values.
+            compile_flags, link_flags = ["-O3", "-fno-trapping-math", "-fopenmp-simd"], []
+            if not os.environ.get("HDCATE_NO_OPENMP") and self.has_openmp():
+                compile_flags.append("-fopenmp")
+                link_flags.append("-fopenmp")
+            else:
+                self.warn("building without OpenMP: the second stage will use one thread")
+        for extension in self.extensions:
+            extension.extra_compile_args += compile_flags
+            extension.extra_link_args += link_flags
+        super().build_extensions()
+
+    def has_openmp(self) -> bool:
+        with tempfile.TemporaryDirectory() as folder:
+            source = Path(folder, "probe.c")
+            source.write_text(OPENMP_PROBE)
+            try:
+                objects = self.compiler.compile([str(source)], folder, extra_postargs=["-fopenmp"])
+                library = str(Path(folder, "probe.so"))
+                self.compiler.link_shared_object(objects, library, extra_postargs=["-fopenmp"])
+            except (CompileError, LinkError):
+                return False
+        return True
+
+
+kernels = Extension(
+    "hdcate._kernels",
+    ["hdcate/_kernels.pyx"],
+    include_dirs=["hdcate"],
+    depends=["hdcate/_vector.h"],
+)
+setup(ext_modules=cythonize([kernels]), cmdclass={"build_ext": BuildKernels})

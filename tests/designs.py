@@ -1,0 +1,53 @@
+"""Simulated tables with a known effect curve."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+ROLES = {"outcome": "y", "treatment": "d", "by": "x1"}
+
+
+def names(p):
+    return [f"x{j + 1}" for j in range(p)]
+
+
+def table(x, d, y):
+    return pd.DataFrame(
+        {"y": y, "d": d.astype(int), **dict(zip(names(x.shape[1]), x.T, strict=True))}
+    )
+
+
+def dgp1(seed, n=500, p=100):
+    """The paper's first design. The effect is 10 + x1."""
+    random = np.random.default_rng(seed)
+    x = random.standard_normal((n, p))
+    index = x[:, :4].sum(axis=1)
+    d = random.random(n) < expit(index / 2)
+    return table(x, d, d * (10 + index + random.standard_normal(n)))
+
+
+def dense(seed, n=500, p=30):
+    """Lee, Okui and Whang's design. The effect is 10 + x1/√p."""
+    random = np.random.default_rng(seed)
+    x = random.standard_normal((n, p))
+    d = random.random(n) < expit(x[:, p // 2 - 1 :].sum(axis=1) / np.sqrt(p / 2))
+    return table(x, d, d * (10 + x.sum(axis=1) / np.sqrt(p) + random.standard_normal(n)))
+
+
+def confounded(seed, n=600, p=8, effect=lambda x: 1 + x[:, 0], noise=1.0):
+    """Both potential outcomes are noisy, and x1 and x2 confound."""
+    random = np.random.default_rng(seed)
+    x = random.standard_normal((n, p))
+    d = random.random(n) < expit(0.3 * x[:, 0] + 0.6 * x[:, 1])
+    y = x[:, 0] + 2 * x[:, 1] - x[:, 2] + d * effect(x) + noise * random.standard_normal(n)
+    return table(x, d, y)
+
+
+def covers(band, truth):
+    return bool(((band["lower"] <= truth) & (truth <= band["upper"])).all())
+
+
+def assert_rate(hits, expected):
+    """Within three Monte Carlo errors, which a correct method misses once in 370 runs."""
+    error = np.sqrt(expected * (1 - expected) / len(hits))
+    assert abs(np.mean(hits) - expected) <= 3 * error, f"{np.mean(hits):.3f} ± {error:.3f}"
