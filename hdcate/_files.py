@@ -1,0 +1,97 @@
+"""Writing files: never half a file, and never a cell that a spreadsheet would run."""
+
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hdcate._errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+
+
+def as_path(path: Any) -> Path:
+    text = os.fspath(path) if isinstance(path, str | os.PathLike) else None
+    if not isinstance(text, str) or not text or "\0" in text:
+        raise InputError(f"path={path!r} must be the name of a file or folder.")
+    return Path(os.path.expanduser(text))
+
+
+def write_atomically(path: PathLike, data: bytes) -> None:
+    """Afterwards the file holds either all of `data` or what it held before."""
+    write_together({as_path(path): data})
+
+
+def write_together(files: Mapping[Path, bytes]) -> None:
+    """No file is replaced until every one is safely on the disk under a temporary name."""
+    drafts: dict[Path, Path] = {}
+    try:
+        for path, data in files.items():
+            target = _target(path)
+            drafts[target] = target.with_name(f".hdcate-{secrets.token_hex(8)}.tmp")
+            _write_draft(drafts[target], target, data)
+        for path, draft in drafts.items():
+            os.replace(draft, path)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {str(path)!r}: {error.strerror or error}. Choose another path, or "
+            "check its permissions and the free space."
+        ) from error
+    finally:
+        for draft in drafts.values():
+            if os.path.lexists(draft):
+                draft.unlink()
+
+
+def _target(path: Path) -> Path:
+    # Write through a link, instead of putting a file in its place.
+    target = Path(os.path.realpath(path))
+    if target.exists() and not target.is_file():
+        what = "a folder" if target.is_dir() else "not an ordinary file"
+        raise InputError(f"Cannot write {str(path)!r}: it is {what}. Give the name of a file.")
+    if not target.parent.is_dir():
+        raise InputError(
+            f"Cannot write {str(path)!r}: there is no folder {str(target.parent)!r}. Create it."
+        )
+    return target
+
+
+def _write_draft(draft: Path, target: Path, data: bytes) -> None:
+    with open(draft, "xb") as file:
+        if target.exists():
+            shutil.copymode(target, draft)  # a private file stays private
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """Numbers keep every digit. Text that starts like a formula gets an apostrophe before it."""
+    columns = [
+        [_cell(name), *("" if absent else _cell(value) for value, absent in _values(column))]
+        for name, column in table.items()
+    ]
+    return "".join(",".join(row) + "\n" for row in zip(*columns, strict=True))
+
+
+def _values(column: pd.Series) -> list[tuple[Any, bool]]:
+    shown = column.astype(str) if column.dtype.kind == "M" else column
+    return list(zip(shown.tolist(), column.isna().tolist(), strict=True))
+
+
+def _cell(value: Any) -> str:
+    text = str(value)
+    if isinstance(value, int | float) or _NUMBER.fullmatch(text):
+        return text
+    # A spreadsheet set to split at semicolons or tabs would start a new cell after one.
+    pieces = re.split(r"(?<=[;\t])", text)
+    text = "".join("'" + piece if _FORMULA.match(piece) else piece for piece in pieces)
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text
