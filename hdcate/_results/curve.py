@@ -116,11 +116,18 @@ class Curve:
         return Curve(contrasts.between_groups(self._state, first, second, column))
 
     @checks_option_names
-    def plot(self, ax: "Axes | None" = None, level: float = 0.95) -> "Axes":
-        """Draw the curve with its bands, and return the Axes."""
+    def plot(self, ax: "Axes | None" = None, level: float = 0.95, *, at: Any = None) -> "Axes":
+        """Draw the curve with its bands, and return the Axes.
+
+        Args:
+            ax: Where to draw. A plot of several panels divides its place, and `ax` is the first.
+            level: The confidence level.
+            at: With several by columns, the slices to show, as in `{"medu": [12, 16]}`. A
+                smoothed column's values move to the nearest on the grid, which the legend gives.
+        """
         from hdcate._results.plots import plot_curve
 
-        return plot_curve(self._state, ax, level, *self._backdrop())
+        return plot_curve(self._state, ax, level, *self._backdrop(), at)
 
     def __repr__(self) -> str:
         return curve_summary(self._state)

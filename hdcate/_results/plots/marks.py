@@ -1,0 +1,155 @@
+"""The marks of a plot: curves, bands, bars and histograms. None relies on colour alone."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from hdcate._arrays import Floats, Ints
+from hdcate._input.axes import Axis
+from hdcate._results.plots.scale import Scale
+from hdcate._results.plots.text import Entry, placed
+
+INK, PALE, MID, GREY, RUST = "#12314f", "#d9e4ef", "#a3bcd6", "#c9c9c9", "#a8431c"
+HISTOGRAM_HEIGHT = 0.11
+
+
+@dataclass(frozen=True)
+class Style:
+    colour: str
+    dashes: Any
+    marker: str
+
+
+STYLES = (
+    Style(INK, "-", "o"),
+    Style("#c8581b", (0, (5, 2)), "s"),
+    Style("#2a8f76", (0, (1, 1.2)), "^"),
+    Style("#7a4fa3", (0, (6, 1.5, 1, 1.5)), "D"),
+)
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Values at positions. Each run is joined by a line, and a run of one gets a point."""
+
+    x: Floats
+    estimate: Floats
+    runs: list[Ints]
+    uniform: Floats | None = None  # 2 × points
+    pointwise: Floats | None = None
+
+    @property
+    def joined(self) -> list[Ints]:
+        return [run for run in self.runs if len(run) > 1]
+
+    @property
+    def lone(self) -> Ints:
+        return np.array([run[0] for run in self.runs if len(run) == 1], dtype=int)
+
+
+def draw_alone(ax: Axes, trace: Trace, scale: Scale) -> list[Any]:
+    """Returns the legend's handles of the estimate, the uniform band and the pointwise one."""
+    before, handles = set(ax.get_children()), [draw_line(ax, trace, scale, STYLES[0])]
+    thin = min(1.0, 40 / max(len(trace.lone), 1))
+    for name, ends, fill, bar in (
+        ("uniform", trace.uniform, PALE, {"color": INK, "linewidth": 1.1 * thin}),
+        ("pointwise", trace.pointwise, MID, {"color": "#6f93b9", "linewidth": 4.5 * thin}),
+    ):
+        assert ends is not None
+        face = {"facecolor": fill, "edgecolor": INK, "linewidth": 0.5 * (name == "uniform")}
+        _draw_band(ax, trace, scale.finite(ends), name, face, bar)
+        handles.append(Patch(**face) if trace.joined else Line2D([], [], **bar))
+    _mark_cuts(ax, trace, scale, INK, before)
+    return handles
+
+
+def draw_among(ax: Axes, trace: Trace, scale: Scale, style: Style) -> Any:
+    """One of several overlaid traces, with its uniform band. Returns its legend handle."""
+    assert trace.uniform is not None
+    before, line = set(ax.get_children()), draw_line(ax, trace, scale, style)
+    face = {"facecolor": to_rgba(style.colour, 0.11), "linewidth": 0}
+    bar = {"color": style.colour, "linewidth": 1.1}
+    ends = scale.finite(trace.uniform)
+    _draw_band(ax, trace, ends, "uniform", face, bar)
+    for run in trace.joined:
+        ax.plot(trace.x[run], ends[:, run].T, color=style.colour, ls=style.dashes, lw=0.7)
+    _mark_cuts(ax, trace, scale, style.colour, before)
+    return (Patch(**face), line) if trace.joined else line
+
+
+def draw_line(ax: Axes, trace: Trace, scale: Scale | None, style: Style) -> Line2D:
+    y = trace.estimate if scale is None else scale.finite(trace.estimate)
+    line = {"color": style.colour, "linestyle": style.dashes, "linewidth": 1.8}
+    size = 5.0 if len(trace.lone) < 60 else 2.0
+    point = {"color": style.colour, "linestyle": "none", "marker": style.marker, "ms": size}
+    for run in trace.joined:
+        ax.plot(trace.x[run], y[run], gid="estimate", zorder=4, **line)  # type: ignore[arg-type]
+    if len(lone := trace.lone):
+        ax.plot(trace.x[lone], y[lone], gid="estimate", zorder=4, **point)  # type: ignore[arg-type]
+    look: dict[str, Any] = line if trace.joined else point
+    return Line2D([], [], **look)
+
+
+def _draw_band(
+    ax: Axes, trace: Trace, ends: Floats, name: str, face: dict[str, Any], bar: dict[str, Any]
+) -> None:
+    for run in trace.joined:
+        ax.fill_between(trace.x[run], ends[0, run], ends[1, run], gid=name, zorder=1, **face)
+    if len(lone := trace.lone):
+        ax.vlines(trace.x[lone], ends[0, lone], ends[1, lone], gid=name, zorder=3, **bar)
+
+
+def _mark_cuts(ax: Axes, trace: Trace, scale: Scale, colour: str, before: set[Artist]) -> None:
+    assert trace.uniform is not None
+    members = np.concatenate(trace.runs)
+    below, above = scale.cuts(*trace.uniform[:, members])
+    if not (below | above).any():
+        return
+    scale.confine(ax, [artist for artist in ax.get_children() if artist not in before])
+    for cut, share, marker in ((below, 0, "v"), (above, 1, "^")):
+        x = trace.x[members[cut]]
+        ax.plot(x, np.full(len(x), scale.at(share)), marker, color=colour, ms=4, gid="cut")
+
+
+def draw_null(ax: Axes, value: float) -> None:
+    ax.axhline(value, color="black", linewidth=0.7, zorder=2, gid="null")
+
+
+def draw_average(ax: Axes, value: float, colour: str = RUST) -> Entry:
+    line = ax.axhline(value, color=colour, lw=1.1, ls=(0, (8, 3)), zorder=2.5, gid="average")
+    return line, "Average effect"
+
+
+def draw_histograms(
+    ax: Axes, axis: Axis, bins: pd.DataFrame, apart: bool, height: float = HISTOGRAM_HEIGHT
+) -> list[Entry]:
+    """Each arm's share of its own rows, along the foot of the Axes."""
+    shares = bins.drop(columns=["left", "right"])
+    shares = shares / shares.sum().clip(lower=1)
+    shares *= height / max(shares.to_numpy().max(), 1e-12)
+    edges = placed(axis, np.append(bins["left"], bins["right"].iloc[-1]))
+    entries, foot = [], ax.get_xaxis_transform()
+    for number, arm in enumerate(shares):
+        look = arm_look(arm)
+        x, y = np.repeat(edges, 2)[1:-1], np.repeat(shares[arm].to_numpy(), 2)
+        if apart:
+            width = np.diff(edges) * min(0.2, len(bins) / 40)
+            left = (edges[1:] + edges[:-1]) / 2 + width * (number - shares.shape[1] / 2)
+            x = np.column_stack([left, left, left + width, left + width]).ravel()
+            y = np.outer(shares[arm], [0, 1, 1, 0]).ravel()
+        ax.fill_between(x, 0, y, transform=foot, gid=arm, zorder=0.9, **look)
+        entries.append((Patch(**look), "Rows" if arm == "rows" else f"{arm.capitalize()} rows"))
+    return entries
+
+
+def arm_look(arm: str) -> dict[str, Any]:
+    if arm == "treated":
+        return {"facecolor": "none", "edgecolor": "black", "linewidth": 0.8}
+    return {"facecolor": GREY, "linewidth": 0}

@@ -1,0 +1,169 @@
+"""Panels of curves with their bands."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from hdcate._arrays import Floats, Ints
+from hdcate._errors import counted
+from hdcate._results.bands import band
+from hdcate._results.intervals import Estimate
+from hdcate._results.plots import marks
+from hdcate._results.plots.canvas import split
+from hdcate._results.plots.scale import Scale, scale_for
+from hdcate._results.plots.slices import Slice, Slicing, is_matched
+from hdcate._results.plots.text import (
+    Entry,
+    add_legend,
+    add_note,
+    add_ticks,
+    label_axes,
+    percent,
+    placed,
+)
+from hdcate._results.state import CurveState
+
+_LINE_INCHES = 0.18
+
+
+@dataclass(frozen=True)
+class Picture:
+    """All that a curve's plot shows."""
+
+    state: CurveState
+    slicing: Slicing
+    level: float
+    estimate: Floats
+    uniform: Floats  # 2 × points
+    pointwise: Floats
+    average: float | None
+    bins: pd.DataFrame | None  # along the horizontal axis
+
+    @property
+    def shown(self) -> Ints:
+        return np.concatenate([one.members for panel in self.slicing.panels for one in panel])
+
+    @property
+    def scale(self) -> Scale:
+        is_ratio = self.state.quantity.is_ratio
+        lines = [float(is_ratio)] + ([] if self.average is None else [self.average])
+        lower, upper = self.uniform[:, self.shown]
+        return scale_for(lower, upper, lines, is_ratio)
+
+    @property
+    def notes(self) -> str:
+        below, above = self.scale.cuts(*self.uniform[:, self.shown])
+        return f"{cut_note(int((below | above).sum()))} {self.slicing.note}".strip()
+
+
+def picture_of(
+    state: CurveState,
+    slicing: Slicing,
+    level: float,
+    ate: Estimate | None,
+    distribution: dict[str, pd.DataFrame] | None,
+) -> Picture:
+    tables = [band(state, level, "two-sided", kind) for kind in ("uniform", "pointwise")]
+    uniform, pointwise = (table[["lower", "upper"]].to_numpy().T for table in tables)
+    return Picture(
+        state,
+        slicing,
+        level,
+        tables[0]["estimate"].to_numpy(),
+        uniform,
+        pointwise,
+        None if ate is None else ate.estimate,
+        (distribution or {}).get(str(slicing.along)),
+    )
+
+
+def cut_note(count: int) -> str:
+    return f"The band is cut off at {counted(count, 'grid point')} (triangles)." if count else ""
+
+
+def draw_single(ax: Axes, picture: Picture) -> None:
+    entries = draw_panel(ax, picture, picture.slicing.panels[0])
+    if picture.bins is not None:
+        state, along = picture.state, picture.slicing.along
+        limits = ax.get_xlim()
+        apart = is_matched(state, along)
+        entries += marks.draw_histograms(ax, state.axes[along], picture.bins, apart)
+        if len(np.unique(state.estimates.points[:, along])) > 1:
+            ax.set_xlim(limits)
+        else:
+            ax.set_xlim(np.sort(np.append(limits, ax.dataLim.intervalx))[[0, -1]])
+    below = 0.04 + marks.HISTOGRAM_HEIGHT * (picture.bins is not None)
+    finish(ax, picture.scale, entries, below)
+    if picture.notes:
+        add_note(ax, picture.notes)
+
+
+def finish(ax: Axes, scale: Scale, entries: list[Entry], below: float = 0.04) -> None:
+    """Put the legend above the marks, inside the Axes, so that a title still has its place."""
+    inches = add_legend(ax, entries) * _LINE_INCHES + 0.1
+    scale.apply(ax, below, min(inches * ax.figure.dpi / ax.bbox.height, 0.45))
+
+
+def grid_shape(count: int) -> tuple[int, int]:
+    columns = 2 if count == 4 else 3
+    return -(-count // columns), columns
+
+
+def draw_multiples(ax: Axes, picture: Picture) -> None:
+    """A panel for each slice, all on one scale."""
+    count = len(picture.slicing.panels)
+    rows, columns = grid_shape(count)
+    panels, strip = split(ax, rows, columns, count)
+    for number, (panel, slices) in enumerate(zip(panels, picture.slicing.panels, strict=True)):
+        entries = draw_panel(panel, picture, slices)
+        picture.scale.apply(panel)
+        label_axes(panel, title=slices[0].label)
+        if number % columns:
+            panel.set_ylabel("")
+            panel.tick_params(labelleft=False)
+        if number + columns < count:
+            panel.set_xlabel("")
+    add_legend(strip, entries, loc="center")
+    if picture.notes:
+        add_note(panels[-1], picture.notes)
+
+
+def draw_panel(
+    ax: Axes, picture: Picture, slices: list[Slice], styles: list[marks.Style] | None = None
+) -> list[Entry]:
+    """Draws all but the legend and the vertical limits, and returns the legend's entries."""
+    state, along, scale = picture.state, picture.slicing.along, picture.scale
+    axis, codes = state.axes[along], state.estimates.points[:, along]
+    x, level = placed(axis, codes), percent(picture.level)
+    steps = np.diff(np.unique(x))
+    step = float(steps.min()) if len(steps) else 1.0
+    joined = any(len(run) > 1 for one in slices for run in one.runs)
+
+    def trace(one: Slice, shift: float = 0.0) -> marks.Trace:
+        return marks.Trace(
+            x + shift, picture.estimate, one.runs, picture.uniform, picture.pointwise
+        )
+
+    if len(slices) == 1 and styles is None:
+        kind = "band" if joined else "interval"
+        name = slices[0].label if len(picture.slicing.panels) == 1 else ""
+        labels = name or "Estimate", f"{level} uniform {kind}", f"{level} pointwise {kind}"
+        entries = list(zip(marks.draw_alone(ax, trace(slices[0]), scale), labels, strict=True))
+    else:
+        # Bars at one value stand side by side.
+        shifts = (np.arange(len(slices)) - (len(slices) - 1) / 2) * 0.16 * step * (not joined)
+        entries = [
+            (marks.draw_among(ax, trace(one, shift), scale, style), one.label)
+            for one, shift, style in zip(slices, shifts, styles or marks.STYLES, strict=False)
+        ]
+        entries.append((marks.Patch(visible=False), f"with {level} uniform bands"))
+    marks.draw_null(ax, scale.null)
+    if picture.average is not None:
+        entries.append(marks.draw_average(ax, picture.average, "0.35"))
+    add_ticks(ax, ax.xaxis, axis, codes)
+    margin = max(0.015 * np.ptp(x), 0 if joined else step / 2)
+    ax.set_xlim(x.min() - margin, x.max() + margin)
+    label_axes(ax, axis.name, state.quantity.label)
+    return entries

@@ -1,0 +1,125 @@
+"""A surface over two continuous columns, beside slices of it."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.lines import Line2D
+
+from hdcate._arrays import Floats, Ints
+from hdcate._results.plots import marks
+from hdcate._results.plots.canvas import split
+from hdcate._results.plots.panels import Picture, draw_panel
+from hdcate._results.plots.scale import Scale
+from hdcate._results.plots.slices import describe, lying_at
+from hdcate._results.plots.text import (
+    LITERAL,
+    Entry,
+    add_legend,
+    add_note,
+    add_ticks,
+    label_axes,
+    percent,
+    placed,
+    room,
+    wrapped,
+)
+
+# Its lightness rises steadily, so it reads the same in grey.
+_COLOURS = "cividis"
+# A grid that fills less of its rectangle than this is a scatter of points.
+_LEAST_FILLED = 0.05
+
+
+def draw_surfaces(ax: Axes, picture: Picture) -> None:
+    """A row of two panels for each value of any third column."""
+    state, layers, upward = picture.state, picture.slicing.panels, picture.slicing.upward
+    assert upward is not None
+    panels, strip = split(ax, len(layers), 2, 2 * len(layers))
+    thirds = [{j: v for j, v in layer[0].fixed.items() if j != upward} for layer in layers]
+    members = [lying_at(state.estimates.points, third) for third in thirds]
+    colours, extend = _colour_scale(picture, np.concatenate(members))
+    heights = list(dict.fromkeys(one.fixed[upward] for layer in layers for one in layer))
+    legend: dict[str, Entry] = {}
+    for number, layer in enumerate(layers):
+        left, right = panels[2 * number : 2 * number + 2]
+        _draw_surface(left, picture, upward, members[number], colours)
+        _add_colour_bar(left, picture, colours, extend)
+        styles = [marks.STYLES[heights.index(one.fixed[upward])] for one in layer]
+        entries = draw_panel(right, picture, layer, styles)
+        picture.scale.apply(right)
+        for k, (one, style) in enumerate(zip(layer, styles, strict=True)):
+            entries[k] = entries[k][0], describe(state, {upward: one.fixed[upward]})
+            height = placed(state.axes[upward], np.array(one.fixed[upward]))
+            left.axhline(float(height), color=style.colour, ls=style.dashes, lw=1.2)
+        legend |= {entry[1]: entry for entry in entries}
+        label_axes(left, title=describe(state, thirds[number]) or None)
+    add_legend(strip, [*_sign_entries(picture), *legend.values()], loc="center")
+    if picture.notes:
+        add_note(panels[-1], picture.notes)
+
+
+def _colour_scale(picture: Picture, members: Ints) -> tuple[ScalarMappable, str]:
+    """A few wild estimates take the colours of the ends, which the colour bar's arrows say."""
+    is_ratio = picture.state.quantity.is_ratio
+    values = picture.state.estimates.estimate[members]
+    inner_low, inner_high = np.quantile(values, [0.05, 0.95])
+    reach = inner_high - inner_low
+    low, high = max(values.min(), inner_low - reach), min(values.max(), inner_high + reach)
+    extend = ("neither", "min", "max", "both")[(low > values.min()) + 2 * int(high < values.max())]
+    norm = LogNorm(*np.exp([low, high])) if is_ratio else Normalize(low, high)
+    return ScalarMappable(norm, colormaps[_COLOURS]), extend
+
+
+def _add_colour_bar(ax: Axes, picture: Picture, colours: ScalarMappable, extend: str) -> None:
+    bar = ax.figure.colorbar(colours, cax=ax.inset_axes((1.03, 0, 0.045, 1)), extend=extend)
+    bar.set_label(wrapped(picture.state.quantity.label, max(room(ax)[1], 22)), **LITERAL)
+    if picture.state.quantity.is_ratio:
+        low, high = np.log(colours.get_clim())
+        Scale(low, high, True).label_ratios(bar.ax.yaxis)
+
+
+def _draw_surface(
+    ax: Axes, picture: Picture, upward: int, members: Ints, colours: ScalarMappable
+) -> None:
+    state, along = picture.state, picture.slicing.along
+    points, values = state.estimates.points, picture.estimate[members]
+    planned = getattr(state, "planned", None)
+    planned = points if planned is None else np.vstack([planned, points])
+    x, y = (placed(state.axes[j], points[members, j]) for j in (along, upward))
+    xs, ys = (placed(state.axes[j], np.unique(planned[:, j])) for j in (along, upward))
+    look = {"norm": colours.norm, "cmap": colours.cmap, "gid": "surface"}
+    if len(planned) < _LEAST_FILLED * len(xs) * len(ys):
+        ax.scatter(x, y, c=values, s=60, marker="s", **look)  # type: ignore[arg-type]
+    else:
+        cells = np.full((len(ys), len(xs)), np.nan)
+        cells[np.searchsorted(ys, y), np.searchsorted(xs, x)] = values
+        ax.pcolormesh(xs, ys, cells, shading="nearest", rasterized=True, **look)  # type: ignore[arg-type]
+    _mark_signs(ax, picture, members, (x, y), colours, max(len(xs), len(ys)))
+    for ruler, j in ((ax.xaxis, along), (ax.yaxis, upward)):
+        add_ticks(ax, ruler, state.axes[j], points[:, j])
+    label_axes(ax, state.axes[along].name, state.axes[upward].name)
+
+
+def _mark_signs(
+    ax: Axes,
+    picture: Picture,
+    members: Ints,
+    place: tuple[Floats, Floats],
+    colours: ScalarMappable,
+    across: int,
+) -> None:
+    (x, y), (lower, upper), null = place, picture.uniform[:, members], picture.scale.null
+    size = np.clip(0.55 * 72 * ax.bbox.size.min() / ax.figure.dpi / across, 2, 6)
+    ink = np.where(np.asarray(colours.norm(picture.estimate[members])) > 0.55, "black", "white")
+    for name, marker, own in (("above", "+", lower > null), ("below", "_", upper < null)):
+        ax.scatter(x[own], y[own], size**2, list(ink[own]), marker=marker, lw=size / 5, gid=name)
+
+
+def _sign_entries(picture: Picture) -> list[Entry]:
+    band, null = f"{percent(picture.level)} uniform band", f"{picture.scale.null:g}"
+    return [
+        (Line2D([], [], color="black", marker=marker, ls="none"), f"{band} {side} {null}")
+        for marker, side in (("+", "above"), ("_", "below"))
+    ]
