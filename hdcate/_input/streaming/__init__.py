@@ -1,0 +1,1 @@
+"""Stores whose controls are never all in this process's memory."""

@@ -1,0 +1,133 @@
+"""Join what the partitions yield, so that no result depends on where they were cut."""
+
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hdcate._arrays import Floats, Ints
+from hdcate._errors import InputError
+from hdcate._input.streaming.partitions import Columns
+from hdcate._input.survey import MOST_LEVELS, Categories, Survey, merged, survey, too_many_levels
+from hdcate._input.values import declared_levels, is_categorical
+
+
+@dataclass(frozen=True)
+class PartSurvey:
+    found: Survey
+    kinds: dict[Hashable, str | None]
+
+
+def survey_part(columns: Columns, rows: Ints, powered: Collection[Any]) -> PartSurvey:
+    kinds = {name: _kind(column) for name, column in columns.items()}
+    return PartSurvey(survey(columns, rows, powered), kinds)
+
+
+def joined_survey(parts: Iterable[PartSurvey], names: Sequence[Hashable]) -> Survey:
+    """Joins as it goes, so that an identifier is refused before its labels fill the memory."""
+    total = survey(dict.fromkeys(names, pd.Series([], dtype=float)), np.arange(0), ())
+    no_rows = total.incomplete
+    incomplete = [no_rows]
+    kinds: dict[Hashable, set[str | None]] = defaultdict(set)
+    orders: dict[Hashable, dict[tuple[Any, ...], None]] = defaultdict(dict)
+    for part in parts:
+        for name, kind in part.kinds.items():
+            kinds[name].add(kind)
+            _require_one_kind(name, kinds[name])
+        incomplete.append(part.found.incomplete)
+        total = merged([total, replace(part.found, incomplete=no_rows)])
+        for name, own in part.found.columns.items():
+            so_far = total.columns[name]
+            if isinstance(own, Categories) and isinstance(so_far, Categories):
+                orders[name][own.declared] = None
+                if len(so_far.counts) > MOST_LEVELS:
+                    raise too_many_levels(name, len(so_far.counts), so_far.counts.total())
+    columns = {
+        name: replace(found, declared=_common_order(orders[name]))
+        if isinstance(found, Categories)
+        else found
+        for name, found in total.columns.items()
+    }
+    return Survey(columns, np.concatenate(incomplete))
+
+
+def joined_column(name: Hashable, pieces: Sequence[pd.Series]) -> pd.Series:
+    """One column from its plain pieces, indexed by position."""
+    kinds = [_kind(piece) for piece in pieces]
+    _require_one_kind(name, set(kinds))
+    filled = [piece for piece, kind in zip(pieces, kinds, strict=True) if kind]
+    if not filled:
+        return pd.Series(np.full(sum(map(len, pieces)), np.nan))
+    if any(isinstance(piece.dtype, pd.CategoricalDtype) for piece in filled):
+        return _joined_categories(pieces)
+    example = filled[0].iloc[:0]
+    if example.dtype.kind == "b" and len(filled) < len(pieces):
+        example = example.astype("boolean")
+    zone = getattr(example.dtype, "tz", None)
+    alike = [
+        (piece.dt.tz_convert(zone) if zone else piece)
+        if kind
+        else example.reset_index(drop=True).reindex(range(len(piece)))
+        for piece, kind in zip(pieces, kinds, strict=True)
+    ]
+    return pd.concat(alike, ignore_index=True)
+
+
+def joined_rows(pieces: Iterable[Floats], n_rows: int) -> Floats:
+    """Values × rows, filled in place so that the pieces need not all be held."""
+    result, start = None, 0
+    for piece in pieces:
+        if result is None:
+            result = np.empty((len(piece), n_rows))
+        result[:, start : start + piece.shape[1]] = piece
+        start += piece.shape[1]
+    assert result is not None
+    return result
+
+
+def _kind(piece: pd.Series) -> str | None:
+    """What a piece holds, in words, or None if it holds nothing."""
+    if piece.iloc[:1].isna().all() and piece.isna().all():
+        return None
+    if piece.dtype.kind == "b":
+        return "truth values"
+    if is_categorical(piece):
+        return "text or categories"
+    if piece.dtype.kind == "M":
+        return "dates with a time zone" if piece.dt.tz else "dates"
+    return "durations" if piece.dtype.kind == "m" else "numbers"
+
+
+def _require_one_kind(name: Hashable, kinds: set[str | None]) -> None:
+    found = sorted(filter(None, kinds))
+    if len(found) > 1:
+        raise InputError(
+            f"Column {name!r} holds {found[0]} in some files or partitions and {found[1]} in "
+            "others. Give it one type."
+        )
+
+
+def _joined_categories(pieces: Sequence[pd.Series]) -> pd.Series:
+    coded = [piece.astype("category") for piece in pieces]
+    orders = dict.fromkeys(declared_levels(piece) for piece in pieces)
+    levels = [
+        *_common_order(orders),
+        *sorted({v for c in coded for v in c.cat.categories}, key=str),
+    ]
+    dtype = pd.CategoricalDtype(list(dict.fromkeys(levels)))
+    codes = [piece.cat.set_categories(dtype.categories).cat.codes for piece in coded]
+    return pd.Series(pd.Categorical.from_codes(np.concatenate(codes), dtype=dtype))
+
+
+def _common_order(orders: Collection[tuple[Any, ...]]) -> tuple[Any, ...]:
+    """Categories that every partition sorts stay sorted. Otherwise the fullest list leads."""
+    fullest_first = sorted(orders, key=len, reverse=True)
+    union = tuple(dict.fromkeys(level for order in fullest_first for level in order))
+    with suppress(TypeError):  # labels of mixed types have no order
+        if all(list(order) == sorted(order) for order in orders):
+            return tuple(sorted(union))
+    return union

@@ -1,0 +1,105 @@
+"""Which files a path stands for, and the columns that their folders' names hold."""
+
+import os
+import re
+from collections.abc import Hashable, Iterator, Sequence
+from pathlib import Path
+from urllib.parse import unquote
+
+import pandas as pd
+
+from hdcate._errors import InputError
+
+_SUFFIXES = (".parquet", ".parq", ".pq")
+_NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
+# Writers keep their logs, checksums and unfinished files under such names.
+_HIDDEN = ("_", ".")
+
+
+def parquet_paths(given: str) -> tuple[Path, list[Path]]:
+    """The absolute path, and its files in the order that pandas reads them."""
+    if "://" in given:
+        raise InputError(
+            f"data={given!r} is an address, and only local files are streamed. Download it, or "
+            "pass dask.dataframe.read_parquet(address)."
+        )
+    root = Path(given).expanduser().absolute()
+    if not given or not os.path.exists(root):
+        raise InputError(
+            f"data: there is no file or folder {given!r}. Pass a table, or the path of one "
+            "Parquet file or of a folder of them."
+        )
+    if not root.is_dir():
+        if not _is_parquet(root):
+            raise InputError(
+                f"data={given!r} is not a Parquet file, and only those are streamed. Load it "
+                f"with hdcate.read({given!r}), and pass the table."
+            )
+        return root, [root]
+    if (root / "_delta_log").exists():
+        raise InputError(
+            f"{root} is a Delta table, whose files also hold deleted and outdated rows. Export "
+            "its current version to plain Parquet."
+        )
+    paths = sorted(_files_under(root), key=Path.as_posix)
+    if not paths:
+        raise InputError(f"The folder {root} holds no Parquet files. Check the path.")
+    for path in paths:
+        if not _is_parquet(path):
+            raise InputError(
+                f"{path} is not a Parquet file, and every file in the folder is read as part of "
+                "one table. Move it out, or start its name with _. For a table in another "
+                "format, use hdcate.read."
+            )
+    return root, paths
+
+
+def folder_columns(root: Path, paths: Sequence[Path]) -> dict[Hashable, pd.Categorical]:
+    """For each key of folders named key=value, its value in each file."""
+    keys = [
+        {
+            unquote(key): None if value == _NO_VALUE else unquote(value)
+            for folder in path.relative_to(root).parts[:-1]
+            for key, equals, value in [folder.partition("=")]
+            if equals
+        }
+        for path in paths
+    ]
+    names = dict.fromkeys(name for own in keys for name in own)
+    return {name: _categories([own.get(name) for own in keys]) for name in names}
+
+
+def _categories(texts: list[str | None]) -> pd.Categorical:
+    # A code with a leading zero stays text, or 01 and 1 would merge.
+    if all(text is None or re.fullmatch("0|-?[1-9][0-9]{0,17}", text) for text in texts):
+        numbers = [None if text is None else int(text) for text in texts]
+        return pd.Categorical(numbers, sorted({n for n in numbers if n is not None}))
+    return pd.Categorical(texts)
+
+
+def _files_under(folder: Path) -> Iterator[Path]:
+    try:
+        entries = list(folder.iterdir())
+    except OSError as error:
+        raise _unreadable(folder, error) from error
+    for entry in entries:
+        if entry.is_dir() and ("=" in entry.name or not entry.name.startswith(_HIDDEN)):
+            yield from _files_under(entry)
+        elif not entry.name.startswith(_HIDDEN):
+            yield entry
+
+
+def _is_parquet(path: Path) -> bool:
+    if path.suffix.lower() in _SUFFIXES:
+        return True
+    if not path.is_file():
+        return False
+    try:
+        with path.open("rb") as stream:
+            return stream.read(4) == b"PAR1"
+    except OSError as error:
+        raise _unreadable(path, error) from error
+
+
+def _unreadable(path: Path, error: OSError) -> InputError:
+    return InputError(f"{path} cannot be read ({error.strerror}). Check its permissions.")

@@ -1,0 +1,41 @@
+"""Work on one run of consecutive rows, wherever it is kept."""
+
+from collections.abc import Hashable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from hdcate._arrays import Floats, Ints
+from hdcate._input.blocks import Labels, Shard
+from hdcate._input.design import Design, TermReader
+from hdcate._input.values import declared_levels, plain
+
+Columns = Mapping[Hashable, pd.Series]
+
+
+def plain_piece(piece: pd.Series, name: Hashable) -> pd.Series:
+    """A piece with no values becomes NaN, since its type is only a writer's guess."""
+    piece = plain(piece, name)
+    is_blank = piece.dtype.kind != "f" and not declared_levels(piece) and piece.isna().all()
+    return pd.Series(np.full(len(piece), np.nan)) if is_blank else piece
+
+
+def within(positions: Ints, start: int, stop: int) -> slice:
+    """The run of ascending positions that lie in a partition."""
+    return slice(*np.searchsorted(positions, [start, stop]).tolist())
+
+
+def shard_of(design: Design, columns: Columns, start: int, labels: Labels) -> Shard:
+    """`start` is the position in the table of the columns' first row."""
+    return Shard(design, _ShiftedReader(design, columns, start), labels, keep=False)
+
+
+class _ShiftedReader(TermReader):
+    """Labels keep their positions in the whole table, since some sums depend on them."""
+
+    def __init__(self, design: Design, columns: Columns, start: int) -> None:
+        super().__init__(design, columns)
+        self._start = start
+
+    def read(self, terms: Ints | None, rows: Ints) -> Floats:
+        return super().read(terms, rows - self._start)
