@@ -107,7 +107,7 @@ def add_ticks(ax: Axes, ruler: Ruler, axis: Axis, codes: Floats) -> None:
             MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1 if whole else 3)
         )
         # Years read as years, not as offsets from 2,000.
-        ruler.set_major_formatter(ScalarFormatter(useOffset=6))
+        ruler.set_major_formatter(ScalarFormatter(useOffset=False))
 
 
 def _group_ticks(ruler: Ruler, axis: Axis, values: Floats, length: float) -> None:
