@@ -26,6 +26,7 @@ if _TYPE_CHECKING:
     from hdcate._results.fit import Fit
     from hdcate._results.hypotheses import TestResult
     from hdcate._results.intervals import Estimate
+    from hdcate._results.saving import load
     from hdcate._smooth import smooth
 
 # Loaded on first use, so that the import and `hdcate --help` are quick.
@@ -40,6 +41,7 @@ _HOMES = {
     "births": "_data",
     "estimate": "_estimate",
     "lee_okui_whang": "_comparators",
+    "load": "_results.saving",
     "read": "_read",
     "smooth": "_smooth",
 }
@@ -63,6 +65,7 @@ __all__ = [
     "births",
     "estimate",
     "lee_okui_whang",
+    "load",
     "read",
     "smooth",
 ]

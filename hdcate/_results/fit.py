@@ -2,15 +2,18 @@
 
 import copy
 from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from hdcate._arrays import Floats, Ints
+from hdcate._arrays import Floats, Ints, read_only
 from hdcate._errors import InputError
+from hdcate._files import PathLike, as_path, write_atomically
 from hdcate._input.folds import ARM_NAMES
-from hdcate._options import checks_option_names, choice, confidence_level
+from hdcate._options import checks_option_names, choice, confidence_level, flag
 from hdcate._results import derived
 from hdcate._results.analysis import Analysis, analyse
 from hdcate._results.contrasts import between_neighbours
@@ -24,14 +27,22 @@ from hdcate._results.summary import fit_summary
 from hdcate._second_stage.estimates import Estimates
 from hdcate._second_stage.options import resmoothing
 from hdcate._threads import managed_threads
+from hdcate._version import __version__
 
 Kept = TypeVar("Kept")
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """Kept in place of a result, so that a saved fit refuses for the same reason."""
+
+    message: str
 
 
 class Fit(Curve):
     """The curve of the effect, with the scores and settings behind it. It never changes."""
 
-    __slots__ = ("_analysis", "_facts", "_kept")
+    __slots__ = ("_analysis", "_facts", "_kept", "_version")
 
     def __init__(
         self,
@@ -39,11 +50,13 @@ class Fit(Curve):
         facts: Facts,
         analysis: Analysis | None,
         kept: dict[str, Any] | None = None,
+        version: str = __version__,
     ) -> None:
         super().__init__(state)
         self._facts, self._analysis = facts, analysis
         # What has been computed from the rows, so that it outlives them in a saved result.
         self._kept = kept or {}
+        self._version = version  # of the release that computed it
 
     @property
     def ate(self) -> Estimate:
@@ -78,17 +91,19 @@ class Fit(Curve):
     @property
     def scores(self) -> Floats:
         """Each row's doubly robust score."""
-        return self._rows("scores").scored.rows.scores
+        return read_only(self._rows("scores").scored.rows.scores)
 
     @property
     def propensity(self) -> Floats:
         """Each row's probability of treatment, after clipping. With repeats, their mean."""
-        return _from_first_stage(self._rows("propensity").scored.propensity, "propensity")
+        return read_only(
+            _from_first_stage(self._rows("propensity").scored.propensity, "propensity")
+        )
 
     @property
     def fold_ids(self) -> Ints:
         """Each row's fold. With repeats, one column for each split."""
-        return _from_first_stage(self._rows("fold_ids").scored.fold_ids, "fold_ids")
+        return read_only(_from_first_stage(self._rows("fold_ids").scored.fold_ids, "fold_ids"))
 
     @property
     def selected(self) -> pd.DataFrame:
@@ -208,8 +223,37 @@ class Fit(Curve):
         """The text that `print` shows."""
         return fit_summary(self._state, self._facts)
 
+    @checks_option_names
+    def save(self, path: PathLike, rows: bool = False) -> None:
+        """Write a JSON file for `hdcate.load`. An earlier file is replaced whole, or not at all.
+
+        Args:
+            rows: Also save row-level values, which may be confidential. `scores`, `resmooth` and
+                contrasts off the grid need them. So do the slope, the potential outcomes and
+                their ratio on a large grid, such as a surface's.
+        """
+        from hdcate._results.saving import as_bytes
+
+        write_atomically(as_path(path), as_bytes(self, flag("rows", rows)))
+
+    @checks_option_names
+    def report(self, path: PathLike) -> Path:
+        """Write a self-contained web page, and return its path.
+
+        A folder gets report.html, band.csv, figure.png, figure.pdf, table.tex and fit.json. A
+        path such as smoking.html gets that page, with smoking-band.csv and so on beside it.
+        """
+        from hdcate._results.report.files import write_report
+
+        return write_report(self, path)
+
     def __repr__(self) -> str:
         return self.summary()
+
+    def _repr_html_(self) -> str:
+        from hdcate._results.notebook import as_html
+
+        return as_html(self._state, self._facts)
 
     def _backdrop(self) -> tuple[Estimate, dict[str, pd.DataFrame]]:
         return self.ate, self._remembered("distribution", "plot()", distribution_tables)
@@ -224,8 +268,14 @@ class Fit(Curve):
 
     def _remembered(self, key: str, wanted: str, compute: Callable[[Analysis], Kept]) -> Kept:
         if key not in self._kept:
-            with managed_threads():
-                self._kept[key] = compute(self._rows(wanted))
+            rows = self._rows(wanted)
+            try:
+                with managed_threads():
+                    self._kept[key] = compute(rows)
+            except InputError as error:
+                self._kept[key] = Refusal(str(error))
+        if isinstance(self._kept[key], Refusal):
+            raise InputError(self._kept[key].message)
         return self._kept[key]
 
     def _curve(self, key: str, wanted: str, compute: Callable[[Analysis], CurveState]) -> Curve:

@@ -1,0 +1,1 @@
+"""A fit as a web page, with the files that a paper needs."""

@@ -1,0 +1,5 @@
+"""Saved results. docs/results.md defines the format, and every later release must read it."""
+
+from hdcate._results.saving.document import as_bytes, load
+
+__all__ = ["as_bytes", "load"]

@@ -1,0 +1,132 @@
+"""Curves, their by columns and single estimates in a saved file."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from hdcate._arrays import Floats, mirror_lower
+from hdcate._errors import HdcateWarning, warn
+from hdcate._input.axes import MOST_AXES, Axis
+from hdcate._results.intervals import Estimate
+from hdcate._results.saving.fields import DamageError, Field, Json, write_array
+from hdcate._results.saving.labels import read_label, write_label
+from hdcate._results.state import CurveState, Quantity, suprema_of
+from hdcate._second_stage.draws import MOST_VALUES
+from hdcate._second_stage.estimates import Estimates
+from hdcate._second_stage.grid import MOST_POINTS
+
+_OTHER_DRAWS = (
+    "This installation's random numbers are not those that made the saved result, most likely "
+    "since NumPy has changed. The saved bands are exact. Tests, and other bands that need new "
+    "draws, are as valid as before, but differ by simulation error."
+)
+
+
+def write_axes(axes: tuple[Axis, ...]) -> list[Json]:
+    return [
+        {"name": write_label(axis.name), "kind": axis.kind, "groups": write_label([*axis.levels])}
+        for axis in axes
+    ]
+
+
+def read_axes(field: Field) -> tuple[Axis, ...]:
+    axes = []
+    for item in field.items():
+        groups = tuple(map(read_label, item["groups"].items()))
+        kind = item["kind"].choice(["group"] if groups else ["number", "date"])
+        item.require(len(set(groups)) == len(groups), "names a group twice")
+        axes.append(Axis(read_label(item["name"]), kind, groups))
+    distinct = len({axis.name for axis in axes})
+    field.require(1 <= len(axes) == distinct <= MOST_AXES, "must name one to three columns")
+    return tuple(axes)
+
+
+def require_groups(field: Field, axes: tuple[Axis, ...], by_axis: Floats) -> None:
+    for axis, values in zip(axes, by_axis, strict=True):
+        known = not axis.is_group or np.isin(values, np.arange(len(axis.levels))).all()
+        field.require(known, f"holds a group that {axis.name!r} does not have")
+
+
+def write_curve(state: CurveState) -> Json:
+    found = state.estimates
+    return {
+        "noun": state.quantity.noun,
+        "label": state.quantity.label,
+        "logarithm": state.quantity.is_ratio,
+        "points": write_array(found.points),
+        "estimate": write_array(found.estimate),
+        "dof": write_array(found.dof),
+        "covariance": write_array(found.covariance[np.tri(len(found), dtype=bool)]),
+        "seed": state.seed,
+        "suprema": write_array(state.suprema),
+        "draws": write_array(found.draws),
+        "span": state.span,
+        "analytic": state.analytic,
+        "warnings": [text for text in state.warnings if text != _OTHER_DRAWS],
+    }
+
+
+def read_curve(field: Field, axes: tuple[Axis, ...]) -> CurveState:
+    points, suprema = field["points"].floats(None, len(axes)), field["suprema"].floats(2, None)
+    size, n_boot = len(points), suprema.shape[1]
+    field.require(
+        0 < size <= MOST_POINTS and 0 < size * n_boot <= MOST_VALUES,
+        "has more points or draws than a fit can have, or none",
+    )
+    require_groups(field["points"], axes, points.T)
+    dof = field["dof"].array(size).astype(float)
+    field["dof"].require((dof > 0).all(), "is not positive")
+    estimates = Estimates(
+        points,
+        field["estimate"].floats(size),
+        dof,
+        _read_covariance(field["covariance"], size),
+        field["draws"].optional(Field.floats, n_boot, size),
+    )
+    return CurveState(
+        axes,
+        estimates,
+        Quantity(field["noun"].text(), field["label"].text(), field["logarithm"].flag()),
+        field["seed"].whole(),
+        suprema,
+        span=field["span"].optional(Field.number, 0),
+        analytic=field["analytic"].flag(),
+        warnings=tuple(text.text() for text in field["warnings"].items()),
+    )
+
+
+def _read_covariance(field: Field, size: int) -> Floats:
+    lower = field.floats(size * (size + 1) // 2)
+    covariance = np.zeros((size, size))
+    covariance[np.tri(size, dtype=bool)] = lower
+    field.require((covariance.diagonal() > 0).all(), "has a variance that is not positive")
+    return mirror_lower(covariance)
+
+
+def with_draws_checked(state: CurveState) -> CurveState:
+    """Gaussian draws are made anew from the seed, and NumPy does not promise the same stream."""
+    try:
+        fresh = suprema_of(state.estimates, state.seed, state.n_boot)
+    except np.linalg.LinAlgError:
+        raise DamageError("its curve's covariance is not positive definite") from None
+    # Another processor rounds the factor differently. Another stream moves suprema by about 1.
+    if np.allclose(fresh, state.suprema, rtol=1e-5, atol=1e-5):
+        return state
+    if state.estimates.draws is not None:
+        raise DamageError("its curve's suprema are not those of its draws")
+    warn(HdcateWarning(_OTHER_DRAWS))
+    return replace(state, warnings=(*state.warnings, _OTHER_DRAWS))
+
+
+def write_estimate(one: Estimate) -> Json:
+    dof = None if math.isinf(one.dof) else one.dof
+    return {"name": one.what, "estimate": one.estimate, "se": one.se, "dof": dof}
+
+
+def read_estimate(field: Field) -> Estimate:
+    positive = math.ulp(0)
+    dof = field["dof"].optional(Field.number, positive) or math.inf
+    return Estimate(
+        field["name"].text(), field["estimate"].number(), field["se"].number(positive), dof
+    )

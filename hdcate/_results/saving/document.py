@@ -1,0 +1,128 @@
+"""A saved file as a whole: its version, its checksum and its parts."""
+
+import codecs
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from hdcate._errors import InputError
+from hdcate._files import PathLike, as_path
+from hdcate._results.fit import Fit
+from hdcate._results.saving import curves
+from hdcate._results.saving.derived import read_derived, write_derived
+from hdcate._results.saving.facts import read_facts, write_facts
+from hdcate._results.saving.fields import Allowance, DamageError, Field, Json
+from hdcate._results.saving.rows import read_rows, write_rows
+
+FORMAT = 1
+_KIND = "hdcate result"
+_HEAD = 4096
+
+
+def as_bytes(fit: Fit, with_rows: bool) -> bytes:
+    rows = write_rows(fit._rows("save(rows=True)")) if with_rows else None
+    result = {
+        "computed_by": fit._version,
+        "by": curves.write_axes(fit._state.axes),
+        **write_facts(fit._facts),
+        "curve": curves.write_curve(fit._state),
+        "derived": write_derived(fit, with_rows),
+        "rows": rows,
+    }
+    document = {"kind": _KIND, "format": FORMAT, "sha256": _checksum(result), "result": result}
+    return (json.dumps(document, indent=1, allow_nan=False) + "\n").encode("ascii")
+
+
+def load(path: PathLike) -> Fit:
+    """Read a result that `Fit.save` or `Fit.report` wrote. Nothing in the file is run as code.
+
+    Raises:
+        InputError: The file is damaged, is no saved result, or has a newer format.
+    """
+    name, data = repr(str(as_path(path))), _contents(as_path(path))
+    try:
+        document = _parsed(data)
+        _require_known_format(document, name)
+        if document.get("sha256") != _checksum(document.get("result")):
+            raise DamageError("it has changed since it was saved")
+        return _read_result(Field(document["result"], "result", Allowance(len(data))))
+    except _ForeignError as error:
+        raise InputError(str(error)) from None
+    except DamageError as error:
+        raise _damaged(name, str(error)) from None
+    except (ArithmeticError, LookupError, RecursionError, TypeError, ValueError) as error:
+        # pandas and the standard library check dates, zones and categories as they build them.
+        raise _damaged(name, f"it holds a value that cannot be used ({error})") from error
+
+
+class _ForeignError(Exception):
+    """The file may be sound, but this release cannot read it."""
+
+
+def _damaged(name: str, fault: str) -> InputError:
+    return InputError(f"{name} is damaged: {fault}. Use another copy, or fit and save again.")
+
+
+def _not_ours(name: str) -> str:
+    return (
+        f"{name} is not a result that hdcate saved. Pass the JSON file from save() or report(). "
+        "For a data file, use hdcate.read."
+    )
+
+
+def _contents(path: Path) -> bytes:
+    name = repr(str(path))
+    try:
+        if not path.is_file():
+            found = "is a folder" if path.is_dir() else "is not there, or is no ordinary file"
+            raise InputError(f"{name} {found}. Name the saved file, such as a report's fit.json.")
+        with path.open("rb") as file:
+            head = file.read(_HEAD).removeprefix(codecs.BOM_UTF8)
+            if not head:
+                raise _damaged(name, "it is empty")
+            # A large data file is refused without reading it.
+            if not head.lstrip().startswith(b"{"):
+                raise InputError(_not_ours(name))
+            return head + file.read()
+    except OSError as error:
+        raise InputError(f"Cannot read {name}: {error.strerror}. Check its path.") from error
+
+
+def _parsed(data: bytes) -> Json:
+    def refuse(token: str) -> None:
+        raise ValueError(token)
+
+    try:
+        return json.loads(data.decode("utf-8"), parse_constant=refuse)
+    except (RecursionError, ValueError):
+        if _KIND.encode() not in data[:_HEAD]:
+            return {}
+        raise DamageError("it is cut short, or is no longer valid JSON") from None
+
+
+def _require_known_format(document: Json, name: str) -> None:
+    if document.get("kind") != _KIND:
+        raise _ForeignError(_not_ours(name))
+    version = document.get("format")
+    if type(version) is not int or version < 1:
+        raise DamageError("it does not state its format")
+    if version > FORMAT:
+        raise _ForeignError(
+            f"{name} has format {version}, from a newer release of hdcate. This one reads up to "
+            f"format {FORMAT}. Upgrade hdcate to load it."
+        )
+
+
+def _checksum(result: Any) -> str:
+    """Of the content, so that other line ends or indentation do no harm."""
+    text = json.dumps(result, sort_keys=True, separators=(",", ":"), allow_nan=False)
+    return hashlib.sha256(text.encode("ascii")).hexdigest()
+
+
+def _read_result(field: Field) -> Fit:
+    axes = curves.read_axes(field["by"])
+    state, facts = curves.read_curve(field["curve"], axes), read_facts(field, axes)
+    analysis = field["rows"].optional(read_rows, state, facts)
+    kept, version = read_derived(field["derived"], axes), field["computed_by"].text()
+    return Fit(curves.with_draws_checked(state), facts, analysis, kept, version)
