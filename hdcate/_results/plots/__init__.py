@@ -7,13 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hdcate._results.intervals import Estimate
-from hdcate._results.plots.canvas import SINGLE, axes_or_new, new_figure
+from hdcate._results.plots.canvas import SINGLE, axes_or_new, grid_shape, new_figure
 from hdcate._results.plots.comparison import plot_comparison
 from hdcate._results.plots.panels import (
     Picture,
     draw_multiples,
     draw_single,
-    grid_shape,
     picture_of,
 )
 from hdcate._results.plots.slices import Slicing, slicing_of

@@ -29,6 +29,11 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = SINGLE) -> Axes:
     return ax
 
 
+def grid_shape(count: int) -> tuple[int, int]:
+    columns = 2 if count == 4 else min(count, 3)
+    return -(-count // columns), columns
+
+
 def split(ax: Axes, rows: int, columns: int, count: int) -> tuple[list[Axes], Axes]:
     """`count` panels, of which `ax` is the first, and a blank strip above them for a legend."""
     cells = _place_of(ax).subgridspec(rows + 1, columns, height_ratios=[0.16] + [1] * rows)

@@ -32,7 +32,7 @@ def plot_comparison(
     add_ticks(ax, ax.xaxis, axis, np.concatenate([trace.x for trace in traces]))
     label_axes(ax, xlabel, ylabel)
     finish(ax, scale, entries)
-    if note := cut_note(int(np.logical_or(*scale.cuts(lower, upper)).sum())):
+    if note := cut_note(scale, lower, upper):
         add_note(ax, note)
     return ax
 

@@ -11,7 +11,7 @@ from hdcate._errors import counted
 from hdcate._results.bands import band
 from hdcate._results.intervals import Estimate
 from hdcate._results.plots import marks
-from hdcate._results.plots.canvas import split
+from hdcate._results.plots.canvas import grid_shape, split
 from hdcate._results.plots.scale import Scale, scale_for
 from hdcate._results.plots.slices import Slice, Slicing, is_matched
 from hdcate._results.plots.text import (
@@ -54,8 +54,7 @@ class Picture:
 
     @property
     def notes(self) -> str:
-        below, above = self.scale.cuts(*self.uniform[:, self.shown])
-        return f"{cut_note(int((below | above).sum()))} {self.slicing.note}".strip()
+        return f"{cut_note(self.scale, *self.uniform[:, self.shown])} {self.slicing.note}".strip()
 
 
 def picture_of(
@@ -79,7 +78,8 @@ def picture_of(
     )
 
 
-def cut_note(count: int) -> str:
+def cut_note(scale: Scale, lower: Floats, upper: Floats) -> str:
+    count = int(np.logical_or(*scale.cuts(lower, upper)).sum())
     return f"The band is cut off at {counted(count, 'grid point')} (triangles)." if count else ""
 
 
@@ -104,11 +104,6 @@ def finish(ax: Axes, scale: Scale, entries: list[Entry], below: float = 0.04) ->
     """Put the legend above the marks, inside the Axes, so that a title still has its place."""
     inches = add_legend(ax, entries) * _LINE_INCHES + 0.1
     scale.apply(ax, below, min(inches * ax.figure.dpi / ax.bbox.height, 0.45))
-
-
-def grid_shape(count: int) -> tuple[int, int]:
-    columns = 2 if count == 4 else 3
-    return -(-count // columns), columns
 
 
 def draw_multiples(ax: Axes, picture: Picture) -> None:

@@ -71,13 +71,24 @@ def slice_at(state: CurveState, along: int, fixed: dict[int, float]) -> Slice | 
     if not len(members):
         return None
     members = members[np.unique(points[members, along], return_index=True)[1]]
-    cuts = np.arange(1, len(members))
-    if not is_matched(state, along):
-        planned = getattr(state, "planned", None)
-        planned = points if planned is None else planned
-        expected = np.union1d(planned[lying_at(planned, fixed), along], points[members, along])
-        cuts = cuts[np.diff(np.searchsorted(expected, points[members, along])) > 1]
-    return Slice(describe(state, fixed), fixed, np.split(members, cuts))
+    runs = runs_of(state, along, fixed, points[members, along])
+    return Slice(describe(state, fixed), fixed, [members[run] for run in runs])
+
+
+def runs_of(state: CurveState, along: int, fixed: dict[int, float], values: Floats) -> list[Ints]:
+    """Split the positions of ascending values wherever a point between them was left out."""
+    positions = np.arange(len(values))
+    if is_matched(state, along):
+        return list(positions[:, None])
+    planned = planned_points(state)
+    ranks = np.searchsorted(np.unique(planned[lying_at(planned, fixed), along]), values)
+    return np.split(positions, np.flatnonzero(np.diff(ranks) > 1) + 1)
+
+
+def planned_points(state: CurveState) -> Floats:
+    """The grid with the points that were left out. A point may occur twice."""
+    planned, points = getattr(state, "planned", None), state.estimates.points
+    return points if planned is None else np.vstack([planned, points])
 
 
 def lying_at(points: Floats, fixed: dict[int, float]) -> Ints:

@@ -12,7 +12,7 @@ from hdcate._results.plots import marks
 from hdcate._results.plots.canvas import split
 from hdcate._results.plots.panels import Picture, draw_panel
 from hdcate._results.plots.scale import Scale
-from hdcate._results.plots.slices import describe, lying_at
+from hdcate._results.plots.slices import describe, lying_at, planned_points
 from hdcate._results.plots.text import (
     LITERAL,
     Entry,
@@ -85,8 +85,7 @@ def _draw_surface(
 ) -> None:
     state, along = picture.state, picture.slicing.along
     points, values = state.estimates.points, picture.estimate[members]
-    planned = getattr(state, "planned", None)
-    planned = points if planned is None else np.vstack([planned, points])
+    planned = planned_points(state)
     x, y = (placed(state.axes[j], points[members, j]) for j in (along, upward))
     xs, ys = (placed(state.axes[j], np.unique(planned[:, j])) for j in (along, upward))
     look = {"norm": colours.norm, "cmap": colours.cmap, "gid": "surface"}

@@ -54,14 +54,17 @@ def add_legend(ax: Axes, entries: Sequence[Entry], **placing: Any) -> int:
     labels = [wrapped(label, width - 7, lines=2) for _, label in entries]
     longest = max(len(line) for label in labels for line in label.split("\n"))
     rows = -(-len(labels) // max(1, int(width // (longest + 6))))
-    options = {"loc": "upper center", "frameon": False, "fontsize": "small", "borderaxespad": 0}
+    options: dict[str, Any] = {
+        "loc": "upper center",
+        "frameon": False,
+        "fontsize": "small",
+        "borderaxespad": 0,
+    }
     # Matplotlib would drop a label that starts with an underscore, so the text goes in afterwards.
+    options |= {"ncols": -(-len(labels) // rows), "columnspacing": 1.2, "handlelength": 2.4}
     legend = ax.legend(
         [handle for handle, _ in entries],
         ["label"] * len(labels),
-        ncols=-(-len(labels) // rows),
-        columnspacing=1.2,
-        handlelength=2.4,
         **options | placing,
     )
     for text, label in zip(legend.get_texts(), labels, strict=True):
@@ -113,8 +116,9 @@ def add_ticks(ax: Axes, ruler: Ruler, axis: Axis, codes: Floats) -> None:
 def _group_ticks(ruler: Ruler, axis: Axis, values: Floats, length: float) -> None:
     values = values[:: -(-len(values) // min(_MOST_GROUP_TICKS, max(int(length / 1.6), 2)))]
     names, each = [axis.show(value) for value in values], length / len(values)
-    if all(len(word) <= each for name in names for word in name.split()):
-        ruler.set_ticks(values, [wrapped(name, each) for name in names], **LITERAL)
+    upright = [textwrap.wrap(name, max(int(each), 1), break_long_words=False) for name in names]
+    if all(len(lines) <= 3 and all(len(line) <= each for line in lines) for lines in upright):
+        ruler.set_ticks(values, ["\n".join(lines) for lines in upright], **LITERAL)
         return
     slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor", "fontsize": "small"}
     ruler.set_ticks(values, [wrapped(name, 26, lines=1) for name in names], **slant, **LITERAL)
