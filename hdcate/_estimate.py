@@ -57,7 +57,8 @@ def estimate(
     The treatment must be as good as random once the controls are held fixed.
 
     Args:
-        data: A pandas, polars or Arrow table, or a mapping from names to arrays.
+        data: A pandas, polars or Arrow table, or a mapping from names to arrays. The path of a
+            Parquet file or folder, or a Dask DataFrame, is streamed.
         outcome: The name of a numeric or boolean column.
         treatment: The name of a column with two values.
         by: One name or up to three. Numbers and dates are smoothed over, and text, booleans and

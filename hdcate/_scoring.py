@@ -121,4 +121,4 @@ def described(value: Any) -> Any:
     """A name or a number as it is, and a word in place of an array."""
     if value is None or isinstance(value, str):
         return value
-    return float(value) if is_number(value) else "(given)"
+    return np.asarray(value).item() if is_number(value) else "(given)"

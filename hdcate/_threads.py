@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -16,6 +17,7 @@ Result = TypeVar("Result")
 
 # Below this many elementary steps, waking a thread costs more than it saves.
 _WORTH_A_THREAD = 200_000
+_alone: ContextVar[bool] = ContextVar("alone", default=False)
 
 
 class _State:
@@ -60,9 +62,20 @@ def managed_threads() -> Iterator[None]:
                 _State.limiter.restore_original_limits()
 
 
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """For a task that another scheduler runs beside others: no threads of ours, nor of BLAS."""
+    token = _alone.set(True)
+    try:
+        with managed_threads():
+            yield
+    finally:
+        _alone.reset(token)
+
+
 def thread_count(steps: float = float("inf")) -> int:
     """How many threads to give work of this size."""
-    if _State.forked or _State.depth == 0 or steps < _WORTH_A_THREAD:
+    if _State.forked or _alone.get() or _State.depth == 0 or steps < _WORTH_A_THREAD:
         return 1
     return _State.budget
 

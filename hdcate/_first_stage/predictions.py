@@ -22,3 +22,4 @@ class Predictions:
     selections: list[Selection] = field(default_factory=list)
     # The largest ratio of an outcome model's degrees of freedom to its rows.
     saturation: float = 0.0
+    warnings: tuple[Warning, ...] = ()  # from the user's learners; not yet raised

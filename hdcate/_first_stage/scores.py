@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hdcate._arrays import Floats, Ints
-from hdcate._errors import HdcateWarning, InputError, OverfitWarning, counted
+from hdcate._errors import InputError, OverfitWarning, counted
 from hdcate._first_stage.assessment import arm_totals, balance, model_fit
 from hdcate._first_stage.cross_fit import Task, cross_fit
 from hdcate._first_stage.learners import Learners
@@ -36,7 +36,7 @@ class Scores:
     selected_variables: pd.DataFrame
     balance: pd.DataFrame
     model_fit: pd.DataFrame
-    warnings: tuple[HdcateWarning, ...]
+    warnings: tuple[Warning, ...]
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,7 @@ def compute_scores(
     by_split = np.empty((len(splits), len(sample))) if len(splits) > 1 else None
     totals = np.zeros((2, 3, len(controls.design)))
     selections, saturation, clipped = [], 0.0, 0.0
+    from_learners: dict[str, Warning] = {}
     for repeat, split in enumerate(splits):
         values = np.empty((3, len(sample)))
         for number, stratum in enumerate(strata):
@@ -81,6 +82,7 @@ def compute_scores(
                 row[stratum.rows] = found.values[model] if given is None else given[stratum.rows]
             selections += [(repeat, stratum.label, one) for one in found.selections]
             saturation = max(saturation, found.saturation)
+            from_learners |= {str(warning): warning for warning in found.warnings}
             totals += arm_totals(sums)
         clipped += np.mean((values[2] < stage.clip) | (values[2] > 1 - stage.clip)) / len(splits)
         values[2] = values[2].clip(stage.clip, 1 - stage.clip)
@@ -104,6 +106,7 @@ def compute_scores(
         balance=balance(controls, labels, totals, propensity),
         model_fit=model_fit(sample, means, propensity),
         warnings=(
+            *from_learners.values(),
             *overlap_warnings(propensity, sample.treated, stage.clip, clipped),
             *(_overfit_warnings(stage, saturation) if len(splits[0]) == 1 else ()),
         ),

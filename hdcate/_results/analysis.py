@@ -41,7 +41,7 @@ class Scored:
     n_terms: int | None = None
     clipped_share: float | None = None
     tables: dict[str, pd.DataFrame] | None = None
-    warnings: tuple[HdcateWarning, ...] = ()
+    warnings: tuple[Warning, ...] = ()
     sample: Sample | None = None  # gives access to the table's other columns
 
     def __post_init__(self) -> None:
@@ -83,6 +83,7 @@ class Scored:
 class Analysis:
     scored: Scored
     plan: Plan  # on the grid points that were kept
+    planned: Floats | None = None  # all of them
 
 
 def analyse(scored: Scored, smoothing: Smoothing) -> tuple[CurveState, Facts, Analysis]:
@@ -100,7 +101,7 @@ def analyse(scored: Scored, smoothing: Smoothing) -> tuple[CurveState, Facts, An
 def conclude(scored: Scored, plan: Plan, smoothed: Smoothed) -> tuple[CurveState, Facts, Analysis]:
     """Raises the warnings of both stages."""
     rows, estimates, smoothing = scored.rows, smoothed.estimates, plan.smoothing
-    plan = plan.at(estimates.points, explicit=False)
+    analysis = Analysis(scored, plan.at(estimates.points, explicit=False), plan.points)
     mean, influence = mean_score(rows, by_fold=smoothing.method == "paper")
     warnings = [
         *scored.warnings,
@@ -118,15 +119,17 @@ def conclude(scored: Scored, plan: Plan, smoothed: Smoothed) -> tuple[CurveState
         effect_quantity(scored.settings),
         smoothing.seed,
         smoothing.n_boot,
-        span=_gumbel_span(plan),
+        span=_gumbel_span(analysis.plan),
+        planned=plan.points,
+        matched=plan.matched,
         warnings=tuple(map(str, warnings)),
     )
     tables = {**(scored.tables or {}), "support": _support_table(rows, smoothed)}
     split_spread = None
     if scored.by_split is not None:
-        spread = levels_of(rows, plan, scored.by_split).std(axis=1, ddof=1)
+        spread = levels_of(rows, analysis.plan, scored.by_split).std(axis=1, ddof=1)
         tables["splits"] = _beside_grid(
-            rows, plan.points, split_sd=spread, split_sd_in_se=spread / estimates.se
+            rows, estimates.points, split_sd=spread, split_sd_in_se=spread / estimates.se
         )
         split_spread = float((spread / estimates.se).max())
     continuous = [not axis.is_group for axis in rows.axes]
@@ -144,7 +147,7 @@ def conclude(scored: Scored, plan: Plan, smoothed: Smoothed) -> tuple[CurveState
         split_spread=split_spread,
         tables=tables,
     )
-    return state, facts, Analysis(scored, plan)
+    return state, facts, analysis
 
 
 def effect_quantity(settings: dict[str, Any]) -> Quantity:

@@ -61,7 +61,17 @@ def between_groups(state: CurveState, first: Any, second: Any, column: Any) -> C
         quantity = Quantity(
             f"difference in the {old.noun}", "{}: {} minus {}".format(old.label, *names)
         )
-    return curve_state(axes[:j] + axes[j + 1 :], found, quantity, state.seed, state.n_boot)
+    return curve_state(
+        axes[:j] + axes[j + 1 :],
+        found,
+        quantity,
+        state.seed,
+        state.n_boot,
+        planned=None
+        if state.planned is None
+        else np.unique(np.delete(state.planned, j, axis=1), axis=0),
+        matched=state.matched[:j] + state.matched[j + 1 :],
+    )
 
 
 def between_neighbours(state: CurveState, axis: int, quantity: Quantity) -> CurveState:
@@ -77,4 +87,4 @@ def between_neighbours(state: CurveState, axis: int, quantity: Quantity) -> Curv
     steps = points[later, axis] - points[earlier, axis]
     weights = differences(later, earlier, len(points)) / steps[:, None]
     found = state.estimates.combined(weights, (points[later] + points[earlier]) / 2)
-    return curve_state(state.axes, found, quantity, state.seed, state.n_boot)
+    return curve_state(state.axes, found, quantity, state.seed, state.n_boot, matched=state.matched)

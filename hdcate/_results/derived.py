@@ -122,6 +122,13 @@ def _state(
 ) -> CurveState:
     for warning in warnings:
         warn(warning)
-    smoothing, texts = analysis.plan.smoothing, tuple(map(str, warnings))
-    axes = analysis.scored.rows.axes
-    return curve_state(axes, estimates, quantity, smoothing.seed, smoothing.n_boot, warnings=texts)
+    return curve_state(
+        analysis.scored.rows.axes,
+        estimates,
+        quantity,
+        analysis.plan.smoothing.seed,
+        analysis.plan.smoothing.n_boot,
+        warnings=tuple(map(str, warnings)),
+        planned=analysis.plan.points if analysis.planned is None else analysis.planned,
+        matched=analysis.plan.matched,
+    )

@@ -34,6 +34,8 @@ class CurveState:
     span: float | None = None
     analytic: bool = False  # the uniform band is Lee, Okui and Whang's
     warnings: tuple[str, ...] = ()
+    planned: Floats | None = None  # the grid before any point was left out
+    matched: tuple[bool, ...] = ()  # for each axis, whether its values are matched exactly
 
     @property
     def n_boot(self) -> int:

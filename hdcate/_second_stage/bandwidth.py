@@ -77,16 +77,17 @@ def _selected(
         if d == 1:
             best = np.array([rsw_bandwidth(rows.x[axes[0]], scores)])
         else:
-            best = sd * _polynomial_plug_in(rows.x[axes], scores, sd, inner)
+            best = sd * _polynomial_plug_in(rows.x[axes], scores, sd, inner, abs(rows.scores).max())
         best *= (len(rows) / n) ** (1 / (4 + d))
     # The bandwidth that estimates best leaves a bias as large as the noise, unless it is corrected.
     return best if smoothing.bias_correction else best * n ** (1 / (4 + d) - 2 / (4 + 3 * d))
 
 
-def _polynomial_plug_in(x: Floats, scores: Floats, sd: Floats, inner: Floats) -> float:
+def _polynomial_plug_in(x: Floats, scores: Floats, sd: Floats, inner: Floats, size: float) -> float:
     """The multiple of each sd that minimises the asymptotic error, by a global quartic's curvature.
 
-    This is Fan and Gijbels's (1996, section 4.2) rule, in several dimensions.
+    This is Fan and Gijbels's (1996, section 4.2) rule, in several dimensions. `size` is that of
+    the scores before centring, and sets their rounding error.
     """
     d, n = x.shape
     inside = np.flatnonzero(((x >= inner[:, :1]) & (x <= inner[:, 1:])).all(axis=0))
@@ -113,7 +114,7 @@ def _polynomial_plug_in(x: Floats, scores: Floats, sd: Floats, inner: Floats) ->
             for j, step in enumerate(np.eye(d, dtype=int))
         )
         curvature = float(np.mean(np.square(laplacian))) * share
-    if not min(curvature, variance) > 1e-20 * scores.var():
+    if not min(curvature, variance) > 1e-20 * scores.var() + 1e-24 * size**2:
         raise InputError(
             f"No plug-in bandwidth can be computed: the {len(y):,} scores in the middle of the "
             f'data are too few, or have no noise. Use bandwidth="{RULE}" or a number.'

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from pandas.api.types import is_list_like
 
 from hdcate._arrays import Floats
 from hdcate._errors import InputError, listing, suggestion
@@ -109,8 +110,8 @@ def planned_size(grid: Any, axes: Sequence[Axis]) -> int:
 def _by_name(grid: Any, names: list[Any]) -> Mapping[Any, Any]:
     if isinstance(grid, Mapping):
         return grid
-    if hasattr(grid, "__len__") and not isinstance(grid, str | set):
-        nested = len(grid) == len(names) and all(np.ndim(item) == 1 for item in grid)
+    if is_list_like(grid, allow_sets=False) and hasattr(grid, "__len__"):
+        nested = len(grid) == len(names) and all(is_list_like(item) for item in grid)
         if nested:
             return dict(zip(names, grid, strict=True))
         if len(names) == 1:
@@ -122,8 +123,9 @@ def _by_name(grid: Any, names: list[Any]) -> Mapping[Any, Any]:
 
 
 def _encoded(axis: Axis, given: Any) -> Floats:
-    require_few_points(len(given) if hasattr(given, "__len__") else 1)
-    if np.size(given) == 0:
+    size = len(given) if is_list_like(given) and hasattr(given, "__len__") else 1
+    require_few_points(size)
+    if size == 0:
         raise InputError(f"grid has no values for {axis.name!r}. Give at least one.")
     return axis.encode(given, "grid")
 

@@ -1,10 +1,12 @@
 """The options of the second stage, checked before any work starts."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
+import pandas as pd
+from pandas.api.types import is_list_like
 
 from hdcate._errors import InputError, counted, listing, suggestion
 from hdcate._input.axes import Axis
@@ -65,7 +67,7 @@ def read_smoothing(
         bandwidth = "plug-in" if corrected else RULE
     smoothing = Smoothing(
         method=choice("method", method, ("pooled", "paper")),
-        grid=grid,
+        grid=copy.deepcopy(grid),
         bandwidth=(
             choice("bandwidth", bandwidth, SELECTORS)
             if isinstance(bandwidth, str)
@@ -108,6 +110,8 @@ def _refuse_for_groups(**used: bool) -> None:
 
 def _per_axis(option: str, given: Any, continuous: list[Axis]) -> tuple[float, ...]:
     names = [axis.name for axis in continuous]
+    if isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
+        given = given.to_dict()
     if isinstance(given, Mapping):
         for name in given:
             if name not in names:
@@ -117,7 +121,7 @@ def _per_axis(option: str, given: Any, continuous: list[Axis]) -> tuple[float, .
                 )
         values = [given[name] for name in names if name in given]
     else:
-        values = list(given) if np.ndim(given) else [given] * len(names)
+        values = list(given) if is_list_like(given) else [given] * len(names)
     if len(values) != len(names):
         raise InputError(
             f"{option} has {counted(len(values), 'value')}. Give one for each continuous by "

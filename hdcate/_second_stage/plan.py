@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hdcate._arrays import Floats
+from hdcate._errors import InputError
 from hdcate._random import Stream, generator
 from hdcate._second_stage.bandwidth import choose_bandwidth
 from hdcate._second_stage.draws import require_room
@@ -27,6 +28,10 @@ class Plan:
     def is_surface(self) -> bool:
         return int(np.count_nonzero(self.chosen_bandwidth)) > 1
 
+    @property
+    def matched(self) -> tuple[bool, ...]:
+        return tuple((self.kernel.bandwidth == 0).tolist())
+
     def at(self, points: Floats, explicit: bool) -> "Plan":
         return replace(self, points=points, explicit_grid=explicit)
 
@@ -35,6 +40,12 @@ def make_plan(rows: Observations, smoothing: Smoothing) -> Plan:
     request = read_grid(smoothing.grid, rows.axes)
     if smoothing.jitter is not None:
         x, continuous = rows.x.copy(), [not axis.is_group for axis in rows.axes]
+        for width, values in zip(smoothing.jitter, x[continuous], strict=True):
+            if width > np.ptp(values):
+                raise InputError(
+                    f"jitter={width:g} exceeds the whole range of its by column, "
+                    f"{np.ptp(values):g}. Use about half the spacing of the values."
+                )
         noise = generator(smoothing.seed, Stream.JITTER).uniform(-1, 1, x[continuous].shape)
         x[continuous] += noise * np.array(smoothing.jitter)[:, None]
         rows = replace(rows, x=x)
