@@ -122,7 +122,7 @@ def _text(frame, sep=",", marks=None, missing="", word=str, cell=str, lines=list
     return end.join(lines([sep.join(cell(quoted(text)) for text in row) for row in table])) + end
 
 
-def _text_form(name="data.csv", encoding="utf-8", pack=bytes, **layout):
+def text_form(name="data.csv", encoding="utf-8", pack=bytes, **layout):
     def write(frame, folder):
         (folder / name).write_bytes(pack(_text(frame, **layout).encode(encoding)))
         return folder / name
@@ -136,17 +136,17 @@ def _write_mixed_case(frame, folder):
     def word(text):
         return spellings.pop()(text) if text in ("yes", "no") else text
 
-    return _text_form(word=word)(frame, folder)
+    return text_form(word=word)(frame, folder)
 
 
 FORMATS = {
-    "csv": _text_form(),
-    "tsv": _text_form("data.tsv", sep="\t"),
-    "pipes": _text_form("data.txt", sep="|"),
-    "spaces": _text_form("data.txt", sep=" ", missing="NA"),
-    "gzip": _text_form("data.csv.gz", pack=gzip.compress),
-    "bzip2": _text_form("data.csv.bz2", pack=bz2.compress),
-    "xz": _text_form("data.csv.xz", pack=lzma.compress),
+    "csv": text_form(),
+    "tsv": text_form("data.tsv", sep="\t"),
+    "pipes": text_form("data.txt", sep="|"),
+    "spaces": text_form("data.txt", sep=" ", missing="NA"),
+    "gzip": text_form("data.csv.gz", pack=gzip.compress),
+    "bzip2": text_form("data.csv.bz2", pack=bz2.compress),
+    "xz": text_form("data.csv.xz", pack=lzma.compress),
     "zip": write_zip,
     "excel": write_excel,
     "parquet": write_parquet,
@@ -160,28 +160,28 @@ FORMATS = {
 }
 
 MESSY_FORMS = {
-    "decimal commas": _text_form(sep=";", marks=","),
-    "quoted decimal commas": _text_form(marks=","),
-    "thousands commas": _text_form(marks=",."),
-    "thousands points": _text_form(sep=";", marks=".,"),
-    "thousands spaces": _text_form(sep=";", marks="\u00a0,"),
-    "thousands apostrophes": _text_form(sep=";", marks="'."),
-    "byte-order mark": _text_form(encoding="utf-8-sig"),
-    "utf-16": _text_form("data.txt", encoding="utf-16", sep="\t", end="\r\n"),
-    "unmarked utf-16": _text_form(encoding="utf-16-be"),
-    "windows-1252": _text_form(encoding="cp1252"),
-    "windows line ends": _text_form(end="\r\n"),
-    "old mac line ends": _text_form(end="\r"),
-    "title rows": _text_form(lines=lambda lines: ["Births, by mother", "Year,2024", "", *lines]),
-    "delimiter line": _text_form(sep=";", lines=lambda lines: ["sep=;", *lines]),
-    "empty rows": _text_form(lines=lambda lines: [*lines[:4], "", "  ", *lines[4:], ",,,,", ""]),
-    "empty columns": _text_form(lines=lambda lines: [f",{line},," for line in lines]),
-    "spaces around": _text_form(cell=" {} ".format),
-    "all quoted": _text_form(cell='"{}"'.format),
+    "decimal commas": text_form(sep=";", marks=","),
+    "quoted decimal commas": text_form(marks=","),
+    "thousands commas": text_form(marks=",."),
+    "thousands points": text_form(sep=";", marks=".,"),
+    "thousands spaces": text_form(sep=";", marks="\u00a0,"),
+    "thousands apostrophes": text_form(sep=";", marks="'."),
+    "byte-order mark": text_form(encoding="utf-8-sig"),
+    "utf-16": text_form("data.txt", encoding="utf-16", sep="\t", end="\r\n"),
+    "unmarked utf-16": text_form(encoding="utf-16-be"),
+    "windows-1252": text_form(encoding="cp1252"),
+    "windows line ends": text_form(end="\r\n"),
+    "old mac line ends": text_form(end="\r"),
+    "title rows": text_form(lines=lambda lines: ["Births, by mother", "Year,2024", "", *lines]),
+    "delimiter line": text_form(sep=";", lines=lambda lines: ["sep=;", *lines]),
+    "empty rows": text_form(lines=lambda lines: [*lines[:4], "", "  ", *lines[4:], ",,,,", ""]),
+    "empty columns": text_form(lines=lambda lines: [f",{line},," for line in lines]),
+    "spaces around": text_form(cell=" {} ".format),
+    "all quoted": text_form(cell='"{}"'.format),
     "mixed case": _write_mixed_case,
-    "missing as point": _text_form(missing="."),
-    "missing as NA": _text_form(missing="NA"),
-    "missing as n/a": _text_form(missing=" n/a "),
-    "text named .xls": _text_form("data.xls", sep="\t"),
+    "missing as point": text_form(missing="."),
+    "missing as NA": text_form(missing="NA"),
+    "missing as n/a": text_form(missing=" n/a "),
+    "text named .xls": text_form("data.xls", sep="\t"),
     "untidy excel": write_untidy_excel,
 }

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from hdcate import InputError
-from hdcate._read import column_names, read
+from hdcate._read import read
 from tests.file_forms import FORMATS, MESSY_FORMS, clean_frame
 
 ALL_FORMS = FORMATS | MESSY_FORMS
@@ -21,7 +21,6 @@ def test_every_form_gives_the_clean_table(form, tmp_path):
     frame = clean_frame()
     path = ALL_FORMS[form](frame, tmp_path)
     pd.testing.assert_frame_equal(read(path), frame, check_exact=True)
-    assert column_names(path) == list(frame)
     pd.testing.assert_frame_equal(read(path, columns=["city", "weight"]), frame[["city", "weight"]])
 
 

@@ -4,6 +4,6 @@ A format's module finds the names and the raw cells. `columns` then decides what
 by the same rules for every format.
 """
 
-from hdcate._read.reader import column_names, read
+from hdcate._read.reader import read
 
-__all__ = ["column_names", "read"]
+__all__ = ["read"]

@@ -30,7 +30,7 @@ _EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (
 
 def open_table(stream: BinaryIO, path: Path, options: Options) -> Table:
     text = _Text(to_utf8(stream.read(), options.encoding), path, options)
-    return Table(text.names, text.load)
+    return Table(text.names, text.load, text.unnamed)
 
 
 class _Text:
@@ -47,7 +47,8 @@ class _Text:
         sample = self._sample(self.delimiter)
         self.header = self._header_in(sample)
         self.rows = [record.fields for record in sample if record.line > self.header.line]
-        self.names = name_columns(self.header.fields, self._unnamed_in_use())
+        self.unnamed = self._unnamed_in_use()
+        self.names = name_columns(self.header.fields, self.unnamed)
 
     @cached_property
     def body(self) -> Body:

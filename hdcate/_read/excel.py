@@ -41,7 +41,7 @@ def open_table(stream: BinaryIO, path: Path, options: Options) -> Table:
         )
         return [Column(names[i], _values([row[i] for row in body]), origin) for i in positions]
 
-    return Table(names, load)
+    return Table(names, load, in_use)
 
 
 def _chosen_sheet(stream: BinaryIO, asked: str | None) -> Rows:

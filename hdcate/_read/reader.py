@@ -3,10 +3,12 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
+import numpy as np
 import pandas as pd
 
 from hdcate._errors import InputError, listing, suggestion
@@ -94,38 +96,59 @@ def read(
         as_numbers=as_numbers,
     )
     wanted = None if columns is None else names_in("columns", columns)
-    with _opened(path, options) as found:
-        raw = found.load(_positions(found.names, wanted, options))
-        frame = _interpret_all(raw, options)
-        if len(frame) == 0:
-            raise InputError("It has column names but no rows.")
-        refuse_summed_row(frame, raw[0].origin, options)
+    with open_file(path, options) as file:
+        return file.load(wanted).reset_index(drop=True)
+
+
+@dataclass(frozen=True)
+class OpenFile:
+    """A file whose names are known, and whose values have not been judged yet."""
+
+    path: Path
+    table: Table
+    options: Options
+
+    def load(self, wanted: list[str] | None) -> pd.DataFrame:
+        """The index tells where each row is in the file. Its name is "line" or "row"."""
+        with _refusals_naming(self.path):
+            raw = self.table.load(_positions(self.table.names, wanted, self.options))
+            frame, origin = _interpret_all(raw, self.options), raw[0].origin
+            if len(frame) == 0:
+                raise InputError("It has column names but no rows.")
+            refuse_summed_row(frame, origin, self.options)
+        numbers = np.asarray(origin.row_numbers or np.arange(1, len(frame) + 1))
+        frame.index = pd.Index(numbers, name=origin.unit)
         return frame
 
 
-def column_names(path: str | os.PathLike[str], **options: Any) -> list[str]:
-    """The names of the columns that `read` returns with these options. No value is judged."""
-    with _opened(path, Options.checked(**options)) as found:
-        return list(found.names.values())
-
-
 @contextmanager
-def _opened(path: str | os.PathLike[str], options: Options) -> Iterator[Table]:
-    """Open a file's table, and put the file's name before every refusal."""
+def open_file(path: str | os.PathLike[str], options: Options) -> Iterator[OpenFile]:
+    """For a caller that chooses columns by their names. A pipe cannot be opened a second time."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the name of a file, not a {type(path).__name__}.")
     file = Path(os.path.expanduser(path))
+    with ExitStack() as stack:
+        with _refusals_naming(file):
+            table = _open_table(stack.enter_context(open_unpacked(file)), file, options)
+        yield OpenFile(file, table, options)
+
+
+def _open_table(stream: BinaryIO, file: Path, options: Options) -> Table:
+    kind = detect_format(stream, file)
+    open_table, accepted = _FORMATS[kind]
+    for name in ("table", "header", "delimiter", "encoding"):
+        value = getattr(options, name)
+        if value is not None and name not in accepted:
+            raise InputError(
+                f"{setting(name, value)} does not apply to {kind} files. Leave it out."
+            )
+    return open_table(stream, file, options)
+
+
+@contextmanager
+def _refusals_naming(file: Path) -> Iterator[None]:
     try:
-        with open_unpacked(file) as stream:
-            kind = detect_format(stream, file)
-            open_table, accepted = _FORMATS[kind]
-            for name in ("table", "header", "delimiter", "encoding"):
-                value = getattr(options, name)
-                if value is not None and name not in accepted:
-                    raise InputError(
-                        f"{setting(name, value)} does not apply to {kind} files. Leave it out."
-                    )
-            yield open_table(stream, file, options)
+        yield
     except InputError as error:
         raise InputError(f"Cannot read {file}. {error}") from error.__cause__
 

@@ -1,7 +1,7 @@
 """What a format's module hands over, and the refusals that the formats share."""
 
 import importlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from types import ModuleType
@@ -55,6 +55,8 @@ class Table:
 
     names: dict[int, str]
     load: Callable[[list[int]], list[Column]]
+    # The positions whose names are made up, since the header leaves them blank.
+    unnamed: Collection[int] = ()
 
 
 def library(module: str, package: str, kind: str) -> ModuleType:

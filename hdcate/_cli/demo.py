@@ -1,0 +1,33 @@
+"""`hdcate demo`: the paper's question, on real births."""
+
+import io
+from pathlib import Path
+
+from hdcate._cli import terminal
+from hdcate._cli.flags import Given
+from hdcate._cli.output import summary, writable_folder
+from hdcate._data import births
+from hdcate._estimate import estimate
+from hdcate._files import csv_text, write_together
+from hdcate._results.plots import figure_of
+
+
+def run(given: Given) -> None:
+    folder = writable_folder(Path("hdcate-demo"), "Run the demo in another folder.")
+    data = births()
+    # lbweight is the outcome again, cut at 2,500 grams.
+    controls = [name for name in data if name not in ("bweight", "lbweight", "mbsmoke")]
+    fit = estimate(data, outcome="bweight", treatment="mbsmoke", by="mage", controls=controls)
+
+    picture = io.BytesIO()
+    figure_of(fit).savefig(picture, format="png", dpi=200)
+    plot, table = folder / "effect.png", folder / "births.csv"
+    folder.mkdir(exist_ok=True)
+    write_together({plot: picture.getvalue(), table: csv_text(data).encode()})
+
+    terminal.show(
+        "How does smoking in pregnancy (mbsmoke) change birth weight in grams (bweight), at each\n"
+        f"age of the mother (mage)? Births to white mothers in Pennsylvania.\n\n{summary(fit)}\n\n"
+        f"Wrote the plot to {plot}, and the data to {table}.\n"
+        "To analyse a file of your own, see hdcate fit --help."
+    )

@@ -1,0 +1,214 @@
+"""The commands and their flags. A flag that is not typed leaves the default to the engine."""
+
+import argparse
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NoReturn
+
+from hdcate._cli import terminal
+from hdcate._errors import InputError, suggestion
+from hdcate._version import __version__
+
+Given = dict[str, Any]
+
+_EXAMPLE = """\
+  hdcate fit hdcate-demo/births.csv --outcome bweight --treatment mbsmoke \\
+      --by mage --controls '*' --exclude lbweight --out results"""
+_EXAMPLES = f"""\
+examples:
+  hdcate demo
+{_EXAMPLE}
+  hdcate fit --help"""
+_FIT_EXAMPLES = f"""\
+examples:
+  After `hdcate demo`, the same analysis with a report:
+{_EXAMPLE}
+
+  A 90% band as CSV, with squares and products of the controls:
+  hdcate fit survey.dta --outcome wage --treatment union --by age \\
+      --controls educ 'occ_*' --dictionary-degree 2 --level 0.9 --format csv
+
+  One curve for each region, with a formula, which is run as code:
+  hdcate fit trial.xlsx --outcome y --treatment arm --treated drug \\
+      --by age region --categorical region --formula '~ sex + log(income)'"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(
+            # An abbreviation that works today could be ambiguous in a later release.
+            allow_abbrev=False,
+            argument_default=argparse.SUPPRESS,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            **settings,
+        )
+        # Before Python 3.14, -1e-3 and -99,0 would pass for flags.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        known = [flag for action in self._actions for flag in action.option_strings]
+        if self._subparsers is None:
+            # First, since a mistyped --outcome would otherwise be reported as absent.
+            for word in args[: args.index("--")] if "--" in args else args:
+                if (typed := re.match(r"--[\w-]+(?==|$)", word)) and typed[0] not in known:
+                    self.error(f"There is no flag {typed[0]}. {suggestion(typed[0], known)}")
+        return super().parse_known_args(args, namespace)
+
+    def error(self, message: str) -> NoReturn:
+        if message.endswith("required: FILE"):
+            message = "Name the data file, before the flags"
+        end = "" if message.endswith((".", "?")) else "."
+        raise InputError(f"{message[0].upper()}{message[1:]}{end} See {self.prog} --help.")
+
+    def print_help(self, file: Any = None) -> None:
+        terminal.show(self.format_help().rstrip())
+
+
+def parse(words: Sequence[str]) -> Given:
+    """What was typed, by the names of the Python options."""
+    return vars(build_parser().parse_args(list(words) or ["--help"]))
+
+
+def flag_of(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+def fit_options() -> list[str]:
+    """The Python names of all flags of `hdcate fit`."""
+    parser = _Parser(add_help=False)
+    _add_fit(parser)
+    return [action.dest for action in parser._actions if action.option_strings]
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="hdcate",
+        description="Treatment effect curves with uniform confidence bands.",
+        epilog=_EXAMPLES,
+    )
+    parser.add_argument("--version", action="version", version=f"hdcate {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    commands.add_parser(
+        "demo",
+        help="the effect of smoking on birth weight, by mother's age",
+        description="Estimate the effect of smoking on birth weight by mother's age, from 3,754\n"
+        "births in Pennsylvania. Write the plot and the data into hdcate-demo/.",
+        epilog="example:\n  hdcate demo",
+    )
+    fit = commands.add_parser(
+        "fit",
+        help="estimate a curve from a data file",
+        usage="hdcate fit FILE --outcome NAME --treatment NAME --by NAME [NAME ...] [flags]",
+        description="Estimate how a binary treatment's effect varies with one to three columns.\n"
+        "The treatment must be as good as random once the controls are held fixed.",
+        epilog=_FIT_EXAMPLES,
+    )
+    _add_fit(fit)
+    return parser
+
+
+Add = Callable[..., object]
+
+
+def _add_fit(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="delimited text; an Excel, Parquet, Stata, SPSS, SAS or R file; or a Parquet folder",
+    )
+    for title, add_flags in {
+        "columns": _add_columns,
+        "output": _add_output,
+        "first stage": _add_first_stage,
+        "second stage": _add_second_stage,
+        "reading the file (most files need none of these)": _add_reading,
+    }.items():
+        add_flags(partial(_add, parser.add_argument_group(title)))
+
+
+def _add(group: Any, flag: str, value: str | None, text: str, **settings: Any) -> None:
+    """`value` is None for a switch, and ends in dots if the flag takes several words."""
+    if value is None:
+        settings.setdefault("action", "store_true")
+    elif value.endswith("..."):
+        settings |= {"metavar": value.removesuffix("..."), "nargs": "+", "action": "extend"}
+    else:
+        settings.setdefault("metavar", value)
+    group.add_argument(flag, help=text, **settings)
+
+
+def _add_columns(add: Add) -> None:
+    add("--outcome", "NAME", "a numeric column", required=True)
+    add("--treatment", "NAME", "a column with two values", required=True)
+    add("--treated", "VALUE", "the value that means treated, unless they are 0/1 or yes/no")
+    add("--by", "NAME...", "one to three columns that the effect may vary with", required=True)
+    add("--controls", "NAME...", "names, or quoted patterns such as 'x*'")
+    add("--exclude", "NAME...", "names or patterns to take out of --controls")
+    add("--formula", "FORMULA", "the controls as a formula, such as '~ a*b'; it is run as code")
+    add("--dictionary-degree", "N", "add powers and products of controls, up to degree N", type=int)
+    add("--dictionary-interactions", "N", "the most columns in one product", type=int)
+    add("--categorical", "NAME...", "by columns or controls whose numbers are codes of groups")
+    add("--missing", "RULE", "refuse (default), drop the rows, or fill in controls: indicator")
+    add("--cluster", "NAME", "rows that share a value may depend on each other")
+    add("--weights", "NAME", "sampling weights")
+
+
+def _add_output(add: Add) -> None:
+    add("--format", "FORMAT", "summary (default), or the band alone as csv or json")
+    add("--out", "DIR", "write a report, the figure, the band and the saved result into DIR")
+    add("--level", "LEVEL", "the band's confidence level: 0.95 (default)", type=float)
+    add("--side", "SIDE", "two-sided (default), lower or upper")
+    add("--kind", "KIND", "uniform (default), pointwise or gumbel")
+    add(
+        "--progress",
+        None,
+        "show progress bars; without either flag, for long work in a terminal",
+        action=argparse.BooleanOptionalAction,
+    )
+
+
+def _add_first_stage(add: Add) -> None:
+    add(
+        "--first-stage",
+        "MODEL",
+        "lasso-ridge (default), post-lasso, hdm, cv-lasso, group-lasso or parametric",
+    )
+    add("--folds", "N|NAME", "4 (default), 1 for the full sample, or a column of fold labels")
+    add("--repeats", "N", "how many random splits to average over: 1 (default)", type=int)
+    add("--per-group", None, "fit it separately in each group of the categorical by columns")
+    add("--propensity", "P|NAME", "a known probability of treatment, or a column of them")
+    add(
+        "--predictions",
+        "NAME",
+        "two columns of out-of-fold outcomes from elsewhere",
+        nargs=2,
+        metavar=("UNTREATED", "TREATED"),
+    )
+    add("--clip", "P", "keep propensities this far from 0 and 1: 0.01 (default)", type=float)
+
+
+def _add_second_stage(add: Add) -> None:
+    add("--method", "METHOD", "pooled (default), or paper to follow the paper to the letter")
+    add("--grid", "VALUE...", "a count (41), values (20 25 30), or age=20 25 30 region=north")
+    add("--bandwidth", "H...", "rule-of-thumb, plug-in, cv, or a number per continuous by column")
+    add("--kernel", "KERNEL", "gaussian (default) or epanechnikov")
+    add("--degree", "N", "of the local polynomial: 0, 1 (default) or 2", type=int)
+    add("--bias-correction", None, "give the robust bias-corrected band")
+    add("--jitter", "WIDTH...", "add uniform noise of this half-width to by columns", type=float)
+    add("--multiplier", "LAW", "of the bootstrap: normal (default), exponential or wild")
+    add("--n-boot", "N", "the number of bootstrap draws: 2000 (default)", type=int)
+    add("--seed", "N", "fixes the folds and draws: 0 (default), or random to draw a seed")
+
+
+def _add_reading(add: Add) -> None:
+    add("--table", "NAME", "the sheet of a workbook, or the data frame in an R file")
+    add("--header", "LINE", "the line or row that holds the names; the first is 1", type=int)
+    add("--delimiter", "MARK", "a punctuation mark, tab or space")
+    add("--encoding", "NAME", "such as cp1251")
+    add("--decimal", "MARK", "the decimal mark: . or ,")
+    add("--date-order", "ORDER", "dmy or mdy, for dates such as 01/02/2024")
+    add("--na-values", "CODE...", "more missing codes: -9 for every column, age=99 for one")
+    add("--as-text", "NAME...", "columns to keep as they are written, such as postcodes")
+    add("--as-numbers", "NAME...", "columns to read as numbers, even if they have value labels")
+    add("--stream", None, "read a Parquet file in blocks, as is always done for a folder")
