@@ -39,6 +39,7 @@ lint: $(DEV_TOOLS)
 	$(BIN)/mypy hdcate
 
 bench: $(DEV_TOOLS)
+	$(PIP) --editable ".[bench]"
 	$(BIN)/python -m benchmarks
 
 coverage-study: $(DEV_TOOLS)

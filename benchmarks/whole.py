@@ -1,0 +1,117 @@
+"""Whole analyses: the default stages, four folds, 201 grid points and 1,000 draws."""
+
+import subprocess
+import sys
+import tracemalloc
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import hdcate
+from benchmarks.data import OPTIONS, PAPER_ROWS, PAPER_TERMS, independent, like_births
+from benchmarks.measure import Line, alternating, megabytes, peak_bytes, resident_bytes, seconds
+from benchmarks.peer import doubleml_band
+
+
+def controls_of(table: pd.DataFrame) -> list[str]:
+    return [name for name in table.columns if name.startswith("x")]
+
+
+def analyse(table: pd.DataFrame, controls: Any = None) -> pd.DataFrame:
+    return hdcate.estimate(table, controls=controls or controls_of(table), **OPTIONS).band()
+
+
+def warm_up() -> None:
+    """Imports are timed on a line of their own."""
+    analyse(independent(500, 10)[0])
+
+
+def product_seconds() -> float:
+    x = np.random.default_rng(0).standard_normal((PAPER_ROWS, PAPER_TERMS))
+    return seconds(lambda: x.T @ x, 2)
+
+
+def against_doubleml(n: int, p: int) -> list[Line]:
+    table, _ = independent(n, p)
+    warm_up()
+    ours, peak = seconds(partial(analyse, table), 7), peak_bytes()
+    small = independent(300, 5)[0]
+    doubleml_band(small, controls_of(small))
+    theirs = seconds(
+        partial(doubleml_band, table, controls_of(table)), 2 if n * p <= 100_000 else 1
+    )
+    return [Line(f"{n:,} × {p}", ours, "DoubleML", theirs, 1 / 30, f"{megabytes(peak)} in all")]
+
+
+def papers_size() -> list[Line]:
+    warm_up()
+    table, x = independent(PAPER_ROWS, PAPER_TERMS)
+    before = resident_bytes()
+    ours, product = alternating(partial(analyse, table), lambda: x.T @ x, 2)
+    extra = peak_bytes() - before
+    memory = f"{megabytes(extra)} extra, {extra / x.nbytes:.0%} of the table"
+    work = f"{PAPER_ROWS:,} × {PAPER_TERMS}"
+    return [Line(work, ours, "`X.T @ X`", product, 4, memory, extra <= x.nbytes / 4)]
+
+
+def papers_dictionary() -> list[Line]:
+    warm_up()
+    table = like_births(PAPER_ROWS)
+    names = controls_of(table)
+    # Products of 35 columns, and cubes in 8, come to about the paper's count.
+    controls = [hdcate.Dictionary(names[:35], 2), hdcate.Dictionary(names[:8], 3), *names[35:]]
+    fits = []
+    ours = seconds(lambda: fits.append(hdcate.estimate(table, controls=controls, **OPTIONS)))
+    peak, n_terms = peak_bytes(), len(fits[0].diagnostics().balance)
+    work = f"{PAPER_ROWS:,} × 45, a dictionary of {n_terms} terms"
+    memory = f"{megabytes(peak)} in all"
+    return [Line(work, ours, "that product", product_seconds(), 6, memory, peak <= 1.5e9)]
+
+
+def papers_second_stage() -> list[Line]:
+    x, noise = np.random.default_rng(0).standard_normal((2, PAPER_ROWS))
+    options = {"method": "paper", "folds": np.arange(PAPER_ROWS) % 4, "n_boot": 1000}
+    ours = seconds(partial(hdcate.smooth, x + noise, x, **options, progress=False), 2)
+    memory = f"{megabytes(peak_bytes())} in all"
+    return [
+        Line('`method="paper"`, second stage', ours, "that product", product_seconds(), 2, memory)
+    ]
+
+
+def more_controls_than_rows() -> list[Line]:
+    from sklearn.linear_model import LassoCV
+
+    table, x = independent(500, 5000)
+    warm_up()
+    ours = seconds(partial(analyse, table), 3)
+    tracemalloc.start()
+    analyse(table)
+    allocated = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    theirs = seconds(lambda: LassoCV().fit(x, table["y"]))
+    square = 8 * 5000**2
+    memory = f"{megabytes(allocated)} extra; one p × p array is {megabytes(square)}"
+    return [Line("500 × 5,000", ours, "one `LassoCV`", theirs, 1 / 4, memory, allocated < square)]
+
+
+def ten_times_the_rows() -> list[Line]:
+    warm_up()
+    tables = [independent(n, 100)[0] for n in (1_000_000, 100_000)]
+    large, small = alternating(*(partial(analyse, table) for table in tables), 3)
+    memory = f"{megabytes(peak_bytes())} in all"
+    return [Line("1,000,000 × 100", large, "100,000 × 100", small, 12, memory)]
+
+
+def imports() -> list[Line]:
+    def importing(statement: str) -> None:
+        subprocess.run([sys.executable, "-c", statement], check=True)
+
+    lines = []
+    for statement, most in (("import hdcate", 1.3), ("from hdcate import estimate", None)):
+        ours, pandas = alternating(
+            partial(importing, statement), partial(importing, "import pandas"), 5
+        )
+        lines.append(Line(f"`{statement}`", ours, "`import pandas`", pandas, most))
+    return lines
