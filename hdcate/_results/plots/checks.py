@@ -1,10 +1,12 @@
 """The figure of the diagnostics: a panel for each table."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import FuncFormatter
 
 from hdcate._arrays import Floats
 from hdcate._input.axes import Axis
@@ -21,6 +23,7 @@ from hdcate._results.plots.text import (
     add_note,
     add_ticks,
     label_axes,
+    percent,
     placed,
     wrapped,
 )
@@ -35,7 +38,7 @@ _BALANCED = 0.1
 def diagnostics_figure(
     state: CurveState, facts: Facts, tables: dict[str, pd.DataFrame], shown: bool
 ) -> Figure:
-    painters = {
+    painters: dict[str, Callable[[Axes, pd.DataFrame, CurveState, Facts], None]] = {
         "propensity_bins": _overlap,
         "balance": _balance,
         "model_fit": _model_fit,
@@ -93,9 +96,9 @@ def _model_fit(ax: Axes, table: pd.DataFrame, _: CurveState, facts: Facts) -> No
 def _influential(ax: Axes, table: pd.DataFrame, *_: object) -> None:
     unit = table.columns[0]
     ax.barh(_name_rows(ax, table[unit]), table["variance_share"], 0.7, color=marks.MID)
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda share, _: percent(share)))
     ax.locator_params("x", nbins=5)
-    label_axes(ax, "Share of the average effect's variance", title=f"Most influential {unit}s")
+    label_axes(ax, "Share of the average's variance", title=f"Most influential {unit}s")
 
 
 def _name_rows(ax: Axes, names: pd.Series) -> Floats:
@@ -113,8 +116,8 @@ def _support(ax: Axes, table: pd.DataFrame, state: CurveState, _: Facts) -> None
     ]
     entries.append((ax.axhline(FEW_ROWS, color="black", lw=0.7, ls=":"), "Too few"))
     label_axes(ax, y="Effective rows", title="Support" + _over_others(state, "least"))
-    ends = np.log([min(FEW_ROWS, counts.min().min()), max(2 * FEW_ROWS, ax.dataLim.y1)])
-    finish(ax, Scale(*ends, is_ratio=True), entries)
+    low, high = np.log([min(FEW_ROWS, counts.min().min()), max(2 * FEW_ROWS, ax.dataLim.y1)])
+    finish(ax, Scale(low, high, is_ratio=True), entries)
 
 
 def _splits(ax: Axes, table: pd.DataFrame, state: CurveState, _: Facts) -> None:
@@ -154,14 +157,14 @@ def _bandwidths(ax: Axes, table: pd.DataFrame, state: CurveState, _: Facts) -> N
     reach = np.array([*ends, half, twice])[:, best.members]
     scale = scale_for(np.nanmin(reach, axis=0), np.nanmax(reach, axis=0), [])
     own = marks.draw_among(ax, marks.Trace(x, used, best.runs, ends), scale, marks.STYLES[0])
-    entries = [(own, "Used, with 95% band")] + [
+    entries = [(own, "Used")] + [
         (marks.draw_line(ax, marks.Trace(x, curve, best.runs), scale, style), label)
         for curve, label, style in zip(
             (half, twice), ("Half", "Twice"), marks.STYLES[1:3], strict=True
         )
     ]
     add_ticks(ax, ax.xaxis, axis, codes)
-    title = "Bandwidth" + f", at {best.label}" * bool(best.label)
+    title = "Bandwidths and the 95% band" + f", at {best.label}" * bool(best.label)
     label_axes(ax, axis.name, state.quantity.label, title)
     finish(ax, scale, entries)
     if note := cut_note(scale, *ends[:, best.members]):

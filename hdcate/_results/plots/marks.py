@@ -14,9 +14,9 @@ from matplotlib.patches import Patch
 from hdcate._arrays import Floats, Ints
 from hdcate._input.axes import Axis
 from hdcate._results.plots.scale import Scale
-from hdcate._results.plots.text import Entry, placed
+from hdcate._results.plots.text import Entry, Look, placed
 
-INK, PALE, MID, GREY, RUST = "#12314f", "#d9e4ef", "#a3bcd6", "#c9c9c9", "#a8431c"
+INK, STEEL, MID, PALE, GREY = "#12314f", "#6f93b9", "#a9c1d9", "#e0e9f2", "#c9c9c9"
 HISTOGRAM_HEIGHT = 0.11
 
 
@@ -31,7 +31,7 @@ STYLES = (
     Style(INK, "-", "o"),
     Style("#c8581b", (0, (5, 2)), "s"),
     Style("#2a8f76", (0, (1, 1.2)), "^"),
-    Style("#7a4fa3", (0, (6, 1.5, 1, 1.5)), "D"),
+    Style("#7a4fa3", (0, (3, 1, 1, 1, 1, 1)), "D"),
 )
 
 
@@ -56,14 +56,16 @@ class Trace:
 
 def draw_alone(ax: Axes, trace: Trace, scale: Scale) -> list[Any]:
     """Returns the legend's handles of the estimate, the uniform band and the pointwise one."""
-    before, handles = set(ax.get_children()), [draw_line(ax, trace, scale, STYLES[0])]
+    before = set(ax.get_children())
+    handles: list[Any] = [draw_line(ax, trace, scale, STYLES[0])]
     thin = min(1.0, 40 / max(len(trace.lone), 1))
-    for name, ends, fill, bar in (
-        ("uniform", trace.uniform, PALE, {"color": INK, "linewidth": 1.1 * thin}),
-        ("pointwise", trace.pointwise, MID, {"color": "#6f93b9", "linewidth": 4.5 * thin}),
+    for name, ends, fill, colour, width in (
+        ("uniform", trace.uniform, PALE, INK, 1.1),
+        ("pointwise", trace.pointwise, MID, STEEL, 4.5),
     ):
+        bar: Look = {"color": colour, "linewidth": width * thin}
         assert ends is not None
-        face = {"facecolor": fill, "edgecolor": INK, "linewidth": 0.5 * (name == "uniform")}
+        face: Look = {"facecolor": fill, "edgecolor": INK, "linewidth": 0.5 * (name == "uniform")}
         _draw_band(ax, trace, scale.finite(ends), name, face, bar)
         handles.append(Patch(**face) if trace.joined else Line2D([], [], **bar))
     _mark_cuts(ax, trace, scale, INK, before)
@@ -74,7 +76,7 @@ def draw_among(ax: Axes, trace: Trace, scale: Scale, style: Style) -> Any:
     """One of several overlaid traces, with its uniform band. Returns its legend handle."""
     assert trace.uniform is not None
     before, line = set(ax.get_children()), draw_line(ax, trace, scale, style)
-    face = {"facecolor": to_rgba(style.colour, 0.11), "linewidth": 0}
+    face: Look = {"facecolor": to_rgba(style.colour, 0.11), "linewidth": 0}
     bar = {"color": style.colour, "linewidth": 1.1}
     ends = scale.finite(trace.uniform)
     _draw_band(ax, trace, ends, "uniform", face, bar)
@@ -86,20 +88,17 @@ def draw_among(ax: Axes, trace: Trace, scale: Scale, style: Style) -> Any:
 
 def draw_line(ax: Axes, trace: Trace, scale: Scale | None, style: Style) -> Line2D:
     y = trace.estimate if scale is None else scale.finite(trace.estimate)
-    line = {"color": style.colour, "linestyle": style.dashes, "linewidth": 1.8}
+    line: Look = {"color": style.colour, "linestyle": style.dashes, "linewidth": 1.8}
     size = 5.0 if len(trace.lone) < 60 else 2.0
-    point = {"color": style.colour, "linestyle": "none", "marker": style.marker, "ms": size}
+    point: Look = {"color": style.colour, "linestyle": "none", "marker": style.marker, "ms": size}
     for run in trace.joined:
-        ax.plot(trace.x[run], y[run], gid="estimate", zorder=4, **line)  # type: ignore[arg-type]
+        ax.plot(trace.x[run], y[run], gid="estimate", zorder=4, **line)
     if len(lone := trace.lone):
-        ax.plot(trace.x[lone], y[lone], gid="estimate", zorder=4, **point)  # type: ignore[arg-type]
-    look: dict[str, Any] = line if trace.joined else point
-    return Line2D([], [], **look)
+        ax.plot(trace.x[lone], y[lone], gid="estimate", zorder=4, **point)
+    return Line2D([], [], **(line if trace.joined else point))
 
 
-def _draw_band(
-    ax: Axes, trace: Trace, ends: Floats, name: str, face: dict[str, Any], bar: dict[str, Any]
-) -> None:
+def _draw_band(ax: Axes, trace: Trace, ends: Floats, name: str, face: Look, bar: Look) -> None:
     for run in trace.joined:
         ax.fill_between(trace.x[run], ends[0, run], ends[1, run], gid=name, zorder=1, **face)
     if len(lone := trace.lone):
@@ -122,8 +121,8 @@ def draw_null(ax: Axes, value: float) -> None:
     ax.axhline(value, color="black", linewidth=0.7, zorder=2, gid="null")
 
 
-def draw_average(ax: Axes, value: float, colour: str = RUST) -> Entry:
-    line = ax.axhline(value, color=colour, lw=1.1, ls=(0, (8, 3)), zorder=2.5, gid="average")
+def draw_average(ax: Axes, value: float) -> Entry:
+    line = ax.axhline(value, color="0.3", lw=1.1, ls=(0, (9, 2, 1, 2)), zorder=2.5, gid="average")
     return line, "Average effect"
 
 
@@ -149,7 +148,7 @@ def draw_histograms(
     return entries
 
 
-def arm_look(arm: str) -> dict[str, Any]:
+def arm_look(arm: str) -> Look:
     if arm == "treated":
         return {"facecolor": "none", "edgecolor": "black", "linewidth": 0.8}
     return {"facecolor": GREY, "linewidth": 0}

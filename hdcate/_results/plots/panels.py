@@ -1,10 +1,12 @@
 """Panels of curves with their bands."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.patches import Patch
 
 from hdcate._arrays import Floats, Ints
 from hdcate._errors import counted
@@ -19,13 +21,14 @@ from hdcate._results.plots.text import (
     add_legend,
     add_note,
     add_ticks,
+    inches,
     label_axes,
     percent,
     placed,
 )
 from hdcate._results.state import CurveState
 
-_LINE_INCHES = 0.18
+_LINE_INCHES, _LABEL_INCHES = 0.18, 0.6
 
 
 @dataclass(frozen=True)
@@ -41,18 +44,18 @@ class Picture:
     average: float | None
     bins: pd.DataFrame | None  # along the horizontal axis
 
-    @property
+    @cached_property
     def shown(self) -> Ints:
         return np.concatenate([one.members for panel in self.slicing.panels for one in panel])
 
-    @property
+    @cached_property
     def scale(self) -> Scale:
         is_ratio = self.state.quantity.is_ratio
         lines = [float(is_ratio)] + ([] if self.average is None else [self.average])
         lower, upper = self.uniform[:, self.shown]
         return scale_for(lower, upper, lines, is_ratio)
 
-    @property
+    @cached_property
     def notes(self) -> str:
         return f"{cut_note(self.scale, *self.uniform[:, self.shown])} {self.slicing.note}".strip()
 
@@ -93,7 +96,7 @@ def draw_single(ax: Axes, picture: Picture) -> None:
         if len(np.unique(state.estimates.points[:, along])) > 1:
             ax.set_xlim(limits)
         else:
-            ax.set_xlim(np.sort(np.append(limits, ax.dataLim.intervalx))[[0, -1]])
+            ax.set_xlim(min(limits[0], ax.dataLim.x0), max(limits[1], ax.dataLim.x1))
     below = 0.04 + marks.HISTOGRAM_HEIGHT * (picture.bins is not None)
     finish(ax, picture.scale, entries, below)
     if picture.notes:
@@ -102,8 +105,11 @@ def draw_single(ax: Axes, picture: Picture) -> None:
 
 def finish(ax: Axes, scale: Scale, entries: list[Entry], below: float = 0.04) -> None:
     """Put the legend above the marks, inside the Axes, so that a title still has its place."""
-    inches = add_legend(ax, entries) * _LINE_INCHES + 0.1
-    scale.apply(ax, below, min(inches * ax.figure.dpi / ax.bbox.height, 0.45))
+    height = add_legend(ax, entries) * _LINE_INCHES + 0.1
+    # The figure's layout will take the room for tall labels from the Axes.
+    labels = ax.xaxis.get_tightbbox()
+    lost = 0.0 if labels is None else max(labels.height / ax.figure.dpi - _LABEL_INCHES, 0.0)
+    scale.apply(ax, below, min(height / max(inches(ax)[1] - lost, height), 0.45))
 
 
 def draw_multiples(ax: Axes, picture: Picture) -> None:
@@ -135,6 +141,7 @@ def draw_panel(
     steps = np.diff(np.unique(x))
     step = float(steps.min()) if len(steps) else 1.0
     joined = any(len(run) > 1 for one in slices for run in one.runs)
+    kind = "band" if joined else "interval"
 
     def trace(one: Slice, shift: float = 0.0) -> marks.Trace:
         return marks.Trace(
@@ -142,7 +149,6 @@ def draw_panel(
         )
 
     if len(slices) == 1 and styles is None:
-        kind = "band" if joined else "interval"
         name = slices[0].label if len(picture.slicing.panels) == 1 else ""
         labels = name or "Estimate", f"{level} uniform {kind}", f"{level} pointwise {kind}"
         entries = list(zip(marks.draw_alone(ax, trace(slices[0]), scale), labels, strict=True))
@@ -153,10 +159,10 @@ def draw_panel(
             (marks.draw_among(ax, trace(one, shift), scale, style), one.label)
             for one, shift, style in zip(slices, shifts, styles or marks.STYLES, strict=False)
         ]
-        entries.append((marks.Patch(visible=False), f"with {level} uniform bands"))
+        entries.append((Patch(visible=False), f"with {level} uniform {kind}s"))
     marks.draw_null(ax, scale.null)
     if picture.average is not None:
-        entries.append(marks.draw_average(ax, picture.average, "0.35"))
+        entries.append(marks.draw_average(ax, picture.average))
     add_ticks(ax, ax.xaxis, axis, codes)
     margin = max(0.015 * np.ptp(x), 0 if joined else step / 2)
     ax.set_xlim(x.min() - margin, x.max() + margin)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hdcate._arrays import Floats, Ints
-from hdcate._errors import InputError, listing
+from hdcate._errors import InputError, listing, shown
 from hdcate._results.locate import axis_named
 from hdcate._results.state import CurveState
 
@@ -49,7 +49,7 @@ def slicing_of(state: CurveState, at: Any = None) -> Slicing:
     )
     slices = [one for one in found if one is not None]
     if not slices:
-        raise InputError(f"No grid point lies at={dict(at)!r}. Choose values from .grid.")
+        raise InputError(f"No grid point lies at={shown(at)}. Choose values from .grid.")
     if upward is None:
         panels = [slices] if len(slices) < MOST_OVERLAID else [[one] for one in slices]
         most = MOST_PANELS
@@ -87,7 +87,7 @@ def runs_of(state: CurveState, along: int, fixed: dict[int, float], values: Floa
 
 def planned_points(state: CurveState) -> Floats:
     """The grid with the points that were left out. A point may occur twice."""
-    planned, points = getattr(state, "planned", None), state.estimates.points
+    planned, points = state.planned, state.estimates.points
     return points if planned is None else np.vstack([planned, points])
 
 
@@ -104,8 +104,7 @@ def describe(state: CurveState, fixed: dict[int, float]) -> str:
 
 def is_matched(state: CurveState, j: int) -> bool:
     """Whether the axis has an estimate at each value, and nothing between them."""
-    matched = getattr(state, "matched", ())
-    return state.axes[j].is_group or bool(matched and matched[j])
+    return state.axes[j].is_group or bool(state.matched and state.matched[j])
 
 
 def _values(state: CurveState, j: int) -> Floats:
@@ -143,7 +142,7 @@ def _read_at(state: CurveState, at: Any) -> dict[int, Floats]:
     names = [axis.name for axis in state.axes]
     if not isinstance(at, Mapping):
         raise InputError(
-            f"at={at!r} must map by columns to values, as in {{{names[-1]!r}: [...]}}."
+            f"at={shown(at)} must map by columns to values, as in {{{names[-1]!r}: [...]}}."
         )
     given = {axis_named(state.axes, name, "at"): values for name, values in at.items()}
     if len(given) == len(names):
@@ -157,8 +156,6 @@ def _read_at(state: CurveState, at: Any) -> dict[int, Floats]:
 def _on_grid(state: CurveState, j: int, given: Any) -> Floats:
     """The nearest grid values, in the order given."""
     axis, values = state.axes[j], _values(state, j)
-    if np.size(given) == 0:
-        raise InputError(f"at has no values for {axis.name!r}. Give at least one.")
     wanted = axis.encode(given, "at")
     nearest = values[np.abs(values - wanted[:, None]).argmin(axis=1)]
     reach = 1e-9 * np.ptp(values)

@@ -14,16 +14,15 @@ from hdcate._results.plots.panels import Picture, draw_panel
 from hdcate._results.plots.scale import Scale
 from hdcate._results.plots.slices import describe, lying_at, planned_points
 from hdcate._results.plots.text import (
-    LITERAL,
     Entry,
+    Look,
     add_legend,
     add_note,
     add_ticks,
+    inches,
     label_axes,
     percent,
     placed,
-    room,
-    wrapped,
 )
 
 # Its lightness rises steadily, so it reads the same in grey.
@@ -52,7 +51,9 @@ def draw_surfaces(ax: Axes, picture: Picture) -> None:
         for k, (one, style) in enumerate(zip(layer, styles, strict=True)):
             entries[k] = entries[k][0], describe(state, {upward: one.fixed[upward]})
             height = placed(state.axes[upward], np.array(one.fixed[upward]))
-            left.axhline(float(height), color=style.colour, ls=style.dashes, lw=1.2)
+            # Outside the surface, where it hides none of the signs.
+            reach: Look = {"xmin": 1, "xmax": 1.09, "clip_on": False}
+            left.axhline(float(height), color=style.colour, ls=style.dashes, lw=1.8, **reach)
         legend |= {entry[1]: entry for entry in entries}
         label_axes(left, title=describe(state, thirds[number]) or None)
     add_legend(strip, [*_sign_entries(picture), *legend.values()], loc="center")
@@ -73,8 +74,8 @@ def _colour_scale(picture: Picture, members: Ints) -> tuple[ScalarMappable, str]
 
 
 def _add_colour_bar(ax: Axes, picture: Picture, colours: ScalarMappable, extend: str) -> None:
-    bar = ax.figure.colorbar(colours, cax=ax.inset_axes((1.03, 0, 0.045, 1)), extend=extend)
-    bar.set_label(wrapped(picture.state.quantity.label, max(room(ax)[1], 22)), **LITERAL)
+    bar = ax.figure.colorbar(colours, cax=ax.inset_axes((1.11, 0, 0.045, 1)), extend=extend)
+    bar.set_label("Estimate")
     if picture.state.quantity.is_ratio:
         low, high = np.log(colours.get_clim())
         Scale(low, high, True).label_ratios(bar.ax.yaxis)
@@ -88,13 +89,13 @@ def _draw_surface(
     planned = planned_points(state)
     x, y = (placed(state.axes[j], points[members, j]) for j in (along, upward))
     xs, ys = (placed(state.axes[j], np.unique(planned[:, j])) for j in (along, upward))
-    look = {"norm": colours.norm, "cmap": colours.cmap, "gid": "surface"}
+    look: Look = {"norm": colours.norm, "cmap": colours.cmap, "gid": "surface"}
     if len(planned) < _LEAST_FILLED * len(xs) * len(ys):
-        ax.scatter(x, y, c=values, s=60, marker="s", **look)  # type: ignore[arg-type]
+        ax.scatter(x, y, c=values, s=60, marker="s", **look)
     else:
         cells = np.full((len(ys), len(xs)), np.nan)
         cells[np.searchsorted(ys, y), np.searchsorted(xs, x)] = values
-        ax.pcolormesh(xs, ys, cells, shading="nearest", rasterized=True, **look)  # type: ignore[arg-type]
+        ax.pcolormesh(xs, ys, cells, shading="nearest", rasterized=True, **look)
     _mark_signs(ax, picture, members, (x, y), colours, max(len(xs), len(ys)))
     for ruler, j in ((ax.xaxis, along), (ax.yaxis, upward)):
         add_ticks(ax, ruler, state.axes[j], points[:, j])
@@ -110,7 +111,7 @@ def _mark_signs(
     across: int,
 ) -> None:
     (x, y), (lower, upper), null = place, picture.uniform[:, members], picture.scale.null
-    size = np.clip(0.55 * 72 * ax.bbox.size.min() / ax.figure.dpi / across, 2, 6)
+    size = np.clip(0.55 * 72 * inches(ax).min() / across, 2, 6)
     ink = np.where(np.asarray(colours.norm(picture.estimate[members])) > 0.55, "black", "white")
     for name, marker, own in (("above", "+", lower > null), ("below", "_", upper < null)):
         ax.scatter(x[own], y[own], size**2, list(ink[own]), marker=marker, lw=size / 5, gid=name)

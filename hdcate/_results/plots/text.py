@@ -13,7 +13,8 @@ from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from hdcate._arrays import Floats
 from hdcate._input.axes import Axis
 
-LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+Look = dict[str, Any]  # keywords for Matplotlib
+LITERAL: Look = {"parse_math": False, "usetex": False}
 Entry = tuple[Any, str]  # a legend's handle and label
 
 _MOST_GROUP_TICKS = 40
@@ -31,9 +32,13 @@ def wrapped(text: object, width: float, lines: int = 3) -> str:
     return "\n".join(parts)
 
 
+def inches(ax: Axes) -> Floats:
+    return np.array(ax.bbox.size) / ax.figure.dpi
+
+
 def room(ax: Axes) -> tuple[float, float]:
     """About how many characters fit along the width and the height."""
-    width, height = ax.bbox.size / ax.figure.dpi * _CHARACTERS_PER_INCH
+    width, height = inches(ax) * _CHARACTERS_PER_INCH
     return width, height
 
 
@@ -54,7 +59,7 @@ def add_legend(ax: Axes, entries: Sequence[Entry], **placing: Any) -> int:
     labels = [wrapped(label, width - 7, lines=2) for _, label in entries]
     longest = max(len(line) for label in labels for line in label.split("\n"))
     rows = -(-len(labels) // max(1, int(width // (longest + 6))))
-    options: dict[str, Any] = {
+    options: Look = {
         "loc": "upper center",
         "frameon": False,
         "fontsize": "small",
@@ -120,7 +125,7 @@ def _group_ticks(ruler: Ruler, axis: Axis, values: Floats, length: float) -> Non
     if all(len(lines) <= 3 and all(len(line) <= each for line in lines) for lines in upright):
         ruler.set_ticks(values, ["\n".join(lines) for lines in upright], **LITERAL)
         return
-    slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor", "fontsize": "small"}
+    slant: Look = {"rotation": 45, "ha": "right", "rotation_mode": "anchor", "size": "small"}
     ruler.set_ticks(values, [wrapped(name, 26, lines=1) for name in names], **slant, **LITERAL)
 
 
