@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,10 +12,11 @@ import pandas as pd
 from hdcate._arrays import Floats, Ints, read_only
 from hdcate._errors import InputError
 from hdcate._files import PathLike, as_path, write_atomically
+from hdcate._input.axes import by_names
 from hdcate._input.folds import ARM_NAMES
 from hdcate._options import checks_option_names, choice, confidence_level, flag
 from hdcate._results import derived
-from hdcate._results.analysis import Analysis, analyse
+from hdcate._results.analysis import Analysis, Scored, analyse
 from hdcate._results.contrasts import between_neighbours
 from hdcate._results.curve import Curve
 from hdcate._results.diagnostics import Diagnostics, diagnostic_tables
@@ -195,7 +196,7 @@ class Fit(Curve):
         """
         analysis = self._rows("resmooth()")
         self._require_own_smoother("resmooth()")
-        scored = analysis.scored if by is None else analysis.scored.by_other_columns(by)
+        scored = analysis.scored if by is None else _by(analysis.scored, by)
         changes = {
             "grid": grid,
             "bandwidth": bandwidth,
@@ -232,9 +233,9 @@ class Fit(Curve):
                 contrasts off the grid need them. So do the slope, the potential outcomes and
                 their ratio on a large grid, such as a surface's.
         """
-        from hdcate._results.saving import as_bytes
+        from hdcate._results.saving import as_bytes, as_saved
 
-        write_atomically(as_path(path), as_bytes(self, flag("rows", rows)))
+        write_atomically(as_path(path), as_bytes(as_saved(self, flag("rows", rows))))
 
     @checks_option_names
     def report(self, path: PathLike) -> Path:
@@ -294,6 +295,16 @@ class Fit(Curve):
             return super()._off_grid(points, absent)
         with managed_threads():
             return derived.effect_at(self._analysis, np.array(points))
+
+
+def _by(scored: Scored, by: Any) -> Scored:
+    """A fit's own by columns need no table, which a loaded result lacks."""
+    rows, own = scored.rows, [axis.name for axis in scored.rows.axes]
+    if scored.sample is not None or any(name not in own for name in by_names(by, own)):
+        return scored.by_other_columns(by)
+    chosen = [own.index(name) for name in by_names(by, own)]
+    axes = tuple(rows.axes[j] for j in chosen)
+    return replace(scored, rows=replace(rows, axes=axes, x=rows.x[chosen]))
 
 
 def _from_first_stage(value: Kept | None, name: str) -> Kept:

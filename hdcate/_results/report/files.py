@@ -10,7 +10,7 @@ from hdcate._results.fit import Fit
 from hdcate._results.plots import figure_of
 from hdcate._results.report.latex import latex_table
 from hdcate._results.report.page import page
-from hdcate._results.saving import as_bytes
+from hdcate._results.saving import as_bytes, as_saved
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,9 +22,10 @@ _PRINT_DPI, _SCREEN_DPI = 300, 150
 
 def write_report(fit: Fit, path: PathLike) -> Path:
     page_path, prefix = _place(as_path(path))
-    saved, figure = as_bytes(fit, with_rows=False), figure_of(fit)
+    fit = as_saved(fit, with_rows=False)  # a report is for sharing
+    saved, figure = as_bytes(fit), figure_of(fit)
     png = _image(figure, "png", _PRINT_DPI)
-    checks = _image(getattr(fit.diagnostics(), "_figure", lambda: figure)(), "png", _SCREEN_DPI)
+    checks = _image(fit.diagnostics()._figure(), "png", _SCREEN_DPI)
     companions = {
         "band.csv": _encoded(csv_text(fit.band())),
         "figure.png": png,

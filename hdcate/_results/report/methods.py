@@ -116,7 +116,7 @@ def _models(settings: dict[str, Any]) -> list[str]:
         sentences.append("Predicted outcomes in both arms were supplied.")
     elif name != _WEIGHTING:
         fitted.append(f"the mean outcome in each arm by {outcome}")
-    if isinstance(settings["propensity"], float):
+    if isinstance(settings["propensity"], float) and 0 < settings["propensity"] < 1:
         sentences.append(f"The propensity score was taken to be {settings['propensity']:g}.")
     elif settings["propensity"] is not None:
         sentences.append("Propensity scores were supplied.")

@@ -2,21 +2,22 @@
 
 import base64
 import contextlib
-import numbers
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hdcate._errors import InputError, counted
 from hdcate._results import summary
+from hdcate._results.diagnostics import _FINDINGS
 from hdcate._results.fit import Fit
 from hdcate._results.hypotheses import p_in_words, run_test
+from hdcate._results.intervals import rounded
 from hdcate._results.report.excerpt import excerpt
 from hdcate._results.report.markup import Html, bullets, joined, table, tag
 from hdcate._results.report.methods import methods_paragraph, references
 from hdcate._results.report.style import STYLE
-from hdcate._results.saving.derived import ROW_LEVEL_TABLES
 from hdcate._results.state import CurveState, draws_of
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -68,6 +69,7 @@ def _findings(fit: Fit, png: bytes) -> list[Html]:
             png,
             f"{summary.title(state)}. The 95% uniform band is built to cover the true effect at "
             "all grid points at once, so it can be used to judge the shape.",
+            "wide" if len(state.axes) > 1 else "narrow",
         ),
         _scrolling(table(shown.header, shown.rows, shown.numeric)),
         _note(shown.note),
@@ -97,11 +99,12 @@ def _tests(state: CurveState) -> list[Html]:
 
 
 def _diagnostics(fit: Fit, png: bytes) -> list[Html]:
-    parts = [_figure(png, "Checks of the data and the models behind the band.")]
-    for name, found in getattr(fit.diagnostics(), "tables", {}).items():
-        if name not in ROW_LEVEL_TABLES and len(found):
-            parts.append(_folded(name.replace("_", " ").capitalize(), found))
-    return parts
+    tables = fit.diagnostics().tables
+    return [
+        bullets(_FINDINGS[name](found, fit._state, fit._facts) for name, found in tables.items()),
+        _figure(png, "Checks of the data and the models behind the band.", "wide"),
+        *(_folded(name.replace("_", " ").capitalize(), found) for name, found in tables.items()),
+    ]
 
 
 def _selected(fit: Fit) -> list[Html]:
@@ -145,7 +148,7 @@ def _folded(heading: str, frame: pd.DataFrame, rows_open: int = _ROWS_OPEN) -> H
     """A long table starts closed."""
     shown = frame.head(_MOST_ROWS)
     numeric = [dtype.kind in "fiu" for dtype in frame.dtypes]
-    columns = [[_cell(value) for value in column.tolist()] for _, column in shown.items()]
+    columns = [_cells(column) for _, column in shown.items()]
     parts = [_scrolling(table(list(frame.columns), zip(*columns, strict=True), numeric))]
     if len(shown) < len(frame):
         parts.append(_note(f"The first {len(shown):,} rows. The saved result has them all."))
@@ -154,19 +157,22 @@ def _folded(heading: str, frame: pd.DataFrame, rows_open: int = _ROWS_OPEN) -> H
     return tag("details", tag("summary", f"{heading} ({counted(len(frame), 'row')})"), *parts)
 
 
-def _cell(value: Any) -> str:
-    if not isinstance(value, numbers.Real) or isinstance(value, int):
-        return (
-            str(value).removesuffix(" 00:00:00") if isinstance(value, pd.Timestamp) else str(value)
-        )
-    if pd.isna(value):
-        return "–"
-    return f"{value:z.1f}" if 1000 <= abs(float(value)) < 1e12 else f"{value:z.4g}"
+def _cells(column: pd.Series) -> list[str]:
+    if column.dtype.kind == "M":
+        return column.astype(str).tolist()
+    if column.dtype.kind != "f":
+        return [str(value) for value in column.tolist()]
+    # One number of decimals for the column: enough for its size, and to show its spread.
+    finite = column[np.isfinite(column)]
+    is_whole = (finite == finite.round()).all()
+    scale = 100 if is_whole else max(finite.max() - finite.min(), finite.abs().max() / 10)
+    return ["–" if pd.isna(value) else rounded(value, scale) for value in column]
 
 
-def _figure(png: bytes, caption: str) -> Html:
+def _figure(png: bytes, caption: str, style: str) -> Html:
     source = "data:image/png;base64," + base64.b64encode(png).decode("ascii")
-    return tag("figure", tag("img", src=source, alt=caption), tag("figcaption", caption))
+    image = tag("img", src=source, alt=caption, class_=style)
+    return tag("figure", _scrolling(image), tag("figcaption", caption))
 
 
 def _scrolling(content: Html) -> Html:

@@ -15,12 +15,15 @@ h3 { margin: 1.5rem 0 .4rem; font-size: 1rem; }
 ul { padding-left: 1.25rem; }
 figure { margin: 1.5rem 0; }
 img { display: block; max-width: 100%; height: auto; margin: 0 auto; }
+/* On a phone, several panels scroll, since they cannot be read when shrunk. */
+@media screen { img.wide { min-width: 40rem; } }
 header p { margin: 0; color: var(--soft); }
 figcaption, .note { margin: .5rem 0; color: var(--soft); font-size: .875rem; }
 .warnings { margin: 1.25rem 0; padding: .1rem 1rem; border-left: 4px solid #c77700;
             background: #fff7e8; }
 .warnings h3 { margin-top: .75rem; }
 .scroll { overflow-x: auto; }
+details { margin-bottom: 1rem; }
 table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums; }
 th, td { padding: .3rem 0 .3rem 1.5rem; border-bottom: 1px solid var(--rule);
          vertical-align: top; }

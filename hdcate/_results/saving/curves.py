@@ -25,7 +25,12 @@ _OTHER_DRAWS = (
 
 def write_axes(axes: tuple[Axis, ...]) -> list[Json]:
     return [
-        {"name": write_label(axis.name), "kind": axis.kind, "groups": write_label([*axis.levels])}
+        {
+            "name": write_label(axis.name),
+            "kind": axis.kind,
+            "groups": write_label([*axis.levels]),
+            "zone": axis.zone,
+        }
         for axis in axes
     ]
 
@@ -36,7 +41,7 @@ def read_axes(field: Field) -> tuple[Axis, ...]:
         groups = tuple(map(read_label, item["groups"].items()))
         kind = item["kind"].choice(["group"] if groups else ["number", "date"])
         item.require(len(set(groups)) == len(groups), "names a group twice")
-        axes.append(Axis(read_label(item["name"]), kind, groups))
+        axes.append(Axis(read_label(item["name"]), kind, groups, item["zone"].optional(Field.text)))
     distinct = len({axis.name for axis in axes})
     field.require(1 <= len(axes) == distinct <= MOST_AXES, "must name one to three columns")
     return tuple(axes)
@@ -55,6 +60,8 @@ def write_curve(state: CurveState) -> Json:
         "label": state.quantity.label,
         "logarithm": state.quantity.is_ratio,
         "points": write_array(found.points),
+        "planned_points": write_array(state.planned),
+        "matched": list(state.matched),
         "estimate": write_array(found.estimate),
         "dof": write_array(found.dof),
         "covariance": write_array(found.covariance[np.tri(len(found), dtype=bool)]),
@@ -75,6 +82,8 @@ def read_curve(field: Field, axes: tuple[Axis, ...]) -> CurveState:
         "has more points or draws than a fit can have, or none",
     )
     require_groups(field["points"], axes, points.T)
+    planned = field["planned_points"].floats(None, len(axes))
+    require_groups(field["planned_points"], axes, planned.T)
     dof = field["dof"].array(size).astype(float)
     field["dof"].require((dof > 0).all(), "is not positive")
     estimates = Estimates(
@@ -93,6 +102,8 @@ def read_curve(field: Field, axes: tuple[Axis, ...]) -> CurveState:
         span=field["span"].optional(Field.number, 0),
         analytic=field["analytic"].flag(),
         warnings=tuple(text.text() for text in field["warnings"].items()),
+        planned=planned,
+        matched=tuple(one.flag() for one in field["matched"].items(len(axes))),
     )
 
 

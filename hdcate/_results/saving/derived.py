@@ -14,34 +14,42 @@ from hdcate._results.saving.curves import read_curve, read_estimate, write_curve
 from hdcate._results.saving.fields import Field, Json
 from hdcate._results.saving.tables import read_tables, write_tables
 
-ROW_LEVEL_TABLES = ("influential",)
+_ROW_LEVEL_TABLES = ("influential",)
 # About 5 MB. Further curves of this size would multiply the file, and the time to write it.
 _MOST_VALUES_IN_CURVE = 500_000
+_LEFT_OUT = Refusal(
+    "This result has too many grid points or draws for its slope, potential outcomes and ratio to "
+    "be saved with it. Fit again, or save with rows=True."
+)
 
 
-def write_derived(fit: Fit, with_rows: bool) -> Json:
+def as_saved(fit: Fit, with_rows: bool) -> Fit:
+    """The fit that loading would give."""
+    analysis = fit._rows("save(rows=True)") if with_rows else None
     kept = _computed(fit)
+    if not _is_small(fit):
+        curves = [*(f"slope {axis}" for axis in range(len(fit.by))), *ARM_NAMES, "ratio"]
+        kept = {key: value for key, value in kept.items() if key not in curves}
+        kept |= {} if with_rows else dict.fromkeys(curves, _LEFT_OUT)
+    if not with_rows and isinstance(tables := kept.get("diagnostics"), dict):
+        shareable = {name: one for name, one in tables.items() if name not in _ROW_LEVEL_TABLES}
+        kept = kept | {"diagnostics": shareable}
+    return Fit(fit._state, fit._facts, analysis, kept, fit._version)
 
+
+def write_derived(fit: Fit) -> Json:
     def part(key: str, write: Callable[[Any], Any]) -> Json | None:
-        value = kept.get(key)
+        value = fit._kept.get(key)
         if isinstance(value, Refusal):
             return {"refusal": value.message}
-        return None if value is None else {"result": write(value)}
-
-    def curve(key: str) -> Json | None:
-        return part(key, write_curve) if _is_small(fit) else None
-
-    def shareable(tables: dict[str, Any]) -> Json:
-        return write_tables(
-            {name: one for name, one in tables.items() if with_rows or name not in ROW_LEVEL_TABLES}
-        )
+        return None if value is None else {"value": write(value)}
 
     return {
-        "slopes": [curve(f"slope {axis}") for axis in range(len(fit.by))],
-        **{key: curve(key) for key in (*ARM_NAMES, "ratio")},
+        "slopes": [part(f"slope {axis}", write_curve) for axis in range(len(fit.by))],
+        **{key: part(key, write_curve) for key in (*ARM_NAMES, "ratio")},
         "best_linear": part("linear", lambda found: [write_estimate(one) for one in found]),
         "distribution": part("distribution", write_tables),
-        "diagnostics": part("diagnostics", shareable),
+        "diagnostics": part("diagnostics", write_tables),
     }
 
 
@@ -57,7 +65,7 @@ def read_derived(field: Field, axes: tuple[Axis, ...]) -> dict[str, Any]:
         "diagnostics": (field["diagnostics"], read_tables),
     }
     return {
-        key: Refusal(part["refusal"].text()) if "refusal" in part else read(part["result"])
+        key: Refusal(part["refusal"].text()) if "refusal" in part else read(part["value"])
         for key, (part, read) in parts.items()
         if part.value is not None
     }

@@ -20,15 +20,15 @@ _KIND = "hdcate result"
 _HEAD = 4096
 
 
-def as_bytes(fit: Fit, with_rows: bool) -> bytes:
-    rows = write_rows(fit._rows("save(rows=True)")) if with_rows else None
+def as_bytes(fit: Fit) -> bytes:
+    """Of a fit from `as_saved`."""
     result = {
         "computed_by": fit._version,
         "by": curves.write_axes(fit._state.axes),
         **write_facts(fit._facts),
         "curve": curves.write_curve(fit._state),
-        "derived": write_derived(fit, with_rows),
-        "rows": rows,
+        "derived": write_derived(fit),
+        "rows": None if fit._analysis is None else write_rows(fit._analysis),
     }
     document = {"kind": _KIND, "format": FORMAT, "sha256": _checksum(result), "result": result}
     return (json.dumps(document, indent=1, allow_nan=False) + "\n").encode("ascii")

@@ -37,7 +37,7 @@ def write_rows(analysis: Analysis) -> Json:
     scored, plan, rows = analysis.scored, analysis.plan, analysis.scored.rows
     # A loaded result has no table, and could not find the second kind of warning again.
     warnings = [*scored.warnings, *scored.not_adjusted_for([axis.name for axis in rows.axes])]
-    kinds = {kind: name for name, kind in _WARNINGS.items()}
+    kinds: dict[type, str] = {kind: name for name, kind in _WARNINGS.items()}
     binary, labels, fold_ids = rows.binary, scored.cluster_labels, scored.fold_ids
     return {
         "index": write_index(scored.index),
@@ -82,7 +82,7 @@ def read_rows(field: Field, state: CurveState, facts: Facts) -> Analysis:
             for one in field["warnings"].items()
         ),
     )
-    return Analysis(scored, _read_plan(field, rows, state, facts))
+    return Analysis(scored, _read_plan(field, rows, state, facts), state.planned)
 
 
 def _read_observations(field: Field, axes: tuple[Axis, ...], facts: Facts) -> Observations:
