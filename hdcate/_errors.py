@@ -6,6 +6,8 @@ import sys
 import warnings
 from collections.abc import Iterable
 
+_WIDEST_VALUE = 70
+
 
 class InputError(ValueError):
     """The input cannot give a trustworthy answer. The message names the cause and the remedy."""
@@ -51,6 +53,16 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(texts[:most]) + rest
 
 
+def shown(value: object) -> str:
+    """A value that the user passed, on one short line."""
+    if getattr(value, "shape", ()):
+        return f"<{type(value).__name__} of shape {value.shape}>"  # type: ignore[attr-defined]
+    if type(value).__module__ == "numpy" and hasattr(value, "item"):
+        value = value.item()
+    text = repr(value) if isinstance(value, str) else " ".join(repr(value).split())
+    return text if len(text) <= _WIDEST_VALUE else f"{text[: _WIDEST_VALUE - 3]}..."
+
+
 def counted(count: int, noun: str) -> str:
     """A count with its noun: '1 row', '1,200 rows'."""
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
@@ -59,8 +71,11 @@ def counted(count: int, noun: str) -> str:
 def suggestion(mistyped: object, names: Iterable[object]) -> str:
     """A sentence that offers the names nearest to a mistyped one."""
     known = list(names)
+    if not known:
+        return "There are none to choose from."
     by_folded = {str(name).casefold(): name for name in known}
-    nearest = difflib.get_close_matches(str(mistyped).casefold(), by_folded, n=3, cutoff=0.5)
+    folded = str(mistyped).casefold()
+    nearest = difflib.get_close_matches(folded, by_folded, n=3, cutoff=0.5)
     if nearest:
         return f"Did you mean {' or '.join(repr(by_folded[name]) for name in nearest)}?"
     return f"Choose from {listing(map(repr, known), most=12)}."

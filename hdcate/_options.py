@@ -4,12 +4,14 @@ import functools
 import inspect
 import math
 import numbers
-from collections.abc import Callable, Collection
+import sys
+from collections.abc import Callable, Collection, Iterable, Mapping
+from datetime import timedelta
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from hdcate._errors import InputError, suggestion
+from hdcate._errors import InputError, shown, suggestion
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -32,27 +34,41 @@ def checks_option_names(function: Callable[Arguments, Result]) -> Callable[Argum
 
 
 def is_number(value: object) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+    """Whether it is one real number that a float can hold."""
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, numbers.Real):
+        return False
+    return not isinstance(value, int) or abs(value) <= sys.float_info.max
+
+
+def as_list(value: Any) -> list[Any]:
+    """The items of a collection, or else the one value."""
+    if isinstance(value, set | frozenset):
+        # A set's order changes from one run to the next.
+        return sorted(value, key=str)
+    if hasattr(value, "to_pylist"):
+        return value.to_pylist()
+    single = isinstance(value, str | bytes | Mapping) or getattr(value, "ndim", 1) == 0
+    return [value] if single or not isinstance(value, Iterable) else list(value)
 
 
 def choice(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name}={value!r} is not known. {suggestion(value, choices)}")
+        raise InputError(f"{name}={shown(value)} is not known. {suggestion(value, choices)}")
     return value
 
 
 def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name}={value!r} must be True or False.")
+        raise InputError(f"{name}={shown(value)} must be True or False.")
     return bool(value)
 
 
 def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:
     """Accepts 4.0 for 4, which is how R passes it."""
     if not is_number(value) or not math.isfinite(value) or value != int(value):
-        raise InputError(f"{name}={value!r} must be a whole number, {least} or more.")
+        raise InputError(f"{name}={shown(value)} must be a whole number, {least} or more.")
     if value < least:
-        raise InputError(f"{name}={value!r} is too small. Use {least} or more.")
+        raise InputError(f"{name}={shown(value)} is too small. Use {least} or more.")
     if value > most:
         raise InputError(f"{name}={int(value):,} is over the limit of {most:,}. Use a smaller one.")
     return int(value)
@@ -60,11 +76,12 @@ def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> i
 
 def positive_number(name: str, value: Any) -> float:
     if not is_number(value) or not 0 < value < math.inf:
-        raise InputError(f"{name}={value!r} must be a positive number.")
+        unit = " Give a duration in days." if isinstance(value, timedelta | np.timedelta64) else ""
+        raise InputError(f"{name}={shown(value)} must be a positive number.{unit}")
     return float(value)
 
 
 def confidence_level(value: Any) -> float:
     if not is_number(value) or not 0 < value < 1:
-        raise InputError(f"level={value!r} must lie between 0 and 1. Write 0.95 for 95%.")
+        raise InputError(f"level={shown(value)} must lie between 0 and 1. Write 0.95 for 95%.")
     return float(value)

@@ -25,8 +25,7 @@ def showing_progress(wanted: bool | None) -> Iterator[None]:
 def progress_bar(task: str, total: int | None, unit: str) -> Iterator[Callable[[], object]]:
     """Yields the function to call after each step."""
     wanted = _wanted.get()
-    in_terminal = sys.stderr is not None and sys.stderr.isatty()
-    if not (in_terminal if wanted is None else wanted):
+    if sys.stderr is None or not (_in_terminal() if wanted is None else wanted):
         yield lambda: None
         return
     from tqdm import tqdm
@@ -34,3 +33,10 @@ def progress_bar(task: str, total: int | None, unit: str) -> Iterator[Callable[[
     delay = 0 if wanted else _DELAY_SECONDS
     with tqdm(desc=task, total=total, unit=f" {unit}", delay=delay, leave=False) as bar:
         yield bar.update
+
+
+def _in_terminal() -> bool:
+    try:
+        return sys.stderr.isatty()
+    except (AttributeError, ValueError):  # replaced by a logger, or closed
+        return False

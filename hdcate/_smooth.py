@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcate._errors import InputError, counted
-from hdcate._input.axes import by_names, read_axes
+from hdcate._errors import InputError, counted, shown
+from hdcate._input.axes import MOST_AXES, by_names, read_axes
 from hdcate._input.sample import at_rows, read_clusters, read_weights, require_rows, weighted_rows
 from hdcate._input.store import MemoryStore
-from hdcate._input.table import Table, as_table
+from hdcate._input.table import Table, as_table, is_name
 from hdcate._input.values import finite_numbers
-from hdcate._options import checks_option_names
+from hdcate._options import checks_option_names, choice
 from hdcate._progress import showing_progress
 from hdcate._results.analysis import Scored, analyse
 from hdcate._results.fit import Fit
@@ -51,14 +51,19 @@ def smooth(
 
     The other options are those of `estimate`.
     """
-    if folds is not None and method != "paper":
+    if folds is not None and choice("method", method, ("pooled", "paper")) != "paper":
         raise InputError('folds= has a meaning only with method="paper". Leave it out.')
     store = MemoryStore(_table_of(x, scores))
+    if not 1 <= len(store.names) <= MOST_AXES:
+        raise InputError(
+            f"x has {counted(len(store.names), 'column')} and {counted(len(store.index), 'row')}. "
+            "Pass one row for each score, and one, two or three columns."
+        )
     names = by_names(store.names)
     given = {"scores": scores, "cluster": cluster, "weights": weights, "folds": folds}
     for role, value in given.items():
-        if not hasattr(value, "__len__") and (value is not None or role == "scores"):
-            raise InputError(f"{role} must hold one value per row, not {value!r}.")
+        if is_name(value, ()) and (value is not None or role == "scores"):
+            raise InputError(f"{role} must hold one value per row, not {shown(value)}.")
     columns = {role: store.named_or_given(v, role) for role, v in given.items() if v is not None}
     rows = weighted_rows(columns.get("weights"), len(store.index))
     require_rows(len(rows))
@@ -100,17 +105,26 @@ def smooth(
 
 
 def _table_of(x: Any, scores: Any) -> Table:
-    if isinstance(x, Mapping) or hasattr(x, "columns"):
-        table = as_table(x)
-    elif np.ndim(x) == 2:
-        columns = np.asarray(x).T
-        if len(columns) > len(columns[0]):
-            raise InputError(f"x has shape {np.shape(x)}. It must be rows × columns: transpose it.")
-        names = ["x"] if len(columns) == 1 else [f"x{j + 1}" for j in range(len(columns))]
-        table = as_table(dict(zip(names, columns, strict=True)))
-    else:
-        table = as_table({getattr(x, "name", None) or "x": x})
-    is_labelled = isinstance(x, pd.Series | pd.DataFrame)
+    if not isinstance(x, Mapping) and not hasattr(x, "columns"):
+        x = _named_columns(x)
+    table = as_table(x)
+    parts = x.values() if isinstance(x, Mapping) else [x]
+    is_labelled = any(isinstance(part, pd.Series | pd.DataFrame) for part in parts)
     if isinstance(scores, pd.Series) and not is_labelled and len(scores) == len(table.index):
-        return Table(table.names, scores.index, table.column)
+        return Table(table.names, scores.index.copy(), table.column)
     return table
+
+
+def _named_columns(x: Any) -> dict[Any, Any]:
+    if isinstance(x, list | tuple) and any(not is_name(row, ()) for row in x[:1]):
+        x = np.array(x, dtype=object)
+    if getattr(x, "ndim", 1) != 2:
+        name = getattr(x, "name", None)
+        return {"x" if name is None or name == "" else name: x}
+    n_rows, width = x.shape
+    if not 1 <= width <= min(n_rows, MOST_AXES):
+        raise InputError(
+            f"x has shape {x.shape}. It must have a row for each score, and one, two or three "
+            "columns. Transpose it if need be."
+        )
+    return {"x" if width == 1 else f"x{j + 1}": x[:, j] for j in range(width)}

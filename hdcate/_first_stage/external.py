@@ -1,17 +1,20 @@
 """Cross-fit the user's scikit-learn learners."""
 
 import random
+import time
 import warnings
 from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pickle import PicklingError
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hdcate._arrays import Bools, Floats, Ints
-from hdcate._errors import InputError, counted, warn
+from hdcate._errors import InputError, counted
 from hdcate._first_stage.learners import Learners
 from hdcate._first_stage.predictions import MODELS, Predictions
 from hdcate._input.blocks import Block, Labels
@@ -21,6 +24,8 @@ from hdcate._progress import progress_bar
 from hdcate._threads import thread_count
 
 MOST_VALUES = 500_000_000
+# Starting worker processes takes about half of this.
+_WORTH_WORKERS_SECONDS = 4.0
 
 
 @dataclass(frozen=True)
@@ -41,8 +46,6 @@ def fit_learners(
     models: Sequence[str],
     seeds: np.random.Generator,
 ) -> Predictions:
-    from joblib import Parallel, delayed
-
     treated = labels.cell % 2 == 1
     in_arm = {"untreated": ~treated, "treated": treated, "propensity": np.ones_like(treated)}
     # A model's seed does not depend on which of the others are fitted.
@@ -65,18 +68,38 @@ def fit_learners(
         model: treated.astype(int) if model == "propensity" else labels.y for model in models
     }
     values = {model: np.empty(len(labels)) for model in models}
-    results = Parallel(n_jobs=min(thread_count(), len(jobs)), return_as="generator")(
-        delayed(_run)(job, x, names, targets[job.model], labels.weight) for job in jobs
-    )
+    results = _run_all([(job, x, names, targets[job.model], labels.weight) for job in jobs])
     raised: dict[str, Warning] = {}
     with progress_bar("First stage", len(jobs), "fits") as advance:
         for job, (predicted, caught) in zip(jobs, results, strict=True):
             values[job.model][job.score] = predicted
             raised.update({str(warning): warning for warning in caught})
             advance()
-    for warning in raised.values():
-        warn(warning)
-    return Predictions(values)
+    return Predictions(values, warnings=tuple(raised.values()))
+
+
+def _run_all(calls: list[tuple[Any, ...]]) -> Iterator[tuple[Floats, list[Warning]]]:
+    """In order. Quick fits stay in this process, and either way the results are the same."""
+    from joblib import Parallel, delayed
+
+    start, done = time.perf_counter(), 0
+    for call in calls:
+        ahead = (time.perf_counter() - start) / max(done, 1) * (len(calls) - done)
+        if done and ahead > _WORTH_WORKERS_SECONDS and thread_count() > 1:
+            break
+        yield _run(*call)
+        done += 1
+    if done == len(calls):
+        return
+    # Not threads, which would share the global generators and the warning filters.
+    workers = Parallel(thread_count(), backend="loky", return_as="generator")
+    try:
+        for result in workers(delayed(_run)(*call) for call in calls[done:]):
+            yield result
+            done += 1
+    except (PicklingError, BrokenExecutor):
+        # The learner cannot travel to another process, or a worker ran out of memory.
+        yield from (_run(*call) for call in calls[done:])
 
 
 def _terms_of(block: Block) -> Floats:
@@ -179,6 +202,10 @@ def _weight_argument(learner: Any, weight: Floats) -> dict[str, Floats]:
     inner = learner.estimator if hasattr(learner, "refit") else learner
     if isinstance(inner, Pipeline):
         return {prefix + name: w for name, w in _weight_argument(inner, weight).items()}
-    if not has_fit_parameter(inner, "sample_weight"):
+    # scikit-learn's wrappers, such as a stack or a vote, hand on whatever keywords they get.
+    hands_on = type(inner).__module__.startswith("sklearn.") and has_fit_parameter(
+        inner, "fit_params"
+    )
+    if not hands_on and not has_fit_parameter(inner, "sample_weight"):
         raise InputError("It takes no sample_weight, which weights= needs. Choose one that does.")
     return {f"{prefix}sample_weight": weight / weight.mean()}

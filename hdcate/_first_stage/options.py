@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from hdcate._arrays import Floats
-from hdcate._errors import InputError, counted
+from hdcate._arrays import Bools, Floats
+from hdcate._errors import InputError, counted, shown
 from hdcate._first_stage.learners import Learners
+from hdcate._first_stage.overlap import LEAST_LEFT
 from hdcate._first_stage.predictions import MODELS
 from hdcate._input.sample import Sample
+from hdcate._input.table import as_table
 from hdcate._input.values import finite_numbers
 from hdcate._options import choice, is_number
 
@@ -51,7 +53,9 @@ def read_first_stage(
     sample: Sample, learner: Any, clip: Any, seed: int, propensity: Any, predictions: Any
 ) -> FirstStage:
     if not is_number(clip) or not 0 <= clip < 0.5:
-        raise InputError(f"clip={clip!r} must be at least 0 and below 0.5. The default is 0.01.")
+        raise InputError(
+            f"clip={shown(clip)} must be at least 0 and below 0.5. The default is 0.01."
+        )
     if hasattr(learner, "fit"):
         raise InputError(
             f"first_stage got a {type(learner).__name__}. Say which model it is for: "
@@ -89,6 +93,9 @@ def _check_roles(learners: Learners, to_fit: list[str]) -> None:
 def _read_predictions(sample: Sample, predictions: Any) -> dict[str, Floats]:
     if predictions is None:
         return {}
+    if hasattr(predictions, "columns") and not hasattr(predictions, "keys"):
+        table = as_table(predictions)
+        predictions = {name: table.column(name).array for name in table.names}
     keys = list(predictions.keys()) if hasattr(predictions, "keys") else []
     if sorted(map(str, keys)) != ["treated", "untreated"]:
         raise InputError(
@@ -97,10 +104,17 @@ def _read_predictions(sample: Sample, predictions: Any) -> dict[str, Floats]:
             "propensity=."
         )
     roles = {arm: f"predictions[{arm!r}]" for arm in keys}
-    return {
+    given = {
         arm: finite_numbers(sample.values_of(predictions[arm], role), role)
         for arm, role in roles.items()
     }
+    for arm, values in given.items():
+        if np.array_equal(values, sample.y):
+            raise InputError(
+                f"{roles[arm]} is the outcome {sample.outcome!r} itself, which would make the "
+                "band far too narrow. Pass predictions from a model fitted on other rows."
+            )
+    return given
 
 
 def _read_propensity(sample: Sample, propensity: Any) -> Floats:
@@ -116,4 +130,14 @@ def _read_propensity(sample: Sample, propensity: Any) -> Floats:
             f"propensity must lie between 0 and 1, but does not in {rows}, such as "
             f"{values[outside.argmax()]:g}. Pass each row's probability of treatment."
         )
+    if values.min() < values.max() and _tells_the_arm(values, sample.treated):
+        raise InputError(
+            "propensity all but equals the treatment, so the arms do not overlap and no band "
+            "would be valid. Pass out-of-fold probabilities, from a model without any control "
+            "that records the treatment."
+        )
     return values
+
+
+def _tells_the_arm(propensity: Floats, treated: Bools) -> bool:
+    return bool(np.mean((treated - propensity) ** 2) < LEAST_LEFT * treated.var())

@@ -6,19 +6,14 @@ from hdcate._arrays import Bools, Floats, Ints
 from hdcate._errors import InputError, OverlapWarning, listing
 from hdcate._first_stage.sums import Moments
 from hdcate._input.design import Design
+from hdcate._input.separation import REMEDY
 
 # The share of the treatment's variance that one control may explain.
 _MOST_EXPLAINED = 0.85
 # The share that the propensity must leave unexplained.
-_LEAST_LEFT = 0.15
+LEAST_LEFT = 0.15
 _WEAK_SHARE = 0.02
 _EXTREME = 0.01
-
-_REMEDY = (
-    "Treated and untreated rows cannot be compared at equal values, so no band would be valid. "
-    "Remove any control that records the treatment or follows from it, or keep only the rows "
-    "where both arms occur."
-)
 
 
 def refuse_deciding_control(everyone: Moments, design: Design) -> None:
@@ -38,7 +33,7 @@ def refuse_deciding_control(everyone: Moments, design: Design) -> None:
     if share > _MOST_EXPLAINED:
         raise InputError(
             f"The control {culprit!r} equals or nearly determines the treatment: it explains "
-            f"{share:.0%} of its variance. {_REMEDY}"
+            f"{share:.0%} of its variance. {REMEDY}"
         )
 
 
@@ -47,7 +42,7 @@ def refuse_separation(
 ) -> None:
     """Catches a threshold, or several controls together. The propensity is not yet clipped."""
     left = np.average(propensity * (1 - propensity), weights=weights) / everyone.target_variance
-    if left >= _LEAST_LEFT:
+    if left >= LEAST_LEFT:
         return
     strength = np.abs(everyone.correlation)
     suspects = selected if len(selected) else np.arange(len(design))
@@ -56,7 +51,7 @@ def refuse_separation(
     names = dict.fromkeys(name for t in suspects for name in design.terms[t].variables)
     raise InputError(
         f"The controls nearly determine the treatment, above all {listing(map(repr, names), 5)}: "
-        f"the fitted propensity explains {1 - left:.0%} of its variance. {_REMEDY} If the "
+        f"the fitted propensity explains {1 - left:.0%} of its variance. {REMEDY} If the "
         "propensity model overfits, choose one with a stronger penalty."
     )
 

@@ -1,15 +1,18 @@
 """The `by` columns. Inside the package each is a float: a number, days, or a group's code."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_hashable
 
 from hdcate._arrays import Floats
-from hdcate._errors import InputError, suggestion
+from hdcate._errors import InputError, shown, suggestion
 from hdcate._input import values as columns
+from hdcate._input.table import is_name
+from hdcate._options import as_list
 
 MOST_AXES = 3
 MOST_GROUPS = 500
@@ -21,6 +24,7 @@ class Axis:
     name: Hashable
     kind: str  # "number", "date" or "group"
     levels: tuple[Any, ...] = ()
+    zone: str | None = None  # dates are by the clock of this time zone
 
     @property
     def is_group(self) -> bool:
@@ -28,26 +32,35 @@ class Axis:
 
     def encode(self, given: Any, role: str) -> Floats:
         """From values as the user writes them."""
-        items = list(given) if np.ndim(given) else [given]
+        is_level = isinstance(given, tuple) and given in self.levels
+        items = [given] if is_level else as_list(given)
+        if not items:
+            raise InputError(f"{role} has no values for {self.name!r}. Give at least one.")
         if self.is_group:
             return np.array([self._code(item, role) for item in items], dtype=float)
         try:
             column = columns.plain(pd.Series(items), role)
             if self.kind == "date" and columns.is_categorical(column):
-                column = pd.to_datetime(column)
-        except (TypeError, ValueError):
+                column = pd.to_datetime(column, format="ISO8601")
+        except (OverflowError, TypeError, ValueError):
             column = None
-        if (
-            column is None
-            or column.isna().any()
-            or (column.dtype.kind == "M") != (self.kind == "date")
-        ):
-            raise InputError(f"{role} must give {self.kind}s for {self.name!r}, not {given!r}.")
-        return columns.finite_numbers(column, role)
+        kinds = "M" if self.kind == "date" else "fium"
+        if column is None or column.dtype.kind not in kinds or not _all_finite(column):
+            example = ", such as '2020-12-31'" if self.kind == "date" else ""
+            raise InputError(
+                f"{role} must give {self.kind}s for {self.name!r}{example}, not {shown(given)}."
+            )
+        if _zone_of(column) not in (None, self.zone):
+            raise InputError(
+                f"{role} is in the time zone {_zone_of(column)}, but {self.name!r} is in "
+                f"{self.zone or 'none'}. Convert it, or leave the zone out."
+            )
+        return np.array(columns.as_numbers(column), dtype=float)
 
     def decode(self, codes: Floats) -> Any:
         if self.is_group:
-            return pd.Categorical.from_codes(codes.astype(int), pd.Index(self.levels))
+            levels = pd.Index(list(self.levels), tupleize_cols=False)
+            return pd.Categorical.from_codes(codes.astype(int), levels)
         if self.kind == "date":
             return pd.to_datetime(np.round(codes * 86_400_000).astype(np.int64), unit="ms")
         return codes.copy()
@@ -67,15 +80,30 @@ class Axis:
 
     def _code(self, item: Any, role: str) -> int:
         for candidates, wanted in ((self.levels, item), (tuple(map(str, self.levels)), str(item))):
-            if wanted in candidates:
+            if is_hashable(wanted) and wanted is not pd.NA and wanted in candidates:
                 return candidates.index(wanted)
         raise InputError(
-            f"{role}: {self.name!r} has no group {item!r}. {suggestion(item, self.levels)}"
+            f"{role}: {self.name!r} has no group {shown(item)}. {suggestion(item, self.levels)}"
         )
 
 
-def by_names(by: Any) -> list[Any]:
-    names = [by] if isinstance(by, str) or not isinstance(by, Iterable) else list(by)
+def _all_finite(column: pd.Series) -> bool:
+    return bool(np.isfinite(columns.as_numbers(column)).all())
+
+
+def _zone_of(column: pd.Series) -> str | None:
+    zone = getattr(column.dtype, "tz", None)
+    return None if zone is None else str(zone)
+
+
+def by_names(by: Any, present: Sequence[Hashable] = ()) -> list[Any]:
+    """`present` tells a tuple that names one column from a tuple of names."""
+    names = [by] if is_name(by, present) else as_list(by)
+    if len(names) > MOST_AXES and not any(isinstance(name, str) for name in names):
+        raise InputError(
+            f"by takes up to three column names, not {shown(by)}. Put the values in the table, "
+            "and pass their name."
+        )
     if not 1 <= len(names) <= MOST_AXES:
         raise InputError(
             f"by has {len(names):,} entries. Name one, two or three columns: with more, too few "
@@ -86,7 +114,7 @@ def by_names(by: Any) -> list[Any]:
             raise InputError(
                 f"The by column {name!r} clashes with the band's own column {name!r}. Rename it."
             )
-        if isinstance(name, Hashable) and name in names[:position]:
+        if is_hashable(name) and name in set(filter(is_hashable, names[:position])):
             raise InputError(f"by names {name!r} twice. Name each column once.")
     return names
 
@@ -105,7 +133,7 @@ def read_axes(by: Mapping[Hashable, pd.Series]) -> tuple[tuple[Axis, ...], Float
 
 def _read_axis(name: Hashable, column: pd.Series) -> tuple[Axis, Floats]:
     if not columns.is_categorical(column):
-        axis = Axis(name, "date" if column.dtype.kind == "M" else "number")
+        axis = Axis(name, "date" if column.dtype.kind == "M" else "number", (), _zone_of(column))
         return axis, columns.finite_numbers(column, f"The by column {name!r}")
     counts = {level: count for level, count in column.value_counts().items() if count}
     declared = columns.declared_levels(column)

@@ -1,6 +1,6 @@
 """The `controls` argument: names, dictionaries or a formula."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,8 +17,9 @@ from hdcate._input.formula import ControlFormula
 from hdcate._input.redundancy import without_redundant_products
 from hdcate._input.store import MemoryStore, Store
 from hdcate._input.survey import Numbers, Survey
-from hdcate._input.table import as_table, require_columns
+from hdcate._input.table import as_table, is_name, require_columns
 from hdcate._input.values import as_numbers
+from hdcate._options import as_list
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class ControlRequest:
             others = [name for name in store.names if name not in taken]
             self._formula = ControlFormula(controls, store.names, others)
             controls = self._formula.variables
-        items = _as_list(controls)
+        items = _as_list(controls, store.names)
         self._dictionaries = [item for item in items if isinstance(item, Dictionary)]
         names = [
             name
@@ -100,15 +101,12 @@ class ControlRequest:
         return Controls(Design(design.bases, terms), store, everyone)
 
 
-def _as_list(controls: Any) -> list[Any]:
+def _as_list(controls: Any, present: Sequence[Hashable]) -> list[Any]:
     if controls is None:
         return []
-    if isinstance(controls, pd.DataFrame) or getattr(controls, "ndim", 1) > 1:
+    if len(getattr(controls, "shape", ())) > 1:
         raise InputError("controls takes column names, not a table. Pass list(table.columns).")
-    if isinstance(controls, str) or not isinstance(controls, Iterable):
-        return [controls]
-    # A set has no order of its own, and the order settles ties between equal columns.
-    return sorted(controls, key=str) if isinstance(controls, set | frozenset) else list(controls)
+    return [controls] if is_name(controls, present) else as_list(controls)
 
 
 def _filled(column: pd.Series, found: Any) -> pd.Series:

@@ -3,8 +3,8 @@
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 
-from hdcate._errors import InputError
-from hdcate._options import checks_option_names, whole_number
+from hdcate._errors import InputError, shown
+from hdcate._options import as_list, checks_option_names, whole_number
 
 MOST_DEGREE = 6
 
@@ -19,7 +19,7 @@ class Dictionary:
         interactions: The most columns in one term. 1 gives powers alone. None sets no limit.
 
     Numeric columns are centred before they are multiplied, and two-valued ones are coded 0 and 1.
-    Terms that are constant, or that repeat another, are left out.
+    Products that are constant, or that repeat another term, are left out.
     """
 
     columns: tuple[Hashable, ...]
@@ -30,9 +30,9 @@ class Dictionary:
     def __init__(
         self, columns: Iterable[Hashable], degree: int = 2, interactions: int | None = None
     ) -> None:
-        if not isinstance(columns, Iterable):
-            raise InputError(f"Dictionary takes a list of column names, not {columns!r}.")
-        names = (columns,) if isinstance(columns, str) else tuple(columns)
+        if not isinstance(columns, Iterable) or len(getattr(columns, "shape", [0])) != 1:
+            raise InputError(f"Dictionary takes a list of column names, not {shown(columns)}.")
+        names = tuple(as_list(columns))
         if not names:
             raise InputError("Dictionary has no columns. Give it at least one name.")
         degree = whole_number("degree", degree, 1, MOST_DEGREE)

@@ -24,11 +24,12 @@ def build_design(
     bases = [base for name, found in columns.items() for base in _bases(name, found)]
     _refuse_too_many(len(bases), "Use fewer controls, or group the labels of text columns.")
     products: dict[tuple[int, ...], None] = {(b,): None for b in range(len(bases))}
+    varying: dict[Hashable, list[int]] = {name: [] for name in columns}
+    for b, base in enumerate(bases):
+        if base.highest_power:
+            varying[base.column].append(b)
     for dictionary in dictionaries:
-        members = [
-            [b for b, base in enumerate(bases) if base.column == name and base.highest_power]
-            for name in dict.fromkeys(dictionary.columns)
-        ]
+        members = [varying[name] for name in dict.fromkeys(dictionary.columns)]
         size = len(products) + _count_products(bases, members, dictionary)
         _refuse_too_many(size, "Lower the dictionary's degree or interactions, or its columns.")
         for degree in range(2, dictionary.degree + 1):
@@ -69,12 +70,15 @@ def _bases(name: Hashable, found: Numbers | Categories) -> list[Base]:
     return [number, Base(name, f"{name} is missing", level=-1)]
 
 
+def require_few_levels(name: Hashable, levels: int, n_rows: int) -> None:
+    if levels > min(max(n_rows / 2, _FEW_LEVELS), MOST_LEVELS):
+        raise too_many_levels(name, levels, n_rows)
+
+
 def _indicators(name: Hashable, found: Categories) -> list[Base]:
-    n_rows = found.counts.total()
     if not found.declared:
         refuse_numbers_as_text(name, found.counts)
-    if len(found.counts) > min(max(n_rows / 2, _FEW_LEVELS), MOST_LEVELS):
-        raise too_many_levels(name, len(found.counts), n_rows)
+    require_few_levels(name, len(found.counts), found.counts.total())
     levels = ordered_levels(found.counts, found.declared)
     # Every level gets an indicator, so that no result depends on a reference level.
     codes = [1] if len(levels) == 2 and not found.missing else range(len(levels))
@@ -111,7 +115,7 @@ def _products(
         for position, column in enumerate(members):
             for b, power in itertools.product(column, range(degree, 0, -1)):
                 if power <= bases[b].highest_power:
-                    later = members[position + 1 :] if power < degree else []
+                    later = members[position + 1 :] if power < degree and width > 1 else []
                     for rest in _products(bases, later, degree - power, width - 1):
                         yield (b,) * power + rest
 

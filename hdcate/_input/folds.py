@@ -32,6 +32,10 @@ def read_splits(
 ) -> list[Split]:
     """`groups` have first stages of their own, so each is spread over the folds."""
     repeats = whole_number("repeats", repeats, 1, MOST_REPEATS)
+    if hasattr(folds, "get_n_splits"):
+        raise InputError(
+            f"folds got a {type(folds).__name__}. Pass the number of folds, or each row's fold."
+        )
     is_count = not isinstance(folds, str) and not hasattr(folds, "__len__")
     count = whole_number("folds", folds, 1, MOST_FOLDS) if is_count else 0
     if repeats > 1 and count <= 1:

@@ -11,6 +11,7 @@ from hdcate._arrays import Bools, Floats, Ints
 from hdcate._errors import HdcateWarning, InputError, MissingDataWarning, counted, listing
 from hdcate._input.axes import Axis, by_names, read_axes
 from hdcate._input.controls import ControlRequest, Controls
+from hdcate._input.separation import refuse_separating_range
 from hdcate._input.store import Store
 from hdcate._input.table import require_columns
 from hdcate._input.treatment import read_treatment
@@ -18,6 +19,7 @@ from hdcate._input.values import finite_numbers
 from hdcate._options import choice
 
 FEWEST_ROWS = 10
+_WIDEST_WEIGHTS = 1e30
 
 
 @dataclass(frozen=True)
@@ -73,9 +75,9 @@ class Sample:
 
 def read_sample(store: Store, roles: Roles) -> tuple[Sample, Controls]:
     choice("missing", roles.missing, ("refuse", "drop", "indicator"))
-    by = by_names(roles.by)
+    by = by_names(roles.by, store.names)
     for role, name in _named(roles, by):
-        require_columns(store.names, [name], role)
+        _require_column(store, name, role)
     essential = {name: store.column(name) for _, name in _named(roles, by)}
     taken = _roles_by_name(roles, by)
     request = ControlRequest(roles.controls, store, by, taken)
@@ -105,6 +107,7 @@ def read_sample(store: Store, roles: Roles) -> tuple[Sample, Controls]:
         warnings.append(_missing_report(roles.missing, counts, in_controls, complete))
         if roles.missing == "drop":
             rows = rows[complete]
+            require_rows(len(rows), f"{warnings[0]} ")
             found = request.survey(rows)
     require_rows(len(rows))
 
@@ -127,17 +130,20 @@ def read_sample(store: Store, roles: Roles) -> tuple[Sample, Controls]:
         variables=tuple(request.names),
         warnings=tuple(warnings),
     )
-    return sample, request.build(found, rows)
+    controls = request.build(found, rows)
+    units = None if sample.clusters is None else sample.clusters.codes
+    refuse_separating_range(controls, arms.treated, units)
+    return sample, controls
 
 
 def at_rows(column: pd.Series, rows: Ints) -> pd.Series:
     return column if len(rows) == len(column) else column.iloc[rows]
 
 
-def require_rows(n_rows: int) -> None:
+def require_rows(n_rows: int, cause: str = "") -> None:
     if n_rows < FEWEST_ROWS:
         raise InputError(
-            f"The sample has {counted(n_rows, 'usable row')}, and a curve needs at least "
+            f"{cause}The sample has {counted(n_rows, 'usable row')}, and a curve needs at least "
             f"{FEWEST_ROWS}. Check any filter, the weights and the missing values."
         )
 
@@ -162,6 +168,11 @@ def read_weights(weights: pd.Series | None, rows: Ints) -> Floats | None:
     if weights is None:
         return None
     values = finite_numbers(at_rows(weights, rows), "weights")
+    if values.min() < values.max() / _WIDEST_WEIGHTS:
+        raise InputError(
+            f"weights run from {values.min():.0e} to {values.max():.0e}, a ratio over the limit "
+            f"of {_WIDEST_WEIGHTS:.0e}. Set the negligible ones to zero."
+        )
     values /= values.max()
     return None if values.min() == 1 else values / values.mean()
 
@@ -177,6 +188,14 @@ def read_clusters(cluster: pd.Series | None, rows: Ints) -> Clusters | None:
             "better 30 or more. Cluster at a finer level."
         )
     return Clusters(codes.astype(np.int64), pd.Index(labels))
+
+
+def _require_column(store: Store, name: Any, role: str) -> None:
+    if isinstance(name, str) and name not in store.names and name in store.index.names:
+        raise InputError(
+            f"{role}: {name!r} is in the table's index. Make it a column with data.reset_index()."
+        )
+    require_columns(store.names, [name], role)
 
 
 def _named(roles: Roles, by: list[Any]) -> list[tuple[str, Any]]:

@@ -11,7 +11,7 @@ from hdcate._errors import InputError
 from hdcate._input.blocks import Blocks, Labels, Result, Shard
 from hdcate._input.design import Design, TermReader
 from hdcate._input.survey import Survey, survey
-from hdcate._input.table import Table, as_series, require_columns
+from hdcate._input.table import Table, as_series, is_name, require_columns
 from hdcate._input.values import plain
 
 
@@ -42,7 +42,7 @@ class Store(ABC):
 
     def named_or_given(self, value: Any, role: str) -> pd.Series:
         """A column's name, or one value for each row of the table."""
-        if isinstance(value, str) or not hasattr(value, "__len__"):
+        if is_name(value, self.names):
             return self.named(value, role)
         column = as_series(value, role)
         if len(column) != len(self.index):

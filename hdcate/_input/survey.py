@@ -14,7 +14,14 @@ import pandas as pd
 
 from hdcate._arrays import Bools, Floats, Ints, spans
 from hdcate._errors import InputError
-from hdcate._input.values import as_numbers, declared_levels, is_categorical, not_finite
+from hdcate._input.values import (
+    SMALLEST,
+    as_numbers,
+    declared_levels,
+    is_categorical,
+    not_finite,
+    require_workable_size,
+)
 from hdcate._kernels import Columns
 from hdcate._threads import in_threads
 
@@ -75,7 +82,11 @@ def survey(columns: Mapping[Hashable, pd.Series], rows: Ints, powered: Collectio
         else:
             numeric[name] = as_numbers(column)
     if numeric:
-        found.update(_numbers(numeric, rows, incomplete, powered))
+        for name, numbers in _numbers(numeric, rows, incomplete, powered).items():
+            # Only these can be in trouble, and the check costs a pass.
+            if not SMALLEST < abs(numbers.mean) + numbers.sd < 2**52:
+                require_workable_size(columns[name].iloc[rows], f"Column {name!r}")
+            found[name] = numbers
     return Survey({name: found[name] for name in columns}, incomplete)
 
 
@@ -103,7 +114,7 @@ def _joined(name: Hashable, first: Any, second: Any) -> Numbers | Categories:
 def too_many_levels(name: Hashable, levels: int, n_rows: int) -> InputError:
     return InputError(
         f"Column {name!r} has {levels:,} different labels in {n_rows:,} rows, like an identifier. "
-        "A text control becomes one indicator per label, so it may have no more labels than half "
+        "Such a control becomes one indicator per label, so it may have no more labels than half "
         f"the rows, and {MOST_LEVELS:,} at most. Leave it out, group its labels, convert it to "
         "numbers, or pass it as cluster=."
     )

@@ -1,14 +1,16 @@
 """One view of pandas, polars and Arrow tables, and of mappings of arrays."""
 
+import os
 from collections import Counter
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_hashable
 
-from hdcate._errors import InputError, listing, suggestion
+from hdcate._errors import InputError, listing, shown, suggestion
 
 
 @dataclass(frozen=True)
@@ -26,12 +28,16 @@ def as_table(data: Any) -> Table:
         return Table(list(snapshot.columns), snapshot.index, snapshot.__getitem__)
     if isinstance(data, Mapping):
         return _from_mapping(data)
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return _from_mapping({name: data[name] for name in data.dtype.names})
     library = type(data).__module__.partition(".")[0]
     if library == "polars" and hasattr(data, "get_column"):
         return _Lazy(data.clone().get_column).table(data.columns, len(data))
     if library == "pyarrow" and hasattr(data, "column_names"):
         return _Lazy(data.column).table(data.column_names, len(data))
     remedy = "Call .collect() on it first." if hasattr(data, "collect") else "Convert it to one."
+    if isinstance(data, str | os.PathLike):
+        remedy = "To load a file, call hdcate.read(path)."
     raise InputError(
         f"data is a {type(data).__name__}, but it must be a pandas, polars or Arrow table, or a "
         f"mapping from names to arrays. {remedy}"
@@ -68,40 +74,71 @@ def _from_mapping(data: Mapping[Any, Any]) -> Table:
             "The Series in data have different indexes, so their rows may not line up. "
             "Join them with pd.DataFrame(data) first."
         )
-    return Table(
-        list(columns), indexes[0] if indexes else pd.RangeIndex(n_rows), columns.__getitem__
-    )
+    index = indexes[0].copy() if indexes else pd.RangeIndex(n_rows)
+    return Table(list(columns), index, columns.__getitem__)
 
 
 def as_series(values: Any, what: str) -> pd.Series:
     if isinstance(values, pd.Series):
-        return values
+        return values.copy(deep=False)
     library = type(values).__module__.partition(".")[0]
-    if library == "pyarrow":
-        return values.to_pandas()
+    if library == "pyarrow" and hasattr(values, "null_count"):
+        return from_arrow(values)
     if library == "polars" and hasattr(values, "dtype"):
-        if type(values.dtype).__name__ == "Enum":
-            return pd.Series(pd.Categorical(values.to_list(), values.dtype.categories.to_list()))
-        values = values.to_numpy()
-    is_sequence = hasattr(values, "__len__") and not isinstance(values, str | bytes | set | Mapping)
-    if not is_sequence or getattr(values, "ndim", 1) != 1:
-        shape = f"shape {values.shape}" if hasattr(values, "shape") else type(values).__name__
-        raise InputError(f"{what} must hold one value per row, not a {shape}. Pass a flat array.")
-    if isinstance(values, np.ndarray) and not values.dtype.isnative:
-        values = values.astype(values.dtype.newbyteorder("="))
-    return pd.Series(values, copy=False)
+        return _from_polars(values, what)
+    is_sequence = hasattr(values, "__len__") and not isinstance(values, str | bytes | Set | Mapping)
+    is_nested = isinstance(values, pd.MultiIndex) or (
+        isinstance(values, np.ndarray) and values.dtype.kind == "V"
+    )
+    if not is_sequence or is_nested or len(getattr(values, "shape", [0])) != 1:
+        raise InputError(
+            f"{what} must hold one value per row, not {shown(values)}. Pass a flat array."
+        )
+    if isinstance(values, np.ma.MaskedArray) and values.dtype.kind in "iu":
+        # pandas would make floats of them, which merges long identifiers.
+        return pd.Series(pd.array(values.data)).mask(np.ma.getmaskarray(values))
+    # The same goes for a list of integers with None among them.
+    has_gaps = isinstance(values, list | tuple) and any(value is None for value in values)
+    return pd.Series(values, dtype=object if has_gaps else None, copy=False)
+
+
+def from_arrow(values: Any) -> pd.Series:
+    nullable = {"int64": pd.Int64Dtype(), "uint64": pd.UInt64Dtype()} if values.null_count else {}
+    return values.to_pandas(types_mapper=lambda kind: nullable.get(str(kind)))
+
+
+def _from_polars(values: Any, what: str) -> pd.Series:
+    """Without pyarrow, which polars does not need."""
+    kind = type(values.dtype).__name__
+    if kind in ("Enum", "Categorical"):
+        declared = values.dtype.categories.to_list() if kind == "Enum" else None
+        return pd.Series(pd.Categorical(values.to_list(), declared))
+    if kind.endswith("Int128") or (kind.endswith("Int64") and values.null_count()):
+        return pd.Series(values.to_list(), dtype=object)
+    column = as_series(values.to_numpy(), what)
+    zone = getattr(values.dtype, "time_zone", None)
+    return column.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else column
+
+
+def is_name(value: Any, present: Sequence[Hashable]) -> bool:
+    """Whether it stands for one column, and not for several or for each row's values."""
+    if isinstance(value, tuple):
+        return is_hashable(value) and value in present
+    return isinstance(value, str) or not hasattr(value, "__len__") or getattr(value, "ndim", 1) == 0
 
 
 def require_columns(present: Sequence[Hashable], wanted: Sequence[Any], role: str) -> None:
     counts = Counter(present)
     for name in wanted:
-        if not isinstance(name, Hashable):
+        if not is_hashable(name):
             raise InputError(
                 f"{role} takes column names, not a {type(name).__name__}. Put the values in the "
                 "table, and pass their name."
             )
         if name not in counts:
-            raise InputError(f"{role}: data has no column {name!r}. {suggestion(name, present)}")
+            raise InputError(
+                f"{role}: data has no column {shown(name)}. {suggestion(name, present)}"
+            )
     repeated = [repr(name) for name in dict.fromkeys(wanted) if counts[name] > 1]
     if repeated:
         raise InputError(f"data has more than one column named {listing(repeated)}. Rename them.")

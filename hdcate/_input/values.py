@@ -1,6 +1,10 @@
 """What a column holds: numbers, dates or categories."""
 
+import re
+import sys
 from collections.abc import Hashable, Iterable
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -8,12 +12,17 @@ import pandas as pd
 from pandas.api import types
 
 from hdcate._arrays import Floats
-from hdcate._errors import InputError, counted, listing
+from hdcate._errors import InputError, counted, listing, shown
+from hdcate._input.table import from_arrow
 
-_NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
+_NUMBERS = {"floating", "mixed-integer-float", "decimal", "empty"}
 _DATES = {"date", "datetime", "datetime64"}
 _DURATIONS = {"timedelta", "timedelta64"}
 _DAY = pd.Timedelta(days=1)
+# Within these sizes, sums of squares neither overflow nor vanish.
+SMALLEST, LARGEST = 1e-120, 1e120
+_FEW_LABELS = 10
+_MEASUREMENT = re.compile(r"[-+]?[$€£]?\s*[-+]?[\d.,]*\d[\d.,]*(e[-+]?\d+)?\s*[%$€£]?", re.I)
 
 
 def plain(column: pd.Series, name: Hashable) -> pd.Series:
@@ -21,31 +30,100 @@ def plain(column: pd.Series, name: Hashable) -> pd.Series:
     if isinstance(column.dtype, pd.ArrowDtype):
         import pyarrow
 
-        column = pyarrow.array(column).to_pandas()
+        column = from_arrow(pyarrow.array(column))
     if isinstance(column.dtype, pd.SparseDtype):
         column = column.sparse.to_dense()
     if isinstance(column.dtype, pd.PeriodDtype):
         return column.dt.to_timestamp()
+    if isinstance(column.dtype, pd.IntervalDtype):
+        return column.astype("category")
     if column.dtype.kind == "c":
         raise InputError(f"Column {name!r} holds complex numbers. Pass their real parts.")
-    if column.dtype != object:
-        return column
+    if column.dtype.kind == "S":
+        column = column.astype(object)
+    if isinstance(column.dtype, np.dtype) and not column.dtype.isnative:
+        return column.astype(column.dtype.newbyteorder("="))
+    return _from_objects(column, name) if column.dtype == object else column
+
+
+def _from_objects(column: pd.Series, name: Hashable) -> pd.Series:
     kind = types.infer_dtype(column, skipna=True)
+    if kind in ("integer", "integer-na"):
+        return _integers(column, name)
     if kind in _NUMBERS:
-        return column.where(column.notna(), np.nan).astype(float)
+        return _floats(column, name)
     if kind in _DATES:
-        return pd.to_datetime(column)
+        return _dates(column, name)
     if kind in _DURATIONS:
         return pd.to_timedelta(column)
-    if kind == "boolean":
-        return column.astype("boolean")
     if kind == "string":
         return column
+    if kind == "bytes":
+        return column.str.decode("utf-8", errors="backslashreplace")
     examples = {type(value): value for value in column.dropna()}
+    if all(isinstance(value, bool | np.bool_) for value in examples.values()):
+        return column.astype("boolean")
+    if all(isinstance(value, Real | Decimal | np.bool_) for value in examples.values()):
+        return _floats(column, name)
     raise InputError(
-        f"Column {name!r} holds values such as {listing(map(repr, examples.values()))}. Make it "
+        f"Column {name!r} holds values such as {listing(map(shown, examples.values()))}. Make it "
         "all numbers or all text, with NaN or None where a value is missing."
     )
+
+
+def _integers(column: pd.Series, name: Hashable) -> pd.Series:
+    """Exact where possible, since floats would merge long identifiers."""
+    known = column.dropna()
+    for dtype, holder in (("Int64", np.iinfo(np.int64)), ("UInt64", np.iinfo(np.uint64))):
+        if holder.min <= known.min() and known.max() <= holder.max:
+            values = column.to_numpy(na_value=0).astype(dtype.lower())
+            return pd.Series(pd.arrays.IntegerArray(values, column.isna().to_numpy()), column.index)
+    floats = _floats(column, name)
+    if floats.nunique() < known.nunique():
+        raise _too_many_digits(f"Column {name!r}")
+    return floats
+
+
+def _floats(column: pd.Series, name: Hashable) -> pd.Series:
+    try:
+        return column.where(column.notna(), np.nan).astype(float)
+    except OverflowError:
+        raise _too_many_digits(f"Column {name!r}") from None
+
+
+def _dates(column: pd.Series, name: Hashable) -> pd.Series:
+    zones = {str(getattr(moment, "tzinfo", None)) for moment in column.dropna()}
+    if len(zones) > 1 and "None" in zones:
+        raise InputError(
+            f"Column {name!r} has dates both with and without a time zone. Give all of them one."
+        )
+    try:
+        return pd.to_datetime(column, utc=len(zones) > 1)
+    except ValueError as error:
+        raise InputError(f"Column {name!r} has a date that pandas cannot hold: {error}.") from None
+
+
+def _too_many_digits(what: str) -> InputError:
+    return InputError(
+        f"{what} holds whole numbers with more digits than a float can tell apart. Subtract "
+        "their minimum, or convert them to text if they are labels."
+    )
+
+
+def require_workable_size(column: pd.Series, what: str) -> None:
+    """Refuse numbers whose differences would be lost in floating point."""
+    if column.dtype.kind not in "fiu" or not column.notna().any():
+        return
+    exact = float if column.dtype.kind == "f" else int
+    low, high = exact(column.min()), exact(column.max())
+    size = max(-low, high)
+    if exact is int and size > 2**53 and 0 < high - low < size * 1e-10:
+        raise _too_many_digits(what)
+    if low < high and not SMALLEST < size < LARGEST:
+        raise InputError(
+            f"{what} has values of size {size:.0e}, outside the limits of {SMALLEST:.0e} and "
+            f"{LARGEST:.0e}. Rescale it."
+        )
 
 
 def is_categorical(column: pd.Series) -> bool:
@@ -57,7 +135,8 @@ def as_numbers(column: pd.Series) -> Floats:
     if column.dtype in (np.float64, np.float32):
         return column.to_numpy()
     if column.dtype.kind == "M":
-        column = column - pd.Timestamp("1970-01-01", tz="UTC" if column.dt.tz else None)
+        # By the local clock, so that a day stays a whole day in summer time.
+        column = column.dt.tz_localize(None) - np.datetime64(0, "s")
     if column.dtype.kind == "m":
         column = column / _DAY
     narrow = column.dtype.kind in "iu" and column.dtype.itemsize <= 2
@@ -67,14 +146,15 @@ def as_numbers(column: pd.Series) -> Floats:
 def finite_numbers(column: pd.Series, what: str) -> Floats:
     """A float64 copy of a column that has no missing values left."""
     if is_categorical(column) and column.dtype.kind != "b":
-        shown = listing(map(repr, _words_first(column.drop_duplicates().head(10_000))), most=4)
+        labels = listing(map(shown, _words_first(column.drop_duplicates().head(10_000))), most=4)
         raise InputError(
-            f"{what} must hold numbers, but it holds text or categories: {shown}. Convert it to "
+            f"{what} must hold numbers, but it holds text or categories: {labels}. Convert it to "
             "numbers, such as 0 and 1 for a yes-or-no answer."
         )
     values = np.array(as_numbers(column), dtype=float)
     if not np.isfinite(values).all():
         raise not_finite(what, int((~np.isfinite(values)).sum()))
+    require_workable_size(column, what)
     return values
 
 
@@ -89,7 +169,13 @@ def ordered_levels(observed: Iterable[Any], declared: Iterable[Any] = ()) -> tup
     """In the order that a categorical dtype declares, or else sorted."""
     rank = {level: position for position, level in enumerate(declared)}
     levels = [level.item() if isinstance(level, np.generic) else level for level in observed]
-    return tuple(sorted(levels, key=lambda level: (rank.get(level, len(rank)), str(level))))
+    return tuple(sorted(levels, key=lambda level: (rank.get(level, len(rank)), _sort_key(level))))
+
+
+def _sort_key(level: Any) -> tuple[int, str]:
+    """'9' comes before '10'."""
+    text = str(level)
+    return len(text) if text.isdecimal() else sys.maxsize, text
 
 
 def declared_levels(column: pd.Series) -> tuple[Any, ...]:
@@ -104,23 +190,29 @@ def level_codes(column: pd.Series, levels: tuple[Any, ...]) -> Floats:
 
 
 def refuse_numbers_as_text(name: Hashable, counts: dict[Any, int]) -> None:
-    """One stray word must not turn a numeric column into categories."""
+    """A stray word or a decimal comma must not turn a numeric column into categories.
+
+    Digits alone may be codes, such as postcodes, and stay labels.
+    """
     words = [level for level in counts if not _reads_as_number(level)]
     numeric_rows = sum(counts.values()) - sum(counts[word] for word in words)
     if words and len(counts) > 2 * len(words) + 4 and numeric_rows > 0.5 * sum(counts.values()):
-        raise InputError(
-            f"Column {name!r} holds numbers as text, along with {listing(map(repr, words), 4)}. "
-            "Convert it to numbers, with NaN for missing values. If its values really are "
-            "labels, give it a categorical type."
-        )
+        sign = f"along with {listing(map(shown, words), 4)}"
+    elif not words and len(counts) > _FEW_LABELS:
+        measured = [level for level in counts if not str(level).strip().isdecimal()]
+        if not measured:
+            return
+        sign = f"such as {listing(map(shown, measured[:3]))}"
+    else:
+        return
+    raise InputError(
+        f"Column {name!r} holds numbers as text, {sign}. Convert it to numbers, with NaN for "
+        "missing values. If its values really are labels, give it a categorical type."
+    )
 
 
 def _reads_as_number(value: Any) -> bool:
-    try:
-        float(value)
-    except (TypeError, ValueError):
-        return False
-    return True
+    return isinstance(value, str) and _MEASUREMENT.fullmatch(value.strip()) is not None
 
 
 def _words_first(values: pd.Series) -> list[Any]:

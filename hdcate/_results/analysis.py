@@ -75,7 +75,8 @@ class Scored:
         )
 
     def by_other_columns(self, by: Any) -> "Scored":
-        axes, x = read_axes(self.further_columns(by_names(by), "by"))
+        names = by_names(by, () if self.sample is None else self.sample.store.names)
+        axes, x = read_axes(self.further_columns(names, "by"))
         return replace(self, rows=replace(self.rows, axes=axes, x=x))
 
 

@@ -1,0 +1,78 @@
+"""Refuse a numeric control that has one arm inside some range of its values, and one outside.
+
+A logit cannot see a range in the middle, such as site 2 of 3, and would report good overlap.
+"""
+
+import math
+
+import numpy as np
+
+from hdcate._arrays import Bools, Floats, Ints
+from hdcate._errors import InputError
+from hdcate._input.blocks import Block, Labels
+from hdcate._input.controls import Controls
+
+REMEDY = (
+    "Treated and untreated rows cannot be compared at equal values, so no band would be valid. "
+    "Remove any control that records the treatment or follows from it, or keep only the rows "
+    "where both arms occur."
+)
+
+# The most by which a range's share of one arm may exceed its share of the other.
+_MOST_GAP = 0.95
+# The first look is brief, and only the terms that seem to separate get a longer one.
+_LOOKS = ((32, 0.7), (2000, _MOST_GAP))
+_MOST_CHANCE = 1e-6
+
+
+def refuse_separating_range(controls: Controls, treated: Bools, clusters: Ints | None) -> None:
+    design = controls.design
+    if controls.store.streamed:
+        return  # another pass over the source would cost too much
+    terms = np.flatnonzero(
+        [len(t.factors) == 1 and design.bases[t.factors[0]].level is None for t in design.terms]
+    )
+    arms = [np.flatnonzero(treated == arm) for arm in (False, True)]
+    if clusters is not None:
+        arms = [rows[np.unique(clusters[rows], return_index=True)[1]] for rows in arms]
+    if not len(terms) or _could_be_chance(len(arms[0]), len(arms[1]), len(terms)):
+        return
+    for per_arm, limit in _LOOKS:
+        rows = np.sort(np.concatenate([_spread_out(members, per_arm) for members in arms]))
+        z = controls.blocks(Labels.bare(controls.rows[rows])).per_row(_values, terms)
+        gaps = _widest_gaps(z, treated[rows])
+        terms, gaps = terms[gaps > limit], gaps[gaps > limit]
+        if not len(terms):
+            return
+    base = design.bases[design.terms[terms[gaps.argmax()]].factors[0]]
+    is_filled = any(other.column == base.column and other.level == -1 for other in design.bases)
+    raise InputError(
+        f"The control {base.name!r}{', or whether it is missing,' * is_filled} equals or nearly "
+        "determines the treatment: one range of its values holds nearly all of one arm, and "
+        f"almost none of the other. {REMEDY}"
+    )
+
+
+def _could_be_chance(untreated: int, treated: int, n_terms: int) -> bool:
+    """Of all orders of the rows, as many as there are rows keep the arms apart."""
+    untreated, treated = min(untreated, 100), min(treated, 100)
+    total = untreated + treated
+    return n_terms * total > _MOST_CHANCE * math.comb(total, treated)
+
+
+def _spread_out(rows: Ints, most: int) -> Ints:
+    return rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int)]
+
+
+def _values(block: Block) -> Floats:
+    return block.z
+
+
+def _widest_gaps(z: Floats, treated: Bools) -> Floats:
+    """Kuiper's two-sample statistic for each term."""
+    order = np.argsort(z, axis=1)
+    steps = np.where(treated, 1 / treated.sum(), -1 / (~treated).sum())
+    walk = steps[order].cumsum(axis=1)
+    # A range cannot end among equal values.
+    walk[:, :-1] *= np.diff(np.take_along_axis(z, order, axis=1), axis=1) > 0
+    return np.ptp(walk, axis=1)
