@@ -85,5 +85,5 @@ def python_fit(frame, **options):
 
 
 def assert_same_band(found, expected):
-    expected = expected.astype({name: object for name in expected.select_dtypes("category")})
+    expected = expected.astype(dict.fromkeys(expected.select_dtypes("category"), object))
     pd.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=1e-8)

@@ -48,6 +48,8 @@ REFUSALS = {
     "--level 95": "--level 95.0 must lie between 0 and 1",
     "--side both": "--side both is not known",
     "--format xml": "--format xml is not known",
+    "--out band.csv": "Give a folder",
+    "--stream": "study.csv' is not a Parquet file. Leave out --stream.",
     "--out ''": "--out is empty",
 }
 
@@ -88,6 +90,7 @@ def test_a_file_that_is_absent_or_misplaced_is_refused(file):
         ("""as in treated="it's".""", """as in --treated 'it'"'"'s'."""),
         ("Each row's seed=1, each arm's 'seed=1'", "Each row's --seed 1, each arm's 'seed=1'"),
         ("Column 'n_boot' holds 'missing=\"drop\"'.", None),
+        ("in `bs(x, degree=9)`", None),
         ("Cannot read data/seed=1/n_boot.csv.", None),
         ("at arm = first_stage, clip=2.", None),
         ("n_boot=5 is too small at n_boot = 3", "--n-boot 5 is too small at n_boot = 3"),
@@ -140,6 +143,12 @@ def test_an_unwritable_folder_is_refused_before_the_fit(file, monkeypatch):
     message = in_process("fit", file, ROLES, "--out", file / "results").refusal()
     assert "Cannot write into" in message
     assert "--out" in message
+
+
+def test_the_report_never_replaces_the_data(file, tmp_path):
+    data = tmp_path / "band.csv"
+    data.write_bytes(file.read_bytes())
+    assert "would replace the data" in in_process("fit", data, ROLES, "--out", tmp_path).refusal()
 
 
 def test_a_refused_fit_leaves_no_folder(file, tmp_path):

@@ -19,8 +19,9 @@ def run(given: Given) -> None:
     controls = [name for name in data if name not in ("bweight", "lbweight", "mbsmoke")]
     fit = estimate(data, outcome="bweight", treatment="mbsmoke", by="mage", controls=controls)
 
-    picture = io.BytesIO()
-    figure_of(fit).savefig(picture, format="png", dpi=200)
+    figure, picture = figure_of(fit), io.BytesIO()
+    figure.axes[0].set(xlabel="Mother's age", ylabel="Effect of smoking on birth weight (grams)")
+    figure.savefig(picture, format="png", dpi=200)
     plot, table = folder / "effect.png", folder / "births.csv"
     folder.mkdir(exist_ok=True)
     write_together({plot: picture.getvalue(), table: csv_text(data).encode()})

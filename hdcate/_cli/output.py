@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,14 +27,18 @@ _SIDE_NAMES = {"two-sided": "band", "lower": "lower bound", "upper": "upper boun
 class Output:
     format: str
     band: dict[str, Any]
-    folder: Path | None
+    out: Path | None
 
     def deliver(self, fit: Fit) -> None:
         table = fit.band(**self.band)
         # The files come first, so that a closed pipe cannot cost them.
-        if self.folder is not None:
-            fit.report(self.folder)
-            terminal.tell(f"Wrote {self.folder / 'report.html'} and the files beside it.")
+        if self.out is not None:
+            terminal.tell(f"Wrote {fit.report(self.out)} and the files beside it.")
+            if self.band != _USUAL_BAND:
+                terminal.tell(
+                    "Warning: Those files show the 95% two-sided uniform band. --level, --side "
+                    "and --kind change only the band that is printed."
+                )
         if self.format == "csv":
             terminal.export(csv_text(table))
         elif self.format == "json":
@@ -60,11 +65,19 @@ def read_output(given: Given) -> Output:
     choice("side", band["side"], SIDES)
     choice("kind", band["kind"], KINDS)
     form = choice("format", given.get("format", "summary"), ("summary", "csv", "json"))
-    if "out" not in given:
-        return Output(form, band, None)
-    if not given["out"]:
+    return Output(form, band, _out(given["out"], given["file"]) if "out" in given else None)
+
+
+def _out(typed: str, file: str) -> Path:
+    from hdcate._results.report.files import _place  # with matplotlib, which is slow to import
+
+    if not typed:
         raise InputError("--out is empty. Name a folder, or . for the current one.")
-    return Output(form, band, writable_folder(as_path(given["out"]), "Give --out another folder."))
+    page, prefix = _place(as_path(typed))
+    writable_folder(page.parent, "Give --out another folder.")
+    if os.path.realpath(page.with_name(f"{prefix}band.csv")) == os.path.realpath(file):
+        raise InputError(f"The band would replace the data in {file!r}. Give --out another folder.")
+    return as_path(typed)
 
 
 def writable_folder(folder: Path, remedy: str) -> Path:

@@ -26,6 +26,9 @@ PHRASES = {
     "Load the columns that you need into a DataFrame.": "Name a single file, without --stream.",
     "is not a column, and fails as a formula": "fails as a formula",
     " in hdcate.estimate": "",
+    "data: there is no file": "There is no file",
+    "Pass a table, or the path of one": "Name one",
+    "For a table in another format, use hdcate.read.": "For another format, name a single file.",
 }
 
 _PIECES = re.compile(
@@ -37,8 +40,9 @@ _PIECES = re.compile(
     | (?<![\w-]) (?P<bare>{_COMPOUND_OPTIONS}) \b
     | ^The[ ]rows?[ ]labelled[ ] (?P<rows>\d+(?:,[ ]\d+)*)
     | (?P<phrase>{"|".join(map(re.escape, PHRASES))})
+    | (?P<unstreamed> ^data=(?P<path>{_STRING}) [ ]is[ ]not[ ]a[ ]Parquet[ ]file .* )
     # Quoted text is the user's. An apostrophe follows a letter, and opens no quotation.
-    | (?<!\w) {_STRING}
+    | (?<!\w) (?:{_STRING}|`[^`]*`)
     """,
     re.VERBOSE,
 )
@@ -85,6 +89,8 @@ class Wording:
             numbers = [str(int(label) + self._offset) for label in found["rows"].split(", ")]
             unit = self._unit.capitalize() + "s" * (len(numbers) > 1)
             return f"{unit} {', '.join(numbers)} of the file"
+        if found["unstreamed"]:
+            return f"{found['path']} is not a Parquet file. Leave out --stream."
         if found["phrase"]:
             return PHRASES[found["phrase"]]
         return found["spelled"] or found[0]
