@@ -32,7 +32,6 @@ OPTIONS = {
         for stage in ("post-lasso", "hdm", "cv-lasso", "group-lasso", "parametric")
     },
 }
-every_option = pytest.mark.parametrize("options", OPTIONS.values(), ids=OPTIONS)
 
 
 def mixed_table():

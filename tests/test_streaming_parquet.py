@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import hdcate
-from hdcate._input.streaming import parquet_store
+from hdcate._input.streaming import column_cache, parquet_store
 from hdcate._input.streaming.parquet_file import ParquetFile
 from tests import designs
 from tests import streaming_cases as cases
@@ -27,7 +27,7 @@ def write_parts(folder, parts):
 
 
 def cache_columns(monkeypatch, count):
-    monkeypatch.setattr(parquet_store, "CACHE_BYTES", count * 8 * len(TABLE))
+    monkeypatch.setattr(column_cache, "MOST_BYTES", count * 8 * len(TABLE))
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +56,7 @@ def reads(monkeypatch):
     return seen
 
 
-@cases.every_option
+@pytest.mark.parametrize("options", cases.OPTIONS.values(), ids=cases.OPTIONS)
 def test_each_option_equals_the_fit_in_memory(folder, options, monkeypatch):
     cache_columns(monkeypatch, 3)
     assert_same(fit(folder, **options), fit(TABLE, **options))
@@ -103,7 +103,7 @@ def test_the_cache_is_bounded_and_a_wider_pass_still_uses_it(file, reads, monkey
     cache_columns(monkeypatch, 2)
     store = parquet_store.ParquetStore(file, [file])
     for names in (["x1", "x2", "x3"], ["x1", "x2", "x3"], ["x2", "x4"], ["x1"]):
-        list(store.chunks(names, narrow=True))
+        list(store.chunks(names, recurring=True))
     assert reads == [["x1", "x2"], ["x3"], ["x3"], ["x4"], ["x1"]]
 
 
@@ -140,14 +140,14 @@ def test_rows_come_in_the_order_that_pandas_reads_them(tmp_path):
 
 @pytest.mark.parametrize("by", ["region", "day"])
 def test_files_may_differ_in_types_categories_and_columns(tmp_path, by):
-    table = TABLE.assign(day=TABLE["day"].dt.tz_localize("UTC"))
+    table = TABLE.assign(day=TABLE["day"].dt.tz_localize("Asia/Tokyo"))
     first, second, third = table[:300], table[300:850], table[850:]
     parts = [
         first.astype({"year": "int16", "region": "category", "d": "int8"}).drop(columns="late"),
         second.astype({"year": "float32", "region": "category", "flag": "boolean"}).iloc[:, ::-1],
         third.assign(
             year=third["year"].map(decimal.Decimal),
-            day=third["day"].dt.tz_convert("Asia/Tokyo").dt.as_unit("ms"),
+            day=third["day"].dt.as_unit("ms"),
             maybe=pd.Series(None, third.index, dtype="string"),
         ),
     ]
@@ -160,6 +160,13 @@ def test_files_may_differ_in_types_categories_and_columns(tmp_path, by):
 def test_a_column_with_two_meanings_is_refused(tmp_path, name, other):
     write_parts(tmp_path, [TABLE[:600], TABLE[600:].assign(**{name: other})])
     with pytest.raises(hdcate.InputError, match=f"'{name}' holds .* in some files"):
+        fit(tmp_path)
+
+
+def test_dates_in_two_time_zones_are_refused(tmp_path):
+    zones = ("UTC", "Asia/Tokyo")
+    write_parts(tmp_path, [TABLE.assign(day=TABLE["day"].dt.tz_localize(zone)) for zone in zones])
+    with pytest.raises(hdcate.InputError, match=r"Asia/Tokyo in some files .* UTC in others"):
         fit(tmp_path)
 
 

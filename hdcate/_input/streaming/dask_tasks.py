@@ -14,7 +14,7 @@ from hdcate._input.blocks import Labels, Result, Shard, summed
 from hdcate._input.design import Design
 from hdcate._input.streaming.joining import PartSurvey, survey_part
 from hdcate._input.streaming.partitions import Columns, plain_piece, shard_of
-from hdcate._threads import managed_threads as one_thread
+from hdcate._threads import one_thread
 
 
 @dataclass(frozen=True)

@@ -67,11 +67,9 @@ def joined_column(name: Hashable, pieces: Sequence[pd.Series]) -> pd.Series:
     example = filled[0].iloc[:0]
     if example.dtype.kind == "b" and len(filled) < len(pieces):
         example = example.astype("boolean")
-    zone = getattr(example.dtype, "tz", None)
+    blank = example.reset_index(drop=True)
     alike = [
-        (piece.dt.tz_convert(zone) if zone else piece)
-        if kind
-        else example.reset_index(drop=True).reindex(range(len(piece)))
+        piece if kind else blank.reindex(range(len(piece)))
         for piece, kind in zip(pieces, kinds, strict=True)
     ]
     return pd.concat(alike, ignore_index=True)
@@ -98,7 +96,7 @@ def _kind(piece: pd.Series) -> str | None:
     if is_categorical(piece):
         return "text or categories"
     if piece.dtype.kind == "M":
-        return "dates with a time zone" if piece.dt.tz else "dates"
+        return f"dates in the time zone {piece.dt.tz}" if piece.dt.tz else "dates"
     return "durations" if piece.dtype.kind == "m" else "numbers"
 
 

@@ -11,6 +11,7 @@ from hdcate._input.design import Design, TermReader
 from hdcate._input.values import declared_levels, plain
 
 Columns = Mapping[Hashable, pd.Series]
+Chunk = tuple[int, int, Columns]  # the first row, the row past the last, and their values
 
 
 def plain_piece(piece: pd.Series, name: Hashable) -> pd.Series:
