@@ -57,6 +57,28 @@ def run_r(code, *arguments, **options):
     return run_rscript("-e", code, *arguments, **options)
 
 
+def lints_in(paths, **options):
+    assert paths
+    code = "for (path in commandArgs(TRUE)) for (lint in lintr::lint(path)) print(lint)"
+    return run_r(code, *paths, **options)
+
+
+def r_command(*arguments, **options):
+    """Run `R CMD`, and return what it printed."""
+    code = """given <- commandArgs(TRUE)
+    quit(status = system2(file.path(R.home("bin"), "R"), c("CMD", shQuote(given))))"""
+    return run_r(code, *arguments, **options)
+
+
+@pytest.fixture(scope="session")
+def catebands(tmp_path_factory):
+    """Options for `run_r` under which `library(catebands)` loads this tree's package."""
+    library = tmp_path_factory.mktemp("library")
+    r_command("INSTALL", "--no-byte-compile", f"--library={library}", ROOT / "r_bridge")
+    libraries = filter(None, [str(library), os.environ.get("R_LIBS")])
+    return {"cwd": library, "env": {"R_LIBS": os.pathsep.join(libraries)}}
+
+
 @cache
 def r_home():
     return run_r("cat(R.home())")

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from tests.r_support import ROOT, needs_rpy2, r_home, run_r
+from tests.r_support import ROOT, lints_in, needs_rpy2, r_home, run_r
 
 
 @pytest.mark.r
@@ -34,10 +34,7 @@ def test_rpy2_embeds_the_r_that_rscript_runs():
 
 @pytest.mark.r
 def test_the_r_code_passes_lintr():
-    code = "for (path in commandArgs(TRUE)) for (lint in lintr::lint(path)) print(lint)"
-    paths = [*ROOT.glob("hdcate/_r/*.R"), *ROOT.glob("tests/*.R")]
-    assert paths
-    assert run_r(code, *paths) == ""
+    assert lints_in([*ROOT.glob("hdcate/_r/*.R"), *ROOT.glob("tests/*.R")]) == ""
 
 
 @pytest.mark.parametrize(

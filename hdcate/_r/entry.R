@@ -1,4 +1,4 @@
-# The one function that Python calls. Conditions go back as text, so R prints none itself.
+# The one function that Python and catebands call. Conditions go back as text.
 
 # `folder` holds this file. `bandwidth` and `drcate` have length 0 when they are not given.
 function(folder, y, d, x, controls, link, level, bandwidth, drcate) {
@@ -12,6 +12,7 @@ function(folder, y, d, x, controls, link, level, bandwidth, drcate) {
       return(ours$lee_okui_whang(y, d, x, controls, link, if (length(bandwidth)) bandwidth, level))
     }
     grid <- ours$central_grid(x)
+    controls <- ours$independent_columns(cbind(x, controls, deparse.level = 0))
     ours$authors_curve(drcate, y, d, x, controls, link, level, grid, ours$critical_value)
   }
 

@@ -43,12 +43,18 @@ central_grid <- function(x) {
 
 doubly_robust_scores <- function(y, d, controls, link) {
   # Centring keeps a column such as a year from looking collinear with the intercept.
-  controls <- scale(controls, scale = FALSE)
+  controls <- scale(independent_columns(controls), scale = FALSE)
   treated <- arm_mean(y, controls, d == 1, "treated")
   untreated <- arm_mean(y, controls, d == 0, "untreated")
   propensity <- fitted_propensity(d, controls, link)
   treated - untreated +
     d * (y - treated) / propensity - (1 - d) * (y - untreated) / (1 - propensity)
+}
+
+# A factor arrives with an indicator for every level, and glm at a tight tolerance misses that.
+independent_columns <- function(controls) {
+  decomposition <- qr(scale(controls, scale = FALSE))
+  controls[, sort(decomposition$pivot[seq_len(decomposition$rank)]), drop = FALSE]
 }
 
 arm_mean <- function(y, controls, in_arm, arm) {

@@ -51,24 +51,48 @@ def lee_okui_whang_in_r(
 
     `controls` has one row per unit and no intercept. x is added to it unless it is a column.
     """
-    columns = _checked_columns(y, d, x, controls)
-    _check_options(link, bandwidth, level)
-    paths = [] if drcate is None else [_checked_program(drcate, bandwidth)]
+    folder, *columns, link, level, widths, paths = entry_arguments(
+        y, d, x, controls, link, bandwidth, level, drcate
+    )
     r = _started_r()
     fit = r.evalr((FOLDER / "entry.R").read_text(encoding="utf-8"), envir=r.baseenv)
     curve, r_warnings, error = fit(
-        str(FOLDER),
-        *(r.FloatSexpVector.from_memoryview(column.ravel(order="F").data) for column in columns),
+        folder,
+        *(r.FloatSexpVector.from_memoryview(column.data) for column in columns),
         link,
-        float(level),
-        r.FloatSexpVector([] if bandwidth is None else [float(bandwidth)]),
+        level,
+        r.FloatSexpVector(widths),
         r.StrSexpVector(paths),
     )
+    vectors = dict(zip(curve.names, curve, strict=True)) if len(curve) else {}
+    return read_answer(vectors, r_warnings, error)
+
+
+def entry_arguments(
+    y: ArrayLike,
+    d: ArrayLike,
+    x: ArrayLike,
+    controls: ArrayLike,
+    link: str,
+    bandwidth: float | None,
+    level: float,
+    drcate: str | os.PathLike[str] | None,
+) -> list[Any]:
+    """What the function in entry.R takes, checked."""
+    columns = [column.ravel(order="F") for column in _checked_columns(y, d, x, controls)]
+    _check_options(link, bandwidth, level)
+    paths = [] if drcate is None else [_checked_program(drcate, bandwidth)]
+    widths = [] if bandwidth is None else [float(bandwidth)]
+    return [str(FOLDER), *columns, link, float(level), widths, paths]
+
+
+def read_answer(curve: dict[str, Any], r_warnings: Any, error: Any) -> RCurve:
+    """From what the function in entry.R returns. R's conditions are raised here."""
     cautions = tuple(f"R warned: {text}" for text in r_warnings)
     if len(error):
         # A package that failed to load shows only in a warning.
         raise InputError("\n".join([f"R stopped: {error[0]}", *cautions]))
-    record = _record(dict(zip(curve.names, curve, strict=True)), cautions)
+    record = _record(curve, cautions)
     for text in cautions:
         warn(HdcateWarning(text))
     return record

@@ -1,0 +1,98 @@
+# The one place that talks to Python. Only raw bytes cross, as hdcate/_r_bridge explains.
+
+protocol <- 1L
+session <- new.env(parent = emptyenv())
+
+# `columns` are the names that make a short named vector a mapping.
+ask_engine <- function(action, arguments, columns = character()) {
+  outgoing <- new_message(columns)
+  request <- list(
+    protocol = protocol, action = action, arguments = to_engine(arguments, outgoing)
+  )
+  json <- jsonlite::toJSON(request, auto_unbox = TRUE, null = "null")
+  incoming <- bridge()$answer(c(list(charToRaw(enc2utf8(json))), outgoing$buffers))
+  reply <- jsonlite::parse_json(rawToChar(incoming[[1]]))
+  for (raised in reply$warnings) {
+    warning(warningCondition(raised$message, class = unlist(raised$classes)))
+  }
+  if (!is.null(reply$error)) {
+    stop(errorCondition(reply$error$message, class = unlist(reply$error$classes)))
+  }
+  from_engine(reply$value, incoming[-1])
+}
+
+refuse <- function(...) {
+  stop(errorCondition(paste0(...), class = "InputError"))
+}
+
+bridge <- function() {
+  if (is.null(session$bridge)) {
+    if (file.exists(own_python()) && !reticulate::py_available()) {
+      reticulate::use_virtualenv(own_environment(), required = FALSE)
+    }
+    session$bridge <- tryCatch(reticulate::import("hdcate._r_bridge"), error = stop_without_engine)
+  }
+  session$bridge
+}
+
+stop_without_engine <- function(cause) {
+  python <- if (reticulate::py_available()) paste0(" in ", reticulate::py_config()$python)
+  text <- paste0(
+    "The hdcate engine could not be loaded", python, " (", sub("\n.*", "", conditionMessage(cause)),
+    ").\nInstall it from a clone of the project or from its git URL, then restart R:\n",
+    "  catebands::install_engine(\"<path or git URL>\")\n",
+    "If a Python already has it, set RETICULATE_PYTHON to that one."
+  )
+  stop(errorCondition(text, class = "EngineMissingError"))
+}
+
+has_engine <- function() {
+  tryCatch(!is.null(bridge()), EngineMissingError = function(condition) FALSE)
+}
+
+own_environment <- function() {
+  file.path(tools::R_user_dir("catebands"), "engine")
+}
+
+own_python <- function() {
+  inside <- if (.Platform$OS.type == "windows") "Scripts/python.exe" else "bin/python"
+  file.path(own_environment(), inside)
+}
+
+install_engine <- function(source, python = "python3", extras = "files") {
+  requirement <- as_requirement(source, extras)
+  if (!file.exists(own_python())) {
+    too_old <- "import sys; sys.exit(sys.version_info < (3, 11))"
+    run(python, c("-c", too_old), "`python` must name a Python 3.11 or later.")
+    run(python, c("-m", "venv", own_environment()), "Python could not make an environment.")
+  }
+  pip <- c("-m", "pip", "install", "--disable-pip-version-check", requirement)
+  run(own_python(), pip, "pip could not install the engine. Its output above says why.")
+  message("The engine is in ", own_environment(), ". Restart R if it has used Python already.")
+  invisible(own_python())
+}
+
+# The name hdcate on PyPI is not ours, so pip never gets a bare name.
+as_requirement <- function(source, extras) {
+  extras <- if (length(extras)) paste0("[", paste(extras, collapse = ","), "]")
+  if (is_string(source) && file.exists(file.path(source, "pyproject.toml"))) {
+    return(paste0(normalizePath(source), extras))
+  }
+  if (is_string(source) && grepl("^(git\\+)?(https|ssh|file)://", source)) {
+    return(paste0("hdcate", extras, " @ git+", sub("^git\\+", "", source)))
+  }
+  refuse(
+    "`source` must be the folder of a clone of the project, or its git URL (https:// or ssh://), ",
+    "not ", deparse1(source), ". The package named hdcate on PyPI is a different one."
+  )
+}
+
+run <- function(program, arguments, failure) {
+  if (suppressWarnings(system2(program, shQuote(arguments))) != 0) {
+    stop(failure, call. = FALSE)
+  }
+}
+
+is_string <- function(value) {
+  is.character(value) && length(value) == 1 && !is.na(value)
+}

@@ -1,0 +1,111 @@
+# The functions that make a fit. Their options go to the engine by name.
+
+cate <- function(data, outcome, treatment, by, controls = NULL, ..., seed = NULL) {
+  fitted_by("estimate", study(data, outcome, treatment, by, controls, list(...), seed))
+}
+
+lee_okui_whang <- function(data, outcome, treatment, by, controls = NULL, ..., seed = NULL) {
+  fitted_by("lee_okui_whang", study(data, outcome, treatment, by, controls, list(...), seed))
+}
+
+abrevaya_hsu_lieli <- function(data, outcome, treatment, by, controls = NULL, ..., seed = NULL) {
+  fitted_by("abrevaya_hsu_lieli", study(data, outcome, treatment, by, controls, list(...), seed))
+}
+
+smooth_scores <- function(scores, x, ..., seed = NULL) {
+  columns <- if (is.data.frame(x) || NCOL(x) > 1) as.data.frame(x) else list(x = x)
+  options <- c(list(scores = scores, x = x, seed = seed_or_drawn(seed)), named_options(list(...)))
+  as_fit(call_engine("smooth", options, names(columns)), columns)
+}
+
+births <- function() {
+  call_engine("births", list())
+}
+
+read_data <- function(path, ...) {
+  call_engine("read", c(list(path = path), named_options(list(...))))
+}
+
+load_cate <- function(path) {
+  as_fit(call_engine("load", list(path = path)), NULL)
+}
+
+compare_with_low <- function(data, outcome, treatment, by, controls = NULL, ..., drcate = NULL,
+                             link = "logit", level = 0.95, seed = NULL) {
+  given <- study(data, outcome, treatment, by, controls, list(...), seed)
+  request <- list(options = given$options, level = level)
+  inputs <- ask_engine("comparison inputs", c(request, list(link = link, drcate = drcate)))
+  # The engine ships the R code, so that Python and R run the same copy.
+  entry <- eval(parse(file.path(inputs[[1]], "entry.R"), encoding = "UTF-8"), baseenv())
+  found <- ask_engine("comparison", c(request, list(answer = do.call(entry, inputs))))
+  found$fit <- with_data(found$fit, given)
+  found$table <- with_times_like(found$table, found$fit$like)
+  as_result(found, "cate_comparison")
+}
+
+call_engine <- function(name, options, columns = character()) {
+  ask_engine("function", list(name = name, options = options), columns)
+}
+
+fitted_by <- function(name, given) {
+  with_data(call_engine(name, given$options, names(given$data)), given)
+}
+
+study <- function(data, outcome, treatment, by, controls, options, seed) {
+  if (!is.data.frame(data) && !is_string(data)) {
+    refuse("`data` is a ", class(data)[1], ". Convert it with as.data.frame().")
+  }
+  options <- named_options(options)
+  roles <- list(
+    outcome = column_names(outcome, "outcome"), treatment = column_names(treatment, "treatment")
+  )
+  with_a_role <- options[c("cluster", "weights", "folds", "propensity", "predictions")]
+  controls <- read_controls(controls, data, c(roles, named_columns(with_a_role)))
+  options <- c(
+    roles, list(by = column_names(by, "by"), controls = controls$items), options,
+    list(seed = seed_or_drawn(seed))
+  )
+  options$data <- sending(data, options, controls$columns)
+  list(data = data, variables = controls$variables, options = options)
+}
+
+# Only the columns that the options name are copied to Python. The engine reads a path itself.
+sending <- function(data, options, further_columns = list()) {
+  if (is_string(data)) {
+    return(normalizePath(data, mustWork = FALSE))
+  }
+  structure(
+    c(as.list(data), further_columns),
+    class = "data.frame", row.names = .row_names_info(data, 0L), sent = named_columns(options)
+  )
+}
+
+named_columns <- function(options) {
+  texts <- rapply(options, identity, "character", how = "unlist")
+  unique(as.character(texts))
+}
+
+# Names, or a formula of bare names.
+column_names <- function(given, role) {
+  if (inherits(given, "formula") && length(given) == 2) {
+    if (!all(setdiff(all.names(given), c("~", "+")) %in% all.vars(given))) {
+      refuse("`", role, "` takes plain columns, not ", deparse1(given), ". Add one to the data.")
+    }
+    return(all.vars(given))
+  }
+  if (!is.null(given) && !is.character(given)) {
+    refuse("`", role, "` takes column names in quotes, not a ", class(given)[1], ".")
+  }
+  as.vector(given)
+}
+
+named_options <- function(options) {
+  if (sum(nzchar(names(options))) < length(options)) {
+    refuse("Every further option needs its name, as in folds = 4.")
+  }
+  options
+}
+
+seed_or_drawn <- function(seed) {
+  seed %||% sample.int(.Machine$integer.max, 1)
+}

@@ -1,0 +1,69 @@
+# Printing and tables. None of it needs Python.
+
+print.cate_result <- function(x, ...) {
+  writeLines(x$text)
+  invisible(x)
+}
+
+summary.cate_curve <- function(object, ...) {
+  fields <- list(
+    text = object$text, band = confint(object, ...), ate = object[["ate"]],
+    selected = selection_counts(object[["selected"]]), warnings = object$warnings
+  )
+  structure(fields, class = "cate_summary")
+}
+
+selection_counts <- function(selected) {
+  if (NROW(selected)) {
+    counts <- unclass(table(term = selected$term, model = selected$model))
+    counts[order(-rowSums(counts)), , drop = FALSE]
+  }
+}
+
+print.cate_summary <- function(x, ...) {
+  writeLines(x$text)
+  if (!is.null(x$selected)) {
+    cat("\nHow often each term was selected:\n")
+    print(utils::head(x$selected, 15))
+    if (nrow(x$selected) > 15) cat("(15 of", nrow(x$selected), "terms; $selected has all)\n")
+  }
+  invisible(x)
+}
+
+# data.frame() passes options of its own to this generic, so others cannot be refused here.
+as.data.frame.cate_curve <- function(x, ..., level = 0.95, side = "two-sided", kind = "uniform") {
+  confint(x, level = level, side = side, kind = kind)
+}
+
+as.data.frame.cate_comparison <- function(x, ...) {
+  x$table
+}
+
+nobs.cate <- function(object, ...) {
+  object$n_rows
+}
+
+# nolint start: object_name_linter. These names are broom's.
+tidy_curve <- function(x, conf.int = TRUE, conf.level = 0.95, ...) {
+  band <- confint(x, level = conf.level, ...)
+  names(band) <- c(x$by, "estimate", "std.error", "conf.low", "conf.high")
+  if (conf.int) band else band[seq_len(length(band) - 2)]
+}
+
+tidy_estimate <- function(x, conf.int = TRUE, conf.level = 0.95, ...) {
+  row <- data.frame(term = x$what, estimate = x$estimate, std.error = x$se, p.value = x$p_value)
+  if (conf.int) row[c("conf.low", "conf.high")] <- as.list(confint(x, level = conf.level, ...))
+  row
+}
+# nolint end
+
+tidy_test <- function(x, ...) {
+  data.frame(null = x$null, statistic = x$statistic, p.value = x$p_value)
+}
+
+glance_fit <- function(x, ...) {
+  data.frame(
+    ate = x$ate$estimate, ate.std.error = x$ate$se, critical.value = critical_value(x),
+    nobs = x$n_rows, n.warnings = length(x$warnings), seed = x$seed
+  )
+}

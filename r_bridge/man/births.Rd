@@ -1,0 +1,28 @@
+\name{births}
+\alias{births}
+\alias{read_data}
+\title{Example data, and the engine's file reader}
+\description{
+\code{births} gives births to 3,754 white, non-Hispanic mothers in Pennsylvania. \code{read_data}
+reads delimited text, or an Excel, Parquet, Stata, SPSS, SAS or R data file.
+}
+\usage{
+births()
+read_data(path, ...)
+}
+\arguments{
+  \item{path}{The file.}
+  \item{...}{Options of Python's \code{hdcate.read}, such as \code{columns} and \code{na_values}.}
+}
+\value{
+A data frame. That of \code{births} has \code{bweight} (grams), \code{lbweight} (low birth weight),
+\code{mbsmoke} (smoked in pregnancy), \code{mage} and \code{medu} (the mother's age and years of
+education), and further controls.
+}
+\source{
+Cattaneo (2010), Efficient semiparametric estimation of multi-valued treatment effects under
+ignorability, Journal of Econometrics 155, 138-154, as statsmodels distributes the data.
+}
+\examples{
+if (has_engine()) str(births())
+}

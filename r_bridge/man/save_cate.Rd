@@ -1,0 +1,28 @@
+\name{save_cate}
+\alias{save_cate}
+\alias{load_cate}
+\alias{report}
+\title{Files to share}
+\description{
+\code{save_cate} writes the JSON file that \code{load_cate} and Python's \code{hdcate.load} read.
+\code{report} writes a web page, with the figure and the band beside it.
+}
+\usage{
+save_cate(fit, path, ...)
+load_cate(path)
+report(fit, path, ...)
+}
+\arguments{
+  \item{fit}{From \code{\link{cate}}.}
+  \item{path}{A file. For \code{report}, a folder or a name that ends in \code{.html}.}
+  \item{...}{For \code{save_cate}, \code{rows = TRUE} also saves row-level values, which
+    \code{\link{resmooth}} needs. The table itself is never saved.}
+}
+\value{\code{load_cate} gives a fit. The others give the path of the file or page, invisibly.}
+\examples{
+if (has_engine()) {
+  fit <- cate(births(), "bweight", "mbsmoke", "mage", ~ medu + mmarried, seed = 0)
+  path <- save_cate(fit, tempfile(fileext = ".json"))
+  load_cate(path)$ate
+}
+}

@@ -1,0 +1,4 @@
+library(testthat)
+library(catebands)
+
+test_check("catebands")

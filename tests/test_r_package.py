@@ -1,0 +1,82 @@
+"""The R package as a package: its checks, its coverage of the engine, and life without Python."""
+
+import inspect
+import json
+import re
+import sys
+import venv
+
+import pytest
+
+import hdcate
+from hdcate._r_bridge import PROTOCOL, answer
+from tests.r_support import ROOT, r_command, run_r
+
+PACKAGE = ROOT / "r_bridge"
+RENAMED = {
+    "Dictionary": "dictionary",
+    "Learners": "learners",
+    "compare_with_r": "compare_with_low",
+    "estimate": "cate",
+    "load": "load_cate",
+    "read": "read_data",
+    "smooth": "smooth_scores",
+    "band": "confint",
+    "save": "save_cate",
+    "test": "test_shape",
+}
+
+
+@pytest.mark.r
+def test_r_cmd_check_passes_with_the_examples_and_testthat(tmp_path):
+    r_command("build", PACKAGE, cwd=tmp_path)
+    (tarball,) = tmp_path.glob("*.tar.gz")
+    # An empty repository keeps the check for circular dependencies off the network.
+    (tmp_path / "src/contrib").mkdir(parents=True)
+    (tmp_path / "src/contrib/PACKAGES").touch()
+    (tmp_path / "profile").write_text(f'options(repos = c(CRAN = "{tmp_path.as_uri()}"))\n')
+    env = {"R_PROFILE_USER": str(tmp_path / "profile"), "_R_CHECK_TESTS_NLINES_": "0"}
+    printed = r_command("check", "--no-manual", tarball, cwd=tmp_path, env=env, timeout=900)
+    assert "Status: OK" in printed, printed
+    tests = (tmp_path / "catebands.Rcheck/tests/testthat.Rout").read_text(encoding="utf-8")
+    assert re.search(r"FAIL 0 \| WARN 0 \| SKIP 0 \| PASS [1-9]", tests), tests
+    examples = (tmp_path / "catebands.Rcheck/catebands-Ex.Rout").read_text(encoding="utf-8")
+    assert "Average effect" in examples
+
+
+@pytest.mark.r
+def test_the_package_passes_lintr(catebands):
+    code = "for (lint in lintr::lint_package(commandArgs(TRUE))) print(lint)"
+    assert run_r(code, PACKAGE, **catebands) == ""
+
+
+def test_every_public_function_and_method_has_an_r_form():
+    in_r = set(re.findall(r"\w+", (PACKAGE / "NAMESPACE").read_text()))
+    functions = [name for name in hdcate.__all__ if inspect.isfunction(getattr(hdcate, name))]
+    methods = [name for name, _ in inspect.getmembers(hdcate.Fit, inspect.isfunction)]
+    public = [name for name in (*functions, *methods, "Dictionary", "Learners") if name[0] != "_"]
+    assert {RENAMED.get(name, name) for name in public} <= in_r
+
+
+def test_the_help_page_has_every_option():
+    page = (PACKAGE / "man/cate.Rd").read_text()
+    documented = set(re.findall(r"\\item\{(?:\\code\{)?(\w+)\}", page))
+    assert set(inspect.signature(hdcate.estimate).parameters) <= documented
+
+
+def test_both_sides_have_one_version():
+    assert f"Version: {hdcate.__version__}\n" in (PACKAGE / "DESCRIPTION").read_text()
+    reply = json.loads(answer([json.dumps({"protocol": PROTOCOL + 1}).encode()])[0])
+    assert "different releases" in reply["error"]["message"]
+
+
+@pytest.mark.r
+def test_a_missing_engine_gives_the_command_that_installs_it(catebands, tmp_path):
+    venv.create(tmp_path, symlinks=sys.platform != "win32")
+    env = {**catebands["env"], "RETICULATE_PYTHON": str(tmp_path / "bin/python"), "PYTHONPATH": ""}
+    code = """library(catebands)
+    cat(has_engine(), tryCatch(births(), EngineMissingError = conditionMessage))"""
+    printed = run_r(code, cwd=tmp_path, env=env)
+    assert printed.startswith("FALSE The hdcate engine could not be loaded")
+    assert 'install_engine("<path or git URL>")' in printed
+    assert "Traceback" not in printed
