@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from hdcate._arrays import Floats
 from hdcate._results.analysis import Analysis
 from hdcate._second_stage.grid import spread_of
 
@@ -11,19 +12,34 @@ _BINS = 60
 
 def distribution_tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
     """For each by column, by its position: bins (`left`, `right`) and the rows in them."""
-    rows, tables = analysis.scored.rows, {}
+    rows, plan, tables = analysis.scored.rows, analysis.plan, {}
     arms = {"rows": np.ones(len(rows), dtype=bool)}
     if rows.treated is not None:
         arms = {"untreated": ~rows.treated, "treated": rows.treated}
-    for j, x in enumerate(analysis.plan.x):
-        spread, points = spread_of(x), analysis.plan.points[:, j]
-        low, high = min(spread.low, points.min()), max(spread.high, points.max())
+    for j, x in enumerate(plan.x):
         if rows.axes[j].is_group:
-            edges = np.arange(len(rows.axes[j].levels) + 1) - 0.5
-        elif spread.spacing * _BINS * 2 > high - low:
-            edges = np.arange(low - spread.spacing / 2, high + spread.spacing, spread.spacing)
+            left, right = _around(np.arange(len(rows.axes[j].levels)), 1.0)
         else:
-            edges = np.linspace(low, high, _BINS + 1)
+            left, right = _bins(x, plan.points[:, j], plan.matched[j])
+        edges = np.append(left, right[-1])
         counts = {name: np.histogram(x[own], edges)[0] for name, own in arms.items()}
-        tables[str(j)] = pd.DataFrame({"left": edges[:-1], "right": edges[1:], **counts})
+        tables[str(j)] = pd.DataFrame({"left": left, "right": right, **counts})
     return tables
+
+
+def _bins(x: Floats, points: Floats, matched: bool) -> tuple[Floats, Floats]:
+    """They cover the grid and the middle of the data. Discrete values lie at their centres."""
+    spread = spread_of(x)
+    low, high = min(spread.low, points.min()), max(spread.high, points.max())
+    values, step = spread.values, spread.spacing
+    if values is not None and matched:
+        return _around(values[(values >= low) & (values <= high)], np.diff(values).min())
+    if values is not None and step * _BINS * 2 > high - low:
+        first, last = np.round((np.array([low, high]) - values[0]) / step)
+        return _around(values[0] + step * np.arange(first, last + 1), step)
+    edges = np.linspace(low, high, _BINS + 1)
+    return edges[:-1], edges[1:]
+
+
+def _around(centres: Floats, width: float) -> tuple[Floats, Floats]:
+    return centres - width / 2, centres + width / 2

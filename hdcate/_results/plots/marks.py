@@ -133,14 +133,14 @@ def draw_histograms(
     shares = bins.drop(columns=["left", "right"])
     shares = shares / shares.sum().clip(lower=1)
     shares *= height / max(shares.to_numpy().max(), 1e-12)
-    edges = placed(axis, np.append(bins["left"], bins["right"].iloc[-1]))
+    ends = placed(axis, bins[["left", "right"]].to_numpy())
     entries, foot = [], ax.get_xaxis_transform()
     for number, arm in enumerate(shares):
         look = arm_look(arm)
-        x, y = np.repeat(edges, 2)[1:-1], np.repeat(shares[arm].to_numpy(), 2)
+        x, y = ends.ravel(), np.repeat(shares[arm].to_numpy(), 2)
         if apart:
-            width = np.diff(edges) * min(0.2, len(bins) / 40)
-            left = (edges[1:] + edges[:-1]) / 2 + width * (number - shares.shape[1] / 2)
+            width = (ends[:, 1] - ends[:, 0]) * min(0.2, len(bins) / 40)
+            left = ends.mean(axis=1) + width * (number - shares.shape[1] / 2)
             x = np.column_stack([left, left, left + width, left + width]).ravel()
             y = np.outer(shares[arm], [0, 1, 1, 0]).ravel()
         ax.fill_between(x, 0, y, transform=foot, gid=arm, zorder=0.9, **look)

@@ -51,7 +51,10 @@ class Picture:
     @cached_property
     def scale(self) -> Scale:
         is_ratio = self.state.quantity.is_ratio
-        lines = [float(is_ratio)] + ([] if self.average is None else [self.average])
+        lines = [] if self.average is None else [self.average]
+        # Zero is no landmark for a mean outcome, and showing it could flatten the curve.
+        if not self.state.quantity.noun.startswith("mean outcome"):
+            lines.append(float(is_ratio))
         lower, upper = self.uniform[:, self.shown]
         return scale_for(lower, upper, lines, is_ratio)
 

@@ -114,10 +114,10 @@ def _values(state: CurveState, j: int) -> Floats:
 def _axes_by_role(state: CurveState, given: dict[int, Floats]) -> list[int]:
     """The horizontal axis, then a surface's vertical one, then the rest."""
 
-    def rank(j: int) -> tuple[bool, bool, int]:
+    def rank(j: int) -> tuple[bool, bool, bool, int]:
         count, is_group = len(_values(state, j)), state.axes[j].is_group
         few = count <= _SLICES
-        return is_group, few, -count if is_group or few else is_matched(state, j)
+        return is_group, few, j in given, -count if is_group or few else is_matched(state, j)
 
     order = sorted(range(len(state.axes)), key=rank)
     along = next(j for j in order if j not in given)

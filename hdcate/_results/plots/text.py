@@ -80,7 +80,7 @@ def add_legend(ax: Axes, entries: Sequence[Entry], **placing: Any) -> int:
 def add_note(ax: Axes, note: str) -> None:
     """Small print under the label of the horizontal axis."""
     ax.annotate(
-        wrapped(note, room(ax)[0] * 1.4),
+        textwrap.fill(note, max(int(room(ax)[0] * 1.4), 20)),
         (0.5, 0),
         xycoords=ax.xaxis.label,
         xytext=(0, -3),
@@ -114,8 +114,9 @@ def add_ticks(ax: Axes, ruler: Ruler, axis: Axis, codes: Floats) -> None:
         ruler.set_major_locator(
             MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1 if whole else 3)
         )
-        # Years read as years, not as offsets from 2,000.
-        ruler.set_major_formatter(ScalarFormatter(useOffset=False))
+        # Years read as years, not as offsets from 2,000. Only very long labels need an offset.
+        crowded = 0 < np.ptp(values) < 1e-4 * np.abs(values).max()
+        ruler.set_major_formatter(ScalarFormatter(useOffset=bool(crowded)))
 
 
 def _group_ticks(ruler: Ruler, axis: Axis, values: Floats, length: float) -> None:
