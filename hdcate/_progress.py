@@ -1,5 +1,6 @@
 """Progress bars on standard error, for work that lasts."""
 
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -31,8 +32,19 @@ def progress_bar(task: str, total: int | None, unit: str) -> Iterator[Callable[[
     from tqdm import tqdm
 
     delay = 0 if wanted else _DELAY_SECONDS
-    with tqdm(desc=task, total=total, unit=f" {unit}", delay=delay, leave=False) as bar:
+    # tqdm draws nothing on a terminal that reports no size, as some containers do.
+    columns, rows = (79, 24) if _has_no_size() else (None, None)
+    with tqdm(
+        desc=task, total=total, unit=f" {unit}", delay=delay, leave=False, ncols=columns, nrows=rows
+    ) as bar:
         yield bar.update
+
+
+def _has_no_size() -> bool:
+    try:
+        return 0 in os.get_terminal_size(sys.stderr.fileno())
+    except (AttributeError, OSError, ValueError):
+        return False
 
 
 def _in_terminal() -> bool:

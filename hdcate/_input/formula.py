@@ -51,7 +51,7 @@ class ControlFormula:
             )
         factors = [factor for term in self._formula for factor in term.factors]
         for factor in factors:
-            if factor.eval_method.value == "python" and "^" in factor.expr:
+            if factor.eval_method.value == "python" and "^" in _without_text(factor.expr):
                 raise InputError(
                     f"In {factor.expr!r}, ^ is Python's exclusive or. Write ** for a power."
                 )
@@ -116,6 +116,11 @@ class ControlFormula:
         )
 
 
+def _without_text(code: str) -> str:
+    """With a plain word in place of each quoted name and string."""
+    return re.sub(rf"{_QUOTED}|{_STRING}", "name", code)
+
+
 def _syntax_remedy(text: str, present: Sequence[Hashable]) -> str:
     """The text may have been meant as one name."""
     unusual = [name for name in present if not str(name).isidentifier()]
@@ -126,7 +131,7 @@ def _syntax_remedy(text: str, present: Sequence[Hashable]) -> str:
 
 def _refuse_misleading(text: str, n_columns: int) -> None:
     """What formulaic would misread, or take too long to expand."""
-    bare = re.sub(rf"{_QUOTED}|{_STRING}", "name", text)
+    bare = _without_text(text)
     left, tilde, _ = bare.partition("~")
     if tilde and left.strip():
         raise InputError(
