@@ -186,3 +186,10 @@ def test_a_notebook_shows_a_table(awkward):
     slope = Page(case("default").derivative()._repr_html_())
     assert slope.texts[0] == "Change in the effect per unit of x1, by x1"
     assert not any("Average effect" in text for text in slope.texts)
+
+
+def test_a_small_error_keeps_its_digits_beside_large_ones():
+    fit = estimate(table().assign(y=lambda data: 1000 * data["y"]), grid=3)
+    texts = Page(page(fit, b"", b"")).texts
+    shown = texts[texts.index("propensity", texts.index("Model fit")) + 2]
+    assert float(shown) == pytest.approx(fit.diagnostics().model_fit["rmse"].iloc[2], rel=0.01)

@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 import hdcate
+from hdcate._results.saving import as_bytes, as_saved, from_bytes
 from hdcate._second_stage import draws
 from tests.saved_cases import CASES, case, estimate, table
 
@@ -236,3 +237,10 @@ def test_a_label_that_cannot_be_saved_is_refused(tmp_path):
     with pytest.raises(hdcate.InputError, match=r"frozenset.*Convert it to text"):
         fit.save(tmp_path / "fit.json")
     assert not list(tmp_path.iterdir())
+
+
+def test_derived_curves_can_wait_for_the_rows():
+    fit = estimate(grid=5)
+    data = as_bytes(as_saved(fit, with_rows=True, derived=False))
+    assert json.loads(data)["result"]["derived"]["ratio"] is None
+    assert from_bytes(data, "It").ratio().band().equals(fit.ratio().band())

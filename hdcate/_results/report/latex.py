@@ -47,6 +47,7 @@ def latex_table(state: CurveState, facts: Facts) -> str:
         r"\begin{table}",
         r"\centering",
         rf"\caption{{{escaped(summary.title(state))}}}",
+        r"\smallskip",
         rf"\begin{{tabular}}{{{''.join('lr'[is_number] for is_number in shown.numeric)}}}",
         r"\toprule",
         _row(shown.header),

@@ -182,7 +182,7 @@ def _band(state: CurveState, facts: Facts) -> list[str]:
     draws += f" with {_MULTIPLIERS[settings['multiplier']]} multipliers"
     band = f"The 95% confidence band is uniform over {counted(len(state.estimates), 'grid point')}"
     if state.analytic:
-        return [f"{band}, and has their analytic critical value. Tests use {draws}."]
+        return [f"{band}, and has an analytic critical value. Tests use {draws}."]
     if settings["method"] == "paper":
         return [f"{band}. Its critical value comes from {draws}, refitting the curve in each."]
     sentences = [

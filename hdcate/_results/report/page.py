@@ -69,7 +69,7 @@ def _findings(fit: Fit, png: bytes) -> list[Html]:
             png,
             f"{summary.title(state)}. The 95% uniform band is built to cover the true effect at "
             "all grid points at once, so it can be used to judge the shape.",
-            "wide" if len(state.axes) > 1 else "narrow",
+            "wide" if len(fit.bandwidth) > 1 or len(state.axes) > 2 else "narrow",
         ),
         _scrolling(table(shown.header, shown.rows, shown.numeric)),
         _note(shown.note),
@@ -90,7 +90,7 @@ def _tests(state: CurveState) -> list[Html]:
             p_value = p_in_words(found.p_value).removeprefix("p ").removeprefix("= ")
             rows.append((found.null, f"{found.statistic:z.2f}", p_value))
     return [
-        _scrolling(table(["Null hypothesis", "Statistic", "p-value"], rows, [False, True, True])),
+        _scrolling(table(["Null hypothesis", "Statistic", "p"], rows, [False, True, True])),
         _note(
             "A small p-value is evidence against the null. A large one does not show that the null "
             "is true. Each allows for the whole grid, but not for the other tests in this table."
@@ -146,7 +146,7 @@ def _methods(fit: Fit) -> list[Html]:
 
 def _folded(heading: str, frame: pd.DataFrame, rows_open: int = _ROWS_OPEN) -> Html:
     """A long table starts closed."""
-    shown = frame.head(_MOST_ROWS)
+    shown = frame.head(_MOST_ROWS).reset_index(drop=True)
     numeric = [dtype.kind in "fiu" for dtype in frame.dtypes]
     columns = [_cells(column) for _, column in shown.items()]
     parts = [_scrolling(table(list(frame.columns), zip(*columns, strict=True), numeric))]
@@ -162,11 +162,13 @@ def _cells(column: pd.Series) -> list[str]:
         return column.astype(str).tolist()
     if column.dtype.kind != "f":
         return [str(value) for value in column.tolist()]
-    # One number of decimals for the column: enough for its size, and to show its spread.
     finite = column[np.isfinite(column)]
     is_whole = (finite == finite.round()).all()
-    scale = 100 if is_whole else max(finite.max() - finite.min(), finite.abs().max() / 10)
-    return ["–" if pd.isna(value) else rounded(value, scale) for value in column]
+    spread = 100 if is_whole else max(finite.max() - finite.min(), finite.abs().max() / 10)
+    # A long column shares its decimals. A short one may mix units, such as grams and a chance.
+    own = finite[finite != 0].abs() if len(column) <= 3 and not is_whole else finite.iloc[:0]
+    scales = own.reindex(column.index, fill_value=spread)
+    return ["–" if pd.isna(v) else rounded(v, s) for v, s in zip(column, scales, strict=True)]
 
 
 def _figure(png: bytes, caption: str, style: str) -> Html:

@@ -23,10 +23,10 @@ _LEFT_OUT = Refusal(
 )
 
 
-def as_saved(fit: Fit, with_rows: bool) -> Fit:
-    """The fit that loading would give."""
+def as_saved(fit: Fit, with_rows: bool, derived: bool = True) -> Fit:
+    """The fit that loading would give. Without `derived`, nothing new is computed for it."""
     analysis = fit._rows("save(rows=True)") if with_rows else None
-    kept = _computed(fit)
+    kept = _computed(fit) if derived else fit._kept
     if not _is_small(fit):
         curves = [*(f"slope {axis}" for axis in range(len(fit.by))), *ARM_NAMES, "ratio"]
         kept = {key: value for key, value in kept.items() if key not in curves}

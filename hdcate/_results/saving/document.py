@@ -40,7 +40,12 @@ def load(path: PathLike) -> Fit:
     Raises:
         InputError: The file is damaged, is no saved result, or has a newer format.
     """
-    name, data = repr(str(as_path(path))), _contents(as_path(path))
+    path = as_path(path)
+    return from_bytes(_contents(path), repr(str(path)))
+
+
+def from_bytes(data: bytes, name: str) -> Fit:
+    """`name` stands for the file in a refusal."""
     try:
         document = _parsed(data)
         _require_known_format(document, name)

@@ -81,4 +81,6 @@ def _read_settings(field: Field, has_first_stage: bool) -> dict[str, Any]:
         field["folds"].whole(1)
         field["repeats"].whole(1)
         field["clip"].number(0)
+        field["missing"].text()
+        field["per_group"].flag()
     return {name: read_label(value) for name, value in field.members().items()}
