@@ -146,3 +146,11 @@ def test_text_and_numbers_can_be_asked_for(expected, tmp_path):
     stata = write_stata(FRAME, tmp_path)
     done = in_process("fit", stata, FLAGS, "--as-numbers city --categorical city")
     assert_same_band(done.band(), expected.assign(city=[1, 2, 3]))
+
+
+def test_a_yes_or_no_outcome_and_a_column_named_inf(tmp_path):
+    frame = FRAME.assign(weight=(FRAME["weight"] > 3300).astype(int), inf=FRAME["income"])
+    written = frame.assign(weight=frame["weight"].map({1: "Yes", 0: "no"}))
+    flags = "--outcome weight --as-numbers weight --treatment smoker --by city --controls inf"
+    found = in_process("fit", text_form()(written, tmp_path), flags, "--format csv").band()
+    assert_same_band(found, hdcate.estimate(frame, "weight", "smoker", "city", ["inf"]).band())

@@ -111,6 +111,8 @@ def _formula(given: Given, header: Header) -> str | None:
             "A formula must hold all the controls, in one pair of quotes, as in "
             "--formula '~ a + log(b)'. Give either one formula or a list of names."
         )
+    if not formulas[0].strip("~ "):
+        raise InputError("The formula is empty. Write the controls, as in --formula '~ a + b'.")
     for option in ("exclude", "dictionary_degree", "dictionary_interactions"):
         if option in given:
             raise InputError(

@@ -35,6 +35,8 @@ class Data:
 
 
 def load(given: Given) -> Data:
+    if not given["file"]:
+        raise InputError("The file's name is empty. Name a data file.")
     path = Path(os.path.expanduser(given["file"]))
     return _streamed(path, given) if "stream" in given or path.is_dir() else _read(path, given)
 

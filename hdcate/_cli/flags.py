@@ -210,5 +210,5 @@ def _add_reading(add: Add) -> None:
     add("--date-order", "ORDER", "dmy or mdy, for dates such as 01/02/2024")
     add("--na-values", "CODE...", "more missing codes: -9 for every column, age=99 for one")
     add("--as-text", "NAME...", "columns to keep as they are written, such as postcodes")
-    add("--as-numbers", "NAME...", "columns to read as numbers, even if they have value labels")
+    add("--as-numbers", "NAME...", "columns to read as numbers, even with value labels or yes/no")
     add("--stream", None, "read a Parquet file in blocks, as is always done for a folder")

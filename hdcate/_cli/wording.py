@@ -18,7 +18,7 @@ PHRASES = {
     "give it a categorical type": "pass it to --categorical",
     "make the column categorical": "pass the column to --categorical",
     "such as 0 and 1 for a yes-or-no answer.": (
-        "such as 0 and 1 for a yes-or-no answer. For numbers with value labels, pass --as-numbers."
+        "or pass it to --as-numbers if it holds yes and no, or numbers with value labels."
     ),
     "set them to NaN and choose": "mark them with --na-values and choose",
     "or a Dictionary, which": "or --dictionary-degree, whose table",
@@ -27,7 +27,7 @@ PHRASES = {
     "is not a column, and fails as a formula": "fails as a formula",
     " in hdcate.estimate": "",
     "data: there is no file": "There is no file",
-    "Pass a table, or the path of one": "Name one",
+    "Pass a table, or the path of one": "Give the path of one",
     "For a table in another format, use hdcate.read.": "For another format, name a single file.",
 }
 
@@ -37,7 +37,7 @@ _PIECES = re.compile(
     (?<![\w-]) (?:{_OPTIONS}) = (?:{_STRING}|[\d\[\]{{}}:, ])+?
         [ ] \( (?P<spelled> -- (?:'[^']*'|"'"|[^')])+ ) \)
     | (?<![\w-]) (?P<option>{_OPTIONS}) = (?P<value>{_STRING}|{_NUMBER}|True|False|None)?
-    | (?<![\w-]) (?P<bare>{_COMPOUND_OPTIONS}) \b
+    | (?<![\w-]) (?P<bare> (?:{_COMPOUND_OPTIONS})\b | ^(?:{_OPTIONS})(?=:|[ ](?:must|has|names)) )
     | ^The[ ]rows?[ ]labelled[ ] (?P<rows>\d+(?:,[ ]\d+)*)
     | (?P<phrase>{"|".join(map(re.escape, PHRASES))})
     | (?P<unstreamed> ^data=(?P<path>{_STRING}) [ ]is[ ]not[ ]a[ ]Parquet[ ]file .* )

@@ -54,6 +54,8 @@ def _from_text(written: Texts, options: Options) -> pd.Series:
     if {text.lower() for text in texts.distinct} <= {"true", "false"}:
         truths = texts.expand(np.array([text.lower() == "true" for text in texts.distinct], float))
         return truths if as_numbers else truths.astype("boolean" if truths.hasnans else bool)
+    if as_numbers and {text.lower() for text in texts.distinct} <= {"yes", "no"}:
+        return texts.expand(np.array([text.lower() == "yes" for text in texts.distinct], float))
     if (numbers := read_numbers(texts, options)) is not None:
         return numbers
     if (dates := read_dates(texts, options.date_order)) is not None:

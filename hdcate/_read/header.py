@@ -71,6 +71,7 @@ def _only_numbers(rows: list[list[str]], position: int) -> bool:
 
 
 def _value_in(row: list[str]) -> str | None:
-    """The first cell that is no plausible name. 'Na' is one: it is sodium."""
-    values = (cell for cell in row if is_number(cell) or (is_missing_word(cell) and cell != "Na"))
+    """The first cell that is no plausible name. Sodium is 'Na', and inflation 'inf'."""
+    numbers = {cell for cell in row if is_number(cell) and not cell.isalpha()}
+    values = (cell for cell in row if cell in numbers or (is_missing_word(cell) and cell != "Na"))
     return next(filter(None, values), None)
