@@ -66,7 +66,7 @@ def test_every_coding_of_the_treatment_gives_the_same_scores(form):
         ([1, 2], "2"),
     ]:
         data = form(DATA.assign(d=np.array(values)[DATA["d"]]))
-        np.testing.assert_allclose(fit(data, treated=treated, **given).scores, expected)
+        np.testing.assert_allclose(inputs.fit(data, treated=treated, **given).scores, expected)
 
 
 @in_every_form
