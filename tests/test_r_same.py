@@ -142,7 +142,8 @@ def from_r(table, catebands, tmp_path_factory):
 
 
 def assert_same(path, expected):
-    np.testing.assert_allclose(np.fromfile(path), np.hstack(expected), rtol=0, atol=1e-9)
+    found = np.fromfile(path)
+    np.testing.assert_allclose(found, np.hstack(expected), rtol=0, atol=1e-9, err_msg=path.name)
 
 
 def assert_same_bands(path, curve):
@@ -156,13 +157,11 @@ def test_the_cases_use_every_option():
 
 
 # One test, so that parallel workers do not each run the R sessions.
-def test_r_gives_what_python_gives(from_r, table, fit, subtests):
+def test_r_gives_what_python_gives(from_r, table, fit):
     for name, (_, options) in OPTIONS.items():
-        with subtests.test(name):
-            assert_same_bands(from_r / name, hdcate.estimate(table, **ROLES | options))
+        assert_same_bands(from_r / name, hdcate.estimate(table, **ROLES | options))
     for name, (_, in_python) in CURVES.items():
-        with subtests.test(name):
-            assert_same_bands(from_r / name, in_python(fit, table))
+        assert_same_bands(from_r / name, in_python(fit, table))
     assert_same(from_r / "gumbel", [fit.band(0.9, kind="gumbel")["upper"]])
     assert_same(
         from_r / "numbers",

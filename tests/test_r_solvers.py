@@ -33,12 +33,16 @@ writeBin(unlist(fits), "coefficients")
 """
 LOCAL_LM = """
 data <- read.csv("data.csv"); points <- read.csv("points.csv")
-kernels <- list(dnorm, function(u) pmax(1 - u^2 / 5, 0))
+kernels <- list(
+  # The engine ends the Gaussian kernel at six bandwidths, where it is 1.5e-8 of its peak.
+  function(u, v) dnorm(u) * dnorm(v) * (u^2 + v^2 < 36),
+  function(u, v) pmax(1 - u^2 / 5, 0) * pmax(1 - v^2 / 5, 0)
+)
 found <- c()
 for (kernel in kernels) for (degree in 0:2) for (i in seq_len(nrow(points))) {
   a <- data$a - points$a[i]; b <- data$b - points$b[i]
   terms <- list(score ~ 1, score ~ a + b, score ~ a + b + I(a^2) + I(a * b) + I(b^2))[[degree + 1]]
-  weights <- data$w * kernel(a / 0.5) * kernel(b / 0.8)
+  weights <- data$w * kernel(a / 0.5, b / 0.8)
   fit <- lm(terms, data.frame(score = data$score, a, b, weights)[weights > 0, ], weights = weights)
   design <- model.matrix(fit) * sqrt(weights(fit))
   shares <- solve(crossprod(design), t(design))[1, ] * sqrt(weights(fit))

@@ -1,38 +1,25 @@
 """A fit as the bytes that an R object holds. Python keeps nothing between calls."""
 
 from dataclasses import replace
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
-import hdcate
 from hdcate._errors import InputError
 from hdcate._input.sample import Sample
 from hdcate._input.sources import open_store
 from hdcate._input.values import finite_numbers
+from hdcate._results import saving
 from hdcate._results.fit import Fit
 
 
 def as_bytes(fit: Fit) -> bytes:
-    with TemporaryDirectory() as folder:
-        path = Path(folder) / "fit.json"
-        fit.save(path, rows=fit._analysis is not None)
-        return path.read_bytes()
+    # What is left to be computed later then raises its warnings, as it would in Python.
+    return saving.as_bytes(saving.as_saved(fit, fit._analysis is not None, derived=False))
 
 
 def from_bytes(state: bytes) -> Fit:
-    with TemporaryDirectory() as folder:
-        path = Path(folder) / "fit.json"
-        path.write_bytes(state)
-        fit = hdcate.load(path)
-    # What is computed afresh raises its warnings, as it would in Python.
-    return (
-        fit
-        if fit._analysis is None
-        else Fit(fit._state, fit._facts, fit._analysis, None, fit._version)
-    )
+    return saving.from_bytes(state, "The fit")
 
 
 def with_table(fit: Fit, table: Any, variables: list[Any]) -> Fit:

@@ -33,6 +33,6 @@ scores_by_lm <- function(data, controls) {
 }
 
 by_formula <- function(data, untreated, treated, chance) {
-  corrected <- data$d * (data$y - treated) / chance - (1 - data$d) * (data$y - untreated) / (1 - chance)
+  corrected <- ifelse(data$d, (data$y - treated) / chance, (untreated - data$y) / (1 - chance))
   unname(drop(treated - untreated + corrected))
 }

@@ -25,8 +25,8 @@ test_that("predictions from glmnet and ranger become the scores", {
   means <- list(untreated = forest(0), treated = forest(1))
   chance <- predict(glmnet::glmnet(x, data$d, "binomial", lambda = 0.01), x, type = "response")
   expected <- by_formula(data, means$untreated, means$treated, chance)
-  for (predictions in list(means, do.call(cbind, means))) {
-    fit <- suppressWarnings(cate(data, "y", "d", "x", predictions = predictions, propensity = chance))
+  for (given in list(means, do.call(cbind, means))) {
+    fit <- suppressWarnings(cate(data, "y", "d", "x", predictions = given, propensity = chance))
     expect_equal(fit$scores, expected)
   }
 })
@@ -60,7 +60,7 @@ test_that("names on a vector count only when they are those of columns", {
 test_that("refusals and warnings are R conditions, with no traceback", {
   error <- tryCatch(quick(fold = 3), error = identity)
   expect_s3_class(error, "InputError")
-  expect_match(conditionMessage(error), "^estimate\\(\\) has no option 'fold'. Did you mean 'folds'")
+  expect_match(conditionMessage(error), "^estimate\\(\\) has no option 'fold'.*'folds'\\?$")
   expect_null(conditionCall(error))
   for (again in 1:2) {
     warning <- tryCatch(quick(clip = 0.45), warning = identity)
