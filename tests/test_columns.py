@@ -262,6 +262,7 @@ def test_a_grid_of_dates_must_be_unambiguous():
 def test_a_column_with_no_values(usual):
     data = DATA.assign(z=None)
     options = {"controls": ["x2", "x3", "z"]}
+    assert "Every value is missing in 'z'" in refusal(data, **options)
     assert "'z' (300). The sample has 0 usable rows" in refusal(data, missing="drop", **options)
     assert_same_curve(fit(data, missing="indicator", **options), usual)
 

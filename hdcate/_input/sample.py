@@ -240,6 +240,9 @@ def _missing_report(
         return MissingDataWarning(
             f"Dropped {lost} for missing values in {by_column({**essential, **controls})}."
         )
+    empty = [repr(name) for name, n in {**essential, **controls}.items() if n == len(complete)]
+    if policy == "refuse" and empty:
+        raise InputError(f"Every value is missing in {listing(empty)}. Use other columns.")
     if policy == "refuse":
         fill = "" if essential else ', or missing="indicator" to fill in the controls and mark them'
         raise InputError(
