@@ -7,6 +7,7 @@ Needs Linux, which enforces the memory cap, and 8 bytes of temporary disk space 
 
 import argparse
 import multiprocessing
+import os
 import resource
 import shutil
 import sys
@@ -83,7 +84,7 @@ def _measured_fit(data: Any) -> dict[str, str]:
 
         return counted
 
-    started = time.perf_counter()
+    started, processor = time.perf_counter(), time.process_time()
     with ExitStack() as patches:
         for kind in (parquet_store._ParquetBlocks, dask_store._DaskBlocks):
             for name in ("total", "per_row"):
@@ -95,6 +96,7 @@ def _measured_fit(data: Any) -> dict[str, str]:
     covers = ((band["lower"] <= truth) & (truth <= band["upper"])).all()
     return {
         "time": f"{seconds:.1f} s",
+        "CPU time here": f"{time.process_time() - processor:.1f} s",
         "full passes": f"{len(widths) - len(narrow)}, after one survey of the columns",
         "narrow passes": f"{len(narrow)}, over at most {max(narrow, default=0)} terms",
         "largest error": f"{(band['estimate'] - truth).abs().max():.4f}",
@@ -103,7 +105,11 @@ def _measured_fit(data: Any) -> dict[str, str]:
 
 
 def _in_new_process(task: Any, *arguments: Any) -> dict[str, str]:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    # Arrow's allocator reserves 1 GiB at a time, which the cap would count though it is not used.
+    with (
+        patch.dict(os.environ, MIMALLOC_ARENA_RESERVE="64MiB"),
+        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
+    ):
         return pool.submit(task, *arguments).result()
 
 
@@ -149,7 +155,11 @@ def _dask_fit(path: Path) -> dict[str, str]:
     ):
         frame = dask.dataframe.read_parquet(path, split_row_groups=True)
         client.run(_count_traffic)
+        before = sum(client.run(time.process_time).values())
         figures = _measured_fit(frame)
+        figures["CPU time on workers"] = (
+            f"{sum(client.run(time.process_time).values()) - before:.1f} s"
+        )
         traffic = sum(client.run(_traffic).values(), Counter())
     n_rows = pyarrow.parquet.read_metadata(path).num_rows
     for way in ("from workers", "to workers"):

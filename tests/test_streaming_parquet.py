@@ -95,7 +95,8 @@ def test_only_needed_columns_are_read_and_narrow_passes_share_them(file, reads, 
     reads.clear()
     cache_columns(monkeypatch, 0)
     fit(file)
-    assert with_cache <= 4 < 10 <= sum("x2" in names for names in reads)
+    # The survey, the Gram matrices, the cache, the predictions and the balance table.
+    assert with_cache == 5 < 10 <= sum("x2" in names for names in reads)
     assert sum("day" in names for names in reads) < sum("x2" in names for names in reads)
 
 
@@ -178,8 +179,9 @@ def test_dates_in_two_time_zones_are_refused(tmp_path):
         TABLE.set_index("id" + TABLE.index.astype(str)).rename_axis("id"),
         TABLE.set_index(["fold", "chance"]),
         TABLE.assign(day=TABLE["day"].dt.to_period("M")),
+        TABLE.assign(day=TABLE["day"].dt.date),
     ],
-    ids=["filtered", "range", "named", "two levels", "periods"],
+    ids=["filtered", "range", "named", "two levels", "periods", "dates"],
 )
 def test_what_pandas_stores_is_understood(tmp_path, table):
     table.to_parquet(tmp_path / "table.parquet")

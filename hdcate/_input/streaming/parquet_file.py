@@ -12,6 +12,7 @@ import pyarrow.parquet
 
 from hdcate._errors import InputError
 from hdcate._input.streaming.partitions import Columns, plain_piece
+from hdcate._input.table import from_arrow
 from hdcate._threads import thread_count
 
 # Without a buffer, Arrow reads each column of a row group whole, however large it is.
@@ -89,6 +90,10 @@ class ParquetFile:
 def _series(array: Any, name: Hashable) -> pd.Series:
     if pyarrow.types.is_decimal(array.type):
         array = array.cast(pyarrow.float64())
+    if pyarrow.types.is_date(array.type):
+        array = array.cast(pyarrow.timestamp("ms"))
     if pyarrow.types.is_floating(array.type):
         return pd.Series(array.to_numpy(zero_copy_only=False), copy=False)
-    return plain_piece(array.to_pandas(date_as_object=False), name)
+    if isinstance(array.type, pyarrow.BaseExtensionType):
+        return plain_piece(array.to_pandas(), name)
+    return plain_piece(from_arrow(array), name)

@@ -59,9 +59,12 @@ class ParquetStore(Store):
     def release(self) -> None:
         self._cache = ColumnCache(self._n_rows)
 
+    def can_cache(self, names: Sequence[Hashable]) -> bool:
+        return len(names) <= self._cache.room
+
     def chunks(self, names: Sequence[Hashable], recurring: bool) -> Iterator[Chunk]:
         """These columns of every row. Those of a recurring pass are kept, as far as they fit."""
-        if recurring or len(names) <= self._cache.room:
+        if recurring:
             self._cache.fill(names, self._read)
         cached = {name: self._cache.columns[name] for name in names if name in self._cache.columns}
         unread, size = [name for name in names if name not in cached], _chunk_rows(names)
@@ -112,11 +115,15 @@ def _chunk_rows(names: Sequence[Hashable]) -> int:
 class _ParquetBlocks(Blocks):
     def __init__(self, store: ParquetStore, design: Design, labels: Labels) -> None:
         self._store, self._design, self._labels = store, design, labels
+        self._fits = store.can_cache(design.columns_behind())
 
     def over_shards(self, task: Callable[[Shard], Result], terms: Ints | None) -> Iterator[Result]:
-        return map(task, self._shards(terms, recurring=terms is not None))
+        return map(task, self._shards(terms, recurring=terms is not None or self._fits))
 
     def per_row(self, task: Callable[[Block], Floats], terms: Ints | None = None) -> Floats:
+        if not self._fits:
+            # The recurring passes are over, and the caller's memory is about to peak.
+            self._store.release()
         pieces = (shard.per_row(task, terms) for shard in self._shards(terms, recurring=False))
         return joined_rows(pieces, len(self._labels))
 
