@@ -17,12 +17,14 @@ from hdcate._version import __version__
 
 if _TYPE_CHECKING:
     from hdcate._comparators import abrevaya_hsu_lieli, lee_okui_whang
+    from hdcate._compare import compare_with_r
     from hdcate._data import births
     from hdcate._estimate import estimate
     from hdcate._first_stage.learners import Learners
     from hdcate._input.dictionary import Dictionary
     from hdcate._read import read
     from hdcate._results.curve import Curve
+    from hdcate._results.diagnostics import Diagnostics
     from hdcate._results.fit import Fit
     from hdcate._results.hypotheses import TestResult
     from hdcate._results.intervals import Estimate
@@ -32,6 +34,7 @@ if _TYPE_CHECKING:
 # Loaded on first use, so that the import and `hdcate --help` are quick.
 _HOMES = {
     "Curve": "_results.curve",
+    "Diagnostics": "_results.diagnostics",
     "Dictionary": "_input.dictionary",
     "Estimate": "_results.intervals",
     "Fit": "_results.fit",
@@ -39,6 +42,7 @@ _HOMES = {
     "TestResult": "_results.hypotheses",
     "abrevaya_hsu_lieli": "_comparators",
     "births": "_data",
+    "compare_with_r": "_compare",
     "estimate": "_estimate",
     "lee_okui_whang": "_comparators",
     "load": "_results.saving",
@@ -48,6 +52,7 @@ _HOMES = {
 
 __all__ = [
     "Curve",
+    "Diagnostics",
     "Dictionary",
     "Estimate",
     "Fit",
@@ -63,6 +68,7 @@ __all__ = [
     "__version__",
     "abrevaya_hsu_lieli",
     "births",
+    "compare_with_r",
     "estimate",
     "lee_okui_whang",
     "load",

@@ -161,14 +161,16 @@ cdef class Neighbourhoods:
 
         A point's three polynomials in the offsets give ℓ/K, the fitted value and H/K. The residual
         e is `mix` times the responses, less the fitted value. `unit` numbers these rows' clusters
-        from 0 in ascending order, or is None when each row is a unit. Returns the influence
-        (points × units) and, over units, Σℓ², Σℓ⁴ and Σℓ²H (points × 3).
+        from 0 in ascending order, or is None when each row is a unit. A cluster's ℓe and ℓ² are
+        the sums of its rows', and its H is that of one row with its total K at its mean offset.
+        Returns the influence (points × units) and, over units, Σℓ², Σℓ⁴ and Σℓ²H (points × 3).
         """
         cdef bint clustered = unit is not None
         cdef Py_ssize_t g, n_units = unit[stop - start - 1] + 1 if clustered else stop - start
         results = np.zeros((points.shape[0], n_units)), np.zeros((points.shape[0], 3))
         cdef double[:, ::1] out = results[0], sums = results[1]
-        cdef double[:, ::1] scratch = np.empty((threads, 3 * n_units if clustered else 1))
+        cdef double[:, ::1] scratch = np.empty(
+            (threads, (3 + self.n_axes) * n_units if clustered else 1))
         cdef const int64_t *units = &unit[0] if clustered else NULL
         for g in prange(points.shape[0], nogil=True, num_threads=threads, schedule="dynamic"):
             self.influence_at(&points[g, 0], &polynomials[g, 0, 0], &mix[g, 0], responses, start,
@@ -192,7 +194,7 @@ cdef class Neighbourhoods:
         fill(window.monomial[0], 1, CHUNK)
         fill(unused, 0, MOST_MONOMIALS)
         if unit != NULL:
-            fill(by_unit, 0, 3 * n_units)
+            fill(by_unit, 0, (3 + self.n_axes) * n_units)
         for chunk in range(start // CHUNK, (stop - 1) // CHUNK + 1):
             if not self.reaches(point, chunk):
                 continue
@@ -219,10 +221,29 @@ cdef class Neighbourhoods:
             for i in range(n):
                 c = unit[first - start + i]
                 by_unit[c] += score[i]
-                by_unit[n_units + c] += weight[i]
-                by_unit[2 * n_units + c] += leverage[i]
+                by_unit[n_units + c] += weight[i] * weight[i]
+                by_unit[2 * n_units + c] += window.weighted[i]
+                for m in range(self.n_axes):
+                    by_unit[(3 + m) * n_units + c] += window.weighted[i] * window.u[m][i]
         if unit != NULL:
+            for c in range(n_units):
+                by_unit[n_units + c] = sqrt(by_unit[n_units + c])
+                by_unit[2 * n_units + c] = self.leverage_of(by_unit + 2 * n_units + c, n_units, hat)
             correct(out, sums, by_unit, by_unit + n_units, by_unit + 2 * n_units, n_units)
+
+    cdef double leverage_of(self, const double *totals, Py_ssize_t stride,
+                            const double *hat) noexcept nogil:
+        """`totals` holds a cluster's ΣK, then its ΣK·offset along each axis."""
+        cdef double monomial[MOST_MONOMIALS]
+        cdef double value = hat[0]
+        cdef int m
+        if totals[0] == 0:
+            return 0
+        monomial[0] = 1
+        for m in range(1, self.n_monomials):
+            monomial[m] = monomial[self.parent[m]] * totals[(1 + self.axis[m]) * stride] / totals[0]
+            value += hat[m] * monomial[m]
+        return totals[0] * value
 
     def summands(self, const double[:, ::1] points, const double[::1] response,
                  Py_ssize_t start, Py_ssize_t stop, int threads):

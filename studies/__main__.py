@@ -42,7 +42,7 @@ STUDIES: dict[str, dict[str, Trial]] = {
         "40 whole values, N = 500": partial(t.whole_numbers, n=500, n_values=40),
         "6 whole values, N = 5,000": partial(t.whole_numbers, n=5000, n_values=6),
     },
-    "rare": {f"N = {n:,}": partial(t.rare_outcome, n=n) for n in (1000, 5000)},
+    "rare": {f"N = {n:,}": partial(t.rare_outcome, n=n) for n in (1000, 5000, 20_000)},
     "bandwidths": {
         curve.capitalize(): partial(t.bandwidths, n=1000, curve=curve)
         for curve in ("quadratic", "sine", "bump", "step")

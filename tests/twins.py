@@ -25,6 +25,11 @@ def monomials(u, degree):
     )
 
 
+def cluster_centres(u, k, cluster):
+    mass = np.bincount(cluster, k)
+    return mass, np.array([np.bincount(cluster, k * axis) for axis in u]) / np.maximum(mass, 1e-300)
+
+
 def moments(x, weight, points, responses, marks, degree, epanechnikov):
     design, cross, tallies = [], [], []
     for point in points:
@@ -46,7 +51,9 @@ def influence(x, weight, points, polynomials, mix, responses, unit, degree, epan
         ell, hat = k * (to_weight @ terms), k * (to_leverage @ terms)
         score = ell * (own @ responses - to_fitted @ terms)
         if unit is not None:
-            score, ell, hat = (np.bincount(unit, part) for part in (score, ell, hat))
+            score, ell = np.bincount(unit, score), np.sqrt(np.bincount(unit, ell**2))
+            mass, centres = cluster_centres(u, k, unit)
+            hat = mass * (to_leverage @ monomials(centres, 2 * degree))
         values.append(score / np.maximum(1 - hat, 0.01))
         sums.append([(ell**2).sum(), (ell**4).sum(), ell**2 @ hat])
     return np.array(values), np.array(sums)
@@ -88,7 +95,10 @@ def pooled_fit(x, scores, points, h, degree=1, coefficient=0, weights=1, cluster
         estimates.append(ell @ scores)
         score = ell * (scores - design @ (smoother @ scores))
         if cluster is not None:
-            score, ell, hat = (np.bincount(cluster, part) for part in (score, ell, hat))
+            score, ell = np.bincount(cluster, score), np.sqrt(np.bincount(cluster, ell**2))
+            mass, centres = cluster_centres(u, k, cluster)
+            merged = monomials(centres, degree)
+            hat = mass * (merged * np.linalg.solve(design.T * k @ design, merged)).sum(axis=0)
         influences.append(score / (1 - hat))
         dof.append((ell**2).sum() ** 2 / (ell**4).sum())
     return np.array(estimates), np.array(influences), np.array(dof)

@@ -1,6 +1,6 @@
 """Doubly robust scores, averaged over the splits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -47,6 +47,17 @@ class _Stratum:
     label: Any = None
 
 
+@dataclass
+class _Log:
+    """What the fits report, beside their predictions."""
+
+    arm_totals: Floats
+    selections: list[tuple[int, Any, Selection]] = field(default_factory=list)
+    clipped_shares: list[float] = field(default_factory=list)
+    warnings: dict[str, Warning] = field(default_factory=dict)
+    saturation: float = 0.0
+
+
 def compute_scores(
     sample: Sample,
     controls: Controls,
@@ -58,59 +69,72 @@ def compute_scores(
     labels = Labels(
         controls.rows, sample.y, sample.treated.astype(np.int32), sample.weights, clusters
     )
-    strata = _strata(groups)
     binary = bool(((sample.y == sample.y.min()) | (sample.y == sample.y.max())).all())
     by = {axis.name for axis in sample.axes}
     by_terms = np.flatnonzero(
         [len(term.factors) == 1 and set(term.variables) <= by for term in controls.design.terms]
     )
-    by_arm, mean_values = np.zeros((2, len(sample))), np.zeros((3, len(sample)))
+    log = _Log(np.zeros((2, 3, len(controls.design))))
     by_split = np.empty((len(splits), len(sample))) if len(splits) > 1 else None
-    totals = np.zeros((2, 3, len(controls.design)))
-    selections, saturation, clipped = [], 0.0, 0.0
-    from_learners: dict[str, Warning] = {}
     for repeat, split in enumerate(splits):
-        values = np.empty((3, len(sample)))
-        for number, stratum in enumerate(strata):
-            own, own_split = labels[stratum.rows], Split(split.fold[stratum.rows], split.labels)
-            where = "" if groups is None else f" in group {stratum.label!r}"
-            require_both_arms(own_split.fold, split.labels, own.cell == 1, own.cluster, where)
-            task = Task(stage, controls, own, own_split, by_terms, binary, (repeat, number))
-            found, sums = cross_fit(task)
-            for row, model in zip(values, MODELS, strict=True):
-                given = stage.given.get(model)
-                row[stratum.rows] = found.values[model] if given is None else given[stratum.rows]
-            selections += [(repeat, stratum.label, one) for one in found.selections]
-            saturation = max(saturation, found.saturation)
-            from_learners |= {str(warning): warning for warning in found.warnings}
-            totals += arm_totals(sums)
-        clipped += np.mean((values[2] < stage.clip) | (values[2] > 1 - stage.clip)) / len(splits)
-        values[2] = values[2].clip(stage.clip, 1 - stage.clip)
+        task = Task(stage, controls, labels, split, by_terms, binary, (repeat, 0))
+        values = _predictions(task, _strata(groups), log)
         scores = _scores_by_arm(sample, values)
         if by_split is not None:
             by_split[repeat] = scores[1] - scores[0]
-        by_arm += scores / len(splits)
-        mean_values += values / len(splits)
+        if repeat == 0:
+            by_arm, mean_values = scores, values
+        else:
+            by_arm += scores
+            mean_values += values
+    by_arm /= len(splits)
+    mean_values /= len(splits)
 
-    means, propensity = mean_values[:2], mean_values[2]
-    selected, variables = _selection_tables(selections, controls.design, splits, groups is not None)
+    means, propensity = mean_values[:2], mean_values[2].copy()
+    clipped_share = float(np.mean(log.clipped_shares))
+    selected, variables = _selection_tables(
+        log.selections, controls.design, splits, groups is not None
+    )
     return Scores(
         by_arm=by_arm,
         by_split=by_split,
         means=means,
         propensity=propensity,
-        clipped_share=float(clipped),
+        clipped_share=clipped_share,
         binary=binary,
         selected=selected,
         selected_variables=variables,
-        balance=balance(controls, labels, totals, propensity),
+        balance=balance(controls, labels, log.arm_totals, propensity),
         model_fit=model_fit(sample, means, propensity),
         warnings=(
-            *from_learners.values(),
-            *overlap_warnings(propensity, sample.treated, stage.clip, clipped),
-            *(_overfit_warnings(stage, saturation) if len(splits[0]) == 1 else ()),
+            *log.warnings.values(),
+            *overlap_warnings(propensity, sample.treated, stage.clip, clipped_share),
+            *(_overfit_warnings(stage, log.saturation) if len(splits[0]) == 1 else ()),
         ),
     )
+
+
+def _predictions(task: Task, strata: list[_Stratum], log: _Log) -> Floats:
+    """Both means and the clipped propensity (3 × rows), on one split."""
+    stage, names, repeat = task.stage, task.split.labels, task.position[0]
+    values = np.empty((3, len(task.labels)))
+    for number, stratum in enumerate(strata):
+        labels, split = task.labels[stratum.rows], Split(task.split.fold[stratum.rows], names)
+        where = "" if len(strata) == 1 else f" in group {stratum.label!r}"
+        require_both_arms(split.fold, names, labels.cell == 1, labels.cluster, where)
+        found, sums = cross_fit(
+            replace(task, labels=labels, split=split, position=(repeat, number))
+        )
+        for row, model in zip(values, MODELS, strict=True):
+            given = stage.given.get(model)
+            row[stratum.rows] = found.values.pop(model) if given is None else given[stratum.rows]
+        log.selections += [(repeat, stratum.label, one) for one in found.selections]
+        log.saturation = max(log.saturation, found.saturation)
+        log.warnings |= {str(warning): warning for warning in found.warnings}
+        log.arm_totals += arm_totals(sums)
+    log.clipped_shares.append(np.mean((values[2] < stage.clip) | (values[2] > 1 - stage.clip)))
+    values[2].clip(stage.clip, 1 - stage.clip, out=values[2])
+    return values
 
 
 def _strata(groups: pd.Series | None) -> list[_Stratum]:
@@ -133,7 +157,9 @@ def _scores_by_arm(sample: Sample, values: Floats) -> Floats:
             "hdcate.estimate."
         )
     correction = (sample.y - np.where(sample.treated, values[1], values[0])) / chance
-    return values[:2] + correction * np.array([~sample.treated, sample.treated])
+    scores = correction * np.array([~sample.treated, sample.treated])
+    scores += values[:2]
+    return scores
 
 
 def _overfit_warnings(stage: FirstStage, saturation: float) -> list[OverfitWarning]:

@@ -109,6 +109,7 @@ def conclude(scored: Scored, plan: Plan, smoothed: Smoothed) -> tuple[CurveState
         *scored.not_adjusted_for([axis.name for axis in rows.axes]),
         *_cluster_warnings(scored),
         *influence_warnings(influence, scored.index, scored.cluster_labels, mean.se[0]),
+        *plan.warnings,
         *smoothed.warnings,
         *thinness_warnings(rows, estimates.points, smoothed.support, estimates.dof),
     ]

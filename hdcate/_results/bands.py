@@ -61,7 +61,8 @@ def band(state: CurveState, level: float, side: str, kind: str) -> pd.DataFrame:
 
 
 def grid_table(axes: tuple[Axis, ...], points: Floats) -> pd.DataFrame:
-    return pd.DataFrame({axis.name: axis.decode(points[:, j]) for j, axis in enumerate(axes)})
+    table = pd.DataFrame({j: axis.decode(points[:, j]) for j, axis in enumerate(axes)})
+    return table.set_axis(pd.Index([axis.name for axis in axes], tupleize_cols=False), axis=1)
 
 
 def _enough_suprema(state: CurveState, alpha: float) -> Floats:

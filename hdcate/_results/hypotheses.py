@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from hdcate._arrays import Floats, Ints
 from hdcate._errors import InputError, counted, listing
@@ -142,14 +143,16 @@ def _suprema(
     tested: Estimates, weights: Floats, draws: Floats, chosen: Ints
 ) -> tuple[Floats, Floats]:
     """The largest contrast and the largest negated one: as observed, and in each draw."""
-    variance = np.einsum("cg,cg->c", weights @ tested.covariance, weights)
-    scaled = weights / np.sqrt(variance + NUGGET * tested.separate_variance(weights))[:, None]
-    z = on_normal_scale(scaled @ tested.estimate, tested.dof_of(weights))
+    is_sparse = np.count_nonzero(weights) <= 2 * len(weights)
+    operator = sparse.csr_array(weights) if is_sparse else weights
+    variance = np.einsum("cg,cg->c", operator @ tested.covariance, weights)
+    se = np.sqrt(variance + NUGGET * tested.separate_variance(weights))
+    z = on_normal_scale(weights @ tested.estimate / se, tested.dof_of(weights))
     drawn = np.empty((2, len(draws)))
     for start in range(0, len(draws), _DRAWS_AT_ONCE):
         span = slice(start, start + _DRAWS_AT_ONCE)
-        t = draws[span, chosen] @ scaled.T
-        drawn[:, span] = t.max(axis=1), -t.min(axis=1)
+        t = operator @ draws[span, chosen].T / se[:, None]
+        drawn[:, span] = t.max(axis=0), -t.min(axis=0)
     return np.array([z.max(), -z.min()]), drawn
 
 

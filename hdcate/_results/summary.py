@@ -74,10 +74,13 @@ def findings(state: CurveState) -> list[str]:
             if p_value < 0.05
             else "There is no clear evidence that the {} varies with {}"
         )
-        fits = "A" if table["lower"].max() <= table["upper"].min() else "No"
+        check = "No constant fits inside the band."
+        if table["lower"].max() <= table["upper"].min():
+            check = "A constant fits inside the band"
+            check += ", but that check has less power." if p_value < 0.05 else "."
         lines.append(
             f"{verdict.format(state.quantity.noun, by)} (test of a constant: "
-            f"{p_in_words(p_value)}). {fits} constant fits inside the band."
+            f"{p_in_words(p_value)}). {check}"
         )
     return lines
 

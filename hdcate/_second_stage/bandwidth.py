@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hdcate._arrays import Floats, Ints
-from hdcate._errors import InputError
+from hdcate._errors import InputError, ThinDataWarning
 from hdcate._second_stage.cross_validation import cross_validated_multiple
 from hdcate._second_stage.grid import Spread
 from hdcate._second_stage.observations import Observations
@@ -40,6 +40,23 @@ def choose_bandwidth(
     return chosen, np.where(chosen >= half_spacing, chosen, 0.0)
 
 
+def long_tail_warnings(
+    rows: Observations, spreads: Sequence[Spread], used: Floats, smoothing: Smoothing
+) -> tuple[ThinDataWarning, ...]:
+    if not isinstance(smoothing.bandwidth, str):
+        return ()
+    return tuple(
+        ThinDataWarning(
+            f"The by column {axis.name!r} has a long tail or an outlier: its standard deviation is "
+            f"{spread.sd / spread.core_sd:.1f} times what its quartiles imply. One bandwidth is "
+            "then too wide where rows are dense, and the band can miss a bend there. Estimate by "
+            "its logarithm or rank."
+        )
+        for axis, spread, h in zip(rows.axes, spreads, used, strict=True)
+        if h and spread.tamed_sd < spread.sd
+    )
+
+
 def design_effect(rows: Observations) -> float:
     """Rows of one cluster at one value of by tell less than independent rows would."""
     if rows.clusters is None:
@@ -55,7 +72,8 @@ def design_effect(rows: Observations) -> float:
 def _selected(
     rows: Observations, spreads: Sequence[Spread], axes: Ints, n: float, smoothing: Smoothing
 ) -> Floats:
-    d, sd = len(axes), np.array([spreads[j].sd for j in axes])
+    literal = smoothing.method == "paper"
+    d, sd = len(axes), np.array([spreads[j].sd if literal else spreads[j].tamed_sd for j in axes])
     if smoothing.bandwidth == RULE:
         return 1.06 * sd * n ** (-2 / (4 + 3 * d))
     for j in axes:

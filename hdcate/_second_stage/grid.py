@@ -18,6 +18,7 @@ MOST_POINTS = 5000
 _POINTS_PER_AXIS = {0: 0, 1: 201, 2: 41, 3: 13}
 _DEFAULT_BUDGET = 2200
 _ALL_VALUES_UP_TO = 10
+_LONG_TAIL = 1.6
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,14 @@ class Spread:
     low: float  # the 5% quantile
     high: float
     sd: float
+    core_sd: float  # what the quartiles imply for a normal column
     n_distinct: int
     values: Floats | None  # the distinct ones, when the column is discrete
+
+    @property
+    def tamed_sd(self) -> float:
+        """The sd, unless a long tail or an outlier has inflated it."""
+        return min(self.sd, _LONG_TAIL * self.core_sd)
 
     @property
     def spacing(self) -> float:
@@ -48,7 +55,10 @@ def spread_of(x: Floats) -> Spread:
     if low == high:
         low, high = ordered[0], ordered[-1]
     values = ordered[is_new] if is_discrete else None
-    return Spread(float(low), float(high), float(x.std(ddof=1)), n_distinct, values)
+    # A mass point would pull the quartiles together, so look at the distinct values too.
+    samples = [ordered] if n_distinct == len(x) else [ordered, ordered[is_new]]
+    core_sd = max(_quantile(one, 0.75) - _quantile(one, 0.25) for one in samples) / 1.349
+    return Spread(float(low), float(high), float(x.std(ddof=1)), core_sd, n_distinct, values)
 
 
 def _quantile(ordered: Floats, share: float) -> float:

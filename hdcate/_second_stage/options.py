@@ -1,7 +1,7 @@
 """The options of the second stage, checked before any work starts."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -67,7 +67,7 @@ def read_smoothing(
         bandwidth = "plug-in" if corrected else RULE
     smoothing = Smoothing(
         method=choice("method", method, ("pooled", "paper")),
-        grid=copy.deepcopy(grid),
+        grid=grid if isinstance(grid, Iterator) else copy.deepcopy(grid),  # refused later
         bandwidth=(
             choice("bandwidth", bandwidth, SELECTORS)
             if isinstance(bandwidth, str)

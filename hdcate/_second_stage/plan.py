@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hdcate._arrays import Floats
-from hdcate._errors import InputError
+from hdcate._errors import InputError, ThinDataWarning
 from hdcate._random import Stream, generator
-from hdcate._second_stage.bandwidth import choose_bandwidth
+from hdcate._second_stage.bandwidth import choose_bandwidth, long_tail_warnings
 from hdcate._second_stage.draws import require_room
 from hdcate._second_stage.grid import grid_points, read_grid, spread_of
 from hdcate._second_stage.observations import Observations
@@ -23,6 +23,7 @@ class Plan:
     kernel: Kernel
     points: Floats
     explicit_grid: bool
+    warnings: tuple[ThinDataWarning, ...] = ()
 
     @property
     def is_surface(self) -> bool:
@@ -58,4 +59,5 @@ def make_plan(rows: Observations, smoothing: Smoothing) -> Plan:
     basis = basis_for(len(kernel.smoothed), degree)
     terms = len(basis.parent) + basis.size if smoothing.method == "paper" else 1
     require_room(len(points), smoothing.n_boot, terms)
-    return Plan(smoothing, rows.x, chosen, kernel, points, request.is_explicit)
+    warnings = long_tail_warnings(rows, spreads, used, smoothing)
+    return Plan(smoothing, rows.x, chosen, kernel, points, request.is_explicit, warnings)

@@ -58,12 +58,12 @@ def best_linear(rows: Observations, regressors: Floats, names: list[str]) -> Coe
     back = to_own_units @ np.linalg.inv(r)
     projected = q.T @ (root * rows.scores)
     pushes = q * (root * rows.scores - q @ projected)[:, None]
-    weights = q * root[:, None] @ back.T
+    shares = np.square(q * root[:, None] @ back.T)
     if rows.clusters is None:
         room = 1 - np.square(q).sum(axis=1)
         pushes /= np.maximum(room, 1e-8)[:, None]
     else:
-        pushes, weights, room = _by_cluster(rows.clusters, q, pushes, weights)
+        pushes, shares, room = _by_cluster(rows.clusters, q, pushes, shares)
     if room.min() < 1e-8:
         raise InputError(
             "A coefficient of the linear summary rests on one row or cluster, so it has no "
@@ -71,12 +71,12 @@ def best_linear(rows: Observations, regressors: Floats, names: list[str]) -> Coe
         )
     se = np.linalg.norm(pushes @ back.T, axis=0)
     floor = (rows.resolution + 1e-13 * np.abs(rows.scores).max()) / np.append(1, scale)
-    dof = np.square(weights).sum(axis=0) ** 2 / (weights**4).sum(axis=0)
+    dof = shares.sum(axis=0) ** 2 / np.square(shares).sum(axis=0)
     return Coefficients(back @ projected, np.maximum(se, np.maximum(floor, 1e-100)), dof)
 
 
 def _by_cluster(
-    clusters: Floats, q: Floats, pushes: Floats, weights: Floats
+    clusters: Floats, q: Floats, pushes: Floats, shares: Floats
 ) -> tuple[Floats, Floats, Floats]:
     members = np.split(np.argsort(clusters, kind="stable"), np.cumsum(np.bincount(clusters))[:-1])
     moves, totals = np.empty((2, len(members), q.shape[1]))
@@ -84,5 +84,5 @@ def _by_cluster(
     for c, own in enumerate(members):
         values, vectors = np.linalg.eigh(np.eye(q.shape[1]) - q[own].T @ q[own])
         moves[c] = vectors @ (pushes[own].sum(axis=0) @ vectors / np.maximum(values, 1e-8))
-        totals[c], room[c] = weights[own].sum(axis=0), values[0]
+        totals[c], room[c] = shares[own].sum(axis=0), values[0]
     return moves, totals, room

@@ -11,11 +11,11 @@ from hdcate._second_stage.observations import Observations
 from hdcate._second_stage.paper import paper
 from hdcate._second_stage.plan import Plan
 from hdcate._second_stage.pooled import modelled_se, pooled
-from hdcate._second_stage.support import Support, judge_gaps, marks_of
+from hdcate._second_stage.support import FEW_DEGREES, Support, judge_gaps, marks_of
 from hdcate._second_stage.windows import LocalFits, Windows
 
 # With fewer events than this in an arm, the residuals understate a binary outcome's variance.
-_ENOUGH_EVENTS = 30
+_ENOUGH_EVENTS = 20
 
 
 @dataclass(frozen=True)
@@ -78,6 +78,8 @@ def smooth_target(rows: Observations, plan: Plan, target: Target) -> Smoothed:
             floor = modelled_se(windows, points, fits, noise, arms, coefficient)
             found = found.with_se(np.maximum(found.se, floor * few))
 
+    if follows_data and coefficient == 0:
+        usable &= found.dof >= FEW_DEGREES
     kept[kept] = usable
     warnings = judge_gaps(rows.axes, plan, support, kept)
     return Smoothed(found if usable.all() else found.at(usable), support.at(kept), kept, warnings)

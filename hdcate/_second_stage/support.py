@@ -15,6 +15,7 @@ from hdcate._second_stage.windows import LocalFits
 FEW_ROWS = 5
 FEW_EVENTS = 5
 FEW_CLUSTERS = 5
+FEW_DEGREES = 3
 _FEWEST_NEAR = 3
 
 
@@ -123,6 +124,9 @@ def thinness_warnings(
         checks.append((few, f"{FEW_EVENTS} events (or non-events) in one arm"))
     if rows.clusters is not None:
         checks.append((dof < FEW_CLUSTERS, f"{FEW_CLUSTERS} effective clusters"))
+    else:
+        unflagged = (dof < FEW_DEGREES) & ~checks[0][0]
+        checks.append((unflagged, f"{FEW_DEGREES} degrees of freedom"))
     return [
         ThinDataWarning(
             f"The estimate rests on fewer than {what} at {counted(int(thin.sum()), 'grid point')}: "
