@@ -163,3 +163,20 @@ def test_the_ridge_path_solves_the_normal_equations(n, p, products, weighted):
         assert freedom[column] + 3 == pytest.approx(np.trace(hat))
         error = moments.squared_error(path.coefs, path.intercepts)[column] / moments.mass
         assert error == pytest.approx(problem.share @ (problem.y - fitted) ** 2)
+
+
+@WEIGHTED
+def test_the_approximate_hessian_of_large_problems_reaches_the_same_fits(weighted, monkeypatch):
+    problem = Problem(3000, 30, "gram", weighted)
+    moments = Moments(problem.sums, problem.cells, of_treatment=True)
+    penalty = problem.penalty(moments, 0.015, grouped=False)
+
+    def indexes():
+        solution = run(logistic_lasso(moments, penalty, intercept_only(moments)), problem.blocks, list)
+        refit = run(maximum_likelihood(moments, np.arange(30)), problem.blocks, list)
+        return [m.intercept + problem.x[:, m.terms] @ m.coef for m in (solution.model, refit)]
+
+    exact = indexes()
+    monkeypatch.setattr("hdcate._first_stage.curvature.is_costly", lambda *_: True)
+    # The standard error of these indexes is about 0.3.
+    assert_allclose(indexes(), exact, atol=3e-4)

@@ -1,11 +1,12 @@
 """Models of the treatment: maximum likelihood, and the logistic lasso at a given penalty."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hdcate._arrays import Floats, Ints
 from hdcate._errors import InputError
+from hdcate._first_stage import curvature
 from hdcate._first_stage.lasso import SLACK, Penalty, lasso, small_lasso
 from hdcate._first_stage.linear import NO_TERMS, Linear, solve
 from hdcate._first_stage.passes import Steps
@@ -16,6 +17,8 @@ from hdcate._first_stage.sums import Moments
 _CONVERGED = 1e-7
 _MOST_STEPS = 100
 _MOST_HALVINGS = 40
+# On an approximate Hessian. A fit that needs more pays for the exact one.
+_MOST_ROUGH_STEPS = 20
 # Terms that pull this hard join the working set early, which usually saves a full pass.
 _NEARLY_ACTIVE = 0.9
 
@@ -58,10 +61,10 @@ def logistic_lasso(moments: Moments, penalty: Penalty, start: Solution) -> Steps
 
 def _likely_terms(moments: Moments, penalty: Penalty, at: Solution) -> Ints:
     """Guess the support from the covariances alone, as if every row had the same curvature."""
-    curvature = moments.target_variance
+    typical = moments.target_variance
     here = at.model.on(at.model.support)
-    linear = at.gradient / curvature + moments.times(here.terms, here.coef)
-    scaled = Penalty(penalty.weights / curvature, penalty.families)
+    linear = at.gradient / typical + moments.times(here.terms, here.coef)
+    scaled = Penalty(penalty.weights / typical, penalty.families)
     terms, coef, pull = lasso(moments, linear, scaled, here.terms, here.coef)
     likely = np.union1d(here.terms, terms[coef != 0])
     return penalty.widen(likely, pull, _NEARLY_ACTIVE) if len(likely) else likely
@@ -70,26 +73,36 @@ def _likely_terms(moments: Moments, penalty: Penalty, at: Solution) -> Ints:
 def _newton(
     moments: Moments, model: Linear, penalty: Penalty | None, probit: bool = False
 ) -> Steps[Linear]:
-    """Newton's method with step halving. With a penalty, each step solves a lasso."""
+    """Newton's method with step halving. With a penalty, each step solves a lasso.
+
+    On large problems the Hessian starts from the terms' covariance and learns from the steps.
+    """
 
     def cost(candidate: Linear) -> float:
         return 0.0 if penalty is None else penalty(candidate.coef)
 
-    local: Local = yield Likelihood(moments, model, probit=probit)
-    for _ in range(_MOST_STEPS):
+    exact = not curvature.is_costly(moments, model.terms)
+    local: Local = yield Likelihood(moments, model, exact, probit)
+    if not exact:
+        local = replace(local, hessian=curvature.from_covariance(moments, model.terms, local.hessian[0, 0]))
+    for number in range(1, _MOST_STEPS + 1):
         step = _step(local, model, penalty)
         promised = float(local.descent @ step) + cost(model) - cost(_moved(model, step))
         if promised * moments.n < _CONVERGED:
             return _moved(model, step)
-        objective = local.loss + cost(model)
+        before, objective = local, local.loss + cost(model)
+        exact |= number >= _MOST_ROUGH_STEPS
         for _ in range(_MOST_HALVINGS):
             trial = _moved(model, step)
-            local = yield Likelihood(moments, trial, probit=probit)
+            local = yield Likelihood(moments, trial, exact, probit)
             if local.loss + cost(trial) <= objective * (1 + 1e-13) - 1e-4 * promised:
                 break
             step, promised = step / 2, promised / 2
         else:
             break
+        if not exact:
+            change = before.descent - local.descent
+            local = replace(local, hessian=curvature.updated(before.hessian, step, change))
         model = trial
     raise InputError(
         "The model of the treatment did not converge, as happens when the controls separate the "

@@ -22,7 +22,7 @@ class Likelihood:
 
     moments: Moments
     model: Linear
-    with_hessian: bool = True
+    with_hessian: bool = True  # or else just its entry for the intercept
     probit: bool = False
 
 
@@ -125,7 +125,7 @@ def answer_likelihoods(blocks: Blocks, queries: Sequence[Likelihood]) -> list[Lo
     """The queries share one link."""
     terms = _terms_of(queries)
     own = [np.append(np.searchsorted(terms, query.model.terms), len(terms)) for query in queries]
-    picks = [pick if q.with_hessian else pick[:0] for q, pick in zip(queries, own, strict=True)]
+    picks = [pick if q.with_hessian else pick[-1:] for q, pick in zip(queries, own, strict=True)]
     tally = _LikelihoodTally(_Models.of(queries, terms), picks, queries[0].probit)
     losses, descents, *hessians = blocks.total(tally, terms)
     return [
