@@ -4,7 +4,7 @@
 set -eu
 cd "$(dirname "$0")/.."
 
-PACKAGES="reticulate KernSmooth glmnet testthat lintr haven tibble ggplot2 generics jsonlite ranger"
+PACKAGES="reticulate KernSmooth glmnet testthat lintr haven tibble ggplot2 generics jsonlite ranger png bit64"
 LOCAL_R="$PWD/.r-env"
 PYTHON=.venv/bin/python
 

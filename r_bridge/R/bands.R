@@ -10,10 +10,10 @@ confint.cate_curve <- function(object, parm, level = 0.95, side = "two-sided", k
   lower <- if (side == "upper") -Inf else stored$centre - multiple * stored$se
   upper <- if (side == "lower") Inf else stored$centre + multiple * stored$se
   unlog <- if (stored$is_ratio) exp else identity
-  cbind(
-    object$grid,
-    estimate = object$estimate, se = object$se, lower = unlog(lower), upper = unlog(upper)
-  )
+  band <- object$grid
+  band[c("estimate", "se")] <- object[c("estimate", "se")]
+  band[c("lower", "upper")] <- list(unlog(lower), unlog(upper))
+  band
 }
 
 confint.cate_estimate <- function(object, parm, level = 0.95, ...) {

@@ -56,6 +56,9 @@ study <- function(data, outcome, treatment, by, controls, options, seed) {
     refuse("`data` is a ", class(data)[1], ". Convert it with as.data.frame().")
   }
   options <- named_options(options)
+  for (name in names(Filter(function(option) inherits(option, "formula"), options))) {
+    options[[name]] <- one_column(options[[name]], name)
+  }
   roles <- list(
     outcome = column_names(outcome, "outcome"), treatment = column_names(treatment, "treatment")
   )
@@ -99,9 +102,21 @@ column_names <- function(given, role) {
   as.vector(given)
 }
 
+# As in cluster = ~ school.
+one_column <- function(formula, role) {
+  name <- column_names(formula, role)
+  if (length(name) != 1) {
+    refuse("`", role, "` takes one column, not ", deparse1(formula), ".")
+  }
+  name
+}
+
 named_options <- function(options) {
   if (sum(nzchar(names(options))) < length(options)) {
     refuse("Every further option needs its name, as in folds = 4.")
+  }
+  if (anyDuplicated(names(options))) {
+    refuse("`", names(options)[anyDuplicated(names(options))], "` is given twice. Keep one.")
   }
   options
 }

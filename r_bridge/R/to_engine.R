@@ -9,7 +9,7 @@ keep <- function(bytes, message) {
   length(message$buffers) - 1L
 }
 
-to_engine <- function(value, message) {
+to_engine <- function(value, message, name = "A value") {
   if (is.null(value)) {
     NULL
   } else if (is.raw(value)) {
@@ -21,7 +21,7 @@ to_engine <- function(value, message) {
   } else if (is_collection(value, message)) {
     list_to_engine(as.list(value), message)
   } else {
-    vector_to_engine(value, "An argument", message)
+    vector_to_engine(value, name, message)
   }
 }
 
@@ -32,7 +32,9 @@ is_collection <- function(value, message) {
 }
 
 list_to_engine <- function(values, message) {
-  items <- unname(lapply(values, to_engine, message))
+  shown <- if (is.null(names(values))) "A value" else paste0("`", names(values), "`")
+  shown <- rep_len(shown, length(values))
+  items <- lapply(seq_along(values), function(j) to_engine(values[[j]], message, shown[j]))
   if (is.null(names(values))) {
     return(list(type = "list", items = items))
   }
@@ -108,7 +110,7 @@ flattened <- function(values, what) {
   }
   # glmnet's predictions and scale()'s results are matrices of one column.
   if (!is.atomic(values) || length(values) != NROW(values)) {
-    refuse(what, " is a ", class(values)[1], ". It must be a vector, with one value in each row.")
+    refuse(what, " is a ", class(values)[1], ", which the engine cannot take. Pass a vector.")
   }
   if (inherits(values, "haven_labelled")) unlabelled(values, what) else values
 }

@@ -32,7 +32,7 @@ abrevaya_hsu_lieli(data, outcome, treatment, by, controls = NULL, ..., seed = NU
   \item{\code{treated}}{The value that means treated. Not needed for 0/1, true/false or yes/no.}
   \item{\code{missing}}{\code{"refuse"} (default), \code{"drop"} the rows, or \code{"indicator"},
     which fills in controls and marks them.}
-  \item{\code{cluster}}{A name, or one label per row.}
+  \item{\code{cluster}}{A name, a formula such as \code{~ school}, or one label per row.}
   \item{\code{weights}}{A name, or one sampling weight per row.}
   \item{\code{first_stage}}{\code{"lasso-ridge"} (default), \code{"post-lasso"}, \code{"hdm"},
     \code{"cv-lasso"}, \code{"group-lasso"}, \code{"parametric"}, or \code{\link{learners}}.}

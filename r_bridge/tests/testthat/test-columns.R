@@ -82,6 +82,14 @@ test_that("a column of an odd type matters only when it is used", {
   expect_refusal(quick(data, controls = "pair"), "'pair' is a matrix")
 })
 
+test_that("64-bit identifiers stay distinct", {
+  skip_if_not_installed("bit64")
+  data <- transform(simulated(), id = rep(1:100, 5))
+  expected <- quick(data, cluster = "id")$se
+  data$id <- bit64::as.integer64("9007199254740992") + data$id
+  expect_identical(quick(data, cluster = "id")$se, expected)
+})
+
 test_that("a warning names rows as R does", {
   data <- simulated()
   data$y[17] <- 1e4
