@@ -172,7 +172,9 @@ def test_the_approximate_hessian_of_large_problems_reaches_the_same_fits(weighte
     penalty = problem.penalty(moments, 0.015, grouped=False)
 
     def indexes():
-        solution = run(logistic_lasso(moments, penalty, intercept_only(moments)), problem.blocks, list)
+        solution = run(
+            logistic_lasso(moments, penalty, intercept_only(moments)), problem.blocks, list
+        )
         refit = run(maximum_likelihood(moments, np.arange(30)), problem.blocks, list)
         return [m.intercept + problem.x[:, m.terms] @ m.coef for m in (solution.model, refit)]
 

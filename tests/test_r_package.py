@@ -81,6 +81,15 @@ def test_no_worker_outlives_a_call():
 
 
 @pytest.mark.r
+def test_an_unbuilt_clone_in_the_working_directory_does_not_hide_the_engine(catebands, tmp_path):
+    (tmp_path / "hdcate").mkdir()
+    (tmp_path / "hdcate/__init__.py").write_text("raise ImportError('not built')")
+    (tmp_path / "pyproject.toml").touch()
+    code = "options(warn = 2); cat(nrow(catebands::births()), dir())"
+    assert run_r(code, cwd=tmp_path, env=catebands["env"]) == "3754 hdcate pyproject.toml"
+
+
+@pytest.mark.r
 def test_a_missing_engine_gives_the_command_that_installs_it(catebands, tmp_path):
     venv.create(tmp_path, symlinks=sys.platform != "win32")
     env = {**catebands["env"], "RETICULATE_PYTHON": str(tmp_path / "bin/python"), "PYTHONPATH": ""}

@@ -84,7 +84,9 @@ def _newton(
     exact = not curvature.is_costly(moments, model.terms)
     local: Local = yield Likelihood(moments, model, exact, probit)
     if not exact:
-        local = replace(local, hessian=curvature.from_covariance(moments, model.terms, local.hessian[0, 0]))
+        local = replace(
+            local, hessian=curvature.from_covariance(moments, model.terms, local.hessian[0, 0])
+        )
     for number in range(1, _MOST_STEPS + 1):
         step = _step(local, model, penalty)
         promised = float(local.descent @ step) + cost(model) - cost(_moved(model, step))

@@ -30,9 +30,22 @@ bridge <- function() {
     if (file.exists(own_python()) && !reticulate::py_available()) {
       reticulate::use_virtualenv(own_environment(), required = FALSE)
     }
-    session$bridge <- tryCatch(reticulate::import("hdcate._r_bridge"), error = stop_without_engine)
+    session$bridge <- tryCatch(import_engine(), error = stop_without_engine)
   }
   session$bridge
+}
+
+# Python looks in the working directory first, and a clone holds the engine's unbuilt source.
+import_engine <- function() {
+  # In a clone, reticulate takes pyproject.toml for Poetry's.
+  withCallingHandlers(reticulate::py_config(), warning = function(condition) {
+    if (grepl("poetry", conditionMessage(condition), ignore.case = TRUE)) {
+      invokeRestart("muffleWarning")
+    }
+  })
+  before <- setwd(tempdir())
+  on.exit(setwd(before))
+  reticulate::import("hdcate._r_bridge")
 }
 
 stop_without_engine <- function(cause) {
