@@ -324,9 +324,22 @@ def refit(const double[:, :, ::1] sums, const int64_t[:, ::1] product, int targe
     cdef Py_ssize_t g, draw
     for g in prange(sums.shape[0], nogil=True, num_threads=threads):
         for draw in range(sums.shape[2]):
-            out[g, draw] = solve_local(&sums[g, 0, draw], sums.shape[2], sums.shape[1],
-                                       &product[0, 0], product.shape[0], target)
+            if product.shape[0] == 2:
+                out[g, draw] = solve_line(&sums[g, 0, draw], sums.shape[2], target)
+            else:
+                out[g, draw] = solve_local(&sums[g, 0, draw], sums.shape[2], sums.shape[1],
+                                           &product[0, 0], product.shape[0], target)
     return result
+
+
+cdef inline double solve_line(const double *sums, Py_ssize_t stride, int target) noexcept nogil:
+    # The usual case, by Cramer's rule.
+    cdef double mass = sums[0], first = sums[stride], second = sums[2 * stride]
+    cdef double level = sums[3 * stride], tilt = sums[4 * stride]
+    cdef double determinant = mass * second - first * first
+    if determinant == 0:
+        return NAN
+    return (mass * tilt - first * level if target else second * level - first * tilt) / determinant
 
 
 cdef double solve_local(const double *sums, Py_ssize_t stride, int n_terms,

@@ -73,13 +73,15 @@ def _refits(
             -1, stop - start
         )
         random = generator(smoothing.seed, Stream.BOOTSTRAP, fold, number)
-        sums = terms @ centred_multipliers(smoothing.multiplier, random, (stop - start, n_draws))
-        sums += terms.sum(axis=1, keepdims=True)
-        return seen, sums.reshape(len(seen), n_terms, n_draws)
+        multipliers = centred_multipliers(smoothing.multiplier, random, (stop - start, n_draws))
+        multipliers += 1
+        return seen, (terms @ multipliers).reshape(len(seen), n_terms, n_draws)
 
     totals = np.zeros((len(located), n_terms, n_draws))
     with progress_bar(f"Bootstrap, fold {fold + 1}", len(tiles), "tiles") as advance:
         for seen, sums in in_threads(of_tile, range(len(tiles))):
-            totals[seen] += sums
+            # Indexing all the points at once would copy their totals twice.
+            for point, more in zip(seen, sums, strict=True):
+                totals[point] += more
             advance()
     return refit(totals, windows.basis.product, coefficient, thread_count(totals.size))
