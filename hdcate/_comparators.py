@@ -50,7 +50,7 @@ def lee_okui_whang(
     roles = Roles(outcome, treatment, by, controls, treated, missing)
     with managed_threads():
         scored = _parametric_scores(data, roles, link, read_seed(seed), with_means=True)
-        rows = replace(scored.rows, binary=None)
+        rows = scored.rows
         if len(rows.axes) > 1 or rows.axes[0].is_group:
             raise InputError(
                 "Lee, Okui and Whang's band needs one continuous by column. For groups and "

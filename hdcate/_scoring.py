@@ -16,6 +16,9 @@ from hdcate._options import is_number
 from hdcate._results.analysis import Scored
 from hdcate._second_stage.observations import BinaryOutcome, Observations
 
+# An outcome that leaves its usual value less often than this is treated as rare events.
+_RARE_SHARE = 0.3
+
 
 def score(
     sample: Sample,
@@ -39,8 +42,8 @@ def score(
         folds=splits[0].fold,
         treated=sample.treated,
         by_arm=scores.by_arm,
-        binary=_binary_outcome(sample, scores) if scores.binary else None,
-        resolution=1e-9 * float(sample.y.std()) + 1e-13 * abs(float(sample.y.mean())),
+        binary=_binary_outcome(sample, scores),
+        resolution=1e-9 * float(sample.y.std()) + 4e-15 * abs(float(sample.y.mean())),
     )
     index = sample.store.index
     return Scored(
@@ -64,17 +67,24 @@ def score(
     )
 
 
-def _binary_outcome(sample: Sample, scores: Scores) -> BinaryOutcome:
-    low, span = sample.y.min(), np.ptp(sample.y)
-    event = sample.y > low
+def _binary_outcome(sample: Sample, scores: Scores) -> BinaryOutcome | None:
+    usual = sample.y.min() if scores.binary else np.median(sample.y[:: 1 + len(sample) // 10_000])
+    event = sample.y != usual
+    arms = [~sample.treated, sample.treated]
+    if not scores.binary and max(event[own].mean() for own in arms) > _RARE_SHARE:
+        return None
+    jumps = sample.y[event] - usual
+    size = np.abs(jumps).mean()
     noise = np.zeros((2, len(sample)))
     for arm, chance in enumerate((1 - scores.propensity, scores.propensity)):
-        own = sample.treated == arm
+        own = arms[arm]
         # A few events cannot rule out a higher rate, nor show where the risk is truly low.
         rate = (event[own].sum() + 2) / (own.sum() + 4)
-        risk: Floats = (((scores.means[arm, own] - low) / span).clip(0, 1) + rate) / 2
-        noise[arm, own] = span * np.sqrt(risk * (1 - risk)) / chance[own]
-    return BinaryOutcome(event, noise)
+        predicted = (scores.means[arm, own] - usual) / np.copysign(size, jumps.mean())
+        risk: Floats = (predicted.clip(0, 1) + rate) / 2
+        variance = risk * np.square(jumps).mean() - np.square(risk * jumps.mean())
+        noise[arm, own] = np.sqrt(variance) / chance[own]
+    return BinaryOutcome(event, noise, scores.binary)
 
 
 def sample_settings(

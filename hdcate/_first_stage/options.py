@@ -109,7 +109,7 @@ def _read_predictions(sample: Sample, predictions: Any) -> dict[str, Floats]:
         for arm, role in roles.items()
     }
     for arm, values in given.items():
-        if np.array_equal(values, sample.y):
+        if np.abs(values - sample.y).max() < 1e-4 * sample.y.std():
             raise InputError(
                 f"{roles[arm]} is the outcome {sample.outcome!r} itself, which would make the "
                 "band far too narrow. Pass predictions from a model fitted on other rows."

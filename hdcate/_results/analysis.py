@@ -17,6 +17,7 @@ from hdcate._results.bands import grid_table
 from hdcate._results.influential import influence_warnings
 from hdcate._results.intervals import Estimate
 from hdcate._results.state import CurveState, Facts, Quantity, curve_state
+from hdcate._second_stage.calibration import calibration_warnings
 from hdcate._second_stage.observations import Observations
 from hdcate._second_stage.options import Smoothing, refuse_under_paper
 from hdcate._second_stage.plan import Plan, make_plan
@@ -25,6 +26,7 @@ from hdcate._second_stage.smoother import Smoothed, Target, levels_of, smooth_ta
 from hdcate._second_stage.support import thinness_warnings
 
 _FEW_CLUSTERS = 20
+_NOTABLE_SHORTFALL = 0.03
 
 
 @dataclass(frozen=True)
@@ -109,6 +111,8 @@ def conclude(scored: Scored, plan: Plan, smoothed: Smoothed) -> tuple[CurveState
         *scored.not_adjusted_for([axis.name for axis in rows.axes]),
         *_cluster_warnings(scored),
         *influence_warnings(influence, scored.index, scored.cluster_labels, mean.se[0]),
+        *_fold_warnings(rows, smoothing),
+        *calibration_warnings(rows, scored.propensity, plan, estimates),
         *plan.warnings,
         *smoothed.warnings,
         *thinness_warnings(rows, estimates.points, smoothed.support, estimates.dof),
@@ -177,6 +181,22 @@ def _cluster_warnings(scored: Scored) -> list[HdcateWarning]:
         ThinDataWarning(
             f"There are only {len(scored.cluster_labels)} clusters. With fewer than "
             f"{_FEW_CLUSTERS}, the band's level is approximate."
+        )
+    ]
+
+
+def _fold_warnings(rows: Observations, smoothing: Smoothing) -> list[HdcateWarning]:
+    if smoothing.method != "paper" or rows.folds is None:
+        return []
+    sizes = np.bincount(rows.folds)
+    shortfall = 1 - float(sizes.mean() * (1 / sizes).mean()) ** -0.5
+    if shortfall < _NOTABLE_SHORTFALL:
+        return []
+    return [
+        HdcateWarning(
+            f"The folds have from {sizes.min():,} to {sizes.max():,} rows. The paper's formulas "
+            f"assume equal ones, so the standard errors are about {shortfall:.0%} too small. Use "
+            'method="pooled".'
         )
     ]
 

@@ -36,8 +36,13 @@ def critical_value(state: CurveState, level: float, side: str, kind: str) -> flo
             raise InputError(f"The analytic band has no level as low as {level}. Use a higher one.")
         return math.sqrt(square)
     value = float(np.quantile(_enough_suprema(state, alpha)[tails - 1], level))
+    if state.estimates.is_the_papers:
+        return value
+    if tails == 1 and (draws := state.estimates.draws) is not None:
+        # Dividing by an estimated se reverses the skew that these draws copy, so take either tail.
+        value = max(value, float(np.quantile(-(draws / state.estimates.se).min(axis=1), level)))
     # With few grid points, chance in the draws could put it below the pointwise value.
-    return value if np.isinf(state.estimates.dof).all() else max(value, pointwise)
+    return max(value, pointwise)
 
 
 def band(state: CurveState, level: float, side: str, kind: str) -> pd.DataFrame:

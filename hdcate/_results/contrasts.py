@@ -67,6 +67,7 @@ def between_groups(state: CurveState, first: Any, second: Any, column: Any) -> C
         quantity,
         state.seed,
         state.n_boot,
+        warnings=state.warnings,
         planned=None
         if state.planned is None
         else np.unique(np.delete(state.planned, j, axis=1), axis=0),
@@ -87,4 +88,12 @@ def between_neighbours(state: CurveState, axis: int, quantity: Quantity) -> Curv
     steps = points[later, axis] - points[earlier, axis]
     weights = differences(later, earlier, len(points)) / steps[:, None]
     found = state.estimates.combined(weights, (points[later] + points[earlier]) / 2)
-    return curve_state(state.axes, found, quantity, state.seed, state.n_boot, matched=state.matched)
+    return curve_state(
+        state.axes,
+        found,
+        quantity,
+        state.seed,
+        state.n_boot,
+        warnings=state.warnings,
+        matched=state.matched,
+    )

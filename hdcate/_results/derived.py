@@ -17,7 +17,7 @@ from hdcate._second_stage.estimates import Estimates
 from hdcate._second_stage.plan import Plan
 from hdcate._second_stage.regression import MOST_COEFFICIENTS, best_linear
 from hdcate._second_stage.smoother import Target, levels_of, smooth_target
-from hdcate._second_stage.support import describe_points
+from hdcate._second_stage.support import describe_points, thinness_warnings
 
 
 def slope(analysis: Analysis, axis: int, quantity: Quantity) -> CurveState:
@@ -55,7 +55,7 @@ def ratio(analysis: Analysis) -> CurveState:
     target = Target(arms=np.array([-1, 1]) / means)
     smoothed = smooth_target(rows, plan.at(plan.points[positive], explicit=False), target)
     logarithm = np.log(means[:, 1] / means[:, 0])[smoothed.kept]
-    noun = "ratio of mean outcomes" if rows.binary is None else "risk ratio"
+    noun = "risk ratio" if rows.binary and rows.binary.two_valued else "ratio of mean outcomes"
     label = f"{noun.capitalize()}: {analysis.scored.settings['outcome']}, treated over untreated"
     estimates = replace(smoothed.estimates, estimate=logarithm)
     return _state(analysis, estimates, Quantity(noun, label, True), warnings + smoothed.warnings)
@@ -63,7 +63,11 @@ def ratio(analysis: Analysis) -> CurveState:
 
 def effect_at(analysis: Analysis, points: Floats) -> Estimates:
     plan: Plan = analysis.plan.at(points, explicit=True)
-    return smooth_target(analysis.scored.rows, plan, Target()).estimates
+    smoothed = smooth_target(analysis.scored.rows, plan, Target())
+    found = smoothed.estimates
+    for warning in thinness_warnings(analysis.scored.rows, points, smoothed.support, found.dof):
+        warn(warning)
+    return found
 
 
 def linear_summary(analysis: Analysis, columns: list[Any] | None) -> list[Estimate]:

@@ -281,7 +281,8 @@ class Fit(Curve):
 
     def _curve(self, key: str, wanted: str, compute: Callable[[Analysis], CurveState]) -> Curve:
         self._require_own_smoother(wanted)
-        return Curve(self._remembered(key, wanted, compute))
+        state = self._remembered(key, wanted, compute)
+        return Curve(replace(state, warnings=tuple(dict.fromkeys(self.warnings + state.warnings))))
 
     def _require_own_smoother(self, wanted: str) -> None:
         if self._state.analytic:

@@ -86,6 +86,9 @@ def run_test(state: CurveState, null: str, within: Any, along: Hashable | None) 
     else:
         # Monotone is rejected only if both directions are.
         directions = {"never-positive": [0], "decreasing": [0], "monotone": [0, 1]}.get(null, [1])
+        if tested.draws is not None and not tested.is_the_papers:
+            # As for a one-sided band, skewed draws are judged by their longer tail.
+            drawn[:] = np.sort(drawn, axis=1).max(axis=0)
         sides = [(observed[side], drawn[side]) for side in directions]
     p_value, statistic = max(
         ((1 + int((draws >= value).sum())) / (1 + len(draws)), -float(value))

@@ -1,6 +1,5 @@
 """Choose a bandwidth for each by column, or 0 where its values are matched exactly."""
 
-import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,11 +10,10 @@ from hdcate._second_stage.cross_validation import cross_validated_multiple
 from hdcate._second_stage.grid import Spread
 from hdcate._second_stage.observations import Observations
 from hdcate._second_stage.options import RULE, Smoothing
-from hdcate._second_stage.rsw import rsw_bandwidth
+from hdcate._second_stage.plug_in import centred_in_cells, plug_in
 
 _FEWEST_VALUES = 10
-_PILOT_DEGREE = 4
-_PILOT_ROWS = 200_000
+_MOST_OVER_WITHIN = 1.25
 
 
 def choose_bandwidth(
@@ -74,6 +72,11 @@ def _selected(
 ) -> Floats:
     literal = smoothing.method == "paper"
     d, sd = len(axes), np.array([spreads[j].sd if literal else spreads[j].tamed_sd for j in axes])
+    cells = _cells(rows, axes)
+    if cells.any() and not literal:
+        # Groups that lie apart inflate the sd, though each has its own curve.
+        within = np.array([centred_in_cells(rows.x[j], cells).std() for j in axes])
+        sd = np.where(within > 1e-6 * sd, np.minimum(sd, _MOST_OVER_WITHIN * within), sd)
     if smoothing.bandwidth == RULE:
         return 1.06 * sd * n ** (-2 / (4 + 3 * d))
     for j in axes:
@@ -83,61 +86,20 @@ def _selected(
                 f"{rows.axes[j].name!r}, which has {spreads[j].n_distinct}. Use "
                 f'bandwidth="{RULE}", or make the column categorical.'
             )
-    others = np.setdiff1d(np.arange(len(spreads)), axes)
-    cells = np.zeros(len(rows), dtype=np.int64)
-    if len(others):
-        cells = np.unique(rows.x[others], axis=1, return_inverse=True)[1].ravel()
     inner = np.array([[spreads[j].low, spreads[j].high] for j in axes])
     if smoothing.bandwidth == "cv":
         best = sd * cross_validated_multiple(rows, axes, cells, sd, inner, len(rows) / n, smoothing)
     else:
-        scores = rows.scores - (np.bincount(cells, rows.scores) / np.bincount(cells))[cells]
-        if d == 1:
-            best = np.array([rsw_bandwidth(rows.x[axes[0]], scores)])
-        else:
-            best = sd * _polynomial_plug_in(rows.x[axes], scores, sd, inner, abs(rows.scores).max())
+        best = plug_in(rows.x[axes], rows.scores, cells, sd, inner, smoothing.bias_correction)
         best *= (len(rows) / n) ** (1 / (4 + d))
     # The bandwidth that estimates best leaves a bias as large as the noise, unless it is corrected.
     return best if smoothing.bias_correction else best * n ** (1 / (4 + d) - 2 / (4 + 3 * d))
 
 
-def _polynomial_plug_in(x: Floats, scores: Floats, sd: Floats, inner: Floats, size: float) -> float:
-    """The multiple of each sd that minimises the asymptotic error, by a global quartic's curvature.
-
-    This is Fan and Gijbels's (1996, section 4.2) rule, in several dimensions. `size` is that of
-    the scores before centring, and sets their rounding error.
-    """
-    d, n = x.shape
-    inside = np.flatnonzero(((x >= inner[:, :1]) & (x <= inner[:, 1:])).all(axis=0))
-    share = len(inside) / n
-    inside = inside[:: 1 + len(inside) // _PILOT_ROWS]
-    u, y = (x[:, inside] - inner.mean(axis=1, keepdims=True)) / sd[:, None], scores[inside]
-    powers = np.array(
-        [
-            p
-            for p in itertools.product(range(_PILOT_DEGREE + 1), repeat=d)
-            if sum(p) <= _PILOT_DEGREE
-        ]
-    )
-
-    def monomials(exponents: Ints) -> Floats:
-        return np.column_stack([np.prod(u ** p[:, None], axis=0) for p in exponents.clip(min=0)])
-
-    curvature = variance = 0.0
-    if len(y) > 3 * len(powers):
-        coef = np.linalg.lstsq(design := monomials(powers), y, rcond=None)[0]
-        variance = float(np.square(y - design @ coef).sum()) / (len(y) - len(powers))
-        laplacian = sum(
-            monomials(powers - 2 * step) @ (coef * powers[:, j] * (powers[:, j] - 1))
-            for j, step in enumerate(np.eye(d, dtype=int))
-        )
-        curvature = float(np.mean(np.square(laplacian))) * share
-    if not min(curvature, variance) > 1e-20 * scores.var() + 1e-24 * size**2:
-        raise InputError(
-            f"No plug-in bandwidth can be computed: the {len(y):,} scores in the middle of the "
-            f'data are too few, or have no noise. Use bandwidth="{RULE}" or a number.'
-        )
-    volume = np.prod(np.diff(inner)[:, 0] / sd)
-    return float(
-        (d * variance * volume / (2 * np.sqrt(np.pi)) ** d / (n * curvature)) ** (1 / (4 + d))
-    )
+def _cells(rows: Observations, smoothed: Ints) -> Ints:
+    """Number the combinations of the columns that are matched exactly."""
+    cells = np.zeros(len(rows), dtype=np.int64)
+    for j in np.setdiff1d(np.arange(len(rows.x)), smoothed):
+        values, codes = np.unique(rows.x[j], return_inverse=True)
+        cells = np.unique(cells * len(values) + codes, return_inverse=True)[1]
+    return cells

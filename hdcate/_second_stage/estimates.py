@@ -26,6 +26,11 @@ class Estimates:
     def se(self) -> Floats:
         return read_only(np.sqrt(self.covariance.diagonal()))
 
+    @property
+    def is_the_papers(self) -> bool:
+        """Whether it follows a published method, with no corrections."""
+        return bool(np.isinf(self.dof).all())
+
     def at(self, kept: Bools | Ints) -> "Estimates":
         draws = None if self.draws is None else np.ascontiguousarray(self.draws[:, kept])
         covariance = self.covariance[np.ix_(kept, kept)]

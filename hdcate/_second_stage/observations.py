@@ -8,9 +8,12 @@ from hdcate._input.axes import Axis
 
 @dataclass(frozen=True)
 class BinaryOutcome:
+    """An outcome with two values, or with one that most rows of each arm have."""
+
     event: Bools
     # 2 × rows: by the first stage's model, the standard deviation of each arm's score.
     noise: Floats
+    two_valued: bool
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import numpy as np
 
 from hdcate._arrays import Floats
 from hdcate._errors import InputError
+from hdcate._second_stage.arms import allow_for_whole_arms
 from hdcate._second_stage.observations import Observations
 
 MOST_COEFFICIENTS = 200
@@ -37,8 +38,8 @@ def mean_score(rows: Observations, by_fold: bool = False) -> tuple[Coefficients,
     influence /= np.sqrt(np.maximum(1 - share, 0.01))
     se = max(float(np.linalg.norm(influence)), rows.resolution + 1e-13 * abs(mean), 1e-100)
     share **= 2
-    dof = max(share.sum() ** 2 / (share @ share) - 1, 1)
-    return Coefficients(np.array([mean]), np.array([se]), np.array([dof])), influence
+    dof = allow_for_whole_arms(rows, np.array([max(share.sum() ** 2 / (share @ share) - 1, 1)]))
+    return Coefficients(np.array([mean]), np.array([se]), dof), influence
 
 
 def best_linear(rows: Observations, regressors: Floats, names: list[str]) -> Coefficients:
@@ -71,7 +72,7 @@ def best_linear(rows: Observations, regressors: Floats, names: list[str]) -> Coe
         )
     se = np.linalg.norm(pushes @ back.T, axis=0)
     floor = (rows.resolution + 1e-13 * np.abs(rows.scores).max()) / np.append(1, scale)
-    dof = shares.sum(axis=0) ** 2 / np.square(shares).sum(axis=0)
+    dof = allow_for_whole_arms(rows, shares.sum(axis=0) ** 2 / np.square(shares).sum(axis=0))
     return Coefficients(back @ projected, np.maximum(se, np.maximum(floor, 1e-100)), dof)
 
 

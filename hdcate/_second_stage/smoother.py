@@ -6,6 +6,7 @@ import numpy as np
 
 from hdcate._arrays import Bools, Floats
 from hdcate._errors import ThinDataWarning
+from hdcate._second_stage.arms import allow_for_arms
 from hdcate._second_stage.estimates import Estimates
 from hdcate._second_stage.observations import Observations
 from hdcate._second_stage.paper import paper
@@ -70,8 +71,9 @@ def smooth_target(rows: Observations, plan: Plan, target: Target) -> Smoothed:
         estimate=found.estimate + (mix @ centres if coefficient == 0 else 0),
         covariance=found.covariance + np.diag((max(rounding, 1e-100) * abs(mix).sum(axis=1)) ** 2),
     )
+    arms = _mix(np.ones(2) if target.arms is None else target.arms, kept) * per_unit
+    found = replace(found, dof=allow_for_arms(rows, found.dof, support.rows[kept], arms))
     if rows.binary is not None and support.events is not None and plan.smoothing.method != "paper":
-        arms = _mix(np.ones(2) if target.arms is None else target.arms, kept) * per_unit
         few = ((support.events[kept] < _ENOUGH_EVENTS) & (arms != 0)).any(axis=1)
         if few.any():
             noise = windows.sort(rows.binary.noise)

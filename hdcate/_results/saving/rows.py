@@ -55,6 +55,7 @@ def write_rows(analysis: Analysis) -> Json:
         "fold_labels": None if fold_ids is None else _write_fold_labels(fold_ids),
         "events": None if binary is None else write_array(binary.event),
         "event_noise": None if binary is None else write_array(binary.noise),
+        "two_valued": binary is not None and binary.two_valued,
         "resolution": rows.resolution,
         "method": plan.smoothing.method,
         "grid": _write_grid(plan.smoothing.grid, rows.axes),
@@ -91,6 +92,10 @@ def _read_observations(field: Field, axes: tuple[Axis, ...], facts: Facts) -> Ob
     require_groups(field["by"], axes, x)
     field["weights"].require(weights is None or weights.min() > 0, "are not positive")
     event = field["events"].optional(Field.flags, n)
+    binary = None
+    if event is not None:
+        two_valued = "two_valued" not in field or field["two_valued"].flag()
+        binary = BinaryOutcome(event, field["event_noise"].floats(2, n), two_valued)
     return Observations(
         axes=axes,
         x=x,
@@ -100,7 +105,7 @@ def _read_observations(field: Field, axes: tuple[Axis, ...], facts: Facts) -> Ob
         folds=field["folds"].optional(Field.codes, n, n),
         treated=field["treated"].optional(Field.flags, n),
         by_arm=field["scores_by_arm"].optional(Field.floats, 2, n),
-        binary=None if event is None else BinaryOutcome(event, field["event_noise"].floats(2, n)),
+        binary=binary,
         resolution=field["resolution"].number(0),
     )
 
