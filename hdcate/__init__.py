@@ -29,6 +29,7 @@ if _TYPE_CHECKING:
     from hdcate._results.hypotheses import TestResult
     from hdcate._results.intervals import Estimate
     from hdcate._results.saving import load
+    from hdcate._simulation.designs import Simulated, generate
     from hdcate._smooth import smooth
 
 # Loaded on first use, so that the import and `hdcate --help` are quick.
@@ -39,11 +40,13 @@ _HOMES = {
     "Estimate": "_results.intervals",
     "Fit": "_results.fit",
     "Learners": "_first_stage.learners",
+    "Simulated": "_simulation.designs",
     "TestResult": "_results.hypotheses",
     "abrevaya_hsu_lieli": "_comparators",
     "births": "_data",
     "compare_with_r": "_compare",
     "estimate": "_estimate",
+    "generate": "_simulation.designs",
     "lee_okui_whang": "_comparators",
     "load": "_results.saving",
     "read": "_read",
@@ -63,6 +66,7 @@ __all__ = [
     "MissingDataWarning",
     "OverfitWarning",
     "OverlapWarning",
+    "Simulated",
     "TestResult",
     "ThinDataWarning",
     "__version__",
@@ -70,6 +74,7 @@ __all__ = [
     "births",
     "compare_with_r",
     "estimate",
+    "generate",
     "lee_okui_whang",
     "load",
     "read",

@@ -20,6 +20,7 @@ RENAMED = {
     "Learners": "learners",
     "compare_with_r": "compare_with_low",
     "estimate": "cate",
+    "generate": "generate_data",
     "load": "load_cate",
     "read": "read_data",
     "smooth": "smooth_scores",

@@ -33,6 +33,11 @@ examples:
   hdcate fit trial.xlsx --outcome y --treatment arm --treated drug \\
       --by age region --categorical region --formula '~ sex + log(income)'"""
 
+_SIMULATE_EXAMPLES = """\
+examples:
+  hdcate simulate --table 7 --replications 100
+  hdcate simulate --table all --replications 5000"""
+
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
@@ -105,6 +110,14 @@ def build_parser() -> argparse.ArgumentParser:
         epilog=_FIT_EXAMPLES,
     )
     _add_fit(fit)
+    simulate = commands.add_parser(
+        "simulate",
+        help="rerun the paper's Monte Carlo tables",
+        description="Measure coverage and accuracy on simulated data, beside the paper's figures.\n"
+        "An interrupted run goes on where it stopped.",
+        epilog=_SIMULATE_EXAMPLES,
+    )
+    _add_simulate(partial(_add, simulate))
     return parser
 
 
@@ -212,3 +225,15 @@ def _add_reading(add: Add) -> None:
     add("--as-text", "NAME...", "columns to keep as they are written, such as postcodes")
     add("--as-numbers", "NAME...", "columns to read as numbers, even with value labels or yes/no")
     add("--stream", None, "read a Parquet file in blocks, as is always done for a folder")
+
+
+def _add_simulate(add: Add) -> None:
+    add("--table", "N...", "1 to 10, added (designs that the paper lacks) or all", required=True)
+    add("--estimators", "NAME...", "some of cross-fitting, full-sample, LOW, default and hdm")
+    add("--replications", "N", "in each cell: 1000 (default); the paper has 5000", type=int)
+    add("--n-boot", "N", "bootstrap draws of the paper's estimators: 500 (default)", type=int)
+    add("--seed", "N", "fixes the figures, however the work is divided: 0 (default)", type=int)
+    add("--jobs", "N", "the number of processes; one for each core by default", type=int)
+    add("--scheduler", "ADDRESS", "run on this Dask cluster, whose workers have hdcate")
+    add("--out", "DIR", "for the tables, the plot and finished work: hdcate-simulation (default)")
+    add("--format", "FORMAT", "what is printed: markdown (default) or csv")

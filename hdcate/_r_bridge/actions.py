@@ -57,6 +57,14 @@ def comparison(options: dict[str, Any], level: float, answer: dict[str, Any]) ->
     }
 
 
+def generated(options: dict[str, Any], x1: Any = None) -> Any:
+    """The table, or else its true effect at `x1`."""
+    drawn = hdcate.generate(**options)
+    if x1 is None:
+        return {"data": drawn.data, "controls": drawn.controls}
+    return drawn.effect(_as_list(x1))
+
+
 def _followed(state: bytes, steps: Steps, table: Any = None, variables: Any = None) -> Any:
     result: Any = from_bytes(state)
     if table is not None:
@@ -77,4 +85,5 @@ ACTIONS: dict[str, Callable[..., Any]] = {
     "draw": draw,
     "comparison inputs": comparison_inputs,
     "comparison": comparison,
+    "generated": generated,
 }

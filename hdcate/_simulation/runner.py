@@ -60,7 +60,7 @@ def _path(study: Study, batch: Batch) -> Path:
 def _read(study: Study, batch: Batch) -> pd.DataFrame:
     path = _path(study, batch)
     try:
-        measures = pd.read_csv(path, dtype=float, float_precision="round_trip")
+        measures = pd.read_csv(path, dtype=float)
         if measures["refused"].count() == len(batch.numbers):
             return measures
     except (ValueError, KeyError):

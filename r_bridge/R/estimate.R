@@ -22,6 +22,13 @@ births <- function() {
   call_engine("births", list())
 }
 
+generate_data <- function(design, n = 1000, p = 100, seed = NULL) {
+  options <- list(design = design, n = n, p = p, seed = seed_or_drawn(seed))
+  drawn <- ask_engine("generated", list(options = options))
+  effect <- function(x1) ask_engine("generated", list(options = options, x1 = as.numeric(x1)))
+  list(data = drawn$data, controls = unlist(drawn$controls), effect = effect)
+}
+
 read_data <- function(path, ...) {
   call_engine("read", c(list(path = path), named_options(list(...))))
 }

@@ -87,3 +87,12 @@ test_that("the engine is never installed by name", {
     "hdcate[files] @ git+https://example.org/hdcate.git"
   )
 })
+
+test_that("generated data come with their true curve", {
+  drawn <- generate_data("dgp1", n = 50, p = 4, seed = 1)
+  expect_named(drawn$data, c("y", "d", drawn$controls))
+  expect_identical(drawn$controls, paste0("x", 1:4))
+  expect_identical(drawn$effect(c(-1, 2)), c(9, 12))
+  expect_identical(drawn$effect(0), 10)
+  expect_refusal(generate_data("dgp"), "dgp1")
+})
