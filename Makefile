@@ -11,7 +11,7 @@ BUILD_INPUTS := pyproject.toml $(wildcard setup.py hdcate/_kernels.pyx hdcate/*.
 PACKAGE := .venv/.package-installed
 DEV_TOOLS := .venv/.dev-tools-installed
 
-.PHONY: help demo test test-python lint bench coverage-study r clean
+.PHONY: help demo test test-python lint bench bench-streaming coverage-study r clean
 .NOTPARALLEL:
 
 help:
@@ -20,6 +20,7 @@ help:
 	@echo "make test-python     the tests that need no R"
 	@echo "make lint            ruff and mypy"
 	@echo "make bench           the benchmarks"
+	@echo "make bench-streaming the benchmarks of Parquet and Dask; needs 9 GB of disk"
 	@echo "make coverage-study  the simulation study of the bands"
 	@echo "make r               only set up R and rpy2"
 	@echo "make clean           remove the environments and everything built"
@@ -41,6 +42,10 @@ lint: $(DEV_TOOLS)
 bench: $(DEV_TOOLS)
 	$(PIP) --editable ".[bench]"
 	$(BIN)/python -m benchmarks
+
+bench-streaming: $(DEV_TOOLS)
+	$(PIP) --editable ".[bench]"
+	$(BIN)/python -m benchmarks.streaming
 
 coverage-study: $(DEV_TOOLS)
 	$(BIN)/python -m studies

@@ -23,21 +23,6 @@ def controls_of(data: pd.DataFrame) -> list[str]:
     return [name for name in data.columns if name.startswith("x")]
 
 
-def dgp1(random: np.random.Generator, n: int, p: int) -> pd.DataFrame:
-    """The paper's first design. The effect is 10 + x1."""
-    x = random.standard_normal((n, p))
-    index = x[:, :4].sum(axis=1)
-    d = random.random(n) < expit(index / 2)
-    return table(x, d, d * (10 + index + random.standard_normal(n)))
-
-
-def dense(random: np.random.Generator, n: int, p: int) -> pd.DataFrame:
-    """Lee, Okui and Whang's design, where every control matters. The effect is 10 + x1/√p."""
-    x = random.standard_normal((n, p))
-    d = random.random(n) < expit(x[:, p // 2 - 1 :].sum(axis=1) / np.sqrt(p / 2))
-    return table(x, d, d * (10 + x.sum(axis=1) / np.sqrt(p) + random.standard_normal(n)))
-
-
 def confounded(
     random: np.random.Generator, n: int, effect: Effect, first: Floats | None = None
 ) -> pd.DataFrame:
@@ -79,18 +64,6 @@ def informatively_sampled(random: np.random.Generator, n: int, effect: Effect) -
     chance = 0.09 + 0.82 * expit(1.5 * gain + 0.5 * x[:, 0])
     population = table(x, d, _baseline(x) + d * (effect(x) + gain) + noise, weight=1 / chance)
     return population[random.random(2 * n) < chance]
-
-
-def rare_events(random: np.random.Generator, n: int) -> pd.DataFrame:
-    """About 5% events and 20% treated. The risks are those of `risk`."""
-    x = random.standard_normal((n, N_CONTROLS))
-    d = random.random(n) < expit(-1.5 + 0.3 * x[:, 0] + 0.5 * x[:, 1])
-    chance = np.where(d, risk(x[:, 0], True), risk(x[:, 0], False)) * 2 * expit(x[:, 1])
-    return table(x, d, (random.random(n) < chance).astype(float))
-
-
-def risk(x1: Floats, treated: bool) -> Floats:
-    return expit(-3.1 + 0.3 * x1 + treated * (0.3 + 0.1 * x1))
 
 
 def _treatment_index(x: Floats) -> Floats:

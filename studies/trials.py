@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import hdcate
+from hdcate._simulation.designs import risk
 from studies import designs
 from studies.designs import Floats
 
@@ -52,11 +53,10 @@ def of_x1(curve: str) -> designs.Effect:
 
 
 def papers_design(random: Random, design: str, n: int, p: int, **options: Any) -> Measures:
-    data = getattr(designs, design)(random, n, p)
-    fit = fit_of(data, random, **{"grid": None, **options})
-    slope = 1 if design == "dgp1" else p**-0.5
+    drawn = hdcate.generate(design, n, p, int(random.integers(2**53)))
+    fit = fit_of(drawn.data, random, **{"grid": None, **options})
     return {
-        "curve": covers(fit, 10 + slope * fit.grid["x1"]),
+        "curve": covers(fit, drawn.effect(fit.grid["x1"])),
         "average": holds(fit.ate, 10),
         "half-width": half_width(fit),
         "warned": bool(fit.warnings),
@@ -120,14 +120,15 @@ def whole_numbers(random: Random, n: int, n_values: int) -> Measures:
 
 
 def rare_outcome(random: Random, n: int) -> Measures:
-    fit = fit_of(designs.rare_events(random, n), random)
-    untreated, treated = (designs.risk(fit.grid["x1"].to_numpy(), arm) for arm in (False, True))
+    drawn = hdcate.generate("rare-outcome", n, designs.N_CONTROLS, int(random.integers(2**53)))
+    fit = fit_of(drawn.data, random)
+    untreated, treated = (risk(fit.grid["x1"].to_numpy(), arm) for arm in (False, True))
     ratio = fit.ratio()
     x = ratio.grid["x1"].to_numpy()
     return {
         "curve": covers(fit, treated - untreated),
         "risk if treated": covers(fit.potential_outcome("treated"), treated),
-        "risk ratio": covers(ratio, designs.risk(x, True) / designs.risk(x, False)),
+        "risk ratio": covers(ratio, risk(x, True) / risk(x, False)),
         "half-width": half_width(fit),
         "flagged": any("events" in text for text in fit.warnings),
     }

@@ -17,23 +17,6 @@ def table(x, d, y):
     )
 
 
-def dgp1(seed, n=500, p=100):
-    """The paper's first design. The effect is 10 + x1."""
-    random = np.random.default_rng(seed)
-    x = random.standard_normal((n, p))
-    index = x[:, :4].sum(axis=1)
-    d = random.random(n) < expit(index / 2)
-    return table(x, d, d * (10 + index + random.standard_normal(n)))
-
-
-def dense(seed, n=500, p=30):
-    """Lee, Okui and Whang's design. The effect is 10 + x1/√p."""
-    random = np.random.default_rng(seed)
-    x = random.standard_normal((n, p))
-    d = random.random(n) < expit(x[:, p // 2 - 1 :].sum(axis=1) / np.sqrt(p / 2))
-    return table(x, d, d * (10 + x.sum(axis=1) / np.sqrt(p) + random.standard_normal(n)))
-
-
 def confounded(seed, n=600, p=8, effect=lambda x: 1 + x[:, 0], noise=1.0):
     """Both potential outcomes are noisy, and x1 and x2 confound."""
     random = np.random.default_rng(seed)

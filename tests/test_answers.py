@@ -111,6 +111,13 @@ def test_groups_have_their_own_curves_and_a_difference(data, fit):
         both.difference("rihgt", "left")
 
 
+def assert_same_but_for_the_arms(curve, of_scores):
+    """Bare scores do not tell the arms, whose sizes can only lower the degrees of freedom."""
+    assert_allclose([curve.estimate, curve.se], [of_scores.estimate, of_scores.se])
+    assert curve.critical_value() == pytest.approx(of_scores.critical_value())
+    assert (curve.band()["upper"] >= of_scores.band()["upper"] - 1e-9).all()
+
+
 @pytest.mark.parametrize("method", ["pooled", "paper"])
 def test_potential_outcomes_smooth_each_arms_score(data, method):
     means = {"untreated": 20 + 2 * data["x2"], "treated": 21 + 2 * data["x2"]}
@@ -118,8 +125,8 @@ def test_potential_outcomes_smooth_each_arms_score(data, method):
     fit = hdcate.estimate(data, **ROLES, predictions=means, propensity=0.5, folds=1, **options)
     for value, (arm, mean) in enumerate(means.items()):
         scores = mean + 2 * (data["d"] == value) * (data["y"] - mean)
-        assert_allclose(
-            fit.potential_outcome(arm).band(), hdcate.smooth(scores, data["x1"], **options).band()
+        assert_same_but_for_the_arms(
+            fit.potential_outcome(arm), hdcate.smooth(scores, data["x1"], **options)
         )
 
 
@@ -180,9 +187,7 @@ def test_the_average_effect_has_the_usual_standard_error(fit):
 def test_resmoothing_reuses_the_scores(data, fit, monkeypatch):
     monkeypatch.setattr("hdcate._scoring.compute_scores", None)
     other = fit.resmooth(by="x2", degree=2)
-    pd.testing.assert_frame_equal(
-        other.band(), hdcate.smooth(fit.scores, data["x2"], degree=2).band()
-    )
+    assert_same_but_for_the_arms(other, hdcate.smooth(fit.scores, data["x2"], degree=2))
     assert other.resmooth(bandwidth=0.5).settings["degree"] == 2
     assert len(fit.resmooth(bandwidth=0.5).grid) == 11
     assert len(fit.resmooth(grid="default").grid) == 201

@@ -13,7 +13,7 @@ from studies import designs, trials
 from tests.designs import assert_rate, covers
 
 
-def replicate(trial, count, **arguments):
+def replicate(trial, count, /, **arguments):
     return pd.DataFrame(trial(np.random.default_rng([2026, n]), **arguments) for n in range(count))
 
 

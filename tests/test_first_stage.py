@@ -13,7 +13,7 @@ import hdcate
 from hdcate._first_stage import cross_fit
 from hdcate._first_stage.options import BUILT_IN
 from tests import first_stage_twin
-from tests.designs import ROLES, confounded, dense, names
+from tests.designs import ROLES, confounded, names
 
 
 @pytest.mark.parametrize(("n", "p"), [(700, 30), (300, 120)])
@@ -75,7 +75,7 @@ def test_the_parametric_scores_come_from_weighted_least_squares_and_logit():
 
 
 def test_the_cv_lasso_predicts_as_well_as_scikit_learns():
-    data, folds = dense(5, 1200, 40), np.arange(1200) % 4
+    data, folds = hdcate.generate("dense", 1200, 40, seed=5).data, np.arange(1200) % 4
     fit = hdcate.estimate(data, **ROLES, controls=names(40), first_stage="cv-lasso", folds=folds)
     x, y, treated = data[names(40)].to_numpy(), data["y"].to_numpy(), data["d"].to_numpy() == 1
     errors = []

@@ -41,7 +41,10 @@ def test_without_a_client_it_is_refused():
 def test_a_task_takes_one_thread_whatever_the_process_allows():
     def threads(shard):
         blas = threadpoolctl.ThreadpoolController().select(user_api="blas").info()
-        return {_threads.thread_count(), *(pool["num_threads"] for pool in blas)}
+        # Another test may have loaded R's own BLAS, which the engine never calls.
+        ours = [pool["num_threads"] for pool in blas if "scipy" in pool["filepath"]]
+        assert ours
+        return {_threads.thread_count(), *ours}
 
     with threadpoolctl.threadpool_limits(2):
         assert dask_tasks.run_pass(dask_tasks.HeldShard(None, 0), threads) == {1}

@@ -40,6 +40,6 @@ def _effective_units(rows: Observations, by_cluster: bool) -> Floats:
     for own in (~rows.treated, rows.treated, np.ones_like(rows.treated)):
         mass = own * (1.0 if rows.weights is None else rows.weights)
         if by_cluster and rows.clusters is not None:
-            mass = np.bincount(rows.clusters, mass)
+            mass = np.bincount(rows.clusters, mass).astype(float)
         counts.append(mass.sum() ** 2 / (mass @ mass))
     return np.array(counts)

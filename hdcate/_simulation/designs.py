@@ -139,19 +139,19 @@ def _skewed(random: Random, n: int, p: int) -> Drawn:
     return _confounded(x, d, spread * (random.standard_exponential(n) - 1))
 
 
-def _risk(x1: Floats, treated: Bools | bool) -> Floats:
+def risk(x1: Floats, treated: Bools | bool) -> Floats:
     return expit(-3.1 + 0.3 * x1 + treated * (0.3 + 0.1 * x1))
 
 
 def _risk_difference(x1: Floats) -> Floats:
-    return _risk(x1, True) - _risk(x1, False)
+    return risk(x1, True) - risk(x1, False)
 
 
 def _rare_outcome(random: Random, n: int, p: int) -> Drawn:
     x = _normals(random, n, p)
     d = _treat(random, -1.5 + x[:, :2] @ [0.3, 0.5])
     # The last factor has mean 1.
-    event = random.random(n) < _risk(x[:, 0], d) * 2 * expit(x[:, 1])
+    event = random.random(n) < risk(x[:, 0], d) * 2 * expit(x[:, 1])
     return x, d, event.astype(float), _risk_difference
 
 

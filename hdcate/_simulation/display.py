@@ -1,5 +1,7 @@
 """The study's figures as Markdown tables, and as one plot."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -9,7 +11,7 @@ from hdcate._simulation.tables import ESTIMATORS, TABLES
 
 _PLACE = {"design": "Design", "p": "p", "n": "N", "estimator": "Estimator"}
 _PLACE |= {"level": "Level", "x": "x"}
-_MARKS = {
+_MARKS: dict[str, dict[str, Any]] = {
     "cross-fitting": {"marker": "s", "facecolors": "none", "edgecolors": "#b45309"},
     "full-sample": {"marker": "^", "facecolors": "none", "edgecolors": "#6b7280"},
     "LOW": {"marker": "+", "color": "#7e22ce"},
