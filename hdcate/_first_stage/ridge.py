@@ -135,7 +135,7 @@ def _shifted_solves(
     reflectors = np.asfortranarray(reflectors[1:, :-1])
 
     def rotate(columns: Floats, how: str) -> Floats:
-        work = 64 * (columns.shape[1] + 65)
+        work = columns.shape[1]  # too little for the blocked form, which is slower on few columns
         columns[1:] = lapack.dormqr("L", how, reflectors, factors, columns[1:], work)[0]
         return columns
 

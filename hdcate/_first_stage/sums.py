@@ -125,12 +125,15 @@ class Moments:
             rows = self.centred_rows(terms)
             return rows @ rows.T
         if len(terms) > self.sums.n_terms // 4:
-            products = np.tensordot(self._share, self.sums.gram, 1)[terms][:, terms]
+            products = self._averaged(self.sums.gram).take(terms, 0).take(terms, 1)
         else:
-            picked = self.sums.gram[:, terms[:, None], terms]
-            products = (self._share @ picked.reshape(len(picked), -1)).reshape(picked.shape[1:])
-        products -= np.outer(self.mean[terms], self.mean[terms])
+            products = self._averaged(self.sums.gram[:, terms[:, None], terms])
+        mean = self.mean[terms]
+        products -= mean[:, None] * mean
         return products
+
+    def _averaged(self, by_cell: Floats) -> Floats:
+        return (self._share @ by_cell.reshape(len(by_cell), -1)).reshape(by_cell.shape[1:])
 
     def times(self, terms: Ints, coef: Floats) -> Floats:
         """The covariance of every term with `coef` · these terms."""
