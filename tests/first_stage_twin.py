@@ -92,7 +92,7 @@ def lasso_ridge_scores(x, y, d, folds):
                 fit, check = arm & (folds != inner), arm & (folds == inner)
                 coefs = np.array([ridge(x[fit], y[fit], free, scale, level) for level in penalties])
                 errors += ((y[check] - coefs @ with_ones(x[check]).T) ** 2).sum(axis=1)
-            coef = ridge(x[arm], y[arm], free, scale, penalties[errors.argmin()])
+            coef = ridge(x[arm], y[arm], free, scale, penalties[errors.argmin()] / 10)
             means.append((with_ones(x[own]) @ coef).clip(y[train].min(), y[train].max()))
         p = expit(
             with_ones(x[own][:, for_propensity]) @ logit(x[train][:, for_propensity], d[train])

@@ -36,6 +36,16 @@ def test_the_plain_post_lasso_does_not_cover_on_the_dense_design():
     assert found["curve"].mean() < 0.85
 
 
+def test_dense_confounding_among_correlated_controls_leaves_little_bias():
+    def trial(random):
+        drawn = hdcate.generate("correlated", 1000, 100, int(random.integers(2**31)))
+        ate = trials.fit_of(drawn.data, random, grid=3).ate
+        return {"t": ate.estimate / ate.se}
+
+    # The true average is 0. At the penalty that predicts best, t averages 1.3.
+    assert abs(replicate(trial, 25)["t"].mean()) < 3 / 25**0.5
+
+
 def test_warnings_are_rare_on_healthy_data():
     assert_at_least(
         ~replicate(trials.papers_design, 60, design="dgp1", n=1000, p=20)["warned"], 0.95

@@ -15,6 +15,8 @@ from hdcate._first_stage.training import Training
 
 _PENALTIES_PER_DECADE = 4
 _NEGLIGIBLE = 1e-11
+# Shrinkage biases the effect, while noise in out-of-fold predictions averages out.
+_UNDERSMOOTHING = 10
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class _Path:
 
 
 def ridge(training: Training, arm: int, free: Ints) -> tuple[Linear, float]:
-    """The fit at the penalty that predicts best, and its degrees of freedom."""
+    """The fit and its degrees of freedom. Cross-fitted, it shrinks less than predicts best."""
     moments, scale = training.arms[arm], training.treatment.sd
     plain = least_squares(moments, free)
     fixed = 1 + len(plain.terms)
@@ -50,18 +52,21 @@ def ridge(training: Training, arm: int, free: Ints) -> tuple[Linear, float]:
         for fit, check in training.validations(moments):
             path = _path(fit, free, scale, penalties)
             errors += check.squared_error(path.coefs, path.intercepts)
-        if (best := _first_smallest(errors)) == 0:
-            return plain, fixed
-        penalties, best = penalties[best - 1 : best], 1
-    path = _path(moments, free, scale, penalties)
-    freedom = fixed + path.degrees_of_freedom(penalties / moments.n)
-    if not training.inner:
+        best = _first_smallest(errors)
+    else:
+        path = _path(moments, free, scale, penalties)
+        freedom = fixed + path.degrees_of_freedom(penalties / moments.n)
         # Generalised cross-validation turns erratic as the fit nears interpolation.
         room = np.where(freedom < 0.8 * moments.n, 1 - freedom / moments.n, 1e-9)
         errors = moments.squared_error(path.coefs, path.intercepts) / room**2
         best = _first_smallest(errors) if room[0] > 1e-9 else 0
-    terms = np.flatnonzero(path.coefs[:, best])
-    return through_means(moments, terms, path.coefs[terms, best]), float(freedom[best])
+    if best == 0:
+        return plain, fixed
+    penalty = penalties[best - 1 : best] / (1 if training.cells.all() else _UNDERSMOOTHING)
+    path = _path(moments, free, scale, penalty)
+    terms = np.flatnonzero(path.coefs[:, 1])
+    model = through_means(moments, terms, path.coefs[terms, 1])
+    return model, fixed + float(path.degrees_of_freedom(penalty / moments.n)[1])
 
 
 def _first_smallest(errors: Floats) -> int:
