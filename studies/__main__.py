@@ -17,11 +17,6 @@ from studies import trials as t
 Trial = Callable[[np.random.Generator], t.Measures]
 
 STUDIES: dict[str, dict[str, Trial]] = {
-    "paper": {
-        "DGP 1, N = 500, p = 100": partial(t.papers_design, design="dgp1", n=500, p=100),
-        "DGP 1, N = 1,000, p = 100": partial(t.papers_design, design="dgp1", n=1000, p=100),
-        "Dense, N = 500, p = 30": partial(t.papers_design, design="dense", n=500, p=30),
-    },
     "sampling": {
         "Independent rows": partial(t.independent, n=1000),
         "Five repeats": partial(t.independent, n=1000, repeats=5),
@@ -54,6 +49,7 @@ STUDIES: dict[str, dict[str, Trial]] = {
         "x²": partial(t.rejections, n=1000, curve="quadratic", size=2),
     },
 }
+REPLICATIONS = dict.fromkeys(STUDIES, 400) | {"sampling": 1000, "tests": 1000, "ignored": 100}
 BATCH = 25
 
 
@@ -88,14 +84,16 @@ def markdown(table: pd.DataFrame) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m studies", description=__doc__)
     parser.add_argument("studies", nargs="*", help=f"any of {', '.join(STUDIES)}; all by default")
-    parser.add_argument("--replications", type=int, default=1000)
+    parser.add_argument("--replications", type=int, help="by default, as in docs/evidence.md")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=-1, help="processes; all cores by default")
     options = parser.parse_args()
     if unknown := set(options.studies) - set(STUDIES):
         parser.error(f"no study is called {', '.join(sorted(unknown))}")
     for study in options.studies or STUDIES:
-        table = run_study(study, options.replications, options.seed, options.jobs)
+        table = run_study(
+            study, options.replications or REPLICATIONS[study], options.seed, options.jobs
+        )
         print(f"\n{study}\n\n{markdown(table)}", flush=True)
 
 

@@ -54,17 +54,16 @@ def _replicate(batch: Batch, number: int) -> dict[str, float]:
         fit = _fit(batch, drawn, for_fit % 2**31)
     except InputError:
         return {"refused": True}
-    x = fit.grid["x1"].to_numpy()
-    error = fit.estimate - drawn.effect(x)
+    bands = {level: fit.band(level) for level in LEVELS}
+    x, centre, se = (bands[0.95][name].to_numpy() for name in ("x1", "estimate", "se"))
+    error = centre - drawn.effect(x)
     found = {"refused": False, "warned": bool(fit.warnings), "half-width": np.nan}
-    for level in LEVELS:
-        band = fit.band(level)
-        margin = band["upper"].to_numpy() - band["estimate"].to_numpy()
+    for level, band in bands.items():
+        margin = band["upper"].to_numpy() - centre
         found[f"covers {level}"] = (np.abs(error) <= margin).all()
         found[f"critical {level}"] = fit.critical_value(level)
         if level == 0.95:
             found["half-width"] = margin.mean()
-    se = band["se"].to_numpy()
     if batch.estimator in ("full-sample", "LOW"):
         # The limit does not exist when the grid spans too few bandwidths.
         with suppress(InputError):
