@@ -60,14 +60,14 @@ def band(state: CurveState, level: float, side: str, kind: str) -> pd.DataFrame:
         with np.errstate(over="ignore"):
             estimate, lower, upper = np.exp([estimate, lower, upper])
         se = se * estimate
-    return grid_table(state.axes, found.points).assign(
-        estimate=estimate.copy(), se=se.copy(), lower=lower, upper=upper
-    )
+    return grid_table(state.axes, found.points, estimate=estimate, se=se, lower=lower, upper=upper)
 
 
-def grid_table(axes: tuple[Axis, ...], points: Floats) -> pd.DataFrame:
-    table = pd.DataFrame({j: axis.decode(points[:, j]) for j, axis in enumerate(axes)})
-    return table.set_axis(pd.Index([axis.name for axis in axes], tupleize_cols=False), axis=1)
+def grid_table(axes: tuple[Axis, ...], points: Floats, **values: Floats) -> pd.DataFrame:
+    columns = [*(axis.decode(points[:, j]) for j, axis in enumerate(axes)), *values.values()]
+    table = pd.DataFrame(dict(enumerate(columns)), copy=True)
+    table.columns = pd.Index([*(axis.name for axis in axes), *values], tupleize_cols=False)
+    return table
 
 
 def _enough_suprema(state: CurveState, alpha: float) -> Floats:
