@@ -1,7 +1,6 @@
 """Tests, contrasts, potential outcomes, linear summaries and resmoothing."""
 
 import numpy as np
-import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
