@@ -9,12 +9,16 @@ import pandas as pd
 import pytest
 
 import hdcate
+from hdcate._threads import one_thread
 from studies import designs, trials
 from tests.designs import assert_rate, covers
 
 
 def replicate(trial, count, /, **arguments):
-    return pd.DataFrame(trial(np.random.default_rng([2026, n]), **arguments) for n in range(count))
+    with one_thread():  # other tests have the other cores
+        return pd.DataFrame(
+            trial(np.random.default_rng([2026, n]), **arguments) for n in range(count)
+        )
 
 
 def assert_at_least(hits, rate):

@@ -6,7 +6,8 @@ import sys
 
 import pytest
 
-from tests.r_support import ROOT, lints_in, needs_rpy2, r_home, run_r
+from hdcate._r.session import _started_r
+from tests.r_support import R_ENVIRONMENT, ROOT, lints_in, needs_rpy2, r_home, run_r
 
 
 @pytest.mark.r
@@ -23,11 +24,9 @@ def test_reticulate_runs_this_python_with_scipy():
 
 @pytest.mark.r
 @needs_rpy2
-@pytest.mark.filterwarnings("ignore:Environment variable .* redefined by R")
-def test_rpy2_embeds_the_r_that_rscript_runs():
-    from rpy2 import rinterface
-
-    rinterface.initr()
+def test_rpy2_embeds_the_r_that_rscript_runs_and_leaves_workers_their_libraries():
+    rinterface = _started_r()
+    assert os.environ.get("LD_LIBRARY_PATH") == R_ENVIRONMENT.get("LD_LIBRARY_PATH")
     assert rinterface.evalr("R.version.string")[0] == run_r("cat(R.version.string)")
     assert os.path.samefile(rinterface.evalr("R.home()")[0], r_home())
 

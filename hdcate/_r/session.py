@@ -14,6 +14,7 @@ from hdcate._errors import HdcateWarning, InputError, warn
 
 Floats = NDArray[np.float64]
 
+_LIBRARY_PATH = "LD_LIBRARY_PATH"
 FOLDER = Path(__file__).parent
 HOW_TO_INSTALL = (
     "Install R with its KernSmooth package, then rpy2: `pip install rpy2`, or "
@@ -100,6 +101,7 @@ def read_answer(curve: dict[str, Any], r_warnings: Any, error: Any) -> RCurve:
 
 @cache
 def _started_r() -> Any:
+    libraries = os.environ.get(_LIBRARY_PATH)
     try:
         from rpy2 import rinterface
 
@@ -117,6 +119,11 @@ def _started_r() -> Any:
                 "environment, or use that environment's Python."
             )
         raise ImportError(f"R could not be started through rpy2 ({error}). {remedy}") from error
+    finally:
+        # rpy2 puts R's folders first, where a later Python worker may find another libpython.
+        os.environ.pop(_LIBRARY_PATH, None)
+        if libraries is not None:
+            os.environ[_LIBRARY_PATH] = libraries
     return rinterface
 
 
