@@ -11,7 +11,7 @@ BUILD_INPUTS := pyproject.toml $(wildcard setup.py hdcate/_kernels.pyx hdcate/*.
 PACKAGE := .venv/.package-installed
 DEV_TOOLS := .venv/.dev-tools-installed
 
-# glibc otherwise hands memory back after every small fit, which slows the tests by a third.
+# glibc otherwise hands memory back after every small fit, and faults it in again.
 test test-python coverage-study: export MALLOC_TOP_PAD_ = 100000000
 
 .PHONY: help demo test test-python lint bench bench-streaming coverage-study r clean

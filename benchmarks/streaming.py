@@ -1,6 +1,6 @@
 """What a fit costs when it streams a Parquet file, and when it runs on Dask workers.
 
-    python -m benchmarks.streaming [--rows 10000000] [--dask-rows 1000000]
+    python -m benchmarks.streaming [--rows 10000000] [--dask-rows 500000]
 
 Needs Linux, which enforces the memory cap, and 8 bytes of temporary disk space for each value.
 """
@@ -37,7 +37,7 @@ GB, MB = 10**9, 10**6
 def main(arguments: Sequence[str] = ()) -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--rows", type=int, default=10_000_000, help="0 skips Parquet")
-    parser.add_argument("--dask-rows", type=int, default=1_000_000, help="0 skips Dask")
+    parser.add_argument("--dask-rows", type=int, default=500_000, help="0 skips Dask")
     parser.add_argument("--cap", type=float, default=3.0, help="in GB, for the Parquet fit")
     options = parser.parse_args(arguments)
     if options.rows:
