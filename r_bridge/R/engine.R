@@ -100,7 +100,18 @@ as_requirement <- function(source, extras) {
   )
 }
 
+# R names the system's folders, where a Python from elsewhere would find another libpython first.
+without_system_folders <- function(path) {
+  folders <- strsplit(path, ":", fixed = TRUE)[[1]]
+  paste(folders[!grepl("^(/usr)?/lib(64)?(/[^/]*-linux-[^/]*)?/?$", folders)], collapse = ":")
+}
+
 run <- function(program, arguments, failure) {
+  libraries <- Sys.getenv("LD_LIBRARY_PATH")
+  if (nzchar(libraries)) {
+    Sys.setenv(LD_LIBRARY_PATH = without_system_folders(libraries))
+    on.exit(Sys.setenv(LD_LIBRARY_PATH = libraries))
+  }
   if (suppressWarnings(system2(program, shQuote(arguments))) != 0) {
     stop(failure, call. = FALSE)
   }

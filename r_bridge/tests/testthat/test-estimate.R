@@ -96,3 +96,8 @@ test_that("generated data come with their true curve", {
   expect_identical(drawn$effect(0), 10)
   expect_refusal(generate_data("dgp"), "dgp1")
 })
+
+test_that("the installer's Python keeps its own libraries", {
+  path <- "/usr/lib/R/lib:/usr/lib/x86_64-linux-gnu:/usr/lib64:/opt/python/lib"
+  expect_identical(without_system_folders(path), "/usr/lib/R/lib:/opt/python/lib")
+})
