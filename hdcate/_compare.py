@@ -76,9 +76,8 @@ class Comparison:
         return "\n".join([title, "", table, *(f"- {text}" for text in self.warnings)])
 
     def _bands(self) -> dict[str, pd.DataFrame]:
-        theirs = grid_table(self.fit._state.axes, self._theirs.grid[:, None]).assign(
-            **{name: getattr(self._theirs, name) for name in ("estimate", "se", "lower", "upper")}
-        )
+        band = {name: getattr(self._theirs, name) for name in ("estimate", "se", "lower", "upper")}
+        theirs = grid_table(self.fit._state.axes, self._theirs.grid[:, None], **band)
         return {OURS: self.fit.band(self.level), THEIRS: theirs}
 
 

@@ -134,8 +134,8 @@ def conclude(scored: Scored, plan: Plan, smoothed: Smoothed) -> tuple[CurveState
     split_spread = None
     if scored.by_split is not None:
         spread = levels_of(rows, analysis.plan, scored.by_split).std(axis=1, ddof=1)
-        tables["splits"] = _beside_grid(
-            rows, estimates.points, split_sd=spread, split_sd_in_se=spread / estimates.se
+        tables["splits"] = grid_table(
+            rows.axes, estimates.points, split_sd=spread, split_sd_in_se=spread / estimates.se
         )
         split_spread = float((spread / estimates.se).max())
     continuous = [not axis.is_group for axis in rows.axes]
@@ -207,11 +207,7 @@ def _support_table(rows: Observations, smoothed: Smoothed) -> pd.DataFrame:
     columns = {f"effective_{arm}rows": support.rows[:, a] for a, arm in enumerate(arms)}
     if support.events is not None:
         columns |= {f"effective_{arm}events": support.events[:, a] for a, arm in enumerate(arms)}
-    return _beside_grid(rows, smoothed.estimates.points, **columns, dof=smoothed.estimates.dof)
-
-
-def _beside_grid(rows: Observations, points: Floats, **columns: Floats) -> pd.DataFrame:
-    return pd.concat([grid_table(rows.axes, points), pd.DataFrame(columns)], axis=1)
+    return grid_table(rows.axes, smoothed.estimates.points, **columns, dof=smoothed.estimates.dof)
 
 
 def _settings(rows: Observations, smoothing: Smoothing) -> dict[str, Any]:

@@ -133,11 +133,7 @@ def _model_fit(table: pd.DataFrame, _: CurveState, facts: Facts) -> str:
         f"{model} {'(constant outcome)' if np.isnan(share) else format(share, 'z.2f')}"
         for model, share in zip(table["model"], table["r_squared"].astype(float), strict=True)
     )
-    return f"R² {scored_rows(facts)}: {', '.join(shares)}."
-
-
-def scored_rows(facts: Facts) -> str:
-    return "in sample" if facts.settings["folds"] == 1 else "out of fold"
+    return f"R² {facts.scored_rows}: {', '.join(shares)}."
 
 
 def _support(table: pd.DataFrame, state: CurveState, _: Facts) -> str:

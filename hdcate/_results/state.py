@@ -83,3 +83,7 @@ class Facts:
     # "support" always. With a first stage: "selected", "selected_variables", "balance" and
     # "model_fit". With repeats: "splits".
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    @property
+    def scored_rows(self) -> str:
+        return "in sample" if self.settings["folds"] == 1 else "out of fold"

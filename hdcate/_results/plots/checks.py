@@ -11,7 +11,6 @@ from matplotlib.ticker import FuncFormatter
 from hdcate._arrays import Floats
 from hdcate._input.axes import Axis
 from hdcate._results.bands import band
-from hdcate._results.diagnostics import scored_rows
 from hdcate._results.plots import marks
 from hdcate._results.plots.canvas import grid_shape, new_figure
 from hdcate._results.plots.panels import cut_note, finish
@@ -90,7 +89,7 @@ def _model_fit(ax: Axes, table: pd.DataFrame, _: CurveState, facts: Facts) -> No
         ax.annotate(text, end, (4, 0), textcoords="offset points", va="center")
     ax.axvline(0, color="black", lw=0.7)
     ax.set_xlim(right=1.15)
-    label_axes(ax, f"R², {scored_rows(facts)}", title="First-stage models")
+    label_axes(ax, f"R², {facts.scored_rows}", title="First-stage models")
 
 
 def _influential(ax: Axes, table: pd.DataFrame, *_: object) -> None:
