@@ -4,27 +4,40 @@ PYTHON ?= python3
 PYTEST_ARGS ?=
 
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# Most modules of the tools are never imported, so each is compiled on its first use.
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 # Outside a git checkout ruff ignores .gitignore, and R's environment holds Python files.
 RUFF := $(BIN)/ruff --config 'extend-exclude = [".r-env"]'
-BUILD_INPUTS := pyproject.toml $(wildcard setup.py hdcate/_kernels.pyx hdcate/*.h)
+BUILD_INPUTS := pyproject.toml $(wildcard setup.py hdcate/*.pyx hdcate/*.h hdcate/_compiled/*.p[yx][xd])
 PACKAGE := .venv/.package-installed
 DEV_TOOLS := .venv/.dev-tools-installed
 
 # glibc otherwise hands memory back after every small fit, and faults it in again.
 test test-python coverage-study: export MALLOC_TOP_PAD_ = 100000000
+# An idle thread that spins would take its core from the other process.
+test test-python: export OMP_WAIT_POLICY = passive
+test test-python: export OPENBLAS_THREAD_TIMEOUT = 4
+PYTEST := $(BIN)/python -m pytest -n 2 --dist worksteal
 
-.PHONY: help demo test test-python lint bench bench-streaming coverage-study r clean
+.PHONY: help demo test test-python fuzz learner-sweep lint bench bench-streaming coverage-study r clean
+.PHONY: docs wheel modelsummary tools
 .NOTPARALLEL:
 
 help:
 	@echo "make demo            the effect of smoking on birth weight, by mother's age"
 	@echo "make test            all tests; installs R if it is needed"
 	@echo "make test-python     the tests that need no R"
-	@echo "make lint            ruff and mypy"
+	@echo "make fuzz            a minute of damaged input for the parsers"
+	@echo "make learner-sweep   every learner of scikit-learn, LightGBM and XGBoost"
+	@echo "make lint            ruff, mypy and the layers of imports"
 	@echo "make bench           the benchmarks"
 	@echo "make bench-streaming the benchmarks of Parquet and Dask; needs 9 GB of disk"
 	@echo "make coverage-study  the simulation study of the bands"
+	@echo "make docs            the manual, as a site in site/"
+	@echo "make wheel           the sdist and a Linux wheel in dist/, each tried in a fresh environment"
+	@echo "make modelsummary    check that R's modelsummary prints a fit"
+	@echo "make tools           only set up the package and the tools of its tests"
 	@echo "make r               only set up R and rpy2"
 	@echo "make clean           remove the environments and everything built"
 
@@ -32,15 +45,22 @@ demo: $(PACKAGE)
 	$(BIN)/hdcate demo
 
 test: $(DEV_TOOLS) r
-	HDCATE_REQUIRE_R=1 $(BIN)/python -m pytest -n 2 $(PYTEST_ARGS)
+	HDCATE_REQUIRE_R=1 $(PYTEST) $(PYTEST_ARGS)
 
 test-python: $(DEV_TOOLS)
-	$(BIN)/python -m pytest -n 2 -m "not r" $(PYTEST_ARGS)
+	$(PYTEST) -m "not r" $(PYTEST_ARGS)
+
+fuzz: $(DEV_TOOLS)
+	$(BIN)/python -m tests.fuzz
+
+learner-sweep: $(DEV_TOOLS)
+	$(BIN)/python -m tests.learner_sweep
 
 lint: $(DEV_TOOLS)
 	$(RUFF) check .
 	$(RUFF) format --check .
 	$(BIN)/mypy hdcate
+	$(BIN)/lint-imports --no-cache --no-logo
 
 bench: $(DEV_TOOLS)
 	$(PIP) --editable ".[bench]"
@@ -49,16 +69,34 @@ bench: $(DEV_TOOLS)
 bench-streaming: $(DEV_TOOLS)
 	$(PIP) --editable ".[bench]"
 	$(BIN)/python -m benchmarks.streaming
+	$(BIN)/python -m benchmarks.unkept
 
 coverage-study: $(DEV_TOOLS)
 	$(BIN)/python -m studies
+	$(BIN)/python -m studies.adaptive
+
+docs: $(PACKAGE)
+	$(PIP) --editable ".[docs]"
+	$(BIN)/mkdocs build --strict
+
+wheel: $(PACKAGE)
+	$(PIP) --editable ".[wheel]"
+	scripts/build_wheel.sh
+
+modelsummary: $(PACKAGE)
+	scripts/install_r.sh modelsummary broom
+	mkdir -p build/r
+	export PATH="$$PWD/.r-env/bin:$$PATH" R_LIBS=build/r RETICULATE_PYTHON="$$PWD/$(BIN)/python" && \
+		R CMD INSTALL --library=build/r r_bridge && Rscript --vanilla tests/r/modelsummary.R
+
+tools: $(DEV_TOOLS)
 
 r: | $(BIN)/pip
 	scripts/install_r.sh
 
 clean:
-	rm -rf .venv .r-env build dist *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
-	rm -f hdcate/_kernels.c hdcate/*.so hdcate/*.pyd
+	rm -rf .venv .r-env build dist site *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	rm -f $(foreach kind,c so pyd,hdcate/*.$(kind) hdcate/_compiled/*.$(kind))
 	find . -name __pycache__ -type d -prune -exec rm -rf {} +
 
 $(BIN)/pip:

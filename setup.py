@@ -1,5 +1,6 @@
 """Build the compiled kernels, with OpenMP where the compiler has it."""
 
+import multiprocessing
 import os
 import tempfile
 from pathlib import Path
@@ -17,10 +18,15 @@ class BuildKernels(build_ext):
 
     def build_extensions(self) -> None:
         if self.compiler.compiler_type == "msvc":
-            compile_flags, link_flags = ["/O2", "/openmp"], []
+            # Plain /openmp is version 2.0, which rejects `#pragma omp simd`.
+            openmp = [] if os.environ.get("HDCATE_NO_OPENMP") else ["/openmp:experimental"]
+            compile_flags, link_flags = ["/O2", *openmp], []
         else:
             # Without trapping math the compiler may vectorise loops that select between values.
-            compile_flags, link_flags = ["-O3", "-fno-trapping-math", "-fopenmp-simd"], []
+            compile_flags, link_flags = ["-g0", "-fno-trapping-math", "-fopenmp-simd"], []
+            if "-O0" not in os.environ.get("CFLAGS", "").split():
+                compile_flags.append("-O3")
+            self.parallel = self.parallel or os.cpu_count()
             if not os.environ.get("HDCATE_NO_OPENMP") and self.has_openmp():
                 compile_flags.append("-fopenmp")
                 link_flags.append("-fopenmp")
@@ -44,10 +50,15 @@ class BuildKernels(build_ext):
         return True
 
 
-kernels = Extension(
-    "hdcate._kernels",
-    ["hdcate/_kernels.pyx"],
-    include_dirs=["hdcate"],
-    depends=["hdcate/_vector.h"],
-)
-setup(ext_modules=cythonize([kernels]), cmdclass={"build_ext": BuildKernels})
+kernels = [
+    Extension(
+        ".".join(source.with_suffix("").parts),
+        [source.as_posix()],
+        include_dirs=["hdcate"],
+        depends=["hdcate/_vector.h"],
+    )
+    for source in sorted(Path("hdcate").rglob("*.pyx"))
+]
+# Workers that are not forked would run this script again.
+workers = os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0
+setup(ext_modules=cythonize(kernels, nthreads=workers), cmdclass={"build_ext": BuildKernels})

@@ -1,5 +1,6 @@
 """Array types, and small helpers that every step uses."""
 
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,9 +21,23 @@ def read_only(array: ArrayOrNone) -> ArrayOrNone:
     return array
 
 
+def is_among(codes: Ints, few: Sequence[int]) -> Bools:
+    """`np.isin`, which is slow when so few values are looked for."""
+    found = np.zeros(len(codes), dtype=bool)
+    for code in few:
+        found |= codes == code
+    return found
+
+
+def is_two_valued(y: Floats) -> bool:
+    return bool(((y == y.min()) | (y == y.max())).all())
+
+
 def mirror_lower(matrix: Floats) -> Floats:
     """Complete, in place, a symmetric matrix whose upper triangle is still zero."""
-    matrix += np.tril(matrix, -1).T
+    diagonal = matrix.diagonal().copy()
+    np.add(matrix, matrix.T, out=matrix)
+    np.fill_diagonal(matrix, diagonal)
     return matrix
 
 

@@ -6,14 +6,24 @@ import sys
 import warnings
 from collections.abc import Iterable
 
-_WIDEST_VALUE = 70
+from hdcate._messages import Message
 
 
-class InputError(ValueError):
+class _Worded(Exception):
+    def __init__(self, text: object = "") -> None:
+        self._message = text if isinstance(text, Message) else Message(text)
+        super().__init__(str(self._message))
+
+
+class InputError(_Worded, ValueError):
     """The input cannot give a trustworthy answer. The message names the cause and the remedy."""
 
 
-class HdcateWarning(UserWarning):
+class AbsentError(InputError, AttributeError):
+    """A result lacks a member. Also an AttributeError, so that `hasattr` and inspectors work."""
+
+
+class HdcateWarning(_Worded, UserWarning):
     """The answer is valid but fragile. The base class of every warning that hdcate raises."""
 
 
@@ -33,8 +43,20 @@ class ThinDataWarning(HdcateWarning):
     """Some grid points rest on few rows, events or clusters, or were left out for want of any."""
 
 
+class BlurWarning(HdcateWarning):
+    """The curve bends more sharply than the bandwidth can follow."""
+
+
+class FirstStageWarning(HdcateWarning):
+    """The first stage misses confounding that the data show."""
+
+
 class OverfitWarning(HdcateWarning):
     """The first stage may fit the noise of the rows that it scores."""
+
+
+def message_of(raised: BaseException) -> Message:
+    return raised._message if isinstance(raised, _Worded) else Message(raised)
 
 
 def warn(warning: Warning) -> None:
@@ -53,14 +75,12 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(texts[:most]) + rest
 
 
-def shown(value: object) -> str:
-    """A value that the user passed, on one short line."""
-    if getattr(value, "shape", ()):
-        return f"<{type(value).__name__} of shape {value.shape}>"  # type: ignore[attr-defined]
-    if type(value).__module__ == "numpy" and hasattr(value, "item"):
-        value = value.item()
-    text = repr(value) if isinstance(value, str) else " ".join(repr(value).split())
-    return text if len(text) <= _WIDEST_VALUE else f"{text[: _WIDEST_VALUE - 3]}..."
+def in_words(items: Iterable[object], last: str = "and", most: int = 100) -> str:
+    """As in a sentence: "a, b and c"."""
+    texts = [str(item) for item in items]
+    if len(texts) > most:
+        texts[most:] = [f"{len(texts) - most:,} more"]
+    return f" {last} ".join(filter(None, [", ".join(texts[:-1]), texts[-1]]))
 
 
 def counted(count: int, noun: str) -> str:

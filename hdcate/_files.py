@@ -57,6 +57,11 @@ def _target(path: Path) -> Path:
     if target.exists() and not target.is_file():
         what = "a folder" if target.is_dir() else "not an ordinary file"
         raise InputError(f"Cannot write {str(path)!r}: it is {what}. Give the name of a file.")
+    # Replacing a file needs only the folder's permission, and the superuser needs none.
+    if target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
+        raise InputError(
+            f"Cannot write {str(path)!r}: it is read-only. Choose another path, or allow writing."
+        )
     if not target.parent.is_dir():
         raise InputError(
             f"Cannot write {str(path)!r}: there is no folder {str(target.parent)!r}. Create it."

@@ -1,6 +1,6 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
 # cython: initializedcheck=False
-"""Compiled loops. Python checks the shapes and draws the random numbers.
+"""The compiled loops of the second stage. Python checks the shapes and draws the random numbers.
 
 One thread owns each output value, so no result depends on the number of threads.
 """
@@ -8,8 +8,8 @@ One thread owns each output value, so no result depends on the number of threads
 import numpy as np
 
 from cython.parallel cimport prange, threadid
-from libc.math cimport INFINITY, NAN, exp, fabs, isnan, sqrt
-from libc.stdint cimport int32_t, int64_t, uintptr_t
+from libc.math cimport INFINITY, NAN, exp, fabs, sqrt
+from libc.stdint cimport int64_t
 from scipy.linalg.cython_blas cimport dsyrk, dtrmm
 
 cdef extern from "_vector.h" nogil:
@@ -367,89 +367,3 @@ cdef double solve_local(const double *sums, Py_ssize_t stride, int n_terms,
                 for b in range(column, size + 1):
                     system[a][b] -= factor * system[column][b]
     return system[target][size] / system[target][target]
-
-
-cdef class Columns:
-    """Copies blocks of rows out of a table's columns, which stay where they are.
-
-    Column j reads `arrays[j]`. A float64 or float32 array gives (value − centre)/scale, with NaN
-    replaced by `filler[j]`. An int32 array of codes gives the indicator of `level[j]`.
-    """
-
-    cdef list arrays
-    cdef const uintptr_t[::1] address
-    cdef const int64_t[::1] stride, kind, level
-    cdef const double[::1] centre, scale, filler
-
-    def __init__(self, arrays, centre, scale, filler, level):
-        kinds = {np.dtype(np.float64): 0, np.dtype(np.float32): 1, np.dtype(np.int32): 2}
-        self.arrays = list(arrays)
-        self.address = np.array([array.ctypes.data for array in arrays], dtype=np.uintp)
-        self.stride = np.array([array.strides[0] for array in arrays], dtype=np.int64)
-        self.kind = np.array([kinds[array.dtype] for array in arrays], dtype=np.int64)
-        self.centre, self.scale, self.filler, self.level = centre, scale, filler, level
-
-    def __reduce__(self):
-        return Columns, (self.arrays, np.array(self.centre), np.array(self.scale),
-                         np.array(self.filler), np.array(self.level))
-
-    def gather(self, const int64_t[::1] columns, const int64_t[::1] rows):
-        """The given columns at the given rows (columns × rows)."""
-        result = np.empty((columns.shape[0], rows.shape[0]))
-        cdef double[:, ::1] out = result
-        cdef Py_ssize_t c, j, i, stride, level, n = rows.shape[0]
-        cdef const char *source
-        cdef double *target
-        cdef double value, centre, inverse, filler
-        with nogil:
-            for c in range(columns.shape[0]):
-                j = columns[c]
-                source, stride, target = <const char *> self.address[j], self.stride[j], &out[c, 0]
-                centre, inverse, filler = self.centre[j], 1 / self.scale[j], self.filler[j]
-                if self.kind[j] == 2:
-                    level = self.level[j]
-                    for i in range(n):
-                        target[i] = (<const int32_t *> (source + rows[i] * stride))[0] == level
-                elif self.kind[j] == 1:
-                    for i in range(n):
-                        value = (<const float *> (source + rows[i] * stride))[0]
-                        target[i] = ((filler if isnan(value) else value) - centre) * inverse
-                else:
-                    for i in range(n):
-                        value = (<const double *> (source + rows[i] * stride))[0]
-                        target[i] = ((filler if isnan(value) else value) - centre) * inverse
-        return result
-
-
-def products(const double[:, ::1] base, const int64_t[:, ::1] factors):
-    """Row t is the product of the rows `factors[t]` of `base`. A factor of −1 stands for none."""
-    result = np.empty((factors.shape[0], base.shape[1]))
-    cdef double[:, ::1] out = result
-    cdef Py_ssize_t t, f
-    cdef int n = base.shape[1]
-    cdef const double *so_far
-    with nogil:
-        for t in range(factors.shape[0]):
-            so_far = &base[factors[t, 0], 0]
-            for f in range(1, factors.shape[1]):
-                if factors[t, f] >= 0:
-                    multiply(&out[t, 0], so_far, &base[factors[t, f], 0], n)
-                    so_far = &out[t, 0]
-            if so_far != &out[t, 0]:
-                out[t, :] = base[factors[t, 0], :]
-    return result
-
-
-def cluster_squares(const double[:, ::1] z, const double[::1] mean, const double[::1] residual,
-                    const int64_t[::1] unit, int n_units):
-    """For each row of z, the sum over clusters of (Σ residual·(z − mean))²."""
-    result = np.empty(z.shape[0])
-    cdef double[::1] out = result, totals = np.empty(n_units)
-    cdef Py_ssize_t j, i
-    with nogil:
-        for j in range(z.shape[0]):
-            fill(&totals[0], 0, n_units)
-            for i in range(z.shape[1]):
-                totals[unit[i]] += residual[i] * (z[j, i] - mean[j])
-            out[j] = dot(&totals[0], &totals[0], n_units)
-    return result

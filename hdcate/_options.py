@@ -9,33 +9,50 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from datetime import timedelta
 from typing import Any, ParamSpec, TypeVar
 
-import numpy as np
-
-from hdcate._errors import InputError, shown, suggestion
+from hdcate._errors import InputError, suggestion
+from hdcate._messages import given, named, option, phrase
 
 Arguments = ParamSpec("Arguments")
-Result = TypeVar("Result")
+Answer = TypeVar("Answer")
 
 
-def checks_option_names(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+def checks_option_names(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
     """Refuse a mistyped keyword with the nearest names, in place of Python's bare TypeError."""
     known = [name for name in inspect.signature(function).parameters if name != "self"]
 
     @functools.wraps(function)
-    def checked(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+    def checked(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Answer:
         for name in kwargs:
             if name not in known:
-                raise InputError(
-                    f"{function.__name__}() has no option {name!r}. {suggestion(name, known)}"
-                )
+                advice = _belongs_elsewhere(name, known) or suggestion(name, known)
+                raise InputError(f"{function.__name__}() has no option {name!r}. {advice}")
         return function(*args, **kwargs)
 
     return checked
 
 
+def _belongs_elsewhere(name: str, known: list[str]) -> str | None:
+    """For names that other packages take, which the nearest spelling would lead astray."""
+    if "seed" in known and name in ("level", "alpha", "conf_level", "conf.level", "side"):
+        band = phrase("fit.band(level=0.9, side=...)", r="confint(fit, level = 0.9, side = ...)")
+        return f"A fit holds every level and side. Ask for one afterwards: {band}."
+    if "clip" in known and name.startswith("trim"):
+        trimmed = phrase("estimand=hdcate.Trimmed(0.1)", r="estimand = trimmed(0.1)")
+        return (
+            f"To leave out rows with extreme propensities, pass {trimmed}. To keep them and bound "
+            f"their propensities, pass {option('clip', 0.05)}."
+        )
+    return None
+
+
+def _numpy_kind(value: Any) -> str | None:
+    """Of a NumPy scalar. Importing NumPy here would slow `hdcate --help`."""
+    return value.dtype.kind if getattr(value, "shape", None) == () else None
+
+
 def is_number(value: object) -> bool:
     """Whether it is one real number that a float can hold."""
-    if isinstance(value, bool | np.timedelta64) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or _numpy_kind(value) == "m":
         return False
     return not isinstance(value, int) or abs(value) <= sys.float_info.max
 
@@ -53,35 +70,38 @@ def as_list(value: Any) -> list[Any]:
 
 def choice(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name}={shown(value)} is not known. {suggestion(value, choices)}")
+        raise InputError(f"{given(name, value)} is not known. {suggestion(value, choices)}")
     return value
 
 
 def flag(name: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name}={shown(value)} must be True or False.")
+    if not isinstance(value, bool) and _numpy_kind(value) != "b":
+        raise InputError(f"{given(name, value)} must be True or False.")
     return bool(value)
 
 
 def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:
     """Accepts 4.0 for 4, which is how R passes it."""
     if not is_number(value) or not math.isfinite(value) or value != int(value):
-        raise InputError(f"{name}={shown(value)} must be a whole number, {least} or more.")
+        raise InputError(f"{given(name, value)} must be a whole number, {least} or more.")
     if value < least:
-        raise InputError(f"{name}={shown(value)} is too small. Use {least} or more.")
+        raise InputError(f"{given(name, value)} is too small. Use {least} or more.")
     if value > most:
-        raise InputError(f"{name}={int(value):,} is over the limit of {most:,}. Use a smaller one.")
+        raise InputError(
+            f"{named(name)} is {int(value):,}, over the limit of {most:,}. Use a smaller one."
+        )
     return int(value)
 
 
 def positive_number(name: str, value: Any) -> float:
     if not is_number(value) or not 0 < value < math.inf:
-        unit = " Give a duration in days." if isinstance(value, timedelta | np.timedelta64) else ""
-        raise InputError(f"{name}={shown(value)} must be a positive number.{unit}")
+        is_duration = isinstance(value, timedelta) or _numpy_kind(value) == "m"
+        unit = " Give a duration in days." * is_duration
+        raise InputError(f"{given(name, value)} must be a positive number.{unit}")
     return float(value)
 
 
 def confidence_level(value: Any) -> float:
     if not is_number(value) or not 0 < value < 1:
-        raise InputError(f"level={shown(value)} must lie between 0 and 1. Write 0.95 for 95%.")
+        raise InputError(f"{given('level', value)} must lie between 0 and 1. Write 0.95 for 95%.")
     return float(value)

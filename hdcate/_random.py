@@ -13,6 +13,7 @@ class Stream(IntEnum):
     LEARNERS = 1
     JITTER = 2
     BOOTSTRAP = 3
+    SCREEN = 4
 
 
 def generator(seed: int, stream: Stream, *position: int) -> np.random.Generator:

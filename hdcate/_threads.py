@@ -7,13 +7,14 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
+from importlib import import_module
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
-Result = TypeVar("Result")
+Answer = TypeVar("Answer")
 
 # Below this many elementary steps, waking a thread costs more than it saves.
 _WORTH_A_THREAD = 200_000
@@ -39,9 +40,20 @@ if hasattr(os, "register_at_fork"):
 
 @functools.cache
 def _pools() -> ThreadpoolController:
-    import hdcate._kernels  # noqa: F401  (loads the BLAS and OpenMP libraries to control)
+    import_module("hdcate._kernels")  # loads the BLAS and OpenMP libraries to control
 
     return ThreadpoolController()
+
+
+def _allowed() -> int:
+    pools = _pools().lib_controllers
+    limits = [pool.num_threads for pool in pools if pool.num_threads]
+    if not any(pool.user_api == "openmp" for pool in pools):
+        # Apple's Accelerate reports no limit, and Apple's compiler has no OpenMP to read this one.
+        for name in ("OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+            count = os.environ.get(name, "").partition(",")[0].strip()
+            limits += [int(count)] if count.isdecimal() and int(count) else []
+    return min([*limits, os.cpu_count() or 1])
 
 
 @contextmanager
@@ -49,8 +61,7 @@ def managed_threads() -> Iterator[None]:
     """Take over the threads that the user's limits allow, until the outermost use ends."""
     with _State.lock:
         if _State.depth == 0:
-            limits = [pool.num_threads for pool in _pools().lib_controllers if pool.num_threads]
-            _State.budget = min([*limits, os.cpu_count() or 1])
+            _State.budget = _allowed()
             _State.limiter = _pools().limit(limits=1, user_api="blas")
         _State.depth += 1
     try:
@@ -80,14 +91,24 @@ def thread_count(steps: float = float("inf")) -> int:
     return _State.budget
 
 
-def in_threads(task: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+@contextmanager
+def beside(task: Callable[[], Answer]) -> Iterator[Callable[[], Answer]]:
+    """Start the task if a second thread is allowed. What it yields waits for the answer."""
+    if thread_count() == 1:
+        yield task
+        return
+    with ThreadPoolExecutor(1) as pool:
+        yield pool.submit(copy_context().run, one_thread()(task)).result
+
+
+def in_threads(task: Callable[[Item], Answer], items: Sequence[Item]) -> Iterator[Answer]:
     """Results in order. Few are in flight, which bounds memory and the wait after Ctrl-C."""
     threads = min(thread_count(), len(items))
     if threads <= 1:
         yield from map(task, items)
         return
     pool = ThreadPoolExecutor(threads)
-    pending: deque[Future[Result]] = deque()
+    pending: deque[Future[Answer]] = deque()
     try:
         for item in items:
             pending.append(pool.submit(task, item))

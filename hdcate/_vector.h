@@ -1,15 +1,22 @@
 /* Loops over one chunk of rows, written so that the compiler vectorises them.
    They are in C because Cython can express neither the pragmas nor the per-CPU clones. */
+#include <stddef.h>
 #include <stdint.h>
 #include <string.h>
 
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) \
     && __GNUC__ >= 12
-#define VECTORISED __attribute__((target_clones("arch=x86-64-v3", "default"))) static
+#define VECTORISED __attribute__((target_clones("arch=x86-64-v3", "default"))) static inline
 #elif defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
-#define VECTORISED __attribute__((target_clones("avx2", "default"))) static
+#define VECTORISED __attribute__((target_clones("avx2", "default"))) static inline
 #else
-#define VECTORISED static
+#define VECTORISED static inline
+#endif
+
+#if defined(__GNUC__)
+#define PREFETCH(address) __builtin_prefetch(address, 0, 2)
+#else
+#define PREFETCH(address) ((void)0)
 #endif
 
 /* exp(x) for x in [-700, 0], to rounding. The C library's exp vectorises only with glibc. */
@@ -73,11 +80,19 @@ VECTORISED double multiply(double *out, const double *a, const double *b, int n)
     return total;
 }
 
+/* Four runs are summed side by side, since one sum would wait on its own last addition. */
 VECTORISED double dot(const double *a, const double *b, int n) {
-    double total = 0;
-#pragma omp simd reduction(+ : total)
-    for (int i = 0; i < n; i++) total += a[i] * b[i];
-    return total;
+    const int run = n / 16 * 4;
+    double s0 = 0, s1 = 0, s2 = 0, s3 = 0;
+#pragma omp simd reduction(+ : s0, s1, s2, s3)
+    for (int i = 0; i < run; i++) {
+        s0 += a[i] * b[i];
+        s1 += a[run + i] * b[run + i];
+        s2 += a[2 * run + i] * b[2 * run + i];
+        s3 += a[3 * run + i] * b[3 * run + i];
+    }
+    for (int i = 4 * run; i < n; i++) s0 += a[i] * b[i];
+    return (s0 + s1) + (s2 + s3);
 }
 
 VECTORISED void add_multiple(double *out, double factor, const double *x, int n) {
@@ -116,4 +131,147 @@ VECTORISED void correct(double *out, double *sums, const double *score, const do
     sums[0] += second;
     sums[1] += fourth;
     sums[2] += levered;
+}
+
+/* out = (x - centre) * inverse, where the filler stands for NaN. x may be out. */
+VECTORISED void standardise(double *out, const double *x, double centre, double inverse,
+                            double filler, int n) {
+#pragma omp simd
+    for (int i = 0; i < n; i++) out[i] = ((x[i] == x[i] ? x[i] : filler) - centre) * inverse;
+}
+
+/* The same for neighbouring columns of a matrix stored by rows, which become lines of `out`.
+   Eight rows are read side by side, so that each write fills a line of the cache. */
+VECTORISED void standardise_across(double *out, ptrdiff_t line, const char *x, const int64_t *rows,
+                                   ptrdiff_t stride, const double *centre, const double *inverse,
+                                   const double *filler, int width, int n) {
+    int top = 0;
+    for (; top + 8 <= n; top += 8) {
+        const double *row[8];
+        for (int i = 0; i < 8; i++) row[i] = (const double *)(x + rows[top + i] * stride);
+        for (int c = 0; c < width; c++) {
+            const double values[8] = {row[0][c], row[1][c], row[2][c], row[3][c],
+                                      row[4][c], row[5][c], row[6][c], row[7][c]};
+            const double at = centre[c], by = inverse[c], fill = filler[c];
+            double *target = out + c * line + top;
+            if (top + 16 <= n) PREFETCH(x + rows[top + 8 + c % 8] * stride + 8 * (c - c % 8));
+#pragma omp simd
+            for (int i = 0; i < 8; i++)
+                target[i] = ((values[i] == values[i] ? values[i] : fill) - at) * by;
+        }
+    }
+    for (; top < n; top++) {
+        const double *row = (const double *)(x + rows[top] * stride);
+        for (int c = 0; c < width; c++)
+            out[c * line + top] = ((row[c] == row[c] ? row[c] : filler[c]) - centre[c]) * inverse[c];
+    }
+}
+
+/* The same for one row of such columns, which stays a row. */
+VECTORISED void standardise_row(double *out, const double *x, const double *centre,
+                                const double *inverse, const double *filler, int width) {
+#pragma omp simd
+    for (int c = 0; c < width; c++) {
+        const double value = x[c], fill = filler[c];
+        out[c] = ((value == value ? value : fill) - centre[c]) * inverse[c];
+    }
+}
+
+/* out += the weighted sum of eight rows, which are `line` apart. */
+VECTORISED void add_eight_rows(double *out, const double *rows, ptrdiff_t line, const double *weight,
+                               int width) {
+    const double w0 = weight[0], w1 = weight[1], w2 = weight[2], w3 = weight[3];
+    const double w4 = weight[4], w5 = weight[5], w6 = weight[6], w7 = weight[7];
+#pragma omp simd
+    for (int c = 0; c < width; c++) {
+        const double *z = rows + c;
+        out[c] = out[c] + w0 * z[0] + w1 * z[line] + w2 * z[2 * line] + w3 * z[3 * line]
+                 + w4 * z[4 * line] + w5 * z[5 * line] + w6 * z[6 * line] + w7 * z[7 * line];
+    }
+}
+
+static inline void fetch_soon(const char *x, int n_bytes) {
+    for (int at = 0; at < n_bytes; at += 64) PREFETCH(x + at);
+}
+
+/* log(1 + x) for x in [0, 1], to rounding, as 2 atanh(u) with u in [0, 1/3]. */
+static inline double log_one_plus(double x) {
+    double u = x / (2 + x), v = u * u, v2 = v * v, v4 = v2 * v2;
+    double a = (1 + v * (1. / 3)) + v2 * (1. / 5 + v * (1. / 7));
+    double b = (1. / 9 + v * (1. / 11)) + v2 * (1. / 13 + v * (1. / 15));
+    double c = (1. / 17 + v * (1. / 19)) + v2 * (1. / 21 + v * (1. / 23));
+    double d = (1. / 25 + v * (1. / 27)) + v2 * (1. / 29 + v * (1. / 31));
+    return 2 * u * (a + v4 * (b + v4 * (c + v4 * d)));
+}
+
+/* Each row's weighted residual and curvature under a logit. Returns the weighted loss. */
+VECTORISED double logit_parts(double *slope, double *curvature, const double *index,
+                              const double *sign, const double *weight, double least, int n) {
+    double loss = 0;
+#pragma omp simd reduction(+ : loss)
+    for (int i = 0; i < n; i++) {
+        double margin = index[i] * sign[i], low = margin < 0 ? margin : -margin;
+        double odds = exp_negative(low > -700 ? low : -700);
+        double likelier = 1 / (1 + odds), rarer = odds * likelier, both = rarer * likelier;
+        loss += weight[i] * (log_one_plus(odds) - (margin > 0 ? 0 : margin));
+        slope[i] = weight[i] * sign[i] * (margin > 0 ? rarer : likelier);
+        curvature[i] = weight[i] * (both > least ? both : least);
+    }
+    return loss;
+}
+
+/* One sweep of the rows from `top` of a symmetric matrix A: A -= u t' + t u', and then w += A v.
+   The side is a multiple of 4, and A is kept in its 4 x 4 blocks on and above the diagonal. */
+VECTORISED void update_and_multiply(double *matrix, const double *u, const double *t,
+                                    const double *v, double *w, int top, int side) {
+    for (ptrdiff_t i = top - top % 2; i < side; i += 2) {
+        double *a = matrix + i * side, *b = a + side, sum_a = 0, sum_b = 0;
+        const double ua = u[i], ta = t[i], va = v[i], ub = u[i + 1], tb = t[i + 1], vb = v[i + 1];
+        const ptrdiff_t block = i - i % 4;
+        /* A row before the top is a finished reflector, so the line after w takes its place. */
+        if (i < top) a = w + side;
+        for (ptrdiff_t k = block; k < block + 4; k++) {
+            a[k] -= ua * t[k] + ta * u[k];
+            b[k] -= ub * t[k] + tb * u[k];
+            sum_a += a[k] * v[k];
+            sum_b += b[k] * v[k];
+        }
+#pragma omp simd reduction(+ : sum_a, sum_b)
+        for (ptrdiff_t k = block + 4; k < side; k++) {
+            const double x = a[k] - ua * t[k] - ta * u[k], y = b[k] - ub * t[k] - tb * u[k];
+            a[k] = x;
+            b[k] = y;
+            sum_a += x * v[k];
+            sum_b += y * v[k];
+            w[k] += x * va + y * vb;
+        }
+        w[i] += i < top ? 0 : sum_a;
+        w[i + 1] += sum_b;
+    }
+}
+
+VECTORISED void square(double *x, int n) {
+#pragma omp simd
+    for (int i = 0; i < n; i++) x[i] *= x[i];
+}
+
+VECTORISED void capped(float *out, const double *x, float cap, int n) {
+#pragma omp simd
+    for (int i = 0; i < n; i++) out[i] = (float)x[i] < cap ? (float)x[i] : cap;
+}
+
+/* For h = max(x - knot, 0), adds the sums of h * score, h * share and h^2 * share. */
+VECTORISED void add_hinge(double *out, const float *x, float knot, const float *score,
+                          const float *share, int n) {
+    float scored = 0, mean = 0, square = 0;
+#pragma omp simd reduction(+ : scored, mean, square)
+    for (int i = 0; i < n; i++) {
+        const float past = x[i] - knot, h = past > 0 ? past : 0, shared = h * share[i];
+        scored += h * score[i];
+        mean += shared;
+        square += shared * h;
+    }
+    out[0] += scored;
+    out[1] += mean;
+    out[2] += square;
 }

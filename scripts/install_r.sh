@@ -1,10 +1,11 @@
 #!/bin/sh
 # Make sure of an R with the packages that the tests use, and of an rpy2 in .venv that suits it.
-# Whatever is already in place is left alone.
+# Whatever is already in place is left alone. Arguments name further R packages.
+# With WITHOUT_RPY2=1, it needs no .venv.
 set -eu
 cd "$(dirname "$0")/.."
 
-PACKAGES="reticulate KernSmooth glmnet testthat lintr haven tibble ggplot2 generics jsonlite ranger png bit64"
+PACKAGES="reticulate KernSmooth glmnet testthat lintr haven tibble ggplot2 generics jsonlite ranger png bit64 knitr $*"
 LOCAL_R="$PWD/.r-env"
 PYTHON=.venv/bin/python
 
@@ -78,6 +79,8 @@ if ! r_is_complete; then
     echo "\`make test-python\` needs no R." >&2
     exit 1
 fi
+
+[ -z "${WITHOUT_RPY2:-}" ] || exit 0
 
 site_packages=$($PYTHON -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
 cp scripts/venv_r_hook.py "$site_packages/_venv_r_hook.py"

@@ -1,1 +1,5 @@
 pytest_plugins = ["tests.r_support"]
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.get_closest_marker("first") is None)

@@ -78,6 +78,6 @@ def assert_refuses_what_needs_memory(data):
     from sklearn.linear_model import LinearRegression, LogisticRegression
 
     learners = hdcate.Learners(outcome=LinearRegression(), propensity=LogisticRegression())
-    for option in ({"cluster": "year"}, {"controls": "x2 + x3"}, {"first_stage": learners}):
+    for option in ({"controls": "x2 + x3"}, {"first_stage": learners}):
         with pytest.raises(hdcate.InputError, match="needs the whole table in memory"):
             fit(data, **option)

@@ -114,29 +114,3 @@ def test_add_gram():
     total = np.ones((6, 6))
     _kernels.add_gram(total, z, 5, 31)
     assert_allclose(total, 1 + np.tril(z[:, 5:31] @ z[:, 5:31].T))
-
-
-def test_products():
-    base = np.random.default_rng(0).standard_normal((3, 20))
-    factors = np.array([[1, -1, -1], [0, 2, -1], [1, 1, 2]])
-    expected = [base[1], base[0] * base[2], base[1] ** 2 * base[2]]
-    assert_allclose(_kernels.products(base, factors), expected)
-
-
-def test_cluster_squares():
-    random = np.random.default_rng(0)
-    z, mean, residual = random.random((4, 50)), random.random(4), random.standard_normal(50)
-    unit = random.permutation(np.arange(50) % 9)
-    ours = _kernels.cluster_squares(z, mean, residual, unit, 9)
-    assert_allclose(ours, twins.cluster_squares(z, mean, residual, unit))
-
-
-def test_columns_gathers_strided_narrow_and_coded_arrays():
-    wide = np.arange(20.0).reshape(10, 2)[::-1, 1]
-    narrow = np.array([np.nan, *range(9)], dtype=np.float32)
-    codes = (np.arange(10) % 3).astype(np.int32)
-    centre, scale, filler = np.array([[1.0, 2, 0], [2, 4, 1], [0, 6, 0]])
-    columns = _kernels.Columns([wide, narrow, codes], centre, scale, filler, np.array([0, 0, 2]))
-    rows = np.array([5, 0, 2])
-    expected = [codes[rows] == 2, (wide[rows] - 1) / 2, (np.array([4, 6, 1]) - 2) / 4]
-    assert_allclose(columns.gather(np.array([2, 0, 1]), rows), expected)

@@ -1,15 +1,22 @@
 """The sdist builds a wheel, and the wheel runs away from the checkout. Nothing is downloaded."""
 
 import os
+import runpy
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from packaging.requirements import Requirement
+from setuptools import Distribution
 
 ROOT = Path(__file__).parent.parent
 BUILD_FILES = ("pyproject.toml", "setup.py", "MANIFEST.in", "README.md", "LICENSE")
-BUILT = shutil.ignore_patterns("__pycache__", "*.so", "*.pyd", "_kernels.c")
+BUILT = shutil.ignore_patterns("__pycache__", "*.so", "*.pyd", "*.c")
 
 
 def run(*words, **settings):
@@ -18,13 +25,14 @@ def run(*words, **settings):
     return done.stdout
 
 
+@pytest.mark.first
 def test_a_wheel_built_from_the_sdist_runs_the_demo(tmp_path):
     source, dist, site = (tmp_path / name for name in ("source", "dist", "site"))
     shutil.copytree(ROOT / "hdcate", source / "hdcate", ignore=BUILT)
     for name in BUILD_FILES:
         shutil.copy(ROOT / name, source)
     # `build` makes the sdist, and the wheel from that. The rest of the suite runs with OpenMP.
-    settings = os.environ | {"HDCATE_NO_OPENMP": "1", "CFLAGS": "-g0"}
+    settings = os.environ | {"HDCATE_NO_OPENMP": "1", "CFLAGS": "-O0"}
     log = run(sys.executable, "-m", "build", "--no-isolation", "-o", dist, source, env=settings)
     assert "-fopenmp" not in log.split()
 
@@ -33,7 +41,9 @@ def test_a_wheel_built_from_the_sdist_runs_the_demo(tmp_path):
         packed = set(archive.namelist())
     files = [path for path in (source / "hdcate").rglob("*") if path.is_file()]
     needed = {
-        p.relative_to(source).as_posix() for p in files if p.suffix not in (".c", ".h", ".pyx")
+        p.relative_to(source).as_posix()
+        for p in files
+        if p.suffix not in (".c", ".h", ".pxd", ".pyx")
     }
     assert {"hdcate/py.typed", "hdcate/_kernels.pyi", "hdcate/_r/low.R"} <= needed
     assert needed - packed == set()
@@ -46,3 +56,28 @@ def test_a_wheel_built_from_the_sdist_runs_the_demo(tmp_path):
     assert Path(run(sys.executable, "-c", where, **elsewhere).strip()).is_relative_to(site)
     assert "3,754 rows" in run(site / "bin" / "hdcate", "demo", **elsewhere)
     assert (tmp_path / "hdcate-demo" / "effect.png").stat().st_size > 0
+
+
+def test_windows_gets_flags_and_a_numpy_that_the_kernels_can_use(monkeypatch):
+    """With a stand-in for MSVC: this shows what is asked for, and not that it builds."""
+    given = {}
+    monkeypatch.setattr("setuptools.setup", given.update)
+    monkeypatch.setattr("Cython.Build.cythonize", lambda kernels, **_: kernels)
+    monkeypatch.setattr("setuptools.command.build_ext.build_ext.build_extensions", lambda _: None)
+    monkeypatch.delenv("HDCATE_NO_OPENMP", raising=False)
+    runpy.run_path(str(ROOT / "setup.py"))
+    command = given["cmdclass"]["build_ext"](Distribution())
+    command.compiler = SimpleNamespace(compiler_type="msvc")
+    command.extensions = given["ext_modules"]
+    command.build_extensions()
+    assert command.extensions[0].extra_compile_args == ["/O2", "/openmp:experimental"]
+
+    needs = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    for system, allowed in (("Windows", False), ("Linux", True)):
+        numpy = [
+            need.specifier
+            for need in map(Requirement, needs)
+            if need.name == "numpy"
+            and (not need.marker or need.marker.evaluate({"platform_system": system}))
+        ]
+        assert all("1.26.4" in specifier for specifier in numpy) == allowed

@@ -79,10 +79,6 @@ def suprema(draws, se):
     return np.array([(draws / se).max(axis=1), np.abs(draws / se).max(axis=1)])
 
 
-def cluster_squares(z, mean, residual, unit):
-    return np.array([(np.bincount(unit, row) ** 2).sum() for row in (z - mean[:, None]) * residual])
-
-
 def pooled_fit(x, scores, points, h, degree=1, coefficient=0, weights=1, cluster=None, **kernel):
     """The default second stage from its definition: estimates, influence (points × units), ν."""
     estimates, influences, dof = [], [], []

@@ -9,7 +9,8 @@ from importlib import import_module
 
 from hdcate._cli import terminal
 from hdcate._cli.flags import parse
-from hdcate._errors import InputError
+from hdcate._cli.wording import Wording
+from hdcate._errors import InputError, message_of
 
 FAILED, REFUSED = 1, 2
 # As a shell reports SIGINT and SIGPIPE.
@@ -20,10 +21,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     try:
         given = parse(sys.argv[1:] if argv is None else argv)
-        with terminal.plain_warnings():
+        with terminal.plain_warnings(_worded):
             import_module(f"hdcate._cli.{given.pop('command')}").run(given)
     except InputError as error:
-        return _stopped(REFUSED, f"Error: {error}")
+        return _stopped(REFUSED, f"Error: {_worded(error)}")
     except KeyboardInterrupt:
         return _stopped(INTERRUPTED, "Interrupted.")
     except BrokenPipeError:
@@ -36,6 +37,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         place = f": {error.filename}" if error.filename else ""
         return _stopped(FAILED, f"Error: {error.strerror or error}{place}.")
     return 0
+
+
+def _worded(raised: BaseException) -> str:
+    return message_of(raised).worded(Wording())
 
 
 def _stopped(status: int, message: str) -> int:

@@ -3,12 +3,12 @@
 import os
 import re
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Any
 
 from hdcate._cli.flags import Given, flag_of
-from hdcate._cli.values import number_or_name
+from hdcate._cli.values import number_or_name, typed_estimand
 from hdcate._errors import InputError, listing, suggestion
 from hdcate._input.dictionary import MOST_DEGREE, Dictionary
 from hdcate._input.formula import ControlFormula
@@ -71,13 +71,23 @@ class Choice:
 
 
 def choose_columns(given: Given, header: Header) -> Choice:
-    options: dict[str, Any] = {"by": [header.column(word, "by") for word in given["by"]]}
-    for option in ("outcome", "treatment", "cluster", "weights", "folds", "propensity"):
+    options: dict[str, Any] = {"by": [header.column(word, "by") for word in given.get("by", [])]}
+    for option in ("outcome", "treatment", "cluster", "weights", "absorb", "folds", "propensity"):
         if option in given:
             may_be_number = option in ("folds", "propensity")
             value = number_or_name(given[option]) if may_be_number else given[option]
             options[option] = header.column(value, option) if isinstance(value, str) else value
-    taken = [value for value in options.values() if isinstance(value, str)] + options["by"]
+    further = []
+    if "estimand" in given:
+        estimand = typed_estimand(given["estimand"])
+        columns = {
+            role: header.column(str(getattr(estimand, role)), "estimand")
+            for role in estimand.column_options
+        }
+        options["estimand"], further = replace(estimand, **columns), list(columns.values())
+    taken = (
+        further + [value for value in options.values() if isinstance(value, str)] + options["by"]
+    )
     if "predictions" in given:
         untreated, treated = (header.column(word, "predictions") for word in given["predictions"])
         options["predictions"] = {"untreated": untreated, "treated": treated}
@@ -88,7 +98,7 @@ def choose_columns(given: Given, header: Header) -> Choice:
         options["controls"] = _with_dictionary(given, controls, options["by"])
     else:
         roles = {options.get(role) for role in ("outcome", "treatment", "cluster", "weights")}
-        others = [name for name in header.named if name not in roles]
+        others = [name for name in header.named if name not in roles and name not in further]
         parsed = ControlFormula(formula, list(header.names), others)
         options["controls"], controls = formula, [str(name) for name in parsed.variables]
     needed = {*taken, *controls}

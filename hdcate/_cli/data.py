@@ -20,6 +20,7 @@ _READING = (
     "encoding",
     "decimal",
     "date_order",
+    "first_year",
     "as_text",
     "as_numbers",
 )

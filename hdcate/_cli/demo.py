@@ -3,13 +3,13 @@
 import io
 from pathlib import Path
 
+from hdcate._api.estimate import estimate
 from hdcate._cli import terminal
 from hdcate._cli.flags import Given
 from hdcate._cli.output import summary, writable_folder
 from hdcate._data import births
-from hdcate._estimate import estimate
 from hdcate._files import csv_text, write_together
-from hdcate._results.plots import figure_of
+from hdcate._output.plots import figure_of
 
 
 def run(given: Given) -> None:
@@ -17,9 +17,9 @@ def run(given: Given) -> None:
     data = births()
     # lbweight is the outcome again, cut at 2,500 grams.
     controls = [name for name in data if name not in ("bweight", "lbweight", "mbsmoke")]
-    fit = estimate(data, outcome="bweight", treatment="mbsmoke", by="mage", controls=controls)
+    fit = estimate(data, "bweight", "mbsmoke", "mage", controls, bandwidth="adaptive")
 
-    figure, picture = figure_of(fit), io.BytesIO()
+    figure, picture = figure_of(fit._result), io.BytesIO()
     figure.axes[0].set(xlabel="Mother's age", ylabel="Effect of smoking on birth weight (grams)")
     figure.savefig(picture, format="png", dpi=200)
     plot, table = folder / "effect.png", folder / "births.csv"

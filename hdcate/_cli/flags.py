@@ -3,18 +3,20 @@
 import argparse
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import fields
 from functools import partial
 from typing import Any, NoReturn
 
 from hdcate._cli import terminal
 from hdcate._errors import InputError, suggestion
+from hdcate._settings import Scoring, Smoothing
 from hdcate._version import __version__
 
 Given = dict[str, Any]
 
 _EXAMPLE = """\
   hdcate fit hdcate-demo/births.csv --outcome bweight --treatment mbsmoke \\
-      --by mage --controls '*' --exclude lbweight --out results"""
+      --by mage --controls '*' --exclude lbweight --bandwidth adaptive --out results"""
 _EXAMPLES = f"""\
 examples:
   hdcate demo
@@ -79,13 +81,6 @@ def flag_of(option: str) -> str:
     return "--" + option.replace("_", "-")
 
 
-def fit_options() -> list[str]:
-    """The Python names of all flags of `hdcate fit`."""
-    parser = _Parser(add_help=False)
-    _add_fit(parser)
-    return [action.dest for action in parser._actions if action.option_strings]
-
-
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="hdcate",
@@ -104,7 +99,7 @@ def build_parser() -> argparse.ArgumentParser:
     fit = commands.add_parser(
         "fit",
         help="estimate a curve from a data file",
-        usage="hdcate fit FILE --outcome NAME --treatment NAME --by NAME [NAME ...] [flags]",
+        usage="hdcate fit FILE --outcome NAME --treatment NAME [--by NAME ...] [flags]",
         description="Estimate how a binary treatment's effect varies with one to three columns.\n"
         "The treatment must be as good as random once the controls are held fixed.",
         epilog=_FIT_EXAMPLES,
@@ -130,13 +125,15 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="delimited text; an Excel, Parquet, Stata, SPSS, SAS or R file; or a Parquet folder",
     )
-    for title, add_flags in {
+    groups: dict[str, Callable[[Add], None]] = {
         "columns": _add_columns,
         "output": _add_output,
-        "first stage": _add_first_stage,
-        "second stage": _add_second_stage,
+        "further results, each in place of the fit's own": _add_further,
+        "first stage": partial(_add_declared, Scoring),
+        "second stage": partial(_add_declared, Smoothing),
         "reading the file (most files need none of these)": _add_reading,
-    }.items():
+    }
+    for title, add_flags in groups.items():
         add_flags(partial(_add, parser.add_argument_group(title)))
 
 
@@ -146,8 +143,10 @@ def _add(group: Any, flag: str, value: str | None, text: str, **settings: Any) -
         settings.setdefault("action", "store_true")
     elif value.endswith("..."):
         settings |= {"metavar": value.removesuffix("..."), "nargs": "+", "action": "extend"}
+    elif " " in value:
+        settings |= {"metavar": tuple(value.split()), "nargs": len(value.split())}
     else:
-        settings.setdefault("metavar", value)
+        settings["metavar"] = value
     group.add_argument(flag, help=text, **settings)
 
 
@@ -155,14 +154,17 @@ def _add_columns(add: Add) -> None:
     add("--outcome", "NAME", "a numeric column", required=True)
     add("--treatment", "NAME", "a column with two values", required=True)
     add("--treated", "VALUE", "the value that means treated, unless they are 0/1 or yes/no")
-    add("--by", "NAME...", "one to three columns that the effect may vary with", required=True)
+    add(
+        "--by",
+        "NAME...",
+        "one to three columns that the effect may vary with; none for the overall effect",
+    )
     add("--controls", "NAME...", "names, or quoted patterns such as 'x*'")
     add("--exclude", "NAME...", "names or patterns to take out of --controls")
     add("--formula", "FORMULA", "the controls as a formula, such as '~ a*b'; it is run as code")
     add("--dictionary-degree", "N", "add powers and products of controls, up to degree N", type=int)
     add("--dictionary-interactions", "N", "the most columns in one product", type=int)
     add("--categorical", "NAME...", "by columns or controls whose numbers are codes of groups")
-    add("--missing", "RULE", "refuse (default), drop the rows, or fill in controls: indicator")
     add("--cluster", "NAME", "rows that share a value may depend on each other")
     add("--weights", "NAME", "sampling weights")
 
@@ -170,9 +172,13 @@ def _add_columns(add: Add) -> None:
 def _add_output(add: Add) -> None:
     add("--format", "FORMAT", "summary (default), or the band alone as csv or json")
     add("--out", "DIR", "write a report, the figure, the band and the saved result into DIR")
-    add("--level", "LEVEL", "the band's confidence level: 0.95 (default)", type=float)
+    add("--screen", None, "test which controls the effect varies with; csv and json then give that")
+    add("--level", "LEVEL", "of the printed band: 0.95 (default)", type=float)
+    add("--out-level", "LEVEL", "of the band in the files of --out: 0.95 (default)", type=float)
     add("--side", "SIDE", "two-sided (default), lower or upper")
     add("--kind", "KIND", "uniform (default), pointwise or gumbel")
+    add("--at", "VALUE...", "print the band at these points, written as for --grid")
+    add("--labels", "NAME=TEXT...", "what the figure and the tables of --out call these columns")
     add(
         "--progress",
         None,
@@ -181,37 +187,27 @@ def _add_output(add: Add) -> None:
     )
 
 
-def _add_first_stage(add: Add) -> None:
+def _add_further(add: Add) -> None:
     add(
-        "--first-stage",
-        "MODEL",
-        "lasso-ridge (default), post-lasso, hdm, cv-lasso, group-lasso or parametric",
+        "--sensitivity",
+        "KEY=VALUE...",
+        "bounds under hidden confounding: outcome=0.03 treatment=0.03, or like=NAME",
     )
-    add("--folds", "N|NAME", "4 (default), 1 for the full sample, or a column of fold labels")
-    add("--repeats", "N", "how many random splits to average over: 1 (default)", type=int)
-    add("--per-group", None, "fit it separately in each group of the categorical by columns")
-    add("--propensity", "P|NAME", "a known probability of treatment, or a column of them")
-    add(
-        "--predictions",
-        "NAME",
-        "two columns of out-of-fold outcomes from elsewhere",
-        nargs=2,
-        metavar=("UNTREATED", "TREATED"),
-    )
-    add("--clip", "P", "keep propensities this far from 0 and 1: 0.01 (default)", type=float)
+    add("--ratio", None, "treated over untreated mean outcome: for a 0/1 outcome, the risk ratio")
+    add("--potential-outcome", "ARM", "the mean outcome if all were treated, or untreated")
+    add("--derivative", "NAME", "the slope of the effect along this by column")
+    add("--arm", "VALUE", "of several arms, this one against the reference")
+    add("--since", "N", "of a panel, the effect this many periods after adoption", type=int)
+    add("--placebo", None, "of a panel, the curves before adoption")
+    add("--compliers", None, "with an instrument, the share of rows that it moves")
 
 
-def _add_second_stage(add: Add) -> None:
-    add("--method", "METHOD", "pooled (default), or paper to follow the paper to the letter")
-    add("--grid", "VALUE...", "a count (41), values (20 25 30), or age=20 25 30 region=north")
-    add("--bandwidth", "H...", "rule-of-thumb, plug-in, cv, or a number per continuous by column")
-    add("--kernel", "KERNEL", "gaussian (default) or epanechnikov")
-    add("--degree", "N", "of the local polynomial: 0, 1 (default) or 2", type=int)
-    add("--bias-correction", None, "give the robust bias-corrected band")
-    add("--jitter", "WIDTH...", "add uniform noise of this half-width to by columns", type=float)
-    add("--multiplier", "LAW", "of the bootstrap: normal (default), exponential or wild")
-    add("--n-boot", "N", "the number of bootstrap draws: 2000 (default)", type=int)
-    add("--seed", "N", "fixes the folds and draws: 0 (default), or random to draw a seed")
+def _add_declared(record: Any, add: Add) -> None:
+    for option in filter(lambda one: one.metadata, fields(record)):
+        value, text = option.metadata["value"], option.metadata["help"]
+        # With a bar, the value may be a word too.
+        is_number = option.type in (int, float) and "|" not in value
+        add(flag_of(option.name), value, text, **{"type": option.type} if is_number else {})
 
 
 def _add_reading(add: Add) -> None:
@@ -221,10 +217,17 @@ def _add_reading(add: Add) -> None:
     add("--encoding", "NAME", "such as cp1251")
     add("--decimal", "MARK", "the decimal mark: . or ,")
     add("--date-order", "ORDER", "dmy or mdy, for dates such as 01/02/2024")
+    add("--first-year", "YEAR", "two-digit years lie in the 100 from this one: 1930", type=int)
     add("--na-values", "CODE...", "more missing codes: -9 for every column, age=99 for one")
     add("--as-text", "NAME...", "columns to keep as they are written, such as postcodes")
     add("--as-numbers", "NAME...", "columns to read as numbers, even with value labels or yes/no")
     add("--stream", None, "read a Parquet file in blocks, as is always done for a folder")
+    add(
+        "--keep-rows",
+        None,
+        "--no-keep-rows streams any number of rows in fixed memory",
+        action=argparse.BooleanOptionalAction,
+    )
 
 
 def _add_simulate(add: Add) -> None:

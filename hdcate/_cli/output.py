@@ -10,16 +10,19 @@ from typing import Any
 
 import pandas as pd
 
+from hdcate._api.fit import Fit
 from hdcate._cli import terminal
 from hdcate._cli.flags import Given
+from hdcate._cli.wording import Wording
 from hdcate._errors import InputError
 from hdcate._files import as_path, csv_text
 from hdcate._options import choice, confidence_level
+from hdcate._output.summary import fit_summary
+from hdcate._read.options import tidy
 from hdcate._results.bands import KINDS, SIDES
-from hdcate._results.fit import Fit
 from hdcate._results.intervals import rounded
 
-_USUAL_BAND = {"level": 0.95, "side": "two-sided", "kind": "uniform"}
+_USUAL_BAND = {"level": 0.95, "side": "two-sided", "kind": "uniform", "at": None}
 _SIDE_NAMES = {"two-sided": "band", "lower": "lower bound", "upper": "upper bound"}
 
 
@@ -28,25 +31,32 @@ class Output:
     format: str
     band: dict[str, Any]
     out: Path | None
+    report: dict[str, Any]  # its options
 
-    def deliver(self, fit: Fit) -> None:
-        table = fit.band(**self.band)
+    def deliver(self, fit: Fit, further: tuple[pd.DataFrame, str] | None = None) -> None:
+        """`further` is a table to print in place of the band, and a text to follow the summary."""
+        table = fit.band(**self.band) if further is None else further[0]
         # The files come first, so that a closed pipe cannot cost them.
         if self.out is not None:
-            terminal.tell(f"Wrote {fit.report(self.out)} and the files beside it.")
-            if self.band != _USUAL_BAND:
+            page = fit.report(self.out, **self.report)
+            terminal.tell(f"Wrote {page} and the files beside it.")
+            if self.band not in (_USUAL_BAND, _USUAL_BAND | {"level": self.report["level"]}):
                 terminal.tell(
-                    "Warning: Those files show the 95% two-sided uniform band. --level, --side "
-                    "and --kind change only the band that is printed."
+                    f"Warning: Those files show the {100 * self.report['level']:.10g}% two-sided "
+                    "uniform band. --level, --side, --kind and --at change only the band that is "
+                    "printed. --out-level sets the files' level."
                 )
         if self.format == "csv":
             terminal.export(csv_text(table))
         elif self.format == "json":
             terminal.export(_json_text(table))
-        elif self.band == _USUAL_BAND:
-            terminal.show(summary(fit))
         else:
-            terminal.show(f"{summary(fit)}\n\n{self._asked_band(table)}")
+            parts = [summary(fit)] + ([] if further is None else [further[1]])
+            if self.band != _USUAL_BAND and "least" in table:
+                parts.append(table.to_string(index=False))
+            elif self.band != _USUAL_BAND:
+                parts.append(self._asked_band(table if "se" in table else fit.band(**self.band)))
+            terminal.show("\n\n".join(parts))
 
     def _asked_band(self, table: pd.DataFrame) -> str:
         se = float(table["se"].median())
@@ -65,15 +75,40 @@ def read_output(given: Given) -> Output:
     choice("side", band["side"], SIDES)
     choice("kind", band["kind"], KINDS)
     form = choice("format", given.get("format", "summary"), ("summary", "csv", "json"))
-    return Output(form, band, _out(given["out"], given["file"]) if "out" in given else None)
+    if "screen" in given and form != "summary" and band != _USUAL_BAND:
+        raise InputError(
+            f"With --screen, --format {form} prints the screen and no band, so --level, --side, "
+            "--kind and --at have no meaning. Leave them out."
+        )
+    out = _out(given["out"], given["file"]) if "out" in given else None
+    report = {"level": _out_level(given), "labels": _labels(given), "ratio": "ratio" in given}
+    return Output(form, band, out, report)
+
+
+def _out_level(given: Given) -> float:
+    level = given.get("out_level", 0.95)
+    if "out_level" in given and "out" not in given:
+        raise InputError("--out-level is the level of the files of --out. Give --out too.")
+    if not 0 < level < 1:
+        raise InputError(f"--out-level {level} must lie between 0 and 1. Write 0.95 for 95%.")
+    return float(level)
+
+
+def _labels(given: Given) -> dict[str, str]:
+    words = given.get("labels", [])
+    if words and "out" not in given:
+        raise InputError("--labels names columns in the files of --out. Give --out too.")
+    if strays := [word for word in words if "=" not in word]:
+        raise InputError(f"--labels takes NAME=TEXT, as in 'age=Age in years', not {strays[0]!r}.")
+    return {tidy(name): text for name, text in (word.split("=", 1) for word in words)}
 
 
 def _out(typed: str, file: str) -> Path:
-    from hdcate._results.report.files import _place  # with matplotlib, which is slow to import
+    from hdcate._output.report.files import place_of  # with matplotlib, which is slow to import
 
     if not typed:
         raise InputError("--out is empty. Name a folder, or . for the current one.")
-    page, prefix = _place(as_path(typed))
+    page, prefix = place_of(as_path(typed))
     writable_folder(page.parent, "Give --out another folder.")
     if os.path.realpath(page.with_name(f"{prefix}band.csv")) == os.path.realpath(file):
         raise InputError(f"The band would replace the data in {file!r}. Give --out another folder.")
@@ -91,13 +126,11 @@ def writable_folder(folder: Path, remedy: str) -> Path:
 
 
 def summary(fit: Fit) -> str:
-    return fit.summary().replace(
-        "grid points; band() has all)", "grid points; --format csv has all)"
-    )
+    return fit_summary(fit._result, "--format csv", Wording())
 
 
 def _json_text(table: pd.DataFrame) -> str:
-    """One object for each grid point."""
+    """One object for each row."""
     lines = [
         json.dumps({name: _json_value(value) for name, value in row.items()}, allow_nan=False)
         for row in table.to_dict("records")

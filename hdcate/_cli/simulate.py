@@ -20,8 +20,8 @@ _MOST_REPLICATIONS = 100_000
 
 
 def run(given: Given) -> None:
-    form = choice("--format", given.get("format", "markdown"), ("markdown", "csv"))
-    names = [choice("--table", name, [*TABLES, "all"]) for name in given["table"]]
+    form = choice("format", given.get("format", "markdown"), ("markdown", "csv"))
+    names = [choice("table", name, [*TABLES, "all"]) for name in given["table"]]
     names = [name for name in TABLES if name in names or "all" in names]
     wanted = _wanted(names, given)
     study = _study(given)
@@ -48,7 +48,7 @@ def run(given: Given) -> None:
 
 def _wanted(names: list[str], given: Given) -> list[tuple[Cell, str]]:
     offered = [e for e in ESTIMATORS if any(e in TABLES[name].estimators for name in names)]
-    chosen = [choice("--estimators", name, ESTIMATORS) for name in given.get("estimators", offered)]
+    chosen = [choice("estimators", name, ESTIMATORS) for name in given.get("estimators", offered)]
     if absent := [name for name in chosen if name not in offered]:
         raise InputError(f"These tables have no {absent[0]}. Choose from {', '.join(offered)}.")
     if "n_boot" in given and not set(chosen) & set(PAPERS_ESTIMATORS):
@@ -70,11 +70,11 @@ def _study(given: Given) -> Study:
     folder = as_path(given["out"]) if "out" in given else Path("hdcate-simulation")
     return Study(
         replications=whole_number(
-            "--replications", given.get("replications", 1000), 2, _MOST_REPLICATIONS
+            "replications", given.get("replications", 1000), 2, _MOST_REPLICATIONS
         ),
-        seed=whole_number("--seed", given.get("seed", 0), 0, 2**63),
-        n_boot=whole_number("--n-boot", given.get("n_boot", 500), 300, 100_000),
+        seed=whole_number("seed", given.get("seed", 0), 0, 2**63),
+        n_boot=whole_number("n_boot", given.get("n_boot", 500), 300, 100_000),
         folder=writable_folder(folder, "Give --out another folder."),
-        jobs=whole_number("--jobs", given["jobs"], 1, 1024) if "jobs" in given else -1,
+        jobs=whole_number("jobs", given["jobs"], 1, 1024) if "jobs" in given else -1,
         scheduler=given.get("scheduler"),
     )

@@ -5,7 +5,7 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TextIO
 
@@ -37,11 +37,11 @@ def is_terminal(stream: TextIO | None) -> bool:
 
 
 @contextmanager
-def plain_warnings() -> Iterator[None]:
+def plain_warnings(worded: Callable[[Warning], str]) -> Iterator[None]:
     """Show a warning without the line of Python that raised it."""
 
     def show_warning(message: Warning | str, *_: object, **__: object) -> None:
-        tell(f"Warning: {message}")
+        tell(f"Warning: {worded(message) if isinstance(message, Warning) else message}")
 
     with warnings.catch_warnings():
         warnings.showwarning = show_warning

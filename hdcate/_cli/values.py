@@ -9,36 +9,37 @@ import pandas as pd
 
 from hdcate._cli.flags import Given
 from hdcate._errors import InputError
+from hdcate._estimands import read_estimand
+from hdcate._estimands.base import Estimand
 from hdcate._input.values import is_categorical
 from hdcate._read.options import tidy
-
-_AS_TYPED = (
-    "treated",
-    "missing",
-    "first_stage",
-    "repeats",
-    "per_group",
-    "clip",
-    "method",
-    "kernel",
-    "degree",
-    "bias_correction",
-    "multiplier",
-    "n_boot",
-    "progress",
-)
+from hdcate._settings import OPTIONS
 
 
 def plain_options(given: Given) -> dict[str, Any]:
     """The arguments of `estimate` that need no look at the file."""
-    options = {name: given[name] for name in _AS_TYPED if name in given}
+    options = {
+        name: given[name]
+        for name in (*OPTIONS, "treated", "progress", "keep_rows")
+        if name in given
+    }
     if "seed" in given:
         options["seed"] = None if given["seed"] == "random" else number_or_name(given["seed"])
-    if "bandwidth" in given:
-        options["bandwidth"] = _one_or_all([number_or_name(word) for word in given["bandwidth"]])
-    if "jitter" in given:
-        options["jitter"] = _one_or_all(given["jitter"])
+    for name in {"bandwidth", "jitter"} & set(given):
+        values = [number_or_name(word) for word in given[name]]
+        options[name] = values[0] if len(values) == 1 else values
     return options
+
+
+def typed_estimand(words: list[str]) -> Estimand:
+    """A name, and then its options as NAME=VALUE."""
+    name, *rest = words
+    if strays := [word for word in rest if "=" not in word]:
+        raise InputError(
+            f"--estimand takes one name, and then options such as threshold=0.1, not {strays[0]!r}."
+        )
+    pairs = (word.split("=", 1) for word in rest)
+    return read_estimand(name, {key: number_or_name(value) for key, value in pairs})
 
 
 def number_or_name(word: str) -> float | str:
@@ -51,8 +52,16 @@ def number_or_name(word: str) -> float | str:
 
 def read_grid(words: list[str], by: list[str], column: Callable[[str], pd.Series]) -> Any:
     """A lone number is a count. Otherwise values, of which NAME=VALUE starts a column's list."""
-    if len(words) == 1 and words[0].isdecimal():
-        return int(words[0])
+    if not by or (len(words) == 1 and words[0].isdecimal()):
+        return number_or_name(words[0])
+    return read_values("--grid", words, by, column)
+
+
+def read_values(
+    flag: str, words: list[str], by: list[str], column: Callable[[str], pd.Series]
+) -> dict[str, list[Any]]:
+    if not by:
+        raise InputError(f"{flag} gives values of the by columns. Name one with --by.")
     lists: dict[str, list[str]] = {}
     current = by[0] if len(by) == 1 else None
     for word in map(tidy, words):
@@ -63,14 +72,14 @@ def read_grid(words: list[str], by: list[str], column: Callable[[str], pd.Series
         if current is None:
             example = f"{by[0]}=1"
             raise InputError(
-                f"--grid: {word!r} belongs to no by column. Start each column's values with its "
-                f"name, as in --grid {example!r} 2 3."
+                f"{flag}: {word!r} belongs to no by column. Start each column's values with its "
+                f"name, as in {flag} {example!r} 2 3."
             )
         lists.setdefault(current, []).append(word)
-    return {name: _grid_values(values, name, column(name)) for name, values in lists.items()}
+    return {name: _typed_values(flag, values, name, column(name)) for name, values in lists.items()}
 
 
-def _grid_values(words: list[str], name: str, column: pd.Series) -> list[Any]:
+def _typed_values(flag: str, words: list[str], name: str, column: pd.Series) -> list[Any]:
     if is_categorical(column):
         return words
     is_date = column.dtype.kind == "M"
@@ -81,10 +90,6 @@ def _grid_values(words: list[str], name: str, column: pd.Series) -> list[Any]:
         except ValueError:
             form = "dates such as 2024-01-31" if is_date else "numbers such as 20 22.5 25"
             raise InputError(
-                f"--grid: {word!r} is no value of {name!r}. Give {form}, with spaces between them."
+                f"{flag}: {word!r} is no value of {name!r}. Give {form}, with spaces between them."
             ) from None
     return values
-
-
-def _one_or_all(values: list[Any]) -> Any:
-    return values[0] if len(values) == 1 else values

@@ -1,1 +1,1 @@
-"""From a sample to doubly robust scores."""
+"""Out-of-fold predictions of whatever models an estimand declares."""

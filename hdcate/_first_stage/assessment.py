@@ -5,71 +5,68 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from hdcate._arrays import Floats
-from hdcate._first_stage.sums import CellSums, Moments
-from hdcate._input.blocks import Block, Labels
+from hdcate._arrays import Floats, is_among
+from hdcate._first_stage.models import Predicted, Problem
+from hdcate._first_stage.sums import CellSums
+from hdcate._input.blocks import ByCell, Labels, TableBlock
 from hdcate._input.controls import Controls
-from hdcate._input.sample import Sample
 
 
 @dataclass(frozen=True)
 class _ArmSums:
+    n_strata: int
     n_terms: int
-    by_cell = False
+    by_cell = ByCell.NO
 
     def empty(self) -> list[Floats]:
-        return [np.zeros((2, self.n_terms))]
+        return [np.zeros((self.n_strata, self.n_terms))]
 
-    def add(self, totals: list[Floats], block: Block) -> None:
-        totals[0] += (
-            (block.labels.cell == np.arange(2)[:, None]) * block.labels.weight
-        ) @ block.z.T
+    def add(self, totals: list[Floats], block: TableBlock) -> None:
+        by_arm = (block.labels.cell == np.arange(self.n_strata)[:, None]) * block.labels.weight
+        totals[0] += block.sums(by_arm)[0]
 
 
-def arm_totals(sums: CellSums) -> Floats:
-    """Each arm's weight, sums and sums of squares (2 × 3 × terms). Groups of rows add up."""
-    arms = [Moments(sums, sums.is_treated == arm) for arm in (0, 1)]
-    return np.array(
-        [
-            arm.mass * np.array([np.ones_like(arm.mean), arm.mean, arm.sd**2 + arm.mean**2])
-            for arm in arms
-        ]
+def stratum_totals(sums: CellSums, n_strata: int) -> Floats:
+    """Each stratum's weight, sums and sums of squares (strata × 3 × terms)."""
+    by_cell = np.stack(np.broadcast_arrays(sums.mass[:, None], sums.z, sums.squares), axis=1)
+    return np.array([by_cell[stratum::n_strata].sum(axis=0) for stratum in range(n_strata)])
+
+
+def balance(
+    controls: Controls, labels: Labels, totals: Floats, weight: Floats | None
+) -> pd.DataFrame:
+    """Each term's largest gap from the first stratum's mean, in sds, before and after weighting."""
+    if weight is None or not len(controls.design):
+        return pd.DataFrame(columns=["term", "before", "after"])
+    weight = weight * (1 if labels.weight is None else labels.weight)
+    mass = np.bincount(labels.cell, weight, len(totals))
+    weight /= np.where(mass, mass, 1)[labels.cell]
+    tally = _ArmSums(len(totals), len(controls.design))
+    weighted, totals = (
+        controls.blocks(replace(labels, weight=weight)).total(tally)[0][mass > 0],
+        totals[mass > 0],
     )
-
-
-def balance(controls: Controls, labels: Labels, totals: Floats, propensity: Floats) -> pd.DataFrame:
-    """Treated minus untreated means, in standard deviations, before and after weighting."""
     means, squares = totals[:, 1] / totals[:, 0], totals[:, 2] / totals[:, 0]
     variance = (squares - means**2).mean(axis=0)
     inverse_sd = np.where(variance > 1e-11 * squares.mean(axis=0), variance, np.inf) ** -0.5
-    weight = 1 / np.where(labels.cell == 1, propensity, 1 - propensity)
-    if labels.weight is not None:
-        weight *= labels.weight
-    weight /= np.bincount(labels.cell, weight)[labels.cell]
-    (weighted,) = controls.blocks(replace(labels, weight=weight)).total(_ArmSums(len(variance)))
-    return pd.DataFrame(
-        {
-            "term": [term.name for term in controls.design.terms],
-            "before": (means[1] - means[0]) * inverse_sd,
-            "after": (weighted[1] - weighted[0]) * inverse_sd,
-        }
-    )
+    table = {"term": [term.name for term in controls.design.terms]}
+    for when, own in (("before", means), ("after", weighted)):
+        gaps = (own[1:] - own[0]) * inverse_sd
+        table[when] = gaps[np.abs(gaps).argmax(axis=0), np.arange(len(variance))]
+    return pd.DataFrame(table)
 
 
-def model_fit(sample: Sample, means: Floats, propensity: Floats) -> pd.DataFrame:
+def model_fit(problem: Problem, weight: Floats | None, predicted: Predicted) -> pd.DataFrame:
     """Each model's error on the rows that it scored, and the share of variance it explains."""
     records = []
-    for model, rows, truth, predicted in (
-        ("untreated", ~sample.treated, sample.y, means[0]),
-        ("treated", sample.treated, sample.y, means[1]),
-        ("propensity", slice(None), sample.treated, propensity),
-    ):
-        truth, weights = (
-            truth[rows].astype(float),
-            None if sample.weights is None else sample.weights[rows],
-        )
-        error = np.average((truth - predicted[rows]) ** 2, weights=weights)
+    for model in problem.models:
+        rows = is_among(problem.strata, model.strata)
+        if not rows.any():
+            continue
+        truth = model.target(problem.strata)[rows].astype(float)
+        weights = None if weight is None else weight[rows]
+        error = np.average((truth - predicted[model.name][rows]) ** 2, weights=weights)
         spread = np.average((truth - np.average(truth, weights=weights)) ** 2, weights=weights)
         explained = 1 - error / spread if truth.min() < truth.max() else np.nan
-        records.append((model, len(truth), error**0.5, explained))
+        records.append((model.name, len(truth), error**0.5, explained))
     return pd.DataFrame(records, columns=["model", "rows", "rmse", "r_squared"])

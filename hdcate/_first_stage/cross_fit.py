@@ -1,107 +1,226 @@
-"""Fit every model on one split of one set of rows."""
+"""Fit every model, one split at a time."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from hdcate._arrays import Floats, Ints
-from hdcate._first_stage.built_in import fit_built_in, pieces_per_fold, trainings
-from hdcate._first_stage.external import fit_learners
-from hdcate._first_stage.learners import Learners
+from hdcate._arrays import Bools, Floats, Ints, is_among
+from hdcate._errors import FirstStageWarning, OverfitWarning
+from hdcate._first_stage.assessment import balance, model_fit, stratum_totals
+from hdcate._first_stage.fixed_effects import refit_levels
 from hdcate._first_stage.linear import NO_TERMS
+from hdcate._first_stage.models import Model, Predicted, Predictions, Problem
 from hdcate._first_stage.options import FirstStage
 from hdcate._first_stage.overlap import refuse_deciding_control, refuse_separation
-from hdcate._first_stage.predictions import Predictions
-from hdcate._first_stage.recipes import Recipe
-from hdcate._first_stage.sums import CellSums, Moments, choose_products
-from hdcate._input.blocks import Labels
+from hdcate._first_stage.rows_in_words import describe_rows, levels_without
+from hdcate._first_stage.task import Task
+from hdcate._first_stage.training import Training, cell_sums
+from hdcate._input.blocks import Block, Labels
 from hdcate._input.controls import Controls
-from hdcate._input.folds import ARM_NAMES, Split, deal
-from hdcate._progress import progress_bar
+from hdcate._input.folds import Split, require_every_stratum
+from hdcate._input.sample import Sample
+from hdcate._messages import option
 from hdcate._random import Stream, generator
 
-
-@dataclass(frozen=True)
-class Task:
-    stage: FirstStage
-    controls: Controls
-    labels: Labels  # the cell is just the arm, and y is in its own units
-    split: Split
-    by_terms: Ints
-    binary: bool
-    position: tuple[int, int]  # the repeat and the group, which select its random numbers
+_OPENING = len("The data show ")
+_FEWEST_TO_LEARN_FROM = 10
 
 
-def cross_fit(task: Task) -> tuple[Predictions, CellSums]:
-    """The predictions of the models that were not given, and the sums behind them."""
-    stage, design = task.stage, task.controls.design
-    built_in = isinstance(stage.learner, str) and bool(stage.to_fit)
-    labels, centres, n_cells = _cell_labels(task, built_in)
-    products = None
-    if built_in:
-        products = choose_products(len(labels), len(design), n_cells, task.controls.store.streamed)
-    blocks = task.controls.blocks(labels)
-    with progress_bar("First stage", None, "passes") as advance:
-        sums = CellSums(blocks, labels, len(design), n_cells, products)
-        advance()
-        everyone = Moments(sums, np.ones(n_cells, dtype=bool), of_treatment=True)
-        refuse_deciding_control(everyone, design)
-        found = Predictions({})
-        if built_in:
-            dependent = labels.cluster is not None or labels.weight is not None
-            recipe = Recipe(
-                str(stage.learner), design.families, task.by_terms, dependent, stage.probit
-            )
-            found = fit_built_in(
-                recipe, trainings(sums, len(task.split)), blocks, stage.to_fit, advance
-            )
-    if isinstance(stage.learner, Learners):
-        seeds = generator(stage.seed, Stream.LEARNERS, *task.position)
-        found = fit_learners(
-            stage.learner, task.controls, task.labels, task.split, stage.to_fit, seeds
+class CrossFit:
+    """It keeps what the fits report beside their predictions."""
+
+    def __init__(
+        self, sample: Sample, controls: Controls, stage: FirstStage, groups: pd.Series | None
+    ) -> None:
+        self._sample, self._controls, self._stage = sample, controls, stage
+        self._group_of = groups
+        self.portable: Callable[[Block], dict[str, Floats]] | None = None  # the latest models
+        strata = stage.problem.strata.astype(np.int32)
+        y = np.zeros((0, len(sample)))
+        self._labels = Labels(controls.rows, y, strata, sample.weights, sample.units)
+        by = {axis.name for axis in sample.axes}
+        self._by_terms = np.flatnonzero(
+            [len(term.factors) == 1 and set(term.variables) <= by for term in controls.design.terms]
         )
+        self._groups: dict[Any, Ints | slice] = {None: slice(None)}
+        if groups is not None:
+            labels, codes = groups.cat.categories.tolist(), groups.cat.codes.to_numpy()
+            self._groups = {label: np.flatnonzero(codes == c) for c, label in enumerate(labels)}
+        self._totals: Floats = np.zeros(())
+        self._selections: list[tuple[dict[str, Any], Ints]] = []
+        self._records: dict[str, list[dict[str, Any]]] = {"bends": [], "candidates": []}
+        self._clipped: list[float] = []
+        self._raised: dict[str, Warning] = {}
 
-    if "treated" in found.values:
-        for arm, name in enumerate(ARM_NAMES):
-            values = found.values[name] + (centres[arm] if built_in else 0)
-            found.values[name] = _truncated(values, task)
-    if "propensity" in found.values:
-        chosen = [one.terms for one in found.selections if one.model == "propensity"]
-        selected = np.unique(np.concatenate([NO_TERMS, *chosen]))
-        refuse_separation(found.values["propensity"], labels.weight, everyone, design, selected)
-    return found, sums
+    @property
+    def clipped_share(self) -> float:
+        return float(np.mean(self._clipped or 0))
 
+    @property
+    def warnings(self) -> tuple[Warning, ...]:
+        return tuple(self._raised.values())
 
-def _cell_labels(task: Task, built_in: bool) -> tuple[Labels, Floats, int]:
-    """Labels with y centred in each arm, those centres, and the number of cells."""
-    labels, n_folds = task.labels, len(task.split)
-    arm = labels.cell
-    centres = np.array([_centre(labels.y[arm == one]) for one in (0, 1)])
-    part, n_parts = (task.split.fold, n_folds) if built_in else (0, 1)
-    pieces = pieces_per_fold(str(task.stage.learner), n_folds, labels.cluster is not None)
-    if built_in and pieces > 1:
-        random = generator(task.stage.seed, Stream.FOLDS, *task.position)
-        units = (
-            None if labels.cluster is None else np.unique(labels.cluster, return_inverse=True)[1]
+    @property
+    def clip(self) -> float:
+        return self._stage.clip
+
+    def is_known(self, model: str) -> bool:
+        return model in self._stage.given and not self.clip
+
+    def describe(self, rows: Bools) -> str:
+        return describe_rows(self._controls, rows)
+
+    def levels_without(self, rows: Bools) -> list[str]:
+        """The rows are whole strata."""
+        design, strata = (
+            self._controls.design,
+            np.flatnonzero(np.bincount(self._labels.cell[rows])).tolist(),
         )
-        part = part * pieces + deal(2 * part + arm, units, pieces, random)
-        n_parts *= pieces
-    return replace(labels, y=labels.y - centres[arm], cell=2 * part + arm), centres, 2 * n_parts
+        return levels_without(design, self._totals, strata) if len(design) else []
 
-
-def _centre(y: Floats) -> float:
-    """The mean, taken so that a constant outcome is centred to exactly zero."""
-    return float(y[0] + (y - y[0]).mean())
-
-
-def _truncated(values: Floats, task: Task) -> Floats:
-    y, fold, n_folds = task.labels.y, task.split.fold, len(task.split)
-    if task.stage.as_published:
+    def predict(self, split: Split, repeat: int) -> dict[str, Floats]:
+        stage, problem = self._stage, self._stage.problem
+        values = {model.name: np.empty(len(self._labels)) for model in stage.to_fit}
+        for number, (group, rows) in enumerate(self._groups.items()):
+            labels, own = self._labels[rows], replace(split, fold=split.fold[rows])
+            where = "" if group is None else f" in group {group!r}"
+            major = {
+                s: name for s, name in enumerate(problem.stratum_names) if s not in problem.minor
+            }
+            require_every_stratum(own, labels.cell, major, labels.cluster, where)
+            random = partial(_random, stage.seed, repeat, number)
+            task = Task(
+                problem, stage.to_fit, self._controls, rows, labels, own, self._by_terms, random
+            )
+            scant = [model for model in stage.to_fit if self._is_constant(task, model)]
+            found = self._fit(_without(task, scant))
+            self.portable = found.predict
+            found.values.update({model.name: _mean_of(task, model) for model in scant})
+            for name, predicted in values.items():
+                predicted[rows] = found.values.pop(name)
+            place, folds = {"repeat": repeat, "group": group}, split.labels.tolist()
+            self._selections += [
+                (place | {"model": one.model, "fold": folds[one.fold]}, one.terms)
+                for one in found.selections
+            ]
+            for name, records in (("bends", found.bends), ("candidates", found.candidates)):
+                self._records[name] += [place | record._asdict() for record in records]
+        if self._sample.levels is not None:
+            refit_levels(values, stage.to_fit, self._labels, self._sample.levels)
+        values |= stage.given
+        for model in filter(lambda model: any(model.clipped), problem.models):
+            raw, (low, high) = values[model.name], stage.clip * np.array(model.clipped)
+            values[model.name] = raw.clip(low, 1 - high)
+            self._clipped.append(float(np.mean(raw != values[model.name])))
         return values
-    if task.binary or (task.stage.learner == "lasso-ridge" and n_folds == 1):
-        return values.clip(y.min(), y.max())
-    if task.stage.learner == "lasso-ridge":
-        for held_out in range(n_folds):
-            own = fold == held_out
-            values[own] = values[own].clip(y[~own].min(), y[~own].max())
-    return values
+
+    def predict_among(
+        self, rows: Bools, problem: Problem, split: Split, repeat: int
+    ) -> dict[str, Floats]:
+        """Fit another problem on some of the rows. Its findings count among this one's."""
+        controls = replace(self._controls, rows=self._controls.rows[rows])
+        groups = (
+            None if self._group_of is None else self._group_of[rows].cat.remove_unused_categories()
+        )
+        part = CrossFit(
+            self._sample.at(rows), controls, replace(self._stage, problem=problem), groups
+        )
+        part._selections, part._clipped, part._raised = (
+            self._selections,
+            self._clipped,
+            self._raised,
+        )
+        part._records = self._records
+        return part.predict(replace(split, fold=split.fold[rows]), repeat)
+
+    def tables(self, predicted: Predicted, weights: Floats | None) -> dict[str, pd.DataFrame]:
+        """For the diagnostics. `weights` are those that should balance the arms."""
+        design, problem = self._controls.design, self._stage.problem
+        keys = ["repeat"] * any(place["repeat"] for place, _ in self._selections)
+        keys += ["group"] * (None not in self._groups) + ["model", "fold"]
+        terms, variables = [], []
+        for place, selected in self._selections:
+            key, chosen = [place[name] for name in keys], [design.terms[t] for t in selected]
+            terms += [(*key, term.name) for term in chosen]
+            behind = dict.fromkeys(name for term in chosen for name in term.variables)
+            variables += [(*key, name) for name in behind]
+        unused = {"repeat", "group"} - set(keys)
+        found = {
+            name: pd.DataFrame(records).drop(columns=[*unused])
+            for name, records in self._records.items()
+            if records
+        }
+        return found | {
+            "selected": pd.DataFrame(terms, columns=[*keys, "term"]),
+            "selected_variables": pd.DataFrame(variables, columns=[*keys, "variable"]),
+            "balance": balance(self._controls, self._labels, self._totals, weights),
+            "model_fit": model_fit(problem, self._labels.weight, predicted),
+        }
+
+    def _is_constant(self, task: Task, model: Model) -> bool:
+        if not len(self._controls.design) or not model.may_be_scant:
+            return not len(self._controls.design)
+        own = is_among(task.labels.cell, model.strata)
+        target, fold = task.target(model)[own], task.split.fold[own]
+        kinds = (
+            [target == target.min(), target > target.min()]
+            if model.two_valued and own.any()
+            else [fold >= 0]
+        )
+        in_folds = np.array([np.bincount(fold[kind], minlength=len(task.split)) for kind in kinds])
+        to_learn_from = in_folds.sum(axis=1) - in_folds.max(axis=1) * (len(task.split) > 1)
+        return bool(to_learn_from.min() < _FEWEST_TO_LEARN_FROM)
+
+    def _fit(self, task: Task) -> Predictions:
+        stage, design = self._stage, self._controls.design
+        if not len(design):
+            return Predictions({})
+        sums = cell_sums(task, stage.learner.parts_per_fold(task) if task.to_fit else 0)
+        everyone = Training(task, sums, np.ones(sums.n_cells, dtype=bool))
+        propensities = {m.name: everyone.of(m) for m in task.problem.models if not m.is_mean}
+        for moments in propensities.values():
+            refuse_deciding_control(moments, design)
+        found = stage.learner.fit(task, sums) if task.to_fit else Predictions({})
+        if task.to_fit and not stage.as_published:
+            found = stage.learner.review(task, sums, found)
+        for model in task.to_fit:
+            values = found.values[model.name]
+            if not model.is_mean:
+                chosen = [one.terms for one in found.selections if one.model == model.name]
+                selected = np.unique(np.concatenate([NO_TERMS, *chosen]))
+                refuse_separation(
+                    values, task.labels.weight, propensities[model.name], design, selected
+                )
+            elif model.two_valued and not stage.as_published:
+                values.clip(task.target(model).min(), task.target(model).max(), out=values)
+        self._totals = self._totals + stratum_totals(sums, len(task.problem.stratum_names))
+        for warning in found.warnings:
+            # Each split and group would word the same finding a little differently.
+            is_finding = isinstance(warning, FirstStageWarning)
+            self._raised.setdefault(str(warning)[: _OPENING if is_finding else None], warning)
+        if len(task.split) == 1 and found.overfit and not stage.as_published:
+            self._raised["overfit"] = OverfitWarning(
+                f"With {option('folds', 1)}, the first stage scores the rows that it was fitted "
+                f"on. {found.overfit}, so the band may be too narrow. Use {option('folds', 4)}."
+            )
+        return found
+
+
+def _without(task: Task, models: list[Model]) -> Task:
+    problem = replace(task.problem, models=tuple(m for m in task.problem.models if m not in models))
+    return replace(task, problem=problem, to_fit=[m for m in task.to_fit if m not in models])
+
+
+def _mean_of(task: Task, model: Model) -> Floats:
+    """With no terms there is nothing to overfit, so all the folds share one mean."""
+    own, weight = is_among(task.labels.cell, model.strata), task.labels.weight
+    weight = own * (1.0 if weight is None else weight)
+    return np.full(len(own), weight @ task.target(model) / max(weight.sum(), 1e-300))
+
+
+def _random(seed: int, repeat: int, group: int, stream: Stream) -> np.random.Generator:
+    return generator(seed, stream, repeat, group)

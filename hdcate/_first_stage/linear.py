@@ -1,15 +1,18 @@
 """Linear predictors, and least squares that tolerates collinear terms."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
 from hdcate._arrays import Floats, Ints
+from hdcate._compiled.algebra import solve_definite
 from hdcate._first_stage.sums import Moments
 
 # On the correlation scale, a direction with less variance than this is taken to have none.
 COLLINEAR = 1e-10
+# With a smaller pivot, the Cholesky factor is not trusted to tell.
+LEAST_PIVOT = 100 * COLLINEAR
 NO_TERMS = np.zeros(0, dtype=np.int64)
 
 
@@ -26,8 +29,14 @@ class Linear:
     def on(self, terms: Ints) -> "Linear":
         """The same predictor, written over ascending terms that include its support."""
         coef = np.zeros(len(terms))
-        coef[np.searchsorted(terms, self.support)] = self.coef[self.coef != 0]
+        used = self.coef != 0
+        coef[terms.searchsorted(self.terms[used])] = self.coef[used]
         return Linear(terms, coef, self.intercept)
+
+
+def union(sets: Sequence[Ints]) -> Ints:
+    """Of sets of terms. On so few, NumPy's general routine takes several times as long."""
+    return np.bincount(np.concatenate(sets)).nonzero()[0]
 
 
 def through_means(moments: Moments, terms: Ints, coef: Floats) -> Linear:
@@ -39,17 +48,21 @@ def least_squares(moments: Moments, terms: Ints) -> Linear:
     return through_means(moments, terms, solve(moments.among(terms), moments.with_target[terms]))
 
 
+def rank_of(covariance: Floats) -> int:
+    sd = np.sqrt(covariance.diagonal())
+    return int((np.linalg.eigvalsh(covariance / sd / sd[:, None]) > COLLINEAR).sum())
+
+
 def solve(covariance: Floats, right: Floats) -> Floats:
     """The solution of least norm in standardised terms, so that it does not depend on units."""
-    if not len(covariance):
+    if not right.size:
         return np.zeros_like(right)
+    if (solution := solve_definite(covariance, right, LEAST_PIVOT)) is not None:
+        return solution
     variance = covariance.diagonal()
     inverse_sd = np.where(variance > 0, np.maximum(variance, 1e-300) ** -0.5, 0.0)
     per_row = inverse_sd if right.ndim == 1 else inverse_sd[:, None]
     correlation = covariance * inverse_sd * inverse_sd[:, None]
-    factor, failed = lapack.dpotrf(correlation, lower=True)
-    if not failed and factor.diagonal().min() ** 2 > 100 * COLLINEAR:
-        return lapack.dpotrs(factor, right * per_row, lower=True)[0] * per_row
     values, vectors = np.linalg.eigh(correlation)
     root = vectors[:, values > COLLINEAR] / np.sqrt(values[values > COLLINEAR])
     return root @ (root.T @ (right * per_row)) * per_row

@@ -1,123 +1,163 @@
 """The options of the first stage, checked before any work starts."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from hdcate._arrays import Bools, Floats
-from hdcate._errors import InputError, counted, shown
-from hdcate._first_stage.learners import Learners
+from hdcate._errors import InputError, counted
+from hdcate._first_stage.learners import LEARNERS
+from hdcate._first_stage.learners.external import External
+from hdcate._first_stage.models import PROPENSITY, Model, Predicted, Problem
 from hdcate._first_stage.overlap import LEAST_LEFT
-from hdcate._first_stage.predictions import MODELS
+from hdcate._first_stage.task import Learner
+from hdcate._first_stage.user_learners import Learners
+from hdcate._input.controls import is_formula
 from hdcate._input.sample import Sample
 from hdcate._input.table import as_table
 from hdcate._input.values import finite_numbers
+from hdcate._limits import Limits, refuse_unsupported
+from hdcate._messages import given, named, option
 from hdcate._options import choice, is_number
+from hdcate._settings import OPTIONS, Scoring
 
-DEFAULT = "lasso-ridge"
-BUILT_IN = (DEFAULT, "post-lasso", "hdm", "cv-lasso", "group-lasso", "parametric")
+# Programs that spell out the released default must keep working.
+_DEFAULTS = (OPTIONS["first_stage"].default, "lasso-ridge")
+_RAW = Limits(
+    "{} makes terms, and Learners with raw=True take the columns as they are.",
+    dict.fromkeys(("A formula", "A Dictionary"), "Pass the controls as a list of names."),
+)
+
+
+_OF_ANY_PART = [Model("outcome", (), np.zeros(0)), Model(PROPENSITY, ())]
 
 
 @dataclass(frozen=True)
 class FirstStage:
-    learner: str | Learners
+    problem: Problem
+    learner: Learner
     clip: float
     seed: int
-    given: Mapping[str, Floats]  # by model: the values that the user supplied
-    probit: bool = False
+    given: Predicted  # what the user supplied
     # A comparator: its predictions are not truncated, and it makes its own allowance for overfit.
     as_published: bool = False
 
     @property
-    def to_fit(self) -> list[str]:
-        return [model for model in MODELS if model not in self.given]
+    def is_given(self) -> bool:
+        return not self.to_fit and not self.problem.has_parts
 
     @property
-    def description(self) -> str:
-        if not self.to_fit:
-            return "given"
-        if isinstance(self.learner, str):
-            return self.learner
-        used = dict.fromkeys("propensity" if m == "propensity" else "outcome" for m in self.to_fit)
-        return ", ".join(f"{role}: {_learner_name(getattr(self.learner, role))}" for role in used)
-
-
-def _learner_name(learner: Any) -> str:
-    steps = getattr(learner, "steps", [("", learner)])
-    return " + ".join(type(step).__name__ for _, step in steps)
+    def to_fit(self) -> list[Model]:
+        return [model for model in self.problem.models if model.name not in self.given]
 
 
 def read_first_stage(
-    sample: Sample, learner: Any, clip: Any, seed: int, propensity: Any, predictions: Any
+    sample: Sample,
+    problem: Problem,
+    choice_of_learner: Any,
+    clip: Any,
+    seed: int,
+    propensity: Any,
+    predictions: Any,
 ) -> FirstStage:
+    supplied = _read_predictions(sample, problem, predictions)
+    if propensity is not None:
+        if problem.exposed is None:
+            raise InputError(
+                f"This estimand has no one propensity to supply. Leave out {named('propensity')}."
+            )
+        supplied[PROPENSITY] = _read_propensity(sample, problem.exposed, propensity)
+    to_fit = [model for model in problem.models if model.name not in supplied and not model.spare]
+    if isinstance(choice_of_learner, Learners) and choice_of_learner.raw:
+        asked = {"A formula": is_formula(sample.roles.controls, sample.store)}
+        refuse_unsupported([_RAW], asked | {"A Dictionary": bool(sample.dictionaries)})
+    learner = _read_learner(choice_of_learner, _OF_ANY_PART if problem.has_parts else to_fit)
+    if not (learner.shares_between_means and any(model.is_mean for model in to_fit)):
+        problem = replace(problem, models=tuple(m for m in problem.models if not m.spare))
+    return FirstStage(problem, learner, _read_clip(clip, problem, supplied), seed, supplied)
+
+
+def _read_clip(clip: Any, problem: Problem, supplied: Predicted) -> float:
+    clipped = [model.name for model in problem.models if any(model.clipped)]
+    if clip is None:
+        # A known propensity is right as it is. One that reaches 0 or 1 was fitted.
+        known = all(
+            name in supplied and 0 < supplied[name].min() <= supplied[name].max() < 1
+            for name in clipped
+        )
+        return 0.0 if known and not problem.has_parts else Scoring.clip
     if not is_number(clip) or not 0 <= clip < 0.5:
         raise InputError(
-            f"clip={shown(clip)} must be at least 0 and below 0.5. The default is 0.01."
+            f"{given('clip', clip)} must be at least 0 and below 0.5. The default is 0.01."
         )
-    if hasattr(learner, "fit"):
+    if clip and not clipped and not problem.has_parts:
         raise InputError(
-            f"first_stage got a {type(learner).__name__}. Say which model it is for: "
+            f"This estimand's scores need no bound on the propensity, so {named('clip')} has no "
+            "meaning. Leave it out."
+        )
+    return float(clip)
+
+
+def _read_learner(chosen: Any, to_fit: list[Model]) -> Learner:
+    if hasattr(chosen, "fit"):
+        raise InputError(
+            f"first_stage got a {type(chosen).__name__}. Say which model it is for: "
             "first_stage=hdcate.Learners(outcome=..., propensity=...)."
         )
-    if not isinstance(learner, Learners):
-        choice("first_stage", learner, BUILT_IN)
-    given = _read_predictions(sample, predictions)
-    if propensity is not None:
-        given["propensity"] = _read_propensity(sample, propensity)
-    stage = FirstStage(learner, float(clip), seed, given)
-    if not stage.to_fit and learner != DEFAULT:
+    if not isinstance(chosen, Learners):
+        choice("first_stage", chosen, LEARNERS)
+    if not to_fit and chosen not in _DEFAULTS:
         raise InputError(
-            "predictions= and propensity= supply every model, so first_stage has nothing to fit. "
-            "Leave it out."
+            f"{option('predictions')} and {option('propensity')} supply every model, so "
+            f"{named('first_stage')} has nothing to fit. Leave it out."
         )
-    if isinstance(learner, Learners):
-        sample.store.refuse_if_streamed("Learners", "Use a built-in first stage.")
-        _check_roles(learner, stage.to_fit)
-    return stage
+    if not isinstance(chosen, Learners):
+        return LEARNERS[chosen]
+    for role, instead in (("outcome", "predictions"), ("propensity", "propensity")):
+        present = getattr(chosen, role) is not None
+        needed = any(model.is_mean == (role == "outcome") for model in to_fit)
+        if present and not needed:
+            raise InputError(
+                f"Learners({role}=...) has no model to fit: {instead}= is given, or the estimand "
+                "needs none. Keep one."
+            )
+        if needed and not present:
+            raise InputError(f"Learners has no {role} model. Add one, or pass {instead}=.")
+    return External(chosen, to_fit)
 
 
-def _check_roles(learners: Learners, to_fit: list[str]) -> None:
-    for role, model, option in (
-        ("outcome", "treated", "predictions="),
-        ("propensity", "propensity", "propensity="),
-    ):
-        present = getattr(learners, role) is not None
-        if present and model not in to_fit:
-            raise InputError(f"Both {option} and Learners({role}=...) are given. Keep one.")
-        if not present and model in to_fit:
-            raise InputError(f"Learners has no {role} model. Add one, or pass {option}.")
-
-
-def _read_predictions(sample: Sample, predictions: Any) -> dict[str, Floats]:
+def _read_predictions(sample: Sample, problem: Problem, predictions: Any) -> dict[str, Floats]:
     if predictions is None:
         return {}
     if hasattr(predictions, "columns") and not hasattr(predictions, "keys"):
         table = as_table(predictions)
         predictions = {name: table.column(name).array for name in table.names}
     keys = list(predictions.keys()) if hasattr(predictions, "keys") else []
-    if sorted(map(str, keys)) != ["treated", "untreated"]:
+    needed = [model.name for model in problem.models if model.is_mean and not model.spare]
+    # An arm's prediction that the scores do without still serves the sensitivity analysis.
+    spare = [model.name for model in problem.models if model.spare]
+    if not needed or not set(needed) <= set(keys) <= {*needed, *spare}:
+        form = ", ".join(f'"{name}": ...' for name in needed)
         raise InputError(
-            'predictions must be {"untreated": ..., "treated": ...}: each row\'s predicted outcome '
-            "in both arms, as column names or arrays. Pass probabilities of treatment as "
-            "propensity=."
+            f"predictions must be {{{form}}}: each row's prediction from each of those models, as "
+            "column names or arrays. Pass probabilities of treatment as propensity=."
         )
     roles = {arm: f"predictions[{arm!r}]" for arm in keys}
-    given = {
+    supplied = {
         arm: finite_numbers(sample.values_of(predictions[arm], role), role)
         for arm, role in roles.items()
     }
-    for arm, values in given.items():
+    for arm, values in supplied.items():
         if np.abs(values - sample.y).max() < 1e-4 * sample.y.std():
             raise InputError(
-                f"{roles[arm]} is the outcome {sample.outcome!r} itself, which would make the "
-                "band far too narrow. Pass predictions from a model fitted on other rows."
+                f"{roles[arm]} is the outcome {sample.roles.outcome!r} itself, which would make "
+                "the band far too narrow. Pass predictions from a model fitted on other rows."
             )
-    return given
+    return supplied
 
 
-def _read_propensity(sample: Sample, propensity: Any) -> Floats:
+def _read_propensity(sample: Sample, exposed: Bools, propensity: Any) -> Floats:
     if is_number(propensity):
         values = np.full(len(sample), float(propensity))
     else:
@@ -127,10 +167,10 @@ def _read_propensity(sample: Sample, propensity: Any) -> Floats:
     if outside.any() or not ((values > 0) & (values < 1)).any():
         rows = counted(int(outside.sum()) or len(values), "row")
         raise InputError(
-            f"propensity must lie between 0 and 1, but does not in {rows}, such as "
+            f"{named('propensity')} must lie between 0 and 1, but does not in {rows}, such as "
             f"{values[outside.argmax()]:g}. Pass each row's probability of treatment."
         )
-    if values.min() < values.max() and _tells_the_arm(values, sample.treated):
+    if values.min() < values.max() and _tells_the_arm(values, exposed):
         raise InputError(
             "propensity all but equals the treatment, so the arms do not overlap and no band "
             "would be valid. Pass out-of-fold probabilities, from a model without any control "

@@ -1,19 +1,18 @@
-"""Refuse controls that decide the treatment, and warn of weak overlap."""
+"""Refuse controls that decide the treatment."""
 
 import numpy as np
 
-from hdcate._arrays import Bools, Floats, Ints
-from hdcate._errors import InputError, OverlapWarning, listing
+from hdcate._arrays import Floats, Ints
+from hdcate._errors import InputError, listing
 from hdcate._first_stage.sums import Moments
 from hdcate._input.design import Design
 from hdcate._input.separation import REMEDY
+from hdcate._messages import option
 
 # The share of the treatment's variance that one control may explain.
 _MOST_EXPLAINED = 0.85
 # The share that the propensity must leave unexplained.
 LEAST_LEFT = 0.15
-_WEAK_SHARE = 0.02
-_EXTREME = 0.01
 
 
 def refuse_deciding_control(everyone: Moments, design: Design) -> None:
@@ -24,7 +23,8 @@ def refuse_deciding_control(everyone: Moments, design: Design) -> None:
     factors: dict[object, float] = {}
     for t, term in enumerate(design.terms):
         base = design.bases[term.factors[0]]
-        if len(term.factors) == 1 and base.levels is not None and everyone.varies[t]:
+        is_indicator = base.levels is not None and base.by_level is None
+        if len(term.factors) == 1 and is_indicator and everyone.varies[t]:
             between = everyone.with_target[t] ** 2 / everyone.mean[t] / everyone.target_variance
             factors[base.column] = factors.get(base.column, 0.0) + between
     if factors and max(factors.values()) > share + 1e-9:
@@ -52,30 +52,6 @@ def refuse_separation(
     raise InputError(
         f"The controls nearly determine the treatment, above all {listing(map(repr, names), 5)}: "
         f"the fitted propensity explains {1 - left:.0%} of its variance. {REMEDY} If the "
-        "propensity model overfits, choose one with a stronger penalty."
+        f"propensity model overfits, name the rows' {option('cluster')} if they have one, or "
+        "choose a model with a stronger penalty."
     )
-
-
-def overlap_warnings(
-    propensity: Floats, treated: Bools, clip: float, clipped_share: float
-) -> list[OverlapWarning]:
-    extreme = float(np.mean((propensity <= _EXTREME) | (propensity >= 1 - _EXTREME)))
-    if max(clipped_share, extreme) < _WEAK_SHARE:
-        return []
-    if clipped_share >= extreme - 1e-12:
-        finding = (
-            f"{clipped_share:.1%} of rows had their propensity clipped to [{clip:g}, {1 - clip:g}]"
-        )
-    else:
-        finding = (
-            f"{extreme:.1%} of rows have a propensity outside [{_EXTREME}, {1 - _EXTREME}], and "
-            f"{clipped_share:.1%} were clipped"
-        )
-    rare = min(treated.mean(), 1 - treated.mean()) < 2 * clip
-    remedy = "With so rare an arm, lower clip." if rare else "Consider leaving such rows out."
-    return [
-        OverlapWarning(
-            f"Overlap is weak: {finding}. There the effect rests on the outcome model alone, and "
-            f"the band may not cover. {remedy}"
-        )
-    ]

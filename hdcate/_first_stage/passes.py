@@ -8,11 +8,11 @@ from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from hdcate._first_stage.queries import Likelihood, Sweep, answer_likelihoods, answer_sweeps
+from hdcate._first_stage.queries import Likelihood, Query, Sweep, answer_likelihoods, answer_sweeps
 from hdcate._input.blocks import Blocks
 
-Result = TypeVar("Result")
-Steps = Generator[Any, Any, Result]
+Answer = TypeVar("Answer")
+Steps = Generator[Any, Any, Answer]
 
 # Bounds the arrays of one pass, which hold a value for each query and row of a block.
 _MOST_QUERIES = 64
@@ -27,10 +27,10 @@ class _Running:
     unfinished: int = 0
 
 
-def run(steps: Steps[Result], blocks: Blocks, after_pass: Callable[[], object]) -> Result:
+def run(steps: Steps[Answer], blocks: Blocks, after_pass: Callable[[], object]) -> Answer:
     narrow: list[tuple[_Running, Any]] = []
     full: list[tuple[_Running, Any]] = []
-    outcome: list[Result] = []
+    outcome: list[Answer] = []
     ready: list[tuple[_Running, Any]] = [(_Running(steps), None)]
     while not outcome:
         while ready:
@@ -58,7 +58,11 @@ def run(steps: Steps[Result], blocks: Blocks, after_pass: Callable[[], object]) 
     return outcome[0]
 
 
-def together(learners: list[Steps[Result]]) -> Steps[list[Result]]:
+def ask(query: Query) -> Steps[Any]:
+    return (yield query)
+
+
+def together(learners: list[Steps[Answer]]) -> Steps[list[Answer]]:
     return (yield learners) if learners else []
 
 

@@ -1,4 +1,4 @@
-"""Sums over each cell (a part of the rows, in one arm). A training set is a set of cells."""
+"""Sums over each cell (a part of the rows, in one stratum). A training set is a set of cells."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from hdcate._arrays import Bools, Floats, Ints, mirror_lower
+from hdcate._compiled.algebra import centred, covariance, covariance_times
 from hdcate._errors import InputError
-from hdcate._input.blocks import Block, Blocks, Labels
+from hdcate._input.blocks import Blocks, ByCell, Labels, TableBlock, terms_of
 from hdcate._kernels import add_gram
 
 MOST_BYTES = 2 * 1024**3
@@ -17,33 +18,50 @@ _CONSTANT = 1e-11
 
 @dataclass(frozen=True)
 class _CellTally:
+    """Sums of the terms, alone and times each target, and of their squares."""
+
     n_cells: int
     n_terms: int
-    with_gram: bool
-
-    @property
-    def by_cell(self) -> bool:
-        return self.with_gram
+    n_targets: int
+    by_cell = ByCell.NO
 
     def empty(self) -> list[Floats]:
-        side = self.n_terms if self.with_gram else 0
-        shapes = (2 * self.n_cells, self.n_terms), (self.n_cells, self.n_terms)
-        return [*map(np.zeros, shapes), np.zeros((self.n_cells, side, side))]
+        counts = (1 + self.n_targets) * self.n_cells, self.n_cells
+        return [np.zeros((count, self.n_terms)) for count in counts]
 
-    def add(self, totals: list[Floats], block: Block) -> None:
-        z, labels = block.z, block.labels
+    def add(self, totals: list[Floats], block: TableBlock) -> None:
+        labels = block.labels
         member = (labels.cell == np.arange(self.n_cells)[:, None]).astype(float)
         if labels.weight is not None:
             member *= labels.weight
-        totals[0] += np.concatenate([member, member * labels.y]) @ z.T
-        if not self.with_gram:
-            totals[1] += member @ np.square(z).T
-            return
+        found = block.sums(np.concatenate([member, *(member * y for y in labels.y)]), member)
+        for total, more in zip(totals, found, strict=True):
+            total += more
+
+
+@dataclass(frozen=True)
+class _GramTally:
+    """The lower triangle of each cell's products of the terms, a constant and the targets."""
+
+    n_cells: int
+    n_terms: int
+    n_targets: int
+    by_cell = ByCell.ALWAYS
+
+    def empty(self) -> list[Floats]:
+        side = self.n_terms + 1 + self.n_targets
+        return [np.zeros((self.n_cells, side, side))]
+
+    def add(self, totals: list[Floats], block: TableBlock) -> None:
+        labels, (gram,) = block.labels, totals
+        z = np.empty((gram.shape[1], len(labels)))
+        block.read(None, z[: self.n_terms])
+        z[self.n_terms], z[self.n_terms + 1 :] = 1, labels.y
         if labels.weight is not None:
-            z = z * np.sqrt(labels.weight)
+            z *= np.sqrt(labels.weight)
         edges = np.searchsorted(labels.cell, np.arange(self.n_cells + 1))
-        for cell in range(self.n_cells):
-            add_gram(totals[2][cell], z, edges[cell], edges[cell + 1])
+        for cell in range(labels.cell[0], labels.cell[-1] + 1):
+            add_gram(gram[cell], z, edges[cell], edges[cell + 1])
 
 
 class CellSums:
@@ -53,28 +71,25 @@ class CellSums:
         self, blocks: Blocks, labels: Labels, n_terms: int, n_cells: int, products: str | None
     ) -> None:
         """`products` is "gram", "rows", or None where no products are needed."""
-        self.labels, self.n_terms, self.n_cells = labels, n_terms, n_cells
-        firsts, self.squares, gram = blocks.total(_CellTally(n_cells, n_terms, products == "gram"))
-        self.z, self.zy = firsts[:n_cells], firsts[n_cells:]
+        self.blocks, self.labels, self.n_terms, self.n_cells = blocks, labels, n_terms, n_cells
         self.gram: Floats | None = None
         self.rows: Floats | None = None
         if products == "gram":
-            self.gram = gram
-            for matrix in gram:
+            (self.gram,) = blocks.total(_GramTally(n_cells, n_terms, len(labels.y)))
+            for matrix in self.gram:
                 mirror_lower(matrix)
-            self.squares = np.einsum("cjj->cj", gram)
-        elif products == "rows":
-            self.rows = blocks.per_row(_terms_of)
+            self.z, *self.zy = self.gram[:, n_terms:, :n_terms].swapaxes(0, 1).copy()
+            self.squares = self.gram.diagonal(0, 1, 2)[:, :n_terms].copy()
+        else:
+            firsts, self.squares = blocks.total(_CellTally(n_cells, n_terms, len(labels.y)))
+            self.z, *self.zy = np.split(firsts, 1 + len(labels.y))
+            if products == "rows":
+                self.rows = blocks.per_row(terms_of)
         weighted_y = labels.y if labels.weight is None else labels.y * labels.weight
         self.count = np.bincount(labels.cell, minlength=n_cells)
         self.mass = np.bincount(labels.cell, labels.weight, n_cells).astype(float)
-        self.y = np.bincount(labels.cell, weighted_y, n_cells)
-        self.yy = np.bincount(labels.cell, weighted_y * labels.y, n_cells)
-        self.is_treated = np.arange(n_cells) % 2 == 1
-
-
-def _terms_of(block: Block) -> Floats:
-    return block.z
+        self.y = [np.bincount(labels.cell, wy, n_cells) for wy in weighted_y]
+        self.yy = [np.bincount(labels.cell, wyy, n_cells) for wyy in weighted_y * labels.y]
 
 
 def choose_products(n_rows: int, n_terms: int, n_cells: int, streamed: bool) -> str:
@@ -93,8 +108,9 @@ def choose_products(n_rows: int, n_terms: int, n_cells: int, streamed: bool) -> 
 class Moments:
     """Weighted means and covariances (divisor n) of the terms and a target, over some cells."""
 
-    def __init__(self, sums: CellSums, cells: Bools, of_treatment: bool = False) -> None:
-        self.sums, self.cells, self.of_treatment = sums, cells, of_treatment
+    def __init__(self, sums: CellSums, cells: Bools, target: int | Bools) -> None:
+        """The target is a row of the labels' y, or else it is 1 in some cells and 0 in the rest."""
+        self.sums, self.cells, self.target = sums, cells, target
         self.n = int(sums.count[cells].sum())
         self.mass = float(sums.mass[cells].sum())
         self._share = share = cells / self.mass
@@ -103,15 +119,16 @@ class Moments:
         variance = mean_square - self.mean**2
         self.varies = variance > _CONSTANT * mean_square
         self.sd = np.sqrt(np.where(self.varies, variance, 0.0))
-        if of_treatment:
-            self.target_mean = target_square = float(share @ (sums.mass * sums.is_treated))
-            cross = (share * sums.is_treated) @ sums.z
+        if isinstance(target, int):
+            self.target_mean = float(share @ sums.y[target])
+            target_square, cross = float(share @ sums.yy[target]), share @ sums.zy[target]
         else:
-            self.target_mean, target_square = float(share @ sums.y), float(share @ sums.yy)
-            cross = share @ sums.zy
+            self.target_mean = target_square = float(share @ (sums.mass * target))
+            cross = (share * target) @ sums.z
         spread = target_square - self.target_mean**2
         self.target_variance = spread if spread > _CONSTANT * target_square else 0.0
         self.with_target = (cross - self.mean * self.target_mean) * self.varies
+        self._latest = b"", np.zeros(len(self.mean))
 
     @cached_property
     def correlation(self) -> Floats:
@@ -119,57 +136,60 @@ class Moments:
         scale = self.sd * self.target_variance**0.5
         return np.divide(self.with_target, scale, out=np.zeros_like(scale), where=scale > 0)
 
-    def among(self, terms: Ints) -> Floats:
-        """The covariance matrix of some terms."""
-        if self.sums.gram is None:
-            rows = self.centred_rows(terms)
-            return rows @ rows.T
-        if len(terms) > self.sums.n_terms // 4:
-            products = self._averaged(self.sums.gram).take(terms, 0).take(terms, 1)
-        else:
-            products = self._averaged(self.sums.gram[:, terms[:, None], terms])
-        mean = self.mean[terms]
-        products -= mean[:, None] * mean
-        return products
+    @cached_property
+    def signs(self) -> Floats:
+        """For each cell: 0 outside these rows, −1 where a probability's event is absent, or 1."""
+        return self.cells * (1.0 if isinstance(self.target, int) else 2.0 * self.target - 1)
 
-    def _averaged(self, by_cell: Floats) -> Floats:
-        return (self._share @ by_cell.reshape(len(by_cell), -1)).reshape(by_cell.shape[1:])
+    def among(self, terms: Ints, scale: Floats | None = None) -> Floats:
+        """The covariance matrix of some terms, each times its scale."""
+        if self.sums.gram is None:
+            rows = self.centred_rows(terms, scale)
+            return rows @ rows.T
+        return covariance(self.sums.gram, self._share, self.mean, terms, scale)
 
     def times(self, terms: Ints, coef: Floats) -> Floats:
         """The covariance of every term with `coef` · these terms."""
         if self.sums.rows is not None:
-            fitted = coef @ self.sums.rows[terms] - coef @ self.mean[terms]
-            return self.sums.rows @ (fitted * self._row_share) * self.varies
+            # A lasso starts where the last one ended, and this costs a pass over the rows.
+            key = terms[coef != 0].tobytes() + coef[coef != 0].tobytes()
+            if key != self._latest[0]:
+                fitted = coef @ self.sums.rows[terms] - coef @ self.mean[terms]
+                self._latest = key, self.sums.rows @ (fitted * self._row_share) * self.varies
+            return self._latest[1]
         assert self.sums.gram is not None
-        products = self._share @ (coef @ self.sums.gram[:, terms])
-        return (products - self.mean * (coef @ self.mean[terms])) * self.varies
+        return covariance_times(self.sums.gram, self._share, self.mean, terms, coef) * self.varies
 
-    def centred_rows(self, terms: Ints | None = None) -> Floats:
-        """Terms × rows, scaled so that its product with itself is the covariance."""
+    def centred_rows(self, terms: Ints, scale: Floats | None = None) -> Floats:
+        """Terms × rows, scaled so that its product with itself is `among`."""
         assert self.sums.rows is not None
-        inside = np.flatnonzero(self._row_share)
-        rows = (self.sums.rows if terms is None else self.sums.rows[terms]).take(inside, axis=1)
-        rows -= (self.mean if terms is None else self.mean[terms])[:, None]
-        rows *= np.sqrt(self._row_share[inside])
-        return rows
+        return centred(self.sums.rows, self.mean, terms, *self.inside, scale)
 
     def centred_outcome(self) -> Floats:
         """The outcome, as `centred_rows` gives the terms."""
-        inside = self._row_share > 0
-        return (self.sums.labels.y[inside] - self.target_mean) * np.sqrt(self._row_share[inside])
+        rows, root = self.inside
+        return (self.sums.labels.y[self.target][rows] - self.target_mean) * root
 
     def squared_error(self, coefs: Floats, intercepts: Floats) -> Floats:
         """The weighted sum of squared errors of each outcome model (`coefs` is terms × models)."""
         offset = self.target_mean - intercepts - self.mean @ coefs
+        (used,) = (np.einsum("tm,tm->t", coefs, coefs) * self.varies).nonzero()
+        coefs = coefs if len(used) == len(coefs) else coefs[used]
         if self.sums.gram is None:
-            spread = np.square(self.centred_outcome() - coefs.T @ self.centred_rows()).sum(axis=1)
+            errors = self.centred_outcome() - coefs.T @ self.centred_rows(used)
+            spread = np.square(errors).sum(axis=1)
         else:
-            used = np.flatnonzero(coefs.any(axis=1) & self.varies)
-            slack = self.among(used) @ coefs[used] - 2 * self.with_target[used, None]
-            spread = self.target_variance + (slack * coefs[used]).sum(axis=0)
+            spread = np.einsum("tm,tm->m", self.among(used) @ coefs, coefs)
+            spread += self.target_variance - 2 * (self.with_target[used] @ coefs)
         return self.mass * (spread + offset**2)
 
     @cached_property
     def _row_share(self) -> Floats:
         labels = self.sums.labels
         return self._share[labels.cell] * (1.0 if labels.weight is None else labels.weight)
+
+    @cached_property
+    def inside(self) -> tuple[Ints, Floats]:
+        """The rows of these cells, and the root of each one's share."""
+        rows = np.flatnonzero(self._row_share)
+        return rows, np.sqrt(self._row_share[rows])

@@ -1,25 +1,103 @@
-"""The rows that one fold's models learn from."""
+"""A task's rows as cells, and the cells that one fold's models learn from."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from hdcate._arrays import Bools
-from hdcate._first_stage.sums import CellSums, Moments
+import numpy as np
+
+from hdcate._arrays import Bools, Floats, Ints, is_among
+from hdcate._first_stage.models import Model
+from hdcate._first_stage.sums import CellSums, Moments, choose_products
+from hdcate._first_stage.task import Task
+from hdcate._input.blocks import Block
+from hdcate._input.folds import assign_folds
+from hdcate._random import Stream
+
+_MOST_INNER_PARTS = 5
+
+
+def cell_sums(task: Task, parts_per_fold: int) -> CellSums:
+    """With no parts, a cell is a whole stratum, and no products of terms are kept."""
+    labels, n_terms = task.labels, len(task.controls.design)
+    n_cells = n_strata = len(task.problem.stratum_names)
+    products = None
+    if parts_per_fold:
+        part = task.split.fold
+        if parts_per_fold > 1:
+            units = labels.cluster
+            units = None if units is None else np.unique(units, return_inverse=True)[1]
+            strata, random = n_strata * part + labels.cell, task.random(Stream.FOLDS)
+            by_position = units is not None or task.split.is_random
+            order = np.arange(len(strata)) if by_position else _order_by_content(task)
+            within = np.empty_like(part)
+            within[order] = assign_folds(strata[order], units, parts_per_fold, random)
+            part = part * parts_per_fold + within
+        slots = _slots(task)
+        y = np.zeros((len(set(slots.values())), len(labels)))
+        for model, slot in slots.items():
+            own = is_among(labels.cell, model.strata)
+            y[slot, own] = task.target(model)[own] - centre_of(task, model)
+        labels = replace(labels, y=y, cell=n_strata * part + labels.cell)
+        n_cells *= parts_per_fold * len(task.split)
+        products = choose_products(len(labels), n_terms, n_cells, task.controls.store.streamed)
+    return CellSums(task.controls.blocks(labels), labels, n_terms, n_cells, products)
+
+
+def _order_by_content(task: Task) -> Ints:
+    """The same for any order of the table's rows, so that fixed folds give one result."""
+    terms = np.arange(len(task.controls.design))
+    # Square roots of different numbers, so that different rows seldom get the same sum.
+    mixed = task.controls.blocks(task.labels).per_row(_Mixture(np.sqrt(terms + np.pi)), terms)
+    keys = [*mixed.round(6), *(task.target(model) for model in task.to_fit)]
+    return np.lexsort(keys if task.labels.weight is None else [task.labels.weight, *keys])
+
+
+@dataclass(frozen=True)
+class _Mixture:
+    coefs: Floats
+
+    def __call__(self, block: Block) -> Floats:
+        return self.coefs[None] @ block.z
+
+
+def centre_of(task: Task, model: Model) -> float:
+    """The mean, taken so that a constant outcome is centred to exactly zero."""
+    y = task.target(model)[is_among(task.labels.cell, model.strata)]
+    return float(y[0] + (y - y[0]).mean())
+
+
+def _slots(task: Task) -> dict[Model, int]:
+    """Each mean's row of the labels' y. Means that learn from different strata share one."""
+    slots: dict[Model, int] = {}
+    for model in filter(lambda model: model.is_mean, task.to_fit):
+        taken = {slot for other, slot in slots.items() if set(other.strata) & set(model.strata)}
+        slots[model] = min(set(range(len(slots) + 1)) - taken)
+    return slots
 
 
 @dataclass(frozen=True)
 class Training:
+    task: Task
     sums: CellSums
     cells: Bools
-    inner: list[Bools]  # the parts for cross-validation inside these rows, if there are any
+    inner: Sequence[Bools] = ()  # the parts for cross-validation inside these rows
+    # The folds share it, since they cross-validate on the same sets of cells.
+    known: dict[tuple[bytes, int | bytes], Moments] = field(default_factory=dict)
 
-    @cached_property
-    def treatment(self) -> Moments:
-        return Moments(self.sums, self.cells, of_treatment=True)
+    def of(self, model: Model) -> Moments:
+        target = _slots(self.task)[model] if model.is_mean else self._cells_of(model.event)
+        return self.moments(self.cells & self._cells_of(model.strata), target)
 
-    @cached_property
-    def arms(self) -> list[Moments]:
-        return [Moments(self.sums, self.cells & (self.sums.is_treated == arm)) for arm in (0, 1)]
+    def moments(self, cells: Bools, target: int | Bools) -> Moments:
+        key = cells.tobytes(), target if isinstance(target, int) else target.tobytes()
+        if key not in self.known:
+            self.known[key] = Moments(self.sums, cells, target)
+        return self.known[key]
+
+    def _cells_of(self, strata: Sequence[int]) -> Bools:
+        n_strata = len(self.task.problem.stratum_names)
+        return np.array([cell % n_strata in strata for cell in range(self.sums.n_cells)])
 
     def validations(self, whole: Moments) -> list[tuple[Moments, Moments]]:
         """Pairs of rows to fit on and rows to check on. A pair that cannot be fitted is skipped."""
@@ -27,7 +105,22 @@ class Training:
         for part in self.inner:
             fit, check = whole.cells & ~part, whole.cells & part
             if self.sums.count[fit].sum() >= 2 and self.sums.count[check].any():
-                pair = [Moments(self.sums, cells, whole.of_treatment) for cells in (fit, check)]
-                if pair[0].target_variance or not whole.of_treatment:
+                pair = [self.moments(cells, whole.target) for cells in (fit, check)]
+                if pair[0].target_variance or isinstance(whole.target, int):
                     pairs.append((pair[0], pair[1]))
         return pairs
+
+
+def trainings(task: Task, sums: CellSums) -> list[Training]:
+    n_folds = len(task.split)
+    part = np.arange(sums.n_cells) // len(task.problem.stratum_names)
+    fold = np.arange(sums.n_cells) // (sums.n_cells // n_folds)
+    found: list[Training] = []
+    known: dict[Any, Moments] = {}
+    for held_out in range(n_folds):
+        cells = (fold != held_out) | (n_folds == 1)
+        parts = np.unique(part[cells])
+        count = min(len(parts), _MOST_INNER_PARTS)
+        inner = [(part == parts[start::count, None]).any(axis=0) for start in range(count)]
+        found.append(Training(task, sums, cells, inner if count > 1 else [], known))
+    return found

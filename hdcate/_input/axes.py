@@ -9,9 +9,10 @@ import pandas as pd
 from pandas.api.types import is_hashable
 
 from hdcate._arrays import Floats
-from hdcate._errors import InputError, shown, suggestion
+from hdcate._errors import InputError, counted, suggestion
 from hdcate._input import values as columns
 from hdcate._input.table import is_name
+from hdcate._messages import named, option, phrase, shown
 from hdcate._options import as_list
 
 MOST_AXES = 3
@@ -78,6 +79,12 @@ class Axis:
             return f"{code:.6g}"
         return f"{code:z.{max(0, -int(np.floor(np.log10(resolution))))}f}"
 
+    def about(self, code: float, span: float) -> str:
+        """For a sentence: no finer than a hundredth of the span, and with thousands marked."""
+        if self.kind != "number" or span < 1000:
+            return self.show(code, span / 100)
+        return f"{round(code, 2 - int(np.log10(span))):z,.0f}"
+
     def _code(self, item: Any, role: str) -> int:
         for candidates, wanted in ((self.levels, item), (tuple(map(str, self.levels)), str(item))):
             if is_hashable(wanted) and wanted is not pd.NA and wanted in candidates:
@@ -98,6 +105,8 @@ def _zone_of(column: pd.Series) -> str | None:
 
 def by_names(by: Any, present: Sequence[Hashable] = ()) -> list[Any]:
     """`present` tells a tuple that names one column from a tuple of names."""
+    if by is None:
+        return []
     names = [by] if is_name(by, present) else as_list(by)
     if len(names) > MOST_AXES and not any(isinstance(name, str) for name in names):
         raise InputError(
@@ -106,8 +115,8 @@ def by_names(by: Any, present: Sequence[Hashable] = ()) -> list[Any]:
         )
     if not 1 <= len(names) <= MOST_AXES:
         raise InputError(
-            f"by has {len(names):,} entries. Name one, two or three columns: with more, too few "
-            "rows lie near any point."
+            f"{named('by')} has {len(names):,} entries. Name one, two or three columns: with "
+            "more, too few rows lie near any point."
         )
     for position, name in enumerate(names):
         if isinstance(name, str) and name in BAND_COLUMNS:
@@ -115,7 +124,7 @@ def by_names(by: Any, present: Sequence[Hashable] = ()) -> list[Any]:
                 f"The by column {name!r} clashes with the band's own column {name!r}. Rename it."
             )
         if is_hashable(name) and name in set(filter(is_hashable, names[:position])):
-            raise InputError(f"by names {name!r} twice. Name each column once.")
+            raise InputError(f"{named('by')} names {name!r} twice. Name each column once.")
     return names
 
 
@@ -131,10 +140,26 @@ def read_axes(by: Mapping[Hashable, pd.Series]) -> tuple[tuple[Axis, ...], Float
     return axes, values[0][None] if len(values) == 1 else np.array(values)
 
 
+def _refuse_placeholder(name: Hashable, days: Floats) -> None:
+    """Databases write 9999-12-31 for 'no end', and 0001-01-01 for 'no date'."""
+    first, last = np.array(["0100", "2900"], "datetime64[D]").astype(float)
+    if (far := (days < first) | (days > last)).any():
+        day = np.datetime64(int(days[far][0] // 1), "D")
+        mark = phrase("Set it to NaT", shell=f"Pass --na-values {day}", r="Set it to NA")
+        raise InputError(
+            f"The by column {name!r} holds the date {day} in "
+            f"{counted(int((days == days[far][0]).sum()), 'row')}, which looks like a code for no "
+            f"date. {mark}, and pass {option('missing', 'drop')}."
+        )
+
+
 def _read_axis(name: Hashable, column: pd.Series) -> tuple[Axis, Floats]:
     if not columns.is_categorical(column):
         axis = Axis(name, "date" if column.dtype.kind == "M" else "number", (), _zone_of(column))
-        return axis, columns.finite_numbers(column, f"The by column {name!r}")
+        x = columns.finite_numbers(column, f"The by column {name!r}")
+        if axis.kind == "date":
+            _refuse_placeholder(name, x)
+        return axis, x
     counts = {level: count for level, count in column.value_counts().items() if count}
     declared = columns.declared_levels(column)
     if not declared:

@@ -3,23 +3,27 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import partial
+from itertools import pairwise
 from typing import Protocol, TypeVar
 
 import numpy as np
 
-from hdcate._arrays import Floats, Ints, read_only, spans
+from hdcate._arrays import Floats, Ints, spans
 from hdcate._input.design import Design, TermReader
 from hdcate._threads import in_threads
 
-Result = TypeVar("Result")
+Answer = TypeVar("Answer")
 
 _BLOCK_VALUES = 1_000_000
-_FEWEST_ROWS, _MOST_ROWS = 256, 8192
-# A thread adds up this many blocks in a row, so the order of sums is the same on any machine.
-_BLOCKS_PER_LANE = 16
-# A design this small is expanded once and kept.
-_KEPT_VALUES = 4_000_000
+# Each model of a narrow pass goes over the block again, so the block should stay in the cache.
+_NARROW_VALUES = 200_000
+# Not powers of two, at which a block's lines would compete for the same places in the cache.
+_FEWEST_ROWS, _GRAM_ROWS, _MOST_ROWS = 264, 2120, 8200
+# A thread adds up a run of blocks, so the order of sums is the same on any machine.
+_BLOCKS_PER_LANE = 32
+_CACHED_ROWS = 376
 
 
 @dataclass(frozen=True)
@@ -27,8 +31,8 @@ class Labels:
     """The few values per row that a pass needs beside the design."""
 
     position: Ints  # in the table
-    y: Floats
-    cell: Ints  # 2 × part + 1 if treated, where the parts are the folds or pieces of them
+    y: Floats  # targets × rows
+    cell: Ints  # part × strata + stratum, where the parts are the folds or pieces of them
     weight: Floats | None = None
     cluster: Ints | None = None
 
@@ -38,89 +42,149 @@ class Labels:
     def __getitem__(self, rows: slice | Ints) -> "Labels":
         return Labels(
             self.position[rows],
-            self.y[rows],
+            self.y[:, rows],
             self.cell[rows],
             None if self.weight is None else self.weight[rows],
             None if self.cluster is None else self.cluster[rows],
         )
 
+    def by_cell(self) -> "Labels":
+        return self[np.argsort(self.cell, kind="stable")]
+
     @staticmethod
     def bare(position: Ints) -> "Labels":
-        return Labels(position, np.zeros(len(position)), np.zeros(len(position), dtype=np.int32))
+        return Labels(position, np.zeros((0, len(position))), np.zeros(len(position), np.int32))
 
 
-@dataclass(frozen=True)
 class Block:
-    z: Floats  # terms × rows; never write to it
-    labels: Labels
+    """Some rows of a pass's terms."""
+
+    def __init__(self, z: Floats, labels: Labels) -> None:
+        self._z, self.labels = z, labels
+
+    @property
+    def z(self) -> Floats:
+        """Terms × rows. Never write to it."""
+        return self._z
+
+
+class TableBlock(Block):
+    """It reads the table only as far as it is asked to."""
+
+    def __init__(self, reader: TermReader, terms: Ints | None, labels: Labels) -> None:
+        self._reader, self._terms, self.labels = reader, terms, labels
+
+    @property
+    def z(self) -> Floats:
+        if not hasattr(self, "_z"):
+            self._z = self.read(self._terms)
+        return self._z
+
+    def read(self, terms: Ints | None, out: Floats | None = None) -> Floats:
+        """Those of the design's terms, which must be among the pass's."""
+        return self._reader.read(terms, self.labels.position, out)
+
+    def sums(self, first: Floats, second: Floats | None = None) -> tuple[Floats, Floats]:
+        """first @ z.T and second @ z².T. It is faster than forming z."""
+        second = first[:0] if second is None else second
+        return self._reader.sums(self._terms, self.labels.position, first, second)
+
+
+def terms_of(block: Block) -> Floats:
+    return block.z
+
+
+class ByCell(Enum):
+    NO = auto()
+    IF_FREE = auto()  # where rows cost the same in any order, and no cluster would be split
+    ALWAYS = auto()
 
 
 class Tally(Protocol):
     """Sums over rows. It may be sent to other processes."""
 
     @property
-    def by_cell(self) -> bool:
-        """Whether the rows of a block must come sorted by cell."""
+    def by_cell(self) -> ByCell:
+        """Whether the rows of a block should come sorted by cell."""
 
     def empty(self) -> list[Floats]: ...
 
-    def add(self, totals: list[Floats], block: Block) -> None: ...
+    def add(self, totals: list[Floats], block: TableBlock) -> None: ...
 
 
 class Shard:
     """The rows of one partition. A block never splits a cluster."""
 
     def __init__(self, design: Design, reader: TermReader, labels: Labels, keep: bool) -> None:
-        self._n_terms, self._reader = len(design), reader
+        """With `keep`, the reader may copy the columns of narrow passes."""
+        self._n_terms, self._reader, self._keep = len(design), reader, keep
         self._order = None if labels.cluster is None else np.argsort(labels.cluster, kind="stable")
         self._labels = labels if self._order is None else labels[self._order]
-        small = keep and len(labels) * len(design) <= _KEPT_VALUES
-        self._kept = read_only(reader.read(None, self._labels.position)) if small else None
 
     def total(self, tally: Tally, terms: Ints | None) -> list[Floats]:
-        blocks = self._spans(terms, tally.by_cell)
-        size = min(_BLOCKS_PER_LANE, -(-len(blocks) // 2)) or 1
+        if self._keep and terms is not None:
+            self._reader.keep(terms)
+        blocks = self._spans(terms, tally.by_cell is ByCell.ALWAYS)
+        pairs = -(-len(blocks) // (2 * _BLOCKS_PER_LANE))
+        size = -(-len(blocks) // (2 * pairs)) if blocks else 1
         lanes = [blocks[start : start + size] for start in range(0, len(blocks) or 1, size)]
         return summed(in_threads(partial(self._lane_total, tally, terms), lanes))
 
     def per_row(self, task: Callable[[Block], Floats], terms: Ints | None) -> Floats:
         blocks = self._spans(terms, False) or [slice(0, 0)]
-        pieces = in_threads(lambda span: task(self._block(span, terms, False)), blocks)
-        result = None
-        for span, piece in zip(blocks, pieces, strict=True):
-            if result is None:
-                result = np.empty((len(piece), len(self._labels)))
+
+        def of(span: slice) -> Floats:
+            return task(TableBlock(self._reader, terms, self._labels[span]))
+
+        first = of(blocks[0])
+        if len(blocks) == 1 and self._order is None:
+            return np.require(first, float, ["C", "W"])
+        result = np.empty((len(first), len(self._labels)))
+
+        def put(span: slice) -> None:
+            piece = first if span is blocks[0] else of(span)
             result[:, span if self._order is None else self._order[span]] = piece
-        assert result is not None
+
+        list(in_threads(put, blocks))
         return result
 
     def _spans(self, terms: Ints | None, by_cell: bool) -> list[slice]:
+        values = _BLOCK_VALUES if terms is None else _NARROW_VALUES
         width = self._n_terms if terms is None else max(len(terms), 1)
         # Sorting cuts a block into runs, and a Gram matrix needs long ones.
-        fewest = _MOST_ROWS // 4 if by_cell else _FEWEST_ROWS
-        size = min(max(_BLOCK_VALUES // width, fewest), _MOST_ROWS)
+        fewest = _GRAM_ROWS if by_cell else _FEWEST_ROWS
+        size = min(max(values // width, fewest), _MOST_ROWS)
         return spans(len(self._labels), size, self._labels.cluster) if len(self._labels) else []
 
     def _lane_total(self, tally: Tally, terms: Ints | None, lane: list[slice]) -> list[Floats]:
         totals = tally.empty()
-        for span in lane:
-            tally.add(totals, self._block(span, terms, tally.by_cell))
+        for labels in self._in_order(lane, tally.by_cell):
+            tally.add(totals, TableBlock(self._reader, terms, labels))
         return totals
 
-    def _block(self, span: slice, terms: Ints | None, by_cell: bool) -> Block:
-        labels = self._labels[span]
-        if by_cell:
-            labels = labels[np.argsort(labels.cell, kind="stable")]
-        if by_cell or self._kept is None:
-            return Block(self._reader.read(terms, labels.position), labels)
-        return Block(self._kept[slice(None) if terms is None else terms, span], labels)
+    def _in_order(self, lane: list[slice], by_cell: ByCell) -> Iterator[Labels]:
+        """Where each row lies in one piece, a whole lane is sorted, and cut at each new cell."""
+        is_free = bool(lane) and self._reader.is_large_and_by_rows
+        if is_free and by_cell is ByCell.ALWAYS:
+            size = _CACHED_ROWS * max(_CACHED_ROWS // self._n_terms, 1)
+        elif is_free and by_cell is ByCell.IF_FREE and self._labels.cluster is None:
+            size = _MOST_ROWS
+        else:
+            blocks = map(self._labels.__getitem__, lane)
+            yield from map(Labels.by_cell, blocks) if by_cell is ByCell.ALWAYS else blocks
+            return
+        labels = self._labels[lane[0].start : lane[-1].stop].by_cell()
+        starts = np.flatnonzero(np.diff(labels.cell, prepend=-1, append=-1))
+        for start, stop in pairwise(starts.tolist()):
+            own = labels[start:stop]
+            yield from (own[part] for part in spans(len(own), size))
 
 
 class Blocks(ABC):
     """A design bound to labelled rows. `terms=None` reads every term."""
 
     @abstractmethod
-    def over_shards(self, task: Callable[[Shard], Result], terms: Ints | None) -> Iterator[Result]:
+    def over_shards(self, task: Callable[[Shard], Answer], terms: Ints | None) -> Iterator[Answer]:
         """Run the task on each shard, which can read at least these terms. In row order."""
 
     def total(self, tally: Tally, terms: Ints | None = None) -> list[Floats]:
@@ -130,6 +194,12 @@ class Blocks(ABC):
         """Join the task's results (values × rows) in the order of the labels."""
         pieces = list(self.over_shards(partial(Shard.per_row, task=task, terms=terms), terms))
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
+
+    def set_aside(self, positions: Callable[[], Ints]) -> None:  # noqa: B027
+        """A costly source keeps every term at these rows, from its next full pass."""
+
+    def take_set_aside(self) -> Floats | None:
+        return None
 
 
 def summed(parts: Iterable[list[Floats]]) -> list[Floats]:

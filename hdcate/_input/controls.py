@@ -1,24 +1,25 @@
 """The `controls` argument: names, dictionaries or a formula."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hdcate._arrays import Ints
+from hdcate._arrays import Floats, Ints
 from hdcate._errors import InputError
 from hdcate._input.blocks import Blocks, Labels
-from hdcate._input.design import Design
+from hdcate._input.design import Base, Design, Term
 from hdcate._input.dictionary import Dictionary
-from hdcate._input.encoding import build_design
+from hdcate._input.encoding import build_design, distinctly_named
 from hdcate._input.formula import ControlFormula
+from hdcate._input.profile import Numbers, Profile
 from hdcate._input.redundancy import without_redundant_products
 from hdcate._input.store import MemoryStore, Store
-from hdcate._input.survey import Numbers, Survey
 from hdcate._input.table import as_table, is_name, require_columns
-from hdcate._input.values import as_numbers
+from hdcate._input.values import as_numbers, level_codes
+from hdcate._limits import refuse_unsupported
 from hdcate._options import as_list
 
 
@@ -33,6 +34,32 @@ class Controls:
     def blocks(self, labels: Labels) -> Blocks:
         return self.store.blocks(self.design, labels)
 
+    def without(self, is_unwanted: Callable[[Term], bool]) -> "Controls":
+        terms = tuple(term for term in self.design.terms if not is_unwanted(term))
+        return replace(self, design=Design(self.design.bases, terms))
+
+    def with_level_terms(
+        self, factor: Hashable, column: pd.Series, codes: Ints, terms: Mapping[str, Floats]
+    ) -> "Controls":
+        """Terms with one value in each level. `column` and `codes` are at the sample's rows."""
+        key, store = factor, self.store
+        if factor not in store.names:  # a formula's own table, whose rows are the sample's
+            whole = pd.Series(column.array, self.rows).reindex(range(len(store.index)))
+            store = MemoryStore(
+                as_table({key: whole, **{name: store.column(name) for name in store.names}})
+            )
+        own = next((b.levels for b in self.design.bases if b.column == key and b.levels), None)
+        first = column.iloc[np.unique(codes, return_index=True)[1]]
+        levels = own or tuple(first.dropna().tolist())
+        bases, added = list(self.design.bases), list(self.design.terms)
+        for name, values in terms.items():
+            by_level = np.zeros(len(levels) + 1)
+            by_level[level_codes(first, levels)] = values
+            added.append(Term(name, (len(bases),), (factor,), name))
+            centre, scale = values[codes].mean(), values[codes].std() or 1.0
+            bases.append(Base(key, name, centre, scale, levels=levels, by_level=tuple(by_level)))
+        return Controls(Design(tuple(bases), distinctly_named(added)), store, self.rows)
+
 
 class ControlRequest:
     """What the user asked for. The by columns are always added."""
@@ -43,13 +70,13 @@ class ControlRequest:
         """`taken` gives the role of each column that has one already."""
         self._store, self._by = store, by
         self._formula = None
-        if isinstance(controls, str) and controls not in store.names:
-            store.refuse_if_streamed("A formula", "Pass a list of names, or a Dictionary.")
+        if is_formula(controls, store):
+            refuse_unsupported([store.limits], {"A formula": True})
             others = [name for name in store.names if name not in taken]
             self._formula = ControlFormula(controls, store.names, others)
             controls = self._formula.variables
         items = _as_list(controls, store.names)
-        self._dictionaries = [item for item in items if isinstance(item, Dictionary)]
+        self.dictionaries = [item for item in items if isinstance(item, Dictionary)]
         names = [
             name
             for item in items
@@ -57,25 +84,29 @@ class ControlRequest:
         ]
         require_columns(store.names, names, "controls")
         for name in names:
-            if taken.get(name) in ("outcome", "treatment"):
+            if taken.get(name) not in (None, "cluster", "weights"):
                 raise InputError(
                     f"Column {name!r} is the {taken[name]}, so it cannot also be a control. "
                     "Remove it from controls."
                 )
         self.names = list(dict.fromkeys([*names, *by]))
 
-    def survey(self, rows: Ints) -> Survey:
-        powered = {name for dictionary in self._dictionaries for name in dictionary.columns}
-        return self._store.survey(self.names, rows, powered)
+    def profile(self, rows: Ints) -> Profile:
+        powered = {name for dictionary in self.dictionaries for name in dictionary.columns}
+        if not self.names:
+            return Profile({}, np.zeros(len(rows), dtype=bool))
+        return self._store.profile(self.names, rows, powered)
 
-    def build(self, found: Survey, rows: Ints) -> Controls:
+    def build(self, found: Profile, rows: Ints) -> Controls:
         # This also refuses identifiers, before a formula could expand them.
-        design = build_design(found.columns, self._dictionaries)
+        design = build_design(found.columns, self.dictionaries)
+        if not self.names:
+            return Controls(design, self._store, rows)
         if self._formula is not None:
             return self._from_formula(self._formula, found, rows)
         return Controls(without_redundant_products(design, self._store, rows), self._store, rows)
 
-    def _from_formula(self, formula: ControlFormula, found: Survey, rows: Ints) -> Controls:
+    def _from_formula(self, formula: ControlFormula, found: Profile, rows: Ints) -> Controls:
         raw = {name: self._store.column(name).iloc[rows] for name in self.names}
         gaps = {name: column.isna() for name, column in raw.items() if found.columns[name].missing}
         for name in gaps:
@@ -92,13 +123,17 @@ class ControlRequest:
                 label = f"{name} is missing"
                 columns[label], origins[label] = missing.to_numpy(), ((name,), label)
         store, everyone = MemoryStore(as_table(columns)), np.arange(len(rows))
-        design = build_design(store.survey(list(columns), everyone, ()).columns, [])
+        design = build_design(store.profile(list(columns), everyone, ()).columns, [])
         terms = tuple(
             replace(term, variables=variables, family=family)
             for term in design.terms
             for variables, family in [origins[term.variables[0]]]
         )
         return Controls(Design(design.bases, terms), store, everyone)
+
+
+def is_formula(controls: Any, store: Store) -> bool:
+    return isinstance(controls, str) and controls not in store.names
 
 
 def _as_list(controls: Any, present: Sequence[Hashable]) -> list[Any]:

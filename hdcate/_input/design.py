@@ -8,9 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcate._arrays import Floats, Ints
+from hdcate._arrays import Floats, Ints, spans
+from hdcate._compiled.columns import Columns, products
 from hdcate._input.values import as_numbers, level_codes
-from hdcate._kernels import Columns, products
+from hdcate._threads import in_threads
+
+# A table this small stays in the processor's cache, in whatever order it is stored.
+_SMALL_TABLE = 500_000
+# Copies of a table's columns may take this share of its size, or else this many values.
+_COPIED_SHARE, _COPIED_VALUES = 1 / 6, 4_000_000
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,7 @@ class Base:
     levels: tuple[Any, ...] | None = None  # of a categorical column
     level: int | None = None  # the code that an indicator marks; −1 marks missing values
     highest_power: int = 1
+    by_level: tuple[float, ...] | None = None  # a number for each level, and one for no level
 
 
 @dataclass(frozen=True)
@@ -68,42 +75,96 @@ class Design:
 class TermReader:
     """Computes terms from the columns of one partition. Terms of absent columns cannot be read."""
 
-    def __init__(self, design: Design, columns: Mapping[Hashable, pd.Series]) -> None:
-        self._factors = design.factors
+    def __init__(
+        self, design: Design, columns: Mapping[Hashable, pd.Series], start: int = 0
+    ) -> None:
+        """`start` is the position in the table of the columns' first row."""
+        self._factors, self._start = design.factors, start
         present = [b for b, base in enumerate(design.bases) if base.column in columns]
         bases = [design.bases[b] for b in present]
         self._position = np.full(len(design.bases), -1, dtype=np.int64)
         self._position[present] = np.arange(len(present))
         arrays: dict[tuple[Hashable, bool], Floats] = {}
         for base in bases:
-            if (key := (base.column, base.level is None)) not in arrays:
+            if (key := (base.column, base.level is None and base.by_level is None)) not in arrays:
                 arrays[key] = _encoded(base, columns[base.column])
         self._columns = Columns(
-            [arrays[base.column, base.level is None] for base in bases],
+            [
+                arrays[base.column, base.level is None]
+                if base.by_level is None
+                else np.array(base.by_level)[arrays[base.column, False]]
+                for base in bases
+            ],
             np.array([base.centre for base in bases], dtype=float),
             np.array([base.scale for base in bases], dtype=float),
             np.array([base.filler for base in bases], dtype=float),
             np.array([base.level or 0 for base in bases], dtype=np.int64),
         )
+        self._n_rows = max(map(len, arrays.values()), default=0)
+        strided = sum(array.strides[0] > 8 for array in arrays.values())
+        self.is_large_and_by_rows = strided * self._n_rows > _SMALL_TABLE
+        self._copies: dict[int, Floats] = {}
+        self._copied: tuple[Columns, Ints] | None = None
 
-    def read(self, terms: Ints | None, rows: Ints) -> Floats:
+    def read(self, terms: Ints | None, rows: Ints, out: Floats | None = None) -> Floats:
         """Terms × rows. None stands for all terms."""
         factors = self._factors if terms is None else self._factors[terms]
-        if (factors[:, 1:] < 0).all():
-            return self._gather(factors[:, 0], rows)
+        if _are_single(factors):
+            columns, positions = self._source(factors[:, 0])
+            return columns.gather(positions, rows - self._start, out)
         used = np.unique(factors[factors >= 0])
         local = np.where(factors < 0, -1, np.searchsorted(used, factors))
-        return products(self._gather(used, rows), local)
+        columns, positions = self._source(used)
+        return products(columns.gather(positions, rows - self._start), local, out)
 
-    def _gather(self, bases: Ints, rows: Ints) -> Floats:
-        positions = self._position[bases]
-        if (positions < 0).any():
-            raise LookupError("a term needs a column that was not loaded")
-        return self._columns.gather(positions, rows)
+    def sums(
+        self, terms: Ints | None, rows: Ints, first: Floats, second: Floats
+    ) -> tuple[Floats, Floats]:
+        """first @ z.T and second @ z².T, for the z that `read` would give."""
+        factors = self._factors if terms is None else self._factors[terms]
+        if _are_single(factors):
+            columns, positions = self._source(factors[:, 0])
+            return columns.sums(positions, rows - self._start, first, second)
+        z = self.read(terms, rows)
+        return first @ z.T, second @ (np.square(z, out=z) if len(second) else z).T
+
+    def keep(self, terms: Ints) -> None:
+        """Copy the columns of recurring narrow passes out of a table that is stored by rows."""
+        if not self.is_large_and_by_rows:
+            return
+        factors = self._factors[terms]
+        wanted = np.unique(factors[factors >= 0]).tolist()
+        new = [base for base in wanted if base not in self._copies]
+        most = max(_COPIED_SHARE * len(self._position), _COPIED_VALUES / self._n_rows)
+        if not new or len(wanted) > most:
+            return
+        if len(self._copies) + len(new) > most:
+            new, self._copies, self._copied = wanted, {}, None
+        fresh, positions = np.empty((len(new), self._n_rows)), self._position[new]
+
+        def copy(span: slice) -> None:
+            fresh[:, span] = self._columns.gather(positions, np.arange(span.start, span.stop))
+
+        list(in_threads(copy, spans(self._n_rows, 2048)))
+        self._copies.update(zip(new, fresh, strict=True))
+        zeros, position = np.zeros(len(self._copies)), np.full_like(self._position, -1)
+        position[list(self._copies)] = np.arange(len(zeros))
+        arrays = list(self._copies.values())
+        self._copied = Columns(arrays, zeros, zeros + 1, zeros, zeros.astype(np.int64)), position
+
+    def _source(self, bases: Ints) -> tuple[Columns, Ints]:
+        for columns, position in filter(None, (self._copied, (self._columns, self._position))):
+            if (positions := position[bases]).min(initial=0) >= 0:
+                return columns, positions
+        raise LookupError("a term needs a column that was not loaded")
+
+
+def _are_single(factors: Ints) -> bool:
+    return factors.shape[1] == 1 or bool((factors[:, 1] < 0).all())
 
 
 def _encoded(base: Base, column: pd.Series) -> Floats:
-    if base.level is None:
+    if base.level is None and base.by_level is None:
         return as_numbers(column)
     if base.levels is None:
         return -column.isna().to_numpy().astype(np.int32)

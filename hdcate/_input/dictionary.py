@@ -3,7 +3,8 @@
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 
-from hdcate._errors import InputError, shown
+from hdcate._errors import InputError
+from hdcate._messages import shown
 from hdcate._options import as_list, checks_option_names, whole_number
 
 MOST_DEGREE = 6

@@ -1,4 +1,4 @@
-"""From surveyed columns to a design: indicators, powers and interactions."""
+"""From profiled columns to a design: indicators, powers and interactions."""
 
 import itertools
 from collections import Counter
@@ -10,7 +10,7 @@ import numpy as np
 from hdcate._errors import InputError
 from hdcate._input.design import Base, Design, Term
 from hdcate._input.dictionary import Dictionary
-from hdcate._input.survey import MOST_LEVELS, Categories, Numbers, too_many_levels
+from hdcate._input.profile import MOST_LEVELS, Categories, Numbers, too_many_levels
 from hdcate._input.values import ordered_levels, refuse_numbers_as_text
 
 MOST_TERMS = 50_000
@@ -59,12 +59,12 @@ def _refuse_too_many(size: int, remedy: str) -> None:
 def _bases(name: Hashable, found: Numbers | Categories) -> list[Base]:
     if isinstance(found, Categories):
         return _indicators(name, found)
-    number = Base(name, str(name), found.mean, found.sd or 1.0, found.mean)
+    centre, scale = found.mean, found.sd or 1.0
     if len(found.distinct) == 2:
-        low, high = found.distinct
-        number = replace(number, centre=low, scale=high - low)
+        centre, scale = found.distinct[0], found.distinct[1] - found.distinct[0]
     # With k values, the powers from k on are combinations of the lower ones.
-    number = replace(number, highest_power=max(len(found.distinct) - 1, 0))
+    powers = max(len(found.distinct) - 1, 0)
+    number = Base(name, str(name), centre, scale, found.mean, highest_power=powers)
     if not found.missing:
         return [number]
     return [number, Base(name, f"{name} is missing", level=-1)]

@@ -1,84 +1,81 @@
 """Split the rows for cross-fitting."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hdcate._arrays import Bools, Ints
+from hdcate._arrays import Ints
 from hdcate._errors import InputError, counted
 from hdcate._input.sample import Sample
-from hdcate._options import whole_number
+from hdcate._messages import given, named, option
 from hdcate._random import Stream, generator
+from hdcate._settings import OPTIONS, checked
 
-MOST_FOLDS = 100
-MOST_REPEATS = 100
-FEWEST_IN_ARM = 5
-ARM_NAMES = ("untreated", "treated")
+MOST_FOLDS = OPTIONS["folds"].metadata["bounds"][1]
+FEWEST_IN_STRATUM = 5
 
 
 @dataclass(frozen=True)
 class Split:
     fold: Ints  # each row's, from 0
     labels: Any  # an array with each fold's name
+    is_random: bool = False
 
     def __len__(self) -> int:
         return len(self.labels)
 
 
-def read_splits(
-    sample: Sample, folds: Any, repeats: int, seed: int, groups: Ints | None
-) -> list[Split]:
-    """`groups` have first stages of their own, so each is spread over the folds."""
-    repeats = whole_number("repeats", repeats, 1, MOST_REPEATS)
+def read_splits(sample: Sample, strata: Ints, folds: Any, repeats: int, seed: int) -> list[Split]:
+    """Random folds share out each stratum evenly."""
+    repeats = checked("repeats", repeats)
     if hasattr(folds, "get_n_splits"):
         raise InputError(
             f"folds got a {type(folds).__name__}. Pass the number of folds, or each row's fold."
         )
     is_count = not isinstance(folds, str) and not hasattr(folds, "__len__")
-    count = whole_number("folds", folds, 1, MOST_FOLDS) if is_count else 0
+    count = checked("folds", folds) if is_count else 0
     if repeats > 1 and count <= 1:
         raise InputError(
-            f"repeats={repeats} needs random folds, since a fixed split would only repeat itself. "
-            "Pass folds as a count of 2 or more, or leave repeats at 1."
+            f"{given('repeats', repeats)} needs random folds, since a fixed split would only "
+            "repeat itself. Pass folds as a count of 2 or more, or leave repeats at 1."
         )
     if not is_count:
         return [_given_split(sample, folds)]
-    strata = sample.treated + (0 if groups is None else 2 * groups)
-    units = None if sample.clusters is None else sample.clusters.codes
-    return [
-        Split(deal(strata, units, count, generator(seed, Stream.FOLDS, repeat)), np.arange(count))
-        for repeat in range(repeats)
-    ]
+    streams = (generator(seed, Stream.FOLDS, repeat) for repeat in range(repeats))
+    drawn = (assign_folds(strata, sample.units, count, stream) for stream in streams)
+    return [Split(fold, np.arange(count), count > 1) for fold in drawn]
 
 
-def deal(strata: Ints, units: Ints | None, count: int, random: np.random.Generator) -> Ints:
-    """Deal rows, or whole clusters, to `count` piles, evenly within each stratum."""
+def assign_folds(strata: Ints, units: Ints | None, count: int, random: np.random.Generator) -> Ints:
+    """Assign rows, or whole clusters, to `count` folds, evenly within each stratum."""
     if units is not None:
         # Clusters that hold several strata form strata of their own.
         lowest = np.full(units.max() + 1, strata.max(), dtype=np.int64)
         highest = np.zeros_like(lowest)
         np.minimum.at(lowest, units, strata)
         np.maximum.at(highest, units, strata)
-        return deal(lowest + highest, None, count, random)[units]
-    pile = np.zeros(len(strata), dtype=np.int32)
+        return assign_folds(lowest + highest, None, count, random)[units]
+    fold = np.zeros(len(strata), dtype=np.int32)
     if count > 1:
         order = random.permutation(len(strata))
         order = order[np.argsort(strata.astype(np.int16)[order], kind="stable")]
-        pile[order] = np.arange(len(strata)) % count
-    return pile
+        fold[order] = np.arange(len(strata)) % count
+    return fold
 
 
-def require_both_arms(
-    fold: Ints, labels: Any, treated: Bools, units: Ints | None, where: str = ""
+def require_every_stratum(
+    split: Split, strata: Ints, names: Mapping[int, str], units: Ints | None, where: str
 ) -> None:
-    for arm, name in enumerate(ARM_NAMES):
-        members = treated == arm
+    fold, labels = split.fold, split.labels
+    for stratum, name in names.items():
+        members = strata == stratum
         per_fold = np.bincount(fold[members], minlength=len(labels))
-        size, needed = int(per_fold.sum()), max(FEWEST_IN_ARM, 2 * len(labels))
+        size, needed = int(per_fold.sum()), max(FEWEST_IN_STRATUM, 2 * len(labels))
         if size < needed:
-            fewer = "Use fewer folds, or" if size >= FEWEST_IN_ARM else "To go on,"
+            fewer = "Use fewer folds, or" if size >= FEWEST_IN_STRATUM else "To go on,"
             raise InputError(
                 f"With {counted(size, f'{name} row')}{where}, that arm is too small for "
                 f"{counted(len(labels), 'fold')}, which needs {needed}. {fewer} get more rows."
@@ -101,10 +98,10 @@ def _given_split(sample: Sample, folds: Any) -> Split:
     fold, labels = pd.factorize(sample.values_of(folds, "folds"), sort=True)
     if len(labels) > MOST_FOLDS:
         raise InputError(
-            f"folds has {len(labels):,} different labels, over the limit of {MOST_FOLDS}. To keep "
-            "groups of rows together, pass them as cluster=."
+            f"{named('folds')} has {len(labels):,} different labels, over the limit of "
+            f"{MOST_FOLDS}. To keep groups of rows together, pass them as {option('cluster')}."
         )
-    if sample.clusters is not None:
+    if sample.clusters is not None and sample.roles.cluster is not None:
         codes = sample.clusters.codes
         of_cluster = np.empty(len(sample.clusters.labels), dtype=fold.dtype)
         of_cluster[codes] = fold

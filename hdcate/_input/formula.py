@@ -1,9 +1,11 @@
 """Controls given as a formula. A formula is code: formulaic evaluates it."""
 
 import ast
+import math
+import os
 import re
 import warnings
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,10 +17,15 @@ from hdcate._errors import InputError, counted, suggestion
 from hdcate._input.encoding import MOST_TERMS, require_few_levels
 from hdcate._input.table import require_columns
 from hdcate._input.values import as_numbers, is_categorical
+from hdcate._messages import given, phrase
+from hdcate._read.text import cell_text
 
 _QUOTED = r"""`([^`]*)`|\bQ\((['"])(.*?)\2\)"""
 _STRING = r"""'[^']*'|"[^"]*\""""
 _MOST_CROSSINGS = 100_000
+_MOST_VALUES = 500_000_000
+# Past this many values, a factor that stands alone stays one column, as it does in a list of names.
+_MOST_INDICATOR_VALUES = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -46,8 +53,8 @@ class ControlFormula:
             raise self._failure(error, _syntax_remedy(text, present)) from None
         if not isinstance(self._formula, formulaic.SimpleFormula):
             raise InputError(
-                f"controls={text!r} has several parts. Join the controls with +, and write a "
-                "fixed effect as C(name)."
+                f"{given('controls', text)} has several parts. Join the controls with +, and "
+                "write a fixed effect as C(name)."
             )
         factors = [factor for term in self._formula for factor in term.factors]
         for factor in factors:
@@ -61,59 +68,126 @@ class ControlFormula:
         self.variables = [name for name in present if name in needed]
 
     def expand(self, columns: dict[Hashable, pd.Series]) -> Expanded:
-        from formulaic.errors import DataMismatchWarning
-
         frame = pd.DataFrame({name: _for_formulaic(column) for name, column in columns.items()})
-        self._refuse_too_wide(frame)
+        widths = {term: self._width_of(term, frame) for term in self._formula}
+        whole = [
+            term
+            for term, width in widths.items()
+            if width * len(frame) > _MOST_INDICATOR_VALUES and width > 1 and _is_one_factor(term)
+        ]
+        rest = [term for term in widths if term not in whole]
+        _refuse_too_wide(sum(widths[term] for term in rest), len(frame))
+        made = dict(self._evaluated(rest, frame))
+        for term in whole:
+            (name,) = self._variables_of(term)
+            made[term] = {str(term): _labels_of(frame[name])}
+        origins: dict[Hashable, tuple[tuple[Hashable, ...], str]] = {}
+        table: dict[str, Any] = {}
+        for term in widths:
+            if variables := self._variables_of(term):
+                table |= made[term]
+                origins |= dict.fromkeys(made[term], (variables, str(term)))
+        return Expanded(pd.DataFrame(table, copy=False), origins)
+
+    def _evaluated(self, terms: list[Any], frame: pd.DataFrame) -> Iterator[tuple[Any, Any]]:
+        """Each term with its columns by name."""
+        from formulaic import SimpleFormula
+        from formulaic.errors import DataMismatchWarning
+        from formulaic.parser.types import Term
+
+        summed = {factor: _with_true_as_one(factor) for term in terms for factor in term.factors}
+        evaluated = [Term(summed[factor] for factor in term.factors) for term in terms]
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore", RuntimeWarning)
                 warnings.simplefilter("error", DataMismatchWarning)
                 # Every level gets an indicator, so that no result depends on a reference level.
-                matrix = self._formula.get_model_matrix(
+                matrix = SimpleFormula(evaluated).get_model_matrix(
                     frame, context=_FUNCTIONS, na_action="ignore", ensure_full_rank=False
                 )
         except Exception as error:
             raise self._failure(error, "Correct that term, or add it to the table.") from None
         spec = matrix.model_spec
-        origins: dict[Hashable, tuple[tuple[Hashable, ...], str]] = {}
-        for term, positions in spec.term_indices.items():
-            used = set().union(*(self._columns_of[factor.expr] for factor in term.factors))
-            if len(positions) == 2 and _are_complements(matrix.iloc[:, positions].to_numpy()):
-                positions = positions[1:]
-            if variables := tuple(name for name in self.variables if name in used):
-                origins.update({spec.column_names[p]: (variables, str(term)) for p in positions})
-        table = pd.DataFrame({name: np.asarray(matrix[name], dtype=float) for name in origins})
-        for name in origins:
-            if invalid := int((~np.isfinite(table[name])).sum()):
-                raise InputError(
-                    f"The formula's term {name!r} is undefined or infinite in "
-                    f"{counted(invalid, 'row')}. Change the term, or leave those rows out."
-                )
-        return Expanded(table, origins)
+        all_names, positions = spec.column_names, spec.term_indices
+        for term, twin in zip(terms, evaluated, strict=True):
+            found = {}
+            for position in positions[twin]:
+                name = all_names[position]
+                column = np.asarray(matrix[name], dtype=float)
+                for factor in term.factors:
+                    name = name.replace(summed[factor].expr, factor.expr)
+                if invalid := int((~np.isfinite(column)).sum()):
+                    raise InputError(
+                        f"The formula's term {name!r} is undefined or infinite in "
+                        f"{counted(invalid, 'row')}. Change the term, or leave those rows out."
+                    )
+                found[name] = column
+            if len(found) == 2 and _are_complements(np.column_stack(list(found.values()))):
+                del found[next(iter(found))]
+            yield term, found
 
-    def _refuse_too_wide(self, frame: pd.DataFrame) -> None:
+    def _variables_of(self, term: Any) -> tuple[Hashable, ...]:
+        used = set().union(*(self._columns_of[factor.expr] for factor in term.factors))
+        return tuple(name for name in self.variables if name in used)
+
+    def _width_of(self, term: Any, frame: pd.DataFrame) -> int:
         """An estimate from the labels of each factor, made before anything is allocated."""
-        width = 0
-        for term in self._formula:
-            columns = 1
-            for factor in term.factors:
-                columns *= _width_of(factor.expr, self._columns_of[factor.expr], frame)
-            width += columns
-        if width > MOST_TERMS or width * len(frame) > 500_000_000:
-            raise InputError(
-                f"The formula makes about {width:,} terms in {len(frame):,} rows, over the limit "
-                f"of {MOST_TERMS:,} terms and 500 million values. Use fewer terms, or a "
-                "Dictionary, which is never held in memory whole."
-            )
+        return math.prod(_width_of(f.expr, self._columns_of[f.expr], frame) for f in term.factors)
 
     def _failure(self, error: Exception, remedy: str) -> InputError:
         if isinstance(error.__cause__, InputError):
             return error.__cause__
         reason = str(error).partition("\n")[0].rstrip(".")
+        also = phrase("is not a column, and ", shell="")
         return InputError(
-            f"controls={self.text!r} is not a column, and fails as a formula: {reason}. {remedy}"
+            f"{given('controls', self.text)} {also}fails as a formula: {reason}. {remedy}"
         )
+
+
+def _refuse_too_wide(width: int, n_rows: int) -> None:
+    most = _MOST_VALUES
+    if hasattr(os, "sysconf"):
+        # At the peak, the terms are held four times over, in 8 bytes a value.
+        most = min(most, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 32)
+    if width > MOST_TERMS or width * n_rows > most:
+        raise InputError(
+            f"The formula makes about {width:,} terms in {n_rows:,} rows, over the limit of "
+            f"{MOST_TERMS:,} terms and {most // 10**6:,} million values. Use fewer terms, or "
+            f"{phrase('a Dictionary, which', shell='--dictionary-degree, whose table')} is "
+            "never held in memory whole."
+        )
+
+
+def _is_one_factor(term: Any) -> bool:
+    """Whether it is a bare name, or C() of one."""
+    first, *others = term.factors
+    is_call = re.fullmatch(r"(C|factor)\((\w+|`[^`]*`)\)", first.expr)
+    return not others and (first.eval_method.value == "lookup" or is_call is not None)
+
+
+def _labels_of(column: pd.Series) -> Any:
+    """As text that no later step can take for numbers."""
+    codes, levels = pd.factorize(column)
+    return np.array([f"[{cell_text(level)}]" for level in levels.tolist()], dtype=object)[codes]
+
+
+def _with_true_as_one(factor: Any) -> Any:
+    """NumPy adds truth values as a logical or. Multiplying by 1 first gives their sum, as in R."""
+    code = factor.expr
+    if factor.eval_method.value != "python":
+        return factor
+    quoted = [found[0] for found in re.finditer(_QUOTED, code)]
+    numbers = iter(range(len(quoted)))
+    tree = ast.parse(re.sub(_QUOTED, lambda _: f"_quoted{next(numbers)}_", code).strip())
+    sums = [
+        node
+        for node in ast.walk(tree)
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub)
+    ]
+    for node in sums:
+        node.left = ast.BinOp(ast.Constant(1), ast.Mult(), node.left)
+    written = re.sub(r"_quoted(\d+)_", lambda found: quoted[int(found[1])], ast.unparse(tree))
+    return type(factor)(written, eval_method="python") if sums else factor
 
 
 def _without_text(code: str) -> str:
@@ -132,27 +206,45 @@ def _syntax_remedy(text: str, present: Sequence[Hashable]) -> str:
 def _refuse_misleading(text: str, n_columns: int) -> None:
     """What formulaic would misread, or take too long to expand."""
     bare = _without_text(text)
-    left, tilde, _ = bare.partition("~")
-    if tilde and left.strip():
-        raise InputError(
-            f"controls={text!r} has a left side. Give only the controls, as in '~ a + b'."
-        )
     # Inside a call or braces the text is Python, and elsewhere a power crosses terms.
     found = 1
     while found:
         bare, found = re.subn(r"\{[^{}]*\}|(?<=\w)\((?:[^()]|\([^()]*\))*\)", "call", bare)
+    left, tilde, _ = bare.partition("~")
+    if tilde and left.strip():
+        raise InputError(
+            f"{given('controls', text)} has a left side. Give only the controls, as in '~ a + b'."
+        )
     if re.search(r"\w\s*(\^|\*\*)", bare):
         raise InputError(
             f"In the formula {text!r}, a power of one term is only that term again. Write a "
             "square as I(x**2), or use hdcate.Dictionary."
         )
-    for inside, power in re.findall(r"\(([^()]*)\)\s*(?:\^|\*\*)\s*(\d+)", bare):
-        size = sum(n_columns if term.strip() == "." else 1 for term in inside.split("+"))
-        if size ** min(int(power), 30) > _MOST_CROSSINGS:
-            raise InputError(
-                f"The formula crosses {size:,} terms to degree {power}, over the limit of "
-                f"{_MOST_CROSSINGS:,} combinations. Use hdcate.Dictionary."
-            )
+    # From the innermost brackets out, each is replaced by how many terms it makes.
+    bare = re.sub(r"(?<![\w.])\.(?![\w.])", f"#{n_columns}", f"({bare})")
+    found = 1
+    while found:
+        bare, found = re.subn(r"\(([^()]*)\)(?:\s*(?:\^|\*\*)\s*(\d+))?", _count_terms, bare)
+
+
+def _count_terms(found: re.Match[str]) -> str:
+    def crossed(part: str) -> int:
+        return math.prod(map(int, re.findall(r"#(\d+)", part)))
+
+    summands = [summand.split("*") for summand in re.split(r"[-+]", found[1]) if summand.strip()]
+    size = sum(math.prod(1 + crossed(part) for part in parts) - 1 for parts in summands)
+    power = int(found[2] or 1)
+    if size > MOST_TERMS and power == 1:
+        raise InputError(
+            f"The formula makes {size:,} terms, over the limit of {MOST_TERMS:,}. Each * doubles "
+            "them: write (a + b + c)**2 for the products of pairs."
+        )
+    if size ** min(power, 30) > _MOST_CROSSINGS:
+        raise InputError(
+            f"The formula crosses {size:,} terms to degree {power}, over the limit of "
+            f"{_MOST_CROSSINGS:,} combinations. Use hdcate.Dictionary."
+        )
+    return f"#{sum(math.comb(size, order + 1) for order in range(min(power, size)))}"
 
 
 def _width_of(expression: str, names: set[str], frame: pd.DataFrame) -> int:

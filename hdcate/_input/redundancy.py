@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdcate._arrays import Floats, Ints
-from hdcate._input.blocks import Block, Labels
+from hdcate._input.blocks import Block, ByCell, Labels
 from hdcate._input.design import Design
 from hdcate._input.store import Store
 
@@ -18,7 +18,7 @@ class _Fingerprints:
     """Sums of each term against a few fixed, irregular sequences."""
 
     n_terms: int
-    by_cell = False
+    by_cell = ByCell.NO
 
     def empty(self) -> list[Floats]:
         return [

@@ -9,7 +9,7 @@ import numpy as np
 
 from hdcate._arrays import Bools, Floats, Ints
 from hdcate._errors import InputError
-from hdcate._input.blocks import Block, Labels
+from hdcate._input.blocks import Labels, terms_of
 from hdcate._input.controls import Controls
 
 REMEDY = (
@@ -39,7 +39,7 @@ def refuse_separating_range(controls: Controls, treated: Bools, clusters: Ints |
         return
     for per_arm, limit in _LOOKS:
         rows = np.sort(np.concatenate([_spread_out(members, per_arm) for members in arms]))
-        z = controls.blocks(Labels.bare(controls.rows[rows])).per_row(_values, terms)
+        z = controls.blocks(Labels.bare(controls.rows[rows])).per_row(terms_of, terms)
         gaps = _widest_gaps(z, treated[rows])
         terms, gaps = terms[gaps > limit], gaps[gaps > limit]
         if not len(terms):
@@ -62,10 +62,6 @@ def _could_be_chance(untreated: int, treated: int, n_terms: int) -> bool:
 
 def _spread_out(rows: Ints, most: int) -> Ints:
     return rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int)]
-
-
-def _values(block: Block) -> Floats:
-    return block.z
 
 
 def _widest_gaps(z: Floats, treated: Bools) -> Floats:

@@ -6,14 +6,17 @@ from typing import Any
 
 from hdcate._errors import InputError
 from hdcate._input.store import MemoryStore, Store
+from hdcate._input.streaming.frames import is_dask_frame
 from hdcate._input.streaming.parquet_paths import parquet_paths
 from hdcate._input.table import as_table
 
 
 def open_store(data: Any) -> Store:
+    if isinstance(data, Store):
+        return data
     if isinstance(data, str | os.PathLike):
         return _parquet_store(os.fsdecode(data))
-    if type(data).__module__.partition(".")[0] == "dask" and hasattr(data, "select_dtypes"):
+    if is_dask_frame(data):
         from hdcate._input.streaming.dask_store import DaskStore
 
         return DaskStore(data)

@@ -8,11 +8,21 @@ import pandas as pd
 
 from hdcate._arrays import Ints
 from hdcate._errors import InputError
-from hdcate._input.blocks import Blocks, Labels, Result, Shard
+from hdcate._input.blocks import Answer, Blocks, Labels, Shard
 from hdcate._input.design import Design, TermReader
-from hdcate._input.survey import Survey, survey
+from hdcate._input.profile import Profile, profile
 from hdcate._input.table import Table, as_series, is_name, require_columns
 from hdcate._input.values import plain
+from hdcate._limits import Limits
+from hdcate._messages import phrase
+
+STREAMED = Limits(
+    "{} needs the whole table in memory, and this one is streamed.",
+    {
+        "A formula": f"Pass a list of names{phrase(', or a Dictionary', shell='')}.",
+        "A first stage of Learners": "Use a built-in first stage.",
+    },
+)
 
 
 class Store(ABC):
@@ -25,8 +35,8 @@ class Store(ABC):
         """One whole column, made `plain`."""
 
     @abstractmethod
-    def survey(self, names: Sequence[Hashable], rows: Ints, powered: Collection[Any]) -> Survey:
-        """Survey these columns at the given ascending positions."""
+    def profile(self, names: Sequence[Hashable], rows: Ints, powered: Collection[Any]) -> Profile:
+        """Profile these columns at the given ascending positions."""
 
     @abstractmethod
     def blocks(self, design: Design, labels: Labels) -> Blocks:
@@ -35,6 +45,10 @@ class Store(ABC):
     @abstractmethod
     def release(self) -> None:
         """Drop what was kept to speed up passes. A result holds on to its store."""
+
+    @property
+    def limits(self) -> Limits | None:
+        return STREAMED if self.streamed else None
 
     def named(self, name: Any, role: str) -> pd.Series:
         require_columns(self.names, [name], role)
@@ -57,12 +71,6 @@ class Store(ABC):
             )
         return plain(column, role)
 
-    def refuse_if_streamed(self, option: str, remedy: str) -> None:
-        if self.streamed:
-            raise InputError(
-                f"{option} needs the whole table in memory, and this one is streamed. {remedy}"
-            )
-
 
 class MemoryStore(Store):
     streamed = False
@@ -75,8 +83,8 @@ class MemoryStore(Store):
     def column(self, name: Hashable) -> pd.Series:
         return plain(self._table.column(name), name)
 
-    def survey(self, names: Sequence[Hashable], rows: Ints, powered: Collection[Any]) -> Survey:
-        return survey(self._controls(names), rows, powered)
+    def profile(self, names: Sequence[Hashable], rows: Ints, powered: Collection[Any]) -> Profile:
+        return profile(self._controls(names), rows, powered)
 
     def blocks(self, design: Design, labels: Labels) -> Blocks:
         if self._reader is None or self._reader[0] is not design:
@@ -97,5 +105,5 @@ class _OneShard(Blocks):
     def __init__(self, shard: Shard) -> None:
         self._shard = shard
 
-    def over_shards(self, task: Callable[[Shard], Result], terms: Ints | None) -> Iterator[Result]:
+    def over_shards(self, task: Callable[[Shard], Answer], terms: Ints | None) -> Iterator[Answer]:
         yield task(self._shard)

@@ -4,13 +4,16 @@ import os
 from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence, Set
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_hashable
 
-from hdcate._errors import InputError, listing, shown, suggestion
+from hdcate._errors import InputError, listing, suggestion
+from hdcate._messages import shown
+from hdcate._read.parquet import is_unnamed_index, register_pandas_types
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,8 @@ def as_table(data: Any) -> Table:
     if library == "polars" and hasattr(data, "get_column"):
         return _Lazy(data.clone().get_column).table(data.columns, len(data))
     if library == "pyarrow" and hasattr(data, "column_names"):
-        return _Lazy(data.column).table(data.column_names, len(data))
+        names = [name for name in data.column_names if not is_unnamed_index(name)]
+        return _Lazy(partial(_arrow_column, data)).table(names, len(data))
     remedy = "Call .collect() on it first." if hasattr(data, "collect") else "Convert it to one."
     if isinstance(data, str | os.PathLike):
         remedy = "To load a file, call hdcate.read(path)."
@@ -102,7 +106,21 @@ def as_series(values: Any, what: str) -> pd.Series:
     return pd.Series(values, dtype=object if has_gaps else None, copy=False)
 
 
+def _arrow_column(table: Any, name: Hashable) -> Any:
+    """A period that was read before Arrow knew the type is a count, with the type in a note."""
+    import pyarrow
+
+    field = table.schema.field(name)
+    if b"ARROW:extension:name" not in (field.metadata or {}):
+        return table.column(name)
+    register_pandas_types()
+    kind = pyarrow.ipc.read_schema(pyarrow.schema([field]).serialize())[0].type
+    return table.column(name).cast(kind)
+
+
 def from_arrow(values: Any) -> pd.Series:
+    if hasattr(values.type, "extension_name"):
+        return values.to_pandas()
     nullable = {"int64": pd.Int64Dtype(), "uint64": pd.UInt64Dtype()} if values.null_count else {}
     return values.to_pandas(types_mapper=lambda kind: nullable.get(str(kind)))
 
@@ -110,6 +128,10 @@ def from_arrow(values: Any) -> pd.Series:
 def _from_polars(values: Any, what: str) -> pd.Series:
     """Without pyarrow, which polars does not need."""
     kind = type(values.dtype).__name__
+    if kind == "Extension":
+        # Such as pandas' period, whose file pyarrow wrote.
+        register_pandas_types()
+        return from_arrow(_arrow_column(values.to_frame().to_arrow(), values.name))
     if kind in ("Enum", "Categorical"):
         declared = values.dtype.categories.to_list() if kind == "Enum" else None
         return pd.Series(pd.Categorical(values.to_list(), declared))

@@ -12,27 +12,37 @@ import pandas as pd
 from pandas.api import types
 
 from hdcate._arrays import Floats
-from hdcate._errors import InputError, counted, listing, shown
+from hdcate._errors import HdcateWarning, InputError, counted, listing
 from hdcate._input.table import from_arrow
+from hdcate._messages import option, phrase, shown
+from hdcate._read.dates import parse_date
+from hdcate._read.labels import codes_of
+from hdcate._read.numbers import is_number, parse_number
+from hdcate._read.text import YES_NO
 
 _NUMBERS = {"floating", "mixed-integer-float", "decimal", "empty"}
 _DATES = {"date", "datetime", "datetime64"}
 _DURATIONS = {"timedelta", "timedelta64"}
-_DAY = pd.Timedelta(days=1)
 # Within these sizes, sums of squares neither overflow nor vanish.
 SMALLEST, LARGEST = 1e-120, 1e120
 _FEW_LABELS = 10
-_MEASUREMENT = re.compile(r"[-+]?[$€£]?\s*[-+]?[\d.,]*\d[\d.,]*(e[-+]?\d+)?\s*[%$€£]?", re.I)
+MAKE_CATEGORICAL = phrase("give it a categorical type", shell="pass it to --categorical")
 
 
 def plain(column: pd.Series, name: Hashable) -> pd.Series:
     """Give a column of Python objects, or of an Arrow type, the dtype that its values have."""
+    if column.dtype == np.float64:
+        return column
     if isinstance(column.dtype, pd.ArrowDtype):
         import pyarrow
 
         column = from_arrow(pyarrow.array(column))
     if isinstance(column.dtype, pd.SparseDtype):
         column = column.sparse.to_dense()
+    if isinstance(column.dtype, pd.Float32Dtype | pd.Float64Dtype):
+        # Before pandas 3, the NaN of 0/0 in such a column does not count as missing.
+        values = column.to_numpy(column.dtype.numpy_dtype, na_value=np.nan)
+        return pd.Series(values, column.index, name=column.name)
     if isinstance(column.dtype, pd.PeriodDtype):
         return column.dt.to_timestamp()
     if isinstance(column.dtype, pd.IntervalDtype):
@@ -138,19 +148,20 @@ def as_numbers(column: pd.Series) -> Floats:
         # By the local clock, so that a day stays a whole day in summer time.
         column = column.dt.tz_localize(None) - np.datetime64(0, "s")
     if column.dtype.kind == "m":
-        column = column / _DAY
+        # Before pandas 3, dividing by a Timedelta overflows for dates past 2262.
+        return column.to_numpy() / np.timedelta64(1, "D")
     narrow = column.dtype.kind in "iu" and column.dtype.itemsize <= 2
     return column.to_numpy(dtype=np.float32 if narrow else np.float64, na_value=np.nan)
 
 
 def finite_numbers(column: pd.Series, what: str) -> Floats:
-    """A float64 copy of a column that has no missing values left."""
+    """A float64 copy of a column that has no missing values left. Yes is 1, and no is 0."""
     if is_categorical(column) and column.dtype.kind != "b":
-        labels = listing(map(shown, _words_first(column.drop_duplicates().head(10_000))), most=4)
-        raise InputError(
-            f"{what} must hold numbers, but it holds text or categories: {labels}. Convert it to "
-            "numbers, such as 0 and 1 for a yes-or-no answer."
-        )
+        codes, found = pd.factorize(column)
+        answers = [YES_NO.get(str(value).strip().lower()) for value in found[:100]]
+        if None in answers or len(found) > len(answers):
+            raise _not_numbers(column, found[:10_000].tolist(), what)
+        return np.array(answers, dtype=float)[codes]
     values = np.array(as_numbers(column), dtype=float)
     if not np.isfinite(values).all():
         raise not_finite(what, int((~np.isfinite(values)).sum()))
@@ -158,10 +169,36 @@ def finite_numbers(column: pd.Series, what: str) -> Floats:
     return values
 
 
-def not_finite(what: str, count: int) -> InputError:
+def _not_numbers(column: pd.Series, values: list[Any], what: str) -> InputError:
+    labels = with_codes(column, column.name, sorted(values, key=_reads_as_number))
+    how = phrase(
+        "such as 0 and 1 for a yes-or-no answer",
+        shell="or pass it to --as-numbers if it holds numbers with units or value labels",
+    )
+    caution = ""
+    if codes := codes_of(column, column.name, values):
+        highest = max(zip(codes, values, strict=True), key=lambda pair: _sort_key(pair[0]))[1]
+        caution = (
+            f" With the codes as numbers, a positive effect is a move towards {shown(highest)}. "
+            f"Codes for no answer belong in {option('na_values')}."
+        )
     return InputError(
-        f"{what} has {counted(count, 'infinite value')}. Correct them, or set them to NaN and "
-        "choose missing=. A logarithm of zero or a division by zero is the usual cause."
+        f"{what} must hold numbers, or yes and no, but it holds {listing(labels, most=4)}. "
+        f"Convert it to numbers, {how}.{caution}"
+    )
+
+
+def with_codes(column: pd.Series, name: Hashable, values: list[Any]) -> list[str]:
+    """Values for a message, each with the code that it had in its file."""
+    codes = [f" (code {code})" for code in codes_of(column, name, values)] or [""] * len(values)
+    return [shown(value) + code for value, code in zip(values, codes, strict=True)]
+
+
+def not_finite(what: str, count: int) -> InputError:
+    mark = phrase("set them to NaN", shell="mark them with --na-values")
+    return InputError(
+        f"{what} has {counted(count, 'infinite value')}. Correct them, or {mark} and choose "
+        f"{option('missing')}. A logarithm of zero or a division by zero is the usual cause."
     )
 
 
@@ -207,13 +244,33 @@ def refuse_numbers_as_text(name: Hashable, counts: dict[Any, int]) -> None:
         return
     raise InputError(
         f"Column {name!r} holds numbers as text, {sign}. Convert it to numbers, with NaN for "
-        "missing values. If its values really are labels, give it a categorical type."
+        f"missing values. If its values really are labels, {MAKE_CATEGORICAL}."
     )
 
 
+def text_warning(name: Hashable, counts: dict[Any, int], is_by: bool) -> HdcateWarning | None:
+    """For text that becomes groups or indicators, though it may be meant as numbers or dates."""
+    texts = [level for level in counts if isinstance(level, str)]
+    dates = [text for text in texts if is_by and parse_date(text)]
+    numbers = [text for text in texts if len(texts) > _FEW_LABELS and _is_measurement(text)]
+    for kind, alike in (("dates", dates), ("numbers", numbers)):
+        # A leading zero marks a code.
+        are_codes = kind == "numbers" and any(t.isdecimal() and t[0] == "0" != t for t in alike)
+        if 2 * sum(counts[text] for text in alike) > sum(counts.values()) and not are_codes:
+            flag = f"pass it to --as-{kind}" if kind == "numbers" else "save it as dates"
+            return HdcateWarning(
+                f"Column {name!r} holds {kind} as text, such as {shown(alike[0])}, so each of its "
+                f"{len(counts):,} values is a group of its own. For {kind}, "
+                f"{phrase('convert it', shell=flag)}. If they are labels, {MAKE_CATEGORICAL}."
+            )
+    return None
+
+
+def _is_measurement(text: str) -> bool:
+    """Such as '12 kg' and 'Tk 1,200', but not 'Site 12'."""
+    is_name = text[:1].isalpha() and not re.search(r"\d[.,]\d{2}|^\w{1,3}\.? \d{3}", text)
+    return not is_name and parse_number(text.strip(), any_unit=True) is not None
+
+
 def _reads_as_number(value: Any) -> bool:
-    return isinstance(value, str) and _MEASUREMENT.fullmatch(value.strip()) is not None
-
-
-def _words_first(values: pd.Series) -> list[Any]:
-    return sorted(values.tolist(), key=_reads_as_number)
+    return isinstance(value, str) and is_number(value.strip())

@@ -1,1 +1,1 @@
-"""Lee, Okui and Whang's estimator as R computes it, reached through rpy2."""
+"""R in both directions: the engine behind `catebands`, and a comparator that runs in R."""

@@ -2,6 +2,13 @@
 
 # `grid` and `critical_value` come from low.R, as drcate returns neither.
 authors_curve <- function(path, y, d, x, controls, link, level, grid, critical_value) {
+  # drcate.R itself fails without saying which package it lacks.
+  code <- readLines(path, warn = FALSE)
+  for (package in c("locpol", "ggplot2")) {
+    if (any(grepl(package, code, useBytes = TRUE)) && !requireNamespace(package, quietly = TRUE)) {
+      stop("drcate.R needs the R packages locpol and ggplot2. Install ", package, ".")
+    }
+  }
   program <- new.env(parent = globalenv())
   source(path, local = program)
   if (!is.function(program$drcate)) {

@@ -4,6 +4,7 @@
 # `controls` is a numeric matrix that has `x` among its columns.
 lee_okui_whang <- function(y, d, x, controls, link = "logit", bandwidth = NULL, level = 0.95) {
   n <- length(y)
+  controls <- independent_columns(controls)
   parameters <- 3 * ncol(controls) + 3
   if (n <= max(parameters, 9)) {
     stop(
@@ -43,7 +44,7 @@ central_grid <- function(x) {
 
 doubly_robust_scores <- function(y, d, controls, link) {
   # Centring keeps a column such as a year from looking collinear with the intercept.
-  controls <- scale(independent_columns(controls), scale = FALSE)
+  controls <- scale(controls, scale = FALSE)
   treated <- arm_mean(y, controls, d == 1, "treated")
   untreated <- arm_mean(y, controls, d == 0, "untreated")
   propensity <- fitted_propensity(d, controls, link)

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from hdcate._arrays import Floats
 from hdcate._errors import HdcateWarning, InputError, warn
-
-Floats = NDArray[np.float64]
+from hdcate._options import choice
 
 _LIBRARY_PATH = "LD_LIBRARY_PATH"
 FOLDER = Path(__file__).parent
@@ -80,8 +80,11 @@ def entry_arguments(
     drcate: str | os.PathLike[str] | None,
 ) -> list[Any]:
     """What the function in entry.R takes, checked."""
-    columns = [column.ravel(order="F") for column in _checked_columns(y, d, x, controls)]
-    _check_options(link, bandwidth, level)
+    y, d, x, controls = (np.asarray(values, dtype=float) for values in (y, d, x, controls))
+    if not (controls == x[:, None]).all(axis=0).any():
+        controls = np.column_stack([x, controls])
+    columns = [column.ravel(order="F") for column in (y, d, x, controls)]
+    choice("link", link, ("logit", "probit"))
     paths = [] if drcate is None else [_checked_program(drcate, bandwidth)]
     widths = [] if bandwidth is None else [float(bandwidth)]
     return [str(FOLDER), *columns, link, float(level), widths, paths]
@@ -125,33 +128,6 @@ def _started_r() -> Any:
         if libraries is not None:
             os.environ[_LIBRARY_PATH] = libraries
     return rinterface
-
-
-def _checked_columns(y: ArrayLike, d: ArrayLike, x: ArrayLike, controls: ArrayLike) -> list[Floats]:
-    y, d, x, controls = (np.asarray(values, dtype=float) for values in (y, d, x, controls))
-    if controls.ndim != 2 or not y.shape == d.shape == x.shape == controls.shape[:1] or not len(y):
-        raise InputError(
-            f"y, d, x and controls have shapes {y.shape}, {d.shape}, {x.shape} and "
-            f"{controls.shape}. Give three vectors and a matrix, each with one row per unit."
-        )
-    # R's models would drop such rows without a word.
-    for name, values in {"y": y, "x": x, "controls": controls}.items():
-        if not np.isfinite(values).all():
-            raise InputError(f"`{name}` has missing or infinite values. Drop or fill those rows.")
-    if not np.isin(d, (0, 1)).all():
-        raise InputError("`d` has values other than 0 and 1. Code the treated as 1, the rest as 0.")
-    if not (controls == x[:, None]).all(axis=0).any():
-        controls = np.column_stack([x, controls])
-    return [y, d, x, controls]
-
-
-def _check_options(link: str, bandwidth: float | None, level: float) -> None:
-    if link not in ("logit", "probit"):
-        raise InputError(f"link={link!r} is unknown. Choose 'logit' or 'probit'.")
-    if bandwidth is not None and not 0 < bandwidth < np.inf:
-        raise InputError(f"bandwidth={bandwidth!r} is not usable. Give a positive number.")
-    if not 0 < level < 1:
-        raise InputError(f"level={level!r} is not between 0 and 1. For 95%, give 0.95.")
 
 
 def _checked_program(drcate: str | os.PathLike[str], bandwidth: float | None) -> str:

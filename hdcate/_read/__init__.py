@@ -3,7 +3,3 @@
 A format's module finds the names and the raw cells. `columns` then decides what the cells mean,
 by the same rules for every format.
 """
-
-from hdcate._read.reader import read
-
-__all__ = ["read"]

@@ -1,6 +1,7 @@
 """What a column's cells mean: numbers, categories, dates, truth values or words."""
 
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -8,29 +9,36 @@ import numpy as np
 import pandas as pd
 
 from hdcate._errors import InputError
+from hdcate._messages import named
 from hdcate._read.dates import read_dates
-from hdcate._read.labels import categories, labels_in_use, refuse_partly_labelled
+from hdcate._read.labels import read_labelled
 from hdcate._read.number_columns import read_numbers
 from hdcate._read.numbers import LARGEST_EXACT
 from hdcate._read.options import Options
 from hdcate._read.table import Column
-from hdcate._read.text import Texts, cell_text, is_missing_word, one_spelling
+from hdcate._read.text import YES_NO, Texts, cell_text, is_missing_word, one_spelling
 
 
-def interpret(column: Column, options: Options) -> pd.Series:
+def interpret(column: Column, options: Options) -> tuple[pd.Series, Mapping]:
+    """The values, and for a labelled column the value that stands for each code."""
+    name = column.name
+    if column.labels:
+        known = replace(column, values=without_codes(column, options.na_codes(name)))
+        values, meanings = read_labelled(known, name in options.as_text, name in options.as_numbers)
+        if meanings:
+            return _narrowed(values), meanings
+        column = replace(known, labels={})
+    return _unlabelled(column, options), {}
+
+
+def _unlabelled(column: Column, options: Options) -> pd.Series:
     name, codes = column.name, options.na_codes(column.name)
     as_text, as_numbers = name in options.as_text, name in options.as_numbers
-    stored, values = column, _without_codes(column, codes)
+    stored, values = column, without_codes(column, codes)
     column = replace(column, values=values)
-    is_numeric = values.dtype.kind in "iuf"
-
-    if not as_numbers and (labels := labels_in_use(column)):
-        if is_numeric and not as_text:
-            refuse_partly_labelled(column, labels)
-        return categories(column, labels)
     if isinstance(values.dtype, pd.CategoricalDtype) and not as_numbers:
         return values.cat.remove_unused_categories()
-    if is_numeric and not as_text:
+    if values.dtype.kind in "iuf" and not as_text:
         return _narrowed(values)
     if values.dtype.kind in "bmM" and not as_text:
         return _already_typed(column, as_numbers)
@@ -40,10 +48,9 @@ def interpret(column: Column, options: Options) -> pd.Series:
     if as_text or (not as_numbers and _are_declared_codes(written)):
         return texts.as_series()
     values = _from_text(texts, options)
-    if values.dtype.kind in "if":
-        # The code -99 also covers a text such as -99,0.
-        return _narrowed(_without_codes(Column(name, values), codes))
-    return values
+    # The code -99 also covers a text such as -99,0.
+    is_text = values.dtype.kind == "O"
+    return values if is_text else _narrowed(without_codes(Column(name, values), codes))
 
 
 def _from_text(written: Texts, options: Options) -> pd.Series:
@@ -51,14 +58,13 @@ def _from_text(written: Texts, options: Options) -> pd.Series:
     as_numbers = texts.column.name in options.as_numbers
     if not texts.distinct:
         return texts.expand(np.array([], dtype=float))
-    if {text.lower() for text in texts.distinct} <= {"true", "false"}:
-        truths = texts.expand(np.array([text.lower() == "true" for text in texts.distinct], float))
+    words = [text.lower() for text in texts.distinct]
+    if set(words) <= (YES_NO.keys() if as_numbers else {"true", "false"}):
+        truths = texts.expand(np.array([YES_NO[word] for word in words], float))
         return truths if as_numbers else truths.astype("boolean" if truths.hasnans else bool)
-    if as_numbers and {text.lower() for text in texts.distinct} <= {"yes", "no"}:
-        return texts.expand(np.array([text.lower() == "yes" for text in texts.distinct], float))
     if (numbers := read_numbers(texts, options)) is not None:
         return numbers
-    if (dates := read_dates(texts, options.date_order)) is not None:
+    if (dates := read_dates(texts, options)) is not None:
         return dates
     return one_spelling(texts).as_series()
 
@@ -73,11 +79,14 @@ def _are_declared_codes(texts: Texts) -> bool:
     )
 
 
-def _without_codes(column: Column, codes: list[str]) -> pd.Series:
+def without_codes(column: Column, codes: list[str]) -> pd.Series:
     """Blank the values that equal a missing code, or whose label does."""
     values = column.values
     if not codes and not column.labels:
         return values
+    if values.dtype.kind == "M":
+        days = [code for code in codes if re.fullmatch(r"\d{4}-\d\d-\d\d", code)]
+        return values.mask(values.astype(str).str[:10].isin(days)) if days else values
     missing: list[object] = [c for c, label in column.labels.items() if cell_text(label) in codes]
     if values.dtype.kind == "O":
         missing += ["", *codes]
@@ -85,13 +94,15 @@ def _without_codes(column: Column, codes: list[str]) -> pd.Series:
         with suppress(ValueError, FloatingPointError), np.errstate(over="raise"):
             # Stata's default type keeps 99.9 in single precision.
             missing += [float(code), float(np.float32(code))] if "." in code else [float(code)]
-    return values if values.dtype.kind in "bmM" else values.mask(values.isin(missing))
+    return values if values.dtype.kind in "bm" else values.mask(values.isin(missing))
 
 
 def _already_typed(column: Column, as_numbers: bool) -> pd.Series:
     values = column.values
     if as_numbers and values.dtype.kind != "b":
-        raise InputError(f"Column {column.name!r} holds dates or times. Take it out of as_numbers.")
+        raise InputError(
+            f"Column {column.name!r} holds dates or times. Take it out of {named('as_numbers')}."
+        )
     if values.dtype.kind == "M":
         in_utc = values.dt.tz_convert(None) if values.dt.tz else values
         return in_utc.dt.as_unit("us")

@@ -6,10 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hdcate._errors import InputError
-from hdcate._read.options import setting
+from hdcate._errors import HdcateWarning, InputError, warn
+from hdcate._messages import option
+from hdcate._read.options import Options
+from hdcate._read.table import Column
 from hdcate._read.text import Texts
 
+# Excel's rule, since most dates without a century come from it.
+FIRST_YEAR = 1930
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
 )
@@ -18,16 +22,21 @@ _MONTHS = {
     for number, name in enumerate(_MONTH_NAMES.split(), 1)
     for length in (3, 4, 9)
 }
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
+_DAY, _MONTH = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?", r"(?P<month>[a-z]{3,9})\.?"
 _TIME = r"(?:(?:T|,? |:)(?P<time>\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?)"
-_ZONE = r"(?P<zone> ?(?:Z|UTC|[-+]\d\d(?::?\d\d)?))?)?"
+_ZONE = r"(?P<zone> ?(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?))?)?"
 _FORMS = [
-    re.compile(date + _TIME + _ZONE, re.IGNORECASE | re.ASCII)
+    re.compile(_WEEKDAY + date + _TIME + _ZONE, re.IGNORECASE | re.ASCII)
     for date in (
-        r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
-        r"(?P<first>\d\d?)[-/.](?P<second>\d\d?)[-/.](?P<year>\d{4})",
-        r"(?P<first>\d\d?)/(?P<second>\d\d?)/(?P<year>\d\d)",
-        r"(?P<day>\d\d?)[- ]?(?P<month>[a-z]{3,9})\.?[- ]?(?P<year>\d{4}|\d\d)",
-        r"(?P<month>[a-z]{3,9})\.? (?P<day>\d\d?),? (?P<year>\d{4})",
+        r"(?P<year>\d{4})[-/.](?P<month>\d\d?|[a-z]{3})[-/.](?P<day>\d\d?)",
+        r"(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?(?P<year>\d{4}|\d\d)",
+        rf"{_DAY}[-/ ]?{_MONTH}[-/, ]? ?(?P<year>\d{{4}}|\d\d)",
+        rf"{_MONTH}[- ]{_DAY}(?:,? |-)(?P<year>\d{{4}})",
+        # A month stands for its first day.
+        rf"{_MONTH}[-/, ]? ?(?P<year>\d{{4}}|(?<=-)\d\d)",
+        r"(?P<month>\d\d?)[-/](?P<year>(?:19|20)\d\d)",
+        r"(?P<year>(?:19|20)\d\d)[-/ m](?P<month>\d\d?|[a-z]{3,9})",
     )
 ]
 
@@ -42,63 +51,88 @@ class _Date(NamedTuple):
     time: str
     zone: str
 
-    def iso(self, column_order: str) -> str:
-        day, month = self.first, self.second
+    def iso(self, column_order: str, first_year: int) -> str:
+        year, day, month = int(self.year), self.first, self.second
         if (self.order or column_order) == "mdy":
             day, month = month, day
+        if len(self.year) == 2:
+            year = first_year + (year - first_year) % 100
         # A month of 13 would be swapped with the day by a lenient parser.
-        return (
-            f"{self.year}-{month:02}-{day:02} {self.time}{self.zone}".strip() if month < 13 else ""
+        return f"{year:04}-{month:02}-{day:02} {self.time}{self.zone}".strip() if month < 13 else ""
+
+
+def from_epoch(column: Column, epoch: str, unit: str, step: float = 1) -> pd.Series:
+    """Datetimes from counts of `step` seconds ("s"), days ("D") or months ("M") since an epoch."""
+    known = np.isfinite(column.values)
+    counts = column.values.where(known, 0).to_numpy(dtype=float)
+    seconds = step * {"s": 1, "D": 86_400, "M": 2_629_746}[unit]
+    if (far := np.abs(counts) > 1e12 / seconds).any():
+        value = float(counts[far][0])
+        raise InputError(
+            f"{column.holds(value, far)}, a date more than 30,000 years away. Correct it, or read "
+            f"it as missing with {option('na_values', {column.name: [value]})}."
         )
+    if unit == "M":
+        dates = np.datetime64(epoch, "M") + (np.floor(counts) * step).astype("timedelta64[M]")
+    else:
+        whole, fraction = np.divmod(counts * seconds, 1)
+        steps = whole.astype(np.int64) * 10**6 + np.round(fraction * 1e6).astype(np.int64)
+        dates = np.datetime64(epoch, "us") + steps.astype("timedelta64[us]")
+    return pd.Series(dates.astype("datetime64[us]")).where(known)
 
 
-def from_epoch(seconds: pd.Series, epoch: str) -> pd.Series:
-    """Datetimes from seconds since an epoch. Microseconds reach far beyond the year 2262."""
-    known = np.isfinite(seconds)
-    whole, fraction = np.divmod(seconds.where(known, 0).to_numpy(dtype=float), 1)
-    if (np.abs(whole) > 1e12).any():
-        raise ValueError("a date lies more than 30,000 years away")
-    steps = whole.astype(np.int64) * 10**6 + np.round(fraction * 1e6).astype(np.int64)
-    return pd.Series(np.datetime64(epoch, "us") + steps.astype("timedelta64[us]")).where(known)
-
-
-def read_dates(texts: Texts, date_order: str | None) -> pd.Series | None:
+def read_dates(texts: Texts, options: Options) -> pd.Series | None:
     """The column as datetimes, or None if it does not hold dates."""
-    parsed = [_parse(text) for text in texts.distinct]
+    parsed = [parse_date(text) for text in texts.distinct]
     counts, is_date = texts.counts(), np.array([date is not None for date in parsed])
     if counts[is_date].sum() < counts.sum() / 2 and is_date.mean() <= 0.5:
+        return None
+    if all(map(_spans_two_years, texts.distinct)):
         return None
     if not is_date.all():
         raise texts.stray(parsed.index(None), "dates")
     dates = list(filter(None, parsed))
     for index, date in enumerate(dates):
-        if len(date.year) == 2:
-            raise InputError(
-                f"{texts.holds(index)}, a date without its century. Save the years with four "
-                f"digits, or keep the text with {setting('as_text', [texts.column.name])}."
-            )
         if bool(date.zone) != bool(dates[0].zone):
             raise texts.stray(index, f"times {'without' if date.zone else 'with'} a time zone")
-    order = date_order or _evident_order(texts, dates)
-    stamps = pd.to_datetime(
-        [date.iso(order) for date in dates], format="mixed", errors="coerce", utc=True
-    )
+    order, first_year = options.date_order or _evident_order(texts, dates), options.first_year
+    written = [date.iso(order, first_year or FIRST_YEAR) for date in dates]
+    stamps = pd.to_datetime(written, format="mixed", errors="coerce", utc=True)
     if stamps.hasnans:
         raise texts.stray(int(stamps.isna().argmax()), "valid dates")
+    short = next((i for i, date in enumerate(dates) if len(date.year) == 2), None)
+    if short is not None and first_year is None:
+        text = (
+            f"{texts.holds(short)}, read as {written[short][:10]}. Two-digit years are taken to "
+            f"lie in {FIRST_YEAR}–{FIRST_YEAR + 99}. Choose the hundred years with "
+            f"{option('first_year', FIRST_YEAR)}."
+        )
+        warn(HdcateWarning(text))
     return texts.expand(stamps.tz_localize(None).as_unit("us").to_numpy())
 
 
-def _parse(text: str) -> _Date | None:
+def parse_date(text: str) -> _Date | None:
     found = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
     if found is None:
         return None
     part = found.groupdict("")
-    first = part.get("first") or part["day"]
+    first = part.get("first") or part.get("day", "1")
     second = part.get("second") or _MONTHS.get(part["month"].lower(), part["month"])
     if not second.isdigit():
         return None
+    # Without a day or a century, only a possible date is one: 2019-45 and 47.11.20 are codes.
+    low, high = sorted((int(first), int(second)))
+    most = 31 if "first" in part or "day" in part else 12
+    if (len(part["year"]) == 2 or most == 12) and not (0 < low <= 12 and high <= most):
+        return None
     order = None if "first" in part else "dmy"
     return _Date(part["year"], int(first), int(second), order, part["time"], part["zone"])
+
+
+def _spans_two_years(text: str) -> bool:
+    """Such as the school year 2010-11."""
+    found = re.fullmatch(r"(\d{4})[-/](\d\d)", text)
+    return found is not None and (int(found[1]) + 1) % 100 == int(found[2])
 
 
 def _evident_order(texts: Texts, dates: list[_Date]) -> str:
@@ -109,6 +143,6 @@ def _evident_order(texts: Texts, dates: list[_Date]) -> str:
     if doubtful:
         raise InputError(
             f"{texts.holds(doubtful[0])}, where either the day or the month could come first. "
-            f"Pass {setting('date_order', 'dmy')} or {setting('date_order', 'mdy')}."
+            f"Pass {option('date_order', 'dmy')} or {option('date_order', 'mdy')}."
         )
     return "dmy"

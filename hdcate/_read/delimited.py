@@ -15,11 +15,11 @@ import pandas as pd
 
 from hdcate._errors import InputError
 from hdcate._read.encoding import to_utf8
-from hdcate._read.header import SAMPLE_ROWS, find_header, name_columns, no_such_header
+from hdcate._read.header import SAMPLE_ROWS, find_header, name_columns
 from hdcate._read.numbers import LARGEST_EXACT, is_number, marks_shown
 from hdcate._read.options import Options
-from hdcate._read.records import Body, Record, checked_body, records
-from hdcate._read.table import Column, Origin, Table, damage_refused
+from hdcate._read.records import Body, checked_body, records
+from hdcate._read.table import Column, FileTable, Origin, damage_refused
 from hdcate._read.text import MISSING_WORDS
 from hdcate._read.totals import refuse_titled_row
 
@@ -28,9 +28,9 @@ _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
 _EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
-def open_table(stream: BinaryIO, path: Path, options: Options) -> Table:
+def open_table(stream: BinaryIO, path: Path, options: Options) -> FileTable:
     text = _Text(to_utf8(stream.read(), options.encoding), path, options)
-    return Table(text.names, text.load, text.unnamed)
+    return FileTable(text.names, text.load, text.unnamed)
 
 
 class _Text:
@@ -44,9 +44,17 @@ class _Text:
         self.delimiter = options.delimiter or (
             declared[1].decode() if declared else self._likeliest_delimiter(path)
         )
-        sample = self._sample(self.delimiter)
-        self.header = self._header_in(sample)
+        found = records(self.data, self.delimiter)
+        sample = list(
+            islice(dropwhile(lambda r: r.line < (options.header or 1), found), SAMPLE_ROWS)
+        )
+        line = find_header(
+            {record.line: record.fields for record in sample}, "line", options.header
+        )
+        self.header = next(record for record in sample if record.line == line)
         self.rows = [record.fields for record in sample if record.line > self.header.line]
+        if self._lacks_name_of_row_names():
+            self.header.fields.insert(0, "")
         self.unnamed = self._unnamed_in_use()
         self.names = name_columns(self.header.fields, self.unnamed)
 
@@ -75,13 +83,10 @@ class _Text:
             **_EXACT_FLOATS,
         )
         values = {i: column for i, column in guessed.items() if _trusted(column, origin.decimal)}
-        values |= self._as_written([i for i in positions if i not in values])
+        values |= self._parse(
+            [i for i in positions if i not in values], dtype=object, na_filter=False
+        )
         return [Column(self.names[i], values[i], origin) for i in positions]
-
-    def _sample(self, delimiter: str) -> list[Record]:
-        first_line = self.options.header or 1
-        found = dropwhile(lambda record: record.line < first_line, records(self.data, delimiter))
-        return list(islice(found, SAMPLE_ROWS))
 
     def _likeliest_delimiter(self, path: Path) -> str:
         """The mark that cuts most rows into equally many fields. A comma loses ties."""
@@ -102,15 +107,11 @@ class _Text:
         alone = widths.pop(1, 0)
         return max(widths.values()) if widths and widths.total() >= alone / 2 else 0
 
-    def _header_in(self, sample: list[Record]) -> Record:
-        by_line = {record.line: record for record in sample}
-        if self.options.header is not None:
-            if self.options.header not in by_line:
-                raise no_such_header(self.options.header, "line")
-            return by_line[self.options.header]
-        if not sample:
-            raise InputError("It is empty.")
-        return by_line[find_header({record.line: record.fields for record in sample}, "line")]
+    def _lacks_name_of_row_names(self) -> bool:
+        """As R's write.table leaves it. With commas, the extra field could be a decimal part."""
+        widths = {len(row) - len(self.header.fields) for row in self.rows}
+        is_quoted = self.data.startswith(b'"') and self.data.startswith(b'"', self.header.end)
+        return is_quoted and self.delimiter != "," and widths == {1} and all(self.rows[0][-1:])
 
     def _unnamed_in_use(self) -> set[int]:
         unseen = {i for i, name in enumerate(self.header.fields) if not name}
@@ -130,9 +131,6 @@ class _Text:
             in_doubt = any("," in cell and is_number(cell) for row in self.rows for cell in row)
             return None if in_doubt else "."
         return shown.pop() if len(shown) == 1 else None
-
-    def _as_written(self, positions: list[int]) -> dict[int, pd.Series]:
-        return self._parse(positions, dtype=object, na_filter=False)
 
     def _parse(self, positions: list[int], **settings: Any) -> dict[int, pd.Series]:
         if not positions:

@@ -1,19 +1,11 @@
 """Bring text of any encoding and line end to UTF-8 with line feeds."""
 
-import codecs
+import json
 import re
 
 from hdcate._errors import InputError
-from hdcate._read.options import setting
+from hdcate._messages import option
 
-# The mark of little-endian UTF-32 starts with that of UTF-16, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
 # Western words never have four accented letters in a row. Other scripts read as Windows-1252
 # do, and so does the rest of a UTF-8 file that has one bad byte.
 _NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|\xc3[\xa1-\xbf]")
@@ -28,20 +20,16 @@ def to_utf8(data: bytes, encoding: str | None) -> bytes:
     if (null := data.find(b"\0")) >= 0:
         raise InputError(
             f"Line {_line_at(data, null)} holds a zero byte, so the file is damaged or is not "
-            f"text. If it is text, name its encoding, as in {setting('encoding', 'utf-16-le')}."
+            f"text. If it is text, name its encoding, as in {option('encoding', 'utf-16-le')}."
         )
     # Old DOS programs end a file with Ctrl-Z.
     return data.removesuffix(b"\x1a")
 
 
 def _detected(data: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    start = data[:2000]
-    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if high_bytes.count(0) > len(high_bytes) / 2 >= start.count(0) - high_bytes.count(0):
-            return encoding
+    # The standard library knows the byte-order marks, and the zero bytes of unmarked UTF-16.
+    if (encoding := json.detect_encoding(data)) != "utf-8":
+        return encoding
     try:
         data.decode()
     except UnicodeDecodeError:
@@ -61,7 +49,7 @@ def _decoded(data: bytes, encoding: str) -> str:
 def _wrong_encoding(data: bytes, position: int, tried: str) -> InputError:
     return InputError(
         f"It does not read as {tried} text: see line {_line_at(data, position)}. Name its "
-        f"encoding, as in {setting('encoding', 'cp1251')}."
+        f"encoding, as in {option('encoding', 'cp1251')}."
     )
 
 

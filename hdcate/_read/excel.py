@@ -6,11 +6,10 @@ from typing import Any, BinaryIO
 
 import pandas as pd
 
-from hdcate._errors import InputError
-from hdcate._read.header import SAMPLE_ROWS, find_header, name_columns, no_such_header
+from hdcate._read.header import SAMPLE_ROWS, find_header, name_columns
 from hdcate._read.numbers import marks_shown
 from hdcate._read.options import Options
-from hdcate._read.table import Column, Origin, Table, choose_table, damage_refused, library
+from hdcate._read.table import Column, FileTable, Origin, choose_table, damage_refused, library
 from hdcate._read.text import cell_text
 from hdcate._read.totals import refuse_titled_row
 
@@ -18,17 +17,14 @@ from hdcate._read.totals import refuse_titled_row
 Rows = dict[int, list[Any]]
 
 
-def open_table(stream: BinaryIO, path: Path, options: Options) -> Table:
+def open_table(stream: BinaryIO, path: Path, options: Options) -> FileTable:
     rows = _chosen_sheet(stream, options.table)
-    if not rows:
-        raise InputError("The sheet is empty.")
-    sample = {n: list(map(cell_text, row)) for n, row in islice(rows.items(), SAMPLE_ROWS)}
-    header = options.header or find_header(sample, "row")
-    if header not in rows:
-        raise no_such_header(header, "row")
+    below = (item for item in rows.items() if item[0] >= (options.header or 1))
+    sample = {number: list(map(cell_text, row)) for number, row in islice(below, SAMPLE_ROWS)}
+    header = find_header(sample, "row", options.header)
     numbers = [number for number in rows if number > header]
     body = [rows[number] for number in numbers]
-    cells = list(map(cell_text, rows[header]))
+    cells = sample[header]
     in_use = {i for i, name in enumerate(cells) if not name and any(_filled(r[i]) for r in body)}
     names = name_columns(cells, in_use)
 
@@ -41,7 +37,7 @@ def open_table(stream: BinaryIO, path: Path, options: Options) -> Table:
         )
         return [Column(names[i], _values([row[i] for row in body]), origin) for i in positions]
 
-    return Table(names, load, in_use)
+    return FileTable(names, load, in_use)
 
 
 def _chosen_sheet(stream: BinaryIO, asked: str | None) -> Rows:

@@ -3,16 +3,23 @@
 from collections import Counter
 
 from hdcate._errors import InputError
+from hdcate._messages import option
 from hdcate._read.numbers import is_number
-from hdcate._read.options import setting, tidy
+from hdcate._read.options import tidy
 from hdcate._read.text import is_missing_word
 
 # How many rows, from the top, show a file's layout.
 SAMPLE_ROWS = 200
 
 
-def find_header(rows: dict[int, list[str]], unit: str) -> int:
+def find_header(rows: dict[int, list[str]], unit: str, given: int | None) -> int:
     """The number of the header, given the first non-empty rows by their numbers."""
+    if given is not None:
+        if given not in rows:
+            raise InputError(f"{option('header', given)} points to no {unit} that holds names.")
+        return given
+    if not rows:
+        raise InputError("It is empty.")
     filled = {number: {i for i, cell in enumerate(row) if cell} for number, row in rows.items()}
     lower = list(filled.values())[len(filled) // 2 :]
     counts = Counter(position for row in lower for position in row)
@@ -38,13 +45,9 @@ def find_header(rows: dict[int, list[str]], unit: str) -> int:
         raise InputError(
             f"The column names seem to be absent: {unit} {first} holds {value!r}, which looks "
             f"like data. Add a {unit} of names, or say where they are, as in "
-            f"{setting('header', first)}."
+            f"{option('header', first)}."
         )
     return first
-
-
-def no_such_header(number: int, unit: str) -> InputError:
-    return InputError(f"{setting('header', number)} points to no {unit} that holds names.")
 
 
 def name_columns(cells: list[str], unnamed_in_use: set[int]) -> dict[int, str]:
@@ -60,7 +63,7 @@ def name_columns(cells: list[str], unnamed_in_use: set[int]) -> dict[int, str]:
 def _two_headers(upper: int, lower: int, unit: str) -> InputError:
     return InputError(
         f"Both {unit} {upper} and {unit} {lower} could hold the column names. Pass "
-        f"{setting('header', upper)} or {setting('header', lower)}."
+        f"{option('header', upper)} or {option('header', lower)}."
     )
 
 
@@ -71,7 +74,7 @@ def _only_numbers(rows: list[list[str]], position: int) -> bool:
 
 
 def _value_in(row: list[str]) -> str | None:
-    """The first cell that is no plausible name. Sodium is 'Na', and inflation 'inf'."""
-    numbers = {cell for cell in row if is_number(cell) and not cell.isalpha()}
+    """The first cell that is no plausible name. Sodium is 'Na', and 'USD2020' a name."""
+    numbers = {cell for cell in row if is_number(cell) and not cell[0].isalpha()}
     values = (cell for cell in row if cell in numbers or (is_missing_word(cell) and cell != "Na"))
     return next(filter(None, values), None)

@@ -1,46 +1,112 @@
-"""Value labels become categories."""
+"""A labelled column has codes and labels, and neither may be taken for the other unnoticed."""
 
+import json
+import re
 from collections import Counter
+from collections.abc import Hashable, Mapping
+from typing import Any
 
 import pandas as pd
 
 from hdcate._errors import InputError
-from hdcate._read.options import setting
+from hdcate._messages import option
 from hdcate._read.table import Column
-from hdcate._read.text import cell_text
+from hdcate._read.text import YES_NO, cell_text
+
+_CODES, _VARIABLES = "hdcate_codes", "hdcate_labels"
+# A scale from 0 to 10 may have words at its ends alone.
+_LONGEST_SCALE = 11
+_OWN_NUMBER = re.compile(
+    r"(?i)[<>≤≥=]* ?(-?[\d.]+)"
+    r"(?: ?\+| (?:years?|old|or|and|more|older|over|above|less|younger|under|fewer))*"
+)
 
 
-def labels_in_use(column: Column) -> dict[object, str]:
-    """The labels of the codes that occur, in the order of the codes."""
-    if not column.labels:
-        return {}
-    codes = sorted(column.values.dropna().unique().tolist())
-    labels = {code: cell_text(column.labels.get(code, "")) for code in codes}
-    return {code: label for code, label in labels.items() if label}
-
-
-def categories(column: Column, labels: dict[object, str]) -> pd.Series:
-    """One category for each code. A code without a label stands for itself."""
-    codes = sorted(column.values.dropna().unique().tolist())
+def read_labelled(column: Column, as_text: bool, as_numbers: bool) -> tuple[pd.Series, Mapping]:
+    """The values, and the file's code for each value that now stands in a code's place."""
+    values = column.values
+    codes = sorted(values.dropna().unique().tolist())
+    labels = {code: text for code in codes if (text := cell_text(column.labels.get(code, "")))}
+    if as_numbers:
+        meanings = _numbers_meant(column, codes, labels)
+        return (values.map(meanings) if meanings else values), meanings
+    if values.dtype.kind in "iuf" and not as_text:
+        # An age labelled '18', '19' and so on up to '90+' is a number.
+        words = {code: text for code, text in labels.items() if not _is_own_number(code, text)}
+        if len(labels) < len(codes) or len(codes) > max(_LONGEST_SCALE, 2 * len(words)):
+            if words:
+                raise _among_numbers(column, words)
+            return values, {}
+    if not labels:
+        return values, {}
     texts = {code: labels.get(code) or cell_text(code) for code in codes}
     uses = Counter(texts.values())
     names = {
-        code: text if uses[text] == 1 else f"{text} ({cell_text(code)})"
-        for code, text in texts.items()
+        c: text if uses[text] == 1 else f"{text} ({cell_text(c)})" for c, text in texts.items()
     }
-    return column.values.map(names).astype(pd.CategoricalDtype(list(names.values())))
+    return values.map(names).astype(pd.CategoricalDtype(list(names.values()))), names
 
 
-def refuse_partly_labelled(column: Column, labels: dict[object, str]) -> None:
-    """An age of 99 may be 'refused' or '99 or older', and only its owner knows which."""
-    values, name = column.values, column.name
-    if (values.isin(labels) | values.isna()).all():
-        return
-    code, label = next(iter(labels.items()))
+def _numbers_meant(column: Column, codes: list[Any], labels: dict[Any, str]) -> dict[Any, Any]:
+    """What the labels say, where they are numbers or answers. Otherwise the codes stand."""
+    answers = {c: YES_NO[text.lower()] for c, text in labels.items() if text.lower() in YES_NO}
+    numerals = {c: float(t) for c, t in labels.items() if re.fullmatch(r"-?\d+(\.\d+)?", t)}
+    for meanings in (answers, numerals):
+        if len(meanings) == len(codes):
+            return meanings
+    if list(answers.values()) == [1, 0]:
+        # With 1 for yes, 2 for no and 9 for a refusal, the codes would turn the effect round.
+        yes, no = answers
+        if others := [cell_text(code) for code in codes if not yes <= code <= no]:
+            raise InputError(
+                f"Column {column.name!r} has codes beside {labels[yes]!r} and {labels[no]!r}. Read "
+                f"them as missing with {option('na_values', {column.name: others[:8]})}."
+            )
+    return {}
+
+
+def _is_own_number(code: float, label: str) -> bool:
+    found = _OWN_NUMBER.fullmatch(label)
+    return found is not None and re.sub(r"^0+(?=\d)|\.0+$", "", found[1]) == cell_text(code)
+
+
+def _among_numbers(column: Column, labels: dict[Any, str]) -> InputError:
+    """An age of 99 may be 'refused' or 'very old', and only its owner knows which."""
+    name, (code, label) = column.name, next(iter(labels.items()))
     codes = [cell_text(code) for code in labels][:8]
-    raise InputError(
-        f"{column.holds(codes[0], (values == code).to_numpy())}, labelled {label!r}, among numbers "
-        f"that have no label. If labelled values are missing, pass "
-        f"{setting('na_values', {name: codes})}. Otherwise keep the numbers with "
-        f"{setting('as_numbers', [name])}, or read categories with {setting('as_text', [name])}."
+    return InputError(
+        f"{column.holds(codes[0], (column.values == code).to_numpy())}, labelled {label!r}, among "
+        f"plain numbers. If labelled values are missing, pass "
+        f"{option('na_values', {name: codes})}. Otherwise keep the numbers with "
+        f"{option('as_numbers', [name])}, or read categories with {option('as_text', [name])}."
     )
+
+
+def keep_codes(frame: pd.DataFrame, values_by_code: Mapping[str, Mapping[Any, Any]]) -> None:
+    """As one string, since pandas copies a frame's attrs in depth at every step."""
+    codes = {
+        name: {cell_text(value): cell_text(code) for code, value in values.items()}
+        for name, values in values_by_code.items()
+        if 0 < len(values) <= _LONGEST_SCALE
+    }
+    if codes:
+        frame.attrs[_CODES] = json.dumps(codes)
+
+
+def keep_variable_labels(frame: pd.DataFrame, labels: Mapping[str, str]) -> None:
+    if own := {
+        name: text.strip() for name, text in labels.items() if name in frame and text.strip()
+    }:
+        frame.attrs[_VARIABLES] = json.dumps(own)
+
+
+def variable_labels(data: Any) -> dict[str, str]:
+    """What the file that a table was read from calls its columns."""
+    return json.loads(data.attrs.get(_VARIABLES, "{}")) if isinstance(data, pd.DataFrame) else {}
+
+
+def codes_of(column: pd.Series, name: Hashable, values: list[Any]) -> list[str]:
+    """The code that each value had in its file. Empty unless all of them had one."""
+    known = json.loads(column.attrs.get(_CODES, "{}")).get(name, {})
+    codes = [known.get(cell_text(value)) for value in values]
+    return [] if None in codes else codes

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from hdcate._errors import InputError
+from hdcate._messages import option
 from hdcate._read.numbers import LARGEST_EXACT, Number, parse_number
-from hdcate._read.options import Options, setting
+from hdcate._read.options import Options
 from hdcate._read.text import Texts
 
 # Such as <0.5, 12* and 3-: not numbers, but signs of a numeric column.
@@ -18,12 +19,11 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 
 def read_numbers(texts: Texts, options: Options) -> pd.Series | None:
     """The column as numbers, or None if it is a column of words."""
-    stored = texts.stored_numbers
+    stored, forced = texts.stored_numbers, texts.column.name in options.as_numbers
     parsed = [
-        Number(dict.fromkeys(".,", stored[text])) if text in stored else parse_number(text)
+        Number(dict.fromkeys(".,", stored[text])) if text in stored else parse_number(text, forced)
         for text in texts.distinct
     ]
-    forced = texts.column.name in options.as_numbers
     if not forced and not _mostly_numbers(texts, parsed):
         return None
     numbers = list(filter(None, parsed))
@@ -44,14 +44,10 @@ def read_numbers(texts: Texts, options: Options) -> pd.Series | None:
 
 def _mostly_numbers(texts: Texts, parsed: list[Number | None]) -> bool:
     # Brackets around every value are no minus signs.
-    if not any(n and text[0] != "(" for n, text in zip(parsed, texts.distinct, strict=True)):
+    pairs = list(zip(parsed, texts.distinct, strict=True))
+    if not any(number and text[0] != "(" for number, text in pairs):
         return False
-    numeric = np.array(
-        [
-            bool(n or _NEARLY_A_NUMBER.fullmatch(t))
-            for n, t in zip(parsed, texts.distinct, strict=True)
-        ]
-    )
+    numeric = np.array([bool(number or _NEARLY_A_NUMBER.fullmatch(text)) for number, text in pairs])
     counts = texts.counts()
     # By distinct values too, since one word such as 'refused' can fill most rows.
     return counts[numeric].sum() >= counts.sum() / 2 or numeric.mean() >= 0.5
@@ -83,5 +79,5 @@ def _decimal_mark(texts: Texts, numbers: list[Number], given: str | None) -> str
     values = numbers[doubtful].values
     raise InputError(
         f"{texts.holds(doubtful)}, which could be {values['.']} or {values[',']}. Pass "
-        f"{setting('decimal', '.')} for the first, or {setting('decimal', ',')} for the second."
+        f"{option('decimal', '.')} for the first, or {option('decimal', ',')} for the second."
     )

@@ -10,11 +10,26 @@ LARGEST_EXACT = 2**53
 _PLAIN_FORMS = str.maketrans(
     "−–’\u00a0\u202f\u2009０１２３４５６７８９．，－", "--'   0123456789.,-"
 )
-_CURRENCY = "[$€£¥₹]"
-_DRESSED = re.compile(
-    rf"(?P<open>\()?(?P<sign>[-+])?(?:(?P<before>{_CURRENCY}) ?(?P<late_sign>-)?)?"
-    r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)(?P<exponent>[eE][-+]?[0-9]{1,3})?"
-    rf"(?: ?(?P<after>%|{_CURRENCY}))?(?(open)\))"
+_CURRENCY = (
+    r"(?:[A-Z]{0,3}[$¢-¥₠-₿฿円元원]|(?:[kK]r|S?Fr|Rs|Rp|RM|Ft|TL|zł|Kč|lei|лв|руб|грн|[kK][sS]h)\.?"
+    "|USD|EUR|GBP|CHF|JPY|CNY|RMB|INR|CAD|AUD|NZD|HKD|SGD|SEK|NOK|DKK|ISK|PLN|CZK|HUF|RON|RUB|UAH"
+    "|TRY|ILS|AED|SAR|EGP|ZAR|NGN|KES|UGX|TZS|GHS|BRL|MXN|ARS|CLP|COP|KRW|IDR|MYR|THB|VND|PKR|BDT)"
+)
+
+
+def _dressed(unit: str) -> re.Pattern[str]:
+    # A dash after the decimal mark stands for no cents: 5.-
+    return re.compile(
+        rf"(?P<open>\()?(?P<sign>[-+])?(?:(?P<before>{unit}) ?(?P<late_sign>-)?)?"
+        r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)(?:(?<=[.,])--?)?"
+        rf"(?P<exponent>[eE][-+]?[0-9]{{1,3}})?(?: ?(?P<after>%|{unit}))?"
+        r"(?P<end_sign>-)?(?(open)\))"
+    )
+
+
+_AMOUNT, _MEASUREMENT = (
+    _dressed(_CURRENCY),
+    _dressed(rf"(?:{_CURRENCY}|(?:[^\W\d]|[°/]){{1,8}}\.?)"),
 )
 _INFINITY = re.compile(r"(?i)[-+]?inf(inity)?")
 
@@ -30,19 +45,23 @@ _WITHOUT_GROUPS = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".
 
 
 class Number(NamedTuple):
-    """The value of a text under each decimal mark that it allows, and its currency or % sign."""
+    """The value of a text under each decimal mark that it allows, and its unit."""
 
     values: dict[str, float]
     unit: str = ""
 
 
-def parse_number(text: str) -> Number | None:
-    found = _DRESSED.fullmatch(text if text.isascii() else text.translate(_PLAIN_FORMS))
+def parse_number(text: str, any_unit: bool = False) -> Number | None:
+    """Units other than currencies are read only on request, since '12 B' may be a name."""
+    pattern = _MEASUREMENT if any_unit else _AMOUNT
+    found = pattern.fullmatch(text if text.isascii() else text.translate(_PLAIN_FORMS))
     if not found:
         return Number(dict.fromkeys(".,", float(text))) if _INFINITY.fullmatch(text) else None
-    opened, sign, before, late_sign, digits, exponent, after = found.groups("")
-    # Accountants put a negative number in brackets.
-    signs = "-" * len(opened) + sign + late_sign
+    opened, sign, before, late_sign, digits, exponent, after, end_sign = found.groups("")
+    if end_sign and digits.isdigit():
+        return None  # 65- may be "65 and over"
+    # Accountants put a negative number in brackets, or its sign last.
+    signs = "-" * len(opened) + sign + late_sign + end_sign
     if len(signs) > 1 or (exponent and after == "%"):
         return None
     exponent = "e-2" if after == "%" else exponent
@@ -52,7 +71,7 @@ def parse_number(text: str) -> Number | None:
             plain = signs + digits.translate(_WITHOUT_GROUPS[mark]) + exponent
             is_whole = plain.lstrip("+-").isdigit() and len(plain) < 300
             values[mark] = int(plain) if is_whole else float(plain)
-    return Number(values, before + after) if values else None
+    return Number(values, (before + after).rstrip(".")) if values else None
 
 
 def is_number(text: str) -> bool:

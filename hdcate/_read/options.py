@@ -1,19 +1,17 @@
-"""The reader's options: their checks, and how a message spells them."""
+"""The reader's options: their checks."""
 
-import json
-import shlex
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, Self
 
 from hdcate._errors import InputError
+from hdcate._messages import given, named
+from hdcate._options import as_list, choice, is_number, whole_number
 
 Code = str | float
 
 _DELIMITER_WORDS = {"tab": "\t", "\\t": "\t", "space": " "}
-_CHOICES = {"decimal": (".", ","), "date_order": ("dmy", "mdy")}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,67 +24,35 @@ class Options:
     encoding: str | None = None
     decimal: str | None = None
     date_order: str | None = None
+    first_year: int | None = None
     na_everywhere: list[str]
     na_by_column: dict[str, list[str]]
     as_text: list[str]
     as_numbers: list[str]
 
     @classmethod
-    def checked(
-        cls,
-        *,
-        header: object = None,
-        delimiter: object = None,
-        na_values: object = None,
-        as_text: object = None,
-        as_numbers: object = None,
-        **plain: Any,
-    ) -> Self:
+    def checked(cls, na_values: Any = None, **typed: Any) -> Self:
         """Options from the keyword arguments of `read`."""
+        lists: dict[str, Any] = {
+            name: names_in(name, typed.pop(name, None)) for name in ("as_text", "as_numbers")
+        }
+        for name in set(lists["as_text"]) & set(lists["as_numbers"]):
+            raise InputError(
+                f"Column {name!r} is in both {named('as_text')} and {named('as_numbers')}. "
+                "Choose one."
+            )
         by_column = na_values if isinstance(na_values, Mapping) else {}
-        options = cls(
-            header=None if header is None else _line_number(header),
-            delimiter=None if delimiter is None else _delimiter(delimiter),
+        values = {name: _CHECKS[name](value) for name, value in typed.items() if value is not None}
+        return cls(
             na_everywhere=[] if isinstance(na_values, Mapping) else _codes(na_values),
             na_by_column={tidy(str(name)): _codes(codes) for name, codes in by_column.items()},
-            as_text=names_in("as_text", as_text),
-            as_numbers=names_in("as_numbers", as_numbers),
-            **plain,
+            **values,
+            **lists,
         )
-        options._check()
-        return options
 
     def na_codes(self, column: str) -> list[str]:
         """The caller's missing codes for one column, as text."""
         return self.na_everywhere + self.na_by_column.get(column, [])
-
-    def _check(self) -> None:
-        for name, choices in _CHOICES.items():
-            value = getattr(self, name)
-            if value is not None and value not in choices:
-                raise InputError(f"{name} must be {choices[0]!r} or {choices[1]!r}, not {value!r}.")
-        if not isinstance(self.table, str | None):
-            raise InputError(f"table must be a name, not {self.table!r}.")
-        if self.encoding is not None:
-            try:
-                "a".encode(self.encoding)
-            except (LookupError, TypeError, ValueError):
-                raise InputError(
-                    f"encoding={self.encoding!r} is unknown. Give one such as 'utf-8' or 'cp1252'."
-                ) from None
-        for name in self.as_text:
-            if name in self.as_numbers:
-                raise InputError(f"Column {name!r} is in both as_text and as_numbers. Choose one.")
-
-
-def setting(name: str, value: str | int | list[str] | dict[str, list[str]]) -> str:
-    """An option as both Python and the command line spell it: decimal="," (--decimal ,)."""
-    if isinstance(value, dict):
-        words = [f"{column}={code}" for column, codes in value.items() for code in codes]
-    else:
-        words = value if isinstance(value, list) else [str(value)]
-    flag = "--" + name.replace("_", "-")
-    return f"{name}={json.dumps(value, ensure_ascii=False)} ({flag} {shlex.join(words)})"
 
 
 def tidy(text: str) -> str:
@@ -98,7 +64,7 @@ def tidy(text: str) -> str:
 
 def names_in(option: str, given: object) -> list[str]:
     """The distinct column names in an option that takes one or several."""
-    names = _as_list(given)
+    names = [] if given is None else as_list(given)
     for name in names:
         if not isinstance(name, str):
             raise InputError(f"{option} takes column names, not {name!r}.")
@@ -110,30 +76,45 @@ def number_text(number: float) -> str:
     return str(number).removesuffix(".0")
 
 
-def _as_list(given: object) -> list[Any]:
-    if given is None:
-        return []
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-
-
 def _codes(given: object) -> list[str]:
-    codes = _as_list(given)
+    codes = [] if given is None else as_list(given)
     for code in codes:
-        if isinstance(code, bool) or not isinstance(code, str | Real):
+        if not isinstance(code, str) and not is_number(code):
             raise InputError(f"na_values takes text or numbers, not {code!r}.")
     return [tidy(code) if isinstance(code, str) else number_text(code) for code in codes]
 
 
-def _line_number(header: Any) -> int:
-    if isinstance(header, bool) or not isinstance(header, Real) or header < 1 or header % 1 != 0:
-        raise InputError(f"header must be a line number, counted from 1, not {header!r}.")
-    return int(float(header))
+def _table(name: object) -> str:
+    if not isinstance(name, str):
+        raise InputError(f"table must be a name, not {name!r}.")
+    return name
+
+
+def _encoding(name: Any) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, TypeError, ValueError):
+        raise InputError(
+            f"{given('encoding', name)} is unknown. Give one such as 'utf-8'."
+        ) from None
+    return name
 
 
 def _delimiter(given: object) -> str:
     mark = _DELIMITER_WORDS.get(given, given) if isinstance(given, str) else ""
     if len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n\0':
         raise InputError(
-            f"delimiter must be one punctuation mark, 'tab' or 'space', not {given!r}."
+            f"{named('delimiter')} must be one punctuation mark, 'tab' or 'space', not {given!r}."
         )
     return mark
+
+
+_CHECKS: dict[str, Callable[[Any], Any]] = {
+    "table": _table,
+    "header": lambda line: whole_number("header", line, 1),
+    "delimiter": _delimiter,
+    "encoding": _encoding,
+    "decimal": lambda mark: choice("decimal", mark, (".", ",")),
+    "date_order": lambda order: choice("date_order", order, ("dmy", "mdy")),
+    "first_year": lambda year: whole_number("first_year", year, 1700, 2100),
+}

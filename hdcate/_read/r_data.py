@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from hdcate._errors import InputError
+from hdcate._messages import option
 from hdcate._read.dates import from_epoch
-from hdcate._read.options import Options, setting, tidy
-from hdcate._read.table import Column, Table, choose_table, damage_refused, library
+from hdcate._read.options import Options, tidy
+from hdcate._read.table import Column, FileTable, choose_table, damage_refused, library
 
 
 @dataclass
@@ -26,19 +27,35 @@ class _Classed:
         return name in list(self.attributes.get("class", ()))
 
 
-_CLASSES = ("data.frame", "factor", "Date", "POSIXct", "integer64", "haven_labelled", "labelled")
+_CLASSES = (
+    "data.frame",
+    "factor",
+    "Date",
+    "POSIXct",
+    "POSIXlt",
+    "integer64",
+    "haven_labelled",
+    "labelled",
+)
+
+# Types that rdata lacks and that models hold, each with one that it has and that is stored alike:
+# the unbound value and base's namespace as NULL, a package as a namespace, raw bytes as a string.
+_STORED_ALIKE = {252: 254, 250: 254, 248: 249, 24: 9}
+# Inside byte code, these types come without their usual first word.
+_IN_BYTE_CODE = (2, 6, 21, 239, 240, 243, 244)
 
 
-def open_table(stream: BinaryIO, path: Path, options: Options) -> Table:
+def open_table(stream: BinaryIO, path: Path, options: Options) -> FileTable:
     data = stream.read()
     is_workspace = data.startswith(b"RD")
     if options.table is not None and not is_workspace:
         raise InputError(
-            f"{setting('table', options.table)} does not apply to an .rds file. Leave it out."
+            f"{option('table', options.table)} does not apply to an .rds file. Leave it out."
         )
     rdata = library("rdata", "rdata", "R")
-    with damage_refused("R"), warnings.catch_warnings(action="ignore"):
-        parsed = rdata.parser.parse_data(data, extension=".rda" if is_workspace else ".rds")
+    remedy = "If R opens it, save the data frame alone, with saveRDS."
+    with damage_refused("R", remedy), warnings.catch_warnings(action="ignore"):
+        parsed = _parsed(rdata, data, is_workspace)
         objects = _entries(parsed.object) if is_workspace else {"": parsed.object}
         # A workspace also holds functions and models, which need not be convertible.
         frames = [name for name, node in objects.items() if _is_data_frame(node)]
@@ -54,7 +71,31 @@ def open_table(stream: BinaryIO, path: Path, options: Options) -> Table:
             raise InputError("Its columns differ in length. Save it again.")
         return columns
 
-    return Table(names, load)
+    return FileTable(names, load)
+
+
+def _parsed(rdata: ModuleType, data: bytes, is_workspace: bool) -> Any:
+    try:
+        return rdata.parser.parse_data(data, extension=".rda" if is_workspace else ".rds")
+    except Exception:
+        if not data.startswith(b"RDX"):
+            raise
+    from rdata.parser._xdr import ParserXDR
+
+    class Tolerant(ParserXDR):
+        def parse_R_object(
+            self, known: Any = None, repeats: Any = None, info_int: Any = None
+        ) -> Any:
+            if info_int not in _IN_BYTE_CODE:
+                stored, at = self.file.getbuffer(), self.file.tell() + 3
+                stored[at] = _STORED_ALIKE.get(stored[at], stored[at])
+                # A function among the constants of byte code has a list of repeats of its own.
+                repeats = None
+            return super().parse_R_object(known, repeats, info_int)
+
+    constructors = rdata.parser.DEFAULT_ALTREP_MAP
+    body = memoryview(data)[len(b"RDX3\nX\n") :]
+    return Tolerant(body, expand_altrep=True, altrep_constructor_dict=constructors).parse_all()
 
 
 def _entries(node: Any) -> dict[str, Any]:
@@ -80,13 +121,18 @@ def _converted(rdata: ModuleType, node: Any, encoding: str | None) -> _Classed:
         )
     if any("decod" in str(remark.message) for remark in remarks):
         raise InputError(
-            f"Its text is in an unknown encoding. Name it, as in {setting('encoding', 'cp1252')}."
+            f"Its text is in an unknown encoding. Name it, as in {option('encoding', 'cp1252')}."
         )
     return content
 
 
 def _column(name: str, stored: Any) -> Column:
     vector = stored if isinstance(stored, _Classed) else _Classed(stored, {})
+    if vector.inherits("POSIXlt"):
+        part = {key: _plain_values(name, field) for key, field in vector.value.items()}
+        months = from_epoch(Column(name, part["year"] * 12 + part["mon"]), "1900", "M")
+        seconds = ((part["mday"] * 24 - 24 + part["hour"]) * 60 + part["min"]) * 60 + part["sec"]
+        return Column(name, months + pd.to_timedelta(seconds, unit="s").dt.as_unit("us"))
     values = _plain_values(name, vector.value)
     attributes = vector.attributes
     if vector.inherits("factor"):
@@ -95,7 +141,8 @@ def _column(name: str, stored: Any) -> Column:
         kind = pd.CategoricalDtype(categories, ordered=vector.inherits("ordered"))
         return Column(name, values.map(levels).astype(kind))
     if vector.inherits("Date") or vector.inherits("POSIXct"):
-        return Column(name, from_epoch(values * (86_400 if vector.inherits("Date") else 1), "1970"))
+        unit = "D" if vector.inherits("Date") else "s"
+        return Column(name, from_epoch(Column(name, values), "1970", unit))
     if vector.inherits("integer64"):
         return Column(name, _integer64(vector.value))
     # haven keeps the labels and the missing codes of a Stata or SPSS file in attributes.

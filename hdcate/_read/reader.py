@@ -11,15 +11,17 @@ from typing import BinaryIO
 import numpy as np
 import pandas as pd
 
-from hdcate._errors import InputError, listing, suggestion
+from hdcate._errors import InputError, listing, message_of, suggestion
+from hdcate._messages import option
 from hdcate._read import delimited, excel, parquet, r_data, statistical
 from hdcate._read.columns import interpret
-from hdcate._read.options import Code, Options, names_in, setting
+from hdcate._read.labels import keep_codes, keep_variable_labels
+from hdcate._read.options import Code, Options, names_in
 from hdcate._read.source import detect_format, open_unpacked
-from hdcate._read.table import Column, Table
+from hdcate._read.table import Column, FileTable
 from hdcate._read.totals import refuse_summed_row
 
-Opener = Callable[[BinaryIO, Path, Options], Table]
+Opener = Callable[[BinaryIO, Path, Options], FileTable]
 
 # Each format's opener, and which of the options that depend on the format it takes.
 _FORMATS: dict[str, tuple[Opener, set[str]]] = {
@@ -45,6 +47,7 @@ def read(
     encoding: str | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
+    first_year: int | None = None,
     na_values: Code | Iterable[Code] | Mapping[str, Code | Iterable[Code]] | None = None,
     as_text: str | Iterable[str] | None = None,
     as_numbers: str | Iterable[str] | None = None,
@@ -54,47 +57,25 @@ def read(
     The format is recognised from the content. Value labels become categories, missing codes
     become missing values, and dates become datetimes. Most files need no option.
 
-    Parameters
-    ----------
-    path
-        The file, which may be compressed with gzip, bzip2, xz or zip.
-    columns
-        The columns to return, in this order. The values of the others are not judged.
-    table
-        The sheet of a workbook, or the data frame in an R file, if there are several.
-    header
-        The line, or spreadsheet row, that holds the column names. The first is 1.
-    delimiter
-        The character between the fields of a text file. "tab" and "space" work too.
-    encoding
-        The encoding of the text, such as "cp1251".
-    decimal
-        The decimal mark of numbers written as text, "." or ",". The other groups thousands.
-    date_order
-        "dmy" or "mdy", for dates such as 01/02/2024.
-    na_values
-        More codes for a missing value: a list for every column, or a dict of lists by column.
-    as_text
-        Columns to keep as they are written, such as postcodes.
-    as_numbers
-        Columns to read as numbers, even if they have value labels or are stored as text.
+    Args:
+        path: The file, which may be compressed with gzip, bzip2, xz or zip.
+        columns: The columns to return, in this order. The values of the others are not judged.
+        table: The sheet of a workbook, or the data frame in an R file, if there are several.
+        header: The line, or spreadsheet row, that holds the column names. The first is 1.
+        delimiter: The character between the fields of a text file. "tab" and "space" work too.
+        encoding: The encoding of the text, such as "cp1251".
+        decimal: The decimal mark of numbers written as text, "." or ",".
+        date_order: "dmy" or "mdy", for dates such as 01/02/2024.
+        first_year: The first of the hundred years that two-digit years lie in. None is 1930.
+        na_values: More missing codes: a list for every column, or a dict of lists by column.
+        as_text: Columns to keep as they are written, such as postcodes.
+        as_numbers: Columns to read as numbers, even if they have value labels or units.
 
-    Raises
-    ------
-    InputError
-        If the file is missing, damaged or ambiguous, or an option does not apply to its format.
+    Raises:
+        InputError: The file is missing, damaged or ambiguous, or an option does not apply to it.
     """
-    options = Options.checked(
-        table=table,
-        header=header,
-        delimiter=delimiter,
-        encoding=encoding,
-        decimal=decimal,
-        date_order=date_order,
-        na_values=na_values,
-        as_text=as_text,
-        as_numbers=as_numbers,
-    )
+    typed = {name: value for name, value in locals().items() if name not in ("path", "columns")}
+    options = Options.checked(**typed)
     wanted = None if columns is None else names_in("columns", columns)
     with open_file(path, options) as file:
         return file.load(wanted).reset_index(drop=True)
@@ -105,7 +86,7 @@ class OpenFile:
     """A file whose names are known, and whose values have not been judged yet."""
 
     path: Path
-    table: Table
+    table: FileTable
     options: Options
 
     def load(self, wanted: list[str] | None) -> pd.DataFrame:
@@ -116,6 +97,7 @@ class OpenFile:
             if len(frame) == 0:
                 raise InputError("It has column names but no rows.")
             refuse_summed_row(frame, origin, self.options)
+        keep_variable_labels(frame, self.table.variable_labels)
         numbers = np.asarray(origin.row_numbers or np.arange(1, len(frame) + 1))
         frame.index = pd.Index(numbers, name=origin.unit)
         return frame
@@ -133,15 +115,13 @@ def open_file(path: str | os.PathLike[str], options: Options) -> Iterator[OpenFi
         yield OpenFile(file, table, options)
 
 
-def _open_table(stream: BinaryIO, file: Path, options: Options) -> Table:
+def _open_table(stream: BinaryIO, file: Path, options: Options) -> FileTable:
     kind = detect_format(stream, file)
     open_table, accepted = _FORMATS[kind]
     for name in ("table", "header", "delimiter", "encoding"):
         value = getattr(options, name)
         if value is not None and name not in accepted:
-            raise InputError(
-                f"{setting(name, value)} does not apply to {kind} files. Leave it out."
-            )
+            raise InputError(f"{option(name, value)} does not apply to {kind} files. Leave it out.")
     return open_table(stream, file, options)
 
 
@@ -150,7 +130,7 @@ def _refusals_naming(file: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"Cannot read {file}. {error}") from error.__cause__
+        raise InputError(f"Cannot read {file}. {message_of(error).encoded()}") from error.__cause__
 
 
 def _positions(names: dict[int, str], wanted: list[str] | None, options: Options) -> list[int]:
@@ -174,14 +154,16 @@ def _positions(names: dict[int, str], wanted: list[str] | None, options: Options
 
 def _interpret_all(raw: list[Column], options: Options) -> pd.DataFrame:
     """Name every troubled column in one refusal, so that one more run can settle them all."""
-    clean, refusals = {}, {}
+    clean, meanings, refusals = {}, {}, {}
     for column in raw:
         try:
-            clean[column.name] = interpret(column, options)
+            clean[column.name], meanings[column.name] = interpret(column, options)
         except InputError as error:
             refusals[column.name] = error
     if refusals:
         first, *others = refusals
         also = f" Also unclear: {listing(map(repr, others))}." if others else ""
-        raise InputError(f"{refusals[first]}{also}")
-    return pd.DataFrame(clean)
+        raise InputError(message_of(refusals[first]).encoded() + also)
+    frame = pd.DataFrame(clean)
+    keep_codes(frame, meanings)
+    return frame

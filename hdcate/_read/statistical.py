@@ -3,21 +3,24 @@
 import io
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import numpy as np
 import pandas as pd
 
 from hdcate._errors import InputError
+from hdcate._messages import option
+from hdcate._read.columns import without_codes
 from hdcate._read.dates import from_epoch
-from hdcate._read.options import Options, setting, tidy
-from hdcate._read.table import Column, Table, damage_refused, library
+from hdcate._read.options import Options, tidy
+from hdcate._read.table import Column, FileTable, damage_refused, library
 
-_DAY = 86_400
+# The arguments of `from_epoch` for a display format that marks a date.
+Epoch = tuple[str, str, float] | None
 
 
-def open_stata(stream: BinaryIO, path: Path, options: Options) -> Table:
+def open_stata(stream: BinaryIO, path: Path, options: Options) -> FileTable:
     # Value labels come last, and the library does not miss them if they are cut off.
     if stream.read(1) == b"<":
         stream.seek(max(0, stream.seek(0, io.SEEK_END) - 512))
@@ -26,11 +29,11 @@ def open_stata(stream: BinaryIO, path: Path, options: Options) -> Table:
     return _open(stream, options, "Stata", "read_dta", _stata_dates)
 
 
-def open_spss(stream: BinaryIO, path: Path, options: Options) -> Table:
+def open_spss(stream: BinaryIO, path: Path, options: Options) -> FileTable:
     return _open(stream, options, "SPSS", "read_sav", _spss_dates)
 
 
-def open_spss_portable(stream: BinaryIO, path: Path, options: Options) -> Table:
+def open_spss_portable(stream: BinaryIO, path: Path, options: Options) -> FileTable:
     # The format records no row count, but pads its last line with Z.
     data = stream.read()
     if not data.rstrip(b"\r\n\x1a ").endswith(b"Z"):
@@ -38,7 +41,7 @@ def open_spss_portable(stream: BinaryIO, path: Path, options: Options) -> Table:
     return _open(io.BytesIO(data), options, "SPSS", "read_por", _spss_dates)
 
 
-def open_sas(stream: BinaryIO, path: Path, options: Options) -> Table:
+def open_sas(stream: BinaryIO, path: Path, options: Options) -> FileTable:
     """SAS keeps value labels apart from the data, in a catalog."""
     stem = re.sub(r"(?i)\.sas7bdat$", "", path.stem)
     catalogs = (path.with_name(f"{stem}.sas7bcat"), path.with_name("formats.sas7bcat"))
@@ -51,7 +54,7 @@ def open_sas(stream: BinaryIO, path: Path, options: Options) -> Table:
     return _open(stream, options, "SAS", "read_sas7bdat", _sas_dates, label_sets)
 
 
-def open_sas_transport(stream: BinaryIO, path: Path, options: Options) -> Table:
+def open_sas_transport(stream: BinaryIO, path: Path, options: Options) -> FileTable:
     # The format records no row count, and the library reads a second table as more rows.
     data = stream.read()
     if len(data) % 80:
@@ -66,9 +69,9 @@ def _open(
     options: Options,
     kind: str,
     function: str,
-    convert_dates: Callable[[pd.Series, str], pd.Series],
+    epoch_of: Callable[[str], Epoch],
     label_sets: dict[str, dict[Any, str]] | None = None,
-) -> Table:
+) -> FileTable:
     pyreadstat = library("pyreadstat", "pyreadstat", kind)
 
     def parse(**settings: Any) -> tuple[pd.DataFrame, Any]:
@@ -83,7 +86,7 @@ def _open(
                     raise
                 raise InputError(
                     "Its text is not in the expected encoding. Name the right one, as in "
-                    f"{setting('encoding', 'cp1252')}."
+                    f"{option('encoding', 'cp1252')}."
                 ) from error
 
     about = parse(metadataonly=True)[1]
@@ -95,46 +98,44 @@ def _open(
         frame = parse(usecols=chosen, disable_datetime_conversion=True)[0]
         if about.number_rows and about.number_rows > len(frame):
             raise InputError(f"It ends after {len(frame):,} of {about.number_rows:,} rows.")
-        columns = []
-        for name in chosen:
-            values = frame[name]
-            if about.readstat_variable_types[name] != "string":
-                with damage_refused(kind):
-                    display = about.original_variable_types.get(name) or ""
-                    values = convert_dates(values.astype(float), display)
-            label_set = about.variable_to_label.get(name, "")
-            if label_sets:
-                labels = label_sets.get(_sas_format(label_set), {})
-            else:
-                labels = about.value_labels.get(label_set, {})
-            columns.append(Column(tidy(name), values, labels=labels))
-        return columns
+        return [column_of(name, frame[name]) for name in chosen]
 
-    return Table(dict(enumerate(map(tidy, stored))), load)
+    def column_of(name: str, values: pd.Series) -> Column:
+        label_set = about.variable_to_label.get(name, "")
+        if label_sets:
+            labels = label_sets.get(_sas_format(label_set), {})
+        else:
+            labels = about.value_labels.get(label_set, {})
+        if about.readstat_variable_types[name] == "string":
+            return Column(tidy(name), values, labels=labels)
+        column = Column(tidy(name), values.astype(float), labels=labels)
+        if epoch := epoch_of(about.original_variable_types.get(name) or ""):
+            counts = without_codes(column, options.na_codes(column.name))
+            return Column(column.name, _dates(replace(column, values=counts), *epoch))
+        return column
+
+    texts = {tidy(name): text for name, text in about.column_names_to_labels.items() if text}
+    return FileTable(dict(enumerate(map(tidy, stored))), load, variable_labels=texts)
 
 
-def _stata_dates(values: pd.Series, display: str) -> pd.Series:
+def _dates(counts: Column, epoch: str, unit: str, step: float) -> pd.Series:
+    if unit != "W":
+        return from_epoch(counts, epoch, unit, step)
+    # Stata's year has 52 weeks, and starts a new one.
+    years = from_epoch(replace(counts, values=counts.values / 52), epoch, "M", 12)
+    return years + pd.to_timedelta(counts.values % 52 // 1 * 7, unit="D").dt.as_unit("us")
+
+
+def _stata_dates(display: str) -> Epoch:
+    """A week, month, quarter or half-year stands for its first day."""
     found = re.match(r"%-?(?:t([cCdwmqh])|d)", display)
-    if not found:
-        return values
-    unit = found[1] or "d"
-    if unit in "cCd":
-        return from_epoch(values * _DAY if unit == "d" else values / 1000, "1960-01-01")
-    # A week, month, quarter or half-year stands for its first day.
-    periods = np.floor(values.fillna(0).to_numpy()).astype(np.int64)
-    years, within = np.divmod(periods, {"w": 52, "m": 12, "q": 4, "h": 2}[unit])
-    step = (
-        np.timedelta64(7, "D")
-        if unit == "w"
-        else np.timedelta64({"m": 1, "q": 3, "h": 6}[unit], "M")
-    )
-    starts = np.datetime64("1960") + years * np.timedelta64(1, "Y") + within * step
-    return pd.Series(starts.astype("datetime64[us]")).where(values.notna())
+    units = {"c": ("s", 0.001), "d": ("D", 1), "w": ("W", 1), "m": ("M", 1), "q": ("M", 3)}
+    return ("1960", *units.get((found[1] or "d").lower(), ("M", 6))) if found else None
 
 
-def _spss_dates(values: pd.Series, display: str) -> pd.Series:
+def _spss_dates(display: str) -> Epoch:
     is_date = re.match(r"[AEJS]?DATE|YMDHMS|MOYR|QYR|WKYR", display)
-    return from_epoch(values, "1582-10-14") if is_date else values
+    return ("1582-10-14", "s", 1) if is_date else None
 
 
 def _sas_format(display: str) -> str:
@@ -142,11 +143,10 @@ def _sas_format(display: str) -> str:
     return display.upper().rstrip("0123456789.")
 
 
-def _sas_dates(values: pd.Series, display: str) -> pd.Series:
+def _sas_dates(display: str) -> Epoch:
     name = _sas_format(display)
     if re.fullmatch(r"DATETIME|DATEAMPM|DTDATE|MDYAMPM|NLDATM|([BE]|IS)8601D[TNZ]", name):
-        return from_epoch(values, "1960-01-01")
+        return "1960", "s", 1
     days = r"(NL)?DATE|(DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQ)[BCDNPS]?|MONYY|YYMON|JULIAN|YEAR"
-    if re.fullmatch(days + r"|(WEEK|WORD)DAT[EX]|([BE]|IS)8601DA", name):
-        return from_epoch(values * _DAY, "1960-01-01")
-    return values
+    is_day = re.fullmatch(days + r"|(WEEK|WORD)DAT[EX]|([BE]|IS)8601DA", name)
+    return ("1960", "D", 1) if is_day else None

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hdcate._errors import InputError, listing, suggestion
-from hdcate._read.options import setting
+from hdcate._messages import option
 
 
 @dataclass(frozen=True)
@@ -50,13 +50,14 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
+class FileTable:
     """Column names by position, and a function that loads the columns at some positions."""
 
     names: dict[int, str]
     load: Callable[[list[int]], list[Column]]
     # The positions whose names are made up, since the header leaves them blank.
     unnamed: Collection[int] = ()
+    variable_labels: Mapping[str, str] = field(default_factory=dict)
 
 
 def library(module: str, package: str, kind: str) -> ModuleType:
@@ -72,7 +73,7 @@ def library(module: str, package: str, kind: str) -> ModuleType:
 
 
 @contextmanager
-def damage_refused(kind: str) -> Iterator[None]:
+def damage_refused(kind: str, remedy: str = "Save or copy it again.") -> Iterator[None]:
     """Libraries meet a damaged file with errors of any class. Turn them into a refusal."""
     try:
         yield
@@ -81,7 +82,7 @@ def damage_refused(kind: str) -> Iterator[None]:
     except Exception as error:
         reason = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
         raise InputError(
-            f"It is damaged, or is not a readable {kind} file ({reason}). Save or copy it again."
+            f"It is damaged, or is not a readable {kind} file ({reason}). {remedy}"
         ) from error
 
 
@@ -97,6 +98,6 @@ def choose_table(noun: str, names: list[str], likely: list[str], asked: str | No
     if len(candidates) > 1:
         raise InputError(
             f"It holds several {noun}s: {listing(map(repr, candidates))}. Choose one, as in "
-            f"{setting('table', candidates[0])}."
+            f"{option('table', candidates[0])}."
         )
     return candidates[0]

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from hdcate._errors import InputError
-from hdcate._read.options import number_text, setting, tidy
+from hdcate._messages import option
+from hdcate._read.options import number_text, tidy
 from hdcate._read.table import Column
 
 MISSING_WORDS = (
@@ -19,6 +20,7 @@ MISSING_WORDS = (
     *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"),
 )
 _MISSING_FOLDED = {word.casefold() for word in MISSING_WORDS}
+YES_NO = {"no": 0, "yes": 1, "false": 0, "true": 1}
 _ANSWERS = {"yes", "no", "y", "n"}
 
 
@@ -27,7 +29,9 @@ def is_missing_word(text: str) -> bool:
 
 
 def cell_text(cell: Any) -> str:
-    """Any cell as tidy text."""
+    """Any cell as tidy text. Hive and Impala store text as plain bytes."""
+    if isinstance(cell, bytes):
+        cell = cell.decode(errors="backslashreplace")
     return number_text(cell) if isinstance(cell, float) else tidy(str(cell))
 
 
@@ -45,10 +49,8 @@ class Texts:
     def of(cls, column: Column) -> Self:
         values = column.values
         if values.dtype == object and pd.api.types.infer_dtype(values) != "string":
-            if any(isinstance(cell, list | dict | np.ndarray | bytes) for cell in values):
-                raise InputError(
-                    f"Column {column.name!r} holds lists or raw bytes. Read other columns only."
-                )
+            if any(isinstance(cell, list | dict | np.ndarray) for cell in values):
+                raise InputError(f"Column {column.name!r} holds lists. Read other columns only.")
             # True equals 1, and the two must not be counted as one value.
             cells = [str(cell) if isinstance(cell, bool) else cell for cell in values]
             values = pd.Series(cells, dtype=object)
@@ -84,12 +86,12 @@ class Texts:
         if row < 5 and not origin.declares_types:
             advice = (
                 f" If that {origin.unit} holds units, delete it. If it holds the column names, "
-                f"pass {setting('header', origin.number(row))}."
+                f"pass {option('header', origin.number(row))}."
             )
         return InputError(
             f"{self.holds(index)}, among {expected}. Correct it, or read it as missing with "
-            f"{setting('na_values', {name: [self.distinct[index]]})}, or keep the column as text "
-            f"with {setting('as_text', [name])}.{advice}"
+            f"{option('na_values', {name: [self.distinct[index]]})}, or keep the column as text "
+            f"with {option('as_text', [name])}.{advice}"
         )
 
 

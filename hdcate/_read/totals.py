@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from hdcate._errors import InputError
-from hdcate._read.options import Options, setting
+from hdcate._messages import option
+from hdcate._read.options import Options
 from hdcate._read.table import Origin
 
 _TOTAL = re.compile(r"(?i)((grand |sub)?totals?|totale|totaal|sum|summe|gesamt|mean|average):?")
@@ -28,7 +29,7 @@ def refuse_titled_row(
         raise InputError(
             f"Column {names[position]!r} holds {cell!r} in {origin.place(-1)}, which looks like a "
             "row of totals. Delete that row, or keep it with "
-            f"{setting('as_text', [names[position]])}."
+            f"{option('as_text', [names[position]])}."
         )
 
 
@@ -47,5 +48,5 @@ def refuse_summed_row(frame: pd.DataFrame, origin: Origin, options: Options) -> 
             raise InputError(
                 f"Column {name!r} holds {column.iloc[-1]} in {origin.place(-1)}, which is the sum "
                 "of the rows above. Delete that row of totals, or keep it with "
-                f"{setting('as_numbers', [str(name)])}."
+                f"{option('as_numbers', [str(name)])}."
             )

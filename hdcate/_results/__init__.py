@@ -1,1 +1,1 @@
-"""Curves, bands and tests, and their printing, plotting and saving."""
+"""What a result holds, and what can be computed from it: bands, tests and further curves."""

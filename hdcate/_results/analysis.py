@@ -1,85 +1,45 @@
 """The row-level side of a fit, from which its curves are computed."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hdcate._arrays import Floats, Ints, read_only
-from hdcate._errors import HdcateWarning, InputError, ThinDataWarning, warn
-from hdcate._input.axes import by_names, read_axes
-from hdcate._input.sample import Sample
-from hdcate._input.table import require_columns
-from hdcate._input.values import finite_numbers
-from hdcate._options import is_number
-from hdcate._results.bands import grid_table
-from hdcate._results.influential import influence_warnings
-from hdcate._results.intervals import Estimate
+from hdcate._arrays import Floats
+from hdcate._errors import HdcateWarning, InfluenceWarning, ThinDataWarning, message_of, warn
+from hdcate._estimands.base import Estimand
+from hdcate._estimands.everyone import Everyone
+from hdcate._estimands.two_arms import ARMS
+from hdcate._limits import Limits, refuse_unsupported
+from hdcate._messages import given, option
+from hdcate._results.averages import averages_table, effects_of_stack, table_of
+from hdcate._results.bands import band, grid_table
+from hdcate._results.calibration import calibration_warnings
+from hdcate._results.confounding import robustness_value_of
+from hdcate._results.influential import influence_warnings, pool_warnings
+from hdcate._results.intervals import estimate_at, of_difference
+from hdcate._results.parts import placebo_p_value
+from hdcate._results.scored import Scored
 from hdcate._results.state import CurveState, Facts, Quantity, curve_state
-from hdcate._second_stage.calibration import calibration_warnings
+from hdcate._second_stage.blocks import blocks_of
+from hdcate._second_stage.curve import Smoothed, local_effect, smooth_curve
 from hdcate._second_stage.observations import Observations
-from hdcate._second_stage.options import Smoothing, refuse_under_paper
+from hdcate._second_stage.options import Request
+from hdcate._second_stage.overall import overall
 from hdcate._second_stage.plan import Plan, make_plan
-from hdcate._second_stage.regression import mean_score
-from hdcate._second_stage.smoother import Smoothed, Target, levels_of, smooth_target
-from hdcate._second_stage.support import thinness_warnings
+from hdcate._second_stage.stacks import grid_of_part, grid_of_stack
+from hdcate._second_stage.support import describe_points, thinness_warnings
+from hdcate._second_stage.transforms import EFFECT
 
+_POOLED_ROWS = Limits(
+    f"{{}} needs the rows, which {given('keep_rows', False)} does not keep.",
+    dict.fromkeys(
+        ("The bandwidth 'plug-in'", "The bandwidth 'cv'", "jitter", "method"), "Leave it out."
+    ),
+)
 _FEW_CLUSTERS = 20
 _NOTABLE_SHORTFALL = 0.03
-
-
-@dataclass(frozen=True)
-class Scored:
-    """Scores, and everything about them that does not depend on how they are smoothed."""
-
-    rows: Observations
-    index: pd.Index  # of the rows used
-    settings: dict[str, Any]
-    cluster_labels: pd.Index | None = None
-    propensity: Floats | None = None
-    fold_ids: Ints | None = None
-    by_split: Floats | None = None
-    n_terms: int | None = None
-    clipped_share: float | None = None
-    tables: dict[str, pd.DataFrame] | None = None
-    warnings: tuple[Warning, ...] = ()
-    sample: Sample | None = None  # gives access to the table's other columns
-
-    def __post_init__(self) -> None:
-        for values in (self.rows.scores, self.propensity, self.fold_ids):
-            read_only(values)
-
-    def further_columns(self, names: list[Any], role: str) -> dict[Any, pd.Series]:
-        sample = self.sample
-        if sample is None:
-            raise InputError(
-                f"This result does not hold the table, so {role} can use only its by columns. "
-                "Fit again from the data."
-            )
-        require_columns(sample.store.names, names, role)
-        for name in names:
-            if name in (sample.outcome, sample.treatment):
-                raise InputError(f"{role} cannot use the outcome or the treatment, {name!r}.")
-        now = finite_numbers(sample.values_of(sample.outcome, "outcome"), "The outcome")
-        if not np.array_equal(now, sample.y):
-            raise InputError("The table has changed since it was fitted. Fit it again.")
-        return {name: sample.values_of(name, role) for name in names}
-
-    def not_adjusted_for(self, names: list[Any]) -> tuple[HdcateWarning, ...]:
-        return tuple(
-            HdcateWarning(
-                f"{name!r} was not among the controls. Results by it hold only if it precedes the "
-                "treatment and is no confounder. Otherwise fit again with it as a control."
-            )
-            for name in names
-            if self.sample is not None and name not in self.sample.variables
-        )
-
-    def by_other_columns(self, by: Any) -> "Scored":
-        names = by_names(by, () if self.sample is None else self.sample.store.names)
-        axes, x = read_axes(self.further_columns(names, "by"))
-        return replace(self, rows=replace(self.rows, axes=axes, x=x))
 
 
 @dataclass(frozen=True)
@@ -88,90 +48,182 @@ class Analysis:
     plan: Plan  # on the grid points that were kept
     planned: Floats | None = None  # all of them
 
+    @property
+    def request(self) -> Request:
+        """As `analyse` took it, for the user's own by columns."""
+        request = self.plan.request
+        return (
+            replace(request, grid=grid_of_part(request.grid))
+            if self.scored.rows.copies
+            else request
+        )
 
-def analyse(scored: Scored, smoothing: Smoothing) -> tuple[CurveState, Facts, Analysis]:
+
+def analyse(
+    scored: Scored, request: Request, raised: Collection[str] = ()
+) -> tuple[CurveState, Facts, Analysis]:
     rows = scored.rows
-    refuse_under_paper(
-        smoothing,
-        cluster=rows.clusters is not None,
-        weights=rows.weights is not None,
-        repeats=scored.by_split is not None,
+    used = {"cluster": rows.clusters, "weights": rows.weights, "repeats": scored.by_split}
+    features = {name: value is not None for name, value in used.items()}
+    rule = {
+        f"The bandwidth {request.smoothing.bandwidth!r}": True,
+        "jitter": request.smoothing.jitter is not None,
+    }
+    refuse_unsupported(
+        [None if rows.counts is None else _POOLED_ROWS], rule | {"method": request.smoother.by_fold}
     )
-    plan = make_plan(rows, smoothing)
-    return conclude(scored, plan, smooth_target(rows, plan, Target()))
+    features["estimand"] = not isinstance(scored.estimand, Everyone)
+    refuse_unsupported([request.smoother.limits], features)
+    if rows.copies:
+        request = replace(request, grid=grid_of_stack(request.grid, rows.copies))
+    plan = make_plan(rows, request)
+    return conclude(scored, plan, smooth_curve(rows, plan, rows.effect), raised)
 
 
-def conclude(scored: Scored, plan: Plan, smoothed: Smoothed) -> tuple[CurveState, Facts, Analysis]:
-    """Raises the warnings of both stages."""
+def conclude(
+    scored: Scored, plan: Plan, smoothed: Smoothed, raised: Collection[str] = ()
+) -> tuple[CurveState, Facts, Analysis]:
+    """Raises the warnings of both stages. Those already `raised` are only recorded."""
     rows, estimates, smoothing = scored.rows, smoothed.estimates, plan.smoothing
     analysis = Analysis(scored, plan.at(estimates.points, explicit=False), plan.points)
-    mean, influence = mean_score(rows, by_fold=smoothing.method == "paper")
+    mean, (influence,) = overall(rows, [rows.effect], plan.smoother.by_fold)
     warnings = [
         *scored.warnings,
-        *scored.not_adjusted_for([axis.name for axis in rows.axes]),
+        *scored.not_adjusted_for([axis.name for axis in scored.own_axes]),
         *_cluster_warnings(scored),
-        *influence_warnings(influence, scored.index, scored.cluster_labels, mean.se[0]),
-        *_fold_warnings(rows, smoothing),
-        *calibration_warnings(rows, scored.propensity, plan, estimates),
+        *_influence_warnings(scored, influence, mean.se[0]),
+        *_fold_warnings(rows, plan),
+        *calibration_warnings(scored, plan, estimates),
         *plan.warnings,
         *smoothed.warnings,
         *thinness_warnings(rows, estimates.points, smoothed.support, estimates.dof),
     ]
-    for warning in warnings:
-        warn(warning)
     state = curve_state(
         rows.axes,
         estimates,
-        effect_quantity(scored.settings),
+        effect_quantity(scored, plan),
         smoothing.seed,
         smoothing.n_boot,
         span=_gumbel_span(analysis.plan),
         planned=plan.points,
         matched=plan.matched,
-        warnings=tuple(map(str, warnings)),
     )
-    tables = {**(scored.tables or {}), "support": _support_table(rows, smoothed)}
+    if plan.is_adaptive:
+        blocks = blocks_of(rows, plan.x, estimates.points, plan.bandwidth == 0)
+        state = replace(state, blocks=blocks)
+    warnings += [*_unbounded_warnings(state, scored.estimand), *uninformative_warnings(state)]
+    for warning in warnings:
+        if str(warning) not in map(str, raised):
+            warn(warning)
+    state = replace(state, warnings=tuple(map(message_of, warnings)))
+    tables = {**scored.tables, "support": _support_table(rows, smoothed)}
     split_spread = None
     if scored.by_split is not None:
-        spread = levels_of(rows, analysis.plan, scored.by_split).std(axis=1, ddof=1)
+        by_split = (
+            replace(rows, scores={name: one[split] for name, one in scored.by_split.items()})
+            for split in range(len(scored.by_split[EFFECT]))
+        )
+        spread = np.std([local_effect(one, analysis.plan) for one in by_split], axis=0, ddof=1)
         tables["splits"] = grid_table(
             rows.axes, estimates.points, split_sd=spread, split_sd_in_se=spread / estimates.se
         )
         split_spread = float((spread / estimates.se).max())
+    if not rows.axes and ARMS[0] in rows.scores:
+        tables["averages"] = averages_table(rows, scored.outcome_values)
+    whole = estimate_at(
+        mean, 0, scored.estimand.overall_name + scored.about, state.quantity.possible
+    )
+    if rows.copies:
+        against = getattr(scored.estimand, "reference", None)
+        whole, *others = effects_of_stack(rows, f"Average effect of {{}} against {against}")
+        tables["averages"] = table_of(others)
     continuous = [not axis.is_group for axis in rows.axes]
-    dof = np.inf if smoothing.method == "paper" else float(mean.dof[0])
     facts = Facts(
-        settings={**scored.settings, **_settings(rows, smoothing)},
-        ate=Estimate("Average effect", float(mean.estimate[0]), float(mean.se[0]), dof),
-        n_rows=len(rows),
+        settings=replace(scored.settings, smoothing=smoothing),
+        overall=whole,
+        n_rows=rows.n_rows,
         bandwidth=tuple(plan.chosen_bandwidth[continuous].tolist()),
-        by_means=tuple((plan.kernel.bandwidth[continuous] == 0).tolist()),
-        n_treated=None if rows.treated is None else int(rows.treated.sum()),
+        by_means=tuple((plan.bandwidth[continuous] == 0).tolist()),
+        n_treated=scored.n_treated,
         n_clusters=None if scored.cluster_labels is None else len(scored.cluster_labels),
         n_terms=scored.n_terms,
         clipped_share=scored.clipped_share,
         split_spread=split_spread,
         tables=tables,
+        notes=scored.notes,
+        robustness_value=robustness_value_of(scored),
+        placebo_p_value=placebo_p_value(rows),
     )
     return state, facts, analysis
 
 
-def effect_quantity(settings: dict[str, Any]) -> Quantity:
-    if "outcome" not in settings:
-        return Quantity("effect", "Effect")
-    return Quantity("effect", f"Effect of {settings['treatment']} on {settings['outcome']}")
+def effect_quantity(scored: Scored, plan: Plan) -> Quantity:
+    scoring = scored.settings.scoring
+    of = "" if scoring is None else f" of {scoring.treatment} on {scoring.outcome}"
+    return Quantity(
+        "effect",
+        f"Effect{of}{scored.estimand.among}{scored.about}",
+        possible=of_difference(possible_means(scored, plan)),
+    )
+
+
+def possible_means(scored: Scored, plan: Plan) -> tuple[float, float] | None:
+    """The range of a mean outcome. A published method is followed to the letter."""
+    return scored.outcome_values if plan.smoothing.method == "pooled" else None
+
+
+def uninformative_warnings(state: CurveState) -> list[HdcateWarning]:
+    if state.quantity.possible is None:
+        return []
+    low, high = state.quantity.possible
+    table = band(state, 0.95, "two-sided", "uniform")
+    empty = ((table["lower"] <= low) & (table["upper"] >= high)).to_numpy()
+    if not empty.any():
+        return []
+    return [
+        ThinDataWarning(
+            f"The data say nothing about the {state.quantity.noun} at "
+            f"{describe_points(state.axes, state.estimates.points, empty)}: the 95% band holds "
+            f"every possible value, from {low:g} to {high:g}. Ignore the estimate there."
+        )
+    ]
+
+
+def _unbounded_warnings(state: CurveState, estimand: Estimand) -> list[HdcateWarning]:
+    found = state.estimates
+    if found.denominator is None:
+        return []
+    unbounded = np.isinf(band(state, 0.95, "two-sided", "uniform")["upper"].to_numpy())
+    if not unbounded.any():
+        return []
+    where = (
+        f"at {describe_points(state.axes, found.points, unbounded)}" if state.axes else "overall"
+    )
+    return [
+        ThinDataWarning(
+            f"The 95% band is unbounded {where}: {estimand.weakness} there, so the data rule out "
+            "no large effect. Ignore the estimate and its standard error there."
+        )
+    ]
 
 
 def _gumbel_span(plan: Plan) -> float | None:
     kernel = plan.kernel
-    if (
-        len(kernel.bandwidth) > 1
-        or not kernel.bandwidth[0]
-        or kernel.epanechnikov
-        or kernel.degree > 1
-    ):
+    if plan.matched != (False,) or kernel.epanechnikov or kernel.degree > 1:
         return None
     return float(np.ptp(plan.points) / kernel.bandwidth[0])
+
+
+def _influence_warnings(scored: Scored, influence: Floats, se: float) -> list[InfluenceWarning]:
+    if scored.rows.counts is not None:
+        return pool_warnings(influence)
+    found = influence_warnings(influence, scored.index, scored.cluster_labels, se)
+    if found or scored.cluster_labels is None:
+        return found
+    # Among a few clusters, one extreme row may not stand out.
+    rows = replace(scored.rows, clusters=None)
+    mean, (by_row,) = overall(rows, [rows.effect])
+    return influence_warnings(by_row, scored.index, None, max(se, mean.se[0]))
 
 
 def _cluster_warnings(scored: Scored) -> list[HdcateWarning]:
@@ -185,8 +237,8 @@ def _cluster_warnings(scored: Scored) -> list[HdcateWarning]:
     ]
 
 
-def _fold_warnings(rows: Observations, smoothing: Smoothing) -> list[HdcateWarning]:
-    if smoothing.method != "paper" or rows.folds is None:
+def _fold_warnings(rows: Observations, plan: Plan) -> list[HdcateWarning]:
+    if not plan.smoother.by_fold or rows.folds is None:
         return []
     sizes = np.bincount(rows.folds)
     shortfall = 1 - float(sizes.mean() * (1 / sizes).mean()) ** -0.5
@@ -196,25 +248,15 @@ def _fold_warnings(rows: Observations, smoothing: Smoothing) -> list[HdcateWarni
         HdcateWarning(
             f"The folds have from {sizes.min():,} to {sizes.max():,} rows. The paper's formulas "
             f"assume equal ones, so the standard errors are about {shortfall:.0%} too small. Use "
-            'method="pooled".'
+            f"{option('method', 'pooled')}."
         )
     ]
 
 
 def _support_table(rows: Observations, smoothed: Smoothed) -> pd.DataFrame:
     support = smoothed.support
-    arms = ["untreated_", "treated_"] if rows.treated is not None else [""]
+    arms = [f"{name}_" for name in support.names] or [""]
     columns = {f"effective_{arm}rows": support.rows[:, a] for a, arm in enumerate(arms)}
     if support.events is not None:
         columns |= {f"effective_{arm}events": support.events[:, a] for a, arm in enumerate(arms)}
     return grid_table(rows.axes, smoothed.estimates.points, **columns, dof=smoothed.estimates.dof)
-
-
-def _settings(rows: Observations, smoothing: Smoothing) -> dict[str, Any]:
-    def plain(value: Any) -> Any:
-        return list(value) if isinstance(value, tuple) else value
-
-    settings = {name: plain(value) for name, value in vars(smoothing).items()}
-    if smoothing.grid is not None:
-        settings["grid"] = int(smoothing.grid) if is_number(smoothing.grid) else "given"
-    return {"by": [axis.name for axis in rows.axes], **settings}

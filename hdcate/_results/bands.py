@@ -9,8 +9,9 @@ from scipy.special import ndtr, ndtri
 from hdcate._arrays import Floats
 from hdcate._errors import InputError
 from hdcate._input.axes import Axis
+from hdcate._messages import given, option
 from hdcate._options import choice, confidence_level
-from hdcate._results.intervals import student_quantile
+from hdcate._results.intervals import margins, student_quantile, within
 from hdcate._results.state import CurveState, suprema_of
 from hdcate._second_stage.draws import MOST_VALUES
 
@@ -19,6 +20,7 @@ KINDS = ("uniform", "pointwise", "gumbel")
 # A quantile needs this many draws beyond it. Gaussian draws can be made afresh when it lacks them.
 _DRAWS_BEYOND = 2
 _FRESH_DRAWS_BEYOND = 20
+_UNIFORM = option("kind", "uniform")
 
 
 def critical_value(state: CurveState, level: float, side: str, kind: str) -> float:
@@ -26,17 +28,17 @@ def critical_value(state: CurveState, level: float, side: str, kind: str) -> flo
     alpha = 1 - confidence_level(level)
     tails = 2 if choice("side", side, SIDES) == "two-sided" else 1
     pointwise = -float(ndtri(alpha / tails))
-    if choice("kind", kind, KINDS) == "pointwise":
-        return pointwise
-    if kind == "gumbel":
+    if choice("kind", kind, KINDS) == "gumbel":
         return _gumbel(state, level, tails)
+    if kind == "pointwise" or not state.axes:
+        return pointwise
     if state.analytic:
         square = _a_squared(state) - 2 * math.log(-math.log(level) / tails)
         if square <= 0:
             raise InputError(f"The analytic band has no level as low as {level}. Use a higher one.")
         return math.sqrt(square)
     value = float(np.quantile(_enough_suprema(state, alpha)[tails - 1], level))
-    if state.estimates.is_the_papers:
+    if state.estimates.is_uncorrected:
         return value
     if tails == 1 and (draws := state.estimates.draws) is not None:
         # Dividing by an estimated se reverses the skew that these draws copy, so take either tail.
@@ -46,16 +48,21 @@ def critical_value(state: CurveState, level: float, side: str, kind: str) -> flo
 
 
 def band(state: CurveState, level: float, side: str, kind: str) -> pd.DataFrame:
+    return band_of(state, critical_value(state, level, side, kind), side, kind)
+
+
+def band_of(state: CurveState, critical: float, side: str, kind: str) -> pd.DataFrame:
     found = state.estimates
-    critical = critical_value(state, level, side, kind)
-    margin = found.se * (
+    multiple = (
         critical
         if kind == "gumbel"
         else np.where(np.isinf(found.dof), critical, student_quantile(found.dof, ndtr(-critical)))
     )
-    estimate, se = found.estimate, found.se
-    lower = np.full(len(found), -np.inf) if side == "upper" else estimate - margin
-    upper = np.full(len(found), np.inf) if side == "lower" else estimate + margin
+    estimate, se, possible = found.estimate, found.se, state.quantity.possible
+    below, above = margins(se, multiple, found.denominator)
+    lower = np.full(len(found), -np.inf) if side == "upper" else within(possible, estimate + below)
+    upper = np.full(len(found), np.inf) if side == "lower" else within(possible, estimate + above)
+    estimate = within(possible, estimate)
     if state.quantity.is_ratio:
         with np.errstate(over="ignore"):
             estimate, lower, upper = np.exp([estimate, lower, upper])
@@ -65,7 +72,7 @@ def band(state: CurveState, level: float, side: str, kind: str) -> pd.DataFrame:
 
 def grid_table(axes: tuple[Axis, ...], points: Floats, **values: Floats) -> pd.DataFrame:
     columns = [*(axis.decode(points[:, j]) for j, axis in enumerate(axes)), *values.values()]
-    table = pd.DataFrame(dict(enumerate(columns)), copy=True)
+    table = pd.DataFrame(dict(enumerate(columns)), range(len(points)), copy=True)
     table.columns = pd.Index([*(axis.name for axis in axes), *values], tupleize_cols=False)
     return table
 
@@ -76,9 +83,10 @@ def _enough_suprema(state: CurveState, alpha: float) -> Floats:
     fresh = math.ceil(_FRESH_DRAWS_BEYOND / alpha)
     if state.estimates.draws is None and fresh * len(state.estimates) <= MOST_VALUES:
         return suprema_of(state.estimates, state.seed, fresh)
+    needed = math.ceil(_DRAWS_BEYOND / alpha - 1e-6)
     raise InputError(
-        f"level={1 - alpha:.10g} lies beyond what {state.n_boot:,} draws can tell. Use a lower "
-        f"level, or n_boot={math.ceil(_DRAWS_BEYOND / alpha):,} or more."
+        f"{given('level', round(1 - alpha, 12))} lies beyond what {state.n_boot:,} draws can tell. "
+        f"Use a lower level, or {option('n_boot', needed)} or more."
     )
 
 
@@ -92,12 +100,12 @@ def _gumbel(state: CurveState, level: float, tails: int) -> float:
     if state.span is None or tails == 1:
         raise InputError(
             "The Gumbel band is two-sided, and holds for the level of a local constant or linear "
-            'fit on one continuous by column with the Gaussian kernel. Use kind="uniform".'
+            f"fit on one continuous by column with the Gaussian kernel. Use {_UNIFORM}."
         )
     a = math.sqrt(_a_squared(state))
     if a == 0:
         raise InputError(
             f"The grid spans {state.span:.1f} bandwidths, and the Gumbel limit needs more than "
-            f'{2 * math.pi / math.sqrt(0.5):.1f}. Widen the grid, or use kind="uniform".'
+            f"{2 * math.pi / math.sqrt(0.5):.1f}. Widen the grid, or use {_UNIFORM}."
         )
     return a - math.log(-math.log(level) / 2) / a

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hdcate._errors import InputError
-from hdcate._results.intervals import Estimate
+from hdcate._results.intervals import Estimate, estimate_at, of_difference
 from hdcate._results.locate import axis_named, differences, lines_along, show_point
 from hdcate._results.state import CurveState, Quantity, curve_state
 from hdcate._second_stage.estimates import Estimates
@@ -17,11 +17,8 @@ def between_points(state: CurveState, estimates: Estimates, first: int, second: 
         raise InputError(f"Both points are {a}. Give two different ones.")
     found = estimates.combined(differences([first], [second], len(estimates)), np.zeros((1, 0)))
     noun = ("log " if state.quantity.is_ratio else "") + state.quantity.noun
-    return Estimate(
-        f"The {noun} at {a} minus that at {b}",
-        float(found.estimate[0]),
-        float(found.se[0]),
-        float(found.dof[0]),
+    return estimate_at(
+        found, 0, f"The {noun} at {a} minus that at {b}", of_difference(state.quantity.possible)
     )
 
 
@@ -30,7 +27,7 @@ def between_groups(state: CurveState, first: Any, second: Any, column: Any) -> C
     groups = [j for j, axis in enumerate(axes) if axis.is_group]
     if column is not None:
         groups = [axis_named(axes, column, "column")]
-    if len(axes) == 1 or len(groups) != 1:
+    if len(axes) < 2 or len(groups) != 1:
         raise InputError(
             "difference() compares two groups' curves, so by needs a categorical column and "
             "another one. Name the column with column= if that is unclear. For two single "
@@ -59,7 +56,9 @@ def between_groups(state: CurveState, first: Any, second: Any, column: Any) -> C
         )
     else:
         quantity = Quantity(
-            f"difference in the {old.noun}", "{}: {} minus {}".format(old.label, *names)
+            f"difference in the {old.noun}",
+            "{}: {} minus {}".format(old.label, *names),
+            possible=of_difference(old.possible),
         )
     return curve_state(
         axes[:j] + axes[j + 1 :],

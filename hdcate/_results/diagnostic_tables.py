@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from hdcate._arrays import Floats
-from hdcate._results.analysis import Analysis, Scored
+from hdcate._estimands.two_arms import ARMS
+from hdcate._results.analysis import Analysis
 from hdcate._results.influential import most_influential
-from hdcate._second_stage.regression import mean_score
-from hdcate._second_stage.smoother import levels_of
+from hdcate._results.scored import Scored
+from hdcate._second_stage.curve import local_effect, local_means
+from hdcate._second_stage.overall import overall
 
 _INFLUENTIAL = 10
 _PROPENSITY_BINS = 40
@@ -18,26 +20,29 @@ BANDWIDTH_MULTIPLES = {"at_half_bandwidth": 0.5, "at_twice_bandwidth": 2.0}
 
 
 def diagnostic_tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
-    tables = {"influential": _influential(analysis), **_overlap(analysis.scored)}
-    if analysis.plan.kernel.bandwidth.any():
+    tables = overlap_tables(analysis.scored)
+    if analysis.scored.rows.counts is None:
+        tables = {"influential": _influential(analysis), **tables}
+    if analysis.plan.bandwidth.any():
         curves = {name: _curve_at(analysis, k) for name, k in BANDWIDTH_MULTIPLES.items()}
         tables["bandwidths"] = pd.DataFrame(curves)
     return tables
 
 
-def _overlap(scored: Scored) -> dict[str, pd.DataFrame]:
-    propensity, treated = scored.propensity, scored.rows.treated
-    if propensity is None or treated is None:
+def overlap_tables(scored: Scored) -> dict[str, pd.DataFrame]:
+    propensity, treated = scored.propensity, scored.treated
+    if propensity is None or treated is None or scored.settings.scoring is None:
         return {}
-    arms = {"untreated": propensity[~treated], "treated": propensity[treated]}
+    names = ARMS if scored.rows.strata is None else scored.rows.strata.names
+    arms = dict(zip(names, (propensity[~treated], propensity[treated]), strict=True))
     # A mean over splits can miss the bound by a rounding error.
-    bound = scored.settings["clip"] * (1 + 1e-9)
+    low, high = scored.settings.scoring.clip * (1 + 1e-9) * np.array(scored.estimand.divides_by)
     records = [
         (
             arm,
             len(own),
             *np.quantile(own, list(_QUANTILES.values())),
-            np.mean(np.minimum(own, 1 - own) < bound),
+            np.mean((own < low) | (1 - own < high)),
         )
         for arm, own in arms.items()
     ]
@@ -51,13 +56,13 @@ def _overlap(scored: Scored) -> dict[str, pd.DataFrame]:
 
 def _influential(analysis: Analysis) -> pd.DataFrame:
     scored, rows = analysis.scored, analysis.scored.rows
-    _, influence = mean_score(rows, by_fold=analysis.plan.smoothing.method == "paper")
+    _, (influence,) = overall(rows, [rows.effect], analysis.plan.smoother.by_fold)
     top, shares = most_influential(influence, _INFLUENTIAL)
     if scored.cluster_labels is not None and rows.clusters is not None:
         about = {"cluster": _plain(scored.cluster_labels[top])}
         about["rows"] = np.bincount(rows.clusters)[top]
     else:
-        known = {"treated": rows.treated, "propensity": scored.propensity, "score": rows.scores}
+        known = {"treated": scored.treated, "propensity": scored.propensity, "score": rows.response}
         about = {"row": _plain(scored.index[top])}
         about |= {name: values[top] for name, values in known.items() if values is not None}
     return pd.DataFrame({**about, "influence": influence[top], "variance_share": shares})
@@ -72,12 +77,9 @@ def _plain(labels: pd.Index) -> pd.Index:
 def _curve_at(analysis: Analysis, multiple: float) -> Floats:
     """NaN where too few rows are in reach."""
     rows, plan = analysis.scored.rows, analysis.plan
-    plan = replace(plan, kernel=replace(plan.kernel, bandwidth=plan.kernel.bandwidth * multiple))
-    if plan.smoothing.method != "paper" or rows.folds is None:
-        return levels_of(rows, plan, rows.scores[None])[:, 0]
-    curves = []
-    for fold in np.unique(rows.folds):
-        own = rows.folds == fold
-        part = replace(rows, scores=rows.scores[own])
-        curves.append(levels_of(part, replace(plan, x=plan.x[:, own]), part.scores[None])[:, 0])
-    return np.mean(curves, axis=0)
+    plan, values = replace(plan, bandwidth=plan.bandwidth * multiple), rows.matrix(rows.effect)
+    if not plan.smoother.by_fold or rows.folds is None:
+        return local_effect(rows, plan)
+    folds = (rows.folds == fold for fold in np.unique(rows.folds))
+    curves = [local_means(replace(plan, x=plan.x[:, own]), values[:, own], None) for own in folds]
+    return np.mean(curves, axis=0)[:, 0]

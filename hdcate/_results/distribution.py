@@ -14,15 +14,20 @@ def distribution_tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
     """For each by column, by its position: bins (`left`, `right`) and the rows in them."""
     rows, plan, tables = analysis.scored.rows, analysis.plan, {}
     arms = {"rows": np.ones(len(rows), dtype=bool)}
-    if rows.treated is not None:
-        arms = {"untreated": ~rows.treated, "treated": rows.treated}
+    if rows.strata is not None and rows.counts is None:
+        arms = dict(zip(rows.strata.names, rows.strata.members, strict=True))
     for j, x in enumerate(plan.x):
         if rows.axes[j].is_group:
             left, right = _around(np.arange(len(rows.axes[j].levels)), 1.0)
         else:
             left, right = _bins(x, plan.points[:, j], plan.matched[j])
         edges = np.append(left, right[-1])
-        counts = {name: np.histogram(x[own], edges)[0] for name, own in arms.items()}
+        counts = {
+            name: np.histogram(
+                x[own], edges, weights=None if rows.counts is None else rows.counts[own]
+            )[0]
+            for name, own in arms.items()
+        }
         tables[str(j)] = pd.DataFrame({"left": left, "right": right, **counts})
     return tables
 

@@ -1,18 +1,18 @@
 """Tests of a curve's shape. Each is the largest of some standardised contrasts."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from hdcate._arrays import Floats, Ints
+from hdcate._arrays import Bools, Floats
 from hdcate._errors import InputError, counted, listing
 from hdcate._input.axes import Axis
 from hdcate._options import choice
+from hdcate._results.departures import ORDERED, Departures, can_depart, of_blocks, of_curve
 from hdcate._results.intervals import on_normal_scale
-from hdcate._results.locate import continuous_axis, differences, lines_along, select_range
+from hdcate._results.locate import continuous_axis, select_range
 from hdcate._results.state import CurveState, draws_of
 from hdcate._second_stage.draws import NUGGET
 from hdcate._second_stage.estimates import Estimates
@@ -34,10 +34,12 @@ _RATIO_CLAIMS = {
     "never-negative": "is never below 1",
 }
 NULLS = tuple(_CLAIMS)
-_ORDERED = ("increasing", "decreasing", "monotone")
-_MOST_PAIRS = 2000
-_MOST_POINTS_IN_LINE = 30
-_DRAWS_AT_ONCE = 2000
+_SAME_CONTRASTS = dict.fromkeys(ORDERED, "monotone") | dict.fromkeys(
+    ("never-positive", "never-negative"), "zero"
+)
+_FEWEST_BLOCKS = 5
+_WEAK = 1 / 3  # a denominator's relative standard error
+_DRAWS_AT_ONCE = 50
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class TestResult:
 
     Attributes:
         null: The null hypothesis, in words.
-        statistic: The largest standardised departure from it, on the normal scale.
+        statistic: The standardised departure from it that counts most, on the normal scale.
         p_value: From the bootstrap, so never below 1/(n_boot + 1).
     """
 
@@ -64,99 +66,140 @@ def p_in_words(p_value: float) -> str:
     return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
 
 
-def run_test(state: CurveState, null: str, within: Any, along: Hashable | None) -> TestResult:
+class Tester:
+    """Several tests of one curve, which share their draws and contrasts."""
+
+    def __init__(self, state: CurveState) -> None:
+        self.state = state
+        self._draws: dict[bytes | None, Floats] = {}
+        self._maxima: dict[tuple[str, int, bytes], tuple[Estimates, Floats, Floats] | None] = {}
+
+    def maxima(
+        self, null: str, chosen: Bools, axis: int
+    ) -> tuple[Estimates, Floats, Floats] | None:
+        """What is tested, and its `_suprema`. None where there is no contrast."""
+        key = _SAME_CONTRASTS.get(null, null), axis, chosen.tobytes()
+        if key not in self._maxima:
+            tested, departures, draws = self._evidence(null, chosen, axis)
+            self._maxima[key] = None
+            if len(departures.weights):
+                if_null = tested.if_truly(departures.nearest)
+                draws = draws if if_null is tested else draws * (if_null.se / tested.se)
+                self._maxima[key] = tested, *_suprema(if_null, departures, draws)
+        return self._maxima[key]
+
+    def _evidence(
+        self, null: str, chosen: Bools, axis: int
+    ) -> tuple[Estimates, Departures, Floats]:
+        """What is tested, its contrasts, and draws of its error."""
+        if on_blocks := self._on_blocks(null, chosen, axis):
+            return on_blocks
+        state = self.state
+        tested, draws = state.estimates, self._drawn(None, state.estimates)
+        if not chosen.all():
+            tested, draws = tested.at(chosen), draws[:, chosen]
+        tested, draws = _without_weak_points(null, tested, draws)
+        by_precision = state.blocks is not None
+        return tested, of_curve(null, state.axes, tested, axis, by_precision), draws
+
+    def _on_blocks(
+        self, null: str, chosen: Bools, axis: int
+    ) -> tuple[Estimates, Departures, Floats] | None:
+        state = self.state
+        points, matched = state.estimates.points[chosen], np.array(state.matched, dtype=bool)
+        # Two blocks of a surface differ along both axes, so a rise along one does not order them.
+        if not state.blocks or (null in ORDERED and np.flatnonzero(~matched).tolist() != [axis]):
+            return None
+        if not can_depart(null, state.axes, points, axis):
+            return None
+        inside = state.blocks.among(points, matched)
+        reached = np.unique(state.blocks.low[inside][:, matched], axis=0)
+        has_every_cell = len(reached) == len(np.unique(points[:, matched], axis=0))
+        if inside.sum() < _FEWEST_BLOCKS or not has_every_cell:
+            return None
+        blocks = state.blocks.at(inside)
+        draws = self._drawn(inside.tobytes(), blocks.estimates)
+        found, draws = _without_weak_points(null, blocks.estimates, draws)
+        departures = of_blocks(null, state.axes, replace(blocks, estimates=found), axis)
+        return (found, departures, draws) if len(departures.weights) else None
+
+    def _drawn(self, key: bytes | None, estimates: Estimates) -> Floats:
+        if key not in self._draws:
+            self._draws[key] = draws_of(estimates, self.state.seed, self.state.n_boot)
+        return self._draws[key]
+
+
+def run_test(
+    state: CurveState, null: str, within: Any, along: Hashable | None, tester: Tester | None = None
+) -> TestResult:
     choice("null", null, NULLS)
-    if along is not None and null not in _ORDERED:
-        raise InputError(f"along= applies to {listing(map(repr, _ORDERED))}, not to {null!r}.")
-    chosen = np.flatnonzero(select_range(state.axes, state.estimates.points, within))
-    tested = state.estimates.at(chosen)
-    axis = continuous_axis(state.axes, along, f"The null {null!r}") if null in _ORDERED else 0
-    weights = _contrasts(null, state.axes, tested.points, axis)
-    weights = weights[np.abs(weights).max(axis=1, initial=0) > 1e-9]
-    if not len(weights):
+    if along is not None and null not in ORDERED:
+        raise InputError(f"along= applies to {listing(map(repr, ORDERED))}, not to {null!r}.")
+    chosen = select_range(state.axes, state.estimates.points, within)
+    points = state.estimates.points[chosen]
+    axis = continuous_axis(state.axes, along, f"The null {null!r}") if null in ORDERED else 0
+    if not (found := (tester or Tester(state)).maxima(null, chosen, axis)):
         raise InputError(
-            f"With {counted(len(tested), 'grid point')}, the null {null!r} is true of any curve. "
+            f"With {counted(len(points), 'grid point')}, the null {null!r} is true of any curve. "
             "Use a wider range or a finer grid."
         )
-    observed, drawn = _suprema(
-        tested, weights, draws_of(state.estimates, state.seed, state.n_boot), chosen
-    )
+    tested, observed, drawn = found
     if null in ("zero", "constant", "linear"):
-        sides = [(observed.max(), drawn.max(axis=0))]
+        sides = [(observed[observed[:, 0].argmax()], drawn.max(axis=0))]
     else:
         # Monotone is rejected only if both directions are.
         directions = {"never-positive": [0], "decreasing": [0], "monotone": [0, 1]}.get(null, [1])
-        if tested.draws is not None and not tested.is_the_papers:
+        if tested.draws is not None and not tested.is_uncorrected:
             # As for a one-sided band, skewed draws are judged by their longer tail.
-            drawn[:] = np.sort(drawn, axis=1).max(axis=0)
+            drawn = np.broadcast_to(np.sort(drawn, axis=1).max(axis=0), drawn.shape)
         sides = [(observed[side], drawn[side]) for side in directions]
     p_value, statistic = max(
-        ((1 + int((draws >= value).sum())) / (1 + len(draws)), -float(value))
-        for value, draws in sides
+        ((1 + int((draws >= value).sum())) / (1 + len(draws)), -float(z))
+        for (value, z), draws in sides
     )
     claims = _CLAIMS | _RATIO_CLAIMS if state.quantity.is_ratio else _CLAIMS
-    claim = claims[null].format(along=state.axes[axis].name)
-    return TestResult(
-        f"The {state.quantity.noun} {claim}, for {_extent(state.axes, tested.points)}.",
-        -statistic,
-        p_value,
-    )
+    claim = claims[null].replace(" everywhere", "")
+    if state.axes:
+        claim = claims[null].format(along=state.axes[axis].name)
+        claim += f", for {_extent(state.axes, points)}"
+    return TestResult(f"The {state.quantity.noun} {claim}.", -statistic, p_value)
 
 
-def _contrasts(null: str, axes: Sequence[Axis], points: Floats, axis: int) -> Floats:
-    identity = np.eye(len(points))
-    if null == "constant":
-        return identity - 1 / len(points)
-    if null == "linear":
-        return _off_the_line(axes, points)
-    if null in _ORDERED:
-        return _rises(points, axis)
-    return identity
+def _without_weak_points(null: str, found: Estimates, draws: Floats) -> tuple[Estimates, Floats]:
+    """A null with unknowns cannot be fitted through a denominator near zero, so it is silenced."""
+    if found.denominator is None or null in ("zero", "never-positive", "never-negative"):
+        return found, draws
+    factor = np.where(found.denominator[1] > _WEAK, 1e3, 1)
+    judged = found.with_se(found.se * factor)
+    if null != "linear":
+        # The errors depend on the constant, so take the one that the data reject least.
+        levels = np.quantile(found.estimate, np.linspace(0, 1, 41))
+        trials = (judged.se_if_truly(level) for level in levels)
+        misses = [
+            np.square((found.estimate - one) / se).sum()
+            for one, se in zip(levels, trials, strict=True)
+        ]
+        judged = replace(judged.if_truly(levels[np.argmin(misses)]), denominator=None)
+    return judged, draws * (judged.se / found.se)
 
 
-def _off_the_line(axes: Sequence[Axis], points: Floats) -> Floats:
-    """Residuals from a line or plane, with one for each group."""
-    is_group = np.array([axis.is_group for axis in axes])
-    if is_group.all():
-        continuous_axis(axes, None, "The null 'linear'")
-    weights = np.eye(len(points))
-    for group in np.unique(points * is_group, axis=0):
-        own = np.flatnonzero((points * is_group == group).all(axis=1))
-        x = points[own][:, ~is_group]
-        x = (x - x[0]) / np.maximum(np.ptp(x, axis=0), 1e-300)
-        design = np.column_stack([np.ones(len(own)), x])
-        weights[np.ix_(own, own)] -= design @ np.linalg.pinv(design, rcond=1e-10)
-    return weights
+def _suprema(tested: Estimates, departures: Departures, draws: Floats) -> tuple[Floats, Floats]:
+    """The largest handicapped contrast, and the largest negated one.
 
-
-def _rises(points: Floats, axis: int) -> Floats:
-    """Later minus earlier, for all pairs: distant ones show a slow trend, close ones a dip."""
-    lines = lines_along(points, axis)
-    count = int(np.clip(np.sqrt(2 * _MOST_PAIRS / len(lines)), 2, _MOST_POINTS_IN_LINE))
-    later, earlier = [], []
-    for line in lines:
-        kept = line[np.unique(np.linspace(0, len(line) - 1, count).round().astype(int))]
-        first, second = np.triu_indices(len(kept), 1)
-        later += kept[second].tolist()
-        earlier += kept[first].tolist()
-    return differences(np.array(later, dtype=int), np.array(earlier, dtype=int), len(points))
-
-
-def _suprema(
-    tested: Estimates, weights: Floats, draws: Floats, chosen: Ints
-) -> tuple[Floats, Floats]:
-    """The largest contrast and the largest negated one: as observed, and in each draw."""
-    is_sparse = np.count_nonzero(weights) <= 2 * len(weights)
-    operator = sparse.csr_array(weights) if is_sparse else weights
-    variance = np.einsum("cg,cg->c", operator @ tested.covariance, weights)
+    As observed, each with its value before the handicap (2 × 2), and in each draw.
+    """
+    weights, handicap = departures.operator, departures.handicap
+    variance = (weights * departures.times(tested.covariance)).sum(axis=1)
     se = np.sqrt(variance + NUGGET * tested.separate_variance(weights))
     z = on_normal_scale(weights @ tested.estimate / se, tested.dof_of(weights))
     drawn = np.empty((2, len(draws)))
     for start in range(0, len(draws), _DRAWS_AT_ONCE):
         span = slice(start, start + _DRAWS_AT_ONCE)
-        t = operator @ draws[span, chosen].T / se[:, None]
-        drawn[:, span] = t.max(axis=0), -t.min(axis=0)
-    return np.array([z.max(), -z.min()]), drawn
+        t = departures.times(np.ascontiguousarray(draws[span].T))
+        t /= se[:, None]
+        drawn[:, span] = (t - handicap[:, None]).max(axis=0), -(t + handicap[:, None]).min(axis=0)
+    observed = [max(zip(side - handicap, side, strict=True)) for side in (z, -z)]
+    return np.array(observed), drawn
 
 
 def _extent(axes: Sequence[Axis], points: Floats) -> str:

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import betaincinv
 
 from hdcate._arrays import Floats, Ints
 from hdcate._errors import InfluenceWarning, listing
+from hdcate._messages import Part
 
 _ONE_UNIT_SHARE = 0.25
 _FEW_UNITS, _FEW_UNITS_SHARE = 5, 0.5
@@ -22,6 +24,11 @@ def most_influential(influence: Floats, count: int) -> tuple[Ints, Floats]:
     return top, squares[top] / max(squares.sum(), 1e-300)
 
 
+def _beyond_chance(n_units: int) -> float:
+    """The share that the largest of some equal normal variances passes once in 10,000 times."""
+    return float(betaincinv(0.5, (n_units - 1) / 2, 1 - 1e-4 / n_units))
+
+
 def influence_warnings(
     influence: Floats, index: pd.Index, cluster_labels: pd.Index | None, se: float
 ) -> list[InfluenceWarning]:
@@ -31,18 +38,32 @@ def influence_warnings(
     top, shares = most_influential(influence, _FEW_UNITS)
     if shares.sum() > max(_FEW_UNITS_SHARE, _FEW_AMONG / n_units):
         named = shares >= shares[0] / 10
-    elif shares[0] > max(_ONE_UNIT_SHARE, _ONE_AMONG / n_units):
+    elif shares[0] > max(_ONE_UNIT_SHARE, min(_ONE_AMONG / n_units, _beyond_chance(n_units))):
         named = shares >= shares[0] / 2
     else:
         return []
     unit, labels = ("row", index) if cluster_labels is None else ("cluster", cluster_labels)
-    many = bool(named.sum() > 1)
+    many, chosen = bool(named.sum() > 1), labels[top[named]].tolist()
+    who = f"The {unit}{'s' * many} labelled {listing(map(repr, chosen))}"
+    if cluster_labels is None:
+        who = Part("rows", who, chosen).encoded()
     return [
         InfluenceWarning(
-            f"The {unit}{'s' * many} labelled {listing(map(repr, labels[top[named]].tolist()))} "
-            f"{'carry' if many else 'carries'} {shares[named].sum():.0%} of the average effect's "
-            f"variance, and {'move' if many else 'moves'} it by "
+            f"{who} {'carry' if many else 'carries'} {shares[named].sum():.0%} of the average "
+            f"effect's variance, and {'move' if many else 'moves'} it by "
             f"{influence[top[named]].sum():+.3g}. "
             "Look for an extreme outcome, weight or propensity there."
         )
     ]
+
+
+def pool_warnings(influence: Floats) -> list[InfluenceWarning]:
+    """Where the rows were not kept, and so cannot be named."""
+    _, (share,) = most_influential(influence, 1)
+    if share <= max(_ONE_UNIT_SHARE, _beyond_chance(len(influence))):
+        return []
+    text = (
+        f"A few rows or clusters carry {share:.0%} of the average effect's variance. Look for an "
+        "extreme outcome, weight or propensity."
+    )
+    return [InfluenceWarning(text)]

@@ -1,13 +1,15 @@
 """A single estimate with its interval, and the Student quantiles behind every interval."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri, stdtr, stdtrit
 
 from hdcate._arrays import Floats
 from hdcate._options import confidence_level
+from hdcate._second_stage.estimates import Estimates
 
 _SMALLEST_TAIL = 1e-300
 
@@ -23,6 +25,20 @@ def on_normal_scale(t: Floats, dof: Floats) -> Floats:
     return np.where(np.isinf(dof), t, -np.sign(t) * ndtri(tail))
 
 
+def margins(se: Any, multiple: Any, denominator: Any) -> tuple[Any, Any]:
+    """How far the limits lie from the estimate. A ratio's invert its test, as Fieller's do."""
+    if denominator is None:
+        return -multiple * se, multiple * se
+    correlation, relative = denominator
+    weakness = multiple * relative
+    bounded, lean = weakness**2 < 1, correlation * weakness
+    slack = np.where(bounded, 1 - weakness**2, 1)
+    lower, upper = (
+        (sign * np.sqrt(lean**2 + slack) - lean) * multiple * se / slack for sign in (-1, 1)
+    )
+    return np.where(bounded, lower, -np.inf), np.where(bounded, upper, np.inf)
+
+
 @dataclass(frozen=True)
 class Estimate:
     """One number with its standard error, such as the average effect or a contrast.
@@ -30,32 +46,72 @@ class Estimate:
     Attributes:
         what: In words.
         dof: The degrees of freedom of its Student interval.
+        denominator: For a ratio, its denominator's correlation with it and relative se.
+        possible: The range that its interval is kept in, where the outcome has two values.
     """
 
     what: str
     estimate: float
     se: float
     dof: float = math.inf
+    denominator: tuple[float, float] | None = field(default=None, repr=False)
+    possible: tuple[float, float] | None = field(default=None, repr=False)
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """The two-sided confidence interval."""
-        margin = self.se * float(student_quantile(self.dof, (1 - confidence_level(level)) / 2))
-        return self.estimate - margin, self.estimate + margin
+        multiple = float(student_quantile(self.dof, (1 - confidence_level(level)) / 2))
+        below, above = margins(self.se, multiple, self.denominator)
+        lower, upper = within(self.possible, self.estimate + np.array([below, above])).tolist()
+        return lower, upper
 
     @property
     def p_value(self) -> float:
         """For the null that the true value is zero."""
-        return 2 * float(stdtr(min(self.dof, 1e12), -abs(self.estimate) / self.se))
+        t, (correlation, relative) = self.estimate / self.se, self.denominator or (0, 0)
+        t /= math.sqrt(max(1 + 2 * correlation * relative * t + (relative * t) ** 2, 1e-6))
+        return 2 * float(stdtr(min(self.dof, 1e12), -abs(t)))
 
     def __str__(self) -> str:
-        lower, upper = (rounded(end, self.se) for end in self.interval())
-        return (
-            f"{self.what}: {rounded(self.estimate, self.se)} "
-            f"(se {rounded(self.se, self.se)}, 95% interval {lower} to {upper})"
-        )
+        return with_interval(self.what, self.estimate, self.se, *self.interval())
+
+
+def within(possible: tuple[float, float] | None, values: Floats) -> Floats:
+    return values if possible is None else values.clip(*possible)
+
+
+def of_difference(possible: tuple[float, float] | None) -> tuple[float, float] | None:
+    """The range of the difference between two values in this range."""
+    return possible and (possible[0] - possible[1], possible[1] - possible[0])
+
+
+def estimate_at(
+    found: Estimates, position: int, what: str, possible: tuple[float, float] | None = None
+) -> Estimate:
+    estimate, se, dof = (float(one[position]) for one in (found.estimate, found.se, found.dof))
+    denominator = (
+        None if found.denominator is None else tuple(found.denominator[:, position].tolist())
+    )
+    return Estimate(what, estimate, se, dof, denominator, possible)
+
+
+def with_interval(
+    what: str, estimate: float, se: float, lower: float, upper: float, level: float = 0.95
+) -> str:
+    ends = "unbounded" if math.isinf(upper) else f"{rounded(lower, se)} to {rounded(upper, se)}"
+    return (
+        f"{what}: {rounded(estimate, se)} (se {rounded(se, se)}, {percent(level)} interval {ends})"
+    )
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:.10g}%"
 
 
 def rounded(value: float, se: float) -> str:
     """With the digits that its standard error supports."""
     decimals = max(0, 2 - math.floor(math.log10(se)))
     return f"{value:z,.{decimals}f}" if decimals <= 6 and abs(value) < 1e12 else f"{value:z.4g}"
+
+
+def three_digits(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,.0f}" if 100 <= value < 1e12 else f"{value:.3g}"

@@ -10,6 +10,11 @@ from hdcate._errors import InputError, listing, suggestion
 from hdcate._input.axes import Axis
 
 
+def require_axes(axes: Sequence[Axis], what: str) -> None:
+    if not axes:
+        raise InputError(f"{what} needs a by column, and this fit has none. Use resmooth(by=...).")
+
+
 def axis_named(axes: Sequence[Axis], name: Hashable, option: str) -> int:
     names = [axis.name for axis in axes]
     if name not in names:
@@ -19,6 +24,7 @@ def axis_named(axes: Sequence[Axis], name: Hashable, option: str) -> int:
 
 def continuous_axis(axes: Sequence[Axis], along: Hashable | None, purpose: str) -> int:
     """The named continuous column, or the only one."""
+    require_axes(axes, purpose)
     continuous = [j for j, axis in enumerate(axes) if not axis.is_group]
     if along is None and len(continuous) > 1:
         names = listing(repr(axes[j].name) for j in continuous)
@@ -34,6 +40,7 @@ def continuous_axis(axes: Sequence[Axis], along: Hashable | None, purpose: str) 
 
 def read_point(axes: Sequence[Axis], given: Any) -> Floats:
     """A value, or one for each by column as a tuple or a mapping."""
+    require_axes(axes, "A point")
     if isinstance(given, Mapping):
         by_position = {axis_named(axes, name, "The point"): value for name, value in given.items()}
         values = [by_position[j] for j in sorted(by_position)]
@@ -59,6 +66,7 @@ def select_range(axes: Sequence[Axis], points: Floats, within: Any) -> Bools:
     chosen = np.ones(len(points), dtype=bool)
     if within is None:
         return chosen
+    require_axes(axes, "within=")
     if not isinstance(within, Mapping):
         only = 0 if len(axes) == 1 else None
         continuous = [j for j, axis in enumerate(axes) if not axis.is_group]

@@ -5,6 +5,7 @@ import numpy as np
 from hdcate._arrays import Floats
 from hdcate._errors import InputError
 from hdcate._kernels import correlate
+from hdcate._messages import given, named
 from hdcate._random import Stream, generator
 from hdcate._threads import thread_count
 
@@ -14,11 +15,13 @@ MOST_VALUES = 100_000_000
 NUGGET = 1e-6
 
 
-def require_room(n_points: int, n_boot: int, terms: int = 1) -> None:
+def require_memory(n_points: int, n_boot: int, terms: int = 1) -> None:
     if n_points * n_boot * terms > MOST_VALUES:
+        sums = f", with the {terms} sums of each refit," * (terms > 1)
         raise InputError(
-            f"n_boot={n_boot:,} on {n_points:,} grid points needs {n_points * n_boot * terms:,} "
-            f"values, over the limit of {MOST_VALUES:,}. Lower n_boot, or use a coarser grid."
+            f"{given('n_boot', n_boot)} on {n_points:,} grid points{sums} needs "
+            f"{n_points * n_boot * terms:,} values, over the limit of {MOST_VALUES:,}. Lower "
+            f"{named('n_boot')}, or use a coarser grid."
         )
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from hdcate._arrays import Floats
 from hdcate._errors import InputError, listing, suggestion
 from hdcate._input.axes import Axis
 from hdcate._input.table import as_table
+from hdcate._messages import given, named
 from hdcate._options import is_number, whole_number
 
 MOST_POINTS = 5000
@@ -42,12 +43,18 @@ class Spread:
         return 0.0 if self.values is None else float(np.median(np.diff(self.values)))
 
 
-def spread_of(x: Floats) -> Spread:
+def spread_of(x: Floats, population: Floats | None = None) -> Spread:
+    """With `population`, the range and the spread are those of the rows that it weights."""
+    if population is not None:
+        whole, order = spread_of(x), np.argsort(x)
+        marks = (np.arange(len(x)) + 0.5) / len(x) * population.sum()
+        own = spread_of(x[order][np.searchsorted(population[order].cumsum(), marks)])
+        return replace(own, n_distinct=whole.n_distinct, values=whole.values) if own.sd else whole
     ordered = np.sort(x)
     is_new = np.append(True, ordered[1:] != ordered[:-1])
     n_distinct = int(np.count_nonzero(is_new))
     is_discrete = n_distinct <= len(x) / 3
-    if not is_discrete and n_distinct < min(len(x), MOST_POINTS):
+    if not is_discrete and 1 < n_distinct < min(len(x), MOST_POINTS):
         gaps = np.diff(ordered[is_new])
         steps = gaps / gaps.min()
         is_discrete = steps.sum() < 3 * n_distinct and np.allclose(steps, steps.round(), 0, 1e-4)
@@ -56,7 +63,7 @@ def spread_of(x: Floats) -> Spread:
         low, high = ordered[0], ordered[-1]
     values = ordered[is_new] if is_discrete else None
     # A mass point would pull the quartiles together, so look at the distinct values too.
-    samples = [ordered] if n_distinct == len(x) else [ordered, ordered[is_new]]
+    samples = [ordered] if n_distinct in (1, len(x)) else [ordered, ordered[is_new]]
     core_sd = max(_quantile(one, 0.75) - _quantile(one, 0.25) for one in samples) / 1.349
     return Spread(float(low), float(high), float(x.std(ddof=1)), core_sd, n_distinct, values)
 
@@ -78,14 +85,24 @@ class GridRequest:
     def is_explicit(self) -> bool:
         return self.points is not None or bool(self.values)
 
+    @property
+    def fewest_points(self) -> int:
+        if self.points is not None:
+            return len(self.points)
+        return math.prod(map(len, (self.values or {}).values())) * (self.count or 1)
+
 
 def read_grid(grid: Any, axes: Sequence[Axis]) -> GridRequest:
     names = [axis.name for axis in axes]
-    if grid is None:
-        return GridRequest()
+    if grid is None or isinstance(grid, GridRequest):
+        return grid or GridRequest()
+    if not axes:
+        raise InputError(f"There is no by column, so {named('grid')} has no meaning. Leave it out.")
     if is_number(grid):
         if all(axis.is_group for axis in axes):
-            raise InputError(f"grid={grid!r} counts points, but by has only groups. List them.")
+            raise InputError(
+                f"{given('grid', grid)} counts points, but by has only groups. List them."
+            )
         count = whole_number("grid", grid, 2, MOST_POINTS)
         require_few_points(count ** sum(not axis.is_group for axis in axes))
         return GridRequest(count=count)
@@ -101,20 +118,12 @@ def read_grid(grid: Any, axes: Sequence[Axis]) -> GridRequest:
         columns = [_encoded(axis, column) for axis, column in zip(axes, grid.T, strict=True)]
         return GridRequest(points=np.column_stack(columns))
     values = {}
-    for name, given in _by_name(grid, names).items():
+    for name, own in _by_name(grid, names).items():
         if name not in names:
             raise InputError(f"grid names {name!r}, which is not in by. {suggestion(name, names)}")
-        values[names.index(name)] = _encoded(axes[names.index(name)], given)
+        values[names.index(name)] = _encoded(axes[names.index(name)], own)
     require_few_points(math.prod(map(len, values.values())))
     return GridRequest(values=values)
-
-
-def planned_size(grid: Any, axes: Sequence[Axis]) -> int:
-    """Check the user's grid, and count the points that it has at least."""
-    request = read_grid(grid, axes)
-    if request.points is not None:
-        return len(request.points)
-    return math.prod(map(len, (request.values or {}).values())) * (request.count or 1)
 
 
 def _by_name(grid: Any, names: list[Any]) -> Mapping[Any, Any]:
@@ -132,12 +141,12 @@ def _by_name(grid: Any, names: list[Any]) -> Mapping[Any, Any]:
     )
 
 
-def _encoded(axis: Axis, given: Any) -> Floats:
-    size = len(given) if is_list_like(given) and hasattr(given, "__len__") else 1
+def _encoded(axis: Axis, values: Any) -> Floats:
+    size = len(values) if is_list_like(values) and hasattr(values, "__len__") else 1
     require_few_points(size)
     if size == 0:
-        raise InputError(f"grid has no values for {axis.name!r}. Give at least one.")
-    return axis.encode(given, "grid")
+        raise InputError(f"{named('grid')} has no values for {axis.name!r}. Give at least one.")
+    return axis.encode(values, named("grid"))
 
 
 def require_few_points(count: int) -> None:
@@ -152,26 +161,28 @@ def grid_points(
     request: GridRequest, spreads: Sequence[Spread], axes: Sequence[Axis], bandwidth: Floats
 ) -> Floats:
     """Points × axes. An axis with bandwidth 0 has points only at observed values."""
-    given = request.values or {}
+    listed = request.values or {}
+    if not axes:
+        return np.zeros((1, 0))
     if request.points is not None:
         columns = list(request.points.T)
     else:
         fixed = {
-            j: given[j] if j in given else _observed(spreads[j], axes[j], request.count)
+            j: listed[j] if j in listed else _observed(spreads[j], axes[j], request.count)
             for j in range(len(axes))
-            if j in given or bandwidth[j] == 0
+            if j in listed or bandwidth[j] == 0
         }
         free = [j for j in range(len(axes)) if j not in fixed]
-        room = (_DEFAULT_BUDGET / math.prod(map(len, fixed.values()))) ** (1 / max(len(free), 1))
+        side = (_DEFAULT_BUDGET / math.prod(map(len, fixed.values()))) ** (1 / max(len(free), 1))
         count = request.count or min(
-            _POINTS_PER_AXIS[int(np.count_nonzero(bandwidth))], max(int(room), 5)
+            _POINTS_PER_AXIS[int(np.count_nonzero(bandwidth))], max(int(side), 5)
         )
         sides = [
             fixed[j] if j in fixed else _default(spreads[j], axes[j], count, request.count is None)
             for j in range(len(axes))
         ]
         require_few_points(math.prod(map(len, sides)))
-        columns = [side.ravel() for side in np.meshgrid(*sides, indexing="ij")]
+        columns = [one.ravel() for one in np.meshgrid(*sides, indexing="ij")]
     return np.column_stack(
         [
             _snapped(c, s) if h == 0 else c

@@ -1,18 +1,35 @@
 """What the second stage knows about each row."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from hdcate._arrays import Bools, Floats, Ints
 from hdcate._input.axes import Axis
+from hdcate._second_stage.transforms import DENOMINATOR, EFFECT, Mean, Ratio, Transform
 
 
 @dataclass(frozen=True)
-class BinaryOutcome:
-    """An outcome with two values, or with one that most rows of each arm have."""
+class Strata:
+    """The sets of rows that the scores compare. A point needs rows of each."""
+
+    names: tuple[str, ...]
+    members: Bools  # strata × rows
+    loadings: Mapping[str, tuple[float, ...]]  # by score: how it carries each stratum's noise
+
+    def weights_in(self, transform: Transform, gradient: Floats) -> Floats:
+        """Points × strata."""
+        return gradient @ np.array([self.loadings[name] for name in transform.scores])
+
+
+@dataclass(frozen=True)
+class RareEvents:
+    """An outcome with two values, or with one that most rows of each stratum have."""
 
     event: Bools
-    # 2 × rows: by the first stage's model, the standard deviation of each arm's score.
-    noise: Floats
+    noise: Floats  # strata × rows: the standard deviation that the first stage implies
     two_valued: bool
 
 
@@ -20,15 +37,58 @@ class BinaryOutcome:
 class Observations:
     axes: tuple[Axis, ...]
     x: Floats  # axes × rows
-    scores: Floats
+    scores: Mapping[str, Floats]
     weights: Floats | None = None
     clusters: Ints | None = None
     folds: Ints | None = None
-    treated: Bools | None = None
-    by_arm: Floats | None = None  # 2 × rows: the scores for E[Y(0)] and E[Y(1)]
-    binary: BinaryOutcome | None = None
+    strata: Strata | None = None
+    events: RareEvents | None = None
     # The first stage's rounding error. No standard error is smaller.
     resolution: float = 0.0
+    # Each row's weight among those whose effect it is, which set the grid and the bandwidth.
+    population: Floats | None = None
+    counts: Floats | None = None  # where each row is the mean of a pool of this many
+    copies: int = 0  # in a stack, whose first by column says which curve a row is for
+    as_published: bool = False  # a comparator's scores, which get no allowance for skew
 
     def __len__(self) -> int:
-        return len(self.scores)
+        return self.x.shape[1]
+
+    @property
+    def n_rows(self) -> int:
+        """Of the user's table."""
+        return len(self) // max(self.copies, 1) if self.counts is None else int(self.counts.sum())
+
+    @property
+    def effect(self) -> Transform:
+        return self.mean_of(EFFECT)
+
+    def mean_of(self, score: str) -> Transform:
+        """Among the rows whose effect it is."""
+        return Ratio(score, DENOMINATOR) if DENOMINATOR in self.scores else Mean(score)
+
+    @cached_property
+    def response(self) -> Floats:
+        """One score for each row: the overall effect, plus the row's influence on it."""
+        if DENOMINATOR not in self.scores:
+            return self.scores[EFFECT]
+        return self.linearised(self.effect)
+
+    def linearised(self, transform: Transform) -> Floats:
+        """The same for any quantity."""
+        values = self.matrix(transform)
+        means = np.average(values, axis=1, weights=self.weights)[None]
+        return transform.value(means) + transform.gradient(means)[0] @ (values - means.T)
+
+    @property
+    def size(self) -> float:
+        """The rows that inform the effect: a small population, and as many to compare it with."""
+        own = self.population
+        if self.counts is not None and own is not None:
+            return min(self.counts.sum(), 2 * own.sum())
+        return (
+            len(self) if own is None else min(len(self), 2 * own.sum() ** 2 / (own @ own))
+        ) / max(self.copies, 1)
+
+    def matrix(self, transform: Transform) -> Floats:
+        return np.array([self.scores[name] for name in transform.scores])

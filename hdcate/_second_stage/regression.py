@@ -1,4 +1,4 @@
-"""Global summaries of the scores: their mean, and their best linear predictor."""
+"""The linear function of some columns that is closest to the effect."""
 
 from dataclasses import dataclass
 
@@ -6,8 +6,9 @@ import numpy as np
 
 from hdcate._arrays import Floats
 from hdcate._errors import InputError
-from hdcate._second_stage.arms import allow_for_whole_arms
 from hdcate._second_stage.observations import Observations
+from hdcate._second_stage.strata import allow_for_whole_strata
+from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
 
 MOST_COEFFICIENTS = 200
 
@@ -17,29 +18,6 @@ class Coefficients:
     estimate: Floats
     se: Floats
     dof: Floats
-
-
-def mean_score(rows: Observations, by_fold: bool = False) -> tuple[Coefficients, Floats]:
-    """The average effect, and each row's or cluster's influence on it.
-
-    `by_fold` averages the folds' means, as the paper averages their curves.
-    """
-    share = np.full(len(rows), 1 / len(rows))
-    if rows.weights is not None:
-        share = rows.weights / rows.weights.sum()
-    if by_fold and rows.folds is not None:
-        sizes = np.bincount(rows.folds)
-        share = 1 / (sizes[rows.folds] * np.count_nonzero(sizes))
-    mean = float(share @ rows.scores)
-    influence = share * (rows.scores - mean)
-    if rows.clusters is not None:
-        share, influence = np.bincount(rows.clusters, share), np.bincount(rows.clusters, influence)
-    # With equal rows, this correction gives the usual sd/√N.
-    influence /= np.sqrt(np.maximum(1 - share, 0.01))
-    se = max(float(np.linalg.norm(influence)), rows.resolution + 1e-13 * abs(mean), 1e-100)
-    share **= 2
-    dof = allow_for_whole_arms(rows, np.array([max(share.sum() ** 2 / (share @ share) - 1, 1)]))
-    return Coefficients(np.array([mean]), np.array([se]), dof), influence
 
 
 def best_linear(rows: Observations, regressors: Floats, names: list[str]) -> Coefficients:
@@ -57,33 +35,47 @@ def best_linear(rows: Observations, regressors: Floats, names: list[str]) -> Coe
     to_own_units = np.diag(np.append(1, 1 / scale))
     to_own_units[0, 1:] = -centre / scale
     back = to_own_units @ np.linalg.inv(r)
-    projected = q.T @ (root * rows.scores)
-    pushes = q * (root * rows.scores - q @ projected)[:, None]
+    scores, mass = root * rows.scores[EFFECT], rows.scores.get(DENOMINATOR, np.ones(len(rows)))
+    if DENOMINATOR in rows.scores:
+        basis = _orthonormal_under(mass, q)
+        q, back = q @ basis, back @ basis
+    projected = q.T @ scores
+    influence = q * (scores - mass * (q @ projected))[:, None]
     shares = np.square(q * root[:, None] @ back.T)
     if rows.clusters is None:
-        room = 1 - np.square(q).sum(axis=1)
-        pushes /= np.maximum(room, 1e-8)[:, None]
+        unlevered = 1 - mass * np.square(q).sum(axis=1)
+        influence /= np.maximum(unlevered, 1e-8)[:, None]
     else:
-        pushes, shares, room = _by_cluster(rows.clusters, q, pushes, shares)
-    if room.min() < 1e-8:
+        influence, shares, unlevered = _by_cluster(rows.clusters, q, mass, influence, shares)
+    if unlevered.min() < 1e-8:
         raise InputError(
             "A coefficient of the linear summary rests on one row or cluster, so it has no "
             "standard error. Merge rare groups, or leave that column out."
         )
-    se = np.linalg.norm(pushes @ back.T, axis=0)
-    floor = (rows.resolution + 1e-13 * np.abs(rows.scores).max()) / np.append(1, scale)
-    dof = allow_for_whole_arms(rows, shares.sum(axis=0) ** 2 / np.square(shares).sum(axis=0))
+    se = np.linalg.norm(influence @ back.T, axis=0)
+    floor = (rows.resolution + 1e-13 * np.abs(rows.response).max()) / np.append(1, scale)
+    dof = allow_for_whole_strata(rows, shares.sum(axis=0) ** 2 / np.square(shares).sum(axis=0))
     return Coefficients(back @ projected, np.maximum(se, np.maximum(floor, 1e-100)), dof)
 
 
+def _orthonormal_under(mass: Floats, q: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(q.T * mass @ q)
+    if values[0] < 1e-8 * values[-1]:
+        raise InputError(
+            "The rows whose effect it is cannot tell these columns apart, so the linear summary "
+            "is not identified. Merge rare groups, or leave a column out."
+        )
+    return vectors / np.sqrt(values)
+
+
 def _by_cluster(
-    clusters: Floats, q: Floats, pushes: Floats, shares: Floats
+    clusters: Floats, q: Floats, mass: Floats, influence: Floats, shares: Floats
 ) -> tuple[Floats, Floats, Floats]:
     members = np.split(np.argsort(clusters, kind="stable"), np.cumsum(np.bincount(clusters))[:-1])
     moves, totals = np.empty((2, len(members), q.shape[1]))
-    room = np.empty(len(members))
+    unlevered = np.empty(len(members))
     for c, own in enumerate(members):
-        values, vectors = np.linalg.eigh(np.eye(q.shape[1]) - q[own].T @ q[own])
-        moves[c] = vectors @ (pushes[own].sum(axis=0) @ vectors / np.maximum(values, 1e-8))
-        totals[c], room[c] = shares[own].sum(axis=0), values[0]
-    return moves, totals, room
+        values, vectors = np.linalg.eigh(np.eye(q.shape[1]) - q[own].T * mass[own] @ q[own])
+        moves[c] = vectors @ (influence[own].sum(axis=0) @ vectors / np.maximum(values, 1e-8))
+        totals[c], unlevered[c] = shares[own].sum(axis=0), values[0]
+    return moves, totals, unlevered

@@ -8,6 +8,7 @@ import numpy as np
 from hdcate._arrays import Bools, Floats
 from hdcate._errors import InputError, ThinDataWarning, counted, listing
 from hdcate._input.axes import Axis
+from hdcate._messages import option
 from hdcate._second_stage.observations import Observations
 from hdcate._second_stage.plan import Plan
 from hdcate._second_stage.windows import LocalFits
@@ -21,22 +22,31 @@ _FEWEST_NEAR = 3
 
 @dataclass(frozen=True)
 class Support:
-    """Counts at each point. Each has a column per arm, or one where the arms are unknown."""
+    """Counts at each point. Each has a column per stratum, or one where there are none."""
 
+    names: tuple[str, ...]
     near: Floats
     rows: Floats  # effective
     events: Floats | None  # effective rows with the rarer value of a binary outcome
 
     @staticmethod
-    def of(fits: LocalFits) -> "Support":
-        effective = fits.effective
-        events = np.minimum(effective[:, 2:4], effective[:, 4:]) if effective.shape[1] > 2 else None
-        return Support(fits.near[:, :2], effective[:, :2], events)
+    def of(rows: Observations, fits: LocalFits) -> "Support":
+        names = () if rows.strata is None else rows.strata.names
+        whole, *by_event = np.split(fits.effective, 1 if rows.events is None else 3, axis=1)
+        events = np.minimum(*by_event) if by_event else None
+        return Support(names, fits.near[:, : whole.shape[1]], whole, events)
+
+    @staticmethod
+    def of_all(rows: Observations) -> "Support":
+        """For the one point of a fit with no by column."""
+        names = () if rows.strata is None else rows.strata.names
+        counts = marks_of(rows).sum(axis=1, dtype=float)[None]
+        whole, *by_event = np.split(counts, 1 if rows.events is None else 3, axis=1)
+        return Support(names, whole, whole, np.minimum(*by_event) if by_event else None)
 
     def at(self, kept: Bools) -> "Support":
-        return Support(
-            self.near[kept], self.rows[kept], None if self.events is None else self.events[kept]
-        )
+        events = None if self.events is None else self.events[kept]
+        return Support(self.names, self.near[kept], self.rows[kept], events)
 
     @property
     def occupied(self) -> Bools:
@@ -49,16 +59,18 @@ class Support:
 
 def marks_of(rows: Observations) -> Floats:
     """The sets of rows that `Support` counts (sets × rows)."""
-    if rows.treated is None:
+    if rows.strata is None:
         return np.ones((1, len(rows)), dtype=bool)
-    arms = np.array([~rows.treated, rows.treated])
-    if rows.binary is None:
-        return arms
-    return np.concatenate([arms, arms & rows.binary.event, arms & ~rows.binary.event])
+    members = rows.strata.members
+    if rows.events is None:
+        return members
+    return np.concatenate([members, members & rows.events.event, members & ~rows.events.event])
 
 
 def describe_points(axes: Sequence[Axis], points: Floats, chosen: Bools) -> str:
     """Runs of points on one continuous axis, or else the first few points."""
+    if not axes:
+        return "the overall effect"
     if len(axes) > 1 or axes[0].is_group:
         texts = [
             ", ".join(f"{axis.name} = {axis.show(v)}" for axis, v in zip(axes, point, strict=True))
@@ -85,20 +97,20 @@ def judge_gaps(
     lack = "too few rows or clusters"
     if not near.any():
         lack = "no rows"
-    elif near.shape[1] == 2 and not near.min(axis=1).any():
-        empty = [not near[:, arm].any() for arm in (0, 1)]
-        lack = "no rows in one arm" if not any(empty) else f"no {'un' * empty[0]}treated rows"
-    widths = listing(f"{h:.3g}" for h in plan.kernel.bandwidth if h)
-    where = f"within two bandwidths (bandwidth={widths}) of" if widths else "at"
-    if plan.smoothing.method == "paper" and lack.startswith("too few"):
+    elif support.names and not near.min(axis=1).any():
+        empty = [name for name, own in zip(support.names, near.T, strict=True) if not own.any()]
+        lack = f"no {empty[0]} rows" if empty else "no rows in one arm"
+    elif plan.smoother.by_fold:
         lack = "too few rows in some fold"
+    widths = listing(f"{h:.3g}" for h in plan.bandwidth if h)
+    where = f"within two bandwidths (bandwidth {widths}) of" if widths else "at"
     finding = f"There are {lack} {where} {describe_points(axes, plan.points, ~kept)}"
     remedy = "Increase the bandwidth" if widths else "Merge small groups"
     if plan.explicit_grid:
-        by_means = plan.chosen_bandwidth[plan.kernel.bandwidth == 0].any()
+        by_means = plan.chosen_bandwidth[plan.bandwidth == 0].any()
         note = (
             " The bandwidth is under half the spacing of the values, so the effect is estimated "
-            "only at those that occur. Use them as the grid, or pass jitter=."
+            f"only at those that occur. Use them as the grid, or pass {option('jitter')}."
         )
         raise InputError(
             f"{finding}, so the effect cannot be estimated there.{note if by_means else ''} "
@@ -117,7 +129,7 @@ def judge_gaps(
 def thinness_warnings(
     rows: Observations, points: Floats, support: Support, dof: Floats
 ) -> list[ThinDataWarning]:
-    in_arm = " in one arm" if rows.treated is not None else ""
+    in_arm = " in one arm" if support.names else ""
     checks = [(support.rows.min(axis=1) < FEW_ROWS, f"{FEW_ROWS} effective rows{in_arm}")]
     if support.events is not None:
         few = support.events.min(axis=1) < FEW_EVENTS

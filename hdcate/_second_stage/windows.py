@@ -3,11 +3,13 @@
 import functools
 import itertools
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from hdcate._arrays import Bools, Floats, Ints, spans
 from hdcate._kernels import Neighbourhoods
+from hdcate._second_stage.merged import WORTH_MERGING, MergedRuns
 from hdcate._threads import thread_count
 
 # Cells lie this many bandwidths apart on an extra axis, so no kernel reaches across them.
@@ -25,6 +27,7 @@ class Kernel:
     bandwidth: Floats
     degree: int = 1
     epanechnikov: bool = False
+    merges: bool = False  # rows that are close for its bandwidth, to save time
 
     @property
     def smoothed(self) -> Ints:
@@ -68,6 +71,9 @@ class LocalFits:
     near: Floats  # points × marks: the marked rows within about two bandwidths
     effective: Floats  # points × marks: (ΣK)²/ΣK² over the marked rows
 
+    def at(self, kept: Bools) -> "LocalFits":
+        return LocalFits(**{name: values[kept] for name, values in vars(self).items()})
+
 
 class Windows:
     def __init__(
@@ -81,14 +87,17 @@ class Windows:
         scaled = self._scaled(x)
         self._order = _neighbours_first(scaled, len(kernel.smoothed), clusters)
         self.clusters = None if clusters is None else self.sort(clusters)
-        self.sums = Neighbourhoods(
-            self.sort(scaled),
-            np.ones(self.n_rows) if weights is None else self.sort(weights),
-            self.basis.parent,
-            self.basis.axis,
-            self.basis.size,
-            kernel.epanechnikov,
-        )
+        rows = self.sort(scaled), np.ones(self.n_rows) if weights is None else self.sort(weights)
+        basis = self.basis
+
+        def sums_over(x: Floats, weight: Floats) -> Neighbourhoods:
+            terms = basis.parent, basis.axis, basis.size
+            return Neighbourhoods(x, weight, *terms, kernel.epanechnikov)
+
+        self.sums = sums_over(*rows)
+        can_merge = kernel.merges and clusters is None and len(kernel.smoothed) == 1
+        if can_merge and self.n_rows >= WORTH_MERGING:
+            self.sums = cast(Neighbourhoods, MergedRuns(*rows, sums_over))
 
     def sort(self, values: Floats) -> Floats:
         """Put per-row values in the kernels' order."""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hdcate._results.plots.canvas import new_figure
+from hdcate._output.plots.canvas import new_figure
 from hdcate._simulation.tables import ESTIMATORS, TABLES
 
 _PLACE = {"design": "Design", "p": "p", "n": "N", "estimator": "Estimator"}

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcate._comparators import lee_okui_whang
+from hdcate._api.comparators import lee_okui_whang
+from hdcate._api.estimate import estimate
+from hdcate._api.fit import Fit
 from hdcate._errors import HdcateWarning, InputError
-from hdcate._estimate import estimate
-from hdcate._results.fit import Fit
 from hdcate._simulation.designs import Simulated, generate
 from hdcate._simulation.tables import ADDED_DESIGNS, LEVELS, PAPERS_ESTIMATORS, POINTS, Cell
 from hdcate._threads import one_thread

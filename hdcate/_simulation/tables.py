@@ -20,24 +20,24 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class Table:
+class StudyTable:
     title: str
     cells: tuple[Cell, ...]
     estimators: tuple[str, ...]
     of_accuracy: bool = False  # of the estimates at a few points, and not of the band
 
 
-def _high_dimensional(design: str, name: str) -> list[Table]:
+def _high_dimensional(design: str, name: str) -> list[StudyTable]:
     cells = tuple(Cell(design, p, n) for p in (100, 200, 500) for n in (500, 1000))
     return [
-        Table(f"{name}: coverage", cells, (*PAPERS_ESTIMATORS, "default", "hdm")),
-        Table(f"{name}: accuracy", cells, (*PAPERS_ESTIMATORS, "default"), of_accuracy=True),
+        StudyTable(f"{name}: coverage", cells, (*PAPERS_ESTIMATORS, "default", "hdm")),
+        StudyTable(f"{name}: accuracy", cells, (*PAPERS_ESTIMATORS, "default"), of_accuracy=True),
     ]
 
 
-def _low_dimensional(design: str, name: str) -> Table:
+def _low_dimensional(design: str, name: str) -> StudyTable:
     cells = tuple(Cell(design, p, n) for p in (10, 30) for n in (500, 2000))
-    return Table(f"{name}, with few controls: coverage", cells, ESTIMATORS)
+    return StudyTable(f"{name}, with few controls: coverage", cells, ESTIMATORS)
 
 
 _IN_THE_PAPER = [
@@ -50,7 +50,7 @@ _IN_THE_PAPER = [
     _low_dimensional("dgp2-0.1", "DGP 2, R² = 0.1"),
 ]
 TABLES = {str(number): table for number, table in enumerate(_IN_THE_PAPER, 1)} | {
-    "added": Table(
+    "added": StudyTable(
         "Designs that the paper lacks: coverage",
         tuple(Cell(design, 100, 1000) for design in ADDED_DESIGNS),
         ("default", "hdm"),

@@ -34,8 +34,48 @@ contrast <- function(curve, first, second) {
 }
 
 best_linear <- function(fit, columns = NULL, ...) {
+  require_class(fit, "cate")
+  if (inherits(columns, "formula") && length(columns) == 2 && !is_plain_formula(columns)) {
+    computed <- regressors(fit, columns)
+    is_adjusted <- all(all.vars(columns) %in% control_columns(fit))
+    columns <- colnames(computed)
+    fit$data[columns] <- as.data.frame(computed)
+    fit$variables <- c(fit$variables, if (is_adjusted) columns)
+  }
   columns <- column_names(columns, "columns")
-  call_with_columns(fit, "best_linear", columns, list(columns = columns, ...))
+  call_with_columns(fit, "best_linear", columns, list(columns = as_list_or_null(columns), ...))
+}
+
+as_list_or_null <- function(values) {
+  if (!is.null(values)) as.list(values)
+}
+
+# The columns that lm() would make, but for the intercept.
+regressors <- function(fit, formula) {
+  if (!is.data.frame(fit[["data"]])) {
+    refuse("This fit does not hold its table, so the formula can name only its by columns.")
+  }
+  refuse_roles_in_term(deparse1(formula), all.vars(formula), fit$settings)
+  terms <- in_formula(formula, stats::terms(formula), "columns")
+  if (!attr(terms, "intercept") || !is.null(attr(terms, "offset"))) {
+    refuse("The linear summary always has an intercept, and no offset. Change the formula.")
+  }
+  used <- formula_variables(formula, fit$data)
+  frame <- in_formula(formula, stats::model.frame(terms, used, na.action = NULL), "columns")
+  stats::model.matrix(terms, frame)[, -1, drop = FALSE]
+}
+
+# `screen` is taken, by the graphics package.
+screen_columns <- function(fit, columns = NULL) {
+  require_class(fit, "cate")
+  columns <- column_names(columns, "columns")
+  options <- if (!is.null(columns)) list(columns = as.list(columns))
+  table <- call_with_columns(fit, "screen", columns %||% control_columns(fit), as.list(options))
+  structure(table, class = c("cate_screen", "data.frame"))
+}
+
+control_columns <- function(fit) {
+  intersect(c(fit$by, unlist(fit$settings$controls), fit$variables), names(fit[["data"]]))
 }
 
 diagnostics <- function(fit) {
@@ -51,6 +91,8 @@ save_cate <- function(fit, path, ...) {
   invisible(path)
 }
 
-report <- function(fit, path, ...) {
-  invisible(call_method(fit, "report", list(path = path, ...), "cate"))
+report <- function(fit, path, ..., labels = NULL) {
+  require_class(fit, "cate")
+  options <- list(path = path, ..., labels = as_list_or_null(labels))
+  invisible(call_with_columns(fit, "report", control_columns(fit), options))
 }

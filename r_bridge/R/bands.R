@@ -1,72 +1,40 @@
-# Bands without Python, from the engine's stored suprema, degrees of freedom and Gumbel constant.
-# Whatever those cannot answer goes to the engine, which also words every refusal of a band.
+# Bands come from the engine: the usual ones as tables that it stored, and the rest on request.
 
 confint.cate_curve <- function(object, parm, level = 0.95, side = "two-sided", kind = "uniform",
-                               ...) {
+                               ..., at = NULL) {
   refuse_unused(!missing(parm), ...)
-  critical <- critical_value(object, level, side, kind)
-  stored <- object$inference
-  multiple <- if (kind == "gumbel") critical else student_multiple(critical, stored$dof)
-  lower <- if (side == "upper") -Inf else stored$centre - multiple * stored$se
-  upper <- if (side == "lower") Inf else stored$centre + multiple * stored$se
-  unlog <- if (stored$is_ratio) exp else identity
+  if (!is.null(at)) {
+    options <- list(level = level, side = side, kind = kind, at = at)
+    return(with_times_like(call_method(object, "band", options), object$like))
+  }
   band <- object$grid
   band[c("estimate", "se")] <- object[c("estimate", "se")]
-  band[c("lower", "upper")] <- list(unlog(lower), unlog(upper))
+  band[c("lower", "upper")] <- band_part(object, "band", level, side, kind)[c("lower", "upper")]
   band
-}
-
-confint.cate_estimate <- function(object, parm, level = 0.95, ...) {
-  refuse_unused(!missing(parm), ...)
-  require_level(level)
-  margin <- object$se * stats::qt((1 - level) / 2, object$dof, lower.tail = FALSE)
-  c(lower = object$estimate - margin, upper = object$estimate + margin)
 }
 
 critical_value <- function(curve, level = 0.95, side = "two-sided", kind = "uniform") {
   require_class(curve, "cate_curve")
-  require_level(level)
-  require_choice(side, "side", c("two-sided", "lower", "upper"))
-  require_choice(kind, "kind", c("uniform", "pointwise", "gumbel"))
-  stored_critical_value(curve$inference, level, if (side == "two-sided") 2 else 1, kind) %||%
-    call_method(curve, "critical_value", list(level = level, side = side, kind = kind))
+  band_part(curve, "critical_value", level, side, kind)
 }
 
-stored_critical_value <- function(stored, level, tails, kind) {
-  pointwise <- stats::qnorm((1 - level) / tails, lower.tail = FALSE)
-  if (kind == "pointwise") {
-    pointwise
-  } else if (kind == "gumbel" || stored$analytic) {
-    limiting_critical_value(stored$a_squared, level, tails, kind)
-  } else if ((1 - level) * nrow(stored$suprema) > 2) {
-    drawn <- stats::quantile(stored$suprema[, tails], level, names = FALSE)
-    if (all(is.infinite(stored$dof))) drawn else max(drawn, pointwise)
+band_part <- function(curve, part, level, side, kind) {
+  options <- list(level = level, side = side, kind = kind)
+  found <- Find(function(band) identical(band[names(options)], options), curve[["bands"]])
+  if (is.null(found) && !engine_is_running()) {
+    found <- band_without_engine(curve, level, side, kind)
   }
+  found[[part]] %||% call_method(curve, part, options)
 }
 
-limiting_critical_value <- function(a_squared, level, tails, kind) {
-  shift <- -log(-log(level) / tails)
-  if (kind == "gumbel") {
-    if (tails == 2 && a_squared > 0) sqrt(a_squared) + shift / sqrt(a_squared)
-  } else if (a_squared + 2 * shift > 0) {
-    sqrt(a_squared + 2 * shift)
+confint.cate_estimate <- function(object, parm, level = 0.95, ...) {
+  refuse_unused(!missing(parm), ...)
+  ends <- Find(function(one) identical(one$level, level), object[["intervals"]])$ends
+  if (is.null(ends) && (is.null(object[["fields"]]) || !engine_is_running())) {
+    ends <- interval_without_engine(object, level)
   }
-}
-
-student_multiple <- function(critical, dof) {
-  stats::qt(stats::pnorm(-critical), dof, lower.tail = FALSE)
-}
-
-require_level <- function(level) {
-  if (!is.numeric(level) || length(level) != 1 || !isTRUE(level > 0 && level < 1)) {
-    refuse("level=", deparse1(level), " must lie between 0 and 1. Write 0.95 for 95%.")
-  }
-}
-
-require_choice <- function(value, name, choices) {
-  if (!is_string(value) || !value %in% choices) {
-    refuse(name, "=", deparse1(value), " is not known. Choose from ", toString(choices), ".")
-  }
+  ends <- ends %||% ask_engine("interval", list(estimate = object[["fields"]], level = level))
+  c(lower = ends[[1]], upper = ends[[2]])
 }
 
 # In confint(fit, 0.9) the number is `parm`, and ignoring it would give a 95% band.

@@ -7,8 +7,8 @@ dictionary <- function(columns, degree = 2, interactions = NULL) {
   engine_option("dictionary", columns = columns, degree = degree, interactions = interactions)
 }
 
-learners <- function(outcome = NULL, propensity = NULL) {
-  engine_option("learners", outcome = outcome, propensity = propensity)
+learners <- function(outcome = NULL, propensity = NULL, raw = FALSE) {
+  engine_option("learners", outcome = outcome, propensity = propensity, raw = raw)
 }
 
 learner <- function(.name, ...) {
@@ -108,10 +108,7 @@ refuse_roles_in_term <- function(label, used, roles) {
 # Each level gets an indicator, as in the engine, so that no result depends on a reference level.
 term_columns <- function(label, data, environment) {
   formula <- stats::reformulate(label, intercept = FALSE, env = environment)
-  used <- as.list(data)[intersect(all.vars(formula), names(data))]
-  for (name in names(used)[vapply(used, inherits, NA, "haven_labelled")]) {
-    used[[name]] <- unlabelled(used[[name]], paste0("Column '", name, "'"))
-  }
+  used <- formula_variables(formula, data)
   frame <- in_formula(label, stats::model.frame(formula, used, na.action = stats::na.pass))
   if (nrow(frame) != nrow(data)) {
     refuse("The term ", label, " has ", nrow(frame), " rows, but the data have ", nrow(data), ".")
@@ -126,6 +123,14 @@ term_columns <- function(label, data, environment) {
   stats::setNames(lapply(seq_len(ncol(matrix)), function(j) unname(matrix[, j])), colnames(matrix))
 }
 
+formula_variables <- function(formula, data) {
+  used <- as.list(data)[intersect(all.vars(formula), names(data))]
+  for (name in names(used)[vapply(used, inherits, NA, "haven_labelled")]) {
+    used[[name]] <- unlabelled(used[[name]], paste0("Column '", name, "'"))
+  }
+  used
+}
+
 refuse_too_wide <- function(label, frame) {
   width <- prod(vapply(frame, function(part) max(nlevels(part), NCOL(part)), 0))
   if (width * nrow(frame) > most_formula_values) {
@@ -136,9 +141,9 @@ refuse_too_wide <- function(label, frame) {
   }
 }
 
-in_formula <- function(what, expression) {
+in_formula <- function(what, expression, role = "controls") {
   tryCatch(expression, error = function(condition) {
     shown <- if (is.character(what)) what else deparse1(what)
-    refuse("R could not evaluate ", shown, " in `controls`: ", conditionMessage(condition))
+    refuse("R could not evaluate ", shown, " in `", role, "`: ", conditionMessage(condition))
   })
 }

@@ -1,6 +1,6 @@
-# The one place that talks to Python. Only raw bytes cross, as hdcate/_r_bridge explains.
+# The one place that talks to Python. Only raw bytes cross, as hdcate/_r explains.
 
-protocol <- 1L
+protocol <- 2L
 session <- new.env(parent = emptyenv())
 
 # `columns` are the names that make a short named vector a mapping.
@@ -37,6 +37,11 @@ bridge <- function() {
 
 # Python looks in the working directory first, and a clone holds the engine's unbuilt source.
 import_engine <- function() {
+  if (has_unrelated_environment() && !nzchar(Sys.getenv("RETICULATE_PYTHON"))) {
+    # reticulate prefers any environment in the working directory, whatever it holds.
+    outside <- setwd(tempdir())
+    on.exit(setwd(outside))
+  }
   # In a clone, reticulate takes pyproject.toml for Poetry's.
   withCallingHandlers(reticulate::py_config(), warning = function(condition) {
     if (grepl("poetry", conditionMessage(condition), ignore.case = TRUE)) {
@@ -44,8 +49,14 @@ import_engine <- function() {
     }
   })
   before <- setwd(tempdir())
-  on.exit(setwd(before))
-  reticulate::import("hdcate._r_bridge")
+  on.exit(setwd(before), add = TRUE, after = FALSE)
+  reticulate::import("hdcate._r.bridge")
+}
+
+has_unrelated_environment <- function() {
+  local <- Filter(dir.exists, c("venv", "virtualenv", ".venv", ".virtualenv"))[1]
+  packages <- file.path(local, c("lib/*", "Lib"), "site-packages", "hdcate*")
+  !is.na(local) && length(Sys.glob(packages)) == 0
 }
 
 stop_without_engine <- function(cause) {
@@ -57,6 +68,10 @@ stop_without_engine <- function(cause) {
     "If a Python already has it, set RETICULATE_PYTHON to that one."
   )
   stop(errorCondition(text, class = "EngineMissingError"))
+}
+
+engine_is_running <- function() {
+  !is.null(session$bridge)
 }
 
 has_engine <- function() {

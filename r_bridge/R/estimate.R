@@ -1,15 +1,18 @@
 # The functions that make a fit. Their options go to the engine by name.
 
-cate <- function(data, outcome, treatment, by, controls = NULL, ..., seed = NULL) {
-  fitted_by("estimate", study(data, outcome, treatment, by, controls, list(...), seed))
+cate <- function(data, outcome, treatment, by = NULL, controls = NULL, ..., seed = NULL) {
+  given <- study(data, outcome, treatment, by, controls, list(...), seed)
+  fitted_by("estimate", given, match.call())
 }
 
 lee_okui_whang <- function(data, outcome, treatment, by, controls = NULL, ..., seed = NULL) {
-  fitted_by("lee_okui_whang", study(data, outcome, treatment, by, controls, list(...), seed))
+  given <- study(data, outcome, treatment, by, controls, list(...), seed)
+  fitted_by("lee_okui_whang", given, match.call())
 }
 
 abrevaya_hsu_lieli <- function(data, outcome, treatment, by, controls = NULL, ..., seed = NULL) {
-  fitted_by("abrevaya_hsu_lieli", study(data, outcome, treatment, by, controls, list(...), seed))
+  given <- study(data, outcome, treatment, by, controls, list(...), seed)
+  fitted_by("abrevaya_hsu_lieli", given, match.call())
 }
 
 smooth_scores <- function(scores, x, ..., seed = NULL) {
@@ -54,8 +57,9 @@ call_engine <- function(name, options, columns = character()) {
   ask_engine("function", list(name = name, options = options), columns)
 }
 
-fitted_by <- function(name, given) {
-  with_data(call_engine(name, given$options, names(given$data)), given)
+fitted_by <- function(name, given, call) {
+  fields <- call_engine(name, given$options, names(given$data))
+  with_data(c(fields, list(call = call)), given)
 }
 
 study <- function(data, outcome, treatment, by, controls, options, seed) {
@@ -69,7 +73,10 @@ study <- function(data, outcome, treatment, by, controls, options, seed) {
   roles <- list(
     outcome = column_names(outcome, "outcome"), treatment = column_names(treatment, "treatment")
   )
-  with_a_role <- options[c("cluster", "weights", "folds", "propensity", "predictions")]
+  with_a_role <- options[c("cluster", "weights", "absorb", "folds", "propensity", "predictions")]
+  if (is.list(options$estimand)) {
+    with_a_role$design <- unclass(options$estimand)[c("instrument", "unit", "time")]
+  }
   controls <- read_controls(controls, data, c(roles, named_columns(with_a_role)))
   options <- c(
     roles, list(by = column_names(by, "by"), controls = controls$items), options,
@@ -98,7 +105,7 @@ named_columns <- function(options) {
 # Names, or a formula of bare names.
 column_names <- function(given, role) {
   if (inherits(given, "formula") && length(given) == 2) {
-    if (!all(setdiff(all.names(given), c("~", "+")) %in% all.vars(given))) {
+    if (!is_plain_formula(given)) {
       refuse("`", role, "` takes plain columns, not ", deparse1(given), ". Add one to the data.")
     }
     return(all.vars(given))
@@ -107,6 +114,10 @@ column_names <- function(given, role) {
     refuse("`", role, "` takes column names in quotes, not a ", class(given)[1], ".")
   }
   as.vector(given)
+}
+
+is_plain_formula <- function(formula) {
+  all(setdiff(all.names(formula), c("~", "+")) %in% all.vars(formula))
 }
 
 # As in cluster = ~ school.

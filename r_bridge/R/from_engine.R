@@ -1,4 +1,4 @@
-# Python's values, as hdcate/_r_bridge/to_r.py writes them.
+# Python's values, as hdcate/_r/to_r.py writes them.
 
 from_engine <- function(node, buffers) {
   if (is.null(node)) {
@@ -9,11 +9,18 @@ from_engine <- function(node, buffers) {
   }
   switch(node$type,
     list = items(),
-    table = list2DF(items()),
+    table = list2DF(with_variable_labels(items(), node$variable_labels)),
     text = vapply(node$items, function(text) if (is.null(text)) NA_character_ else text, ""),
     bytes = buffers[[node$buffer + 1]],
     vector_from_engine(node, buffers[[node$buffer + 1]])
   )
+}
+
+with_variable_labels <- function(columns, labels) {
+  for (name in intersect(names(labels), names(columns))) {
+    attr(columns[[name]], "label") <- labels[[name]]
+  }
+  columns
 }
 
 vector_from_engine <- function(node, bytes) {
@@ -25,7 +32,7 @@ vector_from_engine <- function(node, bytes) {
     integer = as.integer(numbers),
     logical = as.logical(numbers),
     seconds = .POSIXct(numbers, node$zone %||% "UTC"),
-    factor = factor(numbers, seq_along(levels), levels)
+    factor = structure(factor(numbers, seq_along(levels), levels), codes = unlist(node$codes))
   )
   if (is.null(node$rows)) values else matrix(values, node$rows)
 }

@@ -8,6 +8,7 @@ print.cate_result <- function(x, ...) {
 summary.cate_curve <- function(object, ...) {
   fields <- list(
     text = object$text, band = confint(object, ...), ate = object[["ate"]],
+    overall = overall_of(object),
     selected = selection_counts(object[["selected"]]), warnings = object$warnings
   )
   structure(fields, class = "cate_summary")
@@ -44,10 +45,16 @@ nobs.cate <- function(object, ...) {
 }
 
 # nolint start: object_name_linter. These names are broom's.
-tidy_curve <- function(x, conf.int = TRUE, conf.level = 0.95, ...) {
+# modelsummary always passes `vcov` and `coef_rename`, and does the renaming itself.
+tidy_curve <- function(x, conf.int = TRUE, conf.level = 0.95, ..., vcov = NULL,
+                       coef_rename = NULL) {
+  if (!is.null(vcov)) {
+    refuse("A band takes no other `vcov`. For clustered errors, fit with cluster =.")
+  }
   band <- confint(x, level = conf.level, ...)
   names(band) <- c(x$by, "estimate", "std.error", "conf.low", "conf.high")
-  if (conf.int) band else band[seq_len(length(band) - 2)]
+  if (!"term" %in% x$by) band$term <- point_names(band[x$by])
+  if (conf.int) band else band[setdiff(names(band), c("conf.low", "conf.high"))]
 }
 
 tidy_estimate <- function(x, conf.int = TRUE, conf.level = 0.95, ...) {
@@ -62,8 +69,11 @@ tidy_test <- function(x, ...) {
 }
 
 glance_fit <- function(x, ...) {
-  data.frame(
-    ate = x$ate$estimate, ate.std.error = x$ate$se, critical.value = critical_value(x),
+  whole <- overall_of(x) %||% list(estimate = NA_real_, se = NA_real_)
+  row <- data.frame(
+    whole$estimate, whole$se, critical.value = critical_value(x),
     nobs = x$n_rows, n.warnings = length(x$warnings), seed = x$seed
   )
+  names(row)[1:2] <- paste0(if (is.null(x[["ate"]])) "overall" else "ate", c("", ".std.error"))
+  row
 }

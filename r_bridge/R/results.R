@@ -10,12 +10,20 @@ as_curve <- function(fields, columns, class = NULL) {
   times <- Filter(function(column) inherits(column, c("Date", "POSIXt")), by)
   fields$like <- lapply(times, function(column) column[0])
   fields$grid <- with_times_like(fields$grid, fields$like)
+  if (!length(fields$by)) fields$grid <- data.frame(row.names = seq_along(fields$estimate))
   as_result(fields, c(class, "cate_curve"))
 }
 
 as_fit <- function(fields, columns) {
-  fields$ate <- as_result(fields$ate, "cate_estimate")
+  for (name in c("overall", "ate")) {
+    if (!is.null(fields[[name]])) fields[[name]] <- as_result(fields[[name]], "cate_estimate")
+  }
   as_curve(fields, columns, "cate")
+}
+
+# Older results have `ate` alone.
+overall_of <- function(object) {
+  object[["overall"]] %||% object[["ate"]]
 }
 
 # A fit keeps its table, as glm's does, so that it can be smoothed by another column later.
@@ -34,6 +42,10 @@ require_class <- function(object, class) {
 # A derived curve is its fit's state, and the steps that lead from the fit to it.
 with_step <- function(object, method, options) {
   c(object[["steps"]], list(list(method = method, options = named_options(options))))
+}
+
+path_to <- function(object) {
+  list(state = object$state, steps = as.list(object[["steps"]]))
 }
 
 call_method <- function(object, method, options = list(), class = "cate_curve") {

@@ -1,4 +1,4 @@
-# R's values, written for hdcate/_r_bridge/from_r.py.
+# R's values, written for hdcate/_r/from_r.py.
 
 new_message <- function(columns) {
   list2env(list(buffers = list(), keys = c(columns, "untreated", "treated")))
@@ -60,8 +60,15 @@ table_to_engine <- function(table, message) {
   }
   list(
     type = "table", rows = nrow(table), names = as_texts(names(table)), columns = columns,
-    labels = labels
+    labels = labels,
+    variable_labels = as_texts(vapply(table, variable_label, "", USE.NAMES = FALSE))
   )
+}
+
+# As haven keeps it.
+variable_label <- function(column) {
+  label <- attr(column, "label", exact = TRUE)
+  if (is_string(label) && validUTF8(enc2utf8(label))) label else ""
 }
 
 vector_to_engine <- function(values, what, message) {
@@ -80,8 +87,15 @@ vector_to_engine <- function(values, what, message) {
   list(
     type = "vector", kind = kind, scalar = is_scalar, zone = zone_of(values),
     levels = if (is.factor(values)) as_texts(levels(values)),
+    codes = if (has_codes(values)) as_texts(attr(values, "codes")),
     buffer = keep(writeBin(numbers, raw(), endian = "little"), message)
   )
+}
+
+# The codes that a factor's labels had in their file, so that `treated` cannot confuse the two.
+has_codes <- function(values) {
+  codes <- attr(values, "codes")
+  is.factor(values) && is.character(codes) && length(codes) == nlevels(values)
 }
 
 zone_of <- function(times) {
@@ -135,21 +149,31 @@ unlabelled <- function(column, what) {
   }
   codes <- sort(unique(values))
   labels <- names(attr(column, "labels"))[match(codes, attr(column, "labels"))]
-  if (all(is.na(labels))) {
+  # An age labelled "18", "19" and so on up to "90+" is a number.
+  is_word <- !is.na(labels) & !is_own_number(codes, labels)
+  is_number <- is.numeric(values) && (anyNA(labels) || length(codes) > max(11, 2 * sum(is_word)))
+  if (all(is.na(labels)) || (is_number && !any(is_word))) {
     return(values)
   }
-  if (anyNA(labels) && is.numeric(values)) {
-    first <- which(!is.na(labels))[1]
+  if (is_number) {
+    first <- which(is_word)[1]
     refuse(
-      what, " holds ", codes[first], ", labelled '", labels[first], "', among numbers that have ",
-      "no label. If labelled values are missing, set them to NA. Otherwise keep the numbers with ",
+      what, " holds ", codes[first], ", labelled '", labels[first], "', among plain numbers. ",
+      "If labelled values are missing, set them to NA. Otherwise keep the numbers with ",
       "haven::zap_labels(), or make categories with haven::as_factor()."
     )
   }
   labels[is.na(labels)] <- codes[is.na(labels)]
   shared <- labels %in% labels[duplicated(labels)]
   labels[shared] <- paste0(labels[shared], " (", codes[shared], ")")
-  factor(values, codes, labels)
+  structure(factor(values, codes, labels), codes = as.character(codes))
+}
+
+is_own_number <- function(codes, labels) {
+  words <- "years?|old|or|and|more|older|over|above|less|younger|under|fewer"
+  pattern <- paste0("^[<>=]* ?(-?[0-9.]+)( ?\\+| (", words, "))*$")
+  numbers <- suppressWarnings(as.numeric(sub(pattern, "\\1", labels, ignore.case = TRUE)))
+  !is.na(numbers) & numbers == codes
 }
 
 # An array in JSON at any length. A level that addNA() made is a group like any other.

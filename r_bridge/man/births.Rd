@@ -12,7 +12,10 @@ read_data(path, ...)
 }
 \arguments{
   \item{path}{The file.}
-  \item{...}{Options of Python's \code{hdcate.read}, such as \code{columns} and \code{na_values}.}
+  \item{...}{Most files need none. \code{columns} to return; \code{table}, the sheet or data frame;
+    \code{header}, the line of the names; \code{delimiter}, \code{encoding} and \code{decimal};
+    \code{date_order}, \code{"dmy"} or \code{"mdy"}; \code{first_year}, for two-digit years;
+    \code{na_values}, more missing codes; \code{as_text} and \code{as_numbers}, columns to read so.}
 }
 \value{
 A data frame. That of \code{births} has \code{bweight} (grams), \code{lbweight} (low birth weight),

@@ -12,7 +12,7 @@ treatment must be as good as random once the controls are held fixed.
 stages.
 }
 \usage{
-cate(data, outcome, treatment, by, controls = NULL, ..., seed = NULL)
+cate(data, outcome, treatment, by = NULL, controls = NULL, ..., seed = NULL)
 lee_okui_whang(data, outcome, treatment, by, controls = NULL, ..., seed = NULL)
 abrevaya_hsu_lieli(data, outcome, treatment, by, controls = NULL, ..., seed = NULL)
 }
@@ -21,7 +21,7 @@ abrevaya_hsu_lieli(data, outcome, treatment, by, controls = NULL, ..., seed = NU
   \item{outcome}{The name of a numeric or logical column.}
   \item{treatment}{The name of a column with two values.}
   \item{by}{One to three names. Numbers and dates are smoothed over. Factors, text and logicals form
-    groups. They are always among the controls.}
+    groups. They are always among the controls. \code{NULL} gives the overall effect alone.}
   \item{controls}{Names, a one-sided formula, a \code{\link{dictionary}}, or a list of those.}
   \item{...}{Named options of the engine, listed below.}
   \item{seed}{Fixes the folds, the learners and the draws. \code{NULL} draws one from R's generator,
@@ -29,12 +29,16 @@ abrevaya_hsu_lieli(data, outcome, treatment, by, controls = NULL, ..., seed = NU
 }
 \section{Options of cate}{
 \describe{
+  \item{\code{estimand}}{Whose effect: \code{"everyone"} (default), \code{"treated"},
+    \code{"untreated"}, \code{"overlap"}, \code{"dose"}, or one of the \link{estimands} with options.}
   \item{\code{treated}}{The value that means treated. Not needed for 0/1, true/false or yes/no.}
   \item{\code{missing}}{\code{"refuse"} (default), \code{"drop"} the rows, or \code{"indicator"},
-    which fills in controls and marks them.}
+    which fills in controls and marks them. \code{"weight"} is for outcomes missing at random.}
   \item{\code{cluster}}{A name, a formula such as \code{~ school}, or one label per row.}
   \item{\code{weights}}{A name, or one sampling weight per row.}
-  \item{\code{first_stage}}{\code{"lasso-ridge"} (default), \code{"post-lasso"}, \code{"hdm"},
+  \item{\code{absorb}}{The name of a factor whose fixed effects are absorbed.}
+  \item{\code{first_stage}}{\code{"auto"} (default: splines and boosted trees where the data bend),
+    \code{"lasso-ridge"}, \code{"post-lasso"}, \code{"hdm"},
     \code{"cv-lasso"}, \code{"group-lasso"}, \code{"parametric"}, or \code{\link{learners}}.}
   \item{\code{folds}}{A count (default 4; 1 is the full sample), a name, or one label per row.}
   \item{\code{repeats}}{How many random splits to average the scores over.}
@@ -43,19 +47,21 @@ abrevaya_hsu_lieli(data, outcome, treatment, by, controls = NULL, ..., seed = NU
     name, or one per row.}
   \item{\code{predictions}}{Outcomes fitted out of fold in R:
     \code{list(untreated = , treated = )}.}
-  \item{\code{clip}}{The propensity is kept between \code{clip} (default 0.01) and
-    \code{1 - clip}.}
+  \item{\code{clip}}{A fitted propensity is kept this far from 0 and 1 (default 0.01). A known one
+    is clipped only on request.}
   \item{\code{method}}{\code{"pooled"} (default), or \code{"paper"} for the paper to the letter.}
   \item{\code{grid}}{A number of points, a vector of values, a list of those named by column, or a
     data frame of points. For the single value 25, write \code{list(25)}.}
-  \item{\code{bandwidth}}{\code{"rule-of-thumb"}, \code{"plug-in"}, \code{"cv"}, or a number for
-    each continuous column.}
+  \item{\code{bandwidth}}{\code{"rule-of-thumb"} (default), \code{"adaptive"}, \code{"plug-in"},
+    \code{"cv"}, or a number for each continuous column. \code{"adaptive"} is as wide as the curve's
+    shape allows, which usually narrows the band.}
   \item{\code{kernel}}{\code{"gaussian"} (default) or \code{"epanechnikov"}.}
-  \item{\code{degree}}{Of the local polynomial: 0, 1 (default) or 2.}
+  \item{\code{degree}}{Of the local polynomial: 0, 1 (default) or 2. \code{"adaptive"} uses 2.}
   \item{\code{bias_correction}}{Whether to give the robust bias-corrected band.}
   \item{\code{jitter}}{The half-width of uniform noise to add to \code{by}.}
   \item{\code{multiplier}}{\code{"normal"} (default), \code{"exponential"} or \code{"wild"}.}
   \item{\code{n_boot}}{The number of bootstrap draws (default 2000).}
+  \item{\code{keep_rows}}{\code{FALSE} fits a Parquet path in memory that does not grow with its rows.}
   \item{\code{progress}}{Whether to show progress bars.}
 }
 Both comparators take \code{treated}, \code{missing}, \code{bandwidth}, \code{grid} and \code{link}
@@ -71,7 +77,8 @@ Every level of a factor gets an indicator, and the intercept is always there.
 \section{Conditions}{
 Refusals are errors of class \code{InputError}. Warnings have class \code{HdcateWarning}, and most
 have one of \code{MissingDataWarning}, \code{OverlapWarning}, \code{InfluenceWarning},
-\code{ThinDataWarning} and \code{OverfitWarning} too.
+\code{ThinDataWarning} and \code{FirstStageWarning},
+\code{OverfitWarning} too.
 }
 \value{
 A list of class \code{cate}, which survives \code{\link{saveRDS}}. Like the result of

@@ -4,13 +4,16 @@
 \alias{as.data.frame.cate_curve}
 \alias{summary.cate_curve}
 \alias{critical_value}
+\alias{tidy}
+\alias{glance}
 \title{Bands and tables}
 \description{
-The band of a fit, or of any curve made from one, at any level. These work without Python, except
-at a level so high that two stored draws or fewer lie beyond it.
+The band of a fit, or of any curve made from one, at any level. Two-sided bands at 90\%, 95\% and
+99\% are stored with the result, and need no Python. Nor do most other symmetric bands.
 }
 \usage{
-\method{confint}{cate_curve}(object, parm, level = 0.95, side = "two-sided", kind = "uniform", ...)
+\method{confint}{cate_curve}(object, parm, level = 0.95, side = "two-sided", kind = "uniform", ...,
+  at = NULL)
 \method{confint}{cate_estimate}(object, parm, level = 0.95, ...)
 \method{as.data.frame}{cate_curve}(x, ..., level = 0.95, side = "two-sided", kind = "uniform")
 \method{summary}{cate_curve}(object, ...)
@@ -24,11 +27,14 @@ critical_value(curve, level = 0.95, side = "two-sided", kind = "uniform")
   \item{side}{\code{"two-sided"}, \code{"lower"} or \code{"upper"}. The open end is infinite.}
   \item{kind}{\code{"uniform"} covers all grid points at once, and \code{"pointwise"} one at a time.
     \code{"gumbel"} is uniform, with a conservative analytic critical value.}
+  \item{at}{Points in place of the grid: values of the continuous by column, a list of values
+    named by column, or a data frame. It needs Python.}
   \item{...}{For \code{summary}, the options of its \code{band}.}
 }
 \details{
-With the package generics or broom, \code{tidy(curve, conf.int = TRUE, conf.level = 0.95, ...)}
-gives the uniform band under broom's column names, and \code{glance(fit)} gives one row.
+\code{tidy(curve, conf.int = TRUE, conf.level = 0.95, ...)}
+gives the uniform band under broom's column names, with a \code{term} for each point, and
+\code{glance(fit)} gives one row.
 \code{tidy} also takes a test or a single estimate.
 }
 \value{

@@ -13,7 +13,8 @@ diagnostics(fit)
 }
 \value{
 A list with those of the data frames \code{overlap}, \code{balance}, \code{model_fit},
-\code{support}, \code{influential}, \code{bandwidths} and \code{splits} that the fit has.
+\code{bends}, \code{candidates}, \code{support},
+\code{influential}, \code{bandwidths} and \code{splits} that the fit has.
 }
 \examples{
 if (has_engine()) {

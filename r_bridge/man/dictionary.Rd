@@ -9,7 +9,7 @@ a first stage of Python models, each described by \code{learner}.
 }
 \usage{
 dictionary(columns, degree = 2, interactions = NULL)
-learners(outcome = NULL, propensity = NULL)
+learners(outcome = NULL, propensity = NULL, raw = FALSE)
 learner(.name, ...)
 }
 \arguments{
@@ -18,8 +18,12 @@ learner(.name, ...)
   \item{interactions}{The most columns in one term. 1 gives powers alone.}
   \item{outcome, propensity}{A regressor, and a classifier that gives probabilities. Leave one out
     when \code{predictions} or \code{propensity} in \code{\link{cate}} supplies its values.}
+  \item{raw}{Pass the controls as they are: factors as categories, and with
+    \code{missing = "indicator"}, missing values as NaN.}
   \item{.name}{The full name of a Python class or function, which is imported and called.}
-  \item{...}{Its arguments, which may be learners, as in a pipeline. Whole numbers go as integers.}
+  \item{...}{Its arguments, which may be learners, as in a pipeline. Whole numbers go as integers,
+    but 1 is Python's 1.0 wherever that is valid: \code{max_features = 1} is all of them, and
+    \code{1L} is one.}
 }
 \value{A description to pass to \code{\link{cate}} as \code{controls} or \code{first_stage}.}
 \examples{

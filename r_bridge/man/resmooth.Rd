@@ -19,7 +19,7 @@ smooth_scores(scores, x, ..., seed = NULL)
     \code{kernel}, \code{degree}, \code{bias_correction}, \code{jitter}, \code{multiplier} and
     \code{n_boot}. \code{resmooth} keeps the fit's for those that are left out, its \code{seed}
     included. \code{smooth_scores} also takes \code{cluster}, \code{weights} and \code{folds} as
-    vectors.}
+    vectors, and \code{progress}.}
   \item{seed}{As in \code{\link{cate}}.}
 }
 \value{A fit, as from \code{\link{cate}}.}

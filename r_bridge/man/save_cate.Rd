@@ -10,13 +10,15 @@
 \usage{
 save_cate(fit, path, ...)
 load_cate(path)
-report(fit, path, ...)
+report(fit, path, ..., labels = NULL)
 }
 \arguments{
   \item{fit}{From \code{\link{cate}}.}
   \item{path}{A file. For \code{report}, a folder or a name that ends in \code{.html}.}
   \item{...}{For \code{save_cate}, \code{rows = TRUE} also saves row-level values, which
-    \code{\link{resmooth}} needs. The table itself is never saved.}
+    \code{\link{resmooth}} needs. The table itself is never saved. For \code{report},
+    \code{level}, and \code{ratio = TRUE} for the curve of \code{\link{ratio}} with files of its own.}
+  \item{labels}{Texts for columns, as in \code{\link{plot.cate_curve}}.}
 }
 \value{\code{load_cate} gives a fit. The others give the path of the file or page, invisibly.}
 \examples{

@@ -22,7 +22,8 @@ best_linear(fit, columns = NULL, ...)
     \code{"never-negative"}, \code{"increasing"}, \code{"decreasing"} or \code{"monotone"}.}
   \item{level}{The confidence level.}
   \item{first, second}{Values of \code{by}. With several by columns, lists of values.}
-  \item{columns}{Names of columns of the fit's table. The default is \code{by}.}
+  \item{columns}{Names of columns of the fit's table, or a formula as in \code{\link{lm}}, such as
+    \code{~ log(age) * sex}. The default is \code{by}.}
   \item{...}{For \code{test_shape}: \code{within}, which is \code{c(low, high)} with \code{NA} for
     an open end, some groups, or a list of those named by column; and \code{along}, the column for
     the last three nulls. For \code{best_linear}: \code{level}.}

@@ -15,7 +15,7 @@ MOST_BYTES = 768 * 1024**2
 class ColumnCache:
     def __init__(self, n_rows: int) -> None:
         self._n_rows = n_rows
-        self.room = MOST_BYTES // (8 * max(n_rows, 1))  # in columns
+        self.capacity = MOST_BYTES // (8 * max(n_rows, 1))  # in columns
         self.columns: dict[Hashable, pd.Series] = {}
 
     def fill(
@@ -23,11 +23,11 @@ class ColumnCache:
     ) -> None:
         """Never evicts one of `names`, so that a pass too wide for the cache still gains by it."""
         kept = [name for name in names if name in self.columns]
-        new = [name for name in names if name not in self.columns][: self.room - len(kept)]
+        new = [name for name in names if name not in self.columns][: self.capacity - len(kept)]
         if not new:
             return
         idle = [name for name in self.columns if name not in kept]
-        for name in idle[: max(len(self.columns) + len(new) - self.room, 0)]:
+        for name in idle[: max(len(self.columns) + len(new) - self.capacity, 0)]:
             del self.columns[name]
         filling = {name: _Filling(self._n_rows) for name in new}
         for start, stop, columns in read(new):

@@ -13,13 +13,13 @@ import pandas as pd
 
 from hdcate._arrays import Floats, Ints
 from hdcate._errors import InputError
-from hdcate._input.blocks import Blocks, Labels, Result, Shard, Tally
+from hdcate._input.blocks import Answer, Blocks, Labels, Shard, Tally
 from hdcate._input.design import Design
+from hdcate._input.profile import Profile
 from hdcate._input.store import Store
 from hdcate._input.streaming import dask_tasks as tasks
-from hdcate._input.streaming.joining import joined_column, joined_survey
+from hdcate._input.streaming.joining import joined_column, joined_profile
 from hdcate._input.streaming.partitions import within
-from hdcate._input.survey import Survey
 
 # Up to this size in all, fetching every partition's sums is quicker than another round of tasks.
 MOST_FETCHED_BYTES = 2**20
@@ -33,7 +33,7 @@ class DaskStore(Store):
         self.names = list(frame.columns)
         # One graph serves every pass. Selecting columns anew could cut or order the rows anew.
         self._graphs = frame.to_delayed()
-        self._held: list[Any] | None = _client().compute(self._graphs)
+        self._held: list[Any] | None = current_client().compute(self._graphs)
         indexes, self._seals = zip(*_gathered(_map(tasks.describe, self._held)), strict=True)
         filled = [index for index in indexes if len(index)] or indexes[:1]
         self.index = filled[0].append(list(filled[1:]))
@@ -44,11 +44,11 @@ class DaskStore(Store):
         pieces = _gathered(_map(tasks.read_column, *self._sealed(numbers, [name])))
         return joined_column(name, pieces)
 
-    def survey(self, names: Sequence[Hashable], rows: Ints, powered: Collection[Any]) -> Survey:
+    def profile(self, names: Sequence[Hashable], rows: Ints, powered: Collection[Any]) -> Profile:
         runs = self._runs(rows)
         own = [tasks.Positions.of(rows[run] - self._edges[n]) for n, run in runs.items()]
-        parts = _map(tasks.survey_rows, *self._sealed(runs, names), own, powered=powered)
-        return joined_survey(_gathered(parts), names)
+        parts = _map(tasks.profile_rows, *self._sealed(runs, names), own, powered=powered)
+        return joined_profile(_gathered(parts), names)
 
     def blocks(self, design: Design, labels: Labels) -> Blocks:
         runs = self._runs(labels.position)
@@ -76,7 +76,7 @@ class DaskStore(Store):
     def _sealed(
         self, numbers: Collection[int], names: Sequence[Hashable]
     ) -> tuple[list[Any], list[tasks.Seal]]:
-        parts = self._held or _client().compute(self._graphs)
+        parts = self._held or current_client().compute(self._graphs)
         return [parts[n] for n in numbers], [self._seals[n].of(names) for n in numbers]
 
 
@@ -84,7 +84,7 @@ class _DaskBlocks(Blocks):
     def __init__(self, shards: list[Any]) -> None:
         self._shards = shards
 
-    def over_shards(self, task: Callable[[Shard], Result], terms: Ints | None) -> Iterator[Result]:
+    def over_shards(self, task: Callable[[Shard], Answer], terms: Ints | None) -> Iterator[Answer]:
         return iter(_gathered(_map(tasks.run_pass, self._shards, task=task)))
 
     def total(self, tally: Tally, terms: Ints | None = None) -> list[Floats]:
@@ -95,11 +95,11 @@ class _DaskBlocks(Blocks):
         while len(sums) > 1 and len(sums) * size > MOST_FETCHED_BYTES:
             starts = range(0, len(sums), _SUMS_PER_TASK)
             groups = [sums[start : start + _SUMS_PER_TASK] for start in starts]
-            sums = _client().map(tasks.add_sums, groups, pure=False, priority=1)
+            sums = current_client().map(tasks.add_sums, groups, pure=False, priority=1)
         return tasks.add_sums(_gathered(sums))
 
 
-def _client() -> Any:
+def current_client() -> Any:
     try:
         from distributed import get_client
 
@@ -117,7 +117,7 @@ def _map(function: Callable[..., Any], *arguments: Sequence[Any], **shared: Any)
         return []
     # Dask's advice for a large graph is to scatter, and scattered labels die with their worker.
     with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
-        return _client().map(
+        return current_client().map(
             partial(function, **shared), *arguments, key=_key(function), pure=False
         )
 
@@ -127,4 +127,4 @@ def _key(function: Callable[..., Any]) -> str:
 
 
 def _gathered(futures: list[Any]) -> list[Any]:
-    return _client().gather(futures)
+    return current_client().gather(futures)

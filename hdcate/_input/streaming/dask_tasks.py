@@ -10,9 +10,9 @@ import pandas as pd
 
 from hdcate._arrays import Floats, Ints
 from hdcate._errors import InputError
-from hdcate._input.blocks import Labels, Result, Shard, summed
+from hdcate._input.blocks import Answer, Labels, Shard, summed
 from hdcate._input.design import Design
-from hdcate._input.streaming.joining import PartSurvey, survey_part
+from hdcate._input.streaming.joining import PartProfile, profile_part
 from hdcate._input.streaming.partitions import Columns, plain_piece, shard_of
 from hdcate._threads import one_thread
 
@@ -99,11 +99,11 @@ def read_column(part: pd.DataFrame, seal: Seal) -> pd.Series:
     return column.reset_index(drop=True)
 
 
-def survey_rows(
+def profile_rows(
     part: pd.DataFrame, seal: Seal, rows: Positions, powered: Collection[Any]
-) -> PartSurvey:
+) -> PartProfile:
     with one_thread():
-        return survey_part(seal.columns(part), rows.array(), powered)
+        return profile_part(seal.columns(part), rows.array(), powered)
 
 
 def hold_shard(
@@ -113,7 +113,7 @@ def hold_shard(
     return HeldShard(shard, 8 * len(part) * (len(seal.checksums) + 3))
 
 
-def run_pass(held: HeldShard, task: Callable[[Shard], Result]) -> Result:
+def run_pass(held: HeldShard, task: Callable[[Shard], Answer]) -> Answer:
     with one_thread():
         return task(held.shard)
 

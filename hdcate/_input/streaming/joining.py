@@ -11,25 +11,25 @@ import pandas as pd
 
 from hdcate._arrays import Floats, Ints
 from hdcate._errors import InputError
+from hdcate._input.profile import MOST_LEVELS, Categories, Profile, merged, profile, too_many_levels
 from hdcate._input.streaming.partitions import Columns
-from hdcate._input.survey import MOST_LEVELS, Categories, Survey, merged, survey, too_many_levels
 from hdcate._input.values import declared_levels, is_categorical
 
 
 @dataclass(frozen=True)
-class PartSurvey:
-    found: Survey
+class PartProfile:
+    found: Profile
     kinds: dict[Hashable, str | None]
 
 
-def survey_part(columns: Columns, rows: Ints, powered: Collection[Any]) -> PartSurvey:
+def profile_part(columns: Columns, rows: Ints, powered: Collection[Any]) -> PartProfile:
     kinds = {name: _kind(column) for name, column in columns.items()}
-    return PartSurvey(survey(columns, rows, powered), kinds)
+    return PartProfile(profile(columns, rows, powered), kinds)
 
 
-def joined_survey(parts: Iterable[PartSurvey], names: Sequence[Hashable]) -> Survey:
+def joined_profile(parts: Iterable[PartProfile], names: Sequence[Hashable]) -> Profile:
     """Joins as it goes, so that an identifier is refused before its labels fill the memory."""
-    total = survey(dict.fromkeys(names, pd.Series([], dtype=float)), np.arange(0), ())
+    total = profile(dict.fromkeys(names, pd.Series([], dtype=float)), np.arange(0), ())
     no_rows = total.incomplete
     incomplete = [no_rows]
     kinds: dict[Hashable, set[str | None]] = defaultdict(set)
@@ -52,7 +52,7 @@ def joined_survey(parts: Iterable[PartSurvey], names: Sequence[Hashable]) -> Sur
         else found
         for name, found in total.columns.items()
     }
-    return Survey(columns, np.concatenate(incomplete))
+    return Profile(columns, np.concatenate(incomplete))
 
 
 def joined_column(name: Hashable, pieces: Sequence[pd.Series]) -> pd.Series:

@@ -94,6 +94,4 @@ def _series(array: Any, name: Hashable) -> pd.Series:
         array = array.cast(pyarrow.timestamp("ms"))
     if pyarrow.types.is_floating(array.type):
         return pd.Series(array.to_numpy(zero_copy_only=False), copy=False)
-    if isinstance(array.type, pyarrow.BaseExtensionType):
-        return plain_piece(array.to_pandas(), name)
     return plain_piece(from_arrow(array), name)

@@ -9,6 +9,7 @@ from urllib.parse import unquote
 import pandas as pd
 
 from hdcate._errors import InputError
+from hdcate._messages import phrase
 
 _SUFFIXES = (".parquet", ".parq", ".pq")
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
@@ -26,14 +27,18 @@ def parquet_paths(given: str) -> tuple[Path, list[Path]]:
     root = Path(given).expanduser().absolute()
     if not given or not os.path.exists(root):
         raise InputError(
-            f"data: there is no file or folder {given!r}. Pass a table, or the path of one "
-            "Parquet file or of a folder of them."
+            f"{phrase('data: there', shell='There')} is no file or folder {given!r}. "
+            f"{phrase('Pass a table, or', shell='Give')} the path of one Parquet file or of a "
+            "folder of them."
         )
     if not root.is_dir():
         if not _is_parquet(root):
             raise InputError(
-                f"data={given!r} is not a Parquet file, and only those are streamed. Load it "
-                f"with hdcate.read({given!r}), and pass the table."
+                phrase(
+                    f"data={given!r} is not a Parquet file, and only those are streamed. Load it "
+                    f"with hdcate.read({given!r}), and pass the table.",
+                    shell=f"{given!r} is not a Parquet file. Leave out --stream.",
+                )
             )
         return root, [root]
     if (root / "_delta_log").exists():
@@ -49,7 +54,7 @@ def parquet_paths(given: str) -> tuple[Path, list[Path]]:
             raise InputError(
                 f"{path} is not a Parquet file, and every file in the folder is read as part of "
                 "one table. Move it out, or start its name with _. For a table in another "
-                "format, use hdcate.read."
+                f"format, {phrase('use hdcate.read', shell='name a single file')}."
             )
     return root, paths
 

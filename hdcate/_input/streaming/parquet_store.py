@@ -1,7 +1,7 @@
 """A Parquet file or folder, read again for each pass."""
 
-import re
 from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -9,27 +9,26 @@ import numpy as np
 import pandas as pd
 
 from hdcate._arrays import Floats, Ints
-from hdcate._input.blocks import Block, Blocks, Labels, Result, Shard
-from hdcate._input.design import Design
+from hdcate._input.blocks import Answer, Block, Blocks, Labels, Shard
+from hdcate._input.design import Design, TermReader
+from hdcate._input.profile import Profile
 from hdcate._input.store import Store
 from hdcate._input.streaming.column_cache import ColumnCache
-from hdcate._input.streaming.joining import joined_column, joined_rows, joined_survey, survey_part
+from hdcate._input.streaming.joining import joined_column, joined_profile, joined_rows, profile_part
 from hdcate._input.streaming.parquet_file import ParquetFile
 from hdcate._input.streaming.parquet_paths import folder_columns
 from hdcate._input.streaming.partitions import Chunk, shard_of, within
-from hdcate._input.survey import Survey
+from hdcate._read.parquet import is_unnamed_index, register_pandas_types
 
 _CHUNK_VALUES = 8_000_000
 _FEWEST_ROWS, _MOST_ROWS = 4096, 2**19
-_UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
 
 
 class ParquetStore(Store):
     streamed = True
 
     def __init__(self, root: Path, paths: Sequence[Path]) -> None:
-        # This teaches Arrow pandas' own types, without which a period would be read as a count.
-        pd.io.parquet.get_engine("pyarrow")
+        register_pandas_types()
         files = [ParquetFile(path) for path in paths]
         self._files = [file for file in files if file.n_rows] or files[:1]
         self._from_folders = folder_columns(root, [file.path for file in self._files])
@@ -39,19 +38,18 @@ class ParquetStore(Store):
         first = self._files[0].names
         others = dict.fromkeys([*(n for f in self._files for n in f.names), *self._from_folders])
         names = [*first, *(name for name in others if name not in first)]
-        self.names = [name for name in names if not _UNNAMED_INDEX.fullmatch(str(name))]
-        self.index = self._stored_index()
+        self.names = [name for name in names if not is_unnamed_index(name)]
 
     def column(self, name: Hashable) -> pd.Series:
         pieces = [columns[name] for _, _, columns in self._read([name])]
         return joined_column(name, pieces)
 
-    def survey(self, names: Sequence[Hashable], rows: Ints, powered: Collection[Any]) -> Survey:
+    def profile(self, names: Sequence[Hashable], rows: Ints, powered: Collection[Any]) -> Profile:
         parts = (
-            survey_part(columns, rows[within(rows, start, stop)] - start, powered)
+            profile_part(columns, rows[within(rows, start, stop)] - start, powered)
             for start, stop, columns in self._read(names)
         )
-        return joined_survey(parts, names)
+        return joined_profile(parts, names)
 
     def blocks(self, design: Design, labels: Labels) -> Blocks:
         return _ParquetBlocks(self, design, labels)
@@ -60,7 +58,7 @@ class ParquetStore(Store):
         self._cache = ColumnCache(self._n_rows)
 
     def can_cache(self, names: Sequence[Hashable]) -> bool:
-        return len(names) <= self._cache.room
+        return len(names) <= self._cache.capacity
 
     def chunks(self, names: Sequence[Hashable], recurring: bool) -> Iterator[Chunk]:
         """These columns of every row. Those of a recurring pass are kept, as far as they fit."""
@@ -93,7 +91,8 @@ class ParquetStore(Store):
             return pd.Series(self._from_folders[name][[file_number]].repeat(length))
         return pd.Series(np.full(length, np.nan))
 
-    def _stored_index(self) -> pd.Index:
+    @cached_property
+    def index(self) -> pd.Index:
         """The row labels that pandas saved, or else positions."""
         levels = self._files[0].index
         if len(self._files) == 1 and levels and isinstance(span := levels[0], dict):
@@ -101,7 +100,7 @@ class ParquetStore(Store):
             return index if len(index) == self._n_rows else pd.RangeIndex(self._n_rows)
         if not levels or not all(level in file.names for file in self._files for level in levels):
             return pd.RangeIndex(self._n_rows)
-        names = [None if _UNNAMED_INDEX.fullmatch(level) else level for level in levels]
+        names = [None if is_unnamed_index(level) else level for level in levels]
         index = [pd.Index(self.column(level).array) for level in levels]
         if len(index) == 1:
             return index[0].rename(names[0])
@@ -116,8 +115,17 @@ class _ParquetBlocks(Blocks):
     def __init__(self, store: ParquetStore, design: Design, labels: Labels) -> None:
         self._store, self._design, self._labels = store, design, labels
         self._fits = store.can_cache(design.columns_behind())
+        self._wanted: Ints | None = None
+        self._aside: Floats | None = None
 
-    def over_shards(self, task: Callable[[Shard], Result], terms: Ints | None) -> Iterator[Result]:
+    def set_aside(self, positions: Callable[[], Ints]) -> None:
+        self._wanted = positions()
+
+    def take_set_aside(self) -> Floats | None:
+        aside, self._aside, self._wanted = self._aside, None, None
+        return aside
+
+    def over_shards(self, task: Callable[[Shard], Answer], terms: Ints | None) -> Iterator[Answer]:
         return map(task, self._shards(terms, recurring=terms is not None or self._fits))
 
     def per_row(self, task: Callable[[Block], Floats], terms: Ints | None = None) -> Floats:
@@ -129,6 +137,11 @@ class _ParquetBlocks(Blocks):
 
     def _shards(self, terms: Ints | None, recurring: bool) -> Iterator[Shard]:
         names = self._design.columns_behind(terms)
+        wanted, pieces = self._wanted if terms is None else None, []
         for start, stop, columns in self._store.chunks(names, recurring):
             if len(own := self._labels[within(self._labels.position, start, stop)]):
                 yield shard_of(self._design, columns, start, own)
+            if wanted is not None and len(rows := wanted[within(wanted, start, stop)]):
+                pieces.append(TermReader(self._design, columns, start).read(None, rows))
+        if pieces:
+            self._wanted, self._aside = None, np.concatenate(pieces, axis=1)

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 import pandas as pd
 
-from hdcate._arrays import Floats, Ints
+from hdcate._arrays import Ints
 from hdcate._input.blocks import Labels, Shard
 from hdcate._input.design import Design, TermReader
 from hdcate._input.values import declared_levels, plain
@@ -28,15 +28,4 @@ def within(positions: Ints, start: int, stop: int) -> slice:
 
 def shard_of(design: Design, columns: Columns, start: int, labels: Labels) -> Shard:
     """`start` is the position in the table of the columns' first row."""
-    return Shard(design, _ShiftedReader(design, columns, start), labels, keep=False)
-
-
-class _ShiftedReader(TermReader):
-    """Labels keep their positions in the whole table, since some sums depend on them."""
-
-    def __init__(self, design: Design, columns: Columns, start: int) -> None:
-        super().__init__(design, columns)
-        self._start = start
-
-    def read(self, terms: Ints | None, rows: Ints) -> Floats:
-        return super().read(terms, rows - self._start)
+    return Shard(design, TermReader(design, columns, start), labels, keep=False)

@@ -12,9 +12,15 @@ simulated <- function(n = 500) {
   data
 }
 
+# The outcome bends in z and w, which most tests do not ask this first stage to fit.
 quick <- function(data = simulated(), by = "x", controls = ~ z + w, ..., first_stage = "parametric",
                   n_boot = 200, seed = 1) {
-  cate(data, "y", "d", by, controls, ..., first_stage = first_stage, n_boot = n_boot, seed = seed)
+  suppressWarnings(
+    cate(data, "y", "d", by, controls, ...,
+      first_stage = first_stage, n_boot = n_boot, seed = seed
+    ),
+    classes = "FirstStageWarning"
+  )
 }
 
 expect_refusal <- function(object, text) {

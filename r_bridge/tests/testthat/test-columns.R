@@ -72,6 +72,20 @@ test_that("haven's labels become groups, and its missing codes missing values", 
   expect_refusal(quick(labelled), "'w' holds 99, labelled 'refused'")
 })
 
+test_that("a code is not taken for a label", {
+  skip_if_not_installed("haven")
+  data <- labelled <- transform(simulated(), y = 1 * (y > 10), w = pmin(50 + round(20 * w), 90))
+  ages <- stats::setNames(50:90, c(50:89, "90+"))
+  labelled$w <- haven::labelled(data$w, ages)
+  labelled$y <- haven::labelled(2 - data$y, c(Yes = 1, No = 2))
+  labelled$d <- haven::labelled(1 + data$d, c(No = 1, Yes = 2))
+  suppressWarnings(expect_equal(quick(labelled, treated = 2)$scores, quick(data)$scores))
+  haven::write_sav(labelled, path <- tempfile(fileext = ".sav"))
+  for (table in list(labelled, read_data(path))) {
+    expect_refusal(quick(table, treated = 1), "'No' \\(code 1\\) and 'Yes' \\(code 2\\)")
+  }
+})
+
 test_that("a column of an odd type matters only when it is used", {
   data <- simulated()
   data$notes <- as.list(seq_len(500))

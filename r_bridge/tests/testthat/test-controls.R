@@ -16,7 +16,7 @@ test_that("a formula spans what it does in lm", {
 })
 
 test_that("a dot leaves out the columns that have a role", {
-  data <- transform(simulated(), school = rep(1:50, 10))
+  data <- transform(simulated(), school = rep(1:50, 10), y = y - z^2 - log(w))
   expected <- quick(data, controls = c("x", "z", "g"), cluster = "school")$scores
   expect_identical(quick(data, controls = ~ . - w, cluster = ~school)$scores, expected)
   expect_silent(fit <- quick(data, controls = ~ . - w - y - school, cluster = "school"))

@@ -62,12 +62,14 @@ test_that("refusals and warnings are R conditions, with no traceback", {
   expect_s3_class(error, "InputError")
   expect_match(conditionMessage(error), "^estimate\\(\\) has no option 'fold'.*'folds'\\?$")
   expect_null(conditionCall(error))
+  clipped <- function() quick(controls = ~ z + I(z^2) + log(w), clip = 0.45)
   for (again in 1:2) {
-    warning <- tryCatch(quick(clip = 0.45), warning = identity)
+    warning <- tryCatch(clipped(), warning = identity)
     expect_s3_class(warning, "OverlapWarning")
     expect_s3_class(warning, "HdcateWarning")
   }
-  expect_identical(conditionMessage(warning), suppressWarnings(quick(clip = 0.45))$warnings[1])
+  expect_identical(conditionMessage(warning), suppressWarnings(clipped())$warnings[1])
+  expect_match(suppressWarnings(quick())$warnings[1], "in cate()", fixed = TRUE)
   expect_refusal(cate(simulated(), "y", "d", "x", "z", 4), "needs its name")
   expect_refusal(cate(as.matrix(simulated()), "y", "d", "x"), "as.data.frame")
   expect_refusal(cate(simulated(), simulated()$y, "d", "x"), "names in quotes")

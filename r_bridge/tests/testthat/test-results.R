@@ -1,10 +1,10 @@
 need_engine()
 data <- simulated()
-fit <- quick(data, controls = ~ z + log(w) + g, grid = 11)
+fit <- quick(data, controls = ~ z + I(z^2) + log(w) + g, grid = 11)
 
 test_that("a fit holds nothing but plain values", {
   types <- rapply(unclass(fit), typeof, how = "unlist")
-  expect_setequal(types, c("character", "double", "integer", "logical", "raw"))
+  expect_setequal(types, c("character", "double", "integer", "language", "logical", "raw"))
 })
 
 test_that("resmoothing by another column is a fresh smooth of the same scores", {
@@ -40,9 +40,8 @@ test_that("tables agree with the band", {
   expect_identical(as.data.frame(fit, level = 0.9), band)
   expect_identical(summary(fit, level = 0.9)$band, band)
   expect_output(print(summary(fit)), "Average effect.*How often each term")
-  skip_if_not_installed("generics")
   expect_identical(generics::tidy(fit, conf.level = 0.9)$conf.low, band$lower)
-  expect_named(generics::tidy(fit, conf.int = FALSE), c("x", "estimate", "std.error"))
+  expect_named(generics::tidy(fit, conf.int = FALSE), c("x", "estimate", "std.error", "term"))
   expect_equal(generics::glance(fit)$ate, mean(fit$scores))
   expect_identical(generics::tidy(fit$ate)$conf.high, confint(fit$ate)[["upper"]])
   expect_lt(generics::tidy(test_shape(fit, "zero"))$p.value, 0.01)
@@ -83,4 +82,21 @@ test_that("files go to the engine and back", {
   with_rows <- load_cate(save_cate(fit, file.path(folder, "own.json"), rows = TRUE))
   expect_identical(with_rows$scores, fit$scores)
   expect_equal(read_data(file.path(folder, "band.csv"))$estimate, fit$estimate)
+})
+
+test_that("screen_columns finds the modifier among a formula's columns", {
+  need_engine()
+  set.seed(1)
+  table <- data.frame(a = rnorm(3000), u = rnorm(3000), b = rnorm(3000), d = rbinom(3000, 1, 0.5))
+  table$y <- table$b + table$d * table$u^2 + rnorm(3000)
+  fit <- cate(table, "y", "d", "a", ~ poly(u, 2) + b, bandwidth = "adaptive", seed = 0)
+  found <- screen_columns(fit)
+  expect_setequal(found$column, c("a", "u", "b"))
+  expect_identical(found$column[found$p_value <= 0.01], "u")
+  expect_identical(screen_columns(fit, ~b)$column, "b")
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  expect_identical(plot(found), found)
+  page <- readLines(report(fit, tempfile()), encoding = "UTF-8")
+  expect_true(any(grepl("Of 3 columns screened, the effect varies with u", page, fixed = TRUE)))
 })

@@ -1,0 +1,164 @@
+"""`hdcate.compare`: several specifications in one figure and one table."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from hdcate._api.curve import Curve
+from hdcate._api.sensitivity import Sensitivity
+from hdcate._errors import InputError, listing
+from hdcate._files import PathLike, as_path, write_atomically
+from hdcate._messages import phrase
+from hdcate._options import checks_option_names, confidence_level
+from hdcate._output import specifications
+from hdcate._output.labels import read_labels
+from hdcate._output.report import markup
+from hdcate._output.report.latex import latex_comparison
+from hdcate._output.subject import Subject
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_RESULTS = 12
+
+
+class Specifications:
+    """Several results side by side, as `compare` returns them. `print` shows the table."""
+
+    def __init__(self, subjects: dict[str, Subject], level: float, at: Any) -> None:
+        self._subjects, self._level, self._at = subjects, level, at
+
+    def table(self) -> pd.DataFrame:
+        """The numbers, with a column for each specification, indexed by `term` and `statistic`."""
+        return self._numbers.copy()
+
+    @checks_option_names
+    def to_latex(
+        self, path: PathLike | None = None, *, caption: str | None = None, label: str | None = None
+    ) -> str:
+        """The table as LaTeX, which needs the booktabs package.
+
+        Args:
+            path: A file to write it to as well.
+            caption: Plain text. None says what is estimated.
+            label: The key for cross-references, such as "tab:effects".
+        """
+        text = latex_comparison(self._layout, caption, label)
+        if path is not None:
+            write_atomically(as_path(path), text.encode("utf-8", "backslashreplace"))
+        return text
+
+    @checks_option_names
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        at: Any = None,
+        color: Any = None,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+    ) -> "Axes":
+        """Overlay the curves and their uniform bands, and return the Axes.
+
+        Args:
+            ax: Where to draw. With several by columns each slice gets a panel, and `ax` is the
+                first.
+            at: The slices to show, as in `Curve.plot`.
+            color: A list with one Matplotlib colour for each specification.
+            xlabel: The text of the horizontal axis.
+            ylabel: The text of the vertical axis.
+        """
+        from hdcate._output.plots import Dress, plot_together
+
+        dress = Dress(color, xlabel=xlabel, ylabel=ylabel, histogram=False)
+        return plot_together(self._subjects, ax, self._level, at, dress)
+
+    def __repr__(self) -> str:
+        return specifications.as_text(self._layout)
+
+    def _repr_html_(self) -> str:
+        shown = self._layout
+        rows = [row for section in shown.sections for row in section]
+        parts = [
+            markup.tag("p", markup.tag("strong", shown.title)),
+            markup.table(shown.header, rows, [bool(k) for k in range(len(shown.header))]),
+            markup.tag("p", markup.tag("small", shown.note)),
+            markup.bullets(shown.warnings),
+        ]
+        return str(markup.tag("div", *parts, class_="hdcate tex2jax_ignore mathjax_ignore"))
+
+    @cached_property
+    def _numbers(self) -> pd.DataFrame:
+        return specifications.numbers(self._subjects, self._level, self._at)
+
+    @property
+    def _layout(self) -> specifications.Layout:
+        return specifications.layout(self._subjects, self._numbers, self._level)
+
+
+@checks_option_names
+def compare(
+    fits: Mapping[str, Curve | Sensitivity],
+    *,
+    at: Any = None,
+    level: float = 0.95,
+    labels: Mapping[str, str] | None = None,
+) -> Specifications:
+    """Put several results in one figure and one table. It tests no difference between them.
+
+    Args:
+        fits: Up to 12 fits, curves or sensitivity analyses with the same by columns, by the names
+            that they are to have.
+        at: The table's points, as in `Curve.band`. None takes every group, and round values in the
+            range that the grids share.
+        level: The confidence level.
+        labels: Texts for the outcome, the treatment and the by columns, by their names.
+    """
+    if not isinstance(fits, Mapping) or not 0 < len(fits) <= _MOST_RESULTS:
+        example = phrase('compare({"linear": a, "flexible": b})', r="compare(linear = a, ...)")
+        raise InputError(f"compare() takes 1 to {_MOST_RESULTS} named results, as in {example}.")
+    subjects = {}
+    for name, one in fits.items():
+        if not isinstance(one, Curve | Sensitivity):
+            raise InputError(
+                f"{name!r} is a {type(one).__name__}. Pass a fit or one of its curves."
+            )
+        if str(name) in subjects:
+            raise InputError(f"Two results are called {str(name)!r}. Rename one.")
+        subjects[str(name)] = one._subject
+    _require_alike(subjects)
+    known = {
+        column: text
+        for has_label in (False, True)
+        for one in reversed(subjects.values())
+        for column, text in one.state.labels.items()
+        if (text != column) == has_label
+    }
+    known |= read_labels(labels, known)
+    subjects = {
+        name: replace(one, state=replace(one.state, labels=known)) for name, one in subjects.items()
+    }
+    found = Specifications(subjects, confidence_level(level), at)
+    if at is not None:
+        found.table()  # a bad point is refused here, and not when the table is printed
+    return found
+
+
+def _require_alike(subjects: dict[str, Subject]) -> None:
+    (name, first), *others = subjects.items()
+    for other, one in others:
+        a, b = ([(axis.name, axis.kind) for axis in own.state.axes] for own in (first, one))
+        if a != b:
+            by = [listing(f"{n} ({kind})" for n, kind in own) or "no column" for own in (a, b)]
+            raise InputError(
+                f"{name!r} is by {by[0]}, but {other!r} is by {by[1]}. Give them the same by "
+                "columns, with resmooth() or, for one of several arms, arm()."
+            )
+        if first.state.quantity.is_ratio != one.state.quantity.is_ratio:
+            raise InputError(
+                f"Only one of {name!r} and {other!r} is a ratio, so they share no scale. Compare "
+                "ratios with ratios."
+            )

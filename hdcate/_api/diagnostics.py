@@ -1,0 +1,113 @@
+"""What a referee would check."""
+
+import textwrap
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from hdcate._errors import AbsentError
+from hdcate._output.findings import FINDINGS
+from hdcate._results.state import CurveState, Facts
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+_NO_FIRST_STAGE = "it was made from scores alone. Use hdcate.estimate"
+# Every table, in order, with the reason that it can be absent.
+_TABLES = {
+    "overlap": _NO_FIRST_STAGE,
+    "balance": "it has no controls",
+    "model_fit": _NO_FIRST_STAGE,
+    "bends": "no linear first stage showed a bend",
+    "candidates": 'only first_stage="auto" weighs candidates, and only where the data bend',
+    "support": "it has no by column",
+    "influential": "it does not hold its rows. Fit again and keep them, or save with rows=True",
+    "bandwidths": "it gives the mean at each value or group, and smooths nothing",
+    "splits": "it used one split, or has no by column. Fit with repeats=5",
+}
+
+
+class Diagnostics:
+    """Checks of one fit. It never changes: each table is a fresh copy."""
+
+    __slots__ = ("_facts", "_found", "_state")
+
+    def __init__(self, state: CurveState, facts: Facts, tables: dict[str, pd.DataFrame]) -> None:
+        self._state, self._facts, self._found = state, facts, tables
+
+    @property
+    def overlap(self) -> pd.DataFrame:
+        """For each arm: quantiles of the propensity, and the share of rows that were clipped."""
+        return self._table("overlap")
+
+    @property
+    def balance(self) -> pd.DataFrame:
+        """Each term's treated minus untreated mean, in sds, `before` and `after` weighting."""
+        return self._table("balance")
+
+    @property
+    def model_fit(self) -> pd.DataFrame:
+        """Each first-stage model's `rmse` and `r_squared`, out of fold unless `folds=1`."""
+        return self._table("model_fit")
+
+    @property
+    def bends(self) -> pd.DataFrame:
+        """The columns and products whose effect a linear model misses, strongest first."""
+        return self._table("bends")
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """For each model: each candidate's out-of-fold `rmse`, and its `weight` in the stack."""
+        return self._table("candidates")
+
+    @property
+    def support(self) -> pd.DataFrame:
+        """At each grid point: each arm's effective rows, and the band's degrees of freedom."""
+        return self._table("support")
+
+    @property
+    def influential(self) -> pd.DataFrame:
+        """The ten rows, or clusters, that carry the most of the average effect's variance."""
+        return self._table("influential")
+
+    @property
+    def bandwidths(self) -> pd.DataFrame:
+        """The curve at half and at twice the bandwidth. NaN where too few rows are in reach."""
+        return self._table("bandwidths")
+
+    @property
+    def splits(self) -> pd.DataFrame:
+        """With repeats: the standard deviation of the splits' curves at each grid point."""
+        return self._table("splits")
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables that this fit has, by name."""
+        return {name: self._table(name) for name in _TABLES if name in self._found}
+
+    def plot(self) -> "Figure":
+        """Draw a panel for each table, and return the Figure."""
+        return self._figure(shown=True)
+
+    def _figure(self, shown: bool = False) -> "Figure":
+        from hdcate._output.plots.checks import diagnostics_figure
+
+        return diagnostics_figure(self._state, self._facts, self._found, shown)
+
+    def _table(self, name: str) -> pd.DataFrame:
+        if name not in self._found:
+            raise AbsentError(f"This result has no {name} table: {_TABLES[name]}.")
+        return self._found[name].copy()
+
+    def __repr__(self) -> str:
+        return self._text(".plot()")
+
+    def _text(self, plot: str) -> str:
+        lines = [f"Diagnostics: {self._state.quantity.label}", ""]
+        for name, table in self.tables.items():
+            finding = FINDINGS[name](table, self._state, self._facts)
+            lines.append(
+                textwrap.fill(finding, 88, initial_indent=f"{name:13}", subsequent_indent=" " * 13)
+            )
+        return "\n".join([*lines, "", f"Each name is a table, and {plot} draws them all."])

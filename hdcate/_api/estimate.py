@@ -1,0 +1,139 @@
+"""`hdcate.estimate`: from a table to an effect curve."""
+
+from typing import Any
+
+from hdcate._api.fit import Fit
+from hdcate._api.modelling import Modelling, scores_of
+from hdcate._api.unkept.fitting import unkept_scores
+from hdcate._errors import InputError
+from hdcate._estimands import read_estimand
+from hdcate._first_stage.user_learners import Learners
+from hdcate._input.sample import Roles
+from hdcate._input.sources import open_store
+from hdcate._input.table import is_name
+from hdcate._limits import refuse_unsupported
+from hdcate._messages import given
+from hdcate._options import checks_option_names, flag
+from hdcate._progress import showing_progress
+from hdcate._read.labels import variable_labels
+from hdcate._results.analysis import analyse
+from hdcate._results.result import Result
+from hdcate._second_stage.options import read_seed
+from hdcate._settings import smoothing_options
+from hdcate._threads import managed_threads
+
+
+@checks_option_names
+def estimate(
+    data: Any,
+    outcome: Any,
+    treatment: Any,
+    by: Any = None,
+    controls: Any = None,
+    *,
+    estimand: Any = "everyone",
+    treated: Any = None,
+    missing: str = "refuse",
+    cluster: Any = None,
+    weights: Any = None,
+    absorb: Any = None,
+    first_stage: str | Learners = "auto",
+    folds: Any = 4,
+    repeats: int = 1,
+    per_group: bool = False,
+    propensity: Any = None,
+    predictions: Any = None,
+    clip: float | None = None,
+    method: str = "pooled",
+    grid: Any = None,
+    bandwidth: Any = None,
+    kernel: str = "gaussian",
+    degree: int | None = None,
+    bias_correction: bool = False,
+    jitter: Any = None,
+    multiplier: str = "normal",
+    n_boot: int = 2000,
+    seed: int | None = 0,
+    keep_rows: bool = True,
+    progress: bool | None = None,
+) -> Fit:
+    """Estimate how a binary treatment's effect varies with one to three columns.
+
+    The treatment must be as good as random once the controls are held fixed.
+
+    Args:
+        data: A pandas, polars or Arrow table, or a mapping from names to arrays. The path of a
+            Parquet file or folder, or a Dask DataFrame, is streamed.
+        outcome: The name of a numeric, boolean or yes/no column.
+        treatment: The name of a column with two values, unless `estimand` takes more.
+        by: One name or up to three. Numbers and dates are smoothed over, and text, booleans and
+            categoricals form groups. They are always among the controls. None gives the overall
+            effect alone.
+        controls: Names, a `Dictionary`, a list of both, or a formula. A formula is run as code.
+        estimand: Whose effect: "everyone", "treated", "untreated", "overlap" or `Trimmed`. Other
+            designs are "dose", `Arms`, `Compliers` and `DiD`.
+        treated: The value that means treated. Not needed for 0/1, true/false or yes/no.
+        missing: "refuse"; "drop" the rows; "indicator", which fills in controls and marks them;
+            or "weight", for outcomes that are missing at random.
+        cluster: A name, or one label per row. Rows of one cluster may depend on each other.
+        weights: A name, or one sampling weight per row. A row with weight zero is ignored.
+        absorb: The name of a factor with fixed effects. "auto" absorbs a control of 30 levels or
+            more unasked, and every first stage absorbs one that is nested in the clusters.
+        first_stage: "auto" is "lasso-ridge", with splines and boosted trees where the data bend.
+            Others: "post-lasso", "hdm", "cv-lasso", "group-lasso", "parametric", or `Learners`.
+        folds: A count, where 1 is the full-sample estimator; or a name, or one label per row.
+        repeats: How many random splits to average the scores over.
+        per_group: Fit the first stage separately in each group of the categorical by columns.
+        propensity: A known probability of treatment: a number, a name, or one value per row.
+        predictions: Out-of-fold outcomes from elsewhere: `{"untreated": ..., "treated": ...}`.
+        clip: The propensity is kept this far from 0 and 1, where the scores divide by it. None is
+            0.01, or 0 for a known propensity.
+        method: "pooled" smooths all scores at once. "paper" follows the paper to the letter.
+        grid: A number of points per column, a list of values, a mapping from by columns to
+            lists, or a table of points. By default, from the 5% to the 95% quantile.
+        bandwidth: "rule-of-thumb", "adaptive", "plug-in", "cv", or a number for each continuous
+            by column. None is the rule of thumb, or the plug-in with `bias_correction`.
+            "adaptive" is as wide as the curve's shape allows, which usually narrows the band.
+        kernel: "gaussian" or "epanechnikov". Both have unit variance.
+        degree: Of the local polynomial: 0, 1 or 2. None is 1, or 2 with "adaptive".
+        bias_correction: Give Calonico, Cattaneo and Farrell's robust bias-corrected band.
+        jitter: Add uniform noise on [−jitter, jitter] to the by columns, as the paper does.
+        multiplier: The bootstrap's: "normal", "exponential" or "wild".
+        n_boot: The number of bootstrap draws.
+        seed: Fixes the folds, the learners and the draws. None draws a seed and records it.
+        keep_rows: False leaves every row of a streamed table where it is, so that memory does not
+            grow with them. The first stage then learns from a sample.
+        progress: Whether to show progress bars. None shows them for long work in a terminal.
+
+    Raises:
+        InputError: The input cannot give a trustworthy answer. The message has the remedy.
+    """
+    options = smoothing_options(locals())
+    if not is_name(absorb, ()):
+        raise InputError(
+            f"{given('absorb', absorb)} must name one column. Combine several into one."
+        )
+    question = read_estimand(estimand)
+    further = [(role, getattr(question, role)) for role in question.column_options]
+    further += [] if absorb is None else [("absorb", absorb)]
+    roles = Roles(
+        outcome,
+        treatment,
+        by,
+        controls,
+        treated,
+        missing,
+        cluster,
+        weights,
+        tuple(further),
+        question.binary,
+    )
+    plan = Modelling(first_stage, folds, repeats, per_group, propensity, predictions, clip, absorb)
+    options["seed"] = read_seed(seed)
+    with managed_threads(), showing_progress(progress):
+        refuse_unsupported([question.limits], plan.features(roles, question))
+        if flag("keep_rows", keep_rows):
+            scored, request = scores_of(open_store(data), roles, question, plan, options)
+        else:
+            scored, request = unkept_scores(data, roles, question, plan, options)
+        return Fit(Result(*analyse(scored, request)), variable_labels(data))

@@ -1,0 +1,343 @@
+"""The result of an analysis."""
+
+import copy
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from hdcate._api.curve import Curve
+from hdcate._api.diagnostics import Diagnostics
+from hdcate._api.screen import Screen
+from hdcate._api.sensitivity import Sensitivity, read_strength
+from hdcate._arrays import Floats, Ints, read_only
+from hdcate._errors import AbsentError
+from hdcate._estimands import estimand_of
+from hdcate._estimands.everyone import Everyone
+from hdcate._estimands.two_arms import ARMS
+from hdcate._files import PathLike, as_path, write_atomically
+from hdcate._options import checks_option_names, choice, confidence_level, flag
+from hdcate._output.labels import relabelled
+from hdcate._output.notebook import as_html
+from hdcate._output.saving.derived import as_saved
+from hdcate._output.saving.document import as_bytes, from_file
+from hdcate._output.subject import Subject
+from hdcate._output.summary import fit_summary
+from hdcate._results import derived, parts
+from hdcate._results.analysis import analyse
+from hdcate._results.intervals import Estimate
+from hdcate._results.result import Result
+from hdcate._results.scored import Scored
+from hdcate._results.sensitivity import bounds_of
+from hdcate._results.state import Facts
+from hdcate._second_stage.estimates import Estimates
+from hdcate._second_stage.options import Request, changed_request
+from hdcate._second_stage.transforms import EFFECT
+from hdcate._settings import smoothing_options
+from hdcate._threads import managed_threads
+
+Member = TypeVar("Member")
+
+
+class Fit(Curve):
+    """The curve of the effect, with the scores and settings behind it. It never changes."""
+
+    __slots__ = ("_result",)
+
+    def __init__(self, result: Result, labels: Mapping[str, str] | None = None) -> None:
+        self._result = result.labelled(labels or {})
+        super().__init__(self._result.state)
+
+    @property
+    def overall(self) -> Estimate:
+        """The overall effect, with `estimate`, `se` and `interval()`. `what` says whose it is."""
+        if (found := self._facts.single_overall) is None:
+            raise AbsentError("Each arm has its own overall effect. Use arm(...).overall.")
+        return found
+
+    @property
+    def ate(self) -> Estimate:
+        """`overall`, where it is the average effect on everyone."""
+        if not isinstance(estimand_of(self._facts.settings.scoring), Everyone):
+            raise AbsentError("This is not the effect on everyone, so it has no ate. Use overall.")
+        return self.overall
+
+    @property
+    def n_rows(self) -> int:
+        """How many rows were used."""
+        return self._facts.n_rows
+
+    @property
+    def bandwidth(self) -> tuple[float, ...]:
+        """One value for each continuous by column, in its units. For dates, in days."""
+        return self._facts.bandwidth
+
+    @property
+    def seed(self) -> int:
+        """The seed of the draws, and of the folds unless `settings` has a `first_stage_seed`."""
+        return self._state.seed
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The options as they were used."""
+        return copy.deepcopy(self._result.settings)
+
+    @property
+    def index(self) -> pd.Index:
+        """The table's labels of the rows used, in the order of `scores`."""
+        return self._by_row("index").index
+
+    @property
+    def scores(self) -> Floats:
+        """Each row's score. Where the effect is a ratio, a column for each of its two scores."""
+        rows = self._by_row("scores").rows
+        return read_only(rows.matrix(rows.effect).T if rows.effect.divides else rows.scores[EFFECT])
+
+    @property
+    def propensity(self) -> Floats:
+        """Each row's probability of treatment, after clipping. With repeats, their mean."""
+        return read_only(_from_first_stage(self._by_row("propensity").propensity, "propensity"))
+
+    @property
+    def fold_ids(self) -> Ints:
+        """Each row's fold. With repeats, one column for each split."""
+        return read_only(_from_first_stage(self._by_row("fold_ids").fold_ids, "fold_ids"))
+
+    @property
+    def selected(self) -> pd.DataFrame:
+        """The terms of each model and fold: `model`, `fold` and `term`."""
+        return _from_first_stage(self._facts.tables.get("selected"), "selected").copy()
+
+    @property
+    def selected_variables(self) -> pd.DataFrame:
+        """The table's columns behind the selected terms: `model`, `fold` and `variable`."""
+        table = self._facts.tables.get("selected_variables")
+        return _from_first_stage(table, "selected_variables").copy()
+
+    @property
+    def selected_union(self) -> tuple[str, ...]:
+        """The terms that any model selected in any fold, the most often selected first."""
+        _from_first_stage(self._facts.settings.scoring, "selected")
+        return tuple(self._facts.selected_union())
+
+    @checks_option_names
+    def derivative(self, along: Hashable | None = None) -> Curve:
+        """The slope of the effect. `along` names the by column, when two are continuous.
+
+        Where the fit reports the mean at each value, the slopes are differences between them.
+        """
+        return self._derived(self._result.slope(along))
+
+    @checks_option_names
+    def potential_outcome(self, arm: str) -> Curve:
+        """The curve of the mean outcome if everyone were "treated", or "untreated"."""
+        return self._derived(self._result.potential_outcome(choice("arm", arm, ARMS)))
+
+    def ratio(self) -> Curve:
+        """The treated over the untreated mean outcome: for a 0/1 outcome, the risk ratio.
+
+        Its band, tests and contrasts are built on the logarithm.
+        """
+        return self._derived(self._result.ratio())
+
+    @checks_option_names
+    def best_linear(self, columns: Any = None, level: float = 0.95) -> pd.DataFrame:
+        """The linear function of some columns that is closest to the effect.
+
+        The columns default to `by`. Returns `term`, `estimate`, `se`, `lower`, `upper` and
+        `p_value`. A categorical column's first group is its reference.
+        """
+        level = confidence_level(level)
+        if columns is None:
+            found = self._result.linear_summary()
+        else:
+            self._result.require("best_linear()")
+            many = isinstance(columns, Iterable) and not isinstance(columns, str)
+            found = derived.linear_summary(
+                self._result.rows("best_linear()"), list(columns) if many else [columns]
+            )
+        return derived.coefficient_table(found, level)
+
+    @checks_option_names
+    def resmooth(
+        self,
+        by: Any = None,
+        *,
+        grid: Any = None,
+        bandwidth: Any = None,
+        method: str | None = None,
+        kernel: str | None = None,
+        degree: int | None = None,
+        multiplier: str | None = None,
+        n_boot: int | None = None,
+        jitter: Any = None,
+        bias_correction: bool | None = None,
+        seed: int | None = None,
+    ) -> "Fit":
+        """Another curve from the same scores, with no new first stage.
+
+        The options are those of `estimate`, and None keeps this fit's. A new `by` drops the old
+        grid, jitter and numeric bandwidth. `grid="default"` and `jitter=0` drop them too.
+        """
+        changes = smoothing_options(locals())
+        analysis = self._result.rows("resmooth()")
+        self._result.require("resmooth()")
+        scored = analysis.scored if by is None else analysis.scored.by(by)
+        request = changed_request(
+            analysis.request, analysis.scored.own_axes, scored.own_axes, changes
+        )
+        scored = replace(
+            scored, settings=scored.settings.redrawn(self.seed, request.smoothing.seed)
+        )
+        return self._refitted(scored, request)
+
+    @checks_option_names
+    def screen(self, columns: Any = None) -> Screen:
+        """Which columns does the effect vary with? It uses the scores, with no new first stage.
+
+        Each column is tested alone for any dependence, such as a trend, a U or one odd group.
+        Returns `column`, `statistic` and `p_value`, strongest first, with a `plot()`. The
+        p-values are adjusted for all the columns, which default to the controls and `by`.
+        """
+        if columns is not None:
+            many = isinstance(columns, Iterable) and not isinstance(columns, str)
+            columns = list(columns) if many else [columns]
+        return Screen(self._result.screen(columns).copy())
+
+    @checks_option_names
+    def sensitivity(
+        self,
+        outcome: float | None = None,
+        treatment: float | None = None,
+        *,
+        like: Any = None,
+        rho: float = 1.0,
+    ) -> Sensitivity:
+        """Bounds on the curve, should a confounder of some strength be missing from the controls.
+
+        Args:
+            outcome: Its share of the outcome's residual variance. None is 0.03.
+            treatment: Its share of the variance of the inverse-propensity weights. None is 0.03.
+            like: Instead, a control or a list of them. A refit without them gives both shares.
+            rho: The correlation of the errors that it causes in the two models. 1 is the worst.
+        """
+        self._result.require("sensitivity()")
+        analysis = self._result.rows("sensitivity()")
+        analysis.scored.require_rows("sensitivity()")
+        with managed_threads():
+            strength = read_strength(analysis.scored, outcome, treatment, rho, like)
+            return Sensitivity(bounds_of(analysis, self._state, strength))
+
+    def compliers(self) -> Curve:
+        """With an instrument: the curve of the share of rows that it moves into treatment."""
+        return self._derived(self._result.compliers())
+
+    @checks_option_names
+    def arm(self, arm: Any) -> "Fit":
+        """With several arms: the fit of one against the reference, with a band of its own."""
+        return self._part("arm()", parts.one_arm, arm)
+
+    @checks_option_names
+    def since(self, periods: int) -> "Fit":
+        """With a panel: the fit this many periods after adoption. From -2 down it is a placebo."""
+        return self._part("since()", parts.since, periods)
+
+    def placebo(self) -> Curve:
+        """With a panel: the curves before adoption, under one band. They should all be zero."""
+        return self._derived(self._part("placebo()", parts.placebos)._state)
+
+    def diagnostics(self) -> Diagnostics:
+        """What a referee would check, as tables and one figure."""
+        return Diagnostics(self._state, self._facts, self._result.diagnostics())
+
+    def summary(self) -> str:
+        """The text that `print` shows."""
+        return fit_summary(self._result)
+
+    @checks_option_names
+    def save(self, path: PathLike, rows: bool = False) -> None:
+        """Write a JSON file for `hdcate.load`. An earlier file is replaced whole, or not at all.
+
+        Args:
+            rows: Also save row-level values, which may be confidential. `scores`, `resmooth` and
+                contrasts off the grid need them. So do the slope, the potential outcomes and
+                their ratio on a large grid, such as a surface's.
+        """
+        write_atomically(as_path(path), as_bytes(as_saved(self._result, flag("rows", rows))))
+
+    @checks_option_names
+    def report(
+        self,
+        path: PathLike,
+        level: float = 0.95,
+        *,
+        labels: Mapping[str, str] | None = None,
+        ratio: bool = False,
+    ) -> Path:
+        """Write a self-contained web page, and return its path.
+
+        A folder gets report.html, band.csv, figure.png, figure.pdf, table.tex and fit.json. A
+        path such as smoking.html gets that page, with smoking-band.csv and so on beside it.
+
+        Args:
+            path: The folder or the page.
+            level: The confidence level of the bands and of the overall effect.
+            labels: Texts for columns, as in `plot`.
+            ratio: Also give the curve of `ratio()`, with files of its own. The page has the risk
+                ratio of a 0/1 outcome anyway.
+        """
+        from hdcate._output.report.files import write_report
+
+        result = replace(self._result, state=relabelled(self._state, labels))
+        return write_report(result, path, confidence_level(level), flag("ratio", ratio))
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return as_html(self._state, self._result)
+
+    @property
+    def _facts(self) -> Facts:
+        return self._result.facts
+
+    def _by_row(self, wanted: str) -> Scored:
+        scored = self._result.rows(wanted).scored
+        scored.require_rows(wanted)
+        return scored
+
+    def _part(self, method: str, choose: Callable[..., Scored], *which: Any) -> "Fit":
+        analysis = self._result.rows(method)
+        return self._refitted(choose(analysis.scored, *which), analysis.request)
+
+    def _refitted(self, scored: Scored, request: Request) -> "Fit":
+        with managed_threads():
+            return Fit(Result(*analyse(scored, request, self.warnings)), self._state.labels)
+
+    @property
+    def _subject(self) -> Subject:
+        return Subject(self._state, self._result)
+
+    def _off_grid(self, points: list[Floats], absent: Floats) -> Estimates:
+        if self._result.analysis is None or self._state.analytic:
+            return super()._off_grid(points, absent)
+        with managed_threads():
+            return derived.effect_at(self._result.analysis, np.array(points))
+
+
+def load(path: PathLike) -> Fit:
+    """Read a result that `Fit.save` or `Fit.report` wrote. Nothing in the file is run as code.
+
+    Raises:
+        InputError: The file is damaged, is no saved result, or has a newer format.
+    """
+    return Fit(from_file(as_path(path)))
+
+
+def _from_first_stage(value: Member | None, name: str) -> Member:
+    if value is None:
+        raise AbsentError(f"This result was made from scores alone, so it has no {name}.")
+    return value

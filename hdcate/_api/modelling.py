@@ -1,0 +1,129 @@
+"""From `estimate`'s table and options to scores."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from hdcate._api.pipeline import described, score, scoring_of
+from hdcate._errors import InputError
+from hdcate._estimands.base import MISSING_OUTCOMES, Estimand
+from hdcate._estimands.everyone import Everyone
+from hdcate._estimands.missing import with_missing
+from hdcate._first_stage.options import FirstStage, read_first_stage
+from hdcate._first_stage.user_learners import Learners
+from hdcate._input.absorb import absorbed, factor_to_absorb, factor_warnings
+from hdcate._input.controls import Controls
+from hdcate._input.folds import read_splits
+from hdcate._input.sample import Roles, Sample, read_sample
+from hdcate._input.store import Store
+from hdcate._input.values import MAKE_CATEGORICAL
+from hdcate._limits import refuse_unsupported
+from hdcate._messages import named, option
+from hdcate._results.scored import Scored
+from hdcate._second_stage.options import Request, read_request
+from hdcate._settings import checked
+
+
+@dataclass(frozen=True)
+class Modelling:
+    """The options of the first stage, as the user gave them."""
+
+    first_stage: Any
+    folds: Any
+    repeats: Any
+    per_group: Any
+    propensity: Any
+    predictions: Any
+    clip: Any
+    absorb: Any
+    may_absorb: bool = True  # a factor that was not named
+
+    def features(self, roles: Roles, estimand: Estimand) -> dict[str, bool]:
+        """Which of those that a `Limits` can list are used."""
+        return {
+            "cluster": roles.cluster is not None,
+            "absorb": self.absorb is not None,
+            "treated": roles.treated is not None,
+            "propensity": self.propensity is not None,
+            "predictions": self.predictions is not None,
+            MISSING_OUTCOMES: isinstance(roles.missing, str) and roles.missing == "weight",
+            "repeats": self.repeats != 1,
+            "per_group": checked("per_group", self.per_group),
+            "estimand": not isinstance(estimand, Everyone),
+            "A first stage of Learners": isinstance(self.first_stage, Learners),
+        }
+
+    @property
+    def is_default(self) -> bool:
+        return isinstance(self.first_stage, str) and self.first_stage == "auto"
+
+
+def scores_of(
+    store: Store, roles: Roles, estimand: Estimand, plan: Modelling, options: Mapping[str, Any]
+) -> tuple[Scored, Request]:
+    """`options` are the second stage's, which are checked before the first stage's work starts."""
+    used, absorb = plan.features(roles, estimand) | {"streaming": store.streamed}, plan.absorb
+    refuse_unsupported([store.limits], used)
+    estimand, sample, design = estimand.prepared(*read_sample(store, roles))
+    request, used["weights"] = read_request(sample.axes, options), sample.weights is not None
+    refuse_unsupported([request.smoother.limits], used)
+    if not (used["propensity"] and used["predictions"]) and "absorb" not in estimand.lacks:
+        possible = plan.may_absorb and not request.smoother.by_fold
+        unasked = plan.is_default and plan.propensity is None
+        sample, design, absorb = _with_fixed_effects(
+            sample, design, estimand, absorb, possible, unasked
+        )
+    elif absorb is not None:
+        raise InputError(
+            f"Every model is given, so {named('absorb')} has nothing to change. Drop it."
+        )
+    problem, seed = with_missing(estimand.problem(sample), sample), request.smoothing.seed
+    supplied = {"propensity": plan.propensity, "predictions": plan.predictions}
+    stage = read_first_stage(sample, problem, plan.first_stage, plan.clip, seed, **supplied)
+    refuse_unsupported([stage.learner.limits], used | {"cluster": sample.clusters is not None})
+    strata, groups = problem.strata, None
+    if used["per_group"]:
+        groups = _groups(sample, stage)
+        strata = strata + len(problem.stratum_names) * groups.cat.codes.to_numpy(dtype=int)
+    splits = read_splits(sample, strata, plan.folds, plan.repeats, seed)
+    if len(splits) > 1 and stage.is_given:
+        raise InputError(
+            f"Every model is given, so there is nothing to repeat. Drop {option('repeats')}."
+        )
+    supplied = {name: described(value) for name, value in supplied.items()}
+    scoring = scoring_of(
+        sample, stage, splits, per_group=groups is not None, absorb=absorb, **supplied
+    )
+    return score(sample, design, estimand, stage, splits, groups, scoring), request
+
+
+def _with_fixed_effects(
+    sample: Sample, design: Controls, estimand: Estimand, name: Any, possible: bool, unasked: bool
+) -> tuple[Sample, Controls, Any]:
+    """Absorb the named factor, or one that needs it, and warn of any other that does."""
+    if name is None and possible:
+        name = factor_to_absorb(sample, design, unasked)
+    if name is not None:
+        sample, design = absorbed(sample, design, estimand.problem(sample).strata, name)
+    others = design.without(lambda term: term.variables == (name,))
+    warnings = factor_warnings(sample, others, estimand.problem(sample).strata)
+    return replace(sample, warnings=(*sample.warnings, *warnings)), design, name
+
+
+def _groups(sample: Sample, stage: FirstStage) -> pd.Series:
+    """Each row's combination of the categorical by columns."""
+    columns = [
+        axis.decode(x) for axis, x in zip(sample.axes, sample.x, strict=True) if axis.is_group
+    ]
+    if not columns or stage.is_given:
+        raise InputError(
+            f"{option('per_group', True)} needs a categorical by column and a first stage to fit. "
+            f"Leave it out, or take a by column and {MAKE_CATEGORICAL}."
+        )
+    if len(columns) == 1:
+        return pd.Series(columns[0])
+    codes, combinations = pd.MultiIndex.from_arrays(columns).factorize(sort=True)
+    labels = [", ".join(map(repr, combination)) for combination in combinations]
+    return pd.Series(pd.Categorical.from_codes(codes, labels))

@@ -1,0 +1,215 @@
+"""From a streamed table to its pooled scores."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+from scipy.special import logit
+
+from hdcate._api.modelling import Modelling, scores_of
+from hdcate._api.unkept.pooling import Pools
+from hdcate._api.unkept.rows import BUCKETS_OF_CLUSTERS, Reading, Units
+from hdcate._api.unkept.sampling import Drawn, draw
+from hdcate._api.unkept.scoring import Levels, Scorer, with_level_intercepts
+from hdcate._errors import (
+    HdcateWarning,
+    InputError,
+    MissingDataWarning,
+    OverlapWarning,
+    listing,
+)
+from hdcate._estimands.base import MISSING_OUTCOMES, Estimand
+from hdcate._estimands.two_arms import TwoArms
+from hdcate._input.absorb import MANY_LEVELS, absorbed_note, lost_levels, whole_levels_refusal
+from hdcate._input.axes import by_names
+from hdcate._input.dictionary import Dictionary
+from hdcate._input.sample import Roles, require_rows
+from hdcate._input.sources import open_store
+from hdcate._input.store import Store
+from hdcate._input.streaming.frames import DaskFrames, StoreFrames, is_dask_frame
+from hdcate._input.table import is_name, require_columns
+from hdcate._input.treatment import read_treatment
+from hdcate._limits import Limits, refuse_unsupported
+from hdcate._messages import given, option, phrase
+from hdcate._options import as_list, is_number
+from hdcate._results.diagnostic_tables import overlap_tables
+from hdcate._results.scored import Scored
+from hdcate._second_stage.options import Request
+from hdcate._settings import Settings, checked
+
+_LIMITS = Limits(
+    f"{{}} needs the rows, which {given('keep_rows', False)} does not keep.",
+    dict.fromkeys(
+        (
+            "repeats",
+            "per_group",
+            "predictions",
+            MISSING_OUTCOMES,
+            "This estimand",
+            "A formula",
+            "A first stage of Learners",
+            "A value for each row",
+            "Any split but two or more random folds",
+        ),
+        "Leave one of the two out.",
+    ),
+)
+_WEIGHT = "weight in the sample"
+
+
+def unkept_scores(
+    data: Any, roles: Roles, estimand: Estimand, plan: Modelling, options: Mapping[str, Any]
+) -> tuple[Scored, Request]:
+    source = data if is_dask_frame(data) else open_store(data)
+    if isinstance(source, Store) and not source.streamed:
+        raise InputError(
+            f"{given('keep_rows', False)} is for a Parquet path or a Dask DataFrame, and this "
+            f"table is in memory. {phrase('Leave it out.', shell='Add --stream, or leave it out.')}"
+        )
+    names = list(source.names if isinstance(source, Store) else source.columns)
+    reading, items = _reading(names, roles, estimand, plan, options["seed"])
+    assert isinstance(estimand, TwoArms)
+    frames = (DaskFrames if is_dask_frame(data) else StoreFrames)(source, reading.names)
+    drawn = draw(frames, reading)
+    warnings = _missing_warnings(drawn, reading)
+    require_rows(len(drawn.sample))
+    sample = drawn.sample.assign(
+        **{_WEIGHT: reading.weights(drawn.sample) * drawn.inflation}
+    ).sort_index()
+    is_treated = read_treatment(sample[roles.treatment], roles.treatment, roles.treated).treated
+    treated, cluster, levels = sample[roles.treatment][is_treated].iloc[0], roles.cluster, None
+    notes = []
+    if reading.absorb is not None:
+        levels, left_out = _levels(drawn, reading.absorb, treated)
+        sample, warnings = levels.joined(sample)[0], warnings + left_out
+        cluster = (
+            reading.absorb if cluster is None and len(levels.terms) >= MANY_LEVELS else cluster
+        )
+        items = [item for item in items if item != reading.absorb] + list(levels.terms.columns)
+        notes.append(absorbed_note(reading.absorb, len(levels.terms)))
+    labels = (
+        None if cluster is None else pd.Index(sample[cluster].astype(object).unique()).sort_values()
+    )
+    units = Units(
+        reading,
+        cluster,
+        labels if labels is not None and len(labels) <= BUCKETS_OF_CLUSTERS else None,
+    )
+    if cluster is not None:
+        pooled = "" if units.few is not None else f", pooled at random into {BUCKETS_OF_CLUSTERS}"
+        notes.append(f"Standard errors are clustered on {cluster}{pooled}.")
+    n_folds = checked("folds", plan.folds)
+    own = replace(roles, controls=items, cluster=cluster, weights=_WEIGHT, further=())
+    plan = replace(plan, folds=units.of(sample) % n_folds, absorb=None, may_absorb=False)
+    small, request = scores_of(
+        open_store(sample.reset_index(drop=True)), own, estimand, plan, options
+    )
+    assert small.source is not None
+    assert small.source.models is not None
+    scoring = small.settings.scoring
+    assert scoring is not None
+    scorer = Scorer(
+        reading,
+        units,
+        cast(TwoArms, small.estimand),
+        treated,
+        *small.source.models,
+        {name: float(values[0]) for name, values in small.predicted.items()},
+        (small.source.y.min(), small.source.y.max()),
+        scoring.folds,
+        scoring.clip,
+        levels,
+    )
+    scorer = scorer if levels is None else with_level_intercepts(scorer, frames)
+    pools = Pools(frames, scorer, sample, small.rows.resolution)
+    rows, n_treated, n_clipped = pools.pooled_with_counts(reading.roles.by)
+    if len(sample) < rows.n_rows:
+        notes.append(f"The first stage and its checks rest on a sample of {len(sample):,} rows.")
+    scoring = replace(
+        scoring, controls=list(pools.variables), absorb=reading.absorb, keep_rows=False
+    )
+    scored = Scored(
+        rows,
+        pd.RangeIndex(len(rows)),
+        Settings(scoring, roles.cluster, roles.weights),
+        None if rows.clusters is None else pd.RangeIndex(rows.clusters.max() + 1),
+        n_terms=small.n_terms,
+        clipped_share=n_clipped / rows.n_rows,
+        tables=small.tables | overlap_tables(small),
+        warnings=(
+            *warnings,
+            *(one for one in small.warnings if not isinstance(one, MissingDataWarning)),
+        ),
+        notes=tuple(notes) + small.notes * (len(sample) == rows.n_rows),
+        n_treated=n_treated,
+        remote=pools,
+        outcome_values=small.outcome_values if len(sample) == rows.n_rows else None,
+    )
+    return scored, request
+
+
+def _reading(
+    names: list[Any], roles: Roles, estimand: Estimand, plan: Modelling, seed: int
+) -> tuple[Reading, list[Any]]:
+    """And the controls, as names and dictionaries."""
+    folds, propensity = plan.folds, plan.propensity
+    by_row = (roles.cluster, roles.weights, None if is_number(propensity) else propensity)
+    used = plan.features(roles, estimand) | {
+        "This estimand": not isinstance(estimand, TwoArms),
+        "A formula": isinstance(roles.controls, str) and roles.controls not in names,
+        "A value for each row": not all(is_name(value, names) for value in by_row),
+        "Any split but two or more random folds": not is_number(folds) or folds == 1,
+    }
+    refuse_unsupported([_LIMITS], used)
+    items = [] if roles.controls is None else as_list(roles.controls)
+    columns = [
+        name
+        for item in items
+        for name in (item.columns if isinstance(item, Dictionary) else [item])
+    ]
+    plain = replace(
+        roles,
+        by=by_names(roles.by, names),
+        controls=columns,
+        missing=checked("missing", roles.missing),
+    )
+    reading = Reading(plain, plan.absorb, propensity, seed)
+    require_columns(names, reading.names, "The table")
+    return reading, items
+
+
+def _missing_warnings(drawn: Drawn, reading: Reading) -> list[HdcateWarning]:
+    gaps, rule = drawn.gaps[drawn.gaps > 0], reading.roles.missing
+    if gaps.empty:
+        return []
+    counts = listing((f"{name!r} ({int(count):,})" for name, count in gaps.items()), most=12)
+    if rule == "drop":
+        return [MissingDataWarning(f"Dropped the rows with missing values in {counts}.")]
+    if rule == "indicator" and not set(gaps.index) & set(reading.essential):
+        return [MissingDataWarning(f"Filled in missing controls, and added indicators: {counts}.")]
+    raise InputError(
+        f"Values are missing in {counts}. Pass {option('missing', 'drop')} to leave those rows out."
+    )
+
+
+def _levels(drawn: Drawn, name: Hashable, treated: Any) -> tuple[Levels, list[HdcateWarning]]:
+    assert drawn.level_sizes is not None
+    assert drawn.level_sums is not None
+    sizes = drawn.level_sizes.unstack(fill_value=0)
+    kept = sizes[sizes.min(axis=1) > 0]
+    if kept.empty:
+        raise whole_levels_refusal(name)
+    total, terms = kept.sum(axis=1), pd.DataFrame(index=kept.index)
+    if len(kept) >= MANY_LEVELS:
+        terms = drawn.level_sums.loc[kept.index].div(total, axis=0).iloc[:, : len(kept) // 5]
+        terms = terms.drop(columns=name, errors="ignore").rename(
+            columns=lambda one: f"mean {one} in {name}"
+        )
+    terms[f"logit of the share treated in {name}"] = logit(kept[treated] / total)
+    lost = int(sizes.to_numpy().sum() - total.sum())
+    warnings: list[HdcateWarning] = [
+        OverlapWarning(lost_levels(name, len(sizes) - len(kept), lost))
+    ] * bool(lost)
+    return Levels(name, terms, np.zeros((2, len(kept)))), warnings

@@ -1,0 +1,278 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
+# cython: initializedcheck=False
+"""Reading blocks of rows out of a table's columns, which stay where they are, and their features."""
+
+import numpy as np
+
+from libc.stdint cimport int32_t, int64_t, uintptr_t
+from scipy.linalg.cython_blas cimport dgemm
+
+cdef extern from "_vector.h" nogil:
+    double multiply(double *out, const double *a, const double *b, int n)
+    double dot(const double *a, const double *b, int n)
+    void fill(double *out, double value, int n)
+    void square(double *x, int n)
+    void capped(float *out, const double *x, float cap, int n)
+    void add_hinge(double *out, const float *x, float knot, const float *score, const float *share,
+                   int n)
+    void standardise(double *out, const double *x, double centre, double inverse, double filler,
+                     int n)
+    void standardise_across(double *out, ptrdiff_t line, const char *x, const int64_t *rows,
+                            ptrdiff_t stride, const double *centre, const double *inverse,
+                            const double *filler, int width, int n)
+    void standardise_row(double *out, const double *x, const double *centre, const double *inverse,
+                         const double *filler, int width)
+    void add_eight_rows(double *out, const double *rows, ptrdiff_t line, const double *weight,
+                        int width)
+    void fetch_soon(const char *x, int n_bytes)
+
+cdef enum:
+    DOUBLE, FLOAT, CODE
+
+cdef enum:
+    TILE_VALUES = 49152  # with room to spare in a core's own cache
+    TILE_ROWS = 1024
+    STRIP = 136  # columns of eight rows, which stay in the nearest cache
+    FEW_WEIGHTS = 2
+    HINGE_ROWS = 1024
+
+
+cdef class Columns:
+    """Column j reads `arrays[j]`.
+
+    A float64 or float32 array gives (value − centre)/scale, with NaN replaced by `filler[j]`. An
+    int32 array of codes gives the indicator of `level[j]`.
+    """
+
+    cdef list arrays
+    cdef const uintptr_t[::1] address
+    cdef const int64_t[::1] stride, kind, level
+    cdef const double[::1] centre, scale, inverse, filler
+
+    def __init__(self, arrays, centre, scale, filler, level):
+        kinds = {np.dtype(np.float64): DOUBLE, np.dtype(np.float32): FLOAT, np.dtype(np.int32): CODE}
+        self.arrays = list(arrays)
+        self.address = np.array([address_of(array) for array in arrays], dtype=np.uintp)
+        self.stride = np.array([array.strides[0] for array in arrays], dtype=np.int64)
+        self.kind = np.array([kinds[array.dtype] for array in arrays], dtype=np.int64)
+        self.centre, self.scale, self.filler, self.level = centre, scale, filler, level
+        self.inverse = 1 / scale
+
+    def __reduce__(self):
+        return Columns, (self.arrays, np.array(self.centre), np.array(self.scale),
+                         np.array(self.filler), np.array(self.level))
+
+    def gather(self, const int64_t[::1] columns, const int64_t[::1] rows, result=None):
+        """The given columns at the given rows (columns × rows)."""
+        if result is None:
+            result = np.empty((columns.shape[0], rows.shape[0]))
+        cdef double[:, ::1] out = result
+        if columns.shape[0] and rows.shape[0]:
+            with nogil:
+                self.copy(&out[0, 0], &columns[0], columns.shape[0], &rows[0], rows.shape[0])
+        return result
+
+    def sums(self, const int64_t[::1] columns, const int64_t[::1] rows, first, second):
+        """first @ z.T and second @ z².T, where z is what `gather` gives, but is never stored."""
+        cdef int size = columns.shape[0], n = rows.shape[0], left, top = 0, w, k
+        cdef int width = TILE_VALUES // TILE_ROWS
+        if size and n and self.stride[columns[size // 2]] > 8:
+            both = self.sums_by_rows(columns, rows, np.concatenate([first, second]), len(first))
+            return both[: len(first)], both[len(first) :]
+        firsts, seconds = np.zeros((size, len(first))), np.zeros((size, len(second)))
+        if not size or not n:
+            return firsts.T, seconds.T
+        cdef double[:, ::1] plain = firsts, squared = seconds
+        cdef const double[:, :] of_plain = laid_out(first), of_squared = laid_out(second)
+        cdef double[::1] tile = aligned(np.empty(TILE_VALUES + 7))
+        with nogil:
+            while top < n:
+                k, left = min(TILE_ROWS, n - top), 0
+                while left < size:
+                    w = min(width, size - left)
+                    self.copy(&tile[0], &columns[left], w, &rows[top], k)
+                    add_products(plain, left, of_plain, top, &tile[0], w, k)
+                    if squared.shape[1]:
+                        square(&tile[0], w * k)
+                        add_products(squared, left, of_squared, top, &tile[0], w, k)
+                    left += w
+                top += k
+        return firsts.T, seconds.T
+
+    cdef sums_by_rows(self, const int64_t[::1] columns, const int64_t[::1] rows, weights,
+                      int n_plain):
+        # For a table that is stored by rows, which are then never turned on their side.
+        cdef int size = columns.shape[0], n = rows.shape[0], top = 0, left, width, q, k
+        cdef int line = (size + 7) // 8 * 8
+        result = aligned(np.zeros(len(weights) * line + 7)).reshape(len(weights), line)
+        padded = np.zeros((len(weights), n + 8))
+        padded[:, :n] = weights
+        cdef double[:, ::1] out = result, weight = padded
+        cdef double[::1] strip = aligned(np.zeros(8 * STRIP + 7))
+        cdef int[::1] runs = np.empty(size, np.intc)
+        with nogil:
+            for left in range(size):
+                runs[left] = self.side_by_side(&columns[left], min(size - left, STRIP))
+            while top < n:
+                left = 0
+                while left < size:
+                    width = min(STRIP, size - left)
+                    self.copy_strip(&strip[0], &columns[left], &runs[left], width, &rows[top],
+                                    n - top)
+                    for q in range(out.shape[0]):
+                        if q == n_plain:
+                            square(&strip[0], 8 * STRIP)
+                        add_eight_rows(&out[q, left], &strip[0], STRIP, &weight[q, top], width)
+                    left += width
+                top += 8
+        return result[:, :size]
+
+    cdef void copy_strip(self, double *out, const int64_t *columns, const int *runs, int size,
+                         const int64_t *rows, int n) noexcept nogil:
+        # Of up to eight of the n rows. It also asks for the same columns of the next eight.
+        cdef int c = 0, i, width
+        cdef Py_ssize_t j
+        cdef const char *source
+        cdef double values[8]
+        if n < 8 or size < STRIP:
+            fill(out, 0, 8 * STRIP)
+        while c < size:
+            j, width = columns[c], min(runs[c], size - c)
+            if width == 1:
+                self.copy_one(values, j, rows, min(n, 8), False)
+                for i in range(min(n, 8)):
+                    out[i * STRIP + c] = values[i]
+            else:
+                source = <const char *> self.address[j]
+                for i in range(min(n, 8)):
+                    standardise_row(out + i * STRIP + c,
+                                    <const double *> (source + rows[i] * self.stride[j]),
+                                    &self.centre[j], &self.inverse[j], &self.filler[j], width)
+                    if i + 8 < n:
+                        fetch_soon(source + rows[i + 8] * self.stride[j], 8 * width)
+            c += width
+
+    cdef void copy(self, double *out, const int64_t *columns, Py_ssize_t size, const int64_t *rows,
+                   Py_ssize_t n) noexcept nogil:
+        cdef Py_ssize_t c, j, i, width, top = 0, length = n
+        cdef bint consecutive = True
+        for i in range(1, n):
+            consecutive &= rows[i] == rows[0] + i
+        if self.stride[columns[size // 2]] > 8:
+            length = 64  # the rows stay in the cache while the columns take turns
+        while top < n:
+            c = 0
+            while c < size:
+                j, width = columns[c], self.side_by_side(columns + c, size - c)
+                if width > 1:
+                    standardise_across(out + c * n + top, n, <const char *> self.address[j],
+                                       rows + top, self.stride[j], &self.centre[j],
+                                       &self.inverse[j], &self.filler[j], width,
+                                       min(length, n - top))
+                else:
+                    self.copy_one(out + c * n + top, j, rows + top, min(length, n - top),
+                                  consecutive)
+                c += width
+            top += length
+
+    cdef inline Py_ssize_t side_by_side(self, const int64_t *columns,
+                                        Py_ssize_t size) noexcept nogil:
+        # How many of these are neighbours in a matrix that is stored by rows.
+        cdef Py_ssize_t j = columns[0], c = 0
+        while (c < size and columns[c] == j + c and self.kind[j + c] == DOUBLE
+               and self.address[j + c] == self.address[j] + 8 * c
+               and self.stride[j + c] == self.stride[j]):
+            c += 1
+        return max(c, 1)
+
+    cdef inline void copy_one(self, double *out, Py_ssize_t j, const int64_t *rows, Py_ssize_t n,
+                              bint consecutive) noexcept nogil:
+        cdef const char *source = <const char *> self.address[j]
+        cdef Py_ssize_t i, stride = self.stride[j], level = self.level[j]
+        cdef double centre = self.centre[j], inverse = self.inverse[j], filler = self.filler[j]
+        cdef const double *values = out
+        if self.kind[j] == CODE:
+            for i in range(n):
+                out[i] = (<const int32_t *> (source + rows[i] * stride))[0] == level
+            return
+        if self.kind[j] == FLOAT:
+            for i in range(n):
+                out[i] = (<const float *> (source + rows[i] * stride))[0]
+        elif consecutive and stride == 8:
+            values = <const double *> source + rows[0]
+        else:
+            for i in range(n):
+                out[i] = (<const double *> (source + rows[i] * stride))[0]
+        standardise(out, values, centre, inverse, filler, n)
+
+
+cdef uintptr_t address_of(array):
+    return array.__array_interface__["data"][0]
+
+
+cdef aligned(room):
+    # All but seven of its values, from the start of a line of the cache.
+    cdef Py_ssize_t skip = -<Py_ssize_t> address_of(room) >> 3 & 7
+    return room[skip : len(room) - 7 + skip]
+
+
+cdef laid_out(weights):
+    # BLAS is fastest on so small a product when it need transpose neither side.
+    return np.asarray(weights, float, "F" if len(weights) > FEW_WEIGHTS else "C")
+
+
+cdef void add_products(double[:, ::1] out, int left, const double[:, :] weights, int top,
+                       double *tile, int width, int length) noexcept nogil:
+    cdef int count = weights.shape[0], q, c
+    cdef double one = 1
+    if count > FEW_WEIGHTS:
+        dgemm("N", "N", &count, &width, &length, &one, <double *> &weights[0, top], &count, tile,
+              &length, &one, &out[left, 0], &count)
+        return
+    for c in range(width):
+        for q in range(count):
+            out[left + c, q] += dot(tile + c * length, &weights[q, top], length)
+
+
+def hinge_sums(const double[:, ::1] z, const int64_t[::1] lines, const float[:, ::1] knots,
+               float cap, const float[:, ::1] scores, const float[:, ::1] shares):
+    """For each hinge h = max(min(line, cap) − knot, 0): Σ h·score, Σ h·share and Σ h²·share.
+
+    The result is lines × knots × targets × 3, in single precision.
+    """
+    result = np.zeros((lines.shape[0], knots.shape[1], scores.shape[0], 3))
+    cdef double[:, :, :, ::1] out = result
+    cdef float x[HINGE_ROWS]
+    cdef Py_ssize_t top = 0, c, k, t
+    cdef int n
+    with nogil:
+        while top < z.shape[1]:
+            n = min(HINGE_ROWS, z.shape[1] - top)
+            for c in range(lines.shape[0]):
+                capped(x, &z[lines[c], top], cap, n)
+                for k in range(knots.shape[1]):
+                    for t in range(scores.shape[0]):
+                        add_hinge(&out[c, k, t, 0], x, knots[c, k], &scores[t, top],
+                                  &shares[t, top], n)
+            top += n
+    return result
+
+
+def products(const double[:, ::1] base, const int64_t[:, ::1] factors, result=None):
+    """Row t is the product of the rows `factors[t]` of `base`. A factor of −1 stands for none."""
+    if result is None:
+        result = np.empty((factors.shape[0], base.shape[1]))
+    cdef double[:, ::1] out = result
+    cdef Py_ssize_t t, f
+    cdef int n = base.shape[1]
+    cdef const double *so_far
+    with nogil:
+        for t in range(factors.shape[0]):
+            so_far = &base[factors[t, 0], 0]
+            for f in range(1, factors.shape[1]):
+                if factors[t, f] >= 0:
+                    multiply(&out[t, 0], so_far, &base[factors[t, f], 0], n)
+                    so_far = &out[t, 0]
+            if so_far != &out[t, 0]:
+                out[t, :] = base[factors[t, 0], :]
+    return result

@@ -1,0 +1,21 @@
+from hdcate._arrays import Floats, Ints
+
+class Predictor:
+    def __init__(self, pick: Ints, coef: Floats, intercept: float, signs: Floats) -> None: ...
+    def residuals(
+        self, out: Floats, z: Floats, cell: Ints, weight: Floats | None, y: Floats | None
+    ) -> None: ...
+    def add_likelihood(
+        self,
+        total: Floats,
+        z: Floats,
+        cell: Ints,
+        weight: Floats | None,
+        with_hessian: bool,
+        probit: bool,
+    ) -> None: ...
+
+def without_intercept(hessian: Floats, descent: Floats) -> tuple[Floats, Floats, Floats]: ...
+def cluster_squares(
+    z: Floats, mean: Floats, residual: Floats, unit: Ints, n_units: int
+) -> Floats: ...

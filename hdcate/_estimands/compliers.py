@@ -1,0 +1,97 @@
+"""The effect on those whom an instrument moves into treatment."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hdcate._arrays import Bools, Floats
+from hdcate._errors import InputError, listing
+from hdcate._estimands.base import MISSING_OUTCOMES, OF_TWO_ARMS, ComparedRows, Estimand
+from hdcate._estimands.everyone import Everyone
+from hdcate._estimands.positivity import overlap_warnings
+from hdcate._estimands.two_arms import finite_weights
+from hdcate._first_stage.cross_fit import CrossFit
+from hdcate._first_stage.models import PROPENSITY, Model, Predicted, Problem
+from hdcate._input.sample import Sample
+from hdcate._messages import shown
+from hdcate._second_stage.observations import Strata
+from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
+
+_SIDES = ("unencouraged", "encouraged")
+_LOADINGS = dict.fromkeys((EFFECT, DENOMINATOR), (-1.0, 1.0))
+
+
+@dataclass(frozen=True)
+class Compliers(Estimand):
+    """The effect on the rows that take the treatment only when a binary instrument encourages it.
+
+    Args:
+        instrument: The name of a column with two values, as good as random given the controls.
+    """
+
+    instrument: Hashable
+
+    name = "compliers"
+    overall_name = "Average effect on compliers"
+    among = " among compliers"
+    assumption = (
+        "the instrument is as good as random given the controls ({}), acts on the outcome only "
+        "through the treatment, and moves everyone that it moves in one direction"
+    )
+    means_in_words = "the mean outcome and treatment at each value of the instrument"
+    chances_in_words = "the instrument's propensity"
+    weakness = "the instrument is weak"
+    divides_by = (True, True)
+    column_options = ("instrument",)
+    lacks = (MISSING_OUTCOMES, *OF_TWO_ARMS)
+
+    def problem(self, sample: Sample) -> Problem:
+        taken = sample.treated.astype(float)
+        models = (
+            *(Model(f"outcome if {side}", (z,), sample.y) for z, side in enumerate(_SIDES)),
+            # Under one-sided non-compliance, one of these is constant.
+            *(
+                Model(f"treatment if {side}", (z,), taken, may_be_scant=True)
+                for z, side in enumerate(_SIDES)
+            ),
+            Model(PROPENSITY, (0, 1), event=(1,), clipped=self.divides_by),
+        )
+        return Problem(self._encouraged(sample).astype(np.int32), _SIDES, models)
+
+    def scores(self, sample: Sample, predicted: Predicted) -> dict[str, Floats]:
+        encouraged = self._encouraged(sample)
+        signed = np.where(encouraged, 1, -1) * finite_weights(
+            Everyone().weights, encouraged, predicted[PROPENSITY]
+        )
+
+        def effect_on(target: str, values: Floats) -> Floats:
+            off, on = (predicted[f"{target} if {side}"] for side in _SIDES)
+            return on - off + signed * (values - np.where(encouraged, on, off))
+
+        return {
+            EFFECT: effect_on("outcome", sample.y),
+            DENOMINATOR: effect_on("treatment", sample.treated),
+        }
+
+    def compared_rows(self, sample: Sample, predicted: Predicted, first: CrossFit) -> ComparedRows:
+        encouraged, propensity = self._encouraged(sample), predicted[PROPENSITY]
+        share = np.average(self.scores(sample, predicted)[DENOMINATOR], weights=sample.weights)
+        value = sample.values_of(self.instrument, "instrument")[encouraged].iloc[0]
+        return ComparedRows(
+            Strata(_SIDES, np.array([~encouraged, encouraged]), _LOADINGS),
+            Everyone().weights(encouraged, propensity),
+            warnings=overlap_warnings(propensity, encouraged, self.divides_by, first, _SIDES[::-1]),
+            notes=(f"{self.instrument} = {value} moves {share:z.1%} of rows into treatment.",),
+        )
+
+    def _encouraged(self, sample: Sample) -> Bools:
+        """The greater value, or the later label. The effect is the same either way."""
+        codes, values = pd.factorize(sample.values_of(self.instrument, "instrument"), sort=True)
+        if len(values) != 2:
+            raise InputError(
+                f"The instrument {self.instrument!r} must have two values, but it has "
+                f"{len(values):,}: {listing(map(shown, values))}. Recode it to two."
+            )
+        return codes == 1

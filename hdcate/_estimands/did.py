@@ -1,0 +1,198 @@
+"""The effect on the treated by difference in differences, after Callaway and Sant'Anna (2021)."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from hdcate._arrays import Bools, Floats
+from hdcate._errors import InputError, OverlapWarning, counted
+from hdcate._estimands.base import MISSING_OUTCOMES, OF_TWO_ARMS, ComparedRows, Estimand
+from hdcate._estimands.treated import Treated
+from hdcate._estimands.two_arms import finite_weights
+from hdcate._first_stage.cross_fit import CrossFit
+from hdcate._first_stage.models import Model, Predicted, Problem
+from hdcate._input.controls import Controls
+from hdcate._input.folds import Split
+from hdcate._input.panel import read_panel
+from hdcate._input.sample import Panel, Sample, require_rows
+from hdcate._messages import shown
+from hdcate._second_stage.observations import Strata
+from hdcate._second_stage.transforms import DENOMINATOR, EFFECT, part_name, parts_of
+
+_SIDES = ("comparison", "treated")
+_MOST_CELLS = 2000
+# A comparison unit that is this sure to be in the cohort stands for a hundred of its units.
+_EXTREME, _NOTABLE_SHARE = 0.99, 0.02
+
+
+@dataclass(frozen=True)
+class _Cells:
+    """One cohort's periods that are compared on the same units."""
+
+    cohort: int
+    units: Bools
+    periods: list[int]
+
+
+@dataclass(frozen=True)
+class DiD(Estimand):
+    """The effect on the treated, from a long panel. The treatment is 1 from a unit's adoption on.
+
+    Args:
+        unit: The name of the column that identifies a unit.
+        time: The name of the column of periods.
+        comparison: The units that stand for the treated: those "never" treated, or "not-yet".
+    """
+
+    unit: Hashable
+    time: Hashable
+    comparison: str = "never"
+
+    name = "did"
+    overall_name = "Average effect on the treated"
+    among = " among the treated"
+    assumption = (
+        "untreated outcomes would have moved in parallel among units with the same controls ({}), "
+        "and no unit anticipates its treatment"
+    )
+    means_in_words = "each cohort's and period's change in the outcome among comparison units"
+    chances_in_words = "each cohort's propensity"
+    weakness = "few units are treated"
+    divides_by = (False, True)
+    column_options = ("unit", "time")
+    lacks = ("absorb", "propensity", "predictions", MISSING_OUTCOMES, *OF_TWO_ARMS)
+
+    def __post_init__(self) -> None:
+        if self.comparison not in ("never", "not-yet"):
+            raise InputError(
+                f"The comparison is {shown(self.comparison)}. It must be 'never' or 'not-yet'."
+            )
+
+    def prepared(self, sample: Sample, controls: Controls) -> tuple[Self, Sample, Controls]:
+        panel = read_panel(sample, self.unit, self.time)
+        if not any(max(one.periods) >= one.cohort for one in self._cells(panel)):
+            remedy = (
+                "Use comparison='not-yet'."
+                if self.comparison == "never" and len(set(panel.cohort)) > 1
+                else "Add units that are untreated in those periods."
+            )
+            raise InputError(
+                "The panel has no comparison units for any treated unit, in the period before its "
+                f"treatment and one after. {remedy}"
+            )
+        require_rows(len(panel.cohort), "Each unit counts as one row. ")
+        notes = [
+            f"Each unit counts as one row, with the covariates of its first period. The panel has "
+            f"{panel.n_rows:,} rows in {len(panel.periods)} periods, and the comparison units are "
+            f"those {self.comparison.replace('-', ' ')} treated."
+        ]
+        if panel.always_treated:
+            notes.append(
+                f"Left out {counted(panel.always_treated, 'unit')} treated from the start."
+            )
+        assert sample.arms is not None
+        arms = replace(sample.arms, treated=panel.cohort < len(panel.periods))
+        units = replace(sample.at(panel.first_rows), arms=arms, panel=panel, notes=tuple(notes))
+        return self, units, replace(controls, rows=controls.rows[panel.first_rows])
+
+    def problem(self, sample: Sample) -> Problem:
+        cohorts, strata = np.unique(_panel(sample).cohort, return_inverse=True)
+        return Problem(strata, tuple(map(str, cohorts)), (), tuple(range(len(cohorts))))
+
+    def predicted(self, sample: Sample, first: CrossFit, split: Split, repeat: int) -> Predicted:
+        """The cells' scores, summed for each time since treatment as they are made."""
+        panel = _panel(sample)
+        sums: dict[str, Floats] = defaultdict(lambda: np.zeros(len(sample)))
+        for cells in self._cells(panel):
+            units, label = cells.units, panel.periods[cells.cohort]
+            own, base = panel.cohort[units] == cells.cohort, panel.outcome[units, cells.cohort - 1]
+            changes = [
+                Model(
+                    f"change for cohort {label} at {panel.periods[t]}",
+                    (0,),
+                    panel.outcome[units, t] - base,
+                    may_be_scant=True,
+                )
+                for t in cells.periods
+            ]
+            chance = Model(
+                f"propensity of cohort {label}", (0, 1), None, (1,), self.divides_by, True
+            )
+            problem = Problem(own.astype(np.int32), _SIDES, (*changes, chance), (0, 1))
+            found = first.predict_among(units, problem, split, repeat)
+            weights = finite_weights(Treated().weights, own, found[chance.name])
+            for t, model in zip(cells.periods, changes, strict=True):
+                residual = model.target(problem.strata) - found[model.name]
+                sums[part_name(EFFECT, t - cells.cohort)][units] += (
+                    np.where(own, 1, -1) * weights * residual
+                )
+                sums[part_name(DENOMINATOR, t - cells.cohort)][units] += own
+            sums["compared"][units] += ~own
+            sums["extreme"][units] += own & (found[chance.name] >= _EXTREME)
+        return dict(sums)
+
+    def scores(self, sample: Sample, predicted: Predicted) -> dict[str, Floats]:
+        times = parts_of(predicted)
+        parts = {
+            part_name(score, k): predicted[part_name(score, k)]
+            for k in times
+            for score in (EFFECT, DENOMINATOR)
+        }
+        return parts | {
+            score: np.sum([parts[part_name(score, k)] for k in times if k >= 0], axis=0)
+            for score in (EFFECT, DENOMINATOR)
+        }
+
+    def compared_rows(self, sample: Sample, predicted: Predicted, first: CrossFit) -> ComparedRows:
+        scores, warnings, notes = self.scores(sample, predicted), [], []
+        cells = scores[DENOMINATOR]
+        loadings = {
+            name: (0.0, 0.0) if name.startswith(DENOMINATOR) else (-1.0, 1.0) for name in scores
+        }
+        if (extreme := np.mean(predicted["extreme"][cells > 0] > 0)) > _NOTABLE_SHARE:
+            warnings.append(
+                OverlapWarning(
+                    f"Overlap is weak: {extreme:.1%} of treated units have no comparison units "
+                    "like them, so their effect rests on the outcome model. Use fewer controls."
+                )
+            )
+        panel = _panel(sample)
+        treated_rows = np.isfinite(panel.outcome) & (
+            np.arange(len(panel.periods)) >= panel.cohort[:, None]
+        )
+        if lost := int(treated_rows.sum() - round(cells.sum())):
+            notes.append(
+                f"Left out {counted(lost, 'treated row')} of the panel, for want of comparison "
+                "units or of the period before treatment."
+            )
+        members = np.array([predicted["compared"] > 0, cells > 0])
+        return ComparedRows(
+            Strata(_SIDES, members, loadings), None, cells, None, tuple(warnings), tuple(notes)
+        )
+
+    def _cells(self, panel: Panel) -> Iterator[_Cells]:
+        seen, n_periods = np.isfinite(panel.outcome), len(panel.periods)
+        cohorts = np.unique(panel.cohort[panel.cohort < n_periods]).tolist()
+        if (count := len(cohorts) * (n_periods - 1)) > _MOST_CELLS:
+            raise InputError(
+                f"The panel has {count:,} pairs of a cohort and a period, over the limit of "
+                f"{_MOST_CELLS:,}. Merge periods, such as months into years."
+            )
+        for g in cohorts:
+            shared: dict[bytes, _Cells] = {}
+            for t in (t for t in range(n_periods) if t != g - 1):
+                untreated_until = n_periods - 1 if self.comparison == "never" else max(t, g - 1)
+                both, own = seen[:, t] & seen[:, g - 1], panel.cohort == g
+                others = both & (panel.cohort > untreated_until) & ~own
+                if (both & own).any() and others.sum() > 1:
+                    units = others | (both & own)
+                    shared.setdefault(units.tobytes(), _Cells(g, units, [])).periods.append(t)
+            yield from shared.values()
+
+
+def _panel(sample: Sample) -> Panel:
+    assert sample.panel is not None
+    return sample.panel

@@ -1,0 +1,58 @@
+"""The effect of one more unit of a continuous treatment."""
+
+import numpy as np
+
+from hdcate._arrays import Floats
+from hdcate._errors import InputError
+from hdcate._estimands.base import MISSING_OUTCOMES, OF_TWO_ARMS, ComparedRows, Estimand
+from hdcate._first_stage.cross_fit import CrossFit
+from hdcate._first_stage.models import Model, Predicted, Problem
+from hdcate._input.sample import Sample
+from hdcate._input.values import finite_numbers
+from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
+
+# With less of its variance left than this, the dose's residual is mostly the model's error.
+_LEAST_LEFT = 0.02
+
+
+class Dose(Estimand):
+    name = "dose"
+    overall_name = "Average effect of one more unit"
+    among = ", per unit"
+    assumption = "the dose is as good as random given the controls ({})"
+    means_in_words = "the mean outcome and the mean dose"
+    chances_in_words = ""
+    weakness = "the dose varies little given the controls"
+    binary = False
+    lacks = ("treated", MISSING_OUTCOMES, *OF_TWO_ARMS)
+
+    def problem(self, sample: Sample) -> Problem:
+        models = Model("outcome", (0,), sample.y), Model("treatment", (0,), _dose(sample))
+        return Problem(np.zeros(len(sample), dtype=np.int32), ("usable",), models)
+
+    def scores(self, sample: Sample, predicted: Predicted) -> dict[str, Floats]:
+        dose = _dose(sample)
+        residual = dose - predicted["treatment"]
+        if (left := residual.var() / dose.var()) < _LEAST_LEFT:
+            raise InputError(
+                f"The controls nearly determine the dose: they explain {1 - left:.1%} of its "
+                "variance, so no band would be valid. Remove any control that records it."
+            )
+        # Dividing by the variance keeps the denominator near 1 in any units.
+        weight = residual / dose.var()
+        return {EFFECT: weight * (sample.y - predicted["outcome"]), DENOMINATOR: weight * residual}
+
+    def compared_rows(self, sample: Sample, predicted: Predicted, first: CrossFit) -> ComparedRows:
+        note = (
+            f"The effect is a slope in {sample.roles.treatment}. Each row counts by how much that "
+            "varies given its controls."
+        )
+        return ComparedRows(None, None, notes=(note,), unit=1 / _dose(sample).std())
+
+
+def _dose(sample: Sample) -> Floats:
+    name = sample.roles.treatment
+    dose = finite_numbers(sample.values_of(name, "treatment"), f"The dose {name!r}")
+    if dose.min() == dose.max():
+        raise InputError(f"The dose {name!r} is {dose[0]:g} in every row. Check the column.")
+    return dose

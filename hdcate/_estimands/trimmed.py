@@ -1,0 +1,78 @@
+"""The effect on the rows whose propensity is not extreme."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from hdcate._arrays import Bools, Floats
+from hdcate._errors import InputError
+from hdcate._estimands.base import ComparedRows
+from hdcate._estimands.two_arms import ARMS, TwoArms
+from hdcate._first_stage.cross_fit import CrossFit
+from hdcate._first_stage.models import PROPENSITY, Predicted
+from hdcate._input.folds import FEWEST_IN_STRATUM
+from hdcate._input.sample import Sample
+from hdcate._messages import shown
+from hdcate._options import is_number
+
+
+@dataclass(frozen=True)
+class Trimmed(TwoArms):
+    """The effect on the rows whose propensity lies in [threshold, 1 − threshold].
+
+    Args:
+        threshold: Between 0 and 0.5. None takes Crump, Hotz, Imbens and Mitnik's (2009), which
+            gives the least variance.
+    """
+
+    threshold: float | None = None
+
+    name = "trimmed"
+    overall_name = "Average effect in the trimmed sample"
+    among = " in the trimmed sample"
+    possible = ""
+    weakness = "few rows are left after trimming"
+
+    def __post_init__(self) -> None:
+        if self.threshold is not None and not (
+            is_number(self.threshold) and 0 < self.threshold < 0.5
+        ):
+            raise InputError(
+                f"The threshold for trimming is {shown(self.threshold)}. It must lie between 0 and "
+                "0.5, as 0.1 does. Leave it out to have one chosen."
+            )
+
+    def settled(self, predicted: Predicted) -> Self:
+        if self.threshold is not None:
+            return self
+        propensity = predicted[PROPENSITY].clip(1e-12, 1 - 1e-12)
+        variances = np.sort(1 / (propensity * (1 - propensity)))
+        counts = np.arange(1, len(variances) + 1)
+        # Keep the rows that minimise the variance of their mean. The cut is at twice their own.
+        best = np.argmin(variances.cumsum() / counts**2)
+        gamma = 2 * variances[: best + 1].mean()
+        return replace(self, threshold=float(0.5 - np.sqrt(0.25 - 1 / gamma)))
+
+    def weights(self, treated: Bools, propensity: Floats) -> Floats:
+        kept = self.denominator(treated, propensity)
+        return kept / np.where(kept, np.where(treated, propensity, 1 - propensity), 1)
+
+    def denominator(self, treated: Bools, propensity: Floats) -> Floats:
+        assert self.threshold is not None
+        return (np.minimum(propensity, 1 - propensity) >= self.threshold).astype(float)
+
+    def compared_rows(self, sample: Sample, predicted: Predicted, first: CrossFit) -> ComparedRows:
+        compared = super().compared_rows(sample, predicted, first)
+        assert compared.strata is not None
+        assert compared.weights is not None
+        arms, low = compared.strata.members, self.threshold or 0
+        kept = arms & (compared.weights > 0)
+        counts = " and ".join(
+            f"{left:,} of {whole:,} {name} rows"
+            for name, left, whole in zip(ARMS, kept.sum(axis=1), arms.sum(axis=1), strict=True)
+        )
+        note = f"Trimming the propensity to [{low:.3g}, {1 - low:.3g}] keeps {counts}."
+        if kept.sum(axis=1).min() < FEWEST_IN_STRATUM:
+            raise InputError(f"{note} That is too few. Lower the threshold.")
+        return replace(compared, strata=replace(compared.strata, members=kept), notes=(note,))

@@ -1,0 +1,127 @@
+"""Effects of a binary treatment that is as good as random given the controls."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+
+from hdcate._arrays import Bools, Floats, is_two_valued
+from hdcate._errors import InputError, counted
+from hdcate._estimands.base import ComparedRows, Estimand
+from hdcate._estimands.positivity import overlap_warnings
+from hdcate._first_stage.cross_fit import CrossFit
+from hdcate._first_stage.models import PROPENSITY, Model, Predicted, Problem
+from hdcate._input.sample import Sample
+from hdcate._messages import IN_ESTIMATE
+from hdcate._second_stage.observations import RareEvents, Strata
+from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
+
+ARMS = ("untreated", "treated")
+# How each score carries the noise of each arm.
+RESIDUAL = "squared residual"
+LOADINGS = {
+    DENOMINATOR: (0.0, 0.0),
+    RESIDUAL: (0.0, 0.0),
+    EFFECT: (-1.0, 1.0),
+    ARMS[0]: (1.0, 0.0),
+    ARMS[1]: (0.0, 1.0),
+}
+# An outcome that leaves its usual value less often than this is treated as rare events.
+_RARE_SHARE = 0.3
+
+
+class TwoArms(Estimand):
+    """Each arm's mean, over a population that the propensity may tilt."""
+
+    modelled: ClassVar[tuple[str, ...]] = ARMS  # the arms whose mean outcome it needs
+    lacks: ClassVar[tuple[str, ...]] = ("sensitivity()",)
+    possible: ClassVar[str]  # the overlap that it needs, in words
+
+    def __init_subclass__(cls) -> None:
+        cls.assumption = f"treatment is as good as random given the controls ({{}}){cls.possible}"
+
+    @abstractmethod
+    def weights(self, treated: Bools, propensity: Floats) -> Floats:
+        """Each row's weight, under which both arms resemble the rows whose effect it is."""
+
+    def denominator(self, treated: Bools, propensity: Floats) -> Floats | None:
+        """A score whose mean given the controls is the population's share there. None is 1."""
+        return None
+
+    def problem(self, sample: Sample) -> Problem:
+        means = []
+        for arm, name in enumerate(ARMS):
+            spare = name not in self.modelled
+            means.append(Model(name, (arm,), sample.y, may_be_scant=spare, spare=spare))
+        propensity = Model(PROPENSITY, (0, 1), event=(1,), clipped=self.divides_by)
+        return Problem(sample.treated.astype(np.int32), ARMS, (*means, propensity))
+
+    def scores(self, sample: Sample, predicted: Predicted) -> dict[str, Floats]:
+        scores = self.scores_of(sample.y, sample.treated, predicted)
+        if "sensitivity()" not in self.lacks and sample.observed is None:
+            scores[RESIDUAL] = _squared_residuals(sample, predicted)
+        return scores
+
+    def scores_of(self, y: Floats, treated: Bools, predicted: Predicted) -> dict[str, Floats]:
+        weights = finite_weights(self.weights, treated, predicted[PROPENSITY])
+        denominator = self.denominator(treated, predicted[PROPENSITY])
+        share, arms = 1 if denominator is None else denominator, {}
+        for arm, name in enumerate(ARMS):
+            mean = predicted.get(name, 0.0)
+            arms[name] = mean * share + (treated == arm) * weights * (y - mean)
+        scores = {EFFECT: arms[ARMS[1]] - arms[ARMS[0]], **arms}
+        return scores if denominator is None else scores | {DENOMINATOR: denominator}
+
+    def compared_rows(self, sample: Sample, predicted: Predicted, first: CrossFit) -> ComparedRows:
+        treated, propensity = sample.treated, predicted[PROPENSITY]
+        weights, arms = (
+            finite_weights(self.weights, treated, propensity),
+            np.array([~treated, treated]),
+        )
+        return ComparedRows(
+            Strata(ARMS, arms, LOADINGS),
+            weights,
+            self.denominator(treated, propensity),
+            rare_events(sample.y, arms, predicted, weights),
+            overlap_warnings(propensity, treated, self.divides_by, first),
+        )
+
+
+def finite_weights(weigh: Callable[[Bools, Floats], Floats], arm: Bools, chance: Floats) -> Floats:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        weights = weigh(arm, chance)
+    if impossible := int((~(weights < 1e12)).sum()):
+        raise InputError(
+            f"The propensity gives the treatment that {counted(impossible, 'row')} received no "
+            f"chance, so the scores are infinite. Use a positive clip, such as 0.01,{IN_ESTIMATE}."
+        )
+    return weights
+
+
+def _squared_residuals(sample: Sample, predicted: Predicted) -> Floats:
+    """An arm with no model takes the other's, shifted. That errs toward more variance."""
+    residuals = np.empty(len(sample))
+    for own, name, other in zip((~sample.treated, sample.treated), ARMS, ARMS[::-1], strict=True):
+        residuals[own] = (sample.y - predicted.get(name, predicted.get(other, 0)))[own]
+        residuals[own] -= residuals[own].mean() * (name not in predicted)
+    return residuals**2
+
+
+def rare_events(y: Floats, arms: Bools, predicted: Predicted, weights: Floats) -> RareEvents | None:
+    two_valued = is_two_valued(y)
+    usual = y.min() if two_valued else np.median(y[:: 1 + len(y) // 10_000])
+    event = y != usual
+    if not two_valued and max(event[own].mean() for own in arms) > _RARE_SHARE:
+        return None
+    jumps = y[event] - usual
+    size = np.copysign(np.abs(jumps).mean(), jumps.mean())
+    noise = np.zeros(arms.shape)
+    for arm, own in enumerate(arms):
+        # A few events cannot rule out a higher rate, nor show where the risk is truly low.
+        rate = (event[own].sum() + 2) / (own.sum() + 4)
+        mean = predicted[ARMS[arm]][own] if ARMS[arm] in predicted else y[own].mean()
+        risk = (np.clip((mean - usual) / size, 0, 1) + rate) / 2
+        variance = risk * np.square(jumps).mean() - np.square(risk * jumps.mean())
+        noise[arm, own] = np.sqrt(variance) * weights[own]
+    return RareEvents(event, noise, two_valued)

@@ -1,0 +1,1 @@
+"""What linear models miss: a screen for it, and the flexible models that fit it."""

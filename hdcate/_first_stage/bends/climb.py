@@ -1,0 +1,161 @@
+"""From linear models to a stack, in steps: the costly one is taken only if it may matter."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hdcate._arrays import Floats, Ints
+from hdcate._first_stage.bends.candidates import LINEAR, Candidate, Trainer
+from hdcate._first_stage.bends.dense import missed_confounding
+from hdcate._first_stage.bends.family import Family, families_of
+from hdcate._first_stage.bends.screen import Bend, Screen, bent_columns
+from hdcate._first_stage.bends.stacking import Stack, Stakes, stack
+from hdcate._first_stage.bends.subsample import FEWEST_TO_BEND, Subsample, Target
+from hdcate._first_stage.models import Predictions, Weighed
+from hdcate._first_stage.task import Task
+from hdcate._input.blocks import Block
+from hdcate._progress import progress_bar
+
+_MOST_COLUMNS = 100
+# With more bent columns than this, hinges alone will not do.
+_FEW_BENT = 4
+_MANY_CONFOUNDERS = 15
+
+
+class _Contest:
+    """One model's candidates."""
+
+    def __init__(self, target: Target, member: int, sample: Subsample) -> None:
+        self.target, self.member, self._sample = target, member, sample
+        self.candidates: dict[str, Candidate] = {}
+        self._predicted = {LINEAR: target.linear}
+
+    def enter(self, candidates: dict[str, Candidate]) -> None:
+        sample = self._sample
+        for name, one in candidates.items():
+            z = sample.z[one.columns]
+            self._predicted[name] = one.predict(self.member, z, self.target.linear, sample.fold)
+        self.candidates |= candidates
+
+    def stacked(self, stakes: Stakes | None = None) -> Stack:
+        return stack(self.target, self._predicted, self._sample.cluster, stakes)
+
+
+def climb(task: Task, linear: Predictions, screen: Screen, bends: Sequence[Bend]) -> Predictions:
+    sample = screen.sample
+    families = families_of(screen.targets, sample.weight)
+    contests = {
+        target: _Contest(target, member, sample)
+        for family in families
+        for member, target in enumerate(family.targets)
+    }
+    trainers = {family: Trainer(family, sample, len(task.split)) for family in families}
+    columns = screen.leading_columns(_MOST_COLUMNS)
+
+    def enter(family: Family, candidates: dict[str, Candidate]) -> None:
+        for target in family.targets:
+            contests[target].enter(candidates)
+        advance()
+
+    with progress_bar("Flexible models", None, "models") as advance:
+        for family, trainer in trainers.items():
+            if family.link.is_logit:
+                enter(family, trainer.ridge(columns))
+        left = bends
+        if len(bent_columns(bends)) <= _FEW_BENT:
+            for family, trainer in trainers.items():
+                enter(family, trainer.hinges(bends))
+            left = screen.bends([contests[target].stacked().predicted for target in screen.targets])
+        unscreened = any(target.inside.sum() < FEWEST_TO_BEND for target in screen.targets)
+        if left or unscreened or _could_confound(bends):
+            # A fresh start would shrink the weak confounders that only the ridge holds.
+            afresh = not missed_confounding(sample, screen.targets).exceeds(_MANY_CONFOUNDERS)
+            for family, trainer in trainers.items():
+                enter(family, trainer.splines_and_trees(columns, [*left, *bends], afresh))
+    return _predictions(task, linear, sample, _final_stacks([*contests.values()], len(task.labels)))
+
+
+def _could_confound(bends: Sequence[Bend]) -> bool:
+    """Bias needs two models that miss. Then even a remainder too faint for the screen matters."""
+    return len({bend.target.model.is_mean for bend in bends}) > 1
+
+
+def _final_stacks(contests: list[_Contest], n_rows: int) -> dict[_Contest, Stack]:
+    means = {one: one.stacked() for one in contests if one.target.model.is_mean}
+    noise = np.zeros(len(contests[0].target.y))
+    for one, found in means.items():
+        if not one.target.model.spare:
+            noise += one.target.inside * (one.target.y - found.predicted) ** 2
+    # Where the outcome's models were given, all rows count alike.
+    stakes = Stakes(noise / noise.mean() if noise.any() else noise + 1, n_rows)
+    return {one: means.get(one) or one.stacked(stakes) for one in contests}
+
+
+def _predictions(
+    task: Task, linear: Predictions, sample: Subsample, stacks: dict[_Contest, Stack]
+) -> Predictions:
+    weighed = [
+        Weighed(contest.target.model.name, name, found.errors[name], weight)
+        for contest, found in stacks.items()
+        for name, weight in found.weights.items()
+    ]
+    flexible = {contest: found for contest, found in stacks.items() if found.weights[LINEAR] < 1}
+    names = [contest.target.model.name for contest in flexible]
+    values: Sequence[Floats] = [found.predicted for found in flexible.values()]
+    if flexible:
+        predictor = _Predictor.of(flexible)
+        portable = _Portable(linear.predict, predictor, names, sample.terms[predictor.columns])
+        linear = replace(linear, predict=portable)
+    if flexible and len(sample) < len(task.labels):
+        starts = np.array([linear.values[name] for name in names])
+        blocks = task.controls.blocks(replace(task.labels, y=starts, cell=task.split.fold))
+        values = list(blocks.per_row(predictor, sample.terms[predictor.columns]))
+    stacked = linear.values | dict(zip(names, values, strict=True))
+    return replace(linear, values=stacked, candidates=weighed)
+
+
+@dataclass(frozen=True)
+class _Portable:
+    linear: Callable[[Block], dict[str, Floats]] | None
+    flexible: "_Predictor"
+    names: list[str]
+    terms: Ints
+
+    def __call__(self, block: Block) -> dict[str, Floats]:
+        assert self.linear is not None
+        values = self.linear(block)
+        labels = replace(block.labels, y=np.array([values[name] for name in self.names]))
+        return values | dict(
+            zip(self.names, self.flexible(Block(block.z[self.terms], labels)), strict=True)
+        )
+
+
+@dataclass(frozen=True)
+class _Predictor:
+    """For blocks whose labels hold the linear predictions as y, and the fold as the cell."""
+
+    columns: Ints
+    # For each model: its place in its family, and its flexible candidates with their weights.
+    models: list[tuple[int, list[tuple[Candidate, float]]]]
+    bounds: Floats  # models × 2
+
+    @staticmethod
+    def of(stacks: dict[_Contest, Stack]) -> "_Predictor":
+        models = [
+            (one.member, [(c, w) for n, c in one.candidates.items() if (w := found.weights[n])])
+            for one, found in stacks.items()
+        ]
+        used = [candidate.columns for _, weighed in models for candidate, _ in weighed]
+        bounds = np.array([found.bounds for found in stacks.values()])
+        return _Predictor(np.unique(np.concatenate(used)), models, bounds)
+
+    def __call__(self, block: Block) -> Floats:
+        stacked = block.labels.y.copy()
+        for (member, weighed), linear, out in zip(
+            self.models, block.labels.y, stacked, strict=True
+        ):
+            for candidate, weight in weighed:
+                z = block.z[np.searchsorted(self.columns, candidate.columns)]
+                out += weight * (candidate.predict(member, z, linear, block.labels.cell) - linear)
+        return stacked.clip(self.bounds[:, :1], self.bounds[:, 1:])

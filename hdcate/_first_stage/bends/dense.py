@@ -1,0 +1,66 @@
+"""Confounding that is spread over so many controls that a lasso's propensity misses it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdcate._errors import FirstStageWarning
+from hdcate._first_stage.bends.subsample import Subsample, Target, sum_of_squares
+
+_CLEAR = 4.0  # standard errors
+# The bias grows as the number of missed confounders over the root of the number of rows. At this
+# ratio it is about a third of a standard error.
+_TOO_MANY = 1.5
+
+
+@dataclass(frozen=True)
+class Missed:
+    statistic: float
+    count: float  # the effective number of columns that share it
+
+    def exceeds(self, count: float) -> bool:
+        return self.statistic > _CLEAR and self.count > count
+
+
+def missed_confounding(sample: Subsample, targets: Sequence[Target]) -> Missed:
+    """How far the columns that go with the outcome also go with a probability's residuals."""
+    means = [target for target in targets if target.model.is_mean]
+    chances = [target for target in targets if not target.model.is_mean]
+    if not means or not chances:
+        return Missed(0, 0)
+    z, n = sample.z, len(sample)
+    variance = np.maximum(sample.mean_squares - z.mean(axis=1) ** 2, 1e-9)
+    outcome = np.zeros(n)
+    for target in means:
+        centred = target.y - np.average(target.y, weights=target.weight)
+        outcome += target.weight * centred / target.y[target.inside].std()
+    slopes, found = z @ outcome / variance, []
+    index = slopes @ z
+    for target in chances:
+        residual = target.y - target.linear
+        score = target.weight * (residual - np.average(residual, weights=target.weight))
+        shares = slopes * (z @ score)
+        terms = (index - np.average(index, weights=target.weight)) * score
+        spread, total = sum_of_squares(terms[None], sample.cluster)[0], abs(shares.sum())
+        found.append(
+            Missed(total / max(spread**0.5, 1e-150), total**2 / max(shares @ shares, 1e-300))
+        )
+    return max(found, key=lambda missed: missed.statistic)
+
+
+def dense_warnings(
+    sample: Subsample, targets: Sequence[Target], n_rows: int
+) -> tuple[FirstStageWarning, ...]:
+    most = _TOO_MANY * math.sqrt(n_rows)
+    if len(sample.z) <= most or not (missed := missed_confounding(sample, targets)).exceeds(most):
+        return ()
+    return (
+        FirstStageWarning(
+            f"Confounding is spread thinly over some {missed.count:.0f} controls or more, too many "
+            f"for {n_rows:,} rows to pin down, so the estimate may be biased by up to a standard "
+            "error or so. Add summaries of related controls, such as their mean or their first "
+            "principal components."
+        ),
+    )

@@ -1,0 +1,102 @@
+"""Models that learn together: means of one outcome in different strata, or one probability."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logit
+
+from hdcate._arrays import Floats
+from hdcate._first_stage.bends.subsample import Target, share_a_mean
+from hdcate._first_stage.queries import logistic
+
+_BINS, _ROWS_PER_BIN = 10, 100
+_QUIETEST = 0.3
+_SURE = 1e-4
+# A Newton step moves a row's log odds by at most this much, so that rare events cannot upset it.
+_LONGEST_STEP = 4
+_LEAST_CURVATURE = 0.005
+
+
+@dataclass(frozen=True)
+class Link:
+    """Between predictions and the index on which flexible models add up."""
+
+    is_logit: bool
+    centre: float = 0.0
+    scale: float = 1.0
+    low: float = 0.0
+    high: float = 1.0
+
+    def index(self, predicted: Floats) -> Floats:
+        if self.is_logit:
+            return logit(predicted.clip(_SURE, 1 - _SURE))
+        return (predicted - self.centre) / self.scale
+
+    def prediction(self, index: Floats) -> Floats:
+        if self.is_logit:
+            return logistic(index).clip(_SURE, 1 - _SURE)
+        return (self.centre + self.scale * index).clip(self.low, self.high)
+
+    def residual_and_curvature(self, y: Floats, index: Floats) -> tuple[Floats, Floats]:
+        if not self.is_logit:
+            return y - index, np.ones(len(y))
+        p = logistic(index)
+        floor = np.maximum(np.abs(y - p) / _LONGEST_STEP, _LEAST_CURVATURE)
+        return y - p, np.maximum(p * (1 - p), floor)
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """Its arrays have a value for each row of the subsample: that of the row's own model."""
+
+    targets: list[Target]
+    link: Link
+    y: Floats  # on the index's scale for a mean
+    weight: Floats  # zero for rows of no model
+    linear: Floats  # the linear models' index
+    member: Floats  # models × rows
+
+
+def families_of(targets: Sequence[Target], weight: Floats) -> list[Family]:
+    groups: list[list[Target]] = []
+    for target in targets:
+        own = next((group for group in groups if _belongs(target, group)), None)
+        if own is None:
+            groups.append([target])
+        else:
+            own.append(target)
+    return [_family(group, weight) for group in groups]
+
+
+def precision(y: Floats, predicted: Floats) -> Floats:
+    """Roughly one over each row's noise variance, as a function of its prediction."""
+    count = min(_BINS, len(y) // _ROWS_PER_BIN)
+    if count < 2:
+        return np.ones(len(y))
+    rounded = (predicted / y.std()).round(7)
+    edges = np.sort(rounded)[len(y) * np.arange(1, count) // count]
+    bins = np.searchsorted(edges, rounded)
+    size = np.bincount(bins, np.abs(y - predicted)) / np.maximum(np.bincount(bins), 1)
+    return np.maximum(size[bins] / max(size[bins].mean(), 1e-300), _QUIETEST) ** -2
+
+
+def _belongs(target: Target, group: list[Target]) -> bool:
+    return all(share_a_mean(target.model, other.model) for other in group)
+
+
+def _family(targets: list[Target], weight: Floats) -> Family:
+    member = np.array([target.inside for target in targets])
+    inside, y = member.any(axis=0), targets[0].y
+    link = Link(is_logit=True)
+    if targets[0].model.is_mean:
+        own = y[inside]
+        link = Link(False, own.mean(), own.std(), own.min(), own.max())
+        y = link.index(y)
+    linear = link.index(np.choose(member.argmax(axis=0), [target.linear for target in targets]))
+    weight = weight * inside
+    if not link.is_logit:
+        # The root, since the linear model's residuals hold its misses as well as the noise.
+        weight[inside] *= np.sqrt(precision(y[inside], linear[inside]))
+    weight /= weight[inside].mean()
+    return Family(targets, link, y, weight, linear, member.astype(float))

@@ -1,0 +1,211 @@
+"""Test each model's residuals against hinges and products of the columns.
+
+A rough statistic ranks every feature in one sweep. Only the strongest get the exact test.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri, stdtr
+
+from hdcate._arrays import Floats, Ints, spans
+from hdcate._compiled.columns import hinge_sums
+from hdcate._errors import listing
+from hdcate._first_stage.bends.subsample import FEWEST_TO_BEND, Subsample, Target, sum_of_squares
+from hdcate._first_stage.linear import solve
+from hdcate._first_stage.models import Bent
+from hdcate._input.design import Design
+
+LEVEL = 0.01  # for all features and models together
+_QUANTILES = (0.2, 0.5, 0.8)
+_TIMES = " × "
+_CAP = 3.0  # in standard deviations
+_MULTIPLIED = 24
+_ROWS_FOR_KNOTS = 1024
+_CACHED_VALUES = 60_000
+# A feature gets the exact test if its rough statistic reaches this share of the critical value.
+_PROMISING = 0.8
+_MOST_TESTED = 16
+_STRONG = 4.0
+_MOST_PARTIALLED, _ROWS_PER_PARTIALLED = 100, 10
+
+
+@dataclass(frozen=True)
+class Bend:
+    target: Target
+    columns: tuple[int, ...]  # of the subsample: one for a hinge, two for a product
+    statistic: float
+    p_value: float  # Bonferroni's
+
+    def named(self, sample: Subsample, design: Design) -> Bent:
+        term = _TIMES.join(design.terms[sample.terms[column]].name for column in self.columns)
+        return Bent(self.target.model.name, term, self.statistic, self.p_value)
+
+
+def bent_columns(bends: Sequence[Bend]) -> Ints:
+    return np.unique([column for bend in bends for column in bend.columns])
+
+
+def bends_in_words(terms: Iterable[str]) -> str:
+    distinct = list(dict.fromkeys(terms))
+    return f"{'a bend' if len(distinct) == 1 else 'bends'} in {listing(distinct, 3)}"
+
+
+class Screen:
+    def __init__(self, sample: Subsample, targets: Sequence[Target]) -> None:
+        self.sample, self.targets = sample, targets
+        self._curved = np.flatnonzero(sample.curved)
+        self._knots = _knots(sample.z[self._curved, :: -(-len(sample) // _ROWS_FOR_KNOTS)])
+        self._relevance = _relevance(sample, targets)
+        suspicion = self._relevance
+        if len(suspicion) > _MULTIPLIED:
+            suspicion = np.maximum(suspicion, _with_spread(sample, targets))
+        leading = np.argsort(-suspicion.round(5), kind="stable")[:_MULTIPLIED]
+        self._leading = np.sort(leading)
+        self._pairs = np.column_stack(np.triu_indices(len(leading), 1))
+        hinged = np.repeat(self._curved, len(_QUANTILES))
+        self._columns = np.concatenate([np.c_[hinged, hinged], self._leading[self._pairs]])
+        # For each column, its largest rough statistic in the latest test.
+        self._curvature = np.zeros(len(sample.z))
+
+    def bends(self, predicted: Sequence[Floats]) -> list[Bend]:
+        """What these predictions of the targets miss, strongest first."""
+        if not len(self._columns):
+            return []
+        pairs = list(zip(self.targets, predicted, strict=True))
+        residuals = np.array([(target.y - values) * target.inside for target, values in pairs])
+        # Each row's information, in whose metric the linear terms are partialled out.
+        metrics = np.array([t.weight * (1 if t.model.is_mean else p * (1 - p)) for t, p in pairs])
+        scores = residuals * [target.weight for target in self.targets]
+        scores /= np.maximum(np.abs(scores).max(axis=1, keepdims=True), 1e-300)
+        rough = self._rough(scores, metrics)
+        np.maximum.at(self._curvature, self._columns, rough.max(axis=0)[:, None])
+        promising = -_PROMISING * ndtri(LEVEL / rough.size / 2)
+        found: dict[tuple[Target, tuple[int, ...]], Bend] = {}
+        for target, own, score, metric in zip(self.targets, rough, scores, metrics, strict=True):
+            features = np.argsort(-own, kind="stable")[:_MOST_TESTED]
+            features = features[own[features] > promising]
+            if not len(features) or target.inside.sum() < FEWEST_TO_BEND:
+                continue
+            statistics = np.abs(self._exact(features, target, score, metric))
+            dof = max(self.sample.count_units(target.inside) - 1, 1)
+            p_values = 2 * stdtr(dof, -statistics) * rough.size
+            for f in np.argsort(-statistics, kind="stable"):
+                columns = tuple(dict.fromkeys(self._columns[features[f]].tolist()))
+                if p_values[f] < LEVEL:
+                    bend = Bend(target, columns, float(statistics[f]), float(p_values[f]))
+                    found.setdefault((target, columns), bend)
+        return sorted(found.values(), key=lambda bend: -bend.statistic)
+
+    def leading_columns(self, most: int) -> Ints:
+        """Those that were selected, bend or go with a target, the likeliest to matter first."""
+        evidence = np.maximum(self._curvature, self._relevance * np.sqrt(len(self.sample)))
+        if len(evidence) <= most // 2:
+            return np.arange(len(evidence))
+        return np.lexsort([-evidence.round(2), ~self.sample.selected & (evidence < _STRONG)])[:most]
+
+    def _rough(self, scores: Floats, metrics: Floats) -> Floats:
+        """Targets × features. Only a feature's own columns are partialled out."""
+        mass = metrics.sum(axis=1, keepdims=True)
+        scores = scores - metrics * scores.sum(axis=1, keepdims=True) / mass
+        noise = np.square(scores).sum(axis=1) / mass[:, 0]
+        both = np.concatenate([scores, metrics / mass]).T.astype(np.float32)
+        explained = np.concatenate([self._of_hinges(both), self._of_products(both)])
+        return np.sqrt(explained / np.maximum(noise * mass[:, 0], 1e-300)).T
+
+    def _of_hinges(self, both: Floats) -> Floats:
+        knots = self._knots.astype(np.float32)
+        # The capped column is a hinge at the lower cap.
+        knots = np.ascontiguousarray(np.c_[np.full(len(knots), -_CAP, np.float32), knots])
+        scores, shares = np.split(np.ascontiguousarray(both.T), 2)
+        sums = hinge_sums(self.sample.z, self._curved, knots, _CAP, scores, shares)
+        count, (score, mean, squares) = len(scores), np.moveaxis(sums, -1, 0)
+        variance = squares - mean**2
+        with_column = squares + mean * ((knots + _CAP)[..., None] - mean[:, :1])
+        slope = with_column / np.maximum(variance[:, :1], 1e-9)
+        left = variance - slope * with_column
+        explained = _ratio((score - slope * score[:, :1]) ** 2, left, squares[:, :1])
+        return explained[:, 1:].reshape(-1, count)
+
+    def _of_products(self, both: Floats) -> Floats:
+        count, (left, right) = both.shape[1] // 2, self._pairs.T
+        capped = self.sample.z[self._leading].clip(-_CAP, _CAP).astype(np.float32)
+        explained = np.zeros((len(left), count))
+        for t in range(count):
+            score, share = both[:, t].copy(), both[:, count + t].copy()
+            centred = capped - (capped @ share)[:, None]
+            shared = centred * share
+            mean, squared = shared @ centred.T, np.square(centred)
+            square = (shared * centred) @ squared.T
+            found = _ratio(((centred * score) @ centred.T) ** 2, square - mean**2, square)
+            explained[:, t] = found[left, right]
+        return explained
+
+    def _exact(self, features: Ints, target: Target, score: Floats, metric: Floats) -> Floats:
+        """Robust score statistics, net of the linear terms."""
+        sample, own = self.sample, self._columns[features]
+        first, second = (sample.z[columns].clip(-_CAP, _CAP) for columns in own.T)
+        values, is_hinge = first * second, features < self._knots.size
+        knots = self._knots.ravel()[features[is_hinge]]
+        values[is_hinge] = np.maximum(first[is_hinge] - knots[:, None], 0)
+        most = min(_MOST_PARTIALLED, int(target.inside.sum()) // _ROWS_PER_PARTIALLED)
+        others = np.argsort(-(sample.selected + self._relevance.round(9)), kind="stable")[:most]
+        linear, share = sample.z[np.union1d(others, own)], metric / metric.sum()
+        linear = linear - (linear @ share)[:, None]
+        size = np.square(values) @ metric
+        values -= (values @ share)[:, None]
+        weighted = linear * metric
+        varies = np.einsum("ji,ji->j", weighted, linear) > 1e-11 * metric.sum()
+        linear, weighted = linear[varies], weighted[varies]
+        inverse = solve(weighted @ linear.T, np.c_[weighted @ values.T, linear @ score])
+        values -= inverse[:, :-1].T @ linear
+        score = score - inverse[:, -1] @ weighted - share * score.sum()
+        total, information = values @ score, np.square(values) @ metric
+        slope = _ratio(total, information, size)
+        left = values * (score - slope[:, None] * values * metric)
+        robust = sum_of_squares(left, sample.cluster)
+        # Where rare large residuals happen to be absent, the robust variance is far too small.
+        plain = information * np.square(score).sum() / metric.sum()
+        return slope * information / np.sqrt(np.maximum(np.maximum(robust, plain), 1e-300))
+
+
+def _knots(z: Floats) -> Floats:
+    """Columns × quantiles. A knot at a column's lowest or highest value moves one value inward."""
+    z, each = np.sort(z.astype(np.float32), axis=1), np.arange(len(z))[:, None]
+    first = (z > z[:, :1]).argmax(axis=1, keepdims=True)
+    last = (z == z[:, -1:]).argmax(axis=1, keepdims=True) - 1
+    places = (np.array(_QUANTILES) * z.shape[1]).astype(int)
+    return z[each, np.minimum(np.maximum(places, first), last)].clip(-_CAP, _CAP).astype(float)
+
+
+def _ratio(above: Floats, variance: Floats, size: Floats) -> Floats:
+    """Zero for a feature that the linear terms already hold."""
+    return np.divide(above, variance, out=np.zeros(above.shape), where=variance > 1e-5 * size)
+
+
+def _with_spread(sample: Subsample, targets: Sequence[Target]) -> Floats:
+    """How each column's size goes with that of the residuals, as in a product that is missed."""
+    sizes = np.zeros(len(sample))
+    for target in targets:
+        own = np.abs(target.y - target.linear)[target.inside]
+        sizes[target.inside] += (own - own.mean()) / max(own.std(), 1e-300) * target.model.is_mean
+    n = len(sample)
+    both = np.c_[sizes, np.ones(n)] / n
+    few_columns = spans(len(sample.z), 1 + _CACHED_VALUES // n)
+    across, mean = np.concatenate([np.abs(sample.z[few]) @ both for few in few_columns]).T
+    square = sample.mean_squares
+    return np.sqrt(_ratio(across**2, square - mean**2, 100 * square) / max(sizes.var(), 1e-300))
+
+
+def _relevance(sample: Subsample, targets: Sequence[Target]) -> Floats:
+    """Each column's largest correlation with a target, scaled to the target's rows."""
+    shares = np.array([target.weight / target.weight.sum() for target in targets])
+    y = np.array([target.y for target in targets])
+    y -= (y * shares).sum(axis=1, keepdims=True)
+    y /= np.sqrt((y**2 * shares).sum(axis=1, keepdims=True))
+    y *= np.sqrt([[target.inside.mean()] for target in targets])
+    z, n = sample.z, len(sample)
+    sums = z @ np.concatenate([y * shares, np.full((1, n), 1 / n)]).T
+    square = sample.mean_squares
+    return np.sqrt(_ratio(np.square(sums[:, :-1]).max(axis=1), square - sums[:, -1] ** 2, square))

@@ -1,0 +1,147 @@
+"""The rows, held in memory, on which bends are looked for and flexible models learn."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from hdcate._arrays import Bools, Floats, Ints, is_among
+from hdcate._first_stage.models import Model, Predictions
+from hdcate._first_stage.sums import CellSums
+from hdcate._first_stage.task import Task
+from hdcate._input.blocks import terms_of
+from hdcate._random import Stream
+
+_MOST_VALUES = 16_000_000
+_FEWEST_ROWS, _MOST_ROWS = 2_000, 40_000
+# A model with fewer rows is not screened. It stays linear, unless it shares a larger one's outcome.
+FEWEST_TO_BEND = 40
+_FEWEST_MISSED = 5
+
+
+@dataclass(frozen=True)
+class Subsample:
+    rows: Ints | slice  # among the task's
+    terms: Ints  # every single column of the design, and the products that were selected
+    z: Floats  # those terms × rows
+    curved: Bools  # which of them are single columns with more than two values
+    selected: Bools  # which of them some linear model selected
+    stratum: Ints
+    fold: Ints
+    weight: Floats
+    cluster: Ints | None
+
+    def __len__(self) -> int:
+        return len(self.fold)
+
+    @cached_property
+    def mean_squares(self) -> Floats:
+        return np.einsum("ji,ji->j", self.z, self.z) / len(self)
+
+    def count_units(self, inside: Bools) -> int:
+        return int(inside.sum()) if self.cluster is None else len(np.unique(self.cluster[inside]))
+
+
+def sum_of_squares(values: Floats, cluster: Ints | None) -> Floats:
+    """Of each line of `values`, once it is summed within clusters."""
+    if cluster is not None:
+        rows = np.arange(len(cluster))
+        values = values @ sparse.csr_array((np.ones(len(rows)), (rows, cluster)))
+    return np.einsum("ji,ji->j", values, values)
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """One model, on the rows of the subsample."""
+
+    model: Model
+    inside: Bools  # the rows that it learns from
+    y: Floats
+    weight: Floats  # zero outside, and 1 on average inside
+    linear: Floats  # the linear model's predictions
+
+
+def expect_subsample(task: Task, sums: CellSums) -> None:
+    """Without products, its terms are known before the fit, so it needs no pass of its own."""
+    design = task.controls.design
+    if design.factors.shape[1] == 1:
+        sums.blocks.set_aside(lambda: task.labels.position[_rows_of(task, len(design))[0]])
+
+
+def _rows_of(task: Task, n_terms: int) -> tuple[Ints | slice, Floats]:
+    most = min(max(_MOST_VALUES // n_terms, _FEWEST_ROWS), _MOST_ROWS)
+    if len(task.labels) <= most:
+        return slice(None), np.ones(len(task.problem.stratum_names))
+    return _stratified(task.labels.cell, most, task.random(Stream.LEARNERS))
+
+
+def draw_subsample(task: Task, sums: CellSums, linear: Predictions) -> Subsample:
+    design, labels = task.controls.design, task.labels
+    single = np.count_nonzero(design.factors >= 0, axis=1) == 1
+    selected = np.zeros(len(design), dtype=bool)
+    for one in linear.selections:
+        selected[one.terms] = True
+    terms = np.flatnonzero(single | selected)
+    rows, inflation = _rows_of(task, len(terms))
+    blocks, z = sums.blocks, sums.blocks.take_set_aside()
+    if not isinstance(rows, slice):
+        labels = labels[rows]
+        blocks = task.controls.blocks(labels)
+    if z is None:
+        z = blocks.per_row(terms_of, None if len(terms) == len(design) else terms)
+    return Subsample(
+        rows,
+        terms,
+        z,
+        single[terms] & _many_valued(z),
+        selected[terms],
+        labels.cell,
+        task.split.fold[rows],
+        inflation[labels.cell] * (1.0 if labels.weight is None else labels.weight),
+        None if labels.cluster is None else np.unique(labels.cluster, return_inverse=True)[1],
+    )
+
+
+def _many_valued(z: Floats) -> Bools:
+    found = np.count_nonzero(np.diff(np.sort(z[:, :32], axis=1), axis=1), axis=1) > 1
+    for column in np.flatnonzero(~found):
+        x = z[column]
+        found[column] = ((x > x.min()) & (x < x.max())).any()
+    return found
+
+
+def _stratified(strata: Ints, most: int, random: np.random.Generator) -> tuple[Ints, Floats]:
+    """Rows shared as evenly as the strata's sizes allow, and how many each stands for."""
+    sizes = np.bincount(strata)
+    drawn, inflation = [], np.ones(len(sizes))
+    for done, stratum in enumerate(np.argsort(sizes, kind="stable")):
+        if count := min(sizes[stratum], most // (len(sizes) - done)):
+            drawn.append(random.choice(np.flatnonzero(strata == stratum), count, replace=False))
+            inflation[stratum], most = sizes[stratum] / count, most - count
+    return np.sort(np.concatenate(drawn)), inflation
+
+
+def targets_of(task: Task, sample: Subsample, linear: Predictions) -> list[Target]:
+    """The models that could bend: those with enough rows, and with something left to explain."""
+    targets = []
+    for model in task.to_fit:
+        inside = is_among(sample.stratum, model.strata)
+        y, predicted = task.target(model)[sample.rows], linear.values[model.name][sample.rows]
+        own = y[inside]
+        if len(own) < _FEWEST_MISSED or own.min() == own.max():
+            continue
+        # Truncation to the training range can leave a few residuals in an exact fit.
+        if np.count_nonzero(np.abs(own - predicted[inside]) > 1e-7 * own.std()) < _FEWEST_MISSED:
+            continue
+        weight = sample.weight * inside / sample.weight[inside].mean()
+        targets.append(Target(model, inside, y.astype(float), weight, predicted))
+    large = [target.model for target in targets if target.inside.sum() >= FEWEST_TO_BEND]
+    return [t for t in targets if any(t.model is m or share_a_mean(t.model, m) for m in large)]
+
+
+def share_a_mean(one: Model, other: Model) -> bool:
+    """Whether they are means of the same values, in different strata."""
+    if one.values is None or other.values is None or set(one.strata) & set(other.strata):
+        return False
+    return one.values is other.values or np.array_equal(one.values, other.values)

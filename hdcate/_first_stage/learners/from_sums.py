@@ -1,0 +1,167 @@
+"""Linear first stages, fitted from sums over row blocks."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hdcate._arrays import Floats, Ints
+from hdcate._errors import FirstStageWarning
+from hdcate._first_stage.bends.dense import dense_warnings
+from hdcate._first_stage.bends.screen import Bend, Screen, bends_in_words
+from hdcate._first_stage.bends.subsample import draw_subsample, expect_subsample, targets_of
+from hdcate._first_stage.linear import Linear, union
+from hdcate._first_stage.models import Model, Predictions, Selection
+from hdcate._first_stage.passes import Steps, run, together
+from hdcate._first_stage.queries import logistic
+from hdcate._first_stage.sums import CellSums
+from hdcate._first_stage.task import Learner, Task
+from hdcate._first_stage.training import Training, centre_of, trainings
+from hdcate._input.blocks import Block
+from hdcate._messages import IN_ESTIMATE, option
+from hdcate._progress import progress_bar
+
+# With under three folds, the other folds are too few to cross-validate on.
+PARTS_OF_A_FOLD = 3
+# Fitted on its own rows, a model with this many coefficients per row shrinks the band by 5%.
+_MOST_SATURATION = 0.1
+
+
+@dataclass(frozen=True)
+class Fitted:
+    model: Linear
+    selected: Ints
+    dof: float  # its effective number of coefficients
+
+    @staticmethod
+    def sparse(model: Linear) -> "Fitted":
+        return Fitted(model, model.support, 1 + len(model.support))
+
+
+class LinearLearner(Learner):
+    """Its methods are generators, so that all folds and models share their passes."""
+
+    inverse_link: Callable[[Floats], Floats] = staticmethod(logistic)
+
+    @abstractmethod
+    def mean(self, training: Training, model: Model) -> Steps[Linear]: ...
+
+    @abstractmethod
+    def probability(self, training: Training, model: Model) -> Steps[Linear]: ...
+
+    def means(self, training: Training, models: list[Model]) -> Steps[list[Fitted]]:
+        found = yield from together([self.mean(training, model) for model in models])
+        return list(map(Fitted.sparse, found))
+
+    def parts_per_fold(self, task: Task) -> int:
+        return 1
+
+    def fit(self, task: Task, sums: CellSums) -> Predictions:
+        folds = trainings(task, sums)
+        expect_subsample(task, sums)
+        with progress_bar("First stage", None, "passes") as advance:
+            fitted = run(together(list(map(self._fit_fold, folds))), sums.blocks, advance)
+        values = {
+            m.name: index + centre_of(task, m) if m.is_mean else self.inverse_link(index)
+            for m, index in zip(task.to_fit, _predict(task, fitted, sums), strict=True)
+        }
+        selections = [
+            Selection(model.name, fold, of_fold[model].selected)
+            for model in task.to_fit
+            for fold, of_fold in enumerate(fitted)
+        ]
+        portable = _Portable(
+            [[fold[model].model for fold in fitted] for model in task.to_fit],
+            {m.name: centre_of(task, m) if m.is_mean else None for m in task.to_fit},
+            self.inverse_link,
+        )
+        return Predictions(values, selections, _overfit(folds[0], fitted[0]), predict=portable)
+
+    def review(self, task: Task, sums: CellSums, found: Predictions) -> Predictions:
+        sample = draw_subsample(task, sums, found)
+        if not (targets := targets_of(task, sample, found)):
+            return found
+        dense = dense_warnings(sample, targets, len(task.labels))
+        found = replace(found, warnings=(*found.warnings, *dense))
+        screen = Screen(sample, targets)
+        bends = screen.bends([target.linear for target in targets])
+        if all(bend.target.model.spare for bend in bends):
+            return found
+        found = replace(found, bends=[bend.named(sample, task.controls.design) for bend in bends])
+        return self.meet_bends(task, found, screen, bends)
+
+    def meet_bends(
+        self, task: Task, linear: Predictions, screen: Screen, bends: Sequence[Bend]
+    ) -> Predictions:
+        chances = [model for model in task.problem.models if not model.is_mean]
+        if chances and not set(chances) & set(task.to_fit):
+            return linear  # with the right propensity, a poor outcome model only widens the band
+        warning = FirstStageWarning(
+            f"The data show {bends_in_words([bend.term for bend in linear.bends])}, which a linear "
+            f"first stage cannot fit, so the estimate may be biased. {self.remedy_for_bends(task)}."
+        )
+        return replace(linear, warnings=(*linear.warnings, warning))
+
+    def remedy_for_bends(self, task: Task) -> str:
+        folds = f" with {option('folds', 4)}" * (len(task.split) == 1)
+        return f"Use {option('first_stage', 'auto')}{folds}{IN_ESTIMATE}"
+
+    def _fit_fold(self, training: Training) -> Steps[dict[Model, Fitted]]:
+        means = [model for model in training.task.to_fit if model.is_mean]
+        others = [model for model in training.task.to_fit if not model.is_mean]
+        steps: list[Steps[Any]] = [self.means(training, means) if means else together([])]
+        of_means, *rest = yield from together(
+            steps + [self.probability(training, m) for m in others]
+        )
+        return dict(zip(means + others, [*of_means, *map(Fitted.sparse, rest)], strict=True))
+
+
+def _overfit(training: Training, fitted: dict[Model, Fitted]) -> str:
+    sizes = [(training.of(m), one.dof) for m, one in fitted.items() if m.is_mean and not m.spare]
+    most = max((dof / rows.n for rows, dof in sizes if rows.target_variance), default=0)
+    if most <= _MOST_SATURATION:
+        return ""
+    return f"An outcome model spends one coefficient for every {1 / most:.1f} of them"
+
+
+@dataclass(frozen=True)
+class _Portable:
+    lines: list[list[Linear]]  # models × folds
+    centres: dict[str, float | None]  # None for a probability
+    inverse_link: Callable[[Floats], Floats]
+
+    def __call__(self, block: Block) -> dict[str, Floats]:
+        values, own = {}, (block.labels.cell, np.arange(len(block.labels)))
+        for (name, centre), lines in zip(self.centres.items(), self.lines, strict=True):
+            index = np.array([line.coef @ block.z[line.terms] + line.intercept for line in lines])[
+                own
+            ]
+            values[name] = self.inverse_link(index) if centre is None else index + centre
+        return values
+
+
+@dataclass(frozen=True)
+class _OutOfFold:
+    coefs: Floats  # folds × models × terms
+    intercepts: Floats
+    fold_of_cell: Ints
+
+    def __call__(self, block: Block) -> Floats:
+        n_folds, n_models, n_terms = self.coefs.shape
+        every = self.coefs.reshape(n_folds * n_models, n_terms) @ block.z
+        every = every.reshape(n_folds, n_models, len(block.labels))
+        fold = self.fold_of_cell[block.labels.cell]
+        return (every[fold, :, np.arange(len(fold))] + self.intercepts[fold]).T
+
+
+def _predict(task: Task, fitted: list[dict[Model, Fitted]], sums: CellSums) -> Floats:
+    lines = [[fold[model].model for model in task.to_fit] for fold in fitted]
+    terms = union([line.support for fold in lines for line in fold])
+    predict = _OutOfFold(
+        np.array([[line.on(terms).coef for line in fold] for fold in lines]),
+        np.array([[line.intercept for line in fold] for fold in lines]),
+        np.arange(sums.n_cells) // (sums.n_cells // len(fitted)),
+    )
+    return sums.blocks.per_row(predict, terms)

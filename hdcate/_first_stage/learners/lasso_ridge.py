@@ -1,0 +1,56 @@
+"""Lassos choose the terms that matter, and a ridge keeps the joint effect of the rest."""
+
+import numpy as np
+
+from hdcate._first_stage.learners.from_sums import PARTS_OF_A_FOLD, Fitted
+from hdcate._first_stage.learners.post_lasso import PostLasso
+from hdcate._first_stage.linear import NO_TERMS, union
+from hdcate._first_stage.models import Model, Predictions
+from hdcate._first_stage.passes import Steps, together
+from hdcate._first_stage.solvers.post_lasso import hdm_logistic_lasso, post_lasso
+from hdcate._first_stage.solvers.ridge import ridge
+from hdcate._first_stage.sums import CellSums
+from hdcate._first_stage.task import Task
+from hdcate._first_stage.training import Training
+
+# A model holds terms unpenalised only while it has this many rows for each.
+_ROWS_PER_FREE_TERM = 5
+
+
+class LassoRidge(PostLasso):
+    name = "lasso-ridge"
+    mean_in_words = "ridge regression that leaves the terms selected by plug-in lassos unpenalised"
+    shares_between_means = True
+
+    def parts_per_fold(self, task: Task) -> int:
+        # Clusters would mislead the generalised cross-validation that serves with few folds.
+        return PARTS_OF_A_FOLD if len(task.split) < 3 and task.labels.cluster is not None else 1
+
+    def means(self, training: Training, models: list[Model]) -> Steps[list[Fitted]]:
+        task, rows = training.task, [training.of(model) for model in models]
+        events = [training.of(model) for model in task.problem.models if not model.is_mean]
+        lassos = yield from together(
+            [*(post_lasso(moments, None) for moments in rows), *map(hdm_logistic_lasso, events)]
+        )
+        by_terms = task.by_terms.astype(np.int64)
+        every = union([by_terms, *(lasso.support for lasso in lassos)])
+        scale, fitted = training.moments(training.cells, 0).sd, []
+        for moments, own in zip(rows, lassos, strict=False):
+            choices = every, union([by_terms, own.support]), own.support
+            most = moments.n / _ROWS_PER_FREE_TERM
+            free = next((terms for terms in choices if len(terms) <= most), NO_TERMS)
+            line, dof = ridge(training, moments, free, scale)
+            fitted.append(Fitted(line, free, dof))
+        return fitted
+
+    def fit(self, task: Task, sums: CellSums) -> Predictions:
+        """Predictions stay within the range of the training outcomes."""
+        found = super().fit(task, sums)
+        for model in task.to_fit:
+            if model.is_mean and not model.two_valued:
+                y, values = task.target(model), found.values[model.name]
+                for fold in range(len(task.split)):
+                    own = task.split.fold == fold
+                    seen = y if len(task.split) == 1 else y[~own]
+                    values[own] = values[own].clip(seen.min(), seen.max())
+        return found

@@ -1,0 +1,100 @@
+"""What an estimand asks the first stage to fit, and what it gets back."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hdcate._arrays import Bools, Floats, Ints, is_among, is_two_valued
+from hdcate._input.blocks import Block
+
+PROPENSITY = "propensity"
+Predicted = Mapping[str, Floats]  # by model, a value for each row
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The mean of `values`, or else the probability that a row is in one of the strata `event`."""
+
+    name: str
+    strata: tuple[int, ...]  # of the rows that it learns from. It predicts for all rows.
+    values: Floats | None = None
+    event: tuple[int, ...] = ()
+    clipped: tuple[bool, bool] = (False, False)  # whether the scores divide by p, and by 1 − p
+    may_be_scant: bool = False  # then too few rows or events make it a constant, not a refusal
+    # No score needs it. Its rows teach the other mean of these values where that one has few.
+    spare: bool = False
+
+    @property
+    def is_mean(self) -> bool:
+        return self.values is not None
+
+    @cached_property
+    def two_valued(self) -> bool:
+        return self.values is None or is_two_valued(self.values)
+
+    def target(self, strata: Ints, rows: Ints | slice = slice(None)) -> Floats:
+        """`strata` are those of these rows."""
+        return (
+            is_among(strata, self.event).astype(int) if self.values is None else self.values[rows]
+        )
+
+
+@dataclass(frozen=True)
+class Problem:
+    strata: Ints  # each row's, from 0. Folds share out each stratum evenly.
+    stratum_names: tuple[str, ...]
+    models: tuple[Model, ...]
+    minor: tuple[int, ...] = ()  # strata that may have few rows, or none
+
+    @property
+    def has_parts(self) -> bool:
+        """It only lays out the folds. Its models belong to problems on subsets of the rows."""
+        return not self.models
+
+    @property
+    def exposed(self) -> Bools | None:
+        """The rows whose probability the propensity is."""
+        events = (model.event for model in self.models if model.name == PROPENSITY)
+        return next((np.isin(self.strata, event) for event in events), None)
+
+
+@dataclass(frozen=True)
+class Selection:
+    model: str
+    fold: int
+    terms: Ints
+
+
+class Bent(NamedTuple):
+    """Where a linear model misses the data."""
+
+    model: str
+    term: str  # a column that bends, or the product of two that interact
+    statistic: float
+    p_value: float
+
+
+class Weighed(NamedTuple):
+    """One candidate of a model's stack."""
+
+    model: str
+    candidate: str
+    rmse: float
+    weight: float
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """Each row's values come from the models of its own fold."""
+
+    values: dict[str, Floats]
+    selections: list[Selection] = field(default_factory=list)
+    overfit: str = ""  # why they could not be trusted on the rows that they were fitted on
+    warnings: tuple[Warning, ...] = ()  # not yet raised
+    # For other rows: from a block of every term, whose cells are folds, each model's values.
+    predict: Callable[[Block], dict[str, Floats]] | None = None
+    bends: Sequence[Bent] = ()
+    candidates: Sequence[Weighed] = ()

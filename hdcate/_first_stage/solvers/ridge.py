@@ -1,0 +1,188 @@
+"""Ridge regression that leaves the selected terms unpenalised.
+
+The lasso drops controls that each matter a little. The ridge keeps their joint effect.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from hdcate._arrays import Floats, Ints
+from hdcate._compiled.ridge import partialled, path_coefs, quick_shifted_solves, shifted_solves
+from hdcate._first_stage.linear import Linear, least_squares, solve, through_means
+from hdcate._first_stage.sums import Moments
+from hdcate._first_stage.training import Training
+
+_PENALTIES_PER_DECADE = 4
+_MOST_QUICK_STEPS = 96
+_NEGLIGIBLE = 1e-11
+# Tolerances of a path: to rank its penalties, for its coefficients, and for degrees of freedom.
+# Only the smallest penalties come near the first, and their errors lie far apart.
+_RANKED, _EXACT, _WHOLE = 1e-6, 1e-12, 0.0
+# Shrinkage biases the effect, while noise in out-of-fold predictions averages out.
+_UNDERSMOOTHING = 10
+
+# The standardised coefficients; the regressions on the free terms of the outcome, and of each
+# penalised fit; and the tridiagonal matrix.
+_Solved = tuple[Floats, Floats, Floats, list[Floats]]
+
+
+@dataclass(frozen=True)
+class _Path:
+    """One fit for each penalty. The first has an infinite penalty."""
+
+    coefs: Floats  # terms × penalties
+    intercepts: Floats
+    diagonal: Floats  # at tolerance 0, of a tridiagonal matrix with the penalised terms' spectrum
+    beside: Floats
+
+    def degrees_of_freedom(self, shifts: Floats) -> Floats:
+        """Of the penalised terms."""
+        spectrum = self.diagonal
+        if len(spectrum) > 1:
+            spectrum = lapack.dsterf(self.diagonal, self.beside)[0]
+        spectrum = np.maximum(spectrum, 0)
+        return np.append(0, (spectrum / (spectrum + shifts[:, None])).sum(axis=1))
+
+
+def ridge(training: Training, moments: Moments, free: Ints, scale: Floats) -> tuple[Linear, float]:
+    """The fit and its degrees of freedom.
+
+    Cross-fitted, it shrinks less than predicts best, and only the free terms are counted.
+    """
+    plain = least_squares(moments, free)
+    fixed = 1 + len(plain.terms)
+    left_over = moments.target_variance - plain.coef @ moments.with_target[plain.terms]
+    if left_over <= _NEGLIGIBLE * moments.target_variance or fixed > moments.varies.sum():
+        return plain, fixed
+    decades = math.log10(100 * moments.n)
+    steps = round(_PENALTIES_PER_DECADE * decades)
+    penalties = 10 ** (decades / steps * np.arange(steps, -1, -1))
+    problem = ridge_problem(moments, free, scale)
+    if training.inner:
+        errors = np.zeros(1 + len(penalties))
+        for fit, check in training.validations(moments):
+            errors += problem.validate(fit, check, penalties)
+        best = _first_smallest(errors)
+    else:
+        path = problem.path(penalties, _WHOLE)
+        dof = fixed + path.degrees_of_freedom(penalties / moments.n)
+        # Generalised cross-validation turns erratic as the fit nears interpolation.
+        unspent = np.where(dof < 0.8 * moments.n, 1 - dof / moments.n, 1e-9)
+        errors = moments.squared_error(path.coefs, path.intercepts) / unspent**2
+        best = _first_smallest(errors) if unspent[0] > 1e-9 else 0
+    if best == 0:
+        return plain, fixed
+    in_sample = bool(training.cells.all())
+    penalty = penalties[best - 1 : best] / (1 if in_sample else _UNDERSMOOTHING)
+    path = problem.path(penalty, _WHOLE if in_sample else _EXACT)
+    terms = np.flatnonzero(path.coefs[:, 1])
+    model = through_means(moments, terms, path.coefs[terms, 1])
+    shrunk = path.degrees_of_freedom(penalty / moments.n)[1] if in_sample else 0
+    return model, fixed + float(shrunk)
+
+
+def _first_smallest(errors: Floats) -> int:
+    return int(np.argmax(errors <= errors.min() + 1e-9 * abs(errors.min())))
+
+
+def ridge_problem(moments: Moments, free: Ints, scale: Floats) -> "_OnTerms":
+    on_rows = moments.sums.rows is not None and moments.n < moments.varies.sum()
+    return (_OnRows if on_rows else _OnTerms)(moments, free, scale)
+
+
+class _OnTerms:
+    """It solves a system with one equation for each term."""
+
+    def __init__(self, moments: Moments, free: Ints, scale: Floats) -> None:
+        self._moments, self._scale, self._free = moments, scale, free[moments.varies[free]]
+        is_shrunk = moments.varies.copy()
+        is_shrunk[free] = False
+        self._shrunk = is_shrunk.nonzero()[0]
+        self._inverse_scale = 1 / np.maximum(scale, moments.sd * 1e-6)[self._shrunk]
+
+    def validate(self, fit: Moments, check: Moments, penalties: Floats) -> Floats:
+        """The errors on some of these rows of the path that is fitted to others."""
+        path = ridge_problem(fit, self._free, self._scale).path(penalties, _RANKED)
+        return check.squared_error(path.coefs, path.intercepts)
+
+    def path(self, penalties: Floats, tolerance: float) -> _Path:
+        moments = self._moments
+        standard, plain, moved, spectrum = self._solve(penalties / moments.n, tolerance)
+        shrunk = standard, self._inverse_scale, self._shrunk
+        coefs = path_coefs(*shrunk, plain, moved, self._free, len(self._scale))
+        return _Path(coefs, moments.target_mean - moments.mean @ coefs, *spectrum)
+
+    def _solve(self, shifts: Floats, tolerance: float) -> _Solved:
+        size, terms = len(self._free), np.concatenate([self._free, self._shrunk])
+        scale = np.concatenate([np.ones(size), self._inverse_scale])
+        covariance = self._moments.among(terms, scale)
+        linear = self._moments.with_target[terms] * scale
+        right = np.concatenate([linear[None, :size], covariance[size:, :size]]).T
+        slopes = solve(covariance[:size, :size], right)
+        standard, spectrum = _solves(*partialled(covariance, linear, slopes), shifts, tolerance)
+        return standard, slopes[:, 0], slopes[:, 1:] @ standard, spectrum
+
+
+class _OnRows(_OnTerms):
+    """One equation for each row. Every part of the rows shares one product of the terms."""
+
+    def __init__(self, moments: Moments, free: Ints, scale: Floats) -> None:
+        super().__init__(moments, free, scale)
+        self._rest = moments.centred_rows(self._shrunk, self._inverse_scale)
+        self._kernel = self._rest.T @ self._rest
+
+    def validate(self, fit: Moments, check: Moments, penalties: Floats) -> Floats:
+        whole, (rows, root) = self._moments, self._moments.inside
+        own, other = (rows.searchsorted(part.inside[0]) for part in (fit, check))
+        free = self._free[fit.varies[self._free]]
+        # A part's shares add up to 1, so its kernel is larger by this much.
+        growth = whole.mass / fit.mass
+        lines = self._kernel[own]
+        dual, regress, _ = _dual(
+            fit, free, lines.take(own, axis=1), penalties / fit.n / growth, _RANKED
+        )
+        # The penalised terms' fit at every row, and what it leaves to the free terms.
+        penalised = np.vstack([np.zeros(len(rows)), dual.T @ lines / root / growth**0.5])
+        left = fit.centred_outcome() - penalised[:, own] * fit.inside[1]
+        levels = fit.target_mean + left @ fit.inside[1]
+        on_free, weight = left @ regress.T, check.inside[1]
+        gaps = check.target_mean - levels - on_free @ (check.mean - fit.mean)[free]
+        errors = check.centred_outcome() - on_free @ check.centred_rows(free)
+        errors += (gaps[:, None] - penalised[:, other]) * weight
+        return check.mass * np.square(errors).sum(axis=1)
+
+    def _solve(self, shifts: Floats, tolerance: float) -> _Solved:
+        moments, kernel = self._moments, self._kernel
+        dual, regress, spectrum = _dual(moments, self._free, kernel, shifts, tolerance)
+        plain, moved = regress @ moments.centred_outcome(), regress @ (kernel @ dual)
+        return self._rest @ dual, plain, moved, spectrum
+
+
+def _dual(
+    moments: Moments, free: Ints, kernel: Floats, shifts: Floats, tolerance: float
+) -> tuple[Floats, Floats, list[Floats]]:
+    """Each row's weight in each fit, the regression on the free terms, and the spectrum."""
+    held, root = moments.centred_rows(free), moments.inside[1]
+    regress, y = solve(held @ held.T, held), moments.centred_outcome()
+    # With P = span′ onto the projection on a constant and the free terms, form (1 − P)K(1 − P).
+    span, onto = np.vstack([held, root]), np.vstack([regress, root])
+    half = onto @ kernel
+    half -= half @ onto.T @ span / 2
+    system = np.vstack([span, half]).T @ np.vstack([half, span])
+    np.subtract(kernel, system, out=system)
+    dual, spectrum = _solves(system, y - onto @ y @ span, shifts, tolerance)
+    return dual - span.T @ (onto @ dual), regress, spectrum
+
+
+def _solves(
+    matrix: Floats, target: Floats, shifts: Floats, tolerance: float
+) -> tuple[Floats, list[Floats]]:
+    if tolerance and len(target):
+        most = min(len(target), _MOST_QUICK_STEPS)
+        if (found := quick_shifted_solves(matrix, target, shifts, tolerance, most)) is not None:
+            return found, [np.zeros(0), np.zeros(0)]
+    found, *spectrum = shifted_solves(matrix, target, shifts, tolerance)
+    return found, spectrum

@@ -1,0 +1,238 @@
+"""Fixed effects of a factor, after Arkhangelsky and Imbens's generalised Mundlak estimator.
+
+Level means stand in for its indicators, and the first stage then refits an intercept in each level.
+"""
+
+from collections import Counter
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, logit
+
+from hdcate._arrays import Floats, Ints
+from hdcate._errors import HdcateWarning, InputError, OverlapWarning, counted
+from hdcate._input.blocks import Block, ByCell, Labels
+from hdcate._input.controls import Controls
+from hdcate._input.sample import FEWEST_ROWS, Clusters, Sample, at_rows
+from hdcate._messages import option
+
+MANY_LEVELS = 30
+# A level's intercept takes one row's worth of its noise, which only clustering gives back.
+_SMALL_LEVEL = 30
+_FEWEST_CLUSTERS = 20  # effective ones, for levels that need not be clusters
+_MOST_MEANS, _LEVELS_PER_MEAN = 50, 5
+_NOTABLE_LOSS = 0.02
+
+
+def factor_to_absorb(sample: Sample, controls: Controls, unasked: bool) -> Hashable | None:
+    """A control nested in the clusters, which no fold could learn. If `unasked`, any large one."""
+    factors = _factors(sample, controls, 2 if sample.clusters else MANY_LEVELS)
+    nested = [name for name, codes in factors.items() if _is_nested(codes, sample.units)]
+    many = [
+        name
+        for name, codes in factors.items()
+        if unasked and codes.max() + 1 >= MANY_LEVELS and not _crosses_clusters(codes, sample.units)
+    ]
+    return max(nested or many, key=lambda name: factors[name].max(), default=None)
+
+
+def factor_warnings(sample: Sample, controls: Controls, strata: Ints) -> list[HdcateWarning]:
+    """For the factors that are still indicators, and that the arms do not share evenly."""
+    found = []
+    for name, codes in _factors(sample, controls, 2 if sample.clusters else MANY_LEVELS).items():
+        counts = _counts(codes, strata)
+        expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(codes)
+        dof = (len(counts) - 1) * (counts.shape[1] - 1)
+        is_hard = len(counts) >= MANY_LEVELS or _is_nested(codes, sample.units)
+        if is_hard and dof and chdtrc(dof, (np.square(counts - expected) / expected).sum()) < 1e-3:
+            found.append(
+                HdcateWarning(
+                    f"The control {name!r} has {len(counts):,} levels, which differ in their share "
+                    "of each arm. A penalised model leaves part of that confounding, and the band "
+                    f"may not cover. Use {option('absorb', name)}, which takes one factor."
+                )
+            )
+    return found
+
+
+def absorbed(
+    sample: Sample, controls: Controls, strata: Ints, name: Hashable
+) -> tuple[Sample, Controls]:
+    codes = level_codes_of(sample, name)
+    held = _counts(codes, strata)
+    kept = (held.min(axis=1) > 0)[codes]
+    if kept.sum() < FEWEST_ROWS:
+        raise whole_levels_refusal(name)
+    count = int(held.all(axis=1).sum())
+    notes = [absorbed_note(name, count)]
+    warnings: tuple[HdcateWarning, ...] = ()
+    if not kept.all():
+        lost = lost_levels(name, len(held) - count, int((~kept).sum()))
+        notes, warnings = (
+            (notes, (OverlapWarning(lost),))
+            if 1 - kept.mean() >= _NOTABLE_LOSS
+            else ([*notes, lost], ())
+        )
+        sample, controls, strata = (
+            sample.at(kept),
+            replace(controls, rows=controls.rows[kept]),
+            strata[kept],
+        )
+        codes = np.unique(codes[kept], return_inverse=True)[1]
+    clusters = sample.clusters
+    is_by, sizes = any(axis.name == name for axis in sample.axes), np.bincount(codes)
+    can_cluster = (
+        clusters is None and not is_by and len(codes) ** 2 / (sizes @ sizes) >= _FEWEST_CLUSTERS
+    )
+    if (can_cluster and count >= MANY_LEVELS) or (
+        _are_small(codes) and not _is_nested(codes, sample.units)
+    ):
+        if _crosses_clusters(codes, sample.units) or is_by:
+            raise InputError(
+                f"The levels of {name!r} are small, so their rows depend on each other once it is "
+                "absorbed. It cannot then be a by column, nor cut across the clusters. Cluster on "
+                "it, or on something coarser."
+            )
+        clusters = Clusters(
+            codes,
+            pd.Index(
+                at_rows(sample.store.column(name), sample.rows).iloc[
+                    np.unique(codes, return_index=True)[1]
+                ]
+            ),
+        )
+        notes[0] = f"{notes[0][:-1]}, and standard errors are clustered on it."
+    sample = replace(
+        sample,
+        clusters=clusters,
+        levels=codes,
+        variables=tuple(dict.fromkeys([*sample.variables, name])),
+        warnings=sample.warnings + warnings,
+        notes=(*sample.notes, *notes),
+    )
+    if count >= MANY_LEVELS or _is_nested(codes, sample.units):
+        controls = controls.without(lambda term: term.variables == (name,))
+    if count >= MANY_LEVELS:
+        controls = controls.with_level_terms(
+            name,
+            at_rows(sample.store.column(name), sample.rows),
+            codes,
+            _level_means(sample, controls, strata, name),
+        )
+    return sample, controls
+
+
+def whole_levels_refusal(name: Hashable) -> InputError:
+    return InputError(
+        f"The treatment is given to whole levels of {name!r}, so their effects cannot be "
+        f"separated from it. Leave that column out, and name it in {option('cluster')}."
+    )
+
+
+def absorbed_note(name: Hashable, levels: int) -> str:
+    return f"The fixed effects of {name} ({counted(levels, 'level')}) are absorbed."
+
+
+def lost_levels(name: Hashable, levels: int, rows: int) -> str:
+    return (
+        f"Left out {counted(levels, 'level')} of {name} lacking an arm, with "
+        f"{counted(rows, 'row')}. The estimate is for the rest."
+    )
+
+
+def level_codes_of(sample: Sample, name: Hashable) -> Ints:
+    """Missing values, which `missing="indicator"` keeps, form a level."""
+    column = at_rows(sample.store.column(name), sample.rows)
+    return pd.factorize(column, sort=True, use_na_sentinel=False)[0]
+
+
+def _factors(sample: Sample, controls: Controls, fewest: int) -> dict[Hashable, Ints]:
+    """The columns that enter as at least this many indicators, and are no by columns."""
+    design, by = controls.design, [axis.name for axis in sample.axes]
+    alone = Counter(term.variables for term in design.terms if len(term.variables) == 1)
+    names = [name for (name,), count in alone.items() if count >= fewest and name not in by]
+    # A formula's indicators are plain numbers, so ask the table.
+    is_factor = {base.column for base in design.bases if base.levels is not None}
+    if controls.store is not sample.store:
+        is_factor = {
+            name for name in names if sample.store.column(name).nunique() <= alone[(name,)] + 1
+        }
+    return {name: level_codes_of(sample, name) for name in names if name in is_factor}
+
+
+def _counts(codes: Ints, strata: Ints) -> Ints:
+    """Levels × strata."""
+    width = strata.max() + 1
+    return np.bincount(codes * width + strata, minlength=(codes.max() + 1) * width).reshape(
+        -1, width
+    )
+
+
+def _is_nested(inner: Ints, outer: Ints | None) -> bool:
+    if outer is None:
+        return False
+    of_level = np.empty(inner.max() + 1, dtype=outer.dtype)
+    of_level[inner] = outer
+    return bool((of_level[inner] == outer).all())
+
+
+def _are_small(codes: Ints) -> bool:
+    return len(codes) < _SMALL_LEVEL * (codes.max() + 1)
+
+
+def _crosses_clusters(codes: Ints, units: Ints | None) -> bool:
+    """Whether it needs clusters of its own, which neither hold the user's nor lie in them."""
+    return (
+        units is not None
+        and _are_small(codes)
+        and not (_is_nested(codes, units) or _is_nested(units, codes))
+    )
+
+
+@dataclass(frozen=True)
+class _LevelSums:
+    n_levels: int
+    n_terms: int
+    by_cell = ByCell.NO
+
+    def empty(self) -> list[Floats]:
+        return [np.zeros((self.n_levels, self.n_terms)), np.zeros(self.n_terms)]
+
+    def add(self, totals: list[Floats], block: Block) -> None:
+        np.add.at(totals[0], block.labels.cell, block.z.T)
+        totals[1] += np.square(block.z).sum(axis=1)
+
+
+def _level_means(
+    sample: Sample, controls: Controls, strata: Ints, name: Hashable
+) -> dict[str, Floats]:
+    """Of each arm's share, and of the terms whose means go most with those and the outcome's."""
+    assert sample.levels is not None
+    codes, sizes = sample.levels, np.bincount(sample.levels)
+
+    def mean_of(values: Floats) -> Floats:
+        return np.bincount(codes, values) / sizes
+
+    shares = [mean_of(strata == stratum) for stratum in range(1, strata.max() + 1)]
+    means: dict[str, Floats] = {}
+    for k, share in enumerate(shares, start=1):
+        label = f"share of arm {k} in {name}" if len(shares) > 1 else f"share treated in {name}"
+        means |= {label: share, f"logit of the {label}": logit(share)}
+    design, leads = controls.design, np.array([*shares, mean_of(sample.y)])
+    leads -= leads.mean(axis=1, keepdims=True)
+    leads /= np.maximum(np.linalg.norm(leads, axis=1, keepdims=True), 1e-300)
+    plain = np.flatnonzero([len(term.factors) == 1 for term in design.terms])
+    ranked = []
+    labels = replace(Labels.bare(controls.rows), cell=codes)
+    if not len(plain):
+        return means
+    sums, squares = controls.blocks(labels).total(_LevelSums(len(sizes), len(plain)), plain)
+    for t, own, total in zip(plain, sums.T / sizes, squares, strict=True):
+        if own.std() > 1e-9 and total - sizes @ own**2 > 1e-9 * total:
+            ranked.append((-np.abs(leads @ own).sum() / own.std(), design.terms[t].name, own))
+    ranked.sort(key=lambda item: item[:2])
+    for _, term, own in ranked[: min(_MOST_MEANS, len(sizes) // _LEVELS_PER_MEAN)]:
+        means[f"mean {term} in {name}"] = own
+    return means

@@ -1,0 +1,193 @@
+"""One look at the control columns: what is missing, and what the rest holds.
+
+Profiles of partitions add up, so a table need not be in one place.
+"""
+
+from collections import Counter
+from collections.abc import Collection, Hashable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hdcate._arrays import Bools, Floats, Ints, spans
+from hdcate._compiled.columns import Columns
+from hdcate._errors import InputError
+from hdcate._input.values import (
+    SMALLEST,
+    as_numbers,
+    declared_levels,
+    is_categorical,
+    not_finite,
+    require_workable_size,
+)
+from hdcate._messages import option
+from hdcate._threads import in_threads
+
+MOST_LEVELS = 20_000
+MOST_DISTINCT = 8  # past this many values, a column takes any power that a dictionary offers
+_BLOCK_VALUES = 2_000_000
+
+
+@dataclass(frozen=True)
+class Numbers:
+    missing: int
+    count: int
+    mean: float
+    squares: float  # about the mean
+    distinct: tuple[float, ...]  # up to MOST_DISTINCT of them, where they were asked for
+
+    @property
+    def sd(self) -> float:
+        return (self.squares / max(self.count, 1)) ** 0.5
+
+    def __add__(self, other: "Numbers") -> "Numbers":
+        count, gap = self.count + other.count, other.mean - self.mean
+        share = other.count / max(count, 1)
+        return Numbers(
+            self.missing + other.missing,
+            count,
+            self.mean + gap * share,
+            self.squares + other.squares + gap**2 * self.count * share,
+            tuple(sorted({*self.distinct, *other.distinct})[:MOST_DISTINCT]),
+        )
+
+
+@dataclass(frozen=True)
+class Categories:
+    missing: int
+    counts: Counter[Any]
+    declared: tuple[Any, ...]
+
+    def __add__(self, other: "Categories") -> "Categories":
+        declared = tuple(dict.fromkeys(self.declared + other.declared))
+        return Categories(self.missing + other.missing, self.counts + other.counts, declared)
+
+
+@dataclass(frozen=True)
+class Profile:
+    columns: dict[Hashable, Numbers | Categories]
+    incomplete: Bools  # for each profiled row, whether any value is missing
+
+
+def profile(columns: Mapping[Hashable, pd.Series], rows: Ints, powered: Collection[Any]) -> Profile:
+    """Describe the given rows. Distinct values are collected for the `powered` columns only."""
+    incomplete = np.zeros(len(rows), dtype=bool)
+    found: dict[Hashable, Numbers | Categories] = {}
+    numeric = {}
+    for name, column in columns.items():
+        if is_categorical(column):
+            found[name] = _categories(name, column.iloc[rows], incomplete)
+        else:
+            numeric[name] = as_numbers(column)
+    if numeric:
+        for name, numbers in _numbers(numeric, rows, incomplete, powered).items():
+            # Only these can be in trouble, and the check costs a pass.
+            if not SMALLEST < abs(numbers.mean) + numbers.sd < 2**52:
+                require_workable_size(columns[name].iloc[rows], f"Column {name!r}")
+            found[name] = numbers
+    return Profile({name: found[name] for name in columns}, incomplete)
+
+
+def merged(profiles: list[Profile]) -> Profile:
+    """The profile of consecutive partitions."""
+    columns = dict(profiles[0].columns)
+    for other in profiles[1:]:
+        for name, more in other.columns.items():
+            columns[name] = _joined(name, columns[name], more)
+    return Profile(columns, np.concatenate([part.incomplete for part in profiles]))
+
+
+def _joined(name: Hashable, first: Any, second: Any) -> Numbers | Categories:
+    if type(first) is type(second):
+        return first + second
+    numbers, categories = (first, second) if isinstance(first, Numbers) else (second, first)
+    if numbers.count:
+        raise InputError(
+            f"Column {name!r} holds numbers in some partitions and text in others. "
+            "Give it one type."
+        )
+    return categories + Categories(numbers.missing, Counter(), ())
+
+
+def too_many_levels(name: Hashable, levels: int, n_rows: int) -> InputError:
+    return InputError(
+        f"Column {name!r} has {levels:,} different labels in {n_rows:,} rows, like an identifier. "
+        "Such a control becomes one indicator per label, so it may have no more labels than half "
+        f"the rows, and {MOST_LEVELS:,} at most. Leave it out, group its labels, convert it to "
+        f"numbers, or pass it as {option('cluster')}."
+    )
+
+
+def _categories(name: Hashable, column: pd.Series, incomplete: Bools) -> Categories:
+    codes, levels = pd.factorize(column)
+    if len(levels) > MOST_LEVELS:
+        raise too_many_levels(name, len(levels), len(column))
+    incomplete |= codes < 0
+    missing, *counts = np.bincount(codes + 1, minlength=1).tolist()
+    return Categories(
+        missing, Counter(dict(zip(levels.tolist(), counts, strict=True))), declared_levels(column)
+    )
+
+
+def _numbers(
+    arrays: dict[Hashable, Floats], rows: Ints, incomplete: Bools, powered: Collection[Any]
+) -> dict[Hashable, Numbers]:
+    size = len(arrays)
+    # Measuring from a column's first value keeps its digits, and makes a constant exactly zero.
+    origin = np.array([_first_finite(values, rows) for values in arrays.values()])
+    reader = Columns(
+        list(arrays.values()),
+        origin,
+        np.ones(size),
+        np.full(size, np.nan),
+        np.zeros(size, np.int64),
+    )
+    blocks = spans(len(rows), max(256, _BLOCK_VALUES // size)) if len(rows) else []
+    totals = sum(
+        in_threads(partial(_block_sums, reader, size, rows, incomplete), blocks),
+        np.zeros((4, size)),
+    )
+    found = {}
+    for (name, values), first, sums in zip(arrays.items(), origin, totals.T.tolist(), strict=True):
+        missing, infinite, total, squares = sums
+        if infinite:
+            raise not_finite(f"Column {name!r}", int(infinite))
+        if not np.isfinite(squares):
+            raise InputError(f"Column {name!r} has values too large to square. Rescale it.")
+        count = len(rows) - int(missing)
+        shift = total / max(count, 1)
+        distinct = _few_distinct(values[rows]) if name in powered else ()
+        about_mean = max(squares - total * shift, 0.0)
+        found[name] = Numbers(int(missing), count, float(first + shift), about_mean, distinct)
+    return found
+
+
+def _first_finite(values: Floats, rows: Ints) -> float:
+    if len(rows) and abs(values[rows[0]]) < np.inf:
+        return float(values[rows[0]])
+    finite = values[rows][np.isfinite(values[rows])]
+    return float(finite[0]) if len(finite) else 0.0
+
+
+def _block_sums(reader: Columns, size: int, rows: Ints, incomplete: Bools, span: slice) -> Floats:
+    sums, ones = np.zeros((4, size)), np.ones((1, len(rows[span])))
+    sums[2:3], sums[3:] = reader.sums(np.arange(size), rows[span], ones, ones)
+    if len(flawed := np.flatnonzero(~np.isfinite(sums[2]))):
+        z = reader.gather(flawed, rows[span])
+        missing = np.isnan(z)
+        incomplete[span] |= missing.any(axis=0)
+        sums[:2, flawed] = missing.sum(axis=1), np.isinf(z).sum(axis=1)
+        z[~np.isfinite(z)] = 0
+        with np.errstate(invalid="ignore", over="ignore"):
+            sums[2:, flawed] = z.sum(axis=1), np.einsum("ij,ij->i", z, z)
+    return sums
+
+
+def _few_distinct(values: Floats) -> tuple[float, ...]:
+    seen = pd.unique(values[:1000])
+    if len(seen) <= MOST_DISTINCT:
+        seen = pd.unique(values)
+    return tuple(np.sort(seen[~np.isnan(seen)])[:MOST_DISTINCT].tolist())

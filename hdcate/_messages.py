@@ -1,0 +1,88 @@
+"""Messages that carry their parts, so that each front can word them in its own terms.
+
+The functions here return a part encoded as text, which can stand in any f-string. A `Message`
+decodes the parts, and reads as Python's wording.
+"""
+
+import json
+import re
+from collections.abc import Callable
+from dataclasses import astuple, dataclass
+from typing import Any, Literal, Self
+
+_WIDEST_VALUE = 70
+# Unicode reserves these two code points for a program's own use.
+_ENCODED = re.compile("\ufdd0([ -~]*)\ufdd1")
+
+
+@dataclass(frozen=True)
+class Part:
+    kind: Literal["option", "phrase", "rows"]
+    python: str
+    value: Any = None  # an option's value, a phrase's other wordings, or the rows' labels
+    name: str = ""  # of an option
+
+    def encoded(self) -> str:
+        return f"\ufdd0{json.dumps(astuple(self), default=str)}\ufdd1"
+
+
+class Message(str):
+    parts: list[str | Part]
+
+    def __new__(cls, text: object = "") -> Self:
+        pieces = _ENCODED.split(str(text))
+        parts = [Part(*json.loads(piece)) if j % 2 else piece for j, piece in enumerate(pieces)]
+        message = super().__new__(cls, _joined(parts, lambda part: part.python))
+        message.parts = parts
+        return message
+
+    def encoded(self) -> str:
+        """To stand in a longer message."""
+        return self.worded(Part.encoded)
+
+    def worded(self, word: Callable[[Part], str]) -> str:
+        return _joined(self.parts, word)
+
+
+def reworded(text: str, word: Callable[[Part], str]) -> str:
+    """A saved message is plain text, and stays as it is."""
+    return text.worded(word) if isinstance(text, Message) else text
+
+
+def _joined(parts: list[str | Part], word: Callable[[Part], str]) -> str:
+    return "".join(word(part) if isinstance(part, Part) else part for part in parts)
+
+
+def option(name: str, value: Any = None) -> str:
+    """As a remedy advises it: `clip=`, or `method="pooled"`."""
+    text = "" if value is None else json.dumps(value, ensure_ascii=False)
+    return Part("option", f"{name}={value if value is True else text}", value, name).encoded()
+
+
+def given(name: str, value: object) -> str:
+    """As the user passed it."""
+    plain = value if isinstance(value, str) else shown(value)
+    return Part("option", f"{name}={shown(value)}", plain, name).encoded()
+
+
+def named(name: str) -> str:
+    """An option's bare name."""
+    return Part("option", name, None, name).encoded()
+
+
+def phrase(python: str, **by_front: str) -> str:
+    """Advice that reads otherwise in the `shell` or in `r`."""
+    return Part("phrase", python, by_front).encoded()
+
+
+IN_ESTIMATE = phrase(" in hdcate.estimate", shell="", r=" in cate()")
+
+
+def shown(value: object) -> str:
+    """A value that the user passed, on one short line."""
+    if getattr(value, "shape", ()):
+        return f"<{type(value).__name__} of shape {value.shape}>"  # type: ignore[attr-defined]
+    if type(value).__module__ == "numpy" and hasattr(value, "item"):
+        value = value.item()
+    text = repr(value) if isinstance(value, str) else " ".join(repr(value).split())
+    return text if len(text) <= _WIDEST_VALUE else f"{text[: _WIDEST_VALUE - 3]}..."

@@ -1,0 +1,49 @@
+"""What would make a sound result sharper or steadier."""
+
+from scipy.special import ndtri
+
+from hdcate._messages import option
+from hdcate._output.verdicts import LEVEL, p_of_constant
+from hdcate._results.hypotheses import Tester
+from hdcate._results.result import Result
+from hdcate._settings import ADAPTIVE
+
+_MUCH_NARROWER = 0.75
+# In standard errors: how far another random split moves an estimate.
+_LEAST_SPLIT_NOISE, _NOTABLE_SPLIT_NOISE = 0.1, 0.25
+
+
+def advice(result: Result, tester: Tester | None = None) -> list[str]:
+    """With the options still encoded, for each front to word."""
+    return [*_on_bandwidth(result), *_on_repeats(result, tester)]
+
+
+def _on_bandwidth(result: Result) -> list[str]:
+    width = result.adaptive_width()
+    if width is None or width > _MUCH_NARROWER:
+        return []
+    return [
+        f"{option('bandwidth', ADAPTIVE)} would give a smoother curve, and a band roughly "
+        f"{round(1 - width, 1):.0%} narrower."
+    ]
+
+
+def _on_repeats(result: Result, tester: Tester | None) -> list[str]:
+    facts, scoring = result.facts, result.facts.settings.scoring
+    if scoring is None or scoring.repeats > 1 or scoring.folds == 1 or not facts.n_terms:
+        return []
+    if scoring.first_stage == "given" or facts.settings.smoothing.method != "pooled":
+        return []
+    treated = facts.n_treated or facts.n_rows // 2
+    rows = max(min(treated, facts.n_rows - treated), 1)
+    # This is a linear model's, whose coefficients differ from one set of folds to another.
+    noise = max((facts.n_terms / rows / (scoring.folds - 1)) ** 0.5, _LEAST_SPLIT_NOISE)
+    remedy = f"Average over several with {option('repeats', 5)}."
+    if noise >= _NOTABLE_SPLIT_NOISE:
+        return [
+            f"With so few rows for each control, the result depends on the random split. {remedy}"
+        ]
+    p_values = facts.overall.p_value, p_of_constant(result.state, tester)
+    if any(p and abs(ndtri(p / 2) - ndtri(LEVEL / 2)) < 2 * noise for p in p_values):
+        return [f"A finding is so near the 5% line that another split could move it over. {remedy}"]
+    return []

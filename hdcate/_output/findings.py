@@ -1,0 +1,85 @@
+"""One sentence on each table of the diagnostics."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from hdcate._output.first_stage import bends_finding, candidates_finding
+from hdcate._results.diagnostic_tables import BANDWIDTH_MULTIPLES
+from hdcate._results.locate import show_point
+from hdcate._results.state import CurveState, Facts
+
+
+def _overlap(table: pd.DataFrame, _: CurveState, facts: Facts) -> str:
+    ranges = (
+        f"{low:.3f} to {high:.3f} in {arm} rows"
+        for arm, low, high in zip(table["arm"], table["min"], table["max"], strict=True)
+    )
+    return f"The propensity runs from {' and '.join(ranges)}. Clipped: {facts.clipped_share:.1%}."
+
+
+def _balance(table: pd.DataFrame, *_: object) -> str:
+    before, after = (
+        f"{table[when].abs().max():.2f} sd ({table['term'].iloc[table[when].abs().argmax()]})"
+        for when in ("before", "after")
+    )
+    return f"The arms differ by at most {before} before weighting, and {after} after."
+
+
+def _model_fit(table: pd.DataFrame, _: CurveState, facts: Facts) -> str:
+    shares = (
+        f"{model} {'(constant outcome)' if np.isnan(share) else format(share, 'z.2f')}"
+        for model, share in zip(table["model"], table["r_squared"].astype(float), strict=True)
+    )
+    return f"R² {facts.scored_rows}: {', '.join(shares)}."
+
+
+def _support(table: pd.DataFrame, state: CurveState, _: Facts) -> str:
+    counts = table.iloc[:, len(state.axes) :].filter(regex="rows$")
+    point, column = np.unravel_index(counts.to_numpy().argmin(), counts.shape)
+    what = counts.columns[column].replace("_", " ")
+    return f"The thinnest point, {_at(state, point)}, has {counts.iloc[point, column]:,.1f} {what}."
+
+
+def _influential(table: pd.DataFrame, *_: object) -> str:
+    unit, shares = table.columns[0], table["variance_share"]
+    return (
+        f"The {unit} labelled {table[unit].tolist()[0]!r} carries {shares.iloc[0]:.1%} of the "
+        f"average effect's variance, and the top {len(table)} carry {shares.sum():.1%}."
+    )
+
+
+def _bandwidths(table: pd.DataFrame, state: CurveState, _: Facts) -> str:
+    curves = table.iloc[:, -len(BANDWIDTH_MULTIPLES) :].to_numpy().T
+    moves = pd.DataFrame((np.abs(curves - state.estimates.estimate) / state.estimates.se).T).max()
+    half, twice = (
+        "leaves no estimate" if np.isnan(move) else f"moves the curve by at most {move:.1f} se"
+        for move in moves
+    )
+    return f"Half the bandwidth {half}. Twice the bandwidth {twice}."
+
+
+def _splits(table: pd.DataFrame, state: CurveState, _: Facts) -> str:
+    spread = table.iloc[:, -1]
+    return (
+        f"The splits' curves differ by an sd of at most {spread.max():.2f} se, at "
+        f"{_at(state, spread.argmax())}."
+    )
+
+
+def _at(state: CurveState, position: int | np.integer) -> str:
+    return show_point(state.axes, state.estimates.points[position])
+
+
+FINDINGS: dict[str, Callable[[pd.DataFrame, CurveState, Facts], str]] = {
+    "overlap": _overlap,
+    "balance": _balance,
+    "model_fit": _model_fit,
+    "bends": bends_finding,
+    "candidates": candidates_finding,
+    "support": _support,
+    "influential": _influential,
+    "bandwidths": _bandwidths,
+    "splits": _splits,
+}

@@ -1,0 +1,90 @@
+"""What the screen for bends found, and what was fitted in answer, in words."""
+
+import math
+
+import pandas as pd
+from scipy.special import ndtri
+
+from hdcate._errors import listing
+from hdcate._first_stage.bends.candidates import IN_WORDS, LINEAR
+from hdcate._first_stage.bends.screen import bends_in_words
+from hdcate._first_stage.learners.auto import Auto
+from hdcate._results.state import Facts
+
+# A candidate with less weight than this is not worth naming.
+_NOTABLE = 0.005
+_BALANCED = 0.1  # standard deviations
+
+
+def choice_in_words(facts: Facts) -> str:
+    """A sentence for the summary. Only "auto" makes a choice."""
+    if facts.scoring.first_stage != Auto.name or not facts.n_terms:
+        return ""
+    if "bends" not in facts.tables:
+        return "No bend showed, so the models are those of lasso-ridge."
+    shown = f"The data show {bends_in_words(facts.tables['bends']['term'])}"
+    if "candidates" not in facts.tables:
+        return f"{shown}, but the models are those of lasso-ridge."
+    if not (added := added_candidates(facts)):
+        return f"{shown}, but no flexible model predicted clearly better than lasso-ridge."
+    return f"{shown}, so lasso-ridge was stacked with {_joined(added)}."
+
+
+def imbalance_in_words(facts: Facts) -> str:
+    """A sentence, if weighting leaves the arms further apart than chance would."""
+    table = facts.tables["balance"]
+    if table.empty or not facts.n_treated or facts.n_treated == facts.n_rows:
+        return ""
+    sizes = table["after"].abs()
+    chance = math.sqrt(1 / facts.n_treated + 1 / (facts.n_rows - facts.n_treated))
+    if sizes.max() < max(_BALANCED, -ndtri(0.025 / len(table)) * chance):
+        return ""
+    return (
+        f"Weighting leaves the arms {sizes.max():.2f} sd apart in "
+        f"{table['term'].iloc[sizes.argmax()]}, which the outcome models must allow for."
+    )
+
+
+def choice_for_methods(facts: Facts) -> list[str]:
+    if facts.scoring.first_stage != Auto.name or not facts.n_terms:
+        return []
+    test = "Score tests of their residuals against hinges and products of the controls found"
+    if "bends" not in facts.tables:
+        return [f"{test} no nonlinearity at the 1% level."]
+    found = f"{test} {bends_in_words(facts.tables['bends']['term'])}"
+    if not (added := added_candidates(facts)):
+        return [f"{found}, but the linear models were kept."]
+    return [
+        f"{found}. We therefore also fitted {_joined(added)}, and combined the models by convex "
+        "weights on their out-of-fold predictions. A combined probability was kept as far from 0 "
+        "and 1 as a test of its likelihood allowed."
+    ]
+
+
+def added_candidates(facts: Facts) -> list[str]:
+    if (table := facts.tables.get("candidates")) is None:
+        return []
+    used = set(table["candidate"][table["weight"] >= _NOTABLE]) - {LINEAR}
+    return [words for name, words in IN_WORDS.items() if name in used]
+
+
+def bends_finding(table: pd.DataFrame, *_: object) -> str:
+    worst = table.loc[table["statistic"].idxmax()]
+    return (
+        f"The linear models miss {bends_in_words(table['term'])}. The clearest is {worst['term']} "
+        f"in the {worst['model']} model, at {worst['statistic']:.1f} standard errors."
+    )
+
+
+def candidates_finding(table: pd.DataFrame, *_: object) -> str:
+    weights = table.pivot_table("weight", "model", "candidate", "sum", 0, sort=False)
+    weights = weights.div(weights.sum(axis=1), axis=0)
+    stacks = (
+        f"{model}: {listing(f'{name} {w:.2f}' for name, w in own.items() if w >= _NOTABLE)}"
+        for model, own in weights.iterrows()
+    )
+    return f"The stack's weights are, for {'; for '.join(stacks)}."
+
+
+def _joined(texts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(texts[:-1]), texts[-1]]))

@@ -1,0 +1,173 @@
+"""Plots. Importing this loads Matplotlib, but pyplot only for a figure that may be shown."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hdcate._errors import InputError
+from hdcate._input.axes import Axis
+from hdcate._output.labels import displayed
+from hdcate._output.plots.canvas import SINGLE, axes_or_new, drawn_on, grid_shape, new_figure
+from hdcate._output.plots.comparison import plot_comparison
+from hdcate._output.plots.dress import Dress
+from hdcate._output.plots.overlay import Layer, draw_overlay
+from hdcate._output.plots.panels import Picture, draw_multiples, draw_single
+from hdcate._output.plots.slices import MOST_PANELS, Slice, Slicing, describe, slicing_of
+from hdcate._output.plots.surface import draw_surfaces
+from hdcate._output.subject import Subject
+from hdcate._results.bands import band
+from hdcate._results.locate import axis_named, require_axes
+from hdcate._results.result import Result
+from hdcate._results.state import CurveState
+
+__all__ = ["Dress", "figure_of", "plot_comparison", "plot_subject", "plot_together"]
+
+
+def plot_subject(subject: Subject, ax: Axes | None, level: float, at: Any, dress: Dress) -> Axes:
+    """A plot of several panels divides the place of `ax`, which becomes the first of them."""
+    picture = _picture(subject, level, at, dress)
+    ax = axes_or_new(ax, _size(picture.slicing))
+    earlier = drawn_on(ax)
+    pictures = [*earlier.pictures, picture]
+    if len(pictures) > 1 and not all(_is_one_panel(one.slicing) for one in pictures):
+        raise InputError("Plots of several panels cannot be overlaid. Use hdcate.compare().")
+    with earlier.replaced(ax, pictures):
+        if len(pictures) == 1:
+            _draw(ax, picture)
+        else:
+            draw_overlay(ax, {"": _layers(pictures)})
+    return ax
+
+
+def plot_together(
+    subjects: Mapping[str, Subject], ax: Axes | None, level: float, at: Any, dress: Dress
+) -> Axes:
+    """A panel for each slice, with a line for each result."""
+    panels: dict[str, list[Layer]] = {}
+    note, pictures = "", []
+    for (name, one), style in zip(subjects.items(), dress.styles(len(subjects)), strict=True):
+        pictures.append(picture := _picture(one, level, at, replace(dress, label=name)))
+        note = picture.slicing.note or note
+        if at is None:
+            at = _slices_of(one.state, picture.slicing)
+        for line in picture.slicing.lines:
+            title = _title_in(pictures[0], picture, line)
+            panels.setdefault(title, []).append(Layer(picture, line, name, style))
+    if any(layer.line.label != title for title, own in panels.items() for layer in own):
+        note = f"Each curve is at its grid's value nearest to the title's. {note}"
+    if len(panels) > MOST_PANELS:
+        note = f"Showing the first {MOST_PANELS} of {len(panels):,}. Choose others with at=."
+        panels = dict(list(panels.items())[:MOST_PANELS])
+    ax = axes_or_new(ax, _size_of_panels(len(panels)))
+    draw_overlay(ax, panels, note)
+    return ax
+
+
+def figure_of(result: Result, level: float = 0.95, curve: CurveState | None = None) -> Figure:
+    """The figure of `fit.plot()`, or of another curve, for writing files. It needs no display."""
+    subject = Subject(result.state, result) if curve is None else Subject(curve)
+    picture = _picture(subject, level, None, Dress())
+    figure = new_figure(_size(picture.slicing), shown=False)
+    _draw(figure.add_subplot(), picture)
+    return figure
+
+
+def _picture(subject: Subject, level: float, at: Any, dress: Dress) -> Picture:
+    named, state, table = subject.state, displayed(subject.state), subject.band(level)
+    if at is not None:
+        require_axes(state.axes, "at=")
+    if isinstance(at, Mapping):
+        at = {state.axes[axis_named(named.axes, key, "at")].name: at[key] for key in at}
+    if not state.axes:
+        state = _as_one_group(state, dress.label or "Overall")
+    slicing, average, bins, inner_name = slicing_of(state, at), None, None, ""
+    if (bounds := subject.bounds) is None:
+        inner = band(named, level, "two-sided", "pointwise")[["lower", "upper"]]
+    else:
+        inner, shares = table[["least", "most"]], bounds.strength
+        inner_name = f"Bounds, at shares of {shares.outcome:.1%} and {shares.treatment:.1%}"
+    if subject.result is not None and named.axes:
+        average = getattr(subject.result.facts.single_overall, "estimate", None)
+        bins = subject.result.distribution().get(str(slicing.along)) if dress.histogram else None
+    return Picture(
+        state,
+        slicing,
+        level,
+        table["estimate"].to_numpy(),
+        table[["lower", "upper"]].to_numpy().T,
+        inner.to_numpy().T if named.axes or inner_name else None,
+        average,
+        bins,
+        dress,
+        inner_name,
+        subject.row_names,
+    )
+
+
+def _as_one_group(state: CurveState, name: str) -> CurveState:
+    """A fit with no by column."""
+    estimates = replace(state.estimates, points=np.zeros((1, 1)))
+    axes = (Axis("", "group", (name,)),)
+    return replace(state, axes=axes, estimates=estimates, planned=None, matched=(True,))
+
+
+def _layers(pictures: list[Picture]) -> list[Layer]:
+    layers: list[Layer] = []
+    for number, picture in enumerate(pictures, 1):
+        (lines,), dress = picture.slicing.panels, picture.dress
+        if dress.label is None:
+            names = [one.inner or one.state.quantity.label for one in pictures]
+            usual = names[number - 1] if len(set(names)) == len(names) else f"Estimate {number}"
+            dress = replace(dress, label=usual)
+        for line, style in zip(lines, dress.styles(len(lines), len(layers)), strict=True):
+            layers.append(Layer(picture, line, dress.name_of(line.label), style))
+    return layers
+
+
+def _slices_of(state: CurveState, slicing: Slicing) -> dict[Any, Any] | None:
+    """Where the first result is sliced along its smoothed columns, so that the others follow."""
+    return {
+        axis.name: axis.decode(np.unique([line.fixed[j] for line in slicing.lines]))
+        for j, axis in enumerate(state.axes)
+        if j != slicing.along and not axis.is_group
+    } or None
+
+
+def _title_in(first: Picture, picture: Picture, line: Slice) -> str:
+    """Grids differ, so a slice goes with the first result's nearest."""
+    fixed = dict(line.fixed)
+    for j in fixed:
+        if not picture.state.axes[j].is_group:
+            values = np.array([one.fixed.get(j, fixed[j]) for one in first.slicing.lines])
+            fixed[j] = values[np.abs(values - fixed[j]).argmin()]
+    spans = replace(picture.state, estimates=first.state.estimates)
+    return describe(spans, fixed)
+
+
+def _is_one_panel(slicing: Slicing) -> bool:
+    return slicing.upward is None and len(slicing.panels) == 1
+
+
+def _draw(ax: Axes, picture: Picture) -> None:
+    if picture.slicing.upward is not None:
+        draw_surfaces(ax, picture)
+    elif len(picture.slicing.panels) > 1:
+        draw_multiples(ax, picture)
+    else:
+        draw_single(ax, picture)
+
+
+def _size(slicing: Slicing) -> tuple[float, float]:
+    count = len(slicing.panels)
+    return _size_of_panels(count) if slicing.upward is None else (10.0, 1.5 + 2.8 * count)
+
+
+def _size_of_panels(count: int) -> tuple[float, float]:
+    if count == 1:
+        return SINGLE
+    rows, columns = grid_shape(count)
+    return 2.0 + 2.4 * columns, max(0.9 + 2.3 * rows, 3.8)

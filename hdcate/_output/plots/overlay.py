@@ -1,0 +1,102 @@
+"""Several results' curves on one scale."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from hdcate._arrays import Floats
+from hdcate._errors import InputError
+from hdcate._input.axes import Axis
+from hdcate._output.plots import marks
+from hdcate._output.plots.canvas import grid_shape, split
+from hdcate._output.plots.panels import Picture, cut_note, finish, scale_of, thin_labels
+from hdcate._output.plots.scale import Scale
+from hdcate._output.plots.slices import Slice
+from hdcate._output.plots.text import Entry, add_legend, add_note, add_ticks, label_axes, placed
+from hdcate._output.specifications import shared_label
+from hdcate._results.intervals import percent
+
+
+@dataclass(frozen=True)
+class Layer:
+    picture: Picture
+    line: Slice
+    name: str
+    style: marks.Style
+
+    @property
+    def axis(self) -> Axis:
+        return self.picture.state.axes[self.picture.slicing.along]
+
+
+def draw_overlay(ax: Axes, panels: dict[str, list[Layer]], note: str = "") -> None:
+    """The panels are by their titles. Each takes its axes' labels from the last layer's dress."""
+    layers = [layer for own in panels.values() for layer in own]
+    if len({(one.axis.kind, one.picture.state.quantity.is_ratio) for one in layers}) > 1:
+        raise InputError(
+            "These curves share no axes: their by columns are of different kinds, or only one is a "
+            "ratio. Draw each on an Axes of its own."
+        )
+    scale = scale_of(list({id(one.picture): one.picture for one in layers}.values()))
+    ends = np.hstack([one.picture.uniform[:, one.line.members] for one in layers])
+    note = f"{cut_note(scale, *ends)} {note}".strip()
+    if len(panels) == 1:
+        places, entries = [ax], _draw_layers(ax, layers, layers, scale)
+        label_axes(ax, title=next(iter(panels)) or None)
+        finish(ax, scale, entries)
+    else:
+        rows, columns = grid_shape(len(panels))
+        places, strip = split(ax, rows, columns, len(panels))
+        legend: dict[str, Entry] = {}
+        for place, (title, own) in zip(places, panels.items(), strict=True):
+            legend |= {entry[1]: entry for entry in _draw_layers(place, own, layers, scale)}
+            scale.apply(place)
+            label_axes(place, title=title)
+        thin_labels(places, columns)
+        add_legend(strip, list(legend.values()), loc="center")
+    if note:
+        add_note(places[-1], note)
+
+
+def _draw_layers(ax: Axes, layers: list[Layer], every: list[Layer], scale: Scale) -> list[Entry]:
+    groups = tuple(dict.fromkeys(level for one in every for level in one.axis.levels))
+    axis = replace(every[0].axis, levels=groups)
+    codes = np.concatenate([_codes(one, groups)[one.line.members] for one in every])
+    x = placed(axis, np.unique(codes))
+    step = float(np.diff(x).min()) if len(x) > 1 else 1.0
+    joined = any(len(run) > 1 for one in layers for run in one.line.runs)
+    # Results with no by column each stand over their own name, and need no legend.
+    named_below = axis.name == "" and len(groups) == len(layers)
+    gap = min(0.16, 0.7 / len(layers)) * step * (not joined and not named_below)
+    levels = sorted({one.picture.level for one in layers})
+    entries = []
+    for number, one in enumerate(layers):
+        picture, shift = one.picture, (number - (len(layers) - 1) / 2) * gap
+        at = placed(axis, _codes(one, groups)) + shift
+        trace = marks.Trace(at, picture.estimate, one.line.runs, picture.uniform)
+        own_level = f" ({percent(picture.level)})" * (len(levels) > 1)
+        entries.append((marks.draw_among(ax, trace, scale, one.style), one.name + own_level))
+    kind = "intervals" if axis.name == "" else "uniform " + ("bands" if joined else "intervals")
+    said = f"with {f'{percent(levels[0])} ' * (len(levels) == 1)}{kind}"
+    entries = [*entries * (not named_below), (Patch(visible=False), said)]
+    if named_below:
+        entries = [(Patch(visible=False), f"Estimates {said}")]
+    marks.draw_null(ax, scale.null)
+    add_ticks(ax, ax.xaxis, axis, codes)
+    margin = max(0.015 * np.ptp(x), 0 if joined else step / 2)
+    ax.set_xlim(x.min() - margin, x.max() + margin)
+    xlabel, ylabel = axis.name, shared_label([one.picture.state for one in every])
+    for dress in (one.picture.dress for one in every):
+        xlabel, ylabel = dress.axis_labels(xlabel, ylabel)
+    label_axes(ax, xlabel, ylabel)
+    return entries
+
+
+def _codes(layer: Layer, groups: tuple[object, ...]) -> Floats:
+    """Fits may have different groups, so a group's place comes from its name."""
+    codes = layer.picture.state.estimates.points[:, layer.picture.slicing.along]
+    if not layer.axis.is_group:
+        return codes
+    return np.array([groups.index(layer.axis.levels[int(code)]) for code in codes], dtype=float)

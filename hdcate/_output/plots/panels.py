@@ -1,0 +1,185 @@
+"""Panels of curves with their bands."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from hdcate._arrays import Floats, Ints
+from hdcate._errors import counted
+from hdcate._output.plots import marks
+from hdcate._output.plots.canvas import grid_shape, split
+from hdcate._output.plots.dress import Dress
+from hdcate._output.plots.scale import Scale, scale_for
+from hdcate._output.plots.slices import Slice, Slicing, is_matched
+from hdcate._output.plots.text import (
+    Entry,
+    add_legend,
+    add_note,
+    add_ticks,
+    inches,
+    label_axes,
+    placed,
+)
+from hdcate._results.intervals import percent
+from hdcate._results.state import CurveState
+
+_LINE_INCHES, _LABEL_INCHES = 0.18, 0.6
+
+
+@dataclass(frozen=True)
+class Picture:
+    """All that a curve's plot shows."""
+
+    state: CurveState
+    slicing: Slicing
+    level: float
+    estimate: Floats
+    uniform: Floats  # 2 × points
+    pointwise: Floats | None  # a single number has one interval
+    average: float | None
+    bins: pd.DataFrame | None  # along the horizontal axis
+    dress: Dress
+    inner: str  # what `pointwise` holds, if not the pointwise band
+    row_names: dict[str, str]  # for the histograms, where the usual ones would mislead
+
+    @cached_property
+    def shown(self) -> Ints:
+        return np.concatenate([one.members for one in self.slicing.lines])
+
+    @cached_property
+    def scale(self) -> Scale:
+        return scale_of([self])
+
+    @cached_property
+    def notes(self) -> str:
+        return f"{cut_note(self.scale, *self.uniform[:, self.shown])} {self.slicing.note}".strip()
+
+
+def scale_of(pictures: list[Picture]) -> Scale:
+    is_ratio, lines = pictures[0].state.quantity.is_ratio, []
+    for one in pictures:
+        lines += [] if one.average is None else [one.average]
+        # Zero is no landmark for a mean outcome, and showing it could flatten the curve.
+        if not one.state.quantity.noun.startswith("mean outcome"):
+            lines.append(float(is_ratio))
+        if np.isinf(one.uniform[1, one.shown]).any():
+            lines += np.quantile(one.estimate[one.shown], [0.25, 0.75]).tolist()
+    lower, upper = np.hstack([one.uniform[:, one.shown] for one in pictures])
+    return scale_for(lower, upper, lines, is_ratio)
+
+
+def cut_note(scale: Scale, lower: Floats, upper: Floats) -> str:
+    count, unbounded = (
+        int(np.logical_or(*scale.cuts(lower, upper)).sum()),
+        np.isinf(upper - lower).sum(),
+    )
+    if unbounded and not scale.is_ratio:
+        more = f" and cut off at {count - unbounded:,} more" * bool(count > unbounded)
+        return f"The band is unbounded at {counted(unbounded, 'grid point')}{more} (triangles)."
+    return f"The band is cut off at {counted(count, 'grid point')} (triangles)." if count else ""
+
+
+def draw_single(ax: Axes, picture: Picture) -> None:
+    entries = draw_panel(ax, picture, picture.slicing.panels[0])
+    if picture.bins is not None:
+        state, along = picture.state, picture.slicing.along
+        limits = ax.get_xlim()
+        apart = is_matched(state, along)
+        drawn = marks.draw_histograms(ax, state.axes[along], picture.bins, apart)
+        arms = picture.bins.columns.drop(["left", "right"])
+        entries += [
+            (handle, picture.row_names.get(arm, usual))
+            for arm, (handle, usual) in zip(arms, drawn, strict=True)
+        ]
+        if len(np.unique(state.estimates.points[:, along])) > 1:
+            ax.set_xlim(limits)
+        else:
+            ax.set_xlim(min(limits[0], ax.dataLim.x0), max(limits[1], ax.dataLim.x1))
+    below = 0.04 + marks.HISTOGRAM_HEIGHT * (picture.bins is not None)
+    finish(ax, picture.scale, entries, below)
+    if picture.notes:
+        add_note(ax, picture.notes)
+
+
+def finish(ax: Axes, scale: Scale, entries: list[Entry], below: float = 0.04) -> None:
+    """Put the legend above the marks, inside the Axes, so that a title still has its place."""
+    height = add_legend(ax, entries) * _LINE_INCHES + 0.1
+    # The figure's layout will take the room for tall labels from the Axes.
+    labels = ax.xaxis.get_tightbbox()
+    lost = 0.0 if labels is None else max(labels.height / ax.figure.dpi - _LABEL_INCHES, 0.0)
+    scale.apply(ax, below, min(height / max(inches(ax)[1] - lost, height), 0.45))
+
+
+def draw_multiples(ax: Axes, picture: Picture) -> None:
+    """A panel for each slice, all on one scale."""
+    count = len(picture.slicing.panels)
+    rows, columns = grid_shape(count)
+    panels, strip = split(ax, rows, columns, count)
+    for panel, slices in zip(panels, picture.slicing.panels, strict=True):
+        entries = draw_panel(panel, picture, slices)
+        picture.scale.apply(panel)
+        label_axes(panel, title=slices[0].label)
+    thin_labels(panels, columns)
+    add_legend(strip, entries, loc="center")
+    if picture.notes:
+        add_note(panels[-1], picture.notes)
+
+
+def thin_labels(panels: list[Axes], columns: int) -> None:
+    """Only the outer panels keep theirs."""
+    for number, panel in enumerate(panels):
+        if number % columns:
+            panel.set_ylabel("")
+            panel.tick_params(labelleft=False)
+        if number + columns < len(panels):
+            panel.set_xlabel("")
+
+
+def draw_panel(
+    ax: Axes, picture: Picture, slices: list[Slice], styles: list[marks.Style] | None = None
+) -> list[Entry]:
+    """Draws all but the legend and the vertical limits, and returns the legend's entries."""
+    state, along, scale = picture.state, picture.slicing.along, picture.scale
+    axis, codes = state.axes[along], state.estimates.points[:, along]
+    x, level = placed(axis, codes), percent(picture.level)
+    dress, steps = picture.dress, np.diff(np.unique(x))
+    step = float(steps.min()) if len(steps) else 1.0
+    joined = any(len(run) > 1 for one in slices for run in one.runs)
+    kind = "band" if joined else "interval"
+
+    def trace(one: Slice, shift: float = 0.0) -> marks.Trace:
+        return marks.Trace(
+            x + shift, picture.estimate, one.runs, picture.uniform, picture.pointwise
+        )
+
+    if len(slices) == 1 and styles is None:
+        name = slices[0].label if len(picture.slicing.panels) == 1 else ""
+        labels = (
+            dress.name_of(name) or "Estimate",
+            f"{level} {'uniform ' * (axis.name != '')}{kind}",
+            picture.inner or f"{level} pointwise {kind}",
+        )
+        handles = marks.draw_alone(ax, trace(slices[0]), scale, *dress.styles(1))
+        entries = list(zip(handles, labels, strict=False))
+    else:
+        # Bars at one value stand side by side.
+        shifts = (np.arange(len(slices)) - (len(slices) - 1) / 2) * 0.16 * step * (not joined)
+        entries = [
+            (marks.draw_among(ax, trace(one, shift), scale, style), dress.name_of(one.label))
+            for one, shift, style in zip(
+                slices, shifts, styles or dress.styles(len(slices)), strict=True
+            )
+        ]
+        entries.append((Patch(visible=False), f"with {level} uniform {kind}s"))
+    marks.draw_null(ax, scale.null)
+    if picture.average is not None:
+        entries.append(marks.draw_average(ax, picture.average))
+    add_ticks(ax, ax.xaxis, axis, codes)
+    margin = max(0.015 * np.ptp(x), 0 if joined else step / 2)
+    ax.set_xlim(x.min() - margin, x.max() + margin)
+    label_axes(ax, *dress.axis_labels(axis.name, state.quantity.label))
+    return entries

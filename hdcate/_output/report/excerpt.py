@@ -1,0 +1,61 @@
+"""The rows of the band that a printed table has room for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdcate._arrays import Ints
+from hdcate._results.bands import band
+from hdcate._results.intervals import percent, rounded
+from hdcate._results.state import CurveState
+
+_MOST_ROWS, _ROWS_WHOLE, _ROWS_OF_CURVE = 36, 25, 11
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    header: list[str]
+    rows: list[list[str]]
+    numeric: list[bool]  # for each column
+    note: str
+
+
+def excerpt(state: CurveState, level: float = 0.95) -> Excerpt:
+    points, chosen = state.estimates.points, _chosen(state)
+    table = band(state, level, "two-sided", "uniform").iloc[chosen]
+    se = float(table["se"].median())
+    columns = []
+    for j, axis in enumerate(state.axes):
+        gaps = np.diff(np.unique(points[chosen, j]))
+        resolution = min(np.ptp(points[:, j]) / 100, gaps.min(initial=np.inf) / 2)
+        columns.append([axis.show(value, resolution) for value in points[chosen, j]])
+    for name in ("estimate", "se", "lower", "upper"):
+        columns.append([rounded(value, se).replace("inf", "∞") for value in table[name]])
+    kind = "interval" if len(points) == 1 else f"uniform band over {len(points):,} grid points"
+    note = f"Lower and upper are the ends of the {percent(level)} {kind}"
+    return Excerpt(
+        header=[*(str(axis.name) for axis in state.axes), "Estimate", "SE", "Lower", "Upper"],
+        rows=[list(row) for row in zip(*columns, strict=True)],
+        numeric=[axis.kind == "number" for axis in state.axes] + [True] * 4,
+        note=note + (f", of which {len(chosen)} are shown." if len(chosen) < len(points) else "."),
+    )
+
+
+def _chosen(state: CurveState) -> Ints:
+    """Every group, at evenly spaced values of the other columns, where that fits."""
+    points = state.estimates.points
+    if len(points) <= _ROWS_WHOLE:
+        return np.arange(len(points))
+    for count in (_ROWS_OF_CURVE, 6, 5, 3):
+        kept = np.ones(len(points), dtype=bool)
+        for axis, x in zip(state.axes, points.T, strict=True):
+            if not axis.is_group:
+                values = np.unique(x)
+                kept &= np.isin(x, values[_spaced(len(values), count)])
+        if 3 <= kept.sum() <= _MOST_ROWS:
+            return np.flatnonzero(kept)
+    return _spaced(len(points), _ROWS_WHOLE)
+
+
+def _spaced(length: int, count: int) -> Ints:
+    return np.unique(np.linspace(0, length - 1, count).round().astype(int))

@@ -1,0 +1,89 @@
+"""The band as a LaTeX table."""
+
+import re
+from dataclasses import replace
+
+from hdcate._errors import InputError
+from hdcate._output import summary
+from hdcate._output.report.excerpt import excerpt
+from hdcate._output.specifications import Layout
+from hdcate._results.state import CurveState, Facts
+
+_ESCAPES = str.maketrans(
+    {
+        **{special: "\\" + special for special in "#$%&_{}"},
+        # In braces, these are not read as an option of the previous row's \\, nor as a ligature.
+        **{special: "{" + special + "}" for special in "[]*`"},
+        **dict.fromkeys(map(chr, [*range(32), *range(127, 160)]), " "),
+        "\\": r"\textbackslash{}",
+        "^": r"\textasciicircum{}",
+        "~": r"\textasciitilde{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        '"': r"\texttt{\char34}",
+        "≤": r"$\le$",
+        "≥": r"$\ge$",
+        "−": "$-$",
+        "∞": r"$\infty$",
+    }
+)
+
+
+def escaped(text: str) -> str:
+    return re.sub(r"([-,'])(?=\1)", r"\1{}", text.translate(_ESCAPES))
+
+
+def latex_table(state: CurveState, facts: Facts, level: float = 0.95) -> str:
+    shown = excerpt(state, level)
+    rows = [
+        [
+            _with_minus(cell) if is_number else cell
+            for cell, is_number in zip(row, shown.numeric, strict=True)
+        ]
+        for row in shown.rows
+    ]
+    overall = [] if state.quantity.is_ratio else summary.overall_lines(facts, level)
+    notes = [f"{summary.sample_line(facts)}.", *map(_with_minus, overall), *facts.notes, shown.note]
+    table = Layout(summary.title(state), shown.header, [rows], " ".join(notes), [*state.warnings])
+    return _table(table, "".join("lr"[is_number] for is_number in shown.numeric))
+
+
+def latex_comparison(shown: Layout, caption: str | None, label: str | None) -> str:
+    if label is not None and not re.fullmatch(r"[\w:./-]+", str(label)):
+        raise InputError(f"label={label!r} is no key for LaTeX. Use one such as 'tab:effects'.")
+    sections = [
+        [[re.sub(r"(?<== )-(?=\d)", "−", term), *map(_with_minus, cells)] for term, *cells in rows]
+        for rows in shown.sections
+    ]
+    shown = replace(shown, title=str(caption or shown.title), sections=sections)
+    return _table(shown, "l" + "c" * (len(shown.header) - 1), label)
+
+
+def _with_minus(text: str) -> str:
+    return re.sub(r"(?<!\w)-(?=[\d∞])", "−", text)
+
+
+def _table(shown: Layout, alignment: str, label: str | None = None) -> str:
+    lines = [
+        r"% Needs \usepackage{booktabs}. Names outside the Latin script need XeLaTeX or LuaLaTeX.",
+        *(f"% Warning: {escaped(text)}" for text in shown.warnings),
+        r"\begin{table}",
+        r"\centering",
+        rf"\caption{{{escaped(shown.title)}}}" + rf"\label{{{label}}}" * (label is not None),
+        r"\smallskip",
+        rf"\begin{{tabular}}{{{alignment}}}",
+        r"\toprule",
+        _row(shown.header),
+        *(line for rows in shown.sections for line in (r"\midrule", *map(_row, rows))),
+        r"\bottomrule",
+        r"\end{tabular}",
+        r"\par\smallskip",
+        rf"\parbox{{0.8\linewidth}}{{\footnotesize {escaped(shown.note)}}}",
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _row(cells: list[str]) -> str:
+    return " & ".join(map(escaped, cells)) + r" \\"

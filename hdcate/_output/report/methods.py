@@ -1,0 +1,219 @@
+"""A methods paragraph that says what this fit did, and the works that it cites."""
+
+from hdcate._errors import counted, in_words
+from hdcate._estimands import estimand_of
+from hdcate._first_stage.learners import LEARNERS
+from hdcate._output.first_stage import choice_for_methods
+from hdcate._results.intervals import percent, three_digits
+from hdcate._results.state import CurveState, Facts
+from hdcate._second_stage.bandwidths import RULES
+from hdcate._second_stage.smoothers import SMOOTHERS
+from hdcate._settings import ADAPTIVE, WEIGHTING, Scoring, Smoothing
+
+_PAPER = "Fan, Hsu, Lieli and Zhang (2022)"
+_LOW = "Lee, Okui and Whang (2017)"
+_AHL = "Abrevaya, Hsu and Lieli (2015)"
+_CCF = "Calonico, Cattaneo and Farrell (2018)"
+_REFERENCES = {
+    _AHL: "Abrevaya, J., Hsu, Y.-C. and Lieli, R. P. (2015). Estimating conditional average "
+    "treatment effects. Journal of Business & Economic Statistics 33(4), 485–505.",
+    _CCF: "Calonico, S., Cattaneo, M. D. and Farrell, M. H. (2018). On the effect of bias "
+    "estimation on coverage accuracy in nonparametric inference. Journal of the American "
+    "Statistical Association 113(522), 767–779.",
+    _PAPER: "Fan, Q., Hsu, Y.-C., Lieli, R. P. and Zhang, Y. (2022). Estimation of conditional "
+    "average treatment effects with high-dimensional data. Journal of Business & Economic "
+    "Statistics 40(1), 313–327. doi:10.1080/07350015.2020.1811102",
+    _LOW: "Lee, S., Okui, R. and Whang, Y.-J. (2017). Doubly robust uniform confidence band for "
+    "the conditional average treatment effect function. Journal of Applied Econometrics 32(7), "
+    "1207–1225.",
+}
+_INVERTED = (
+    "The effect is the ratio of two scores' means, and its limits invert the test of each value, "
+    "so they are unbounded where the denominator is not clearly away from zero."
+)
+_KERNELS = {"gaussian": "Gaussian", "epanechnikov": "unit-variance Epanechnikov"}
+_MULTIPLIERS = {"normal": "normal", "exponential": "exponential", "wild": "Mammen's two-point"}
+
+
+def methods_paragraph(state: CurveState, facts: Facts, version: str, level: float = 0.95) -> str:
+    sentences = _scores(state, facts) if facts.settings.scoring else _given(state, facts)
+    sentences += (
+        [*_smoothing(state, facts), *_band(state, facts, level)]
+        if state.axes
+        else _averaging(facts, level)
+    )
+    if state.estimates.denominator is not None:
+        sentences.append(_INVERTED)
+    seeds = f"seed {state.seed}"
+    if facts.settings.scoring and (first := facts.scoring.first_stage_seed) is not None:
+        seeds = f"seed {first} for the first stage and {seeds} for the second"
+    return " ".join([*sentences, f"We used hdcate {version}, with {seeds}."])
+
+
+def references(paragraph: str) -> list[str]:
+    return [reference for cited, reference in _REFERENCES.items() if cited in paragraph]
+
+
+def _given(state: CurveState, facts: Facts) -> list[str]:
+    by = in_words([axis.name for axis in state.axes])
+    return [
+        f"We estimated the mean of {counted(facts.n_rows, 'supplied score')} as a function of "
+        f"{by}, following the second stage of {_PAPER}."
+    ]
+
+
+def _scores(state: CurveState, facts: Facts) -> list[str]:
+    settings, estimand = facts.scoring, estimand_of(facts.scoring)
+    by = f" as a function of {in_words([axis.name for axis in state.axes])}" if state.axes else ""
+    weighting = settings.first_stage == WEIGHTING
+    arm = f"{settings.treatment} = {settings.treated}"
+    treated = f", of which {facts.n_treated:,} were treated ({arm})" if facts.n_treated else ""
+    source = _LOW if state.analytic else _AHL if weighting else _PAPER
+    sentences = [
+        f"We estimated the average effect of {settings.treatment} on {settings.outcome}"
+        f"{estimand.among}{by}, following {source}, from "
+        f"{counted(facts.n_rows, 'observation')}{treated}.",
+        f"The estimate is causal if {estimand.assumption}.".format(
+            counted(facts.n_terms or 0, "term")
+        ),
+        *facts.notes,
+        *_missing(settings.missing),
+        *(_models(settings, facts.settings.cluster is not None) if facts.n_terms else ()),
+        *choice_for_methods(facts),
+    ]
+    if settings.clip:
+        low, high = (settings.clip * side for side in estimand.divides_by)
+        sentences.append(
+            f"Propensities were clipped to [{low:g}, {1 - high:.12g}], "
+            f"which affected {_share(facts.clipped_share or 0)} of them."
+        )
+    kind = "inverse-probability-weighted" if weighting else "doubly robust"
+    averaged = f", averaged over {settings.repeats} random splits" * (settings.repeats > 1)
+    return [*sentences, f"From these we formed each observation's {kind} score{averaged}."]
+
+
+def _share(share: float) -> str:
+    return "none" if not share else "under 0.1%" if share < 0.001 else f"{share:.1%}"
+
+
+def _missing(rule: str) -> list[str]:
+    return {
+        "drop": ["Any observations with missing values were dropped."],
+        "weight": [
+            "The chance that an outcome is observed was fitted in each arm, as the propensity was."
+        ],
+        "indicator": ["Any missing values of controls were filled in and marked by indicators."],
+    }.get(rule, [])
+
+
+def _models(settings: Scoring, clustered: bool) -> list[str]:
+    name = settings.first_stage
+    if learner := LEARNERS.get("parametric" if name == WEIGHTING else name):
+        outcome = learner.mean_in_words
+        propensity = learner.probability_in_words.format(link=settings.link or "logit")
+    else:
+        # The user's own learners, as "outcome: Ridge, propensity: LogisticRegression".
+        named = dict(part.split(": ", 1) for part in name.split(", ") if ": " in part)
+        outcome, propensity = (named.get(role, name) for role in ("outcome", "propensity"))
+    sentences, fitted = [], []
+    if settings.predictions is not None:
+        sentences.append("Predicted outcomes were supplied.")
+    elif name != WEIGHTING:
+        fitted.append(f"{estimand_of(settings).means_in_words} by {outcome}")
+    if isinstance(settings.propensity, float) and 0 < settings.propensity < 1:
+        sentences.append(f"The propensity score was taken to be {settings.propensity:g}.")
+    elif settings.propensity is not None:
+        sentences.append("Propensity scores were supplied.")
+    elif chances := estimand_of(settings).chances_in_words:
+        fitted.append(f"{chances} by {propensity}")
+    if fitted:
+        folds = settings.folds
+        how = "On the full sample" if folds == 1 else f"With {folds}-fold cross-fitting"
+        how += " that kept clusters whole" * (folds > 1 and clustered)
+        how += ", and separately in each group" * settings.per_group
+        sentences.append(f"{how}, we estimated {', and '.join(fitted)}.")
+    return sentences
+
+
+def _smoothing(state: CurveState, facts: Facts) -> list[str]:
+    settings, scoring, sentences = facts.settings.smoothing, facts.settings.scoring, []
+    continuous = [axis for axis in state.axes if not axis.is_group]
+    widths, exact = [], [axis.name for axis in state.axes if axis.is_group]
+    for axis, h, by_means in zip(continuous, facts.bandwidth, facts.by_means, strict=True):
+        if by_means:
+            exact.append(axis.name)
+        else:
+            widths.append(f"{three_digits(h)}{' days' * (axis.kind == 'date')} for {axis.name}")
+    if settings.jitter:
+        noise = zip(settings.jitter, continuous, strict=True)
+        added = in_words([f"±{width:g} to {axis.name}" for width, axis in noise])
+        sentences.append(f"We added uniform noise of up to {added}.")
+    within = f"at each value of {in_words(exact)}" if exact else ""
+    if widths:
+        degree = ("constant", "linear", "quadratic")[settings.degree]
+        sentences.append(
+            f"We smoothed the scores {within}{' ' * bool(within)}by local {degree} regression, "
+            f"with a {_KERNELS[settings.kernel]} kernel "
+            f"and a bandwidth of {in_words(widths)} ({_selector(settings)})."
+        )
+        if settings.bandwidth == ADAPTIVE:
+            sentences.append(
+                "Standard errors were raised by a tenth to allow for that choice. The band assumes "
+                "that the curve has no narrow feature too faint to detect."
+            )
+        if settings.bias_correction:
+            sentences.append(
+                f"The estimate and its band have the robust bias correction of {_CCF}."
+            )
+    else:
+        sentences.append(f"We averaged the scores {within}.")
+    if SMOOTHERS[settings.method].by_fold and (scoring is None or scoring.folds != 1):
+        unless = "" if scoring else ", where folds were given"
+        sentences.append(f"This was done in each fold, and the results were averaged{unless}.")
+    if facts.settings.weights is not None:
+        sentences.append("Sampling weights were applied throughout.")
+    return sentences
+
+
+def _averaging(facts: Facts, level: float) -> list[str]:
+    weighted = ", with sampling weights" * (facts.settings.weights is not None)
+    sentences = [f"We averaged the scores{weighted}, and give a {percent(level)} Student interval."]
+    if facts.n_clusters is not None:
+        sentences.append(f"It allows for dependence within {counted(facts.n_clusters, 'cluster')}.")
+    return sentences
+
+
+def _selector(settings: Smoothing) -> str:
+    if not isinstance(settings.bandwidth, str):
+        return "set by us"
+    undersmoothed = ", then undersmoothed" * (not settings.bias_correction)
+    return RULES[settings.bandwidth].in_words.format(undersmoothed)
+
+
+def _band(state: CurveState, facts: Facts, level: float) -> list[str]:
+    settings = facts.settings.smoothing
+    draws = f"{state.n_boot:,} draws of a multiplier bootstrap"
+    draws += f" with {_MULTIPLIERS[settings.multiplier]} multipliers"
+    points = counted(len(state.estimates), "grid point")
+    band = f"The {percent(level)} confidence band is uniform over {points}"
+    if state.analytic:
+        return [f"{band}, and has an analytic critical value. Tests use {draws}."]
+    if SMOOTHERS[settings.method].by_fold:
+        return [f"{band}. Its critical value comes from {draws}, refitting the curve in each."]
+    sentences = [
+        f"{band}. Its critical value comes from {draws}.",
+        "Beyond the published method, all scores were pooled in one fit, residuals were corrected "
+        "for leverage, and Student quantiles with local degrees of freedom replaced normal ones. "
+        "Where the estimate was skewed, its variance was drawn toward that of a wider window.",
+    ]
+    if facts.n_clusters is not None:
+        clusters = counted(facts.n_clusters, "cluster")
+        sentences.append(f"Standard errors and draws allow for dependence within {clusters}.")
+    if "effective_treated_events" in facts.tables["support"]:
+        sentences.append(
+            "Where an arm had few events near a grid point, the standard error was not allowed "
+            "below the one that the first stage's risks imply."
+        )
+    if facts.settings.scoring and facts.scoring.first_stage == WEIGHTING:
+        sentences.append("The band treats the propensity score as known.")
+    return sentences

@@ -1,0 +1,229 @@
+"""The report's web page. It holds its own figures and styles, and no script."""
+
+import base64
+import contextlib
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hdcate._errors import InputError, counted
+from hdcate._output import screen, summary
+from hdcate._output.confounding import robustness_sentence
+from hdcate._output.findings import FINDINGS
+from hdcate._output.labels import displayed
+from hdcate._output.report.excerpt import excerpt
+from hdcate._output.report.markup import Html, bullets, joined, table, tag
+from hdcate._output.report.methods import methods_paragraph, references
+from hdcate._output.report.style import STYLE
+from hdcate._output.verdicts import findings
+from hdcate._results.hypotheses import Tester, run_test
+from hdcate._results.intervals import percent, rounded
+from hdcate._results.result import Result
+from hdcate._results.state import CurveState, Facts
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_NULLS = ("zero", "constant", "linear", "never-positive", "never-negative")
+_UNIFORM = (
+    "The {} uniform band is built to cover the true effect at all grid points at once, so it can "
+    "be used to judge the shape."
+)
+_ROWS_OPEN, _MOST_ROWS = 12, 1000
+_MODELS = {
+    "untreated": "Outcome, untreated",
+    "treated": "Outcome, treated",
+    "propensity": "Propensity",
+}
+
+
+def page(
+    result: Result, level: float, images: dict[str, bytes], ratio: CurveState | None, tester: Tester
+) -> str:
+    """`images` has the "effect" and the "diagnostics", and may have the "ratio" and "screen"."""
+    state = tester.state
+    title = summary.title(state)
+    head = [
+        tag("meta", charset="utf-8"),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
+        tag("title", title),
+        tag("style", Html(STYLE)),
+    ]
+    sections = {
+        "Findings": _findings(tester, result.facts, level, images["effect"]),
+        **({} if ratio is None else _ratio(displayed(ratio), result, level, images["ratio"])),
+        "Tests": shape_tests(tester),
+        "Which columns matter": _screen(result, images["screen"]) if "screen" in images else [],
+        "Diagnostics": _diagnostics(result, images["diagnostics"]),
+        "Selected controls": _selected(result),
+        "Settings": [_settings(result.settings)],
+        "Methods": _methods(result, level),
+    }
+    body = [
+        tag("header", tag("h1", title), tag("p", summary.sample_line(result.facts))),
+        *(
+            tag("section", joined([tag("h2", name), *parts]), id=name.lower().replace(" ", "-"))
+            for name, parts in sections.items()
+            if parts
+        ),
+    ]
+    whole = [tag("head", joined(head)), tag("body", tag("main", joined(body)))]
+    return f"<!DOCTYPE html>\n{tag('html', joined(whole), lang='en')}\n"
+
+
+def _findings(tester: Tester, facts: Facts, level: float, png: bytes) -> list[Html]:
+    state = tester.state
+    robustness = [robustness_sentence(value) for value in [facts.robustness_value] if value]
+    lines = [*facts.notes, *summary.overall_lines(facts, level), *findings(state, level, tester)]
+    return [
+        bullets([*lines, *robustness]),
+        _cautions(state.warnings) if state.warnings else _note("The fit raised no warnings."),
+        *_curve(state, facts, level, png),
+    ]
+
+
+def _ratio(state: CurveState, result: Result, level: float, png: bytes) -> dict[str, list[Html]]:
+    own = [text for text in state.warnings if text not in result.state.warnings]
+    parts = [bullets(findings(state, level)), *[_cautions(own)] * bool(own)]
+    return {state.quantity.noun.capitalize(): parts + _curve(state, result.facts, level, png)}
+
+
+def _cautions(warnings: Iterable[str]) -> Html:
+    return tag("div", tag("h3", "What to distrust"), bullets(warnings), class_="warnings")
+
+
+def _curve(state: CurveState, facts: Facts, level: float, png: bytes) -> list[Html]:
+    shown, about = excerpt(state, level), _UNIFORM if state.axes else "With its {} interval."
+    return [
+        _figure(
+            png,
+            f"{summary.title(state)}. {about.format(percent(level))}",
+            "wide" if len(facts.bandwidth) > 1 or len(state.axes) > 2 else "narrow",
+        ),
+        _scrolling(table(shown.header, shown.rows, shown.numeric)),
+        _note(shown.note),
+    ]
+
+
+def shape_tests(tester: Tester) -> list[Html]:
+    state = tester.state
+    requests: list[tuple[str, Any]] = [(null, None) for null in _NULLS]
+    for axis in state.axes:
+        requests += [("increasing", axis.name), ("decreasing", axis.name)]
+    rows = []
+    for null, along in requests:
+        with contextlib.suppress(InputError):  # such as "linear", across groups
+            found = run_test(state, null, None, along, tester)
+            rows.append((found.null, f"{found.statistic:z.2f}", screen.short_p(found.p_value)))
+    return [
+        _scrolling(table(["Null hypothesis", "Statistic", "p"], rows, [False, True, True])),
+        _note(
+            "A small p-value is evidence against the null. A large one does not show that the null "
+            "is true. Each allows for the whole grid, but not for the other tests in this table."
+        ),
+    ]
+
+
+def _screen(result: Result, png: bytes) -> list[Html]:
+    found = result.screen()
+    shown = screen.shown_rows(found)
+    rows = table(["Column", "Statistic", "Adjusted p"], shown.to_numpy(), [False, True, True])
+    return [
+        tag("p", screen.verdict(found)),
+        _figure(png, "Each column is tested for a trend, a bend or an odd group.", "narrow"),
+        tag("details", tag("summary", "As a table"), _scrolling(rows)),
+        _note(screen.CAUTION),
+    ]
+
+
+def _diagnostics(result: Result, png: bytes) -> list[Html]:
+    every = result.diagnostics()
+    tables = {name: every[name] for name in FINDINGS if name in every}
+    return [
+        bullets(
+            FINDINGS[name](found, result.state, result.facts) for name, found in tables.items()
+        ),
+        _figure(png, "Checks of the data and the models behind the band.", "wide"),
+        *(_folded(name.replace("_", " ").capitalize(), found) for name, found in tables.items()),
+    ]
+
+
+def _selected(result: Result) -> list[Html]:
+    if (settings := result.facts.settings.scoring) is None:
+        return []
+    selected = result.facts.tables["selected"]
+    if selected.empty:
+        return [tag("p", "This first stage reports no selected terms.")]
+    counts = pd.crosstab(selected["term"], selected["model"])
+    models = list(dict.fromkeys(selected["model"]))
+    rows = counts.loc[result.facts.selected_union(), models].rename(columns=_MODELS)
+    fits = counted(settings.folds, "fold")
+    fits += f" in each of {settings.repeats} splits" * (settings.repeats > 1)
+    fits += " in each group" * settings.per_group
+    note = f"How many fits of each model kept the term. There is one fit for each fold: {fits}."
+    if settings.first_stage in ("auto", "lasso-ridge"):
+        note += " The outcome models also hold all other terms, under a ridge penalty."
+    if "candidates" in result.facts.tables:
+        note += " These are the terms of the stack's linear candidate."
+    heading = f"{len(rows):,} of {counted(result.facts.n_terms or 0, 'term')}"
+    return [_folded(heading, rows.rename_axis("Term").reset_index(), 25), _note(note)]
+
+
+def _settings(settings: dict[str, Any]) -> Html:
+    rows = [(tag("code", name), _setting(value)) for name, value in settings.items()]
+    return _scrolling(table(["Option", "As used"], rows, [False, False]))
+
+
+def _setting(value: Any) -> str:
+    if isinstance(value, dict):
+        return "(" + "; ".join(f"{name}: {_setting(v)}" for name, v in value.items()) + ")"
+    if isinstance(value, list):
+        return ", ".join(map(_setting, value)) or "None"
+    return str(value)
+
+
+def _methods(result: Result, level: float) -> list[Html]:
+    paragraph = methods_paragraph(result.state, result.facts, result.version, level)
+    return [tag("p", paragraph), tag("h3", "References"), bullets(references(paragraph))]
+
+
+def _folded(heading: str, frame: pd.DataFrame, rows_open: int = _ROWS_OPEN) -> Html:
+    """A long table starts closed."""
+    shown = frame.head(_MOST_ROWS).reset_index(drop=True)
+    numeric = [dtype.kind in "fiu" for dtype in frame.dtypes]
+    columns = [_cells(column) for _, column in shown.items()]
+    parts = [_scrolling(table(list(frame.columns), zip(*columns, strict=True), numeric))]
+    if len(shown) < len(frame):
+        parts.append(_note(f"The first {len(shown):,} rows. The saved result has them all."))
+    if len(frame) <= rows_open:
+        return tag("details", tag("summary", heading), *parts, open="")
+    return tag("details", tag("summary", f"{heading} ({counted(len(frame), 'row')})"), *parts)
+
+
+def _cells(column: pd.Series) -> list[str]:
+    if column.dtype.kind == "M":
+        return column.astype(str).tolist()
+    if column.dtype.kind != "f":
+        return [str(value) for value in column.tolist()]
+    finite = column[np.isfinite(column)]
+    is_whole = (finite == finite.round()).all()
+    spread = 100 if is_whole else max(finite.max() - finite.min(), finite.abs().max() / 10)
+    # A long column shares its decimals. A short one may mix units, such as grams and a chance.
+    own = finite[finite != 0].abs() if len(column) <= 3 and not is_whole else finite.iloc[:0]
+    scales = own.reindex(column.index, fill_value=spread)
+    return ["–" if pd.isna(v) else rounded(v, s) for v, s in zip(column, scales, strict=True)]
+
+
+def _figure(png: bytes, caption: str, style: str) -> Html:
+    source = "data:image/png;base64," + base64.b64encode(png).decode("ascii")
+    image = tag("img", src=source, alt=caption, class_=style)
+    return tag("figure", _scrolling(image), tag("figcaption", caption))
+
+
+def _scrolling(content: Html) -> Html:
+    return tag("div", content, class_="scroll")
+
+
+def _note(text: str) -> Html:
+    return tag("p", text, class_="note")

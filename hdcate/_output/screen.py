@@ -1,0 +1,36 @@
+"""The screen in plain words."""
+
+import pandas as pd
+
+from hdcate._errors import counted, in_words
+from hdcate._results.hypotheses import p_in_words
+from hdcate._results.screen import LEVEL
+
+SHOWN = 15
+CAUTION = (
+    "Each column is tested alone, so one that only goes with a true modifier is found too. A "
+    "large p-value does not show that a column is irrelevant."
+)
+
+
+def verdict(table: pd.DataFrame) -> str:
+    found, tested = table["column"][table["p_value"] <= LEVEL], counted(len(table), "column")
+    if found.empty:
+        return f"Of {tested} screened, none clearly changes the effect."
+    return f"Of {tested} screened, the effect varies with {in_words(found, most=8)}."
+
+
+def short_p(p_value: float) -> str:
+    return p_in_words(p_value).removeprefix("p ").removeprefix("= ")
+
+
+def shown_rows(table: pd.DataFrame) -> pd.DataFrame:
+    """The strongest columns and every finding, as text."""
+    top = table.head(max(SHOWN, int((table["p_value"] <= LEVEL).sum())))
+    return pd.DataFrame(
+        {
+            "column": top["column"].map(str),
+            "statistic": top["statistic"].map("{:.2f}".format),
+            "adjusted p": top["p_value"].map(short_p),
+        }
+    )

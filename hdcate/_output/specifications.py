@@ -1,0 +1,293 @@
+"""Several results in one table, with a column for each."""
+
+import contextlib
+import functools
+import math
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hdcate._arrays import Floats
+from hdcate._errors import InputError
+from hdcate._estimands import ESTIMANDS
+from hdcate._input.axes import Axis
+from hdcate._output.labels import displayed
+from hdcate._output.screen import short_p
+from hdcate._output.subject import Subject, overall_effects
+from hdcate._output.summary import title, wrapped_lines
+from hdcate._output.verdicts import p_of_constant
+from hdcate._results.chosen_points import neighbours, read_points
+from hdcate._results.intervals import percent, rounded, three_digits
+from hdcate._results.sensitivity import overall_bounds
+from hdcate._results.state import CurveState
+
+Key = tuple[str, str]  # a term and a statistic
+_STATISTICS = ("estimate", "se", "least", "most", "lower", "upper")
+_MOST_VALUES = (7, 3, 2)  # of each smoothed column, by how many by columns there are
+_LONGEST_VALUE = 12  # characters
+_FACTS = {
+    "p_constant": "Test of no variation, p",
+    "p_placebo": "Placebo test, p",
+    "robustness_value": "Robustness value",
+    "bandwidth": "Bandwidth",
+    "n_terms": "Control terms",
+    "n_clusters": "Clusters",
+    "n_rows": "Observations",
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The table as it is printed. A rule stands between its sections."""
+
+    title: str
+    header: list[str]
+    sections: list[list[list[str]]]
+    note: str
+    warnings: list[str]
+
+
+def numbers(subjects: Mapping[str, Subject], level: float, at: Any) -> pd.DataFrame:
+    chosen = _points(subjects, at)
+    axes = displayed(next(iter(subjects.values())).state).axes
+    texts = [
+        {} if axis.is_group else _in_words(axis, np.concatenate([own[:, j] for own in chosen]))
+        for j, axis in enumerate(axes)
+    ]
+    columns = {
+        name: _curve_rows(one, level, points, texts) | _overall_rows(one, level) | _fact_rows(one)
+        for (name, one), points in zip(subjects.items(), chosen, strict=True)
+    }
+    keys = list(dict.fromkeys(key for column in columns.values() for key in column))
+    terms, order = list(dict.fromkeys(term for term, _ in keys)), [*_STATISTICS, *_FACTS]
+    keys.sort(
+        key=lambda key: (
+            (2, order.index(key[1]), 0)
+            if key[1] in _FACTS
+            else (_is_overall(key[0]), terms.index(key[0]), order.index(key[1]))
+        )
+    )
+    return pd.DataFrame(
+        {name: [column.get(key, np.nan) for key in keys] for name, column in columns.items()},
+        pd.MultiIndex.from_tuples(keys, names=["term", "statistic"]),
+    )
+
+
+def layout(subjects: Mapping[str, Subject], table: pd.DataFrame, level: float) -> Layout:
+    sections: list[list[list[str]]] = [[], [], []]
+    scales = {name: _usual_se(one.state) for name, one in subjects.items()}
+    for term in table.index.unique("term"):
+        rows = table.xs(term, level="term")
+        if (fact := rows.index[0]) in _FACTS:
+            sections[2].append([term, *(_fact_cell(fact, value) for value in rows.iloc[0])])
+            continue
+        cells = [_cells(rows[name].dropna(), scales[name]) for name in table]
+        lines = zip(*cells, strict=True)
+        sections[_is_overall(term)] += [[term * (k == 0), *line] for k, line in enumerate(lines)]
+    states = [displayed(one.state) for one in subjects.values()]
+    return Layout(
+        title(states[0], shared_label(states)),
+        ["", *subjects],
+        [section for section in sections if section],
+        _note(list(subjects.values()), bool(sections[1]), level),
+        [f"{name}: {text}" for name, one in subjects.items() for text in one.state.warnings],
+    )
+
+
+def as_text(shown: Layout) -> str:
+    rows = [shown.header, *(row for section in shown.sections for row in section)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+
+    def line(row: list[str]) -> str:
+        cells = (cell.center(width) for cell, width in zip(row[1:], widths[1:], strict=True))
+        return "   ".join([row[0].ljust(widths[0]), *cells]).rstrip()
+
+    rule = "-" * (sum(widths) + 3 * (len(widths) - 1))
+    lines = [wrapped_lines([shown.title]), "", line(shown.header), rule]
+    for section in shown.sections:
+        lines += [*map(line, section), rule]
+    lines.append(textwrap.fill(shown.note, 88))
+    if shown.warnings:
+        lines += ["", wrapped_lines(["What to distrust:", *(f"- {w}" for w in shown.warnings)])]
+    return "\n".join(lines)
+
+
+def shared_label(states: list[CurveState]) -> str:
+    """What the curves' labels begin with, such as the effect without whose it is."""
+    labels = {state.quantity.label for state in states}
+    whose = [kind.among for kind in ESTIMANDS.values() if isinstance(kind.among, str)]
+    for ending in (*filter(None, whose), " among ", ", ", " if ", ": ", " on "):
+        if len(labels) == 1:
+            break
+        labels = {label.partition(ending)[0] for label in labels}
+    nouns = {state.quantity.noun.partition(" if ")[0].capitalize() for state in states}
+    return labels.pop() if len(labels) == 1 else nouns.pop() if len(nouns) == 1 else "Estimate"
+
+
+def _points(subjects: Mapping[str, Subject], at: Any) -> list[Floats]:
+    states = [one.state for one in subjects.values()]
+    if at is not None:
+        return [read_points(state, at) for state in states]
+    if not states[0].axes:
+        return [np.empty((1, 0))] * len(states)
+    smoothed = [j for j, axis in enumerate(states[0].axes) if not axis.is_group]
+    for rounds in (True, False):
+        at = {states[0].axes[j].name: _usual_values(states, j, rounds) for j in smoothed}
+        if all(len(values) for values in at.values()):
+            found = [_supported(one, read_points(one.state, at)) for one in subjects.values()]
+            if min(map(len, found)) > 1 or not rounds:
+                return found
+    raise InputError("The curves' grids share no points. Choose some with at=, or use one grid.")
+
+
+def _supported(subject: Subject, points: Floats) -> Floats:
+    """A group may lack rows at some of the values, and its cell then stays empty."""
+    is_near = np.array([neighbours(subject.state, point) is not None for point in points])
+    if subject.result is None or subject.result.analysis is None:
+        return points[is_near]
+    for k in np.flatnonzero(~is_near):
+        with contextlib.suppress(InputError):
+            is_near[k] = len(subject.band(0.5, points[k : k + 1])) == 1
+    return points[is_near]
+
+
+def _usual_values(states: list[CurveState], j: int, rounds: bool) -> Any:
+    """Round values in the range that all the grids span, or else points that they share."""
+    axis, most = states[0].axes[j], _MOST_VALUES[len(states[0].axes) - 1]
+    grids = [np.unique(state.estimates.points[:, j]) for state in states]
+    low, high = max(grid[0] for grid in grids), min(grid[-1] for grid in grids)
+    if not rounds or low >= high or any(state.matched and state.matched[j] for state in states):
+        shared = functools.reduce(np.intersect1d, grids)
+        spaced = np.linspace(0, len(shared) - 1, min(len(shared), most + 4)).round()
+        return axis.decode(shared[spaced.astype(int)])
+    power = 10 ** math.floor(math.log10((high - low) / most))
+    steps = (power * multiple for multiple in (1, 2, 5, 10, 20))
+    candidates = (np.arange(np.ceil(low / s), np.floor(high / s) + 1) * s for s in steps)
+    return axis.decode(next(values for values in candidates if len(values) <= most) + 0.0)
+
+
+def _in_words(axis: Axis, values: Floats) -> dict[float, str]:
+    """Exact where that is short, and otherwise with the digits that tell the values apart."""
+    exact = {x: f"{x:.15g}" for x in np.unique(values)}
+    if axis.kind == "number" and all(len(text) <= _LONGEST_VALUE for text in exact.values()):
+        return exact
+    gap = np.diff(list(exact)).min() if len(exact) > 1 else 0.0
+    short = {x: axis.show(x, gap / 10) for x in exact}
+    if len(set(short.values())) == len(short):
+        return short
+    return dict(zip(exact, map(str, axis.decode(np.array(list(exact)))), strict=True))
+
+
+def _curve_rows(
+    subject: Subject, level: float, points: Floats, texts: list[dict[float, str]]
+) -> dict[Key, float]:
+    if not (axes := displayed(subject.state).axes):
+        is_curve = subject.result is None and subject.bounds is None
+        return _entries("Overall", subject.band(level).iloc[0]) if is_curve else {}
+    found: dict[Key, float] = {}
+    if len(points):
+        for point, (_, row) in zip(points, subject.band(level, points).iterrows(), strict=True):
+            values = (
+                f"{axis.name} = {own.get(x) or axis.show(x)}"
+                for axis, own, x in zip(axes, texts, point, strict=True)
+            )
+            found |= _entries(", ".join(values), row)
+    return found
+
+
+def _overall_rows(subject: Subject, level: float) -> dict[Key, float]:
+    if subject.bounds is not None:
+        ends = overall_bounds(subject.bounds, level)
+        return _entries("Overall", {"estimate": (ends["least"] + ends["most"]) / 2, **ends})
+    if subject.result is None or (
+        subject.result.facts.single_overall is None and _only_arms(subject)
+    ):
+        return {}
+    effects = overall_effects(subject.result.facts)
+    found: dict[Key, float] = {}
+    for one in effects:
+        term = "Overall" + f", {one.what.removeprefix('Average effect of ')}" * (len(effects) > 1)
+        lower, upper = one.interval(level)
+        found |= _entries(term, {**vars(one), "lower": lower, "upper": upper})
+    return found
+
+
+def _only_arms(subject: Subject) -> bool:
+    """Then the curve's own rows are the overall effects."""
+    return len(subject.state.axes) == 1
+
+
+def _fact_rows(subject: Subject) -> dict[Key, float]:
+    values: dict[str, Any] = {}
+    if subject.bounds is not None:
+        values["robustness_value"] = subject.bounds.robustness_value
+    elif subject.state.axes:
+        values["p_constant"] = p_of_constant(subject.state)
+    widths = {}
+    if subject.result is not None:
+        facts = subject.result.facts
+        values |= {name: getattr(facts, name) for name in ("n_terms", "n_clusters", "n_rows")}
+        values["p_placebo"] = facts.placebo_p_value
+        smoothed = [axis.name for axis in displayed(subject.state).axes if not axis.is_group]
+        widths = {
+            ("Bandwidth" + f", {name}" * (len(smoothed) > 1), "bandwidth"): width
+            for name, width, exact in zip(smoothed, facts.bandwidth, facts.by_means, strict=True)
+            if not exact
+        }
+    return widths | {(_FACTS[name], name): v for name, v in values.items() if v is not None}
+
+
+def _entries(term: str, row: Any) -> dict[Key, float]:
+    return {(term, name): float(row[name]) for name in _STATISTICS if name in row}
+
+
+def _is_overall(term: str) -> bool:
+    return term.partition(",")[0] == "Overall"
+
+
+def _usual_se(state: CurveState) -> float:
+    """It sets a column's decimals: two digits of it, which is one fewer than the summary's."""
+    found = state.estimates
+    se = found.se * np.exp(found.estimate) if state.quantity.is_ratio else found.se
+    return 10 * float(np.quantile(se, 0.25))
+
+
+def _cells(row: pd.Series, scale: float) -> list[str]:
+    if row.empty:
+        return [""] * 3
+    text = {name: rounded(value, scale) for name, value in row.items()}
+    is_bounded = math.isfinite(row["upper"] - row["lower"])
+    return [
+        text["estimate"],
+        f"({text['se']})" if "se" in text else f"{text['least']} to {text['most']}",
+        f"[{text['lower']}, {text['upper']}]" if is_bounded else "[unbounded]",
+    ]
+
+
+def _fact_cell(fact: str, value: float) -> str:
+    if math.isnan(value):
+        return ""
+    if fact.startswith("p_"):
+        return short_p(value)
+    if fact == "robustness_value":
+        return f"{value:.1%}"
+    return three_digits(value) if fact == "bandwidth" else f"{value:,.0f}"
+
+
+def _note(subjects: list[Subject], has_overall: bool, level: float) -> str:
+    parts = ["Standard errors are in parentheses."] * any(one.bounds is None for one in subjects)
+    if subjects[0].state.axes:
+        also = ", and the usual interval for an overall effect" * has_overall
+        parts.append(
+            f"Brackets hold the {percent(level)} uniform band, which covers all of a column's "
+            f"curve at once{also}."
+        )
+    else:
+        parts.append(f"Brackets hold {percent(level)} confidence intervals.")
+    if any(one.bounds is not None for one in subjects):
+        parts.append("A range gives the bounds under hidden confounding, which its brackets cover.")
+    return " ".join(parts)

@@ -1,0 +1,205 @@
+"""A result in plain words."""
+
+import re
+import textwrap
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from hdcate._errors import counted, listing
+from hdcate._messages import Message, Part, reworded
+from hdcate._output import screen
+from hdcate._output.advice import advice
+from hdcate._output.first_stage import choice_in_words, imbalance_in_words
+from hdcate._output.subject import overall_effects
+from hdcate._output.verdicts import findings
+from hdcate._results.bands import band, critical_value
+from hdcate._results.hypotheses import Tester, p_in_words
+from hdcate._results.intervals import rounded, three_digits, with_interval
+from hdcate._results.result import Result
+from hdcate._results.state import CurveState, Facts
+
+_WIDTH = 88
+_ROWS_SHOWN, _ROWS_WHOLE = 7, 12
+_DEGREES = ("constant", "linear", "quadratic")
+
+
+def fit_summary(
+    result: Result, whole: str = "band()", word: Callable[[Part], str] = lambda part: part.python
+) -> str:
+    """`whole` is how to get the whole band, and `word` how to name an option."""
+    state, facts = result.state, result.facts
+    cautions = [f"- {reworded(text, word)}" for text in state.warnings]
+    tester = Tester(state)
+    sections = [
+        wrapped_lines([title(state), sample_line(facts), *facts.notes]),
+        wrapped_lines([*overall_lines(facts), *findings(state, tester=tester)]),
+        _table(state, whole) if state.axes else "",
+        wrapped_lines(method_lines(state, facts)),
+        wrapped_lines(["What to distrust:", *cautions] if cautions else ["No warnings."]),
+        wrapped_lines([f"Tip: {Message(text).worded(word)}" for text in advice(result, tester)]),
+    ]
+    return "\n\n".join(filter(None, sections))
+
+
+def curve_summary(state: CurveState, whole: str = "band()") -> str:
+    cautions = [f"- {text}" for text in state.warnings]
+    return "\n\n".join(
+        [wrapped_lines([title(state), *findings(state), *cautions]), _table(state, whole)]
+    )
+
+
+def screen_summary(table: pd.DataFrame) -> str:
+    shown = screen.shown_rows(table)
+    note = f"\n(the strongest {len(shown)} of {len(table):,})" * (len(shown) < len(table))
+    rows = shown.to_string(index=False, col_space=9) + note
+    return "\n\n".join(
+        [wrapped_lines([screen.verdict(table)]), rows, wrapped_lines([screen.CAUTION])]
+    )
+
+
+def title(state: CurveState, label: str | None = None) -> str:
+    by = " and ".join(str(axis.name) for axis in state.axes)
+    return (label or state.quantity.label) + f", by {by}" * bool(state.axes)
+
+
+def overall_lines(facts: Facts, level: float = 0.95) -> list[str]:
+    lines = [
+        f"{with_interval(one.what, one.estimate, one.se, *one.interval(level), level)}."
+        for one in overall_effects(facts)
+    ]
+    if facts.single_overall is not None:
+        table = facts.tables.get("averages", pd.DataFrame())
+        lines += [f"{with_interval(*row)}." for row in table.itertuples(index=False)]
+    if (p_value := facts.placebo_p_value) is not None:
+        verdict = (
+            "differ, which casts doubt on the result"
+            if p_value < 0.05
+            else "are not seen to differ"
+        )
+        lines.append(
+            f"Overall trends before treatment {verdict} (placebo test: {p_in_words(p_value)})."
+        )
+    return lines
+
+
+def sample_line(facts: Facts) -> str:
+    parts = [counted(facts.n_rows, "row")]
+    if facts.n_clusters is not None:
+        parts[0] += f" in {counted(facts.n_clusters, 'cluster')}"
+    if facts.n_treated is not None:
+        scoring = facts.scoring
+        parts.append(f"{facts.n_treated:,} treated ({scoring.treatment} = {scoring.treated})")
+    if facts.n_terms is not None:
+        parts.append(counted(facts.n_terms, "control term"))
+    if facts.settings.weights is not None:
+        parts.append("with sampling weights")
+    return ", ".join(parts)
+
+
+def method_lines(state: CurveState, facts: Facts) -> list[str]:
+    lines = []
+    if facts.settings.scoring is not None:
+        found = filter(None, [choice_in_words(facts), imbalance_in_words(facts)])
+        lines.append(" ".join([f"First stage: {_first_stage(facts)}.", *found]))
+    if facts.split_spread is not None:
+        lines.append(
+            f"Splits: the curves of single splits differ by a standard deviation of up to "
+            f"{facts.split_spread:.2f} standard errors."
+        )
+    if not state.axes:
+        return lines
+    source = "analytic" if state.analytic else f"{state.n_boot:,} draws, seed {state.seed}"
+    critical = critical_value(state, 0.95, "two-sided", "uniform")
+    lines.append(
+        f"Second stage: {_second_stage(state, facts)}. Critical value {critical:.2f} ({source})."
+    )
+    return lines
+
+
+def _first_stage(facts: Facts) -> str:
+    settings = facts.scoring
+    if not facts.n_terms and settings.first_stage != "given":
+        return "no controls, so each model is a mean"
+    folds = "full sample" if settings.folds == 1 else f"{settings.folds} folds"
+    parts = [settings.first_stage, folds]
+    if settings.repeats > 1:
+        parts.append(f"{settings.repeats} splits")
+    if settings.first_stage_seed is not None:
+        parts.append(f"seed {settings.first_stage_seed}")
+    if settings.per_group:
+        parts.append("fitted in each group")
+    parts += [
+        f"{name} given"
+        for name in ("propensity", "predictions")
+        if getattr(settings, name) is not None
+    ]
+    selected = facts.tables["selected"]["term"]
+    if len(selected) and settings.first_stage != "parametric" and settings.link is None:
+        parts.append(f"{counted(selected.nunique(), 'term')} selected")
+    if facts.clipped_share:
+        parts.append(f"{facts.clipped_share:.1%} of propensities clipped")
+    return ", ".join(parts)
+
+
+def _second_stage(state: CurveState, facts: Facts) -> str:
+    settings = facts.settings.smoothing
+    continuous = [axis for axis in state.axes if not axis.is_group]
+    widths, parts = [], []
+    for axis, h, by_means in zip(continuous, facts.bandwidth, facts.by_means, strict=True):
+        width = three_digits(h) + " days" * (axis.kind == "date")
+        if by_means:
+            parts.append(
+                f"the mean at each value of {axis.name}, since the bandwidth ({width}) is under "
+                "half their spacing"
+            )
+        else:
+            widths.append(width)
+    if widths:
+        fit = (
+            "bias-corrected local linear"
+            if settings.bias_correction
+            else f"local {_DEGREES[settings.degree]}"
+        )
+        rule = f" ({settings.bandwidth})" if isinstance(settings.bandwidth, str) else ""
+        parts[:0] = [
+            fit,
+            f"{settings.kernel.capitalize()} kernel",
+            f"bandwidth {listing(widths)}{rule}",
+        ]
+    if settings.jitter:
+        parts.append(f"jitter ±{listing(f'{width:g}' for width in settings.jitter)}")
+    return ", ".join([settings.method, *(parts or ["the mean in each group"])])
+
+
+def shown_rows(state: CurveState) -> pd.DataFrame:
+    """A few rows of the 95% band, as text."""
+    table, points = band(state, 0.95, "two-sided", "uniform"), state.estimates.points
+    count = len(table) if len(table) <= _ROWS_WHOLE else _ROWS_SHOWN
+    rows = np.linspace(0, len(table) - 1, count).round().astype(int)
+    se = float(table["se"].iloc[rows].median())
+    shown = {
+        axis.name: [axis.show(value, np.ptp(points[:, j]) / 100) for value in points[rows, j]]
+        for j, axis in enumerate(state.axes)
+    }
+    for name in ("estimate", "se", "lower", "upper"):
+        shown[name] = [rounded(value, se) for value in table[name].iloc[rows]]
+    return pd.DataFrame(shown)
+
+
+def _table(state: CurveState, whole: str) -> str:
+    shown, n_points = shown_rows(state), len(state.estimates)
+    note = (
+        f"\n({len(shown)} of {n_points:,} grid points; {whole} has all)"
+        if len(shown) < n_points
+        else ""
+    )
+    return shown.to_string(index=False, col_space=9) + note
+
+
+def wrapped_lines(lines: list[str]) -> str:
+    # No line breaks inside "p = 0.03".
+    wrapper = textwrap.TextWrapper(_WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+    filled = (wrapper.fill(re.sub(r" ([=<]) ", "\0\\1\0", line)) for line in lines)
+    return "\n".join(filled).replace("\0", " ")

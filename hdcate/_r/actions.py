@@ -1,0 +1,117 @@
+"""What R can ask for. Options pass through by name, so that a new one needs no change here."""
+
+import io
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import hdcate
+from hdcate._options import confidence_level
+from hdcate._output.labels import relabelled
+from hdcate._r.comparison import ComparisonRequest
+from hdcate._r.results import described, shown_names
+from hdcate._r.session import entry_arguments, read_answer
+from hdcate._r.stored import restored
+
+Steps = list[dict[str, Any]]
+
+
+def call_function(name: str, options: dict[str, Any] | None) -> Any:
+    return described(getattr(hdcate, name)(**(options or {})))
+
+
+def call_methods(state: bytes, steps: Steps, table: Any = None, variables: Any = None) -> Any:
+    """Each step is a method of the one before, beginning with the stored fit."""
+    return described(_followed(state, steps, table, variables))
+
+
+def draw(state: bytes, steps: Steps) -> bytes:
+    """The engine's own figure, as a PNG. The last step is a `plot`."""
+    from matplotlib import pyplot
+
+    figure = _followed(state, steps).figure
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=150)
+    pyplot.close(figure)
+    return image.getvalue()
+
+
+def shown(state: bytes, steps: Steps, labels: Any) -> dict[str, Any]:
+    return shown_names(relabelled(_followed(state, steps)._subject.state, labels))
+
+
+def covariance(state: bytes, steps: Steps) -> Any:
+    """Of the estimates as they are reported: for a ratio, not of its logarithm."""
+    curve = _followed(state, steps)
+    found = curve._state.estimates.covariance
+    scale = curve.se / np.sqrt(np.diag(found))
+    return found * np.outer(scale, scale)
+
+
+def compared(parts: dict[str, Any], options: dict[str, Any], latex: Any) -> Any:
+    found = hdcate.compare({name: _followed(**one) for name, one in parts.items()}, **options)
+    if latex is not None:
+        return found.to_latex(**latex)
+    table = found.table()
+    return {
+        "table": table.reset_index(allow_duplicates=True),
+        "text": str(found),
+        "shown": shown_names(*(one.state for one in found._subjects.values())),
+    }
+
+
+def comparison_inputs(options: dict[str, Any], link: str, level: float, drcate: Any) -> list[Any]:
+    """The arguments of the function in entry.R, which the caller's own R then runs."""
+    request = ComparisonRequest(**options)
+    return entry_arguments(
+        *request.columns(), link, request.bandwidth, confidence_level(level), drcate
+    )
+
+
+def comparison(options: dict[str, Any], level: float, answer: dict[str, Any]) -> dict[str, Any]:
+    curve = {name: _as_list(values) for name, values in (answer["curve"] or {}).items()}
+    theirs = read_answer(curve, _as_list(answer["warnings"]), _as_list(answer["error"]))
+    found = ComparisonRequest(**options).beside(theirs, level)
+    return {
+        "table": found.table(),
+        "fit": described(found.fit),
+        "level": level,
+        "warnings": list(found.warnings),
+        "text": str(found),
+    }
+
+
+def generated(options: dict[str, Any], x1: Any = None) -> Any:
+    """The table, or else its true effect at `x1`."""
+    drawn = hdcate.generate(**options)
+    if x1 is None:
+        return {"data": drawn.data, "controls": drawn.controls}
+    return drawn.effect(_as_list(x1))
+
+
+def _followed(state: bytes, steps: Steps, table: Any = None, variables: Any = None) -> Any:
+    result: Any = restored(state, table, _as_list(variables))
+    for step in steps:
+        result = getattr(result, step["method"])(**(step["options"] or {}))
+    return result
+
+
+def _as_list(values: Any) -> list[Any]:
+    """R does not tell a single value from a vector of one."""
+    return [values] if pd.api.types.is_scalar(values) else list(values)
+
+
+ACTIONS: dict[str, Callable[..., Any]] = {
+    "function": call_function,
+    "methods": call_methods,
+    "draw": draw,
+    "shown": shown,
+    "covariance": covariance,
+    "compare": compared,
+    "interval": lambda estimate, level: hdcate.Estimate(**estimate).interval(level),
+    "comparison inputs": comparison_inputs,
+    "comparison": comparison,
+    "generated": generated,
+}

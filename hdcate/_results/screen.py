@@ -1,0 +1,64 @@
+"""Which of the table's columns the effect varies with."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hdcate._arrays import Floats
+from hdcate._errors import InputError, warn
+from hdcate._input.sample import at_rows
+from hdcate._input.values import as_numbers, is_categorical
+from hdcate._progress import progress_bar
+from hdcate._results.analysis import Analysis
+from hdcate._second_stage.draws import MOST_VALUES
+from hdcate._second_stage.screening import Binned, by_level, by_quantile, screen, screen_pools
+
+COLUMNS = ("column", "statistic", "p_value")
+LEVEL = 0.05
+
+
+def screen_tables(analysis: Analysis, columns: list[Any] | None = None) -> dict[str, pd.DataFrame]:
+    scored, smoothing = analysis.scored, analysis.plan.smoothing
+    if scored.remote is not None:
+        names = list(dict.fromkeys(scored.remote.variables if columns is None else columns))
+        pools = scored.remote.pooled_for_screen(names)
+        return _ranked(names, screen_pools(pools, smoothing.seed, smoothing.n_boot))
+    if scored.source is None:
+        raise InputError(
+            "screen() reads the columns of the table, which this result does not hold. Fit again "
+            "from the data."
+        )
+    source = scored.checked_source(columns or [], "screen()")
+    known = [name for name in source.variables if name in source.store.names]
+    names = list(dict.fromkeys(known if columns is None else columns))
+    if not names:
+        raise InputError("screen() has no columns to test. Name some, or fit with controls.")
+    if len(names) * smoothing.n_boot > MOST_VALUES:
+        raise InputError(
+            f"screen() with {len(names):,} columns and {smoothing.n_boot:,} draws is over the "
+            f"limit of {MOST_VALUES:,} values. Name fewer columns, or resmooth with fewer draws."
+        )
+    for warning in scored.not_adjusted_for(names if columns else []):
+        warn(warning)
+    with progress_bar("Screening", len(names), "columns") as advance:
+
+        def binned(name: Hashable) -> Binned:
+            advance()
+            return _binned(at_rows(source.store.column(name), source.rows))
+
+        found = screen(scored.rows, map(binned, names), smoothing.seed, smoothing.n_boot)
+    return _ranked(names, found)
+
+
+def _ranked(names: list[Any], found: tuple[Floats, Floats]) -> dict[str, pd.DataFrame]:
+    table = pd.DataFrame(dict(zip(COLUMNS, [pd.Series(names, dtype=object), *found], strict=True)))
+    ranked = table.sort_values("statistic", ascending=False, kind="stable", ignore_index=True)
+    return {"columns": ranked}
+
+
+def _binned(column: pd.Series) -> Binned:
+    if is_categorical(column):
+        return by_level(pd.factorize(column, use_na_sentinel=False)[0])
+    return by_quantile(np.asarray(as_numbers(column), dtype=float))

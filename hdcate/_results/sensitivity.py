@@ -1,0 +1,159 @@
+"""Bounds on a fit's curve under hidden confounding, and their band."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from hdcate._arrays import Floats
+from hdcate._errors import (
+    HdcateWarning,
+    InputError,
+    OverlapWarning,
+    ThinDataWarning,
+    message_of,
+    warn,
+)
+from hdcate._input.axes import Axis
+from hdcate._results.analysis import Analysis
+from hdcate._results.bands import band, grid_table
+from hdcate._results.confounding import (
+    RIESZ,
+    LowerBound,
+    overall_means,
+    robustness_value,
+    with_weights_squared,
+)
+from hdcate._results.intervals import Estimate, estimate_at
+from hdcate._results.scored import Scored
+from hdcate._results.state import CurveState, curve_state
+from hdcate._second_stage.curve import local_means, smooth_curve
+from hdcate._second_stage.grid import GridRequest
+from hdcate._second_stage.observations import Observations
+from hdcate._second_stage.overall import overall
+from hdcate._second_stage.stacks import grid_of_stack, stacked
+from hdcate._second_stage.support import describe_points
+from hdcate._second_stage.transforms import EFFECT
+
+_SIDES = Axis("bound", "group", ("lower", "upper"))
+_POOR_OVERLAP = (
+    "Overlap is too poor to estimate the weights' variance without bias, so the bounds use the "
+    "squared weights themselves, and lean on the propensity model."
+)
+
+
+@dataclass(frozen=True)
+class Strength:
+    outcome: float  # the confounder's share of the outcome's residual variance
+    treatment: float  # and of the variance of the weights
+    rho: float = 1.0
+    like: str = ""  # the controls that it was measured from
+
+    @property
+    def k(self) -> float:
+        return abs(self.rho) * math.sqrt(self.outcome * self.treatment / (1 - self.treatment))
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """A stack of the lower bound and of minus the upper one, so one lower band holds for both."""
+
+    strength: Strength
+    effect: CurveState  # at the points that have bounds
+    both: CurveState
+    reach: Floats  # |ρ|σν at each point
+    overall: tuple[Estimate, Estimate]
+    robustness_value: float
+    warnings: tuple[str, ...]
+
+    def table(self, level: float) -> pd.DataFrame:
+        found, count = self.effect.estimates, len(self.effect.estimates)
+        ends = band(self.both, level, "lower", "uniform")
+        least, most, lower, upper = (
+            sign * ends[name].to_numpy()[half]
+            for name in ("estimate", "lower")
+            for sign, half in ((1, slice(count)), (-1, slice(count, None)))
+        )
+        margin = np.where(found.estimate > 0, least - lower, upper - most)
+        return grid_table(
+            self.effect.axes,
+            found.points,
+            estimate=found.estimate,
+            least=least,
+            most=most,
+            lower=lower,
+            upper=upper,
+            robustness_value=robustness_value(np.abs(found.estimate), self.reach),
+            band_robustness_value=robustness_value(np.abs(found.estimate) - margin, self.reach),
+        )
+
+
+def bounds_of(analysis: Analysis, effect: CurveState, strength: Strength) -> Bounds:
+    plan = analysis.plan
+    cautions: list[HdcateWarning] = []
+    rows = required_rows(analysis.scored, debiased=True)
+    bound = LowerBound(strength.k, rows.effect.divides)
+    if (
+        not (local_means(plan, rows.scores[RIESZ][None], rows.weights) > 0).all()
+        or overall_means(rows)[0, 2] <= 0
+    ):
+        rows = required_rows(analysis.scored, debiased=False)
+        cautions.append(OverlapWarning(_POOR_OVERLAP))
+    mirrored = replace(rows, scores={**rows.scores, EFFECT: -rows.scores[EFFECT]})
+    stack = stacked(_SIDES, [replace(rows, x=plan.x), replace(mirrored, x=plan.x)])
+    points = grid_of_stack(GridRequest(plan.points), 2).points
+    assert points is not None
+    chosen, used = (np.append(0, one) for one in (plan.chosen_bandwidth, plan.bandwidth))
+    smoothed = smooth_curve(
+        stack,
+        replace(plan, x=stack.x, chosen_bandwidth=chosen, bandwidth=used, points=points),
+        bound,
+    )
+    found = smoothed.estimates
+    halves = [[tuple(point[1:]) for point in found.points if point[0] == side] for side in (0, 1)]
+    shared = set(halves[0]) & set(halves[1])
+    found = found.at(np.array([point in shared for point in halves[0] + halves[1]]))
+    kept = np.array([tuple(point) in shared for point in plan.points])
+    if not kept.all():
+        where = describe_points(effect.axes, plan.points, ~kept)
+        cautions.append(
+            ThinDataWarning(f"Too few rows measure the variances at {where}, so it has no bounds.")
+        )
+    for caution in cautions:
+        warn(caution)
+    ends = [
+        estimate_at(overall(one, [bound])[0], 0, name)
+        for one, name in ((rows, "Least"), (mirrored, "Most"))
+    ]
+    means, scale = overall_means(rows), max(abs(strength.rho), 1e-150)
+    reach = bound.reach(local_means(plan, rows.matrix(bound), rows.weights)[kept])
+    return Bounds(
+        strength,
+        replace(effect, estimates=effect.estimates.at(kept)),
+        curve_state(stack.axes, found, effect.quantity, effect.seed, effect.n_boot),
+        scale * reach,
+        (ends[0], ends[1]),
+        float(
+            robustness_value(
+                abs(LowerBound(0, bound.divides).value(means)), scale * bound.reach(means)
+            )[0]
+        ),
+        (*effect.warnings, *map(message_of, cautions)),
+    )
+
+
+def required_rows(scored: Scored, debiased: bool) -> Observations:
+    if (rows := with_weights_squared(scored, debiased)) is None:
+        raise InputError(
+            "sensitivity() needs each row's residual and a propensity inside (0, 1), from a binary "
+            "treatment with no missing outcome. This result lacks them, so fit again."
+        )
+    return rows
+
+
+def overall_bounds(bounds: Bounds, level: float) -> dict[str, float]:
+    """Each limit is one-sided, and the two hold together."""
+    least, negated = bounds.overall
+    lower, upper = least.interval(level)[0], -negated.interval(level)[0]
+    return {"least": least.estimate, "most": -negated.estimate, "lower": lower, "upper": upper}

@@ -1,0 +1,133 @@
+"""Choose a bandwidth for each by column, or 0 where its values are matched exactly."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hdcate._arrays import Bools, Floats, Ints
+from hdcate._errors import HdcateWarning, ThinDataWarning
+from hdcate._second_stage.bandwidths import RULES
+from hdcate._second_stage.bandwidths.adaptive import adaptive_width
+from hdcate._second_stage.bandwidths.plug_in import centred_in_cells
+from hdcate._second_stage.bandwidths.rule import ByColumns
+from hdcate._second_stage.bins import cell_numbers
+from hdcate._second_stage.grid import GridRequest, Spread, spread_of
+from hdcate._second_stage.observations import Observations
+from hdcate._settings import ADAPTIVE, Smoothing
+
+_MOST_OVER_WITHIN = 1.25
+
+
+@dataclass(frozen=True)
+class Choice:
+    chosen: Floats
+    used: Floats  # 0 for groups, and below half a column's spacing
+    warnings: tuple[HdcateWarning, ...] = ()
+
+
+def choose_bandwidth(
+    rows: Observations,
+    spreads: Sequence[Spread],
+    smoothing: Smoothing,
+    grid: GridRequest,
+    as_published: bool,
+) -> Choice:
+    continuous = np.array([not axis.is_group for axis in rows.axes], dtype=bool)
+    half_spacing = np.array([spread.spacing / 2 for spread in spreads])
+    chosen = np.zeros(len(spreads))
+    if not isinstance(smoothing.bandwidth, str):
+        chosen[continuous] = smoothing.bandwidth
+    if not isinstance(smoothing.bandwidth, str) or not continuous.any():
+        return Choice(chosen, np.where(chosen >= half_spacing, chosen, 0.0))
+    rule, smoothed = RULES[smoothing.bandwidth], continuous
+    while True:
+        columns = _by_columns(rows, spreads, smoothing, grid, smoothed, as_published)
+        chosen[smoothed] = rule.choose(columns)
+        # A column that is matched exactly no longer counts as a dimension.
+        smoothed = smoothed & (chosen >= half_spacing)
+        if smoothed.sum() in (0, len(columns.axes)):
+            break
+    used = np.where(smoothed, chosen, 0.0)
+    warnings = tuple(rule.review(columns, chosen[smoothed])) if smoothed.any() else ()
+    if smoothing.bandwidth == ADAPTIVE:
+        return Choice(chosen, used, warnings)
+    return Choice(chosen, used, (*_long_tails(rows, spreads, used), *warnings))
+
+
+def width_if_adaptive(
+    rows: Observations, smoothing: Smoothing, grid: GridRequest, chosen: Floats, used: Floats
+) -> float | None:
+    """About how wide that rule's band would be, as a share of the band at the used bandwidth."""
+    spreads = [spread_of(values, rows.population) for values in rows.x]
+    columns = _by_columns(rows, spreads, smoothing, grid, chosen > 0, as_published=False)
+    # At a quarter of their spacing, a fit is the mean at each value.
+    widths = np.where(used > 0, used, [spread.spacing / 4 for spread in spreads])
+    return adaptive_width(columns, widths[columns.axes])
+
+
+def adapted_bandwidth(
+    rows: Observations, smoothing: Smoothing, grid: GridRequest, most: Floats, slope: int | None
+) -> Floats:
+    """For these rows' curve, or its slope along that axis. The same axes stay smoothed."""
+    spreads = [spread_of(values, rows.population) for values in rows.x]
+    columns = _by_columns(rows, spreads, smoothing, grid, most > 0, as_published=False)
+    if slope is not None:
+        columns = replace(columns, slope_along=columns.axes.tolist().index(slope))
+    own = np.zeros(len(most))
+    own[columns.axes] = RULES[ADAPTIVE].choose(columns)
+    return np.minimum(most, np.maximum(own, [spread.spacing / 2 for spread in spreads]))
+
+
+def _by_columns(
+    rows: Observations,
+    spreads: Sequence[Spread],
+    smoothing: Smoothing,
+    grid: GridRequest,
+    smoothed: Bools,
+    as_published: bool,
+) -> ByColumns:
+    axes = np.flatnonzero(smoothed)
+    own, cells = [spreads[j] for j in axes.tolist()], cell_numbers(rows.x, axes)
+    sd = np.array([spread.sd for spread in own])
+    sd = sd if as_published else _typical_sd(rows.x, axes, own, cells)
+    listed = dict(grid.values or {}) if grid.points is None else dict(enumerate(grid.points.T))
+    ends = [listed.get(j, np.array([spreads[j].low, spreads[j].high])) for j in axes.tolist()]
+    span = np.array([[values.min(), values.max()] for values in ends])
+    return ByColumns(rows, smoothing, axes, own, sd, cells, rows.size / design_effect(rows), span)
+
+
+def _long_tails(
+    rows: Observations, spreads: Sequence[Spread], used: Floats
+) -> tuple[ThinDataWarning, ...]:
+    return tuple(
+        ThinDataWarning(
+            f"The by column {axis.name!r} has a long tail or an outlier: its standard deviation is "
+            f"{spread.sd / spread.core_sd:.1f} times what its quartiles imply. One bandwidth is "
+            "then too wide where rows are dense, and the band can miss a bend there. Estimate by "
+            "its logarithm or rank."
+        )
+        for axis, spread, h in zip(rows.axes, spreads, used, strict=True)
+        if h and spread.tamed_sd < spread.sd
+    )
+
+
+def design_effect(rows: Observations) -> float:
+    """Rows of one cluster at one value of by tell less than independent rows would."""
+    if rows.clusters is None:
+        return 1.0
+    order = np.lexsort((*rows.x, rows.clusters))
+    keys = np.vstack([rows.x, rows.clusters])[:, order]
+    starts = np.flatnonzero(np.append(True, (keys[:, 1:] != keys[:, :-1]).any(axis=0)))
+    centred = rows.response[order] - rows.response.mean()
+    apart = float(centred @ centred)
+    return max(float(np.square(np.add.reduceat(centred, starts)).sum()) / apart, 1) if apart else 1
+
+
+def _typical_sd(x: Floats, axes: Ints, spreads: Sequence[Spread], cells: Ints) -> Floats:
+    sd = np.array([spread.tamed_sd for spread in spreads])
+    if not cells.any():
+        return sd
+    # Groups that lie apart inflate the sd, though each has its own curve.
+    within = np.array([centred_in_cells(values, cells).std() for values in x[axes]])
+    return np.where(within > 1e-6 * sd, np.minimum(sd, _MOST_OVER_WITHIN * within), sd)

@@ -1,0 +1,131 @@
+"""Local fits to the binned rows at many bandwidths, and how far they disagree."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from hdcate._arrays import Bools, Floats
+from hdcate._second_stage.bins import Bins
+
+_MOST_POINTS = 256
+# Noise peaks about this often in a bandwidth, in the difference of two fits.
+_PEAKS_PER_BANDWIDTH = 1.8
+
+
+@dataclass(frozen=True)
+class Rung:
+    """One cell's fits at one bandwidth. All have a row for each point."""
+
+    weights: Floats  # of each bin's mean in the estimate
+    identified: Bools
+    rows: Floats  # effective
+
+
+@dataclass(frozen=True)
+class CellFits:
+    """Fits to one cell, at some of its bins. A bandwidth is a multiple of each axis's `sd`."""
+
+    bins: Bins
+    points: Floats  # axes × points
+    regressors: Floats  # points × monomials × bins, as means over each bin's rows
+    target: Floats  # points × monomials: what is estimated
+    sd: Floats
+    epanechnikov: bool
+    _rungs: dict[tuple[float, int], Rung] = field(default_factory=dict)
+
+    @staticmethod
+    def within(
+        span: Floats, bins: Bins, sd: Floats, epanechnikov: bool, slope_along: int | None
+    ) -> "CellFits | None":
+        inside = np.flatnonzero(
+            ((bins.centre >= span[:, :1]) & (bins.centre <= span[:, 1:])).all(0)
+        )
+        if not len(inside):
+            return None
+        count = min(len(inside), _MOST_POINTS, max(len(bins) // 2, 50))
+        chosen = inside[np.linspace(0, len(inside) - 1, count).round().astype(int)]
+        points = bins.centre[:, chosen]
+        u = (bins.centre[:, None, :] - points[:, :, None]) / sd[:, None, None]
+        squares = [
+            u[a] * u[b] + bins.scatter[a, b] / sd[a] / sd[b]
+            for a, b in combinations_with_replacement(range(len(sd)), 2)
+        ]
+        regressors = np.stack([np.ones_like(u[0]), *u, *squares], axis=1)
+        # A bin's own mean is identified however narrow the window.
+        target = regressors[np.arange(count), :, chosen]
+        if slope_along is not None:
+            target = np.eye(target.shape[1])[np.full(count, 1 + slope_along)]
+        return CellFits(bins, points, regressors, target, sd, epanechnikov)
+
+    def rung(self, multiple: float, degree: int = 2) -> Rung:
+        key = round(multiple, 12), degree
+        if key not in self._rungs:
+            self._rungs[key] = self._fitted(multiple, degree, self.target)
+        return self._rungs[key]
+
+    def peaks(self, multiple: float) -> float:
+        """How many chances the noise has to look like a feature of this width."""
+        extent = np.ptp(self.points, axis=1) / self.sd
+        return min(np.prod(1 + _PEAKS_PER_BANDWIDTH * extent / multiple), self.points.shape[1])
+
+    def kernel(self, multiple: float) -> Floats:
+        """Points × bins, times each bin's mass."""
+        squares = np.square(self.regressors[:, 1 : 1 + len(self.sd)])
+        if self.epanechnikov:
+            return np.maximum(1 - squares / (5 * multiple**2), 0).prod(axis=1) * self.bins.mass
+        # Underflow is slow.
+        exponent = np.maximum(squares.sum(axis=1) * (-0.5 / multiple**2), -60)
+        return np.exp(exponent) * self.bins.mass
+
+    def error_on_quadratic(self, fit: Rung, pilot: float) -> Floats:
+        """The weights of the error that a fit would make, if the curve were a pilot quadratic."""
+        missed = (self.regressors @ fit.weights[:, :, None])[:, :, 0] - self.target
+        return self._fitted(pilot, 2, missed).weights
+
+    def _fitted(self, multiple: float, degree: int, target: Floats) -> Rung:
+        size = (1, 1 + len(self.sd), self.target.shape[1])[degree]
+        kernel, regressors = self.kernel(multiple), self.regressors[:, :size]
+        weighted = regressors * kernel[:, None]
+        gram = weighted @ regressors.transpose(0, 2, 1)
+        d = len(self.sd)
+        unit = multiple ** np.repeat([0, 1, 2], [1, d, d * (d + 1) // 2])[:size]
+        ridge = 1e-11 * np.maximum(gram[:, 0, 0, None] * unit**2, np.einsum("paa->pa", gram))
+        gram[:, np.arange(size), np.arange(size)] += ridge
+        solved = np.linalg.solve(gram, target[:, :size, None])
+        missed = np.abs(solved[:, :, 0] * ridge / unit).max(axis=1)
+        identified = missed < 1e-6 * np.abs(target[:, :size] / unit).max(axis=1)
+        rows = kernel.sum(axis=1) ** 2 / (np.square(kernel) @ (1 / self.bins.count))
+        return Rung((solved.transpose(0, 2, 1) @ weighted)[:, 0], identified, rows)
+
+
+@dataclass(frozen=True)
+class Ladder:
+    cells: Sequence[CellFits]
+    rounding: float  # of the scores. A smaller difference means nothing.
+
+    def peaks(self, multiple: float) -> float:
+        return sum(cell.peaks(multiple) for cell in self.cells)
+
+    def typical_rows(self, multiple: float) -> float:
+        return float(np.median(np.concatenate([cell.rung(multiple).rows for cell in self.cells])))
+
+    def resolves(self, multiple: float) -> bool:
+        """Whether most windows still reach beyond their own bin."""
+        own_weight = np.concatenate([c.rung(multiple).weights.max(axis=1) for c in self.cells])
+        identified = np.concatenate([cell.rung(multiple).identified for cell in self.cells])
+        return bool(np.mean(identified & (np.abs(own_weight - 1) > 0.02)) > 0.25)
+
+    def standardised(self, cell: CellFits, weights: Floats) -> Floats:
+        """Contrasts of a cell's means, in standard errors."""
+        return weights @ cell.bins.mean / (cell.bins.se(weights) + self.rounding)
+
+    def disagreement(self, wide: float, narrow: float) -> float:
+        """The largest difference between two rungs, in standard errors."""
+        largest = 0.0
+        for cell in self.cells:
+            first, second = cell.rung(wide), cell.rung(narrow)
+            z = self.standardised(cell, first.weights - second.weights)
+            largest = max(largest, np.abs(z[first.identified & second.identified]).max(initial=0))
+        return largest

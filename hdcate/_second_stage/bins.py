@@ -1,0 +1,164 @@
+"""Rows gathered into small bins of about equal size, so that many fits cost one pass."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.ndimage import uniform_filter1d
+
+from hdcate._arrays import Floats, Ints
+from hdcate._second_stage.grid import Spread
+
+_MOST_BINS = {1: 768, 2: 1024, 3: 1728}
+_ROWS_IN_BIN = 8
+_FEWEST_CLUSTERS_IN_BIN = 5
+# Rows are ranked on this fine a lattice, which needs no sort and keeps tied rows together.
+_LATTICE = 2**16
+_MOST_SITES = 2**22
+_TAIL_SPANS = 3
+
+
+@dataclass(frozen=True)
+class Bins:
+    """Those of one cell. Bins that are adjacent here are mostly adjacent in space."""
+
+    centre: Floats  # axes × bins
+    scatter: Floats  # axes × axes × bins: the covariance of the rows' positions
+    mass: Floats
+    count: Floats  # effective rows, or clusters
+    mean: Floats
+    own: Floats  # the means' variances, or with clusters their covariance
+    pooled: Floats  # their variances, if the noise is that of their neighbours
+    row: int  # one of the cell's
+
+    def __len__(self) -> int:
+        return len(self.mean)
+
+    def se(self, weights: Floats) -> Floats:
+        """Of each row of `weights` times the means.
+
+        A window that lacks a skewed score's rare values has a low mean and a low variance of its
+        own, so it takes its neighbours' if that is larger.
+        """
+        squares = np.square(weights)
+        own = squares @ self.own if self.own.ndim == 1 else (weights @ self.own * weights).sum(1)
+        return np.sqrt(np.maximum(own, squares @ self.pooled))
+
+
+def cell_numbers(x: Floats, smoothed: Ints) -> Ints:
+    """Number the combinations of the other columns, which are matched exactly."""
+    cells = np.zeros(x.shape[1], dtype=np.int64)
+    for j in np.setdiff1d(np.arange(len(x)), smoothed):
+        values, codes = np.unique(x[j], return_inverse=True)
+        cells = np.unique(cells * len(values) + codes, return_inverse=True)[1]
+    return cells
+
+
+def bin_numbers(
+    x: Floats, spreads: Sequence[Spread], cells: Ints, per_axis: Floats
+) -> tuple[Ints, Ints]:
+    """Each row's bin, and each bin's cell. Every axis in turn is cut at a cell's own quantiles."""
+    numbers, cell_of = cells, np.arange(len(per_axis))
+    for values, spread in zip(x, spreads, strict=True):
+        size = min(_LATTICE, 16 * len(values), _MOST_SITES // len(cell_of))
+        reach = _TAIL_SPANS * (spread.high - spread.low)
+        low, high = max(values.min(), spread.low - reach), min(values.max(), spread.high + reach)
+        sites = ((values - low) * (size / (high - low))).clip(0, size - 1).astype(np.int64)
+        sites += numbers * size
+        counts = np.bincount(sites, minlength=len(cell_of) * size)
+        occupied = np.flatnonzero(counts)
+        parent, counts = occupied // size, counts[occupied]
+        totals = np.bincount(parent, counts)
+        rank = np.cumsum(counts) - counts / 2 - (np.cumsum(totals) - totals)[parent]
+        part = np.floor(rank / totals[parent] * per_axis[cell_of[parent]])
+        starts = np.append(True, (np.diff(part) != 0) | (np.diff(parent) != 0))
+        lookup = np.empty(len(cell_of) * size, dtype=np.int64)
+        lookup[occupied] = np.cumsum(starts) - 1
+        numbers, cell_of = lookup[sites], cell_of[parent[starts]]
+    return numbers, cell_of
+
+
+def bin_rows(
+    x: Floats,
+    spreads: Sequence[Spread],
+    cells: Ints,
+    response: Floats,
+    weights: Floats | None,
+    clusters: Ints | None,
+) -> list[Bins]:
+    """For each cell that has rows enough to measure its noise."""
+    d, sizes = len(x), np.bincount(cells)
+    wanted = np.minimum(sizes / (_ROWS_IN_BIN + 2 * (d - 1)), 6 * d * sizes**0.4)
+    wanted = wanted.clip(1, _MOST_BINS[d] / len(sizes) ** 0.25)
+    numbers, cell_of, units = measurable_bins(x, spreads, cells, clusters, wanted)
+
+    def total(values: Floats) -> Floats:
+        return np.bincount(numbers, values if weights is None else weights * values)
+
+    mass = np.bincount(numbers, weights).astype(float)
+    count = mass if weights is None else mass**2 / total(weights)
+    mean, centre = total(response) / mass, np.array([total(values) / mass for values in x])
+    offsets, residual = x - centre.take(numbers, axis=1), response - mean.take(numbers)
+    scatter = np.array([[total(a * b) / mass for a in offsets] for b in offsets])
+    spent = np.ones(len(mass))
+    # A steep curve's rise within a bin is no noise.
+    for j, offset in enumerate(offsets):
+        varies = scatter[j, j] > 1e-14 * spreads[j].sd ** 2
+        slope = total(offset * residual) / mass / np.where(varies, scatter[j, j], np.inf)
+        residual -= slope.take(numbers) * offset
+        spent += varies
+    measured = units > spent + 0.5
+    scale = np.sqrt(measured * units / np.maximum(units - spent, 0.5)) / mass
+    residual = residual if weights is None else residual * weights
+    if clusters is None:
+        variance = np.bincount(numbers, residual**2) * scale**2
+    else:
+        influence = sparse.csr_array((residual * scale[numbers], (numbers, clusters)))
+        variance = (influence * influence).sum(axis=1)
+    row_of = np.zeros(cell_of[-1] + 1, dtype=np.int64)
+    if len(row_of) > 1:
+        row_of[cells] = np.arange(len(cells))
+    edges, found = np.searchsorted(cell_of, np.arange(len(row_of) + 1)), []
+    for row, own in zip(row_of, map(slice, edges[:-1], edges[1:]), strict=True):
+        if not measured[own].any():
+            continue
+        pooled = pooled_variance(variance[own], count[own], measured[own])
+        noise = np.where(measured[own], 0, pooled)
+        if clusters is None:
+            noise += variance[own]
+        else:
+            noise = np.diag(noise) + (influence[own] @ influence[own].T).toarray()
+        effective = np.minimum(count[own], units[own])
+        parts = centre[:, own], scatter[:, :, own], mass[own], effective, mean[own]
+        found.append(Bins(*parts, noise, pooled, int(row)))
+    return found
+
+
+def measurable_bins(
+    x: Floats, spreads: Sequence[Spread], cells: Ints, clusters: Ints | None, wanted: Floats
+) -> tuple[Ints, Ints, Floats]:
+    """Up to the wanted number in each cell. Also each bin's rows or effective clusters, since
+    its noise is measured between them."""
+    d = len(x)
+    while True:
+        numbers, cell_of = bin_numbers(x, spreads, cells, np.floor(wanted ** (1 / d) + 1e-9))
+        if clusters is None:
+            return numbers, cell_of, np.bincount(numbers)
+        members = sparse.csr_array((np.ones(len(numbers)), (numbers, clusters)))
+        units = members.sum(axis=1) ** 2 / (members * members).sum(axis=1)
+        typical = np.bincount(cell_of, units) / np.bincount(cell_of)
+        crowded = (typical < _FEWEST_CLUSTERS_IN_BIN + d - 1) & (wanted > 1)
+        if not crowded.any():
+            return numbers, cell_of, units
+        wanted = np.where(crowded, np.maximum(wanted / 2, 1), wanted)
+
+
+def pooled_variance(variance: Floats, count: Floats, measured: Floats) -> Floats:
+    """Of each bin's mean, if its rows were as noisy as those of its neighbours."""
+    width = 1 + 2 * max(4, len(variance) // 8)
+    near, share = (uniform_filter1d(one, width) for one in (variance, measured / count))
+    has_neighbours = uniform_filter1d(measured * 1.0, width) > 0.5 / width
+    overall = variance.sum() / (measured / count).sum()
+    per_row = np.divide(near, share, out=np.full(len(near), overall), where=has_neighbours)
+    return np.maximum(per_row, 0) / count

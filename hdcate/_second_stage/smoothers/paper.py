@@ -1,0 +1,114 @@
+"""The paper's second stage to the letter: a fit in each fold, refitted in every draw."""
+
+import numpy as np
+
+from hdcate._arrays import Bools, Floats, Ints
+from hdcate._kernels import refit
+from hdcate._limits import Limits
+from hdcate._messages import option
+from hdcate._progress import progress_bar
+from hdcate._random import Stream, generator
+from hdcate._second_stage.draws import centred_multipliers
+from hdcate._second_stage.estimates import Estimates
+from hdcate._second_stage.influence import Piece, polynomials, total_influence
+from hdcate._second_stage.smoothers.base import LocalProblem, Smoother
+from hdcate._second_stage.windows import Windows
+from hdcate._settings import Smoothing
+from hdcate._threads import in_threads, thread_count
+
+_TILE_VALUES = 2_000_000
+
+
+def _paper(local: LocalProblem) -> tuple[Estimates, Bools]:
+    """A point is usable if every fold can be fitted there."""
+    x, folds, kernel, smoothing = (
+        local.rows.x,
+        local.rows.folds,
+        local.windows.kernel,
+        local.smoothing,
+    )
+    points, n_points, (term,) = local.points, len(local.points), local.terms
+    coefficient, response = term.coefficient, term.mix[0] @ local.values
+    centre = response.mean()
+    response -= centre
+    fold_of = np.zeros(len(response), dtype=int) if folds is None else folds
+    members = [np.flatnonzero(fold_of == fold) for fold in np.unique(fold_of)]
+    estimate, covariance = np.zeros(n_points), np.zeros((n_points, n_points))
+    draws, usable = np.zeros((n_points, smoothing.n_boot)), np.ones(n_points, dtype=bool)
+    for fold, rows in enumerate(members):
+        windows = Windows(x[:, rows], kernel, None)
+        located, own = windows.locate(points), windows.sort(response[rows])[None]
+        fits = windows.fit(located, own, np.ones_like(own))
+        usable &= fits.identified.all(axis=1) & (fits.effective[:, 0] > 1 + 1e-6)
+        coefs = fits.coefs[:, 0]
+        if coefficient == 0:
+            # The paper's variance has the weights and the residuals of a local constant.
+            share = 1 / np.maximum(fits.mass, 1e-100)
+            packed = polynomials(windows, share[:, None], coefs[:, :1], None)
+        else:
+            packed = polynomials(windows, fits.inverse[:, coefficient], coefs, None)
+        found = total_influence(windows, located, [Piece(packed, np.ones((n_points, 1)))], own)
+        estimate += coefs[:, coefficient] / len(members)
+        covariance += found.covariance * len(rows) / len(response) / len(members)
+        draws += _refits(windows, located, own[0], coefficient, smoothing, fold) / len(members)
+    errors = np.ascontiguousarray((draws - estimate[:, None]).T)
+    usable &= np.isfinite(errors).all(axis=0)
+    estimate += centre * (coefficient == 0)
+    return Estimates(points, estimate, np.full(n_points, np.inf), covariance, errors), usable
+
+
+PAPER = Smoother(
+    _paper,
+    Limits(
+        f"{option('method', 'paper')} follows the paper to the letter, and the paper has no {{}}.",
+        dict.fromkeys(
+            (
+                "cluster",
+                "absorb",
+                "weights",
+                "repeats",
+                "estimand",
+                "bias_correction",
+                "ratio()",
+                "sensitivity()",
+            ),
+            f"Use {option('method', 'pooled')}.",
+        ),
+    ),
+    by_fold=True,
+)
+
+
+def _refits(
+    windows: Windows,
+    located: Floats,
+    response: Floats,
+    coefficient: int,
+    smoothing: Smoothing,
+    fold: int,
+) -> Floats:
+    """Points × draws. The weighted sums of a fit are linear in the multipliers."""
+    n_terms, n_draws = len(windows.basis.parent) + windows.basis.size, smoothing.n_boot
+    tiles = windows.tiles(max(256, _TILE_VALUES // max(n_draws, len(located) * n_terms)))
+
+    def of_tile(number: int) -> tuple[Ints, Floats]:
+        start, stop = tiles[number].start, tiles[number].stop
+        seen = windows.sums.within_reach(located, start, stop)
+        if not len(seen):
+            return seen, np.zeros((0, n_terms, n_draws))
+        terms = windows.sums.summands(located[seen], response, start, stop, 1).reshape(
+            -1, stop - start
+        )
+        random = generator(smoothing.seed, Stream.BOOTSTRAP, fold, number)
+        multipliers = centred_multipliers(smoothing.multiplier, random, (stop - start, n_draws))
+        multipliers += 1
+        return seen, (terms @ multipliers).reshape(len(seen), n_terms, n_draws)
+
+    totals = np.zeros((len(located), n_terms, n_draws))
+    with progress_bar(f"Bootstrap, fold {fold + 1}", len(tiles), "tiles") as advance:
+        for seen, sums in in_threads(of_tile, range(len(tiles))):
+            # Indexing all the points at once would copy their totals twice.
+            for point, more in zip(seen, sums, strict=True):
+                totals[point] += more
+            advance()
+    return refit(totals, windows.basis.product, coefficient, thread_count(totals.size))

@@ -1,0 +1,69 @@
+"""What a curve measures: a smooth function of the local means of some scores."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+
+import numpy as np
+
+from hdcate._arrays import Bools, Floats
+
+EFFECT = "effect"
+# Where the scores hold one, every mean is divided by this score's.
+DENOMINATOR = "denominator"
+
+
+class Transform(ABC):
+    """Its methods take means (points × scores). The delta method gives its errors."""
+
+    divides = False  # by the last score's mean, which may be near zero
+
+    def __init__(self, *scores: str) -> None:
+        self.scores = scores
+
+    @abstractmethod
+    def value(self, means: Floats) -> Floats: ...
+
+    @abstractmethod
+    def gradient(self, means: Floats) -> Floats: ...
+
+    def gradient_slope(self, means: Floats, slopes: Floats) -> Floats:
+        """How the gradient changes as the means move along `slopes`, by a complex step."""
+        return self.gradient(means + 1e-30j * slopes).imag * 1e30
+
+    def is_defined(self, means: Floats) -> Bools:
+        return np.abs(means[:, -1]) > 1e-12 if self.divides else np.ones(len(means), dtype=bool)
+
+
+class Mean(Transform):
+    def value(self, means: Floats) -> Floats:
+        return means[:, 0]
+
+    def gradient(self, means: Floats) -> Floats:
+        return np.ones_like(means)
+
+
+class Ratio(Transform):
+    divides = True
+
+    def value(self, means: Floats) -> Floats:
+        return means[:, 0] / means[:, 1]
+
+    def gradient(self, means: Floats) -> Floats:
+        return np.column_stack([1 / means[:, 1], -means[:, 0] / means[:, 1] ** 2])
+
+
+class LogRatio(Transform):
+    def value(self, means: Floats) -> Floats:
+        return np.log(means[:, 0] / means[:, 1])
+
+    def gradient(self, means: Floats) -> Floats:
+        return [1, -1] / means
+
+
+def part_name(score: str, part: int) -> str:
+    """The score of one of several curves, such as that two periods after treatment."""
+    return f"{score} {part}"
+
+
+def parts_of(scores: Iterable[str]) -> list[int]:
+    return sorted(int(name.split()[1]) for name in scores if name.startswith(f"{EFFECT} "))

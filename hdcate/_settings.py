@@ -1,0 +1,140 @@
+"""The options, as they were used. Their checks, flags and saved fields follow from this."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Final, Literal, get_args, get_origin
+
+from hdcate._options import choice, flag, whole_number
+
+RULE = "rule-of-thumb"
+ADAPTIVE = "adaptive"
+LEE_OKUI_WHANG: Final = "Lee–Okui–Whang"
+WEIGHTING = "inverse-probability weighting"
+Method = Literal["pooled", "paper"]
+
+
+def _option(default: Any, value: str | None, text: str, *bounds: int) -> Any:
+    """`value` stands for the flag's value, and ends in dots if it takes several words."""
+    return field(default=default, metadata={"value": value, "help": text, "bounds": bounds})
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """Where the user gave one value for each row, a setting is the word "(given)"."""
+
+    outcome: Hashable
+    treatment: Hashable
+    treated: str
+    controls: str | list[Hashable]
+    dictionaries: list[dict[str, Any]]
+    missing: Literal["refuse", "drop", "indicator", "weight"] = _option(
+        "refuse",
+        "RULE",
+        "refuse (default), drop, indicator (for controls) or weight (for outcomes)",
+    )
+    first_stage: str = _option(
+        "auto",
+        "MODEL",
+        "auto (default), lasso-ridge, post-lasso, hdm, cv-lasso, group-lasso or parametric",
+    )
+    folds: int = _option(
+        4, "N|NAME", "4 (default), 1 for the full sample, or a column of fold labels", 1, 100
+    )
+    repeats: int = _option(1, "N", "how many random splits to average over: 1 (default)", 1, 100)
+    per_group: bool = _option(
+        False, None, "fit it separately in each group of the categorical by columns"
+    )
+    clip: float = _option(
+        0.01, "P", "keep fitted propensities this far from 0 and 1: 0.01 by default"
+    )
+    propensity: float | str | None = _option(
+        None, "P|NAME", "a known probability of treatment, or a column of them"
+    )
+    predictions: str | None = _option(
+        None, "UNTREATED TREATED", "two columns of out-of-fold outcomes from elsewhere"
+    )
+    absorb: Hashable = _option(None, "NAME", "a factor whose fixed effects are absorbed")
+    keep_rows: bool = True
+    link: str | None = None  # of a comparator's propensity
+    estimand: str = _option(
+        "everyone",
+        "NAME...",
+        "everyone (default), treated, untreated, overlap, trimmed [threshold=P], dose, "
+        "arms [reference=VALUE], compliers instrument=NAME, or "
+        "did unit=NAME time=NAME [comparison=not-yet]",
+    )
+    estimand_options: dict[str, Any] | None = None
+    first_stage_seed: int | None = None  # where `resmooth` has drawn with another
+
+
+@dataclass(frozen=True)
+class Smoothing:
+    method: Method | Literal["Lee–Okui–Whang"] = _option(
+        "pooled", "METHOD", "pooled (default), or paper to follow the paper to the letter"
+    )
+    grid: int | Literal["given"] | None = _option(
+        None, "VALUE...", "a count (41), values (20 25 30), or age=20 25 30 region=north"
+    )
+    bandwidth: str | tuple[float, ...] = _option(
+        RULE, "H...", "rule-of-thumb, adaptive, plug-in, cv, or a number per by column"
+    )
+    kernel: Literal["gaussian", "epanechnikov"] = _option(
+        "gaussian", "KERNEL", "gaussian (default) or epanechnikov"
+    )
+    degree: int = _option(
+        1, "N", "of the local polynomial: 0, 1 or 2; by default 1, or 2 if adaptive", 0, 2
+    )
+    multiplier: Literal["normal", "exponential", "wild"] = _option(
+        "normal", "LAW", "of the bootstrap: normal (default), exponential or wild"
+    )
+    n_boot: int = _option(2000, "N", "the number of bootstrap draws: 2000 (default)", 20, 1_000_000)
+    jitter: tuple[float, ...] | None = _option(
+        None, "WIDTH...", "add uniform noise of this half-width to by columns"
+    )
+    bias_correction: bool = _option(False, None, "give the robust bias-corrected band")
+    seed: int = _option(0, "N|random", "fixes the folds and draws: 0 (default), or random", 0)
+
+
+OPTIONS = {one.name: one for one in (*fields(Scoring), *fields(Smoothing)) if one.metadata}
+
+
+@dataclass(frozen=True)
+class Settings:
+    scoring: Scoring | None  # None where the user gave the scores
+    cluster: Hashable
+    weights: Hashable
+    smoothing: Smoothing = Smoothing()
+
+    def redrawn(self, old_seed: int, seed: int) -> "Settings":
+        """For a second stage with a new seed. The folds keep the one that drew them."""
+        if self.scoring is None:
+            return self
+        first = old_seed if self.scoring.first_stage_seed is None else self.scoring.first_stage_seed
+        kept = None if first == seed else first
+        return replace(self, scoring=replace(self.scoring, first_stage_seed=kept))
+
+    def flat(self, by: list[Hashable]) -> dict[str, Any]:
+        """As `Fit.settings` gives them, and as a file holds them."""
+        scoring = {} if self.scoring is None else dict(vars(self.scoring))
+        for name in ("link", "estimand_options", "absorb"):
+            if not scoring.get(name):
+                scoring.pop(name, None)
+        if scoring.get("first_stage_seed") is None:
+            scoring.pop("first_stage_seed", None)
+        smoothing = {k: list(v) if type(v) is tuple else v for k, v in vars(self.smoothing).items()}
+        return {**scoring, "cluster": self.cluster, "weights": self.weights, "by": by, **smoothing}
+
+
+def checked(name: str, value: Any) -> Any:
+    """A choice, a flag or a whole number, held to its declaration. Others pass as they are."""
+    declared = OPTIONS[name]
+    if get_origin(declared.type) is Literal:
+        return choice(name, value, get_args(declared.type))
+    if declared.type is int:
+        return whole_number(name, value, *declared.metadata["bounds"])
+    return flag(name, value) if declared.type is bool else value
+
+
+def smoothing_options(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a function's arguments that belong to the second stage."""
+    return {one.name: arguments[one.name] for one in fields(Smoothing) if one.name in arguments}

@@ -1,0 +1,47 @@
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from hdcate._compiled.columns import Columns, hinge_sums, products
+from tests.compiled import twins
+
+N_ROWS = 2200
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("n_weights", [1, 5])
+@pytest.mark.parametrize(
+    "rows", [np.arange(3, N_ROWS), np.arange(N_ROWS) * 7 % N_ROWS, np.arange(5), np.arange(0)]
+)
+def test_gather_and_sums_read_any_layout(order, n_weights, rows):
+    random = np.random.default_rng(0)
+    matrix = random.standard_normal((N_ROWS, 70)).copy(order)
+    matrix[random.random(matrix.shape) < 0.01] = np.nan
+    codes = random.integers(-1, 3, N_ROWS, dtype=np.int32)
+    others = [matrix[:, 0].astype(np.float32), codes, matrix[::-1, 1], np.broadcast_to(2.0, N_ROWS)]
+    arrays = [*matrix.T, *others]
+    setup = arrays, *random.uniform(0.5, 2, (3, 74)), np.full(74, 2)
+    kernel = Columns(*setup)
+    for columns in (np.arange(74), np.array([71, 3, 4, 5, 9, 70]), np.arange(0)):
+        z = twins.gather(*setup, columns, rows)
+        assert_allclose(kernel.gather(columns, rows), z, atol=1e-14)
+        first, second = random.standard_normal((2, n_weights, len(rows)))
+        plain, squared = pickle.loads(pickle.dumps(kernel)).sums(columns, rows, first, second)
+        assert_allclose(plain, first @ z.T, atol=1e-10)
+        assert_allclose(squared, second @ z.T**2, atol=1e-10)
+        assert_allclose(kernel.sums(columns, rows, first, second[:0])[0], plain, atol=1e-10)
+
+
+def test_products():
+    base = np.random.default_rng(0).standard_normal((3, 50))
+    factors = np.array([[0, -1, -1], [1, 2, -1], [2, 2, 0]])
+    assert_allclose(products(base, factors), twins.products(base, factors))
+
+
+def test_hinge_sums():
+    random, lines = np.random.default_rng(0), np.array([3, 0])
+    z, knots = random.standard_normal((4, N_ROWS)), random.standard_normal((2, 3), np.float32)
+    given = knots, 1.5, *random.random((2, 2, N_ROWS), np.float32)
+    assert_allclose(hinge_sums(z, lines, *given), twins.hinge_sums(z[lines], *given), rtol=1e-5)

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from celer import celer_path
+from numpy.testing import assert_allclose, assert_array_equal
+
+from hdcate._compiled.lasso import first_of_equals, optimum_near, pulling_outside, square_root
+from hdcate._first_stage.solvers import by_celer
+from tests.compiled import twins
+
+
+def problem(seed):
+    random = np.random.default_rng(seed)
+    x = random.standard_normal((40, 12)) + 0.5 * random.standard_normal((40, 1))
+    x /= np.linalg.norm(x, axis=0)
+    y = x[:, :4] @ [3, -2, 1, 0.5] + 0.1 * random.standard_normal(40)
+    return np.asfortranarray(x), y, random.uniform(0.1, 0.3, 12)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_signs_are_verified_and_corrected(seed):
+    x, y, weights = problem(seed)
+    given = x.T @ x, y @ x, weights
+    optimum = twins.lasso(*given)
+    assert_allclose(optimum_near(*given, np.sign(optimum), 1, 1 + 1e-7, 1e-8), optimum, atol=1e-10)
+    for wrong in (0, np.flatnonzero(optimum == 0)[0]):
+        start = optimum.copy()
+        start[wrong] = not start[wrong]
+        assert optimum_near(*given, start, 1, 1 + 1e-7, 1e-8) is None
+        assert_allclose(optimum_near(*given, start, 9, 1 + 1e-7, 1e-8), optimum, atol=1e-10)
+
+
+def test_equal_columns_are_found_and_have_a_square_root():
+    x, y, weights = problem(0)
+    x[:, 5] = -x[:, 2]
+    assert_array_equal(first_of_equals(x.T @ x, 1e-10), np.delete(np.arange(12), 5))
+    assert optimum_near(x.T @ x, y @ x, weights, np.ones(12), 1, 1 + 1e-7, 1e-8) is None
+    root, target = square_root(x.T @ x, y @ x, 1e-12)
+    assert root.shape == (11, 12)
+    assert_allclose(root.T @ root, x.T @ x, atol=1e-12)
+    assert_allclose(target @ root, y @ x)
+
+
+def test_pulling_outside():
+    pull, working = np.random.default_rng(0).uniform(0, 2, 30), np.array([0, 4, 5, 29])
+    expected = np.setdiff1d(np.flatnonzero(pull > 1), working)
+    assert_array_equal(pulling_outside(pull, working, 1), expected)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("start", [np.zeros(12), np.linspace(-1, 1, 12)])
+def test_celers_inner_solver_still_takes_the_arguments_that_we_give_it(start):
+    """It is not celer's public interface. One epoch, too, must match what `celer_path` does."""
+    x, y, weights = problem(0)
+    found = by_celer.plain(x, y, weights, start, by_celer.THOROUGH)
+    assert_allclose(found, twins.lasso(x.T @ x, y @ x, weights), atol=1e-7)
+    brief = by_celer.QUICK | {"max_iter": 1, "max_epochs": 1}
+    options = {"alphas": [1 / len(y)], "weights": weights, "coef_init": start, "p0": 12, **brief}
+    public = celer_path(x, y, "lasso", **options)[1][:, 0]
+    assert_allclose(by_celer.plain(x, y, weights, start, brief), public, atol=1e-12)
+    assert np.abs(public - found).max() > 1e-3

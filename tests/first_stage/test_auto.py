@@ -1,0 +1,237 @@
+"""The default first stage is lasso-ridge on linear data, and right where confounding bends."""
+
+import json
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import expit
+from threadpoolctl import threadpool_limits
+
+import hdcate
+from hdcate._first_stage.bends import subsample
+from studies import bends, designs
+from tests.designs import confounded
+
+
+def fit(data, **options):
+    options = {"by": "x1", "grid": 9, "n_boot": 200} | options
+    return hdcate.estimate(data, "y", "d", controls=designs.controls_of(data), **options)
+
+
+def drawn(shape, n=2000, p=6, seed=0):
+    """The average effect is 1."""
+    return bends.confounded_by(np.random.default_rng(seed), n, p, shape)[0]
+
+
+def tangle(x):
+    return bends.corner(x) + 0.5 * bends.wave(x[:, 3:]) + 0.3 * x[:, 0] ** 2
+
+
+def errors(found, truth=1):
+    return abs(found.overall.estimate - truth) / found.overall.se
+
+
+def weights_of(found):
+    return found.diagnostics().candidates.pivot(index="model", columns="candidate", values="weight")
+
+
+TANGLED = drawn(tangle, 1500).assign(fold=np.arange(1500) % 3)
+
+
+@pytest.fixture(scope="module")
+def tangled():
+    found = fit(TANGLED, folds="fold")
+    assert weights_of(found)["trees"].max() > 0.1
+    return found
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_on_linear_data_it_is_lasso_ridge_to_the_last_digit(seed):
+    data = confounded(seed, 1000, 30)
+    auto, linear = fit(data), fit(data, first_stage="lasso-ridge")
+    assert_array_equal(auto.scores, linear.scores)
+    assert auto.warnings == linear.warnings == ()
+    assert "No bend showed" in " ".join(auto.summary().split())
+    with pytest.raises(hdcate.InputError, match="no candidates table"):
+        _ = auto.diagnostics().candidates
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda random: bends.confounded_by(random, 2000, 6, bends.vee),
+        lambda random: bends.confounded_by(random, 2000, 60, bends.product),
+        lambda random: bends.confounded_by(random, 2000, 6, bends.wave),
+        lambda random: bends.confounded_by(random, 400, 450, bends.vee),
+        lambda random: bends.binary(random, 4000),
+        lambda random: bends.clustered(random, 200, 10),
+        lambda random: bends.weighted(random, 2000),
+    ],
+    ids=["V", "product", "waves", "wide", "binary", "clusters", "weights"],
+)
+def test_it_removes_the_bias_of_a_linear_first_stage_which_warns(draw):
+    data, _, truth, options = draw(np.random.default_rng(0))
+    with pytest.warns(hdcate.FirstStageWarning, match='x2.*Use first_stage="auto"'):
+        linear = fit(data, first_stage="lasso-ridge", **options)
+    auto = fit(data, **options)
+    assert errors(auto, truth) < 3 < errors(linear, truth)
+    assert "biased" not in str(auto.warnings)
+
+
+@pytest.mark.parametrize("estimand", ["treated", "untreated", "overlap"])
+def test_it_fits_the_models_of_any_estimand_without_by_columns(estimand):
+    assert errors(fit(drawn(bends.vee), by=None, grid=None, estimand=estimand)) < 3
+
+
+def test_a_curved_effect_needs_hinges_and_no_trees():
+    found = fit(confounded(0, 3000, effect=lambda x: x[:, 0] ** 2))
+    assert found.diagnostics().bends[["model", "term"]].iloc[0].tolist() == ["treated", "x1"]
+    weights = weights_of(found)
+    assert "trees" not in weights
+    assert weights.loc["treated", "hinges"] > 0.9
+    # The noise has sd 1.
+    assert found.diagnostics().model_fit.set_index("model")["rmse"]["treated"] < 1.06
+
+
+def test_the_tables_agree_with_the_predictions(tangled):
+    table, used = tangled.diagnostics().candidates, tangled.diagnostics().model_fit
+    linear = fit(TANGLED, folds="fold", first_stage="lasso-ridge").diagnostics().model_fit
+    assert_allclose(table.groupby("model")["weight"].sum(), 1)
+    assert table["weight"].min() >= 0
+    assert_allclose(table.query("candidate == 'linear'")["rmse"], linear["rmse"])
+    assert (used["rmse"] < linear["rmse"]).all()
+
+
+def test_what_was_found_is_told_and_saved(tangled, tmp_path):
+    tangled.save(tmp_path / "fit.json")
+    loaded = hdcate.load(tmp_path / "fit.json")
+    assert loaded.summary() == tangled.summary()
+    assert "so lasso-ridge was stacked with" in " ".join(loaded.summary().split())
+    for name in ("bends", "candidates"):
+        pd.testing.assert_frame_equal(
+            loaded.diagnostics().tables[name], tangled.diagnostics().tables[name]
+        )
+    assert "The stack's weights" in repr(loaded.diagnostics())
+    loaded.report(tmp_path / "report.html")
+    assert "boosted trees, and combined" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_saved_warning_keeps_its_class(tmp_path):
+    fit(drawn(bends.vee), first_stage="post-lasso").save(tmp_path / "fit.json", rows=True)
+    assert json.loads((tmp_path / "fit.json").read_text())["format"] == 2
+    loaded = hdcate.load(tmp_path / "fit.json")
+    (warning,) = loaded._result.analysis.scored.warnings
+    assert type(warning) is hdcate.FirstStageWarning
+    assert str(warning) in loaded.resmooth(bandwidth=1).warnings
+
+
+def test_the_result_depends_on_neither_threads_nor_units_nor_row_order(tangled):
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            assert_array_equal(fit(TANGLED, folds="fold").scores, tangled.scores)
+    changed = TANGLED.assign(y=1000 * TANGLED["y"] + 5, x2=TANGLED["x2"] / 7 + 1990)
+    order = np.random.default_rng(0).permutation(len(TANGLED))
+    scores = fit(changed.iloc[order], folds="fold").scores
+    assert_allclose(scores / 1000, tangled.scores[order], atol=1e-4)
+
+
+def test_on_large_data_it_learns_from_a_sample_and_predicts_every_row(tmp_path, monkeypatch):
+    monkeypatch.setattr(subsample, "_MOST_ROWS", 3000)
+    data = drawn(tangle, 12_000)
+    data.to_parquet(tmp_path / "table.parquet", row_group_size=5000)
+    in_memory = fit(data)
+    assert errors(in_memory) < 3
+    # The noise has sd 1, and a linear model leaves 1.35.
+    assert in_memory.diagnostics().model_fit["rmse"].max() < 1.1
+    streamed = hdcate.estimate(
+        tmp_path / "table.parquet", "y", "d", "x1", designs.controls_of(data)
+    )
+    assert_allclose(streamed.scores, in_memory.scores, atol=1e-4)
+    assert_array_equal(pickle.loads(pickle.dumps(streamed)).scores, streamed.scores)
+
+
+def test_repeats_and_groups_are_told_apart_and_warn_once():
+    data = drawn(bends.vee, 3000).assign(g=np.arange(3000) % 2 == 0)
+    options = {"by": ["x1", "g"], "per_group": True, "repeats": 2, "folds": 2}
+    table = fit(data, **options).diagnostics().candidates
+    assert_allclose(table.groupby(["repeat", "group", "model"])["weight"].sum(), np.ones(12))
+    assert str(fit(data, first_stage="hdm", **options).warnings).count("cannot fit") == 1
+
+
+def test_the_full_sample_stays_linear_and_says_so():
+    with pytest.warns(hdcate.FirstStageWarning, match="need cross-fitting"):
+        found = fit(drawn(bends.vee), folds=1)
+    assert_array_equal(
+        found.scores, fit(drawn(bends.vee), folds=1, first_stage="lasso-ridge").scores
+    )
+
+
+def test_with_a_known_propensity_a_bend_is_no_cause_for_alarm():
+    data = drawn(bends.vee).assign(d=np.arange(2000) % 2)
+    linear, auto = fit(data, propensity=0.5, first_stage="lasso-ridge"), fit(data, propensity=0.5)
+    assert linear.warnings == ()
+    assert auto.ate.se < 0.9 * linear.ate.se
+
+
+@pytest.mark.parametrize(("n", "treated"), [(30, 15), (90, 45), (400, 9), (150, 60)])
+@pytest.mark.parametrize("noise", [0, 0.1])
+def test_small_samples_and_exact_bends_give_an_answer(n, treated, noise):
+    random = np.random.default_rng(n)
+    x = np.c_[random.uniform(-2, 2, (n, 2)), random.integers(3, size=n), np.ones(n)]
+    d = np.arange(n) < treated
+    y = 3 * np.abs(x[:, 1]) + (x[:, 2] == 1) + d + noise * random.standard_normal(n)
+    found = fit(designs.table(x, d, y), by=None, grid=None)
+    assert errors(found) < 4
+    assert n < 150 or found.ate.se < 0.2
+
+
+def test_rows_that_are_never_treated_stay_in_view():
+    data = drawn(bends.vee, 4000)
+    data["d"] *= ~data["x3"].between(0, 0.5)
+    with pytest.warns(hdcate.OverlapWarning):
+        fit(data)
+
+
+def test_a_probability_is_floored_only_as_far_as_the_data_allow():
+    random = np.random.default_rng(0)
+    x = random.standard_normal((20_000, 3))
+    chance = expit(1 - 2.5 * np.abs(x[:, 1]).clip(max=2))
+    data = designs.table(x, random.random(20_000) < chance, random.standard_normal(20_000))
+    assert np.abs(fit(data).propensity - chance)[chance < 0.03].mean() < 0.02
+
+
+def test_dense_confounding_warns_until_the_controls_are_summarised():
+    with pytest.warns(hdcate.FirstStageWarning, match="spread thinly"):
+        fit(bends.correlated(np.random.default_rng(0), 500, 200)[0])
+    summarised = fit(bends.correlated(np.random.default_rng(0), 500, 200, with_mean=True)[0])
+    assert "spread thinly" not in str(summarised.warnings)
+    assert errors(summarised, 0) < 3
+
+
+def test_quitting_smoking_is_balanced_or_the_imbalance_is_told():
+    from causaldata import nhefs_complete
+
+    controls = "sex race age education smokeintensity smokeyrs exercise active wt71"
+    arguments = nhefs_complete.load_pandas().data, "wt82_71", "qsmk", "age", controls.split()
+    auto = hdcate.estimate(*arguments)
+    assert auto.diagnostics().balance["after"].abs().max() < 0.1
+    # Weighting the complete rows gives 3.44 (se 0.53).
+    assert errors(auto, 3.44) < 1
+    assert auto.warnings == ()
+    with pytest.warns(hdcate.FirstStageWarning):
+        linear = hdcate.estimate(*arguments, first_stage="lasso-ridge")
+    assert "0.22 sd apart in" in " ".join(linear.summary().split())
+
+
+def test_on_the_births_the_standard_error_rises_by_under_a_tenth():
+    births = hdcate.births()
+    controls = births.columns.drop(["bweight", "lbweight", "mbsmoke"])
+    auto, linear = (
+        hdcate.estimate(births, "bweight", "mbsmoke", "mage", controls, first_stage=stage)
+        for stage in ("auto", "lasso-ridge")
+    )
+    assert auto.ate.se < 1.1 * linear.ate.se
+    assert auto.warnings == ()

@@ -1,0 +1,46 @@
+"""A large table stored by rows takes its own route through the passes."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hdcate
+from hdcate._first_stage import passes
+from hdcate._first_stage.solvers import post_lasso
+from hdcate._input import blocks, design
+from tests import designs
+
+
+@pytest.mark.parametrize("copied_values", [3 * 3000, 10**9])
+@pytest.mark.parametrize("options", [{}, {"cluster": np.arange(3000) % 300, "weights": "w"}])
+def test_the_order_in_memory_changes_nothing(copied_values, options, monkeypatch):
+    names = designs.names(40)
+    table = designs.confounded(0, 3000, 40).assign(w=np.linspace(1, 2, 3000))
+    monkeypatch.setattr(design, "_SMALL_TABLE", 0)
+    monkeypatch.setattr(design, "_COPIED_VALUES", copied_values)
+    monkeypatch.setattr(blocks, "_CACHED_ROWS", 70)
+    fits = []
+    for order in "CF":
+        matrix = table.to_numpy(dtype=float).copy(order)
+        data = pd.DataFrame(matrix, columns=table.columns, copy=False)
+        assert (data["x1"].to_numpy().strides[0] > 8) == (order == "C")
+        fits.append(hdcate.estimate(data, **designs.ROLES, controls=names, grid=5, **options))
+    np.testing.assert_allclose(fits[0].scores, fits[1].scores, rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("options", [{}, {"cluster": np.arange(3000) % 300, "weights": "w"}])
+def test_guessing_the_next_questions_saves_passes_and_changes_nothing(options, monkeypatch):
+    table = designs.confounded(0, 3000, 40).assign(w=np.linspace(1, 2, 3000))
+    answer, counts, fits = passes.answer_sweeps, [], []
+
+    def counted(*given):
+        counts[-1] += 1
+        return answer(*given)
+
+    monkeypatch.setattr(passes, "answer_sweeps", counted)
+    for large in (0, np.inf):
+        monkeypatch.setattr(post_lasso, "_LARGE", large)
+        counts.append(0)
+        fits.append(hdcate.estimate(table, **designs.ROLES, controls=designs.names(40), **options))
+    np.testing.assert_allclose(fits[0].scores, fits[1].scores, rtol=0, atol=1e-9)
+    assert counts[0] < counts[1]

@@ -1,0 +1,202 @@
+"""The report's files, and the notebook's display."""
+
+import base64
+import shutil
+import subprocess
+from html.parser import HTMLParser
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.linear_model import Ridge
+
+import hdcate
+from hdcate._output.report import files
+from hdcate._output.report.excerpt import excerpt
+from hdcate._output.report.latex import latex_table
+from hdcate._output.report.methods import methods_paragraph, references
+from hdcate._output.report.page import page
+from hdcate._output.saving.derived import as_saved
+from hdcate._results import hypotheses
+from tests.saved_cases import CASES, case, estimate, table
+
+FILES = ["band.csv", "figure.pdf", "figure.png", "fit.json", "report.html", "table.tex"]
+NAME = r"<script>$x_{1$ & 50% \input{a}#"
+GROUPS = ["=1+1", "[a]--b^^5c~", '</td><img src="x">']
+
+
+class Page(HTMLParser):
+    def __init__(self, markup):
+        super().__init__()
+        self.tags, self.texts, self.sources = set(), [], []
+        self.feed(markup)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.sources += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts += [data] if data.strip() else []
+
+    def after(self, text, count=1):
+        return self.texts[self.texts.index(text) + 1 :][:count]
+
+
+@pytest.fixture(scope="module")
+def awkward():
+    data = table().assign(**{NAME: np.resize(GROUPS, 400)}).rename(columns={"x2": "<b>$x^$"})
+    return estimate(data, by=NAME, controls=["<b>$x^$"])
+
+
+@pytest.fixture(scope="module")
+def written(awkward, tmp_path_factory):
+    return awkward.report(tmp_path_factory.mktemp("report") / "new" / "folder")
+
+
+def test_a_folder_gets_the_page_and_its_companions(awkward, written):
+    folder = written.parent
+    assert written.name == "report.html"
+    assert sorted(path.name for path in folder.iterdir()) == FILES
+    assert (folder / "figure.pdf").read_bytes().startswith(b"%PDF")
+    band = pd.read_csv(folder / "band.csv", converters=dict.fromkeys(range(1, 5), float))
+    assert band.iloc[:, 1:].equals(awkward.band().iloc[:, 1:])
+    assert set(band[NAME]) == {"'=1+1", *GROUPS[1:]}
+
+
+def test_the_page_is_self_contained_and_keeps_names_as_text(written):
+    found = Page(written.read_text("utf-8"))
+    assert not found.tags & {"script", "b", "link", "a"}
+    assert {NAME, "<b>$x^$", *GROUPS} <= set(found.texts)
+    images = [base64.b64decode(s.removeprefix("data:image/png;base64,")) for s in found.sources]
+    assert [image[:4] for image in images] == [b"\x89PNG"] * 3
+    assert images[0] == (written.parent / "figure.png").read_bytes()
+    assert "patient-" not in written.read_text("utf-8")
+
+
+def test_a_loaded_result_writes_the_same_files_beside_a_named_page(written, tmp_path):
+    (tmp_path / "births.csv").write_text("the data")
+    path = hdcate.load(written.parent / "fit.json").report(tmp_path / "births.html")
+    assert path == tmp_path / "births.html"
+    for name in FILES:
+        own = path if name == "report.html" else tmp_path / f"births-{name}"
+        assert own.read_bytes() == (written.parent / name).read_bytes(), name
+    assert (tmp_path / "births.csv").read_text() == "the data"
+
+
+def test_nothing_is_replaced_unless_everything_can_be(tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "_image", lambda *_: b"image")
+    (tmp_path / "band.csv").write_text("earlier")
+    (tmp_path / "report.html").mkdir()
+    with pytest.raises(hdcate.InputError, match="is a folder"):
+        case("scores").report(tmp_path)
+    monkeypatch.setattr(files, "page", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        case("scores").report(tmp_path)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["band.csv", "report.html"]
+    assert (tmp_path / "band.csv").read_text() == "earlier"
+
+
+def test_a_path_for_another_kind_of_file_is_refused(tmp_path):
+    with pytest.raises(hdcate.InputError, match=r"folder, or a name that ends in \.html"):
+        case("scores").report(tmp_path / "report.pdf")
+
+
+def page_of(fit):
+    """Without drawing its figures."""
+    images = {"effect": b"", "diagnostics": b""}
+    return Page(page(fit._result, 0.95, images, None, hypotheses.Tester(fit._state)))
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_page_states_the_fit(name):
+    fit = hdcate.Fit(as_saved(case(name)._result, with_rows=False))
+    found, test = page_of(fit), fit.test("zero")
+    assert {f"{fit.overall}.", *fit.warnings, *fit.settings} <= set(found.texts)
+    statistic, p_value = found.after(test.null, 2)
+    assert float(statistic) == pytest.approx(test.statistic, abs=0.005)
+    assert float(p_value.lstrip("< ")) == pytest.approx(test.p_value, abs=0.001)
+    assert found.after("n_boot") == [str(fit.settings["n_boot"])]
+    first = found.after("Upper", len(fit.by) + 4)[-4:]
+    row = fit.band().iloc[0, -4:].tolist()
+    assert list(map(float, first)) == pytest.approx(row, abs=np.median(fit.se) / 50)
+
+
+def test_selected_terms_are_counted_by_model():
+    fit = case("default")
+    own = fit.selected[fit.selected["term"] == "x2"]["model"].tolist()
+    texts = page_of(fit).texts
+    counts = texts[texts.index("x2", texts.index("Selected controls")) + 1 :][:3]
+    assert counts == [str(own.count(model)) for model in ("untreated", "treated", "propensity")]
+
+
+@pytest.mark.parametrize(
+    ("name", "said", "unsaid"),
+    [
+        ("default", ["4-fold", "ridge", "local linear", "200 draws", "Student"], ["cluster"]),
+        ("paper", ["3-fold", "in each fold", "Mammen"], ["Student", "pooled"]),
+        ("clusters", ["100 clusters", "2 random splits", "Sampling weights"], ["few events"]),
+        ("binary", ["local constant", "Epanechnikov", "few events"], ["Gaussian"]),
+        ("groups", ["separately in each group", "at each value of site"], ["kernel"]),
+        ("means", ["averaged the scores at each value of age"], ["bandwidth"]),
+        ("jitter", ["±0.5 to age", "1 for age (set by us)", "Calonico"], ["undersmooth"]),
+        ("dates", ["days for day"], ["noise"]),
+        ("scores", ["400 supplied scores"], ["propensity", "causal"]),
+        ("low", ["Okui", "probit", "analytic", "full sample"], ["Fan", "clipped", "Student"]),
+        ("ahl", ["Abrevaya", "inverse-probability", "as known"], ["doubly", "mean outcome"]),
+    ],
+)
+def test_the_methods_paragraph_follows_the_settings(name, said, unsaid):
+    text = methods_paragraph(case(name)._state, case(name)._facts, "1.0")
+    assert [words for words in said if words not in text] == []
+    assert [words for words in unsaid if words in text] == []
+    assert len(references(text)) == text.count(" (20")
+
+
+def test_the_methods_paragraph_names_learners_and_given_values():
+    fit = estimate(first_stage=hdcate.Learners(outcome=Ridge()), propensity=0.5, grid=3)
+    text = methods_paragraph(fit._state, fit._facts, "1.0")
+    assert "taken to be 0.5" in text
+    assert "the mean outcome in each arm by Ridge." in text
+
+
+def test_a_long_band_is_shown_at_the_same_points_in_each_group():
+    rows = excerpt(estimate(by=["site", "x1"], grid=21)._state).rows
+    north, south = ([row[1] for row in rows if row[0] == site] for site in ("north", "süd"))
+    assert north == south
+    assert len(north) == 11
+
+
+def test_latex_escapes_names(awkward):
+    text = latex_table(awkward._state, awkward._facts)
+    assert r"\textless{}script\textgreater{}\$x\_\{1\$ \& 50\% \textbackslash{}input\{a\}\#" in text
+    assert "\n{[}a{]}-{}-b\\textasciicircum{}\\textasciicircum{}5c\\textasciitilde{} & " in text
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_the_latex_table_compiles(written, tmp_path):
+    (tmp_path / "paper.tex").write_text(
+        r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+        + (written.parent / "table.tex").read_text()
+        + r"\end{document}"
+    )
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=60)
+    assert done.returncode == 0, done.stdout
+
+
+def test_a_notebook_shows_a_table(awkward):
+    found = Page(awkward._repr_html_())
+    assert "table" in found.tags
+    assert not found.tags & {"script", "img"}
+    assert {NAME, *GROUPS} <= set(found.texts)
+    assert any(str(awkward.ate) in text for text in found.texts)
+    slope = Page(case("default").derivative()._repr_html_())
+    assert slope.texts[0] == "Change in the effect per unit of x1, by x1"
+    assert not any("Average effect" in text for text in slope.texts)
+
+
+def test_a_small_error_keeps_its_digits_beside_large_ones():
+    fit = estimate(table().assign(y=lambda data: 1000 * data["y"]), grid=3)
+    texts = page_of(fit).texts
+    shown = texts[texts.index("propensity", texts.index("Model fit")) + 2]
+    assert float(shown) == pytest.approx(fit.diagnostics().model_fit["rmse"].iloc[2], rel=0.01)
