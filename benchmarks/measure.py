@@ -1,5 +1,6 @@
 """Timing and peak memory."""
 
+import os
 import resource
 import sys
 import time
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 import psutil
 
 Work = Callable[[], object]
+BUSY = "HDCATE_BENCH_BUSY"  # set for the processes that measure
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class Line:
     most: float | None  # the target for the ratio of the two
     memory: str = ""
     memory_holds: bool = True
+    unit: str = ""  # where the two figures are not seconds
 
     @property
     def ratio(self) -> float:
@@ -32,12 +35,17 @@ class Line:
 
 def seconds(work: Work, repeats: int = 1) -> float:
     """The least of several runs, since noise only ever adds time."""
-    times = []
+    times, clock = [], _processor_seconds if BUSY in os.environ else time.perf_counter
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times)
+
+
+def _processor_seconds() -> float:
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
 
 
 def alternating(first: Work, second: Work, repeats: int) -> tuple[float, float]:

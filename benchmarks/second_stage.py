@@ -22,6 +22,31 @@ def a_million_rows() -> list[Line]:
     return [Line(work, ours, "`np.argsort`", sort, 10, f"{megabytes(peak_bytes())} in all")]
 
 
+def adaptive_on_a_million_rows() -> list[Line]:
+    x, noise = np.random.default_rng(0).standard_normal((2, 1_000_000))
+
+    def band(scores: np.ndarray, bandwidth: str | None) -> object:
+        return hdcate.smooth(scores, x, bandwidth=bandwidth, progress=False).band()
+
+    lines = []
+    for name, curve in {"a line": x, "a fast wave": np.sin(4 * x)}.items():
+        times = alternating(*(partial(band, curve + noise, h) for h in ("adaptive", None)), 5)
+        work = f"Adaptive second stage, 1,000,000 rows, {name}"
+        lines.append(Line(work, times[0], "the rule of thumb", times[1], 3))
+    return lines
+
+
+def screening() -> list[Line]:
+    lines = []
+    for n in (1000, 20_000):
+        drawn = hdcate.generate("dgp1", n, 200, 0)
+        fit = partial(hdcate.estimate, drawn.data, "y", "d", "x1", drawn.controls, progress=False)
+        # With its columns named, a screen is computed anew each time.
+        ours, whole = alternating(partial(fit().screen, drawn.controls), fit, 5)
+        lines.append(Line(f"`screen()`, {n:,} × 200", ours, "the fit", whole, 3))
+    return lines
+
+
 def a_surface() -> list[Line]:
     random = np.random.default_rng(0)
     x = random.standard_normal((100_000, 2))

@@ -28,6 +28,7 @@ import pyarrow.parquet
 from scipy.special import expit
 
 import hdcate
+from benchmarks.measure import Line
 
 CONTROLS = [f"x{j + 1}" for j in range(100)]
 ROW_GROUP = 250_000
@@ -47,6 +48,27 @@ def main(arguments: Sequence[str] = ()) -> None:
     if options.dask_rows:
         with _table_on_disk(options.dask_rows) as path:
             _show(f"Dask, {options.dask_rows:,} × 100, two worker processes", _dask_fit(path))
+
+
+def bytes_read() -> list[Line]:
+    """A fortieth of 10,000,000 rows, with a fortieth of the cache."""
+    from hdcate._input.streaming import column_cache
+
+    if not hasattr(process := psutil.Process(), "io_counters") or sys.platform != "linux":
+        return []
+    hdcate.estimate(_simulated(500, np.random.default_rng(0)), "y", "d", "x1")  # loads the modules
+    with (
+        _table_on_disk(10_000_000 // 40) as path,
+        patch.object(column_cache, "MOST_BYTES", column_cache.MOST_BYTES // 40),
+    ):
+        lines, size = [], path.stat().st_size / GB
+        for keep_rows in (True, False):
+            before = process.io_counters().read_chars
+            hdcate.estimate(path, "y", "d", "x1", CONTROLS, keep_rows=keep_rows, progress=False)
+            read = (process.io_counters().read_chars - before) / GB
+            work = f"Read from Parquet, 250,000 × 100, `keep_rows={keep_rows}`"
+            lines.append(Line(work, read, "the file", size, 4, unit=" GB"))
+    return lines
 
 
 @contextmanager

@@ -1,20 +1,11 @@
 """Run the studies, and print their tables in Markdown."""
 
 import argparse
-import warnings
-import zlib
-from collections.abc import Callable
 from functools import partial
 
-import numpy as np
-import pandas as pd
-from joblib import Parallel, delayed
-from tqdm import tqdm
-
-import hdcate
+from studies import bends, estimands, fixed_effects, other_designs
 from studies import trials as t
-
-Trial = Callable[[np.random.Generator], t.Measures]
+from studies.running import Trial, markdown, run_trials
 
 STUDIES: dict[str, dict[str, Trial]] = {
     "sampling": {
@@ -37,6 +28,33 @@ STUDIES: dict[str, dict[str, Trial]] = {
         "40 whole values, N = 500": partial(t.whole_numbers, n=500, n_values=40),
         "6 whole values, N = 5,000": partial(t.whole_numbers, n=5000, n_values=6),
     },
+    "estimands": {
+        str(one).capitalize(): partial(estimands.whose_effect, n=3000, estimand=one)
+        for one in estimands.TILTS
+    },
+    "skewed": {
+        "σ = 1, 10% treated, N = 5,000": partial(t.skewed, n=5000, sigma=1, share=0.1),
+        "The same, N = 20,000": partial(t.skewed, n=20_000, sigma=1, share=0.1),
+        "σ = 1.5 and 60% zeros": partial(t.skewed, n=5000, sigma=1.5, share=0.1, zeros=0.6),
+        "σ = 1 and 85% zeros, 30% treated, N = 1,000": partial(
+            t.skewed, n=1000, sigma=1, share=0.3, zeros=0.85
+        ),
+        "σ = 1, half treated": partial(t.skewed, n=5000, sigma=1, share=0.5),
+        "σ = 1, 85% treated, a scale that grows": partial(
+            t.skewed, n=5000, sigma=1, share=0.85, trend=0.6
+        ),
+    },
+    "fixed-effects": {
+        "60 sites of 80, clustered": partial(
+            fixed_effects.absorbed, count=60, size=80, cluster="site"
+        ),
+        "60 sites of 80": partial(fixed_effects.absorbed, count=60, size=80),
+        "200 sites of 10": partial(fixed_effects.absorbed, count=200, size=10),
+        "800 sites of 4, controls that follow": partial(
+            fixed_effects.absorbed, count=800, size=4, follows=0.7
+        ),
+    },
+    "designs": other_designs.TRIALS,
     "rare": {f"N = {n:,}": partial(t.rare_outcome, n=n) for n in (1000, 5000, 20_000)},
     "bandwidths": {
         curve.capitalize(): partial(t.bandwidths, n=1000, curve=curve)
@@ -48,37 +66,11 @@ STUDIES: dict[str, dict[str, Trial]] = {
         "sin 1.5x": partial(t.rejections, n=1000, curve="sine"),
         "x²": partial(t.rejections, n=1000, curve="quadratic", size=2),
     },
+    **bends.STUDIES,
 }
 REPLICATIONS = dict.fromkeys(STUDIES, 400) | {"sampling": 1000, "tests": 1000, "ignored": 100}
-BATCH = 25
-
-
-def run_batch(trial: Trial, name: str, seed: int, replications: range) -> list[t.Measures]:
-    """Each replication has its own stream, so the figures do not depend on the batches."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", hdcate.HdcateWarning)
-        key = zlib.crc32(name.encode())
-        return [trial(np.random.default_rng([seed, key, number])) for number in replications]
-
-
-def run_study(study: str, replications: int, seed: int, jobs: int) -> pd.DataFrame:
-    batches = [
-        range(replications)[start : start + BATCH] for start in range(0, replications, BATCH)
-    ]
-    means = {}
-    for name, trial in STUDIES[study].items():
-        work = (delayed(run_batch)(trial, name, seed, batch) for batch in batches)
-        results = Parallel(jobs, return_as="generator")(work)
-        done = tqdm(results, name, len(batches), leave=False, disable=None)
-        means[name] = pd.DataFrame([row for batch in done for row in batch]).mean()
-    return pd.DataFrame(means).T
-
-
-def markdown(table: pd.DataFrame) -> str:
-    rows = [["", *table.columns], ["---"] * (1 + len(table.columns))]
-    for name, values in table.iterrows():
-        rows.append([str(name), *("" if np.isnan(value) else f"{value:.3f}" for value in values)])
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+REPLICATIONS |= {"bends": 100, "dense": 100, "shortfalls": 200, "screen": 30}
+REPLICATIONS |= {"estimands": 500, "skewed": 500, "rare": 500}
 
 
 def main() -> None:
@@ -91,8 +83,8 @@ def main() -> None:
     if unknown := set(options.studies) - set(STUDIES):
         parser.error(f"no study is called {', '.join(sorted(unknown))}")
     for study in options.studies or STUDIES:
-        table = run_study(
-            study, options.replications or REPLICATIONS[study], options.seed, options.jobs
+        table = run_trials(
+            STUDIES[study], options.replications or REPLICATIONS[study], options.seed, options.jobs
         )
         print(f"\n{study}\n\n{markdown(table)}", flush=True)
 

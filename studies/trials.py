@@ -63,10 +63,13 @@ def papers_design(random: Random, design: str, n: int, p: int, **options: Any) -
     }
 
 
+def with_quarters(data: pd.DataFrame) -> pd.DataFrame:
+    return data.assign(quarter=pd.cut(data["x5"], [-np.inf, -0.67, 0, 0.67, np.inf]).astype(str))
+
+
 def _every_answer(data: pd.DataFrame, random: Random, **options: Any) -> Measures:
     """For the linear effect, whose average is 1 in each quarter of x5."""
-    data = data.assign(quarter=pd.cut(data["x5"], [-np.inf, -0.67, 0, 0.67, np.inf]).astype(str))
-    fit = fit_of(data, random, **options)
+    fit = fit_of(with_quarters(data), random, **options)
     return {
         "curve": covers(fit, CURVES["linear"](fit.grid["x1"])),
         "slope": covers(fit.derivative(), 0.5),
@@ -83,7 +86,9 @@ def independent(random: Random, n: int, **options: Any) -> Measures:
 
 def clusters(random: Random, count: int, size: int, whole: bool, heed: bool = True) -> Measures:
     data = designs.clustered(random, count, size, of_x1("linear"), whole)
-    return _every_answer(data, random, cluster="cluster" if heed else None)
+    # Trees would learn the clusters that they are not told of, and the fit might be refused.
+    options = {"cluster": "cluster"} if heed else {"first_stage": "lasso-ridge"}
+    return _every_answer(data, random, **options)
 
 
 def weights(random: Random, n: int, heed: bool = True) -> Measures:
@@ -151,3 +156,18 @@ def rejections(random: Random, n: int, curve: str, size: float = 1) -> Measures:
     fit = fit_of(designs.confounded(random, n, lambda x: size * CURVES[curve](x[:, 0])), random)
     nulls = "zero constant linear never-positive never-negative increasing decreasing monotone"
     return {null: fit.test(null).p_value <= 0.05 for null in nulls.split()}
+
+
+def skewed(
+    random: Random, n: int, sigma: float, share: float, zeros: float = 0, trend: float = 0
+) -> Measures:
+    """An experiment on revenue, which rises with x1 by `trend`. There is no effect."""
+    x, d = random.standard_normal((n, 3)), random.random(n) < share
+    y = random.lognormal(trend * x[:, 0], sigma) * (random.random(n) >= zeros)
+    fit = fit_of(designs.table(x, d, y), random, propensity=share)
+    return {
+        "curve": covers(fit, 0),
+        '"constant" rejected': fit.test("constant").p_value <= 0.05,
+        "overall": holds(fit.overall, 0),
+        "half-width": half_width(fit),
+    }

@@ -1,0 +1,36 @@
+"""What is made from a fit, beside the time of that fit. Each fit is used once."""
+
+import tempfile
+from collections.abc import Callable
+from typing import Any
+
+import hdcate
+from benchmarks.data import independent
+from benchmarks.measure import Line, alternating
+from benchmarks.whole import controls_of, warm_up
+
+
+def _beside_the_fit(
+    use: Callable[[hdcate.Fit], object], repeats: int, **options: Any
+) -> tuple[float, float]:
+    table, fits = independent(5000, 20)[0], []
+    options |= {"controls": controls_of(table), "progress": False}
+    warm_up()
+    fit, used = alternating(
+        lambda: fits.append(hdcate.estimate(table, "y", "d", **options)),
+        lambda: use(fits.pop()),
+        repeats,
+    )
+    return used, fit
+
+
+def summary() -> list[Line]:
+    ours, fit = _beside_the_fit(hdcate.Fit.summary, 1, by="x1", grid=5000)
+    return [Line("`summary()`, a grid of 5,000 points", ours, "the fit", fit, 1 / 4)]
+
+
+def report() -> list[Line]:
+    with tempfile.TemporaryDirectory() as folder:
+        # The first report imports Matplotlib.
+        ours, fit = _beside_the_fit(lambda fit: fit.report(folder), 3, by=["x1", "x2"])
+    return [Line("`report()`, a default surface", ours, "the fit", fit, 2)]
