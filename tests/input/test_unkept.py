@@ -1,6 +1,9 @@
 """Fits that keep no rows, against the same rows in memory. Also streamed clusters and levels."""
 
+import warnings
+
 import numpy as np
+import pandas as pd
 import pytest
 
 import hdcate
@@ -136,3 +139,11 @@ def test_it_is_reported_saved_and_run_from_the_shell(path, tmp_path):
 def test_what_needs_the_rows_is_refused_by_name(options, message, path):
     with pytest.raises(hdcate.InputError, match=message):
         fit(**{"data": path, "keep_rows": False, **options})
+
+
+def test_a_wide_table_raises_no_warning_of_pandas(tmp_path):
+    wide = confounded(0, 600, 120)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", pd.errors.PerformanceWarning)
+        found = fit(written(wide, tmp_path), controls=names(120), keep_rows=False, grid=5)
+    assert found.n_rows == 600

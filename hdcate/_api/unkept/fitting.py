@@ -75,9 +75,8 @@ def unkept_scores(
     drawn = draw(frames, reading)
     warnings = _missing_warnings(drawn, reading)
     require_rows(len(drawn.sample))
-    sample = drawn.sample.assign(
-        **{_WEIGHT: reading.weights(drawn.sample) * drawn.inflation}
-    ).sort_index()
+    weights = pd.Series(reading.weights(drawn.sample) * drawn.inflation, drawn.sample.index)
+    sample = pd.concat([drawn.sample, weights.rename(_WEIGHT)], axis=1).sort_index()
     is_treated = read_treatment(sample[roles.treatment], roles.treatment, roles.treated).treated
     treated, cluster, levels = sample[roles.treatment][is_treated].iloc[0], roles.cluster, None
     notes = []
