@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -55,7 +56,14 @@ class TwoArms(Estimand):
             spare = name not in self.modelled
             means.append(Model(name, (arm,), sample.y, may_be_scant=spare, spare=spare))
         propensity = Model(PROPENSITY, (0, 1), event=(1,), clipped=self.divides_by)
-        return Problem(sample.treated.astype(np.int32), ARMS, (*means, propensity))
+        strata, balancing = (
+            sample.treated.astype(np.int32),
+            partial(self._balancing, sample.treated),
+        )
+        return Problem(strata, ARMS, (*means, propensity), balancing=balancing)
+
+    def _balancing(self, treated: Bools, predicted: Predicted) -> Floats:
+        return finite_weights(self.settled(predicted).weights, treated, predicted[PROPENSITY])
 
     def scores(self, sample: Sample, predicted: Predicted) -> dict[str, Floats]:
         scores = self.scores_of(sample.y, sample.treated, predicted)
@@ -75,10 +83,7 @@ class TwoArms(Estimand):
 
     def compared_rows(self, sample: Sample, predicted: Predicted, first: CrossFit) -> ComparedRows:
         treated, propensity = sample.treated, predicted[PROPENSITY]
-        weights, arms = (
-            finite_weights(self.weights, treated, propensity),
-            np.array([~treated, treated]),
-        )
+        weights, arms = self._balancing(treated, predicted), np.array([~treated, treated])
         return ComparedRows(
             Strata(ARMS, arms, LOADINGS),
             weights,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from hdcate._arrays import Floats, is_among
+from hdcate._arrays import Bools, Floats, is_among
 from hdcate._first_stage.models import Predicted, Problem
 from hdcate._first_stage.sums import CellSums
 from hdcate._input.blocks import ByCell, Labels, TableBlock
@@ -38,14 +38,9 @@ def balance(
     """Each term's largest gap from the first stratum's mean, in sds, before and after weighting."""
     if weight is None or not len(controls.design):
         return pd.DataFrame(columns=["term", "before", "after"])
-    weight = weight * (1 if labels.weight is None else labels.weight)
-    mass = np.bincount(labels.cell, weight, len(totals))
-    weight /= np.where(mass, mass, 1)[labels.cell]
-    tally = _ArmSums(len(totals), len(controls.design))
-    weighted, totals = (
-        controls.blocks(replace(labels, weight=weight)).total(tally)[0][mass > 0],
-        totals[mass > 0],
-    )
+    labels, has_rows = _with_shares(labels, len(totals), weight)
+    (weighted,) = controls.blocks(labels).total(_ArmSums(len(totals), len(controls.design)))
+    weighted, totals = weighted[has_rows], totals[has_rows]
     means, squares = totals[:, 1] / totals[:, 0], totals[:, 2] / totals[:, 0]
     variance = (squares - means**2).mean(axis=0)
     inverse_sd = np.where(variance > 1e-11 * squares.mean(axis=0), variance, np.inf) ** -0.5
@@ -54,6 +49,19 @@ def balance(
         gaps = (own[1:] - own[0]) * inverse_sd
         table[when] = gaps[np.abs(gaps).argmax(axis=0), np.arange(len(variance))]
     return pd.DataFrame(table)
+
+
+def expect_balance(controls: Controls, labels: Labels, n_strata: int, weight: Floats) -> None:
+    blocks = controls.blocks(_with_shares(labels, n_strata, weight)[0])
+    blocks.expect_total(_ArmSums(n_strata, len(controls.design)))
+
+
+def _with_shares(labels: Labels, n_strata: int, weight: Floats) -> tuple[Labels, Bools]:
+    """Each row weighted by its share of its stratum, and which strata have any weight."""
+    weight = weight * (1 if labels.weight is None else labels.weight)
+    mass = np.bincount(labels.cell, weight, n_strata)
+    weight /= np.where(mass, mass, 1)[labels.cell]
+    return replace(labels, weight=weight), mass > 0
 
 
 def model_fit(problem: Problem, weight: Floats | None, predicted: Predicted) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from hdcate._arrays import Bools, Floats, Ints, is_among
 from hdcate._first_stage.models import Model, Predictions
 from hdcate._first_stage.sums import CellSums
 from hdcate._first_stage.task import Task
-from hdcate._input.blocks import terms_of
+from hdcate._input.blocks import Blocks, terms_of
 from hdcate._random import Stream
 
 _MOST_VALUES = 16_000_000
@@ -65,8 +65,12 @@ class Target:
 def expect_subsample(task: Task, sums: CellSums) -> None:
     """Without products, its terms are known before the fit, so it needs no pass of its own."""
     design = task.controls.design
-    if design.factors.shape[1] == 1:
-        sums.blocks.set_aside(lambda: task.labels.position[_rows_of(task, len(design))[0]])
+    if sums.blocks.is_costly and design.factors.shape[1] == 1:
+        _blocks_at(task, sums, _rows_of(task, len(design))[0]).expect_per_row(terms_of, None)
+
+
+def _blocks_at(task: Task, sums: CellSums, rows: Ints | slice) -> Blocks:
+    return sums.blocks if isinstance(rows, slice) else task.controls.blocks(task.labels[rows])
 
 
 def _rows_of(task: Task, n_terms: int) -> tuple[Ints | slice, Floats]:
@@ -77,19 +81,15 @@ def _rows_of(task: Task, n_terms: int) -> tuple[Ints | slice, Floats]:
 
 
 def draw_subsample(task: Task, sums: CellSums, linear: Predictions) -> Subsample:
-    design, labels = task.controls.design, task.labels
+    design = task.controls.design
     single = np.count_nonzero(design.factors >= 0, axis=1) == 1
     selected = np.zeros(len(design), dtype=bool)
     for one in linear.selections:
         selected[one.terms] = True
     terms = np.flatnonzero(single | selected)
     rows, inflation = _rows_of(task, len(terms))
-    blocks, z = sums.blocks, sums.blocks.take_set_aside()
-    if not isinstance(rows, slice):
-        labels = labels[rows]
-        blocks = task.controls.blocks(labels)
-    if z is None:
-        z = blocks.per_row(terms_of, None if len(terms) == len(design) else terms)
+    z = _blocks_at(task, sums, rows).per_row(terms_of, None if len(terms) == len(design) else terms)
+    labels = task.labels[rows]
     return Subsample(
         rows,
         terms,

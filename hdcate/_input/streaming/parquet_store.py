@@ -1,7 +1,7 @@
 """A Parquet file or folder, read again for each pass."""
 
 from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +10,15 @@ import pandas as pd
 
 from hdcate._arrays import Floats, Ints
 from hdcate._input.blocks import Answer, Block, Blocks, Labels, Shard
-from hdcate._input.design import Design, TermReader
+from hdcate._input.design import Design
 from hdcate._input.profile import Profile
 from hdcate._input.store import Store
 from hdcate._input.streaming.column_cache import ColumnCache
 from hdcate._input.streaming.joining import joined_column, joined_profile, joined_rows, profile_part
 from hdcate._input.streaming.parquet_file import ParquetFile
 from hdcate._input.streaming.parquet_paths import folder_columns
-from hdcate._input.streaming.partitions import Chunk, shard_of, within
+from hdcate._input.streaming.partitions import Chunk, shards_in, within
+from hdcate._input.streaming.riders import Riders
 from hdcate._read.parquet import is_unnamed_index, register_pandas_types
 
 _CHUNK_VALUES = 8_000_000
@@ -33,7 +34,7 @@ class ParquetStore(Store):
         self._files = [file for file in files if file.n_rows] or files[:1]
         self._from_folders = folder_columns(root, [file.path for file in self._files])
         self._n_rows = sum(file.n_rows for file in self._files)
-        self._cache = ColumnCache(self._n_rows)
+        self._cache, self.riders = ColumnCache(self._n_rows), Riders()
         # The first file's repeated names stay, so that asking for one is refused.
         first = self._files[0].names
         others = dict.fromkeys([*(n for f in self._files for n in f.names), *self._from_folders])
@@ -55,6 +56,10 @@ class ParquetStore(Store):
         return _ParquetBlocks(self, design, labels)
 
     def release(self) -> None:
+        self.riders = Riders()
+        self.empty_cache()
+
+    def empty_cache(self) -> None:
         self._cache = ColumnCache(self._n_rows)
 
     def can_cache(self, names: Sequence[Hashable]) -> bool:
@@ -114,34 +119,27 @@ def _chunk_rows(names: Sequence[Hashable]) -> int:
 class _ParquetBlocks(Blocks):
     def __init__(self, store: ParquetStore, design: Design, labels: Labels) -> None:
         self._store, self._design, self._labels = store, design, labels
-        self._fits = store.can_cache(design.columns_behind())
-        self._wanted: Ints | None = None
-        self._aside: Floats | None = None
+        self.is_costly = not store.can_cache(design.columns_behind())
 
-    def set_aside(self, positions: Callable[[], Ints]) -> None:
-        self._wanted = positions()
-
-    def take_set_aside(self) -> Floats | None:
-        aside, self._aside, self._wanted = self._aside, None, None
-        return aside
+    def expect(self, kind: type, task: Callable[[Shard], object]) -> None:
+        self._store.riders.add(kind, self._design, self._labels, task)
 
     def over_shards(self, task: Callable[[Shard], Answer], terms: Ints | None) -> Iterator[Answer]:
-        return map(task, self._shards(terms, recurring=terms is not None or self._fits))
+        return self._answers(task, terms, recurring=terms is not None or not self.is_costly)
 
     def per_row(self, task: Callable[[Block], Floats], terms: Ints | None = None) -> Floats:
-        if not self._fits:
+        pieces = self._answers(partial(Shard.per_row, task=task, terms=terms), terms, False)
+        if self.is_costly and not self._store.riders.waiting:
             # The recurring passes are over, and the caller's memory is about to peak.
-            self._store.release()
-        pieces = (shard.per_row(task, terms) for shard in self._shards(terms, recurring=False))
+            self._store.empty_cache()
         return joined_rows(pieces, len(self._labels))
 
-    def _shards(self, terms: Ints | None, recurring: bool) -> Iterator[Shard]:
-        names = self._design.columns_behind(terms)
-        wanted, pieces = self._wanted if terms is None else None, []
-        for start, stop, columns in self._store.chunks(names, recurring):
-            if len(own := self._labels[within(self._labels.position, start, stop)]):
-                yield shard_of(self._design, columns, start, own)
-            if wanted is not None and len(rows := wanted[within(wanted, start, stop)]):
-                pieces.append(TermReader(self._design, columns, start).read(None, rows))
-        if pieces:
-            self._wanted, self._aside = None, np.concatenate(pieces, axis=1)
+    def _answers(
+        self, task: Callable[[Shard], Answer], terms: Ints | None, recurring: bool
+    ) -> Iterator[Answer]:
+        design, riders = self._design, self._store.riders
+        if (ready := riders.take(design, self._labels, task)) is not None:
+            return ready
+        chunks = self._store.chunks(design.columns_behind(terms), recurring)
+        chunks = riders.along(design, chunks) if terms is None else chunks
+        return (task(shard) for chunk in chunks for shard in shards_in(design, chunk, self._labels))

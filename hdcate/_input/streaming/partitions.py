@@ -29,3 +29,10 @@ def within(positions: Ints, start: int, stop: int) -> slice:
 def shard_of(design: Design, columns: Columns, start: int, labels: Labels) -> Shard:
     """`start` is the position in the table of the columns' first row."""
     return Shard(design, TermReader(design, columns, start), labels, keep=False)
+
+
+def shards_in(design: Design, chunk: Chunk, labels: Labels) -> list[Shard]:
+    """One of the labelled rows that lie in the chunk, if any do."""
+    start, stop, columns = chunk
+    own = labels[within(labels.position, start, stop)]
+    return [shard_of(design, columns, start, own)] if len(own) else []
