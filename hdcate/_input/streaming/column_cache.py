@@ -9,7 +9,7 @@ import pandas as pd
 from hdcate._input.streaming.partitions import Chunk
 from hdcate._input.values import as_numbers, is_categorical
 
-MOST_BYTES = 768 * 1024**2
+MOST_BYTES = 1024**3
 
 
 class ColumnCache:
