@@ -8,7 +8,10 @@ import numpy as np
 from hdcate._arrays import Bools, Floats, Ints
 
 _KNOTS = 7
-_FINE_HINGES, _FINE_STEPS = 11, 31  # for a column that is known to bend
+# For a column that is known to bend. An outcome shows a step's place more sharply than a logit.
+_FINE_HINGES, _FINE_STEPS, _FINEST_STEPS = 11, 31, 127
+_ROWS_PER_STEP = 12
+_OUTER_KNOT = 0.025  # the share of rows beyond it
 SHAPES_PER_COLUMN = 1 + 2 * _KNOTS
 # The share of rows at each end beyond which a square stays flat.
 _TAIL = 0.005
@@ -47,13 +50,15 @@ def basis_of(z: Floats, curved: Bools, bent: Bools, is_logit: bool) -> Basis:
     """Log odds stay flat in the tails, where a few rows would otherwise get huge weights."""
     shapes = [(column, Shape.LINE, 0.0, x.min(), x.max()) for column, x in enumerate(z)]
     tail = int(_TAIL * z.shape[1])
+    n_steps = np.clip(z.shape[1] // _ROWS_PER_STEP * (not is_logit), _FINE_STEPS, _FINEST_STEPS)
+    fine = np.r_[_OUTER_KNOT, _evenly(_FINE_HINGES), 1 - _OUTER_KNOT], _evenly(n_steps)
     for column in np.flatnonzero(curved).tolist():
         x = np.sort(z[column])
         low, high = x[tail], x[-1 - tail]
         if is_logit and low < high:
             shapes[column] = (column, Shape.LINE, 0.0, low, high)
-        counts = (_FINE_HINGES, _FINE_STEPS) if bent[column] else (_KNOTS, _KNOTS)
-        knots, steps = (_quantiles_below(high, x, count) for count in counts)
+        shares = fine if bent[column] else (_evenly(_KNOTS), _evenly(_KNOTS))
+        knots, steps = (_quantiles_below(high, x, own) for own in shares)
         # Halfway to the next value, so that rounding cannot move a row across a step.
         edges = (steps + x[np.searchsorted(x, steps, "right")]) / 2
         top = high if is_logit else x[-1]
@@ -64,6 +69,10 @@ def basis_of(z: Floats, curved: Bools, bent: Bools, is_logit: bool) -> Basis:
     return Basis(columns, kinds, places, lows, highs, bent[columns])
 
 
-def _quantiles_below(limit: float, ascending: Floats, count: int) -> Floats:
-    found = np.unique(ascending[len(ascending) * np.arange(1, count + 1) // (count + 1)])
+def _evenly(count: int) -> Floats:
+    return np.arange(1, count + 1) / (count + 1)
+
+
+def _quantiles_below(limit: float, ascending: Floats, shares: Floats) -> Floats:
+    found = np.unique(ascending[(len(ascending) * shares).astype(int)])
     return found[found < limit]

@@ -14,7 +14,7 @@ from functools import cache, reduce
 import numpy as np
 
 from hdcate._arrays import Floats, Ints
-from hdcate._first_stage.bends.basis import Basis
+from hdcate._first_stage.bends.basis import Basis, Shape
 from hdcate._first_stage.bends.family import Family
 from hdcate._first_stage.bends.stepwise import stepwise
 from hdcate._first_stage.bends.subsample import sum_of_squares
@@ -31,7 +31,7 @@ _TRIED = 30  # in a round: this many single shapes, and this many products
 _PRICE = 1.6
 # and each further factor adds this share to that.
 _PRICE_OF_FACTOR = 0.4
-# Shapes of a column that bends come cheap: what is missed biases the effect, and noise does not.
+# Curves of a column that bends come cheap: what is missed biases the effect, and noise does not.
 _DISCOUNT = 0.35
 # A shape that the features already hold would otherwise rank high by rounding alone.
 _LEAST_NEW = 0.03
@@ -76,7 +76,10 @@ class SplineSearch:
         `leads` are always tried: no ranking would reach a product whose factors do nothing alone.
         """
         self.leads = leads
-        self.discount = np.where(basis.bent, _DISCOUNT, 1.0)
+        is_step = basis.shape == Shape.STEP
+        self.discount = np.where(basis.bent & ~is_step, _DISCOUNT, 1.0)
+        # A column's many steps would crowd its curves out of the proposals, so they rank apart.
+        self.kin = (2 * basis.column + is_step).tolist()
         self.family, self.inputs, self.basis, self.cluster = family, inputs, basis, cluster
         self.price = _PRICE * math.log(n_shapes)
         self.markers = set(range(len(inputs) - len(family.member), len(inputs)))
@@ -169,9 +172,9 @@ class _Growth:
             gains[:, 0] /= np.maximum(1 - held, 0) + _LEAST_NEW
         gains[:, 0] /= search.discount
         column = search.basis.column.tolist()
-        for shape, _ in _best(gains[:, :1], column, 0.4 * search.price, per_column=4):
+        for shape, _ in _best(gains[:, :1], search.kin, 0.4 * search.price, per_kin=3):
             yield from ((column[shape],), (shape,))
-        for shape, k in _best(gains[:, 1:], column, 0.7 * search.price, per_column=2):
+        for shape, k in _best(gains[:, 1:], search.kin, 0.7 * search.price, per_kin=1):
             yield from ((column[shape],), (shape,), parents[k])
             yield tuple(sorted((*parents[k], shape)))
 
@@ -191,17 +194,17 @@ class _Growth:
 
 
 def _best(
-    gains: Floats, column: list[int], least: float, per_column: int
+    gains: Floats, kin: list[int], least: float, per_kin: int
 ) -> Iterator[tuple[int, int]]:
-    """Shapes and parents. The shapes of one column are alike, so only a few of them count."""
+    """Shapes and parents. Shapes that are kin are alike, so only a few of them count."""
     shapes, parents = np.nonzero(gains > least)
     # Coarse ranks leave the choice between equivalent shapes to their order.
-    order = np.argsort(-np.log(gains[shapes, parents]).round(2), kind="stable")[: 12 * _TRIED]
+    order = np.argsort(-np.log(gains[shapes, parents]).round(2), kind="stable")[: 60 * _TRIED]
     seen: Counter[tuple[int, int]] = Counter()
     count = 0
     for shape, parent in zip(shapes[order].tolist(), parents[order].tolist(), strict=True):
-        seen[column[shape], parent] += 1
-        if seen[column[shape], parent] <= per_column:
+        seen[kin[shape], parent] += 1
+        if seen[kin[shape], parent] <= per_kin:
             yield shape, parent
             if (count := count + 1) == _TRIED:
                 return
