@@ -51,7 +51,7 @@ def basis_of(z: Floats, curved: Bools, bent: Bools, is_logit: bool) -> Basis:
     shapes = [(column, Shape.LINE, 0.0, x.min(), x.max()) for column, x in enumerate(z)]
     tail = int(_TAIL * z.shape[1])
     n_steps = np.clip(z.shape[1] // _ROWS_PER_STEP * (not is_logit), _FINE_STEPS, _FINEST_STEPS)
-    fine = np.r_[_OUTER_KNOT, _evenly(_FINE_HINGES), 1 - _OUTER_KNOT], _evenly(n_steps)
+    fine = _evenly(_FINE_HINGES), _evenly(n_steps)
     for column in np.flatnonzero(curved).tolist():
         x = np.sort(z[column])
         low, high = x[tail], x[-1 - tail]

@@ -9,6 +9,7 @@ import numpy as np
 from hdcate._arrays import Floats, Ints
 from hdcate._first_stage.bends.basis import SHAPES_PER_COLUMN, basis_of
 from hdcate._first_stage.bends.family import Family, Link
+from hdcate._first_stage.bends.neighbours import Neighbours, Ranks
 from hdcate._first_stage.bends.ridge_logit import RidgeLogit
 from hdcate._first_stage.bends.screen import Bend, bent_columns
 from hdcate._first_stage.bends.splines import SplineSearch
@@ -28,6 +29,7 @@ Part = Callable[[Floats], Floats]  # from the inputs to a term of the index
 _MOST_CURVED = 60
 _MOST_LEADS = 8
 _MOST_FINE = 6
+_MOST_NEAR = 5
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,13 @@ class Trainer:
             TREES: self._candidate(columns, not afresh, fits),
         }
 
+    def neighbours(self, bends: Sequence[Bend], stacked: Floats) -> Candidate:
+        """What `stacked` still misses, as a step from the linear models."""
+        columns, family = np.sort(_strongest_columns(bends)[:_MOST_NEAR]), self._family
+        z, residual = self._sample.z[columns], family.y - family.link.index(stacked)
+        fit = partial(Neighbours.of, Ranks.of(z), z, residual, family.weight)
+        return self._candidate(columns, True, [[one] for one in map(fit, self._folds)])
+
     def _level(self) -> float:
         family = self._family
         mean = np.array(np.average(family.y, weights=family.weight))
@@ -108,8 +117,8 @@ class Trainer:
         pairs = dict.fromkeys(bend.columns for bend in bends if len(bend.columns) == 2)
         leads = [tuple(sorted(map(place.__getitem__, p))) for p in pairs if set(p) <= set(place)]
         bent = np.zeros(len(inputs), dtype=bool)
-        strongest = [*dict.fromkeys(column for bend in bends for column in bend.columns)]
-        bent[[place[column] for column in strongest[:_MOST_FINE] if column in place]] = True
+        strongest = _strongest_columns(bends)[:_MOST_FINE]
+        bent[[place[column] for column in strongest if column in place]] = True
         basis = basis_of(inputs, curved, bent, family.link.is_logit)
         return SplineSearch(family, inputs, basis, sample.cluster, n_shapes, leads[:_MOST_LEADS])
 
@@ -123,6 +132,10 @@ class _Constant:
 
     def __call__(self, inputs: Floats) -> Floats:
         return np.full(inputs.shape[1], self.value)
+
+
+def _strongest_columns(bends: Sequence[Bend]) -> list[int]:
+    return [*dict.fromkeys(column for bend in bends for column in bend.columns)]
 
 
 def _inputs(z: Floats, linear: Floats, member: Floats) -> Floats:

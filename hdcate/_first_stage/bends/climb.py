@@ -29,14 +29,25 @@ class _Contest:
     def __init__(self, target: Target, member: int, sample: Subsample) -> None:
         self.target, self.member, self._sample = target, member, sample
         self.candidates: dict[str, Candidate] = {}
+        self.leftover: Candidate | None = None  # added whole, after the stack
         self._predicted = {LINEAR: target.linear}
 
     def enter(self, candidates: dict[str, Candidate]) -> None:
-        sample = self._sample
-        for name, one in candidates.items():
-            z = sample.z[one.columns]
-            self._predicted[name] = one.predict(self.member, z, self.target.linear, sample.fold)
+        self._predicted |= {name: self._predict(one) for name, one in candidates.items()}
         self.candidates |= candidates
+
+    def with_leftover(self, found: Stack, leftover: Candidate) -> Stack:
+        self.leftover = leftover
+        step = self._predict(leftover) - self.target.linear
+        return replace(found, predicted=found.predicted + step)
+
+    def weighed(self, found: Stack) -> list[tuple[Candidate, float]]:
+        used = [(one, w) for name, one in self.candidates.items() if (w := found.weights[name])]
+        return used if self.leftover is None else [*used, (self.leftover, 1.0)]
+
+    def _predict(self, one: Candidate) -> Floats:
+        z = self._sample.z[one.columns]
+        return one.predict(self.member, z, self.target.linear, self._sample.fold)
 
     def stacked(self, stakes: Stakes | None = None) -> Stack:
         return stack(self.target, self._predicted, self._sample.cluster, stakes)
@@ -73,7 +84,16 @@ def climb(task: Task, linear: Predictions, screen: Screen, bends: Sequence[Bend]
             afresh = not missed_confounding(sample, screen.targets).exceeds(_MANY_CONFOUNDERS)
             for family, trainer in trainers.items():
                 enter(family, trainer.splines_and_trees(columns, [*left, *bends], afresh))
-    return _predictions(task, linear, sample, _final_stacks([*contests.values()], len(task.labels)))
+    stacks = _final_stacks([*contests.values()], len(task.labels))
+    for family, trainer in trainers.items():
+        if _could_confound(bends) and not family.link.is_logit:
+            own = [contests[target] for target in family.targets]
+            stacked = family.of_own_model([stacks[one].predicted for one in own])
+            leftover = trainer.neighbours(bends, stacked)
+            for one in own:
+                if stacks[one].weights[LINEAR] < 1:
+                    stacks[one] = one.with_leftover(stacks[one], leftover)
+    return _predictions(task, linear, sample, stacks)
 
 
 def _could_confound(bends: Sequence[Bend]) -> bool:
@@ -142,10 +162,7 @@ class _Predictor:
 
     @staticmethod
     def of(stacks: dict[_Contest, Stack]) -> "_Predictor":
-        models = [
-            (one.member, [(c, w) for n, c in one.candidates.items() if (w := found.weights[n])])
-            for one, found in stacks.items()
-        ]
+        models = [(one.member, one.weighed(found)) for one, found in stacks.items()]
         used = [candidate.columns for _, weighed in models for candidate, _ in weighed]
         bounds = np.array([found.bounds for found in stacks.values()])
         return _Predictor(np.unique(np.concatenate(used)), models, bounds)

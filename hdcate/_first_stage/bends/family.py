@@ -57,6 +57,9 @@ class Family:
     linear: Floats  # the linear models' index
     member: Floats  # models × rows
 
+    def of_own_model(self, predicted: Sequence[Floats]) -> Floats:
+        return np.choose(self.member.argmax(axis=0), predicted)
+
 
 def families_of(targets: Sequence[Target], weight: Floats) -> list[Family]:
     groups: list[list[Target]] = []
