@@ -69,7 +69,7 @@ STUDIES: dict[str, dict[str, Trial]] = {
     **bends.STUDIES,
 }
 REPLICATIONS = dict.fromkeys(STUDIES, 400) | {"sampling": 1000, "tests": 1000, "ignored": 100}
-REPLICATIONS |= {"bends": 100, "dense": 100, "shortfalls": 200, "screen": 30}
+REPLICATIONS |= {"bends": 200, "dense": 100, "shortfalls": 200, "screen": 30}
 REPLICATIONS |= {"estimands": 500, "skewed": 500, "rare": 500}
 
 

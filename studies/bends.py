@@ -60,6 +60,30 @@ def wave(x: Floats) -> Floats:
     return np.sin(2.5 * x[:, 1]) + np.cos(2 * x[:, 2])
 
 
+def hill(x: Floats) -> Floats:
+    return np.exp(-(x[:, 1] ** 2 + x[:, 2] ** 2) / 1.5)
+
+
+def largest(x: Floats) -> Floats:
+    return x[:, [1, 2, 4]].max(axis=1)
+
+
+def slant(x: Floats) -> Floats:
+    return np.tanh(2 * (x[:, 1] + x[:, 2])) * (x[:, 4] > -0.2)
+
+
+def gap(x: Floats) -> Floats:
+    return np.abs(x[:, 1] - x[:, 2])
+
+
+def ratio(x: Floats) -> Floats:
+    return np.exp(x[:, 1] / 2) / (0.5 + x[:, 2] ** 2)
+
+
+def length(x: Floats) -> Floats:
+    return np.linalg.norm(x[:, 4:10] + 0.5, axis=1)
+
+
 def friedman(random: Random, n: int) -> Drawn:
     """Friedman's function, with a propensity that follows its interaction."""
     x = random.random((n, 10))
@@ -188,6 +212,17 @@ STUDIES = {
             "A product, 2,000 × 100": partial(confounded_by, n=2000, p=100, shape=product),
             "A corner, 2,000 × 20": partial(confounded_by, n=2000, p=20, shape=corner),
             "Two waves, 2,000 × 20": partial(confounded_by, n=2000, p=20, shape=wave),
+            **{
+                f"{name}, 2,000 × 10": partial(confounded_by, n=2000, p=10, shape=shape)
+                for name, shape in {
+                    "A hill": hill,
+                    "The largest of three": largest,
+                    "A slanted edge": slant,
+                    "The gap between two": gap,
+                    "A ratio": ratio,
+                    "The length of six": length,
+                }.items()
+            },
             "Friedman's function, 2,000 × 10": partial(friedman, n=2000),
             "Distorted causes, 2,000 × 5": partial(distorted, n=2000),
             "A binary outcome, 2,000 × 20": partial(binary, n=2000),

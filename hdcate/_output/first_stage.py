@@ -6,7 +6,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from hdcate._errors import listing
-from hdcate._first_stage.bends.candidates import IN_WORDS, LINEAR
+from hdcate._first_stage.bends.candidates import IN_WORDS, LINEAR, NEIGHBOURS
 from hdcate._first_stage.bends.screen import bends_in_words
 from hdcate._first_stage.learners.auto import Auto
 from hdcate._results.state import Facts
@@ -57,8 +57,14 @@ def choice_for_methods(facts: Facts) -> list[str]:
     return [
         f"{found}. We therefore also fitted {_joined(added)}, and combined the models by convex "
         "weights on their out-of-fold predictions. A combined probability was kept as far from 0 "
-        "and 1 as a test of its likelihood allowed."
+        "and 1 as a test of its likelihood allowed.",
+        *_neighbours_in_words(facts.tables["candidates"]),
     ]
+
+
+def _neighbours_in_words(table: pd.DataFrame) -> list[str]:
+    text = "Each combined mean was corrected by the mean residual of the row's nearest neighbours."
+    return [text] * (NEIGHBOURS in set(table["candidate"]))
 
 
 def added_candidates(facts: Facts) -> list[str]:
@@ -77,13 +83,15 @@ def bends_finding(table: pd.DataFrame, *_: object) -> str:
 
 
 def candidates_finding(table: pd.DataFrame, *_: object) -> str:
-    weights = table.pivot_table("weight", "model", "candidate", "sum", 0, sort=False)
+    convex = table[table["candidate"] != NEIGHBOURS]
+    weights = convex.pivot_table("weight", "model", "candidate", "sum", 0, sort=False)
     weights = weights.div(weights.sum(axis=1), axis=0)
     stacks = (
         f"{model}: {listing(f'{name} {w:.2f}' for name, w in own.items() if w >= _NOTABLE)}"
         for model, own in weights.iterrows()
     )
-    return f"The stack's weights are, for {'; for '.join(stacks)}."
+    found = f"The stack's weights are, for {'; for '.join(stacks)}."
+    return " ".join([found, *_neighbours_in_words(table)])
 
 
 def _joined(texts: list[str]) -> str:

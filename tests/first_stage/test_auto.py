@@ -65,12 +65,13 @@ def test_on_linear_data_it_is_lasso_ridge_to_the_last_digit(seed):
         lambda random: bends.confounded_by(random, 2000, 6, bends.vee),
         lambda random: bends.confounded_by(random, 2000, 60, bends.product),
         lambda random: bends.confounded_by(random, 2000, 6, bends.wave),
+        lambda random: bends.confounded_by(random, 6000, 6, bends.slant),
         lambda random: bends.confounded_by(random, 400, 450, bends.vee),
         lambda random: bends.binary(random, 4000),
         lambda random: bends.clustered(random, 200, 10),
         lambda random: bends.weighted(random, 2000),
     ],
-    ids=["V", "product", "waves", "wide", "binary", "clusters", "weights"],
+    ids=["V", "product", "waves", "slant", "wide", "binary", "clusters", "weights"],
 )
 def test_it_removes_the_bias_of_a_linear_first_stage_which_warns(draw):
     data, _, truth, options = draw(np.random.default_rng(0))
@@ -99,7 +100,8 @@ def test_a_curved_effect_needs_hinges_and_no_trees():
 def test_the_tables_agree_with_the_predictions(tangled):
     table, used = tangled.diagnostics().candidates, tangled.diagnostics().model_fit
     linear = fit(TANGLED, folds="fold", first_stage="lasso-ridge").diagnostics().model_fit
-    assert_allclose(table.groupby("model")["weight"].sum(), 1)
+    assert_allclose(table.query("candidate != 'neighbours'").groupby("model")["weight"].sum(), 1)
+    assert_allclose(table.query("candidate == 'neighbours'")["rmse"], used["rmse"][:2])
     assert table["weight"].min() >= 0
     assert_allclose(table.query("candidate == 'linear'")["rmse"], linear["rmse"])
     assert (used["rmse"] < linear["rmse"]).all()
@@ -116,7 +118,9 @@ def test_what_was_found_is_told_and_saved(tangled, tmp_path):
         )
     assert "The stack's weights" in repr(loaded.diagnostics())
     loaded.report(tmp_path / "report.html")
-    assert "boosted trees, and combined" in (tmp_path / "report.html").read_text("utf-8")
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "boosted trees, and combined" in page
+    assert page.count("nearest neighbours") == 2  # the diagnostics and the methods
 
 
 def test_a_saved_warning_keeps_its_class(tmp_path):

@@ -6,7 +6,9 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 from scipy.special import expit
+from scipy.stats import rankdata
 
+from hdcate._first_stage.bends.neighbours import Neighbours, Ranks
 from hdcate._first_stage.bends.screen import LEVEL, Screen
 from hdcate._first_stage.bends.stacking import stack
 from hdcate._first_stage.bends.stepwise import stepwise
@@ -89,3 +91,17 @@ def test_the_stack_has_the_least_loss_of_all_convex_weights(is_mean):
     best = minimize(loss, np.full(4, 0.25), bounds=[(0, 1)] * 4, constraints=constraint, tol=1e-14)
     found = stack(target_of(y, every[0], is_mean), dict(zip("abcd", every, strict=True)), None)
     assert_allclose(list(found.weights.values()), best.x, atol=1e-4)
+
+
+def test_neighbours_are_a_kernel_mean_over_the_nearest_places_with_ties_together():
+    random = np.random.default_rng(0)
+    z = random.integers(12, size=(2, 600)) ** 2.0
+    residual, weight, rows = random.standard_normal(600), random.uniform(1, 3, 600), np.arange(450)
+    found = Neighbours.of(Ranks.of(z), z, residual, weight, rows)(z[:, 450:])
+
+    ranks, expected = rankdata(z, axis=1).T / 600, []
+    for own in ranks[450:]:
+        reach = np.sort(np.square(np.unique(ranks[rows], axis=0) - own).sum(axis=1))[24]
+        kernel = (reach - np.square(ranks[rows] - own).sum(axis=1)).clip(0)
+        expected.append(np.average(residual[rows], weights=kernel * weight[rows]))
+    assert_allclose(found, expected, atol=1e-8)

@@ -11,7 +11,6 @@ _KNOTS = 7
 # For a column that is known to bend. An outcome shows a step's place more sharply than a logit.
 _FINE_HINGES, _FINE_STEPS, _FINEST_STEPS = 11, 31, 127
 _ROWS_PER_STEP = 12
-_OUTER_KNOT = 0.025  # the share of rows beyond it
 SHAPES_PER_COLUMN = 1 + 2 * _KNOTS
 # The share of rows at each end beyond which a square stays flat.
 _TAIL = 0.005

@@ -18,6 +18,7 @@ from hdcate._first_stage.bends.trees import boost
 from hdcate._threads import in_threads
 
 LINEAR, RIDGE, HINGES, SPLINES, TREES = "linear", "ridge", "hinges", "splines", "trees"
+NEIGHBOURS = "neighbours"
 IN_WORDS = {
     RIDGE: "a ridge logit",
     HINGES: "hinges",

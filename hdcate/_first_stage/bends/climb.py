@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hdcate._arrays import Floats, Ints
-from hdcate._first_stage.bends.candidates import LINEAR, Candidate, Trainer
+from hdcate._first_stage.bends.candidates import LINEAR, NEIGHBOURS, Candidate, Trainer
 from hdcate._first_stage.bends.dense import missed_confounding
-from hdcate._first_stage.bends.family import Family, families_of
+from hdcate._first_stage.bends.family import Family, families_of, of_own_model
 from hdcate._first_stage.bends.screen import Bend, Screen, bent_columns
 from hdcate._first_stage.bends.stacking import Stack, Stakes, stack
 from hdcate._first_stage.bends.subsample import FEWEST_TO_BEND, Subsample, Target
@@ -29,21 +29,19 @@ class _Contest:
     def __init__(self, target: Target, member: int, sample: Subsample) -> None:
         self.target, self.member, self._sample = target, member, sample
         self.candidates: dict[str, Candidate] = {}
-        self.leftover: Candidate | None = None  # added whole, after the stack
         self._predicted = {LINEAR: target.linear}
 
     def enter(self, candidates: dict[str, Candidate]) -> None:
         self._predicted |= {name: self._predict(one) for name, one in candidates.items()}
         self.candidates |= candidates
 
-    def with_leftover(self, found: Stack, leftover: Candidate) -> Stack:
-        self.leftover = leftover
-        step = self._predict(leftover) - self.target.linear
-        return replace(found, predicted=found.predicted + step)
-
-    def weighed(self, found: Stack) -> list[tuple[Candidate, float]]:
-        used = [(one, w) for name, one in self.candidates.items() if (w := found.weights[name])]
-        return used if self.leftover is None else [*used, (self.leftover, 1.0)]
+    def with_neighbours(self, found: Stack, neighbours: Candidate) -> Stack:
+        """They do not compete: their whole step from the linear model is added to the stack."""
+        self.candidates[NEIGHBOURS], target = neighbours, self.target
+        predicted = found.predicted + self._predict(neighbours) - target.linear
+        error = float(np.average((predicted - target.y) ** 2, weights=target.weight) ** 0.5)
+        weights, errors = found.weights | {NEIGHBOURS: 1.0}, found.errors | {NEIGHBOURS: error}
+        return Stack(weights, errors, found.bounds, predicted)
 
     def _predict(self, one: Candidate) -> Floats:
         z = self._sample.z[one.columns]
@@ -88,11 +86,11 @@ def climb(task: Task, linear: Predictions, screen: Screen, bends: Sequence[Bend]
     for family, trainer in trainers.items():
         if _could_confound(bends) and not family.link.is_logit:
             own = [contests[target] for target in family.targets]
-            stacked = family.of_own_model([stacks[one].predicted for one in own])
-            leftover = trainer.neighbours(bends, stacked)
+            stacked = of_own_model(family.member, [stacks[one].predicted for one in own])
+            neighbours = trainer.neighbours(bends, stacked)
             for one in own:
                 if stacks[one].weights[LINEAR] < 1:
-                    stacks[one] = one.with_leftover(stacks[one], leftover)
+                    stacks[one] = one.with_neighbours(stacks[one], neighbours)
     return _predictions(task, linear, sample, stacks)
 
 
@@ -162,7 +160,10 @@ class _Predictor:
 
     @staticmethod
     def of(stacks: dict[_Contest, Stack]) -> "_Predictor":
-        models = [(one.member, one.weighed(found)) for one, found in stacks.items()]
+        models = [
+            (one.member, [(c, w) for n, c in one.candidates.items() if (w := found.weights[n])])
+            for one, found in stacks.items()
+        ]
         used = [candidate.columns for _, weighed in models for candidate, _ in weighed]
         bounds = np.array([found.bounds for found in stacks.values()])
         return _Predictor(np.unique(np.concatenate(used)), models, bounds)

@@ -57,8 +57,9 @@ class Family:
     linear: Floats  # the linear models' index
     member: Floats  # models × rows
 
-    def of_own_model(self, predicted: Sequence[Floats]) -> Floats:
-        return np.choose(self.member.argmax(axis=0), predicted)
+
+def of_own_model(member: Floats, predicted: Sequence[Floats]) -> Floats:
+    return np.choose(member.argmax(axis=0), predicted)
 
 
 def families_of(targets: Sequence[Target], weight: Floats) -> list[Family]:
@@ -96,7 +97,7 @@ def _family(targets: list[Target], weight: Floats) -> Family:
         own = y[inside]
         link = Link(False, own.mean(), own.std(), own.min(), own.max())
         y = link.index(y)
-    linear = link.index(np.choose(member.argmax(axis=0), [target.linear for target in targets]))
+    linear = link.index(of_own_model(member, [target.linear for target in targets]))
     weight = weight * inside
     if not link.is_logit:
         # The root, since the linear model's residuals hold its misses as well as the noise.

@@ -193,9 +193,7 @@ class _Growth:
         return standard @ spread
 
 
-def _best(
-    gains: Floats, kin: list[int], least: float, per_kin: int
-) -> Iterator[tuple[int, int]]:
+def _best(gains: Floats, kin: list[int], least: float, per_kin: int) -> Iterator[tuple[int, int]]:
     """Shapes and parents. Shapes that are kin are alike, so only a few of them count."""
     shapes, parents = np.nonzero(gains > least)
     # Coarse ranks leave the choice between equivalent shapes to their order.

@@ -13,7 +13,7 @@ from hdcate._first_stage.bends.subsample import FEWEST_TO_BEND, Target, sum_of_s
 # A model stays linear unless the stack's loss is lower by this many standard errors.
 _CLEARLY = 1.0
 # A floor under a probability may raise the loss by this many standard errors.
-_AS_GOOD = 2.0
+_AS_GOOD = 3.0
 # It must cut the scores' variance by this many percent for each percent of weight that it takes.
 _PRICE_OF_BIAS = 2.5
 # Past this many rows that price grows with their root, as a bias does in standard errors.
