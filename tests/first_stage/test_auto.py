@@ -160,7 +160,7 @@ def test_on_large_data_it_learns_from_a_sample_and_predicts_every_row(tmp_path, 
 def test_repeats_and_groups_are_told_apart_and_warn_once():
     data = drawn(bends.vee, 3000).assign(g=np.arange(3000) % 2 == 0)
     options = {"by": ["x1", "g"], "per_group": True, "repeats": 2, "folds": 2}
-    table = fit(data, **options).diagnostics().candidates
+    table = fit(data, **options).diagnostics().candidates.query("candidate != 'neighbours'")
     assert_allclose(table.groupby(["repeat", "group", "model"])["weight"].sum(), np.ones(12))
     assert str(fit(data, first_stage="hdm", **options).warnings).count("cannot fit") == 1
 

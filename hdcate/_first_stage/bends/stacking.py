@@ -16,7 +16,7 @@ _CLEARLY = 1.0
 _AS_GOOD = 3.0
 # It must cut the scores' variance by this many percent for each percent of weight that it takes.
 _PRICE_OF_BIAS = 2.5
-# Past this many rows that price grows with their root, as a bias does in standard errors.
+# Past this many rows both tighten with their root, as a bias grows in standard errors.
 _SMALL_SAMPLE = 4000
 _USUAL_CLIP = 0.01
 # The floors to try, as shares of the probability's mean.
@@ -87,10 +87,11 @@ def _floor(
     Rows that never have the event refute any floor, so a lack of overlap stays in view.
     """
     best, costs = _likelihood(y, chance), {}
-    price = _PRICE_OF_BIAS * max(stakes.n_rows / _SMALL_SAMPLE, 1) ** 0.5
+    strictness = max(stakes.n_rows / _SMALL_SAMPLE, 1) ** 0.5
+    as_good, price = _AS_GOOD / strictness, _PRICE_OF_BIAS * strictness
     for floor in (0.0, *(share @ y * _FLOORS)):
         raised = chance.clip(floor)
-        if excess(np.log(best / _likelihood(y, raised))) <= _AS_GOOD:
+        if excess(np.log(best / _likelihood(y, raised))) <= as_good:
             variance = share**2 @ (stakes.noise / _likelihood(y, raised).clip(_USUAL_CLIP) ** 2)
             shortfall = share @ (1 - chance.clip(_SURE) / raised.clip(_SURE))
             costs[float(floor)] = round(np.log(variance + 1e-300) + price * shortfall, 9)
