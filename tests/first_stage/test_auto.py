@@ -192,6 +192,13 @@ def test_small_samples_and_exact_bends_give_an_answer(n, treated, noise):
     assert n < 150 or found.ate.se < 0.2
 
 
+def test_a_small_arms_mean_may_lie_beyond_every_outcome_that_was_seen():
+    x = np.random.default_rng(0).uniform(-2, 2, (400, 3))
+    d = (np.arange(400) < 16) & (np.abs(x[:, 1]) < 1.6)  # none has the highest outcomes
+    found = fit(designs.table(x, d, 3 * np.abs(x[:, 1]) + 5 * d), by=None, grid=None)
+    assert found.overall.estimate == pytest.approx(5, abs=0.02)
+
+
 def test_rows_that_are_never_treated_stay_in_view():
     data = drawn(bends.vee, 4000)
     data["d"] *= ~data["x3"].between(0, 0.5)

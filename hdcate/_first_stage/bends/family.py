@@ -95,7 +95,7 @@ def _family(targets: list[Target], weight: Floats) -> Family:
     link = Link(is_logit=True)
     if targets[0].model.is_mean:
         own = y[inside]
-        link = Link(False, own.mean(), own.std(), own.min(), own.max())
+        link = Link(False, own.mean(), own.std(), *_limits(own, targets))
         y = link.index(y)
     linear = link.index(of_own_model(member, [target.linear for target in targets]))
     weight = weight * inside
@@ -104,3 +104,11 @@ def _family(targets: list[Target], weight: Floats) -> Family:
         weight[inside] *= np.sqrt(precision(y[inside], linear[inside]))
     weight /= weight[inside].mean()
     return Family(targets, link, y, weight, linear, member.astype(float))
+
+
+def _limits(y: Floats, targets: list[Target]) -> tuple[float, float]:
+    """In another arm, the row with the most extreme outcome would lie an effect further out."""
+    low, high = y.min(), y.max()
+    is_binary = ((y == low) | (y == high)).all()
+    effect = 0.0 if is_binary else np.ptp([target.linear.mean() for target in targets])
+    return low - effect, high + effect
