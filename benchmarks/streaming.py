@@ -119,7 +119,7 @@ def _measured_fit(data: Any) -> dict[str, str]:
     return {
         "time": f"{seconds:.1f} s",
         "CPU time here": f"{time.process_time() - processor:.1f} s",
-        "full passes": f"{len(widths) - len(narrow)}, after one survey of the columns",
+        "full passes asked for": f"{len(widths) - len(narrow)}, after one survey of the columns",
         "narrow passes": f"{len(narrow)}, over at most {max(narrow, default=0)} terms",
         "largest error": f"{(band['estimate'] - truth).abs().max():.4f}",
         "band covers the truth": "yes" if covers else "no",
