@@ -50,14 +50,13 @@ def basis_of(z: Floats, curved: Bools, bent: Bools, is_logit: bool) -> Basis:
     shapes = [(column, Shape.LINE, 0.0, x.min(), x.max()) for column, x in enumerate(z)]
     tail = int(_TAIL * z.shape[1])
     n_steps = np.clip(z.shape[1] // _ROWS_PER_STEP * (not is_logit), _FINE_STEPS, _FINEST_STEPS)
-    fine = _evenly(_FINE_HINGES), _evenly(n_steps)
     for column in np.flatnonzero(curved).tolist():
         x = np.sort(z[column])
         low, high = x[tail], x[-1 - tail]
         if is_logit and low < high:
             shapes[column] = (column, Shape.LINE, 0.0, low, high)
-        shares = fine if bent[column] else (_evenly(_KNOTS), _evenly(_KNOTS))
-        knots, steps = (_quantiles_below(high, x, own) for own in shares)
+        counts = (_FINE_HINGES, n_steps) if bent[column] else (_KNOTS, _KNOTS)
+        knots, steps = (_quantiles_below(high, x, count) for count in counts)
         # Halfway to the next value, so that rounding cannot move a row across a step.
         edges = (steps + x[np.searchsorted(x, steps, "right")]) / 2
         top = high if is_logit else x[-1]
@@ -68,10 +67,7 @@ def basis_of(z: Floats, curved: Bools, bent: Bools, is_logit: bool) -> Basis:
     return Basis(columns, kinds, places, lows, highs, bent[columns])
 
 
-def _evenly(count: int) -> Floats:
-    return np.arange(1, count + 1) / (count + 1)
-
-
-def _quantiles_below(limit: float, ascending: Floats, shares: Floats) -> Floats:
+def _quantiles_below(limit: float, ascending: Floats, count: int) -> Floats:
+    shares = np.arange(1, count + 1) / (count + 1)
     found = np.unique(ascending[(len(ascending) * shares).astype(int)])
     return found[found < limit]

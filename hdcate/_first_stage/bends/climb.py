@@ -84,13 +84,12 @@ def climb(task: Task, linear: Predictions, screen: Screen, bends: Sequence[Bend]
                 enter(family, trainer.splines_and_trees(columns, [*left, *bends], afresh))
     stacks = _final_stacks([*contests.values()], len(task.labels))
     for family, trainer in trainers.items():
-        if _could_confound(bends) and not family.link.is_logit:
-            own = [contests[target] for target in family.targets]
+        own = [contests[target] for target in family.targets]
+        flexible = [one for one in own if stacks[one].is_flexible]
+        if flexible and _could_confound(bends) and not family.link.is_logit:
             stacked = of_own_model(family.member, [stacks[one].predicted for one in own])
             neighbours = trainer.neighbours(bends, stacked)
-            for one in own:
-                if stacks[one].weights[LINEAR] < 1:
-                    stacks[one] = one.with_neighbours(stacks[one], neighbours)
+            stacks |= {one: one.with_neighbours(stacks[one], neighbours) for one in flexible}
     return _predictions(task, linear, sample, stacks)
 
 
@@ -118,7 +117,7 @@ def _predictions(
         for contest, found in stacks.items()
         for name, weight in found.weights.items()
     ]
-    flexible = {contest: found for contest, found in stacks.items() if found.weights[LINEAR] < 1}
+    flexible = {contest: found for contest, found in stacks.items() if found.is_flexible}
     names = [contest.target.model.name for contest in flexible]
     values: Sequence[Floats] = [found.predicted for found in flexible.values()]
     if flexible:

@@ -32,6 +32,11 @@ class Stack:
     bounds: tuple[float, float]
     predicted: Floats
 
+    @property
+    def is_flexible(self) -> bool:
+        linear, *_ = self.weights.values()
+        return linear < 1
+
 
 @dataclass(frozen=True)
 class Stakes:
