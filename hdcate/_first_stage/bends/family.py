@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logit
 
-from hdcate._arrays import Floats
+from hdcate._arrays import Floats, is_two_valued
 from hdcate._first_stage.bends.subsample import Target, share_a_mean
 from hdcate._first_stage.queries import logistic
 
@@ -108,7 +108,5 @@ def _family(targets: list[Target], weight: Floats) -> Family:
 
 def _limits(y: Floats, targets: list[Target]) -> tuple[float, float]:
     """In another arm, the row with the most extreme outcome would lie an effect further out."""
-    low, high = y.min(), y.max()
-    is_binary = ((y == low) | (y == high)).all()
-    effect = 0.0 if is_binary else np.ptp([target.linear.mean() for target in targets])
-    return low - effect, high + effect
+    effect = 0.0 if is_two_valued(y) else np.ptp([target.linear.mean() for target in targets])
+    return y.min() - effect, y.max() + effect
