@@ -47,7 +47,7 @@ class Candidate:
         """For one of the family's models. `z` holds this candidate's columns."""
         start = self.link.index(linear)
         marks = np.repeat(np.eye(self.n_models)[:, [member]], len(fold), axis=1)
-        inputs, index = _inputs(z, start, marks), start * self.on_linear
+        inputs, index = _inputs(z, self.link.sign * start, marks), start * self.on_linear
         for number, parts in enumerate(self.parts):
             if len(own := np.flatnonzero(fold == number)):
                 held_out = inputs.take(own, axis=1)
@@ -110,7 +110,8 @@ class Trainer:
     def _search(self, columns: Ints, bends: Sequence[Bend], with_linear: bool) -> SplineSearch:
         """As a column, the linear index carries the many controls that each matter a little."""
         family, sample = self._family, self._sample
-        inputs = _inputs(sample.z[columns], family.linear * with_linear, family.member)
+        linear = family.link.sign * family.linear * with_linear
+        inputs = _inputs(sample.z[columns], linear, family.member)
         curved = np.zeros(len(inputs), dtype=bool)
         curved[np.flatnonzero(sample.curved[columns])[:_MOST_CURVED]] = True
         n_shapes = len(sample.z) + SHAPES_PER_COLUMN * (1 + int(sample.curved.sum()))

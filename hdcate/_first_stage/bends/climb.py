@@ -11,7 +11,7 @@ from hdcate._first_stage.bends.dense import missed_confounding
 from hdcate._first_stage.bends.family import Family, families_of, of_own_model
 from hdcate._first_stage.bends.screen import Bend, Screen, bent_columns
 from hdcate._first_stage.bends.stacking import Stack, Stakes, stack
-from hdcate._first_stage.bends.subsample import FEWEST_TO_BEND, Subsample, Target
+from hdcate._first_stage.bends.subsample import FEWEST_TO_BEND, Subsample, Target, recoded
 from hdcate._first_stage.models import Predictions, Weighed
 from hdcate._first_stage.task import Task
 from hdcate._input.blocks import Block
@@ -121,7 +121,7 @@ def _predictions(
     names = [contest.target.model.name for contest in flexible]
     values: Sequence[Floats] = [found.predicted for found in flexible.values()]
     if flexible:
-        predictor = _Predictor.of(flexible)
+        predictor = _Predictor.of(flexible, sample.recoding)
         portable = _Portable(linear.predict, predictor, names, sample.terms[predictor.columns])
         linear = replace(linear, predict=portable)
     if flexible and len(sample) < len(task.labels):
@@ -153,19 +153,20 @@ class _Predictor:
     """For blocks whose labels hold the linear predictions as y, and the fold as the cell."""
 
     columns: Ints
+    recoding: Floats  # of the subsample's columns
     # For each model: its place in its family, and its flexible candidates with their weights.
     models: list[tuple[int, list[tuple[Candidate, float]]]]
     bounds: Floats  # models × 2
 
     @staticmethod
-    def of(stacks: dict[_Contest, Stack]) -> "_Predictor":
+    def of(stacks: dict[_Contest, Stack], recoding: Floats) -> "_Predictor":
         models = [
             (one.member, [(c, w) for n, c in one.candidates.items() if (w := found.weights[n])])
             for one, found in stacks.items()
         ]
         used = [candidate.columns for _, weighed in models for candidate, _ in weighed]
         bounds = np.array([found.bounds for found in stacks.values()])
-        return _Predictor(np.unique(np.concatenate(used)), models, bounds)
+        return _Predictor(np.unique(np.concatenate(used)), recoding, models, bounds)
 
     def __call__(self, block: Block) -> Floats:
         stacked = block.labels.y.copy()
@@ -174,5 +175,6 @@ class _Predictor:
         ):
             for candidate, weight in weighed:
                 z = block.z[np.searchsorted(self.columns, candidate.columns)]
+                z = recoded(z, self.recoding[candidate.columns])
                 out += weight * (candidate.predict(member, z, linear, block.labels.cell) - linear)
         return stacked.clip(self.bounds[:, :1], self.bounds[:, 1:])

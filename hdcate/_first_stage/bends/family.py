@@ -1,7 +1,7 @@
 """Models that learn together: means of one outcome in different strata, or one probability."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logit
@@ -27,6 +27,7 @@ class Link:
     scale: float = 1.0
     low: float = 0.0
     high: float = 1.0
+    sign: float = 1.0  # of the linear index where it is an input, as for any column
 
     def index(self, predicted: Floats) -> Floats:
         if self.is_logit:
@@ -78,11 +79,15 @@ def precision(y: Floats, predicted: Floats) -> Floats:
     count = min(_BINS, len(y) // _ROWS_PER_BIN)
     if count < 2:
         return np.ones(len(y))
-    rounded = (predicted / y.std()).round(7)
+    rounded = (_sign_of_skew(predicted) * predicted / y.std()).round(7)
     edges = np.sort(rounded)[len(y) * np.arange(1, count) // count]
     bins = np.searchsorted(edges, rounded)
     size = np.bincount(bins, np.abs(y - predicted)) / np.maximum(np.bincount(bins), 1)
     return np.maximum(size[bins] / max(size[bins].mean(), 1e-300), _QUIETEST) ** -2
+
+
+def _sign_of_skew(values: Floats) -> float:
+    return -1.0 if np.sum((values - values.mean()) ** 3) < 0 else 1.0
 
 
 def _belongs(target: Target, group: list[Target]) -> bool:
@@ -90,6 +95,8 @@ def _belongs(target: Target, group: list[Target]) -> bool:
 
 
 def _family(targets: list[Target], weight: Floats) -> Family:
+    # In an order that does not depend on the arms' labels.
+    targets = sorted(targets, key=lambda target: (target.inside.sum(), target.linear.std()))
     member = np.array([target.inside for target in targets])
     inside, y = member.any(axis=0), targets[0].y
     link = Link(is_logit=True)
@@ -98,7 +105,7 @@ def _family(targets: list[Target], weight: Floats) -> Family:
         link = Link(False, own.mean(), own.std(), *_limits(own, targets))
         y = link.index(y)
     linear = link.index(of_own_model(member, [target.linear for target in targets]))
-    weight = weight * inside
+    link, weight = replace(link, sign=_sign_of_skew(linear)), weight * inside
     if not link.is_logit:
         # The root, since the linear model's residuals hold its misses as well as the noise.
         weight[inside] *= np.sqrt(precision(y[inside], linear[inside]))

@@ -24,6 +24,7 @@ _FEWEST_MISSED = 5
 class Subsample:
     rows: Ints | slice  # among the task's
     terms: Ints  # every single column of the design, and the products that were selected
+    recoding: Floats  # terms × 2: the factor and the shift that gave z
     z: Floats  # those terms × rows
     curved: Bools  # which of them are single columns with more than two values
     selected: Bools  # which of them some linear model selected
@@ -89,10 +90,13 @@ def draw_subsample(task: Task, sums: CellSums, linear: Predictions) -> Subsample
     terms = np.flatnonzero(single | selected)
     rows, inflation = _rows_of(task, len(terms))
     z = _blocks_at(task, sums, rows).per_row(terms_of, None if len(terms) == len(design) else terms)
-    labels = task.labels[rows]
+    labels, outcomes = task.labels[rows], [task.target(m)[rows] for m in task.to_fit if m.is_mean]
+    order, recoding = _canonical(z, outcomes[0] if outcomes else np.zeros(len(labels)))
+    terms, z = terms[order], recoded(z[order], recoding)
     return Subsample(
         rows,
         terms,
+        recoding,
         z,
         single[terms] & _many_valued(z),
         selected[terms],
@@ -101,6 +105,27 @@ def draw_subsample(task: Task, sums: CellSums, linear: Predictions) -> Subsample
         inflation[labels.cell] * (1.0 if labels.weight is None else labels.weight),
         None if labels.cluster is None else np.unique(labels.cluster, return_inverse=True)[1],
     )
+
+
+def _canonical(z: Floats, outcome: Floats) -> tuple[Ints, Floats]:
+    """An order and a direction for the terms that do not depend on how the user coded them.
+
+    Hinges, knots and ties are not symmetric, so the fit would otherwise depend on both.
+    """
+    spread = np.square((outcome - outcome.mean()) / (outcome.std() or 1))
+    centred = z - z.mean(axis=1, keepdims=True)
+    skew, tie_break = np.round([np.einsum("ji,ji,ji->j", *[centred] * 3), centred @ spread], 4)
+    sign = np.where(skew + (skew == 0) * tie_break < 0, -1.0, 1.0)
+    stays_indicator = (sign < 0) & (z.min(axis=1) == 0) & (z.max(axis=1) == 1)
+    order = np.lexsort([sign * tie_break, sign * skew])
+    return order, np.c_[sign, stays_indicator][order]
+
+
+def recoded(z: Floats, recoding: Floats) -> Floats:
+    """In place."""
+    z *= recoding[:, :1]
+    z += recoding[:, 1:]
+    return z
 
 
 def _many_valued(z: Floats) -> Bools:
