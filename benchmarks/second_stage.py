@@ -30,7 +30,7 @@ def adaptive_on_a_million_rows() -> list[Line]:
 
     lines = []
     for name, curve in {"a line": x, "a fast wave": np.sin(4 * x)}.items():
-        times = alternating(*(partial(band, curve + noise, h) for h in ("adaptive", None)), 5)
+        times = alternating(*(partial(band, curve + noise, h) for h in (None, "rule-of-thumb")), 5)
         work = f"Adaptive second stage, 1,000,000 rows, {name}"
         lines.append(Line(work, times[0], "the rule of thumb", times[1], 3))
     return lines

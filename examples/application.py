@@ -53,7 +53,7 @@ def main(folder: Path) -> None:
     save(paper_figure(fits), folder / "application.png")
     plain = hdcate.estimate(births, **ROLES, controls=raw)
     figure = Figure(figsize=(6.5, 4.3), layout="constrained")
-    ax = plain.resmooth(bandwidth="adaptive").plot(figure.add_subplot())
+    ax = plain.plot(figure.add_subplot())
     ax.set(xlabel="Mother's age", ylabel="Effect of smoking on birth weight (grams)")
     save(figure, folder / "births.png")
     surface = Figure(figsize=(10, 4.3), layout="constrained")

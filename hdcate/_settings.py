@@ -76,13 +76,19 @@ class Smoothing:
         None, "VALUE...", "a count (41), values (20 25 30), or age=20 25 30 region=north"
     )
     bandwidth: str | tuple[float, ...] = _option(
-        RULE, "H...", "rule-of-thumb, adaptive, plug-in, cv, or a number per by column"
+        ADAPTIVE,
+        "H...",
+        "adaptive (default), rule-of-thumb, plug-in, cv, or a number per by column",
     )
     kernel: Literal["gaussian", "epanechnikov"] = _option(
         "gaussian", "KERNEL", "gaussian (default) or epanechnikov"
     )
     degree: int = _option(
-        1, "N", "of the local polynomial: 0, 1 or 2; by default 1, or 2 if adaptive", 0, 2
+        1,
+        "N",
+        "of the local polynomial: 2 with the adaptive bandwidth, or else 0, 1 (default) or 2",
+        0,
+        2,
     )
     multiplier: Literal["normal", "exponential", "wild"] = _option(
         "normal", "LAW", "of the bootstrap: normal (default), exponential or wild"

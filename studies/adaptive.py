@@ -26,16 +26,28 @@ TUNED: dict[str, Shape] = {
     "kink": np.abs,
     "two peaks": lambda x: 1 / (1 + 12 * (x + 0.6) ** 2) + 0.7 / (1 + 4 * (x - 0.8) ** 2),
     "notch": lambda x: x / 2 - np.exp(-np.abs(x - 0.2) / 0.4),
-}
-UNTUNED: dict[str, Shape] = {
     "growth": lambda x: np.exp(0.6 * x),
     "chirp": lambda x: np.sin(0.6 * (x + 2) ** 2) / (1 + x**2 / 8),
     "phase-in": lambda x: np.clip(x + 0.3, 0, 1),
     "tent": lambda x: np.maximum(1 - np.abs(x + 0.4) / 0.8, 0),
     "plateau": lambda x: 1 / (1 + (x / 0.7) ** 8),
 }
+UNTUNED: dict[str, Shape] = {
+    "line": lambda x: 0.7 * x,
+    "saturation": lambda x: 1 - np.exp(-0.8 * (x + 2)),
+    "logistic": lambda x: 2 / (1 + np.exp(-2 * (x - 0.3))),
+    "hinge": lambda x: np.maximum(x - 0.6, 0),
+    "life cycle": lambda x: np.exp(-((x + 0.3) ** 2) / 0.8) - 0.2 * x,
+    "terraces": lambda x: 0.5 * np.tanh(4 * (x + 0.7)) + 0.3 * np.tanh(3 * (x - 0.6)),
+    "ripple": lambda x: 0.4 * x + 0.3 * np.cos(3 * x + 1),
+}
 SHAPES = TUNED | UNTUNED
-NOISES = {1000: (0.25, 1, 4), 5000: (1, 2, 4), 20_000: (1, 4)}  # by the number of rows
+NOISES = {
+    300: (0.5, 1),
+    1000: (0.25, 1, 4),
+    5000: (1, 2, 4),
+    20_000: (1, 4),
+}  # by the number of rows
 QUICK = {"grid": 61, "n_boot": 500}
 
 
@@ -53,7 +65,7 @@ def blurred(fit: hdcate.Fit) -> bool:
 
 
 def both_rules(fit: Callable[..., hdcate.Fit], truth: Callable[[pd.DataFrame], Any]) -> Measures:
-    adaptive, rule = fit(bandwidth="adaptive"), fit()
+    adaptive, rule = fit(), fit(bandwidth="rule-of-thumb")
     held = covers(rule, truth(rule.grid))
     return {
         "adaptive": covers(adaptive, truth(adaptive.grid)),
@@ -137,7 +149,7 @@ def rejections(random: Random, truth: str, noise: str, n: int = 3000) -> Measure
     x = random.standard_normal(n)
     errors, options = noise_of(random, noise, x)
     options |= QUICK | {"seed": int(random.integers(2**31))}
-    rule = hdcate.smooth(TRUTHS[truth](x) + errors, x, **options)
+    rule = hdcate.smooth(TRUTHS[truth](x) + errors, x, bandwidth="rule-of-thumb", **options)
     fit = rule.resmooth(bandwidth="adaptive")
     found = {null: fit.test(null).p_value <= 0.05 for null in NULLS}
     return found | {"constant, rule of thumb": rule.test("constant").p_value <= 0.05}

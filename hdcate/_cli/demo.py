@@ -17,7 +17,7 @@ def run(given: Given) -> None:
     data = births()
     # lbweight is the outcome again, cut at 2,500 grams.
     controls = [name for name in data if name not in ("bweight", "lbweight", "mbsmoke")]
-    fit = estimate(data, "bweight", "mbsmoke", "mage", controls, bandwidth="adaptive")
+    fit = estimate(data, "bweight", "mbsmoke", "mage", controls)
 
     figure, picture = figure_of(fit._result), io.BytesIO()
     figure.axes[0].set(xlabel="Mother's age", ylabel="Effect of smoking on birth weight (grams)")

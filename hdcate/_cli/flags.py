@@ -16,7 +16,7 @@ Given = dict[str, Any]
 
 _EXAMPLE = """\
   hdcate fit hdcate-demo/births.csv --outcome bweight --treatment mbsmoke \\
-      --by mage --controls '*' --exclude lbweight --bandwidth adaptive --out results"""
+      --by mage --controls '*' --exclude lbweight --out results"""
 _EXAMPLES = f"""\
 examples:
   hdcate demo

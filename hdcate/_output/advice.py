@@ -6,29 +6,13 @@ from hdcate._messages import option
 from hdcate._output.verdicts import LEVEL, p_of_constant
 from hdcate._results.hypotheses import Tester
 from hdcate._results.result import Result
-from hdcate._settings import ADAPTIVE
 
-_MUCH_NARROWER = 0.75
 # In standard errors: how far another random split moves an estimate.
 _LEAST_SPLIT_NOISE, _NOTABLE_SPLIT_NOISE = 0.1, 0.25
 
 
 def advice(result: Result, tester: Tester | None = None) -> list[str]:
     """With the options still encoded, for each front to word."""
-    return [*_on_bandwidth(result), *_on_repeats(result, tester)]
-
-
-def _on_bandwidth(result: Result) -> list[str]:
-    width = result.adaptive_width()
-    if width is None or width > _MUCH_NARROWER:
-        return []
-    return [
-        f"{option('bandwidth', ADAPTIVE)} would give a smoother curve, and a band roughly "
-        f"{round(1 - width, 1):.0%} narrower."
-    ]
-
-
-def _on_repeats(result: Result, tester: Tester | None) -> list[str]:
     facts, scoring = result.facts, result.facts.settings.scoring
     if scoring is None or scoring.repeats > 1 or scoring.folds == 1 or not facts.n_terms:
         return []

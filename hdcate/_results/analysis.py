@@ -40,6 +40,10 @@ _POOLED_ROWS = Limits(
 )
 _FEW_CLUSTERS = 20
 _NOTABLE_SHORTFALL = 0.03
+# A local quadratic's noise turns this much faster than a line's: the ratio of their √(∫K′²/∫K²).
+_QUADRATIC_ROUGHNESS = (55 / 27) ** 0.5
+# Below this the Gumbel value rises again, and a longer grid's band holds on a shorter one.
+_SHORTEST_SPAN = 55.0
 
 
 @dataclass(frozen=True)
@@ -209,9 +213,10 @@ def _unbounded_warnings(state: CurveState, estimand: Estimand) -> list[HdcateWar
 
 def _gumbel_span(plan: Plan) -> float | None:
     kernel = plan.kernel
-    if plan.matched != (False,) or kernel.epanechnikov or kernel.degree > 1:
+    if plan.matched != (False,) or kernel.epanechnikov:
         return None
-    return float(np.ptp(plan.points) / kernel.bandwidth[0])
+    span = float(np.ptp(plan.points) / kernel.bandwidth[0])
+    return span if kernel.degree < 2 else max(_QUADRATIC_ROUGHNESS * span, _SHORTEST_SPAN)
 
 
 def _influence_warnings(scored: Scored, influence: Floats, se: float) -> list[InfluenceWarning]:

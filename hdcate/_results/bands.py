@@ -99,8 +99,8 @@ def _a_squared(state: CurveState) -> float:
 def _gumbel(state: CurveState, level: float, tails: int) -> float:
     if state.span is None or tails == 1:
         raise InputError(
-            "The Gumbel band is two-sided, and holds for the level of a local constant or linear "
-            f"fit on one continuous by column with the Gaussian kernel. Use {_UNIFORM}."
+            "The Gumbel band is two-sided, and holds for the level of a fit that smooths one "
+            f"continuous by column with the Gaussian kernel. Use {_UNIFORM}."
         )
     a = math.sqrt(_a_squared(state))
     if a == 0:

@@ -21,9 +21,7 @@ from hdcate._results.intervals import Estimate
 from hdcate._results.locate import continuous_axis
 from hdcate._results.screen import screen_tables
 from hdcate._results.state import CurveState, Facts, Quantity
-from hdcate._second_stage.bandwidths.choice import width_if_adaptive
 from hdcate._second_stage.smoothers import SMOOTHERS
-from hdcate._settings import RULE
 from hdcate._threads import managed_threads
 from hdcate._version import __version__
 
@@ -106,12 +104,6 @@ class Result:
         with managed_threads():
             return screen_tables(self.rows("screen()"), columns)["columns"]
 
-    def adaptive_width(self) -> float | None:
-        """About how wide that rule's band would be, as a share of the rule of thumb's."""
-        if self.analysis is None and "adaptive_width" not in self.kept:
-            return None
-        return self._remembered("adaptive_width", "", _adaptive_width)
-
     def distribution(self) -> dict[str, pd.DataFrame]:
         return self._remembered("distribution", "plot()", distribution_tables)
 
@@ -147,13 +139,3 @@ class Result:
         self.require(wanted)
         state = self._remembered(key, wanted, *how)
         return replace(state, warnings=tuple(dict.fromkeys(self.state.warnings + state.warnings)))
-
-
-def _adaptive_width(analysis: Analysis) -> float | None:
-    plan, smoothing = analysis.plan, analysis.plan.smoothing
-    is_usual = (smoothing.bandwidth, smoothing.method, smoothing.degree) == (RULE, "pooled", 1)
-    if not is_usual or not plan.chosen_bandwidth.any():
-        return None
-    rows = replace(analysis.scored.rows, x=plan.x)
-    widths = plan.chosen_bandwidth, plan.bandwidth
-    return width_if_adaptive(rows, smoothing, plan.request.grid, *widths)

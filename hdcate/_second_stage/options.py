@@ -53,14 +53,14 @@ def read_seed(seed: Any) -> int:
 def read_request(axes: Sequence[Axis], options: Mapping[str, Any]) -> Request:
     continuous = [axis for axis in axes if not axis.is_group]
     values: dict[str, Any] = {**_DEFAULTS, **options} | {"seed": read_seed(options.get("seed", 0))}
+    if values["bandwidth"] is None:
+        values["bandwidth"] = _default_rule(values) if continuous else ADAPTIVE
     rule = RULES.get(values["bandwidth"]) if isinstance(values["bandwidth"], str) else None
     usual_degree = rule.degree if rule and continuous else 1
     values["degree"] = usual_degree if values["degree"] is None else values["degree"]
     values = {name: checked(name, value) for name, value in values.items()}
     choice("method", values["method"], get_args(Method))
     bandwidth, jitter, corrected = values["bandwidth"], values["jitter"], values["bias_correction"]
-    if bandwidth is None:
-        bandwidth = "plug-in" if corrected and continuous else RULE
     if isinstance(bandwidth, str):
         bandwidth = choice("bandwidth", bandwidth, RULES)
     elif continuous:
@@ -79,7 +79,9 @@ def read_request(axes: Sequence[Axis], options: Mapping[str, Any]) -> Request:
     changed = {name: value != getattr(Smoothing, name) for name, value in vars(smoothing).items()}
     of_axes = None if continuous else _GROUPS if axes else _NO_BY
     changed["degree"] = smoothing.degree != usual_degree
-    refuse_unsupported([of_axes, request.smoother.limits, rule.limits if rule else None], changed)
+    changed["bandwidth"] = bandwidth not in (ADAPTIVE, RULE)
+    of_rule = rule.limits if rule and continuous else None
+    refuse_unsupported([of_axes, request.smoother.limits, of_rule], changed)
     if corrected and smoothing.degree != 1:
         raise InputError(
             f"{named('bias_correction')} corrects the local linear fit, not "
@@ -87,6 +89,14 @@ def read_request(axes: Sequence[Axis], options: Mapping[str, Any]) -> Request:
         )
     require_memory(grid.fewest_points, smoothing.n_boot)
     return request
+
+
+def _default_rule(options: Mapping[str, Any]) -> str:
+    """The adaptive rule, unless another option asks for a fit that it does not make."""
+    if checked("bias_correction", options["bias_correction"]):
+        return "plug-in"
+    is_pooled = isinstance(options["method"], str) and options["method"] == "pooled"
+    return ADAPTIVE if is_pooled and options["degree"] is None else RULE
 
 
 def _per_axis(name: str, value: Any, continuous: list[Axis]) -> tuple[float, ...]:
@@ -118,14 +128,19 @@ def changed_request(
     rule, dropped = old.smoothing.bandwidth, []
     if tuple(axes) != tuple(old_axes):
         dropped += ["grid", "jitter"] + ([] if isinstance(rule, str) else ["bandwidth"])
-    if all(axis.is_group for axis in axes):
+    if any(all(axis.is_group for axis in own) for own in (axes, old_axes)):
         dropped += _SMOOTHS
-    was_default = rule == ("plug-in" if old.smoothing.bias_correction else RULE)
-    if changes["bias_correction"] is not None and was_default:
-        dropped.append("bandwidth")  # the default bandwidth follows bias_correction
-    new_rule = changes["bandwidth"]
-    if isinstance(new_rule, str) and (new_rule == ADAPTIVE) != (rule == ADAPTIVE):
-        dropped += ["degree", "bias_correction"]  # that rule has its own polynomial
+    was_default = rule in (ADAPTIVE, "plug-in" if old.smoothing.bias_correction else RULE)
+    if was_default and any(
+        changes[name] is not None and checked(name, changes[name]) != getattr(old.smoothing, name)
+        for name in (("method", "degree") if rule == ADAPTIVE else ()) + ("bias_correction",)
+    ):
+        dropped.append("bandwidth")  # the default follows those options
+    has_usual_degree = old.smoothing.degree == (2 if rule == ADAPTIVE else 1)
+    if has_usual_degree and (changes["bandwidth"] is not None or "bandwidth" in dropped):
+        dropped.append("degree")  # it follows the bandwidth, as in `estimate`
+    if isinstance(changes["bandwidth"], str) and changes["bandwidth"] == ADAPTIVE:
+        dropped += ["degree", "bias_correction"]
     options = vars(old.smoothing) | {"grid": old.grid}
     options = {name: value for name, value in options.items() if name not in dropped}
     options |= {name: value for name, value in changes.items() if value is not None}

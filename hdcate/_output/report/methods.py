@@ -158,7 +158,7 @@ def _smoothing(state: CurveState, facts: Facts) -> list[str]:
         )
         if settings.bandwidth == ADAPTIVE:
             sentences.append(
-                "Standard errors were raised by a tenth to allow for that choice. The band assumes "
+                "Standard errors were raised slightly to allow for that choice. The band assumes "
                 "that the curve has no narrow feature too faint to detect."
             )
         if settings.bias_correction:

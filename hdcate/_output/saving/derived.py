@@ -56,7 +56,6 @@ def write_derived(result: Result) -> Json:
         "distribution": part("distribution", write_tables),
         "diagnostics": part("diagnostics", write_tables),
         "screen": part("screen", write_tables),
-        "adaptive_width": part("adaptive_width", float),
     }
 
 
@@ -74,7 +73,6 @@ def read_derived(field: Field, axes: tuple[Axis, ...]) -> dict[str, Any]:
         "distribution": (field["distribution"], read_tables),
         "diagnostics": (field["diagnostics"], read_tables),
         "screen": (field.later("screen"), _read_screen),
-        "adaptive_width": (field.later("adaptive_width"), lambda width: width.number(0)),
     }
     return {
         key: Refusal(part["refusal"].text()) if "refusal" in part else read(part["value"])
@@ -97,7 +95,6 @@ def _computed(result: Result) -> dict[str, Any]:
     # On a copy, so that the user's own first call still raises its warnings.
     twin = replace(result, kept=dict(result.kept))
     requests: list[Callable[[], Any]] = [twin.linear_summary, twin.distribution, twin.diagnostics]
-    requests.append(twin.adaptive_width)
     # Another pass over a streamed table can take long, so it is made only on request.
     if (source := result.analysis.scored.source) is not None and not source.store.streamed:
         requests.append(twin.screen)

@@ -10,6 +10,9 @@ from hdcate._second_stage.bandwidths.lepski import ALLOWANCE
 from hdcate._second_stage.bandwidths.rule import ByColumns, Rule
 from hdcate._settings import ADAPTIVE
 
+# Under this share of their spacing, a quadratic all but passes through each value's mean. Those
+# means have no bias to allow for, so they are used in its place.
+_INTERPOLATES = 0.65
 _LIMITS = Limits(
     f"{option('bandwidth', ADAPTIVE)} pools all the scores in local quadratic fits, so it cannot "
     "take {}.",
@@ -20,7 +23,9 @@ _LIMITS = Limits(
 
 
 def _adaptive(columns: ByColumns) -> Floats:
-    return columns.sd * columns.selection.multiple
+    chosen = columns.sd * columns.selection.multiple
+    spacing = np.array([spread.spacing for spread in columns.spreads])
+    return np.where(chosen < _INTERPOLATES * spacing, np.minimum(chosen, spacing / 4), chosen)
 
 
 def _unresolved(columns: ByColumns, _: Floats) -> list[BlurWarning]:
@@ -45,18 +50,3 @@ ADAPTIVE_RULE = Rule(
     degree=2,
     limits=_LIMITS,
 )
-
-
-def adaptive_width(columns: ByColumns, bandwidth: Floats) -> float | None:
-    """About how wide the adaptive band would be, as a share of that at this bandwidth."""
-    ladder, degree = columns.ladder, columns.smoothing.degree + columns.smoothing.bias_correction
-    if not ladder.cells or not bandwidth.all():
-        return None
-
-    def half_widths(multiple: float, degree: int) -> Floats:
-        se = [cell.bins.se(cell.rung(multiple, degree).weights) for cell in ladder.cells]
-        critical = np.sqrt(2 * np.log(10 * ladder.peaks(multiple)))
-        return critical * (np.concatenate(se) + ladder.rounding)
-
-    own = half_widths(float((bandwidth / columns.sd).mean()), degree)
-    return ALLOWANCE * float(np.median(half_widths(columns.selection.multiple, 2) / own))

@@ -8,7 +8,6 @@ import numpy as np
 from hdcate._arrays import Bools, Floats, Ints
 from hdcate._errors import HdcateWarning, ThinDataWarning
 from hdcate._second_stage.bandwidths import RULES
-from hdcate._second_stage.bandwidths.adaptive import adaptive_width
 from hdcate._second_stage.bandwidths.plug_in import centred_in_cells
 from hdcate._second_stage.bandwidths.rule import ByColumns
 from hdcate._second_stage.bins import cell_numbers
@@ -53,17 +52,6 @@ def choose_bandwidth(
     if smoothing.bandwidth == ADAPTIVE:
         return Choice(chosen, used, warnings)
     return Choice(chosen, used, (*_long_tails(rows, spreads, used), *warnings))
-
-
-def width_if_adaptive(
-    rows: Observations, smoothing: Smoothing, grid: GridRequest, chosen: Floats, used: Floats
-) -> float | None:
-    """About how wide that rule's band would be, as a share of the band at the used bandwidth."""
-    spreads = [spread_of(values, rows.population) for values in rows.x]
-    columns = _by_columns(rows, spreads, smoothing, grid, chosen > 0, as_published=False)
-    # At a quarter of their spacing, a fit is the mean at each value.
-    widths = np.where(used > 0, used, [spread.spacing / 4 for spread in spreads])
-    return adaptive_width(columns, widths[columns.axes])
 
 
 def adapted_bandwidth(
