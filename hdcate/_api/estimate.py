@@ -87,13 +87,14 @@ def estimate(
         propensity: A known probability of treatment: a number, a name, or one value per row.
         predictions: Out-of-fold outcomes from elsewhere: `{"untreated": ..., "treated": ...}`.
         clip: The propensity is kept this far from 0 and 1, where the scores divide by it. None is
-            0.01, or 0 for a known propensity.
+            0.01, or a tenth of a rare arm's share, or 0 for a known propensity.
         method: "pooled" smooths all scores at once. "paper" follows the paper to the letter.
         grid: A number of points per column, a list of values, a mapping from by columns to
             lists, or a table of points. By default, from the 5% to the 95% quantile.
-        bandwidth: "rule-of-thumb", "adaptive", "plug-in", "cv", or a number for each continuous
-            by column. None is the rule of thumb, or the plug-in with `bias_correction`.
-            "adaptive" is as wide as the curve's shape allows, which usually narrows the band.
+        bandwidth: "adaptive", "rule-of-thumb", "plug-in", "cv", or a number for each continuous
+            by column. None is "adaptive", which is as wide as the curve's shape allows. With
+            `method="paper"` or a `degree` it is the rule of thumb, and with `bias_correction` the
+            plug-in.
         kernel: "gaussian" or "epanechnikov". Both have unit variance.
         degree: Of the local polynomial: 0, 1 or 2. None is 1, or 2 with "adaptive".
         bias_correction: Give Calonico, Cattaneo and Farrell's robust bias-corrected band.

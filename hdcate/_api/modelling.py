@@ -13,7 +13,13 @@ from hdcate._estimands.everyone import Everyone
 from hdcate._estimands.missing import with_missing
 from hdcate._first_stage.options import FirstStage, read_first_stage
 from hdcate._first_stage.user_learners import Learners
-from hdcate._input.absorb import absorbed, factor_to_absorb, factor_warnings
+from hdcate._input.absorb import (
+    absorbed,
+    factor_to_absorb,
+    factor_warnings,
+    is_better_kept,
+    with_small_levels_pooled,
+)
 from hdcate._input.controls import Controls
 from hdcate._input.folds import read_splits
 from hdcate._input.sample import Roles, Sample, read_sample
@@ -105,6 +111,8 @@ def _with_fixed_effects(
     """Absorb the named factor, or one that needs it, and warn of any other that does."""
     if name is None and possible:
         name = factor_to_absorb(sample, design, unasked)
+        if name is not None and is_better_kept(sample, estimand.problem(sample).strata, name):
+            (sample, design), name = with_small_levels_pooled(sample, design, name), None
     if name is not None:
         sample, design = absorbed(sample, design, estimand.problem(sample).strata, name)
     others = design.without(lambda term: term.variables == (name,))

@@ -10,6 +10,7 @@ import pandas as pd
 from hdcate._arrays import Floats, is_two_valued
 from hdcate._estimands.base import ArmPair, Estimand
 from hdcate._estimands.missing import completed, reweighted
+from hdcate._estimands.randomisation import randomisation_warnings
 from hdcate._estimands.two_arms import ARMS, LOADINGS
 from hdcate._first_stage.cross_fit import CrossFit
 from hdcate._first_stage.models import PROPENSITY
@@ -17,6 +18,7 @@ from hdcate._first_stage.options import FirstStage
 from hdcate._input.axes import Axis
 from hdcate._input.controls import Controls, is_formula
 from hdcate._input.folds import Split
+from hdcate._input.leakage import refuse_outcome_among_controls
 from hdcate._input.repeats import repeat_warnings
 from hdcate._input.sample import Sample
 from hdcate._input.separation import refuse_separating_range
@@ -46,15 +48,20 @@ def score(
         for repeat, split in enumerate(splits):
             own = estimand.predicted(sample, first, split, repeat)
             _add_share(predicted, own, len(splits))
-            estimand = estimand.settled(own)
+            estimand = estimand.settled(sample, own)
             own = estimand.scores(completed(sample, stage.problem, own), own)
             _add_share(scores, own, len(splits))
             by_split.append(
                 {name: own[name] for name in own if name.startswith((EFFECT, DENOMINATOR))}
             )
+        if not stage.problem.has_parts:
+            refuse_outcome_among_controls(sample, controls, first.selected)
         compared = estimand.compared_rows(sample, predicted, first)
         compared = reweighted(compared, sample, stage.problem, predicted)
-        tables = first.tables(predicted, compared.weights)
+        tables, warnings = first.tables(predicted, compared.weights), [*compared.warnings]
+        if exposed is not None and PROPENSITY in stage.given:
+            stated = exposed, stage.given[PROPENSITY]
+            warnings += randomisation_warnings(sample, controls, *stated, tables["balance"])
     finally:
         sample.store.release()
     rows = Observations(
@@ -90,7 +97,7 @@ def score(
         n_terms=len(controls.design),
         clipped_share=first.clipped_share,
         tables=tables,
-        warnings=(*sample.warnings, *repeat_warnings(sample), *first.warnings, *compared.warnings),
+        warnings=(*sample.warnings, *repeat_warnings(sample), *first.warnings, *warnings),
         outcome_values=(float(np.nanmin(sample.y)), float(np.nanmax(sample.y)))
         if (compared.events or compared.curves) and is_two_valued(sample.y)
         else None,
@@ -98,6 +105,7 @@ def score(
             sample.store, sample.rows, sample.y, sample.variables, (controls.design, first.portable)
         ),
         notes=sample.notes + compared.notes,
+        about=sample.population,
     )
     return scored if compared.curves is None else _stacked_arms(scored, *compared.curves)
 

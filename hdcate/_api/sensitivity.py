@@ -4,31 +4,23 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-from hdcate._api.pipeline import score
-from hdcate._errors import InputError, suggestion
-from hdcate._first_stage.learners import LEARNERS
-from hdcate._first_stage.options import FirstStage
-from hdcate._input.absorb import absorbed
-from hdcate._input.dictionary import Dictionary
-from hdcate._input.folds import Split
-from hdcate._input.sample import Roles, read_sample
+from hdcate._api.benchmark import strength_of
+from hdcate._errors import InputError
 from hdcate._messages import shown
 from hdcate._options import as_list, checks_option_names, confidence_level, is_number
 from hdcate._output.confounding import bounds_summary
 from hdcate._output.labels import relabelled
 from hdcate._output.subject import Subject
 from hdcate._results.chosen_points import read_points
-from hdcate._results.confounding import overall_means
 from hdcate._results.scored import Scored
-from hdcate._results.sensitivity import Bounds, Strength, overall_bounds, required_rows
+from hdcate._results.sensitivity import Bounds, Strength, overall_bounds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_USUAL_SHARE, _MOST_SHARE = 0.03, 0.99
+_USUAL_SHARE = 0.03
 
 
 class Sensitivity:
@@ -111,7 +103,7 @@ def read_strength(scored: Scored, outcome: Any, treatment: Any, rho: Any, like: 
     if like is not None:
         if outcome is not None or treatment is not None:
             raise InputError("like= measures both shares, so leave out outcome= and treatment=.")
-        return _strength_of(scored, as_list(like), float(rho))
+        return strength_of(scored, as_list(like), float(rho))
     shares = [_USUAL_SHARE if share is None else share for share in (outcome, treatment)]
     for name, share in zip(("outcome", "treatment"), shares, strict=True):
         if not is_number(share) or not 0 <= share < 1:
@@ -120,61 +112,3 @@ def read_strength(scored: Scored, outcome: Any, treatment: Any, rho: Any, like: 
                 "and below 1. Write 0.03 for 3%."
             )
     return Strength(float(shares[0]), float(shares[1]), float(rho))
-
-
-def _strength_of(scored: Scored, names: list[Any], rho: float) -> Strength:
-    """Fit with and without the controls, on one split, and compare the two variances."""
-    required_rows(scored, debiased=False)
-    source, scoring = scored.checked_source([], "like="), scored.settings.scoring
-    assert scoring is not None
-    is_plain = scoring.propensity is None and scoring.predictions is None and not scoring.per_group
-    if scoring.first_stage not in LEARNERS or not is_plain:
-        raise InputError(
-            "like= refits the first stage, so it needs a built-in one, with no supplied model and "
-            "not fitted by group. Give the shares outcome= and treatment= instead."
-        )
-    for name in names:
-        if name not in source.variables or name == scoring.absorb:
-            raise InputError(
-                f"like= names {name!r}, which is no control. {suggestion(name, source.variables)}"
-            )
-
-    def in_table(values: Any) -> Any:
-        whole = np.zeros(len(source.store.index), dtype=np.asarray(values).dtype)
-        whole[source.rows] = values
-        return whole
-
-    rows, controls = scored.rows, scoring.controls
-    weights = in_table(np.ones(len(rows)) if rows.weights is None else rows.weights)
-    if not isinstance(controls, str):
-        controls = [*controls, *(Dictionary(**one) for one in scoring.dictionaries)]
-    roles = Roles(
-        scoring.outcome,
-        scoring.treatment,
-        [axis.name for axis in rows.axes] or None,
-        controls,
-        scoring.treated,
-        scoring.missing,
-        None if rows.clusters is None else in_table(rows.clusters),
-        weights,
-    )
-    sample, design = read_sample(source.store, roles)
-    design, estimand = (
-        design.without(lambda term: not set(term.variables) <= set(source.variables)),
-        scored.estimand,
-    )
-    problem, variances = estimand.problem(sample), []
-    assert rows.folds is not None
-    splits = [Split(rows.folds, np.arange(scoring.folds))]
-    stage = FirstStage(problem, LEARNERS[scoring.first_stage], scoring.clip, 0, {})
-    for own in (design, design.without(lambda term: not set(term.variables).isdisjoint(names))):
-        fitted = (
-            (sample, own)
-            if scoring.absorb is None
-            else absorbed(sample, own, problem.strata, scoring.absorb)
-        )
-        refit = score(*fitted, estimand, stage, splits, None, scoring)
-        variances.append(overall_means(required_rows(refit, debiased=True))[0, 1:3])
-    (noise, spread), (short_noise, short_spread) = variances
-    shares = np.clip([short_noise / noise - 1, spread / short_spread - 1], 0, _MOST_SHARE)
-    return Strength(float(shares[0]), float(shares[1]), rho, " and ".join(map(str, names)))

@@ -82,7 +82,7 @@ class Estimand(ABC):
     def predicted(self, sample: Sample, first: CrossFit, split: Split, repeat: int) -> Predicted:
         return first.predict(split, repeat)
 
-    def settled(self, predicted: Predicted) -> Self:
+    def settled(self, sample: Sample, predicted: Predicted) -> Self:
         """With any option that the first split's predictions decide."""
         return self
 

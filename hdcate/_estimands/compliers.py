@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hdcate._arrays import Bools, Floats
-from hdcate._errors import InputError, listing
+from hdcate._errors import HdcateWarning, InputError, listing
 from hdcate._estimands.base import MISSING_OUTCOMES, OF_TWO_ARMS, ComparedRows, Estimand
 from hdcate._estimands.everyone import Everyone
 from hdcate._estimands.positivity import overlap_warnings
@@ -20,6 +20,8 @@ from hdcate._second_stage.observations import Strata
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
 
 _SIDES = ("unencouraged", "encouraged")
+# A predicted share, rows, and standard errors that show the instrument's direction somewhere.
+_CLEAR_PUSH, _FEWEST_PUSHED, _SURELY = 0.02, 30, 3.0
 _LOADINGS = dict.fromkeys((EFFECT, DENOMINATOR), (-1.0, 1.0))
 
 
@@ -77,14 +79,39 @@ class Compliers(Estimand):
 
     def compared_rows(self, sample: Sample, predicted: Predicted, first: CrossFit) -> ComparedRows:
         encouraged, propensity = self._encouraged(sample), predicted[PROPENSITY]
-        share = np.average(self.scores(sample, predicted)[DENOMINATOR], weights=sample.weights)
+        moved = self.scores(sample, predicted)[DENOMINATOR]
+        share = np.average(moved, weights=sample.weights)
         value = sample.values_of(self.instrument, "instrument")[encouraged].iloc[0]
         return ComparedRows(
             Strata(_SIDES, np.array([~encouraged, encouraged]), _LOADINGS),
             Everyone().weights(encouraged, propensity),
-            warnings=overlap_warnings(propensity, encouraged, self.divides_by, first, _SIDES[::-1]),
+            warnings=(
+                *overlap_warnings(propensity, encouraged, self.divides_by, first, _SIDES[::-1]),
+                *self._defier_warnings(sample, predicted, moved, first),
+            ),
             notes=(f"{self.instrument} = {value} moves {share:z.1%} of rows into treatment.",),
         )
+
+    def _defier_warnings(
+        self, sample: Sample, predicted: Predicted, moved: Floats, first: CrossFit
+    ) -> list[HdcateWarning]:
+        """The models sort the rows by direction out of fold, so their scores can test it."""
+        off, on = (predicted[f"treatment if {side}"] for side in _SIDES)
+        sides = [(on - off) * sign > _CLEAR_PUSH for sign in (1, -1)]
+        if min(rows.sum() for rows in sides) < _FEWEST_PUSHED:
+            return []
+        (up, up_se), (down, down_se) = (_mean_and_se(sample, moved, rows) for rows in sides)
+        if min(up / up_se, -down / down_se) < _SURELY:
+            return []
+        return [
+            HdcateWarning(
+                f"The instrument {self.instrument!r} pushes both ways: the shares that it moves "
+                f"have opposite signs, {up:+.0%} in {sides[0].sum():,} rows and {down:+.0%} in "
+                f"{sides[1].sum():,}{first.describe(sides[1])}. An effect that mixes those rows "
+                "can lie outside every true one. Estimate in each part, or recode the instrument "
+                "so that it encourages everywhere."
+            )
+        ]
 
     def _encouraged(self, sample: Sample) -> Bools:
         """The greater value, or the later label. The effect is the same either way."""
@@ -95,3 +122,11 @@ class Compliers(Estimand):
                 f"{len(values):,}: {listing(map(shown, values))}. Recode it to two."
             )
         return codes == 1
+
+
+def _mean_and_se(sample: Sample, values: Floats, rows: Bools) -> tuple[float, float]:
+    share = rows * (1.0 if sample.weights is None else sample.weights)
+    share /= share.sum()
+    influence = share * (values - share @ values)
+    by_unit = influence if sample.units is None else np.bincount(sample.units, influence)
+    return float(share @ values), float(np.linalg.norm(by_unit)) + 1e-12

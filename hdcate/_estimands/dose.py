@@ -7,8 +7,10 @@ from hdcate._errors import InputError
 from hdcate._estimands.base import MISSING_OUTCOMES, OF_TWO_ARMS, ComparedRows, Estimand
 from hdcate._first_stage.cross_fit import CrossFit
 from hdcate._first_stage.models import Model, Predicted, Problem
+from hdcate._input.absorb import whole_levels_refusal
 from hdcate._input.sample import Sample
 from hdcate._input.values import finite_numbers
+from hdcate._messages import option
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
 
 # With less of its variance left than this, the dose's residual is mostly the model's error.
@@ -27,7 +29,7 @@ class Dose(Estimand):
     lacks = ("treated", MISSING_OUTCOMES, *OF_TWO_ARMS)
 
     def problem(self, sample: Sample) -> Problem:
-        models = Model("outcome", (0,), sample.y), Model("treatment", (0,), _dose(sample))
+        models = Model("outcome", (0,), _outcome(sample)), Model("treatment", (0,), _dose(sample))
         return Problem(np.zeros(len(sample), dtype=np.int32), ("usable",), models)
 
     def scores(self, sample: Sample, predicted: Predicted) -> dict[str, Floats]:
@@ -36,11 +38,15 @@ class Dose(Estimand):
         if (left := residual.var() / dose.var()) < _LEAST_LEFT:
             raise InputError(
                 f"The controls nearly determine the dose: they explain {1 - left:.1%} of its "
-                "variance, so no band would be valid. Remove any control that records it."
+                f"variance, so no band would be valid. Remove any control that records it. If one "
+                f"is a factor within whose levels the dose varies, name it in {option('absorb')}."
             )
         # Dividing by the variance keeps the denominator near 1 in any units.
         weight = residual / dose.var()
-        return {EFFECT: weight * (sample.y - predicted["outcome"]), DENOMINATOR: weight * residual}
+        return {
+            EFFECT: weight * (_outcome(sample) - predicted["outcome"]),
+            DENOMINATOR: weight * residual,
+        }
 
     def compared_rows(self, sample: Sample, predicted: Predicted, first: CrossFit) -> ComparedRows:
         note = (
@@ -55,4 +61,20 @@ def _dose(sample: Sample) -> Floats:
     dose = finite_numbers(sample.values_of(name, "treatment"), f"The dose {name!r}")
     if dose.min() == dose.max():
         raise InputError(f"The dose {name!r} is {dose[0]:g} in every row. Check the column.")
-    return dose
+    within = _within_levels(sample, dose)
+    if within.std() < 1e-9 * dose.std():
+        raise whole_levels_refusal(sample.absorbed)
+    return within
+
+
+def _outcome(sample: Sample) -> Floats:
+    return _within_levels(sample, sample.y)
+
+
+def _within_levels(sample: Sample, values: Floats) -> Floats:
+    """Fixed effects come out exactly, however much of the variance they hold."""
+    if sample.levels is None:
+        return values
+    weights = np.ones(len(sample)) if sample.weights is None else sample.weights
+    means = np.bincount(sample.levels, weights * values) / np.bincount(sample.levels, weights)
+    return values - means[sample.levels]

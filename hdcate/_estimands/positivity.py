@@ -6,10 +6,10 @@ from hdcate._arrays import Bools, Floats
 from hdcate._errors import OverlapWarning, listing
 from hdcate._first_stage.cross_fit import CrossFit
 from hdcate._first_stage.models import PROPENSITY
+from hdcate._first_stage.options import usual_clip
 from hdcate._messages import named, option
 
 _WEAK_SHARE = 0.02
-_EXTREME = 0.01
 _LOW = 0.15
 # A known propensity may be as extreme as it likes, if the rarer arm still gets this many rows.
 _ENOUGH_ROWS = 30
@@ -27,10 +27,11 @@ def overlap_warnings(
         first.levels_without(rows) if matters else []
         for rows, matters in zip((exposed, ~exposed), divides_by, strict=True)
     ]
-    bound = max(_EXTREME, first.clip) * (1 + 1e-9)
-    chances = propensity, 1 - propensity
+    chances, shares = (propensity, 1 - propensity), np.array([exposed.mean(), 1 - exposed.mean()])
+    bound = max(usual_clip(shares[list(divides_by)].min(initial=1)), first.clip)
     extreme = [
-        (chance <= bound) & matters for chance, matters in zip(chances, divides_by, strict=True)
+        (chance <= bound * (1 + 1e-9)) & matters
+        for chance, matters in zip(chances, divides_by, strict=True)
     ]
     if first.is_known(PROPENSITY):
         extreme = [
@@ -46,7 +47,8 @@ def overlap_warnings(
     lacking = [bool(own) for own in levels]
     if shares.sum() and max(first.clipped_share, shares.sum()) >= _WEAK_SHARE:
         findings.append(
-            _extent(shares.sum(), divides_by, first) + first.describe(extreme[shares.argmax()])
+            _extent(shares.sum(), bound, divides_by, first)
+            + first.describe(extreme[shares.argmax()])
         )
         lacking = [
             was or share > shares.sum() / 10 for was, share in zip(lacking, shares, strict=True)
@@ -81,11 +83,11 @@ def _all_but_never(chance: Floats, event: Bools) -> Bools:
     cuts, place = np.unique(chance[low], return_inverse=True)
     rows, events = np.bincount(place).cumsum(), np.bincount(place, event[low]).cumsum()
     # About the upper 95% limit of a Poisson count.
-    shown = events + 2 * np.sqrt(events) + 3 <= 1.25 * _EXTREME * rows
+    shown = events + 2 * np.sqrt(events) + 3 <= 1.25 * usual_clip(event.mean()) * rows
     return chance <= (cuts[shown][-1] if shown.any() else -1)
 
 
-def _extent(extreme: float, divides_by: tuple[bool, bool], first: CrossFit) -> str:
+def _extent(extreme: float, bound: float, divides_by: tuple[bool, bool], first: CrossFit) -> str:
     def bounds(width: float) -> str:
         return f"[{width * divides_by[0]:g}, {1 - width * divides_by[1]:g}]"
 
@@ -93,7 +95,7 @@ def _extent(extreme: float, divides_by: tuple[bool, bool], first: CrossFit) -> s
     if first.clipped_share >= extreme - 1e-12:
         return f"{clipped} of rows had their propensity clipped to {bounds(first.clip)}"
     return (
-        f"{extreme:.1%} of rows have a propensity outside {bounds(max(_EXTREME, first.clip))}, and "
+        f"{extreme:.1%} of rows have a propensity outside {bounds(bound)}, and "
         f"{clipped} were clipped"
     )
 

@@ -43,15 +43,18 @@ class Trimmed(TwoArms):
                 "0.5, as 0.1 does. Leave it out to have one chosen."
             )
 
-    def settled(self, predicted: Predicted) -> Self:
+    def settled(self, sample: Sample, predicted: Predicted) -> Self:
+        """The rule is applied to the population, so each row counts by its sampling weight."""
         if self.threshold is not None:
             return self
         propensity = predicted[PROPENSITY].clip(1e-12, 1 - 1e-12)
-        variances = np.sort(1 / (propensity * (1 - propensity)))
-        counts = np.arange(1, len(variances) + 1)
+        variances = 1 / (propensity * (1 - propensity))
+        order = np.argsort(variances)
+        weights = np.ones(len(order)) if sample.weights is None else sample.weights[order]
+        totals, mass = (weights * variances[order]).cumsum(), weights.cumsum()
         # Keep the rows that minimise the variance of their mean. The cut is at twice their own.
-        best = np.argmin(variances.cumsum() / counts**2)
-        gamma = 2 * variances[: best + 1].mean()
+        best = np.argmin(totals / mass**2)
+        gamma = 2 * totals[best] / mass[best]
         return replace(self, threshold=float(0.5 - np.sqrt(0.25 - 1 / gamma)))
 
     def weights(self, treated: Bools, propensity: Floats) -> Floats:
@@ -68,9 +71,10 @@ class Trimmed(TwoArms):
         assert compared.weights is not None
         arms, low = compared.strata.members, self.threshold or 0
         kept = arms & (compared.weights > 0)
+        weights = np.ones(len(sample)) if sample.weights is None else sample.weights
         counts = " and ".join(
-            f"{left:,} of {whole:,} {name} rows"
-            for name, left, whole in zip(ARMS, kept.sum(axis=1), arms.sum(axis=1), strict=True)
+            f"{share:.1%} of the {name}"
+            for name, share in zip(ARMS, kept @ weights / (arms @ weights), strict=True)
         )
         note = f"Trimming the propensity to [{low:.3g}, {1 - low:.3g}] keeps {counts}."
         if kept.sum(axis=1).min() < FEWEST_IN_STRATUM:

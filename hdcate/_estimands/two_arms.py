@@ -58,12 +58,13 @@ class TwoArms(Estimand):
         propensity = Model(PROPENSITY, (0, 1), event=(1,), clipped=self.divides_by)
         strata, balancing = (
             sample.treated.astype(np.int32),
-            partial(self._balancing, sample.treated),
+            partial(self._balancing, sample),
         )
         return Problem(strata, ARMS, (*means, propensity), balancing=balancing)
 
-    def _balancing(self, treated: Bools, predicted: Predicted) -> Floats:
-        return finite_weights(self.settled(predicted).weights, treated, predicted[PROPENSITY])
+    def _balancing(self, sample: Sample, predicted: Predicted) -> Floats:
+        weigh = self.settled(sample, predicted).weights
+        return finite_weights(weigh, sample.treated, predicted[PROPENSITY])
 
     def scores(self, sample: Sample, predicted: Predicted) -> dict[str, Floats]:
         scores = self.scores_of(sample.y, sample.treated, predicted)
@@ -83,7 +84,7 @@ class TwoArms(Estimand):
 
     def compared_rows(self, sample: Sample, predicted: Predicted, first: CrossFit) -> ComparedRows:
         treated, propensity = sample.treated, predicted[PROPENSITY]
-        weights, arms = self._balancing(treated, predicted), np.array([~treated, treated])
+        weights, arms = self._balancing(sample, predicted), np.array([~treated, treated])
         return ComparedRows(
             Strata(ARMS, arms, LOADINGS),
             weights,

@@ -68,6 +68,11 @@ class CrossFit:
     def clip(self) -> float:
         return self._stage.clip
 
+    @property
+    def selected(self) -> Ints:
+        """The terms of any model."""
+        return np.unique(np.concatenate([NO_TERMS, *(terms for _, terms in self._selections)]))
+
     def is_known(self, model: str) -> bool:
         return model in self._stage.given and not self.clip
 

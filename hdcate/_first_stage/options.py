@@ -75,10 +75,10 @@ def read_first_stage(
     learner = _read_learner(choice_of_learner, _OF_ANY_PART if problem.has_parts else to_fit)
     if not (learner.shares_between_means and any(model.is_mean for model in to_fit)):
         problem = replace(problem, models=tuple(m for m in problem.models if not m.spare))
-    return FirstStage(problem, learner, _read_clip(clip, problem, supplied), seed, supplied)
+    return FirstStage(problem, learner, _read_clip(clip, sample, problem, supplied), seed, supplied)
 
 
-def _read_clip(clip: Any, problem: Problem, supplied: Predicted) -> float:
+def _read_clip(clip: Any, sample: Sample, problem: Problem, supplied: Predicted) -> float:
     clipped = [model.name for model in problem.models if any(model.clipped)]
     if clip is None:
         # A known propensity is right as it is. One that reaches 0 or 1 was fitted.
@@ -86,7 +86,7 @@ def _read_clip(clip: Any, problem: Problem, supplied: Predicted) -> float:
             name in supplied and 0 < supplied[name].min() <= supplied[name].max() < 1
             for name in clipped
         )
-        return 0.0 if known and not problem.has_parts else Scoring.clip
+        return 0.0 if known and not problem.has_parts else usual_clip(_rarest(sample, problem))
     if not is_number(clip) or not 0 <= clip < 0.5:
         raise InputError(
             f"{given('clip', clip)} must be at least 0 and below 0.5. The default is 0.01."
@@ -97,6 +97,20 @@ def _read_clip(clip: Any, problem: Problem, supplied: Predicted) -> float:
             "meaning. Leave it out."
         )
     return float(clip)
+
+
+def usual_clip(share: float) -> float:
+    """A hundredth, but well below the share of a rare arm, whose every row it would move."""
+    return min(Scoring.clip, float(f"{share / 10:.1g}"))
+
+
+def _rarest(sample: Sample, problem: Problem) -> float:
+    """The least overall share among the probabilities that the scores divide by."""
+    mass, shares = np.bincount(problem.strata, sample.weights, len(problem.stratum_names)), [1.0]
+    for model in problem.models:
+        share = mass[list(model.event)].sum() / max(mass[list(model.strata)].sum(), 1e-300)
+        shares += np.compress(model.clipped, [share, 1 - share]).tolist()
+    return min(shares)
 
 
 def _read_learner(chosen: Any, to_fit: list[Model]) -> Learner:

@@ -16,6 +16,7 @@ from hdcate._errors import HdcateWarning, InputError, OverlapWarning, counted
 from hdcate._input.blocks import Block, ByCell, Labels
 from hdcate._input.controls import Controls
 from hdcate._input.sample import FEWEST_ROWS, Clusters, Sample, at_rows
+from hdcate._input.values import level_codes
 from hdcate._messages import option
 
 MANY_LEVELS = 30
@@ -24,6 +25,8 @@ _SMALL_LEVEL = 30
 _FEWEST_CLUSTERS = 20  # effective ones, for levels that need not be clusters
 _MOST_MEANS, _LEVELS_PER_MEAN = 50, 5
 _NOTABLE_LOSS = 0.02
+_CONFOUNDS = 3.0  # standard errors
+_POOLED_BELOW, _MOST_INDICATORS = 10, 500
 
 
 def factor_to_absorb(sample: Sample, controls: Controls, unasked: bool) -> Hashable | None:
@@ -36,6 +39,49 @@ def factor_to_absorb(sample: Sample, controls: Controls, unasked: bool) -> Hasha
         if unasked and codes.max() + 1 >= MANY_LEVELS and not _crosses_clusters(codes, sample.units)
     ]
     return max(nested or many, key=lambda name: factors[name].max(), default=None)
+
+
+def is_better_kept(sample: Sample, strata: Ints, name: Hashable) -> bool:
+    """Whether absorbing a factor would cost rows, though it is no confounder, as in a trial.
+
+    Within its levels, one row's arm then tells nothing about another's arm, or outcome.
+    """
+    codes = level_codes_of(sample, name)
+    if _counts(codes, strata).all():
+        return False
+    outcome = sample.y - (np.bincount(strata, sample.y) / np.bincount(strata).clip(1))[strata]
+    for stratum in range(strata.max() + 1):
+        arm = (strata == stratum) - np.mean(strata == stratum)
+        for other in (arm, outcome):
+            pairs = np.bincount(codes, arm) * np.bincount(codes, other)
+            pairs -= np.bincount(codes, arm * other)
+            # Their variance if the arms were dealt at random.
+            others = np.bincount(codes, other)[codes] - other
+            variance = arm.var() * (others @ others) * (1 + (other is arm))
+            if abs(pairs.sum()) > _CONFOUNDS * variance**0.5:
+                return False
+    return True
+
+
+def with_small_levels_pooled(
+    sample: Sample, controls: Controls, name: Hashable
+) -> tuple[Sample, Controls]:
+    """For a factor that is kept as indicators. Those of a few rows could predict nothing."""
+    bases, column = controls.design.bases, at_rows(sample.store.column(name), sample.rows)
+    levels = next((base.levels for base in bases if base.column == name and base.levels), ())
+    counts = np.bincount(level_codes(column, levels) + 1, minlength=len(levels) + 1)[1:]
+    large = np.argsort(-counts, kind="stable")[:_MOST_INDICATORS]
+    pooled = set(range(len(levels))) - set(large[counts[large] >= _POOLED_BELOW].tolist())
+    small = {
+        term
+        for term in controls.design.terms
+        if any(bases[b].column == name and bases[b].level in pooled for b in term.factors)
+    }
+    note = (
+        f"The levels of {name} do not predict the treatment, so they are not absorbed, and every "
+        f"row is kept.{f' The {len(pooled):,} smallest are pooled.' * bool(pooled)}"
+    )
+    return replace(sample, notes=(*sample.notes, note)), controls.without(small.__contains__)
 
 
 def factor_warnings(sample: Sample, controls: Controls, strata: Ints) -> list[HdcateWarning]:
@@ -76,7 +122,7 @@ def absorbed(
             else ([*notes, lost], ())
         )
         sample, controls, strata = (
-            sample.at(kept),
+            replace(sample.at(kept), population=with_both_arms(name)),
             replace(controls, rows=controls.rows[kept]),
             strata[kept],
         )
@@ -107,6 +153,7 @@ def absorbed(
     sample = replace(
         sample,
         clusters=clusters,
+        absorbed=name,
         levels=codes,
         variables=tuple(dict.fromkeys([*sample.variables, name])),
         warnings=sample.warnings + warnings,
@@ -133,6 +180,10 @@ def whole_levels_refusal(name: Hashable) -> InputError:
 
 def absorbed_note(name: Hashable, levels: int) -> str:
     return f"The fixed effects of {name} ({counted(levels, 'level')}) are absorbed."
+
+
+def with_both_arms(name: Hashable) -> str:
+    return f", in the levels of {name} that have every arm"
 
 
 def lost_levels(name: Hashable, levels: int, rows: int) -> str:

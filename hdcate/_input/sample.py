@@ -70,10 +70,12 @@ class Sample:
     variables: tuple[Hashable, ...]  # the raw controls
     dictionaries: tuple[Dictionary, ...]
     warnings: tuple[HdcateWarning, ...]
-    levels: Ints | None = None  # of an absorbed factor
+    absorbed: Hashable = None  # a factor's name
+    levels: Ints | None = None  # of that factor
     panel: Panel | None = None  # where each row stands for a unit
     observed: Bools | None = None  # None where every outcome is
     notes: tuple[str, ...] = ()  # for the summary and the report
+    population: str = ""  # ends the effect's name, where rows had to be left out
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -36,6 +36,7 @@ from hdcate._second_stage.stacks import grid_of_stack, stacked
 from hdcate._second_stage.support import describe_points
 from hdcate._second_stage.transforms import EFFECT
 
+_MOST_SHARE = 0.99
 _SIDES = Axis("bound", "group", ("lower", "upper"))
 _POOR_OVERLAP = (
     "Overlap is too poor to estimate the weights' variance without bias, so the bounds use the "
@@ -92,6 +93,17 @@ class Bounds:
 def bounds_of(analysis: Analysis, effect: CurveState, strength: Strength) -> Bounds:
     plan = analysis.plan
     cautions: list[HdcateWarning] = []
+    if strength.like and max(strength.outcome, strength.treatment) > _MOST_SHARE:
+        cautions.append(
+            HdcateWarning(
+                f"No hidden confounder can be as strong as {strength.like}: it would have to "
+                f"explain {strength.outcome:.0%} of what the controls leave of the outcome, and "
+                f"{strength.treatment:.0%} for the treatment. The bounds cap each share at "
+                f"{_MOST_SHARE:.0%}. Benchmark on a weaker control."
+            )
+        )
+        shares = np.minimum([strength.outcome, strength.treatment], _MOST_SHARE).tolist()
+        strength = replace(strength, outcome=shares[0], treatment=shares[1])
     rows = required_rows(analysis.scored, debiased=True)
     bound = LowerBound(strength.k, rows.effect.divides)
     if (

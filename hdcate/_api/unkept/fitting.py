@@ -22,7 +22,13 @@ from hdcate._errors import (
 )
 from hdcate._estimands.base import MISSING_OUTCOMES, Estimand
 from hdcate._estimands.two_arms import TwoArms
-from hdcate._input.absorb import MANY_LEVELS, absorbed_note, lost_levels, whole_levels_refusal
+from hdcate._input.absorb import (
+    MANY_LEVELS,
+    absorbed_note,
+    lost_levels,
+    whole_levels_refusal,
+    with_both_arms,
+)
 from hdcate._input.axes import by_names
 from hdcate._input.dictionary import Dictionary
 from hdcate._input.sample import Roles, require_rows
@@ -141,9 +147,10 @@ def unkept_scores(
             *warnings,
             *(one for one in small.warnings if not isinstance(one, MissingDataWarning)),
         ),
-        notes=tuple(notes) + small.notes * (len(sample) == rows.n_rows),
+        notes=tuple(notes) + small.notes,
         n_treated=n_treated,
         remote=pools,
+        about=with_both_arms(reading.absorb) if levels is not None and left_out else "",
         outcome_values=small.outcome_values if len(sample) == rows.n_rows else None,
     )
     return scored, request

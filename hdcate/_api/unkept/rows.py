@@ -14,6 +14,7 @@ from hdcate._input.values import finite_numbers
 from hdcate._options import is_number
 
 BUCKETS_OF_CLUSTERS = 256
+_ODD = np.uint64(0x9E3779B97F4A7C15)
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Reading:
     def usable(self, columns: Columns, start: int) -> tuple[pd.DataFrame, pd.Series]:
         """The rows, labelled by a random key, and how many that count lack each column."""
         frame = pd.DataFrame({name: column.array for name, column in columns.items()}, copy=False)
-        frame.index = pd.Index(self.hashed(np.arange(start, start + len(frame))))
+        frame.index = pd.Index(self.hashed(_identities(frame, start)))
         if self.roles.weights is not None:
             frame = frame.iloc[weighted_rows(frame[self.roles.weights], len(frame))]
         gaps = frame.isna()
@@ -51,6 +52,22 @@ class Reading:
     def weights(self, frame: pd.DataFrame) -> Floats:
         name = self.roles.weights
         return np.ones(len(frame)) if name is None else finite_numbers(frame[name], "weights")
+
+
+def _identities(frame: pd.DataFrame, start: int) -> Ints:
+    """A number for each row of a run, in whatever order Dask gives them this time.
+
+    Rows that are equal in every column are told apart by their count, and may change places.
+    """
+    mixed = np.full(len(frame), start, dtype=np.uint64)
+    for _, column in frame.items():
+        is_float = column.dtype == np.float64
+        bits = column if is_float else pd.util.hash_pandas_object(column, index=False)
+        mixed ^= bits.to_numpy().view(np.uint64)
+        mixed *= _ODD
+        mixed ^= mixed >> np.uint64(29)
+    keys = pd.Series(mixed)
+    return mixed if keys.is_unique else mixed + keys.groupby(keys).cumcount().to_numpy(np.uint64)
 
 
 @dataclass(frozen=True)

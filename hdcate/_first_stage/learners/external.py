@@ -29,6 +29,7 @@ from hdcate._random import Stream
 from hdcate._threads import thread_count
 
 MOST_VALUES = 500_000_000
+_FAR_FROM_ZERO = 1000  # standard deviations
 # Starting worker processes takes about half of this.
 _WORTH_WORKERS_SECONDS = 4.0
 # LightGBM or XGBoost refuse these in a column's name.
@@ -165,12 +166,15 @@ def _run(
     known = target[job.train]
     if known.min() == known.max():
         return np.full(job.score.sum(), float(known[0])), []
+    # Boosters hold the outcome in single precision. It stays positive, for a log link.
+    is_far = job.is_mean and abs(known.mean()) > _FAR_FROM_ZERO * known.std()
+    shift = known.min() - np.ptp(known) if is_far else 0
     with warnings.catch_warnings(record=True) as caught, _seeded_globals(job.seed):
         warnings.simplefilter("default")
         try:
             with config_context(**job.config):
                 extras = [None if each is None else each[job.train] for each in (weight, groups)]
-                predicted = _under_some_names(job, x, known, extras)
+                predicted = shift + _under_some_names(job, x, known - shift, extras)
         # A learner may raise anything.
         except Exception as error:
             kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "

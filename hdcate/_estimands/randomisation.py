@@ -1,0 +1,56 @@
+"""Whether the data agree with a propensity that the user supplied."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr
+
+from hdcate._arrays import Bools, Floats
+from hdcate._errors import FirstStageWarning
+from hdcate._input.blocks import Labels, terms_of
+from hdcate._input.controls import Controls
+from hdcate._input.sample import Sample
+from hdcate._messages import named
+
+_LEVEL = 0.001  # for the overall share, and for all the controls together
+_SUSPECTS = 3
+
+
+def randomisation_warnings(
+    sample: Sample, controls: Controls, exposed: Bools, propensity: Floats, balance: pd.DataFrame
+) -> list[FirstStageWarning]:
+    """Score tests: what is left of the treatment should have mean zero, and follow no control."""
+    weights = np.ones(len(sample)) if sample.weights is None else sample.weights
+    residual, found = weights * (exposed - propensity), []
+
+    def departure(values: Floats, n_tests: int) -> float:
+        """In standard errors, or 0 where chance could give it."""
+        values = values if sample.units is None else np.bincount(sample.units, values)
+        size = abs(values.mean()) / max(values.std() / (len(values) - 1) ** 0.5, 1e-150)
+        return size * (2 * stdtr(len(values) - 1, -size) * n_tests < _LEVEL)
+
+    if size := departure(residual, 1):
+        seen, stated = (np.average(one, weights=weights) for one in (exposed, propensity))
+        found.append(
+            FirstStageWarning(
+                f"{named('propensity')} implies that {stated:.1%} of rows are assigned, but "
+                f"{seen:.1%} are, which is {size:.0f} standard errors away. In an experiment that "
+                "usually means lost or miscoded rows. Find the cause, or leave the option out."
+            )
+        )
+    if balance.empty:
+        return found
+    terms = np.sort(np.argsort(-balance["after"].abs().to_numpy())[:_SUSPECTS])
+    z = controls.blocks(Labels.bare(controls.rows)).per_row(terms_of, terms)
+    residual -= weights * residual.sum() / weights.sum()
+    z -= np.average(z, axis=1, weights=weights)[:, None]
+    sizes = [departure(residual * values, len(balance)) for values in z]
+    if max(sizes):
+        found.append(
+            FirstStageWarning(
+                f"The arms differ in {balance['term'].iloc[terms[np.argmax(sizes)]]!r} by "
+                f"{max(sizes):.0f} standard errors, which {named('propensity')} does not allow. If "
+                "it was measured after the treatment, leave it out of the controls: it biases the "
+                "effect. Otherwise the assignment was not as stated."
+            )
+        )
+    return found
