@@ -17,12 +17,15 @@ Trial = Callable[[np.random.Generator], Measures]
 BATCH = 25
 
 
+def stream(name: str, seed: int, number: int) -> np.random.Generator:
+    """Each replication has its own, so the figures do not depend on the batches."""
+    return np.random.default_rng([seed, zlib.crc32(name.encode()), number])
+
+
 def run_batch(trial: Trial, name: str, seed: int, replications: range) -> list[Measures]:
-    """Each replication has its own stream, so the figures do not depend on the batches."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", hdcate.HdcateWarning)
-        key = zlib.crc32(name.encode())
-        return [trial(np.random.default_rng([seed, key, number])) for number in replications]
+        return [trial(stream(name, seed, number)) for number in replications]
 
 
 def run_trials(trials: dict[str, Trial], replications: int, seed: int, jobs: int) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-pytest_plugins = ["tests.r_support"]
+pytest_plugins = ["tests.dask_support", "tests.r_support"]
 
 
 def pytest_collection_modifyitems(items):

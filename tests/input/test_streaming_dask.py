@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import threadpoolctl
-from distributed import Client, LocalCluster
 
 import hdcate
 from hdcate import _threads
@@ -50,26 +49,6 @@ def test_a_task_takes_one_thread_whatever_the_process_allows():
 
     with threadpoolctl.threadpool_limits(2):
         assert dask_tasks.run_pass(dask_tasks.HeldShard(None, 0), threads) == {1}
-
-
-@pytest.fixture(scope="module")
-def cluster():
-    with LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        processes=True,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        silence_logs=50,
-    ) as cluster:
-        yield cluster
-
-
-@pytest.fixture
-def client(cluster):
-    with Client(cluster) as client:
-        yield client
 
 
 def test_flexible_models_learn_from_a_sample_and_predict_on_the_workers(client, monkeypatch):
