@@ -1,7 +1,7 @@
 """R's .rds and .RData files. They are parsed as data: R never runs, and nothing is evaluated."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any, BinaryIO
@@ -38,12 +38,6 @@ _CLASSES = (
     "labelled",
 )
 
-# Types that rdata lacks and that models hold, each with one that it has and that is stored alike:
-# the unbound value and base's namespace as NULL, a package as a namespace, raw bytes as a string.
-_STORED_ALIKE = {252: 254, 250: 254, 248: 249, 24: 9}
-# Inside byte code, these types come without their usual first word.
-_IN_BYTE_CODE = (2, 6, 21, 239, 240, 243, 244)
-
 
 def open_table(stream: BinaryIO, path: Path, options: Options) -> FileTable:
     data = stream.read()
@@ -54,6 +48,7 @@ def open_table(stream: BinaryIO, path: Path, options: Options) -> FileTable:
         )
     rdata = library("rdata", "rdata", "R")
     remedy = "If R opens it, save the data frame alone, with saveRDS."
+    remedy = "A model or a plot in a workspace can cause this. " * is_workspace + remedy
     with damage_refused("R", remedy), warnings.catch_warnings(action="ignore"):
         parsed = _parsed(rdata, data, is_workspace)
         objects = _entries(parsed.object) if is_workspace else {"": parsed.object}
@@ -75,27 +70,30 @@ def open_table(stream: BinaryIO, path: Path, options: Options) -> FileTable:
 
 
 def _parsed(rdata: ModuleType, data: bytes, is_workspace: bool) -> Any:
-    try:
-        return rdata.parser.parse_data(data, extension=".rda" if is_workspace else ".rds")
-    except Exception:
-        if not data.startswith(b"RDX"):
-            raise
-    from rdata.parser._xdr import ParserXDR
+    """R stores 6:1 and as.character(x) in short forms, which rdata expands wrongly."""
+    usual = rdata.parser.DEFAULT_ALTREP_MAP
 
-    class Tolerant(ParserXDR):
-        def parse_R_object(
-            self, known: Any = None, repeats: Any = None, info_int: Any = None
-        ) -> Any:
-            if info_int not in _IN_BYTE_CODE:
-                stored, at = self.file.getbuffer(), self.file.tell() + 3
-                stored[at] = _STORED_ALIKE.get(stored[at], stored[at])
-                # A function among the constants of byte code has a list of repeats of its own.
-                repeats = None
-            return super().parse_R_object(known, repeats, info_int)
+    def integers(state: Any) -> tuple[Any, Any]:
+        count, start, step = state.value
+        return usual[b"compact_intseq"](state)[0], np.int32(start + step * np.arange(count))
 
-    constructors = rdata.parser.DEFAULT_ALTREP_MAP
-    body = memoryview(data)[len(b"RDX3\nX\n") :]
-    return Tolerant(body, expand_altrep=True, altrep_constructor_dict=constructors).parse_all()
+    def texts(state: Any) -> tuple[Any, Any]:
+        numbers, style = state.value
+        absent = np.ma.getmaskarray(numbers.value) | np.isnan(np.ma.getdata(numbers.value))
+        # R writes 15 digits, and never gives an integer an exponent.
+        rounded = [float(f"{number:.15g}") for number in np.ma.filled(numbers.value, 0).tolist()]
+        style = replace(style, value=99) if numbers.value.dtype.kind == "i" else style
+        state = replace(state, value=(replace(numbers, value=rounded), style))
+        info, cells = usual[b"deferred_string"](state)
+        for row in np.flatnonzero(absent):
+            cells[row].value = None
+        return info, cells
+
+    return rdata.parser.parse_data(
+        data,
+        altrep_constructor_dict={**usual, b"compact_intseq": integers, b"deferred_string": texts},
+        extension=".rda" if is_workspace else ".rds",
+    )
 
 
 def _entries(node: Any) -> dict[str, Any]:
