@@ -1,10 +1,12 @@
 """Refusals, named warnings, and the wording that they share."""
 
 import difflib
+import importlib
 import os
 import sys
 import warnings
 from collections.abc import Iterable
+from types import ModuleType
 
 from hdcate._messages import Message
 
@@ -66,6 +68,18 @@ def warn(warning: Warning) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(warning, stacklevel=level)
+
+
+def import_native(name: str) -> ModuleType:
+    """Import a library whose wheel leaves OpenMP to the system, as LightGBM's does."""
+    try:
+        return importlib.import_module(name)
+    except OSError as error:
+        raise InputError(
+            f"{name} cannot be loaded ({str(error).splitlines()[0]}). It needs the system's OpenMP "
+            "library: run `apt install libgomp1`, `dnf install libgomp` or, on macOS, "
+            "`brew install libomp`."
+        ) from error
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

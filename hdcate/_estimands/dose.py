@@ -7,6 +7,7 @@ from hdcate._errors import InputError
 from hdcate._estimands.base import MISSING_OUTCOMES, OF_TWO_ARMS, ComparedRows, Estimand
 from hdcate._first_stage.cross_fit import CrossFit
 from hdcate._first_stage.models import Model, Predicted, Problem
+from hdcate._input.missing_codes import Extremes
 from hdcate._input.sample import Sample
 from hdcate._input.values import finite_numbers
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
@@ -55,4 +56,5 @@ def _dose(sample: Sample) -> Floats:
     dose = finite_numbers(sample.values_of(name, "treatment"), f"The dose {name!r}")
     if dose.min() == dose.max():
         raise InputError(f"The dose {name!r} is {dose[0]:g} in every row. Check the column.")
+    sample.store.refuse_missing_codes(name, Extremes.of(dose))
     return dose

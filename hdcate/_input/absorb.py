@@ -16,6 +16,7 @@ from hdcate._errors import HdcateWarning, InputError, OverlapWarning, counted
 from hdcate._input.blocks import Block, ByCell, Labels
 from hdcate._input.controls import Controls
 from hdcate._input.sample import FEWEST_ROWS, Clusters, Sample, at_rows
+from hdcate._input.spelling import in_one_spelling
 from hdcate._messages import option
 
 MANY_LEVELS = 30
@@ -144,7 +145,7 @@ def lost_levels(name: Hashable, levels: int, rows: int) -> str:
 
 def level_codes_of(sample: Sample, name: Hashable) -> Ints:
     """Missing values, which `missing="indicator"` keeps, form a level."""
-    column = at_rows(sample.store.column(name), sample.rows)
+    column = in_one_spelling(at_rows(sample.store.column(name), sample.rows))
     return pd.factorize(column, sort=True, use_na_sentinel=False)[0]
 
 

@@ -49,12 +49,13 @@ class Controls:
                 as_table({key: whole, **{name: store.column(name) for name in store.names}})
             )
         own = next((b.levels for b in self.design.bases if b.column == key and b.levels), None)
-        first = column.iloc[np.unique(codes, return_index=True)[1]]
+        is_first = ~column.duplicated().to_numpy()  # a level may have several spellings
+        first = column[is_first]
         levels = own or tuple(first.dropna().tolist())
         bases, added = list(self.design.bases), list(self.design.terms)
         for name, values in terms.items():
             by_level = np.zeros(len(levels) + 1)
-            by_level[level_codes(first, levels)] = values
+            by_level[level_codes(first, levels)] = values[codes[is_first]]
             added.append(Term(name, (len(bases),), (factor,), name))
             centre, scale = values[codes].mean(), values[codes].std() or 1.0
             bases.append(Base(key, name, centre, scale, levels=levels, by_level=tuple(by_level)))
@@ -65,14 +66,19 @@ class ControlRequest:
     """What the user asked for. The by columns are always added."""
 
     def __init__(
-        self, controls: Any, store: Store, by: Sequence[Hashable], taken: Mapping[Hashable, str]
+        self,
+        controls: Any,
+        store: Store,
+        by: Sequence[Hashable],
+        taken: Mapping[Hashable, str],
+        labels: Sequence[Hashable],
     ) -> None:
         """`taken` gives the role of each column that has one already."""
-        self._store, self._by = store, by
+        self._store, self._by, self._labels = store, by, labels
         self._formula = None
         if is_formula(controls, store):
             refuse_unsupported([store.limits], {"A formula": True})
-            others = [name for name in store.names if name not in taken]
+            others = [name for name in store.names if name not in (*taken, *store.index_columns)]
             self._formula = ControlFormula(controls, store.names, others)
             controls = self._formula.variables
         items = _as_list(controls, store.names)
@@ -104,7 +110,14 @@ class ControlRequest:
             return Controls(design, self._store, rows)
         if self._formula is not None:
             return self._from_formula(self._formula, found, rows)
+        self._check(found)
         return Controls(without_redundant_products(design, self._store, rows), self._store, rows)
+
+    def _check(self, found: Profile) -> None:
+        """For missing codes. In a column that labels clusters or levels, 999 is a label."""
+        for name, held in found.columns.items():
+            if isinstance(held, Numbers) and name in self.names and name not in self._labels:
+                self._store.refuse_missing_codes(name, held.extremes)
 
     def _from_formula(self, formula: ControlFormula, found: Profile, rows: Ints) -> Controls:
         raw = {name: self._store.column(name).iloc[rows] for name in self.names}
@@ -123,7 +136,8 @@ class ControlRequest:
                 label = f"{name} is missing"
                 columns[label], origins[label] = missing.to_numpy(), ((name,), label)
         store, everyone = MemoryStore(as_table(columns)), np.arange(len(rows))
-        design = build_design(store.profile(list(columns), everyone, ()).columns, [])
+        self._check(found := store.profile(list(columns), everyone, ()))
+        design = build_design(found.columns, [])
         terms = tuple(
             replace(term, variables=variables, family=family)
             for term in design.terms

@@ -95,7 +95,7 @@ class ControlFormula:
         from formulaic.errors import DataMismatchWarning
         from formulaic.parser.types import Term
 
-        summed = {factor: _with_true_as_one(factor) for term in terms for factor in term.factors}
+        summed = {factor: _as_evaluated(factor) for term in terms for factor in term.factors}
         evaluated = [Term(summed[factor] for factor in term.factors) for term in terms]
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -171,7 +171,7 @@ def _labels_of(column: pd.Series) -> Any:
     return np.array([f"[{cell_text(level)}]" for level in levels.tolist()], dtype=object)[codes]
 
 
-def _with_true_as_one(factor: Any) -> Any:
+def _as_evaluated(factor: Any) -> Any:
     """NumPy adds truth values as a logical or. Multiplying by 1 first gives their sum, as in R."""
     code = factor.expr
     if factor.eval_method.value != "python":
@@ -187,7 +187,7 @@ def _with_true_as_one(factor: Any) -> Any:
     for node in sums:
         node.left = ast.BinOp(ast.Constant(1), ast.Mult(), node.left)
     written = re.sub(r"_quoted(\d+)_", lambda found: quoted[int(found[1])], ast.unparse(tree))
-    return type(factor)(written, eval_method="python") if sums else factor
+    return type(factor)(f"_labels_if_text({written})", eval_method="python")
 
 
 def _without_text(code: str) -> str:
@@ -280,8 +280,20 @@ def _categorical(data: Any, contrasts: Any = None, **options: Any) -> Any:
     return C(column, **options)
 
 
-# With the names that R users expect.
-_FUNCTIONS = {"C": _categorical, "factor": _categorical, "sqrt": np.sqrt, "log1p": np.log1p}
+def _labels_if_text(values: Any) -> Any:
+    """formulaic takes any array for numbers, such as the text that np.where gives."""
+    is_array = isinstance(values, np.ndarray | pd.Series) and values.ndim == 1
+    if not is_array or values.dtype.kind not in "OU" or hasattr(values, "__formulaic_metadata__"):
+        return values
+    return _categorical(pd.Series(values).astype(str))
+
+
+_FUNCTIONS = {
+    # With the names that R users expect.
+    **{"C": _categorical, "factor": _categorical, "sqrt": np.sqrt, "log1p": np.log1p},
+    "exp10": lambda x: 10.0**x,  # formulaic's own is the tenth power
+    "_labels_if_text": _labels_if_text,
+}
 
 
 def _columns_in(factor: Any, present: set[Hashable]) -> set[str]:

@@ -15,6 +15,7 @@ import pandas as pd
 from hdcate._arrays import Bools, Floats, Ints, spans
 from hdcate._compiled.columns import Columns
 from hdcate._errors import InputError
+from hdcate._input.missing_codes import Extremes, could_be_code
 from hdcate._input.values import (
     SMALLEST,
     as_numbers,
@@ -38,6 +39,7 @@ class Numbers:
     mean: float
     squares: float  # about the mean
     distinct: tuple[float, ...]  # up to MOST_DISTINCT of them, where they were asked for
+    extremes: Extremes
 
     @property
     def sd(self) -> float:
@@ -52,6 +54,7 @@ class Numbers:
             self.mean + gap * share,
             self.squares + other.squares + gap**2 * self.count * share,
             tuple(sorted({*self.distinct, *other.distinct})[:MOST_DISTINCT]),
+            self.extremes + other.extremes,
         )
 
 
@@ -150,6 +153,7 @@ def _numbers(
         in_threads(partial(_block_sums, reader, size, rows, incomplete), blocks),
         np.zeros((4, size)),
     )
+    extremes = _extremes(arrays, rows, blocks)
     found = {}
     for (name, values), first, sums in zip(arrays.items(), origin, totals.T.tolist(), strict=True):
         missing, infinite, total, squares = sums
@@ -161,8 +165,32 @@ def _numbers(
         shift = total / max(count, 1)
         distinct = _few_distinct(values[rows]) if name in powered else ()
         about_mean = max(squares - total * shift, 0.0)
-        found[name] = Numbers(int(missing), count, float(first + shift), about_mean, distinct)
+        found[name] = Numbers(
+            int(missing), count, float(first + shift), about_mean, distinct, extremes[name]
+        )
     return found
+
+
+def _extremes(
+    arrays: dict[Hashable, Floats], rows: Ints, blocks: list[slice]
+) -> dict[Hashable, Extremes]:
+    """By blocks, since one column of a table that is stored by rows is slow to read."""
+    zeros = np.zeros(len(arrays))
+    reader = Columns(
+        list(arrays.values()), zeros, zeros + 1, zeros + np.nan, zeros.astype(np.int64)
+    )
+
+    def ends(span: slice) -> list[Floats]:
+        z = reader.gather(np.arange(len(arrays)), rows[span])
+        return [np.fmin.reduce(z, axis=1), -np.fmax.reduce(z, axis=1)]
+
+    lows, highs = np.fmin.reduce([[zeros + np.inf] * 2, *in_threads(ends, blocks)]) * [[1], [-1]]
+    return {
+        name: Extremes.of(values[rows])
+        if could_be_code(low) or could_be_code(high)
+        else Extremes(low, high)
+        for (name, values), low, high in zip(arrays.items(), lows, highs, strict=True)
+    }
 
 
 def _first_finite(values: Floats, rows: Ints) -> float:

@@ -12,7 +12,9 @@ from hdcate._errors import HdcateWarning, InputError, MissingDataWarning, counte
 from hdcate._input.axes import Axis, by_names, read_axes
 from hdcate._input.controls import ControlRequest, Controls
 from hdcate._input.dictionary import Dictionary
+from hdcate._input.missing_codes import Extremes
 from hdcate._input.profile import Categories
+from hdcate._input.spelling import in_one_spelling, refuse_merged_labels
 from hdcate._input.store import Store
 from hdcate._input.table import require_columns
 from hdcate._input.treatment import Arms, read_treatment
@@ -108,7 +110,8 @@ class Sample:
         )
 
     def values_of(self, value: Any, role: str) -> pd.Series:
-        return values_at(self.store, self.rows, value, role)
+        column = values_at(self.store, self.rows, value, role)
+        return in_one_spelling(column) if role == "unit" else column
 
 
 def values_at(store: Store, rows: Ints, value: Any, role: str) -> pd.Series:
@@ -127,10 +130,12 @@ def read_sample(store: Store, roles: Roles) -> tuple[Sample, Controls]:
     checked("missing", roles.missing)
     by = by_names(roles.by, store.names)
     for role, name in (*_named(roles, by), *roles.further):
-        _require_column(store, name, role)
+        require_columns(store.names, [name], role)
     essential = {name: store.column(name) for _, name in (*_named(roles, by), *roles.further)}
     taken = _roles_by_name(roles, by)
-    request = ControlRequest(roles.controls, store, by, taken)
+    labels = [name for role, name in roles.further if role in ("absorb", "unit")]
+    labels += [name for name, role in taken.items() if role == "cluster"]
+    request = ControlRequest(roles.controls, store, by, taken, labels)
     extras = {
         role: store.named_or_given(given, role)
         for role, given in (("cluster", roles.cluster), ("weights", roles.weights))
@@ -163,6 +168,10 @@ def read_sample(store: Store, roles: Roles) -> tuple[Sample, Controls]:
         if isinstance(held, Categories) and not held.declared:
             warnings += filter(None, [text_warning(name, held.counts, name in by)])
 
+    factors = [name for name, held in found.columns.items() if isinstance(held, Categories)]
+    for name in (*labels, *factors):
+        refuse_merged_labels(store, name)
+
     arms = None
     if roles.binary:
         arms = read_treatment(
@@ -172,6 +181,9 @@ def read_sample(store: Store, roles: Roles) -> tuple[Sample, Controls]:
     axes, x = read_axes(columns) if by else ((), np.zeros((0, len(rows))))
     y = outcome_at(essential[roles.outcome], rows, roles.outcome)
     _check_outcome(y, roles.outcome)
+    store.refuse_missing_codes(
+        roles.outcome, Extremes.of(y[~unobserved] if unobserved.any() else y)
+    )
     sample = Sample(
         store=store,
         rows=rows,
@@ -249,21 +261,13 @@ def read_clusters(cluster: pd.Series | None, rows: Ints) -> Clusters | None:
     if cluster is None:
         return None
     # Sorted labels give the same folds and draws in any row order.
-    codes, labels = pd.factorize(at_rows(cluster, rows), sort=True)
+    codes, labels = pd.factorize(in_one_spelling(at_rows(cluster, rows)), sort=True)
     if len(labels) < 4:
         raise InputError(
             f"{named('cluster')} has {counted(len(labels), 'label')}, and standard errors need "
             "at least 4, better 30 or more. Cluster at a finer level."
         )
     return Clusters(codes.astype(np.int64), pd.Index(labels))
-
-
-def _require_column(store: Store, name: Any, role: str) -> None:
-    if isinstance(name, str) and name not in store.names and name in store.index.names:
-        raise InputError(
-            f"{role}: {name!r} is in the table's index. Make it a column with data.reset_index()."
-        )
-    require_columns(store.names, [name], role)
 
 
 def _named(roles: Roles, by: list[Any]) -> list[tuple[str, Any]]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from hdcate._errors import InputError
 from hdcate._input.store import MemoryStore, Store
+from hdcate._input.streaming.dask_columns import as_in_pandas
 from hdcate._input.streaming.frames import is_dask_frame
 from hdcate._input.streaming.parquet_paths import parquet_paths
 from hdcate._input.table import as_table
@@ -19,7 +20,7 @@ def open_store(data: Any) -> Store:
     if is_dask_frame(data):
         from hdcate._input.streaming.dask_store import DaskStore
 
-        return DaskStore(data)
+        return DaskStore(as_in_pandas(data))
     return MemoryStore(as_table(data))
 
 

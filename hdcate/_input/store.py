@@ -10,11 +10,13 @@ from hdcate._arrays import Ints
 from hdcate._errors import InputError
 from hdcate._input.blocks import Answer, Blocks, Labels, Shard
 from hdcate._input.design import Design, TermReader
+from hdcate._input.missing_codes import Extremes, refuse_codes
 from hdcate._input.profile import Profile, profile
 from hdcate._input.table import Table, as_series, is_name, require_columns
 from hdcate._input.values import plain
 from hdcate._limits import Limits
 from hdcate._messages import phrase
+from hdcate._read.labels import Reading
 
 STREAMED = Limits(
     "{} needs the whole table in memory, and this one is streamed.",
@@ -29,6 +31,8 @@ class Store(ABC):
     names: Sequence[Hashable]
     index: pd.Index
     streamed: bool  # True when the controls are never all in this process's memory
+    index_columns: Sequence[Hashable] = ()
+    reading = Reading()
 
     @abstractmethod
     def column(self, name: Hashable) -> pd.Series:
@@ -49,6 +53,10 @@ class Store(ABC):
     @property
     def limits(self) -> Limits | None:
         return STREAMED if self.streamed else None
+
+    def refuse_missing_codes(self, name: Hashable, found: Extremes) -> None:
+        if name not in self.reading.as_numbers:
+            refuse_codes(name, found, self.streamed)
 
     def named(self, name: Any, role: str) -> pd.Series:
         require_columns(self.names, [name], role)
@@ -77,6 +85,7 @@ class MemoryStore(Store):
 
     def __init__(self, table: Table) -> None:
         self.names, self.index, self._table = table.names, table.index, table
+        self.index_columns, self.reading = table.index_columns, table.reading
         self._columns: dict[Hashable, pd.Series] = {}
         self._reader: tuple[Design, TermReader] | None = None
 

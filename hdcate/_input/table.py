@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -13,7 +13,8 @@ from pandas.api.types import is_hashable
 
 from hdcate._errors import InputError, listing, suggestion
 from hdcate._messages import shown
-from hdcate._read.parquet import is_unnamed_index, register_pandas_types
+from hdcate._read.labels import Reading, reading_of
+from hdcate._read.parquet import Declared, is_unnamed_index, register_pandas_types, without_decimals
 
 
 @dataclass(frozen=True)
@@ -23,12 +24,16 @@ class Table:
     names: Sequence[Hashable]
     index: pd.Index
     column: Callable[[Any], pd.Series]
+    index_columns: Sequence[Hashable] = ()  # those of the names that are levels of the index
+    reading: Reading = field(default_factory=Reading)
 
 
 def as_table(data: Any) -> Table:
     if isinstance(data, pd.DataFrame):
         snapshot = data.copy(deep=False)
-        return Table(list(snapshot.columns), snapshot.index, snapshot.__getitem__)
+        levels = [name for name in data.index.names if name is not None and name not in data]
+        column = partial(_column_or_level, snapshot)
+        return Table([*data.columns, *levels], snapshot.index, column, levels, reading_of(data))
     if isinstance(data, Mapping):
         return _from_mapping(data)
     if isinstance(data, np.ndarray) and data.dtype.names:
@@ -37,14 +42,21 @@ def as_table(data: Any) -> Table:
     if library == "polars" and hasattr(data, "get_column"):
         return _Lazy(data.clone().get_column).table(data.columns, len(data))
     if library == "pyarrow" and hasattr(data, "column_names"):
-        names = [name for name in data.column_names if not is_unnamed_index(name)]
-        return _Lazy(partial(_arrow_column, data)).table(names, len(data))
+        declared = Declared(data.schema, len(data))
+        names = [name for name in declared.names if not is_unnamed_index(name)]
+        return _Lazy(partial(_arrow_column, data, declared=declared)).table(names, len(data))
     remedy = "Call .collect() on it first." if hasattr(data, "collect") else "Convert it to one."
     if isinstance(data, str | os.PathLike):
         remedy = "To load a file, call hdcate.read(path)."
     raise InputError(
         f"data is a {type(data).__name__}, but it must be a pandas, polars or Arrow table, or a "
         f"mapping from names to arrays. {remedy}"
+    )
+
+
+def _column_or_level(frame: pd.DataFrame, name: Hashable) -> pd.Series:
+    return (
+        frame[name] if name in frame else frame.index.get_level_values(name).to_series(frame.index)
     )
 
 
@@ -106,21 +118,22 @@ def as_series(values: Any, what: str) -> pd.Series:
     return pd.Series(values, dtype=object if has_gaps else None, copy=False)
 
 
-def _arrow_column(table: Any, name: Hashable) -> Any:
+def _arrow_column(table: Any, name: Hashable, declared: Declared) -> Any:
     """A period that was read before Arrow knew the type is a count, with the type in a note."""
     import pyarrow
 
-    field = table.schema.field(name)
-    if b"ARROW:extension:name" not in (field.metadata or {}):
-        return table.column(name)
+    stored = table.schema.field(name) if name in table.schema.names else None
+    if stored is None or b"ARROW:extension:name" not in (stored.metadata or {}):
+        return declared.column(table, name)
     register_pandas_types()
-    kind = pyarrow.ipc.read_schema(pyarrow.schema([field]).serialize())[0].type
+    kind = pyarrow.ipc.read_schema(pyarrow.schema([stored]).serialize())[0].type
     return table.column(name).cast(kind)
 
 
 def from_arrow(values: Any) -> pd.Series:
     if hasattr(values.type, "extension_name"):
         return values.to_pandas()
+    values = without_decimals(values)
     nullable = {"int64": pd.Int64Dtype(), "uint64": pd.UInt64Dtype()} if values.null_count else {}
     return values.to_pandas(types_mapper=lambda kind: nullable.get(str(kind)))
 
@@ -131,7 +144,7 @@ def _from_polars(values: Any, what: str) -> pd.Series:
     if kind == "Extension":
         # Such as pandas' period, whose file pyarrow wrote.
         register_pandas_types()
-        return from_arrow(_arrow_column(values.to_frame().to_arrow(), values.name))
+        return as_table(values.to_frame().to_arrow()).column(values.name)
     if kind in ("Enum", "Categorical"):
         declared = values.dtype.categories.to_list() if kind == "Enum" else None
         return pd.Series(pd.Categorical(values.to_list(), declared))

@@ -17,7 +17,7 @@ from hdcate._input.table import from_arrow
 from hdcate._messages import option, phrase, shown
 from hdcate._read.dates import parse_date
 from hdcate._read.labels import codes_of
-from hdcate._read.numbers import is_number, parse_number
+from hdcate._read.numbers import PADDED, is_number, parse_number
 from hdcate._read.text import YES_NO
 
 _NUMBERS = {"floating", "mixed-integer-float", "decimal", "empty"}
@@ -60,6 +60,9 @@ def _from_objects(column: pd.Series, name: Hashable) -> pd.Series:
     kind = types.infer_dtype(column, skipna=True)
     if kind in ("integer", "integer-na"):
         return _integers(column, name)
+    if kind == "decimal" and all(_is_whole(number) for number in column.dropna()):
+        whole = [None if pd.isna(number) else int(number) for number in column]
+        return _integers(pd.Series(whole, column.index, object), name)
     if kind in _NUMBERS:
         return _floats(column, name)
     if kind in _DATES:
@@ -79,6 +82,10 @@ def _from_objects(column: pd.Series, name: Hashable) -> pd.Series:
         f"Column {name!r} holds values such as {listing(map(shown, examples.values()))}. Make it "
         "all numbers or all text, with NaN or None where a value is missing."
     )
+
+
+def _is_whole(number: Decimal) -> bool:
+    return number.is_finite() and number == number.to_integral_value()
 
 
 def _integers(column: pd.Series, name: Hashable) -> pd.Series:
@@ -108,6 +115,8 @@ def _dates(column: pd.Series, name: Hashable) -> pd.Series:
             f"Column {name!r} has dates both with and without a time zone. Give all of them one."
         )
     try:
+        if zones == {"None"}:
+            return column.astype("datetime64[us]")  # nanoseconds end in 2262
         return pd.to_datetime(column, utc=len(zones) > 1)
     except ValueError as error:
         raise InputError(f"Column {name!r} has a date that pandas cannot hold: {error}.") from None
@@ -233,6 +242,8 @@ def refuse_numbers_as_text(name: Hashable, counts: dict[Any, int]) -> None:
     """
     words = [level for level in counts if not _reads_as_number(level)]
     numeric_rows = sum(counts.values()) - sum(counts[word] for word in words)
+    if words and any(PADDED.fullmatch(str(level)) for level in counts):
+        return
     if words and len(counts) > 2 * len(words) + 4 and numeric_rows > 0.5 * sum(counts.values()):
         sign = f"along with {listing(map(shown, words), 4)}"
     elif not words and len(counts) > _FEW_LABELS:
@@ -254,8 +265,7 @@ def text_warning(name: Hashable, counts: dict[Any, int], is_by: bool) -> HdcateW
     dates = [text for text in texts if is_by and parse_date(text)]
     numbers = [text for text in texts if len(texts) > _FEW_LABELS and _is_measurement(text)]
     for kind, alike in (("dates", dates), ("numbers", numbers)):
-        # A leading zero marks a code.
-        are_codes = kind == "numbers" and any(t.isdecimal() and t[0] == "0" != t for t in alike)
+        are_codes = kind == "numbers" and any(map(PADDED.fullmatch, alike))
         if 2 * sum(counts[text] for text in alike) > sum(counts.values()) and not are_codes:
             flag = f"pass it to --as-{kind}" if kind == "numbers" else "save it as dates"
             return HdcateWarning(

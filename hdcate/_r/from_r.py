@@ -1,13 +1,12 @@
 """R's values, as r_bridge/R/to_engine.R writes them, in Python's types."""
 
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hdcate._arrays import Floats
-from hdcate._errors import InputError, suggestion
+from hdcate._errors import InputError, import_native, suggestion
 from hdcate._estimands import read_estimand
 from hdcate._estimands.base import Estimand
 from hdcate._first_stage.user_learners import Learners
@@ -81,7 +80,9 @@ class Decoder:
         fields = self.decode(node["fields"])
         module, _, name = fields["name"].rpartition(".")
         try:
-            home = import_module(module)
+            home = import_native(module)
+        except InputError:
+            raise
         except (ImportError, ValueError) as error:
             raise InputError(
                 f"learner({fields['name']!r}) cannot be imported ({error}). Give the full name, "

@@ -10,9 +10,9 @@ import pandas as pd
 
 from hdcate._errors import InputError
 from hdcate._messages import named
-from hdcate._read.dates import read_dates
+from hdcate._read.dates import read_dates, read_durations
 from hdcate._read.labels import read_labelled
-from hdcate._read.number_columns import read_numbers
+from hdcate._read.number_columns import are_codes, merged_spellings, read_numbers
 from hdcate._read.numbers import LARGEST_EXACT
 from hdcate._read.options import Options
 from hdcate._read.table import Column
@@ -48,9 +48,13 @@ def _unlabelled(column: Column, options: Options) -> pd.Series:
     if as_text or (not as_numbers and _are_declared_codes(written)):
         return texts.as_series()
     values = _from_text(texts, options)
+    if values.dtype.kind == "O":
+        return values
     # The code -99 also covers a text such as -99,0.
-    is_text = values.dtype.kind == "O"
-    return values if is_text else _narrowed(without_codes(Column(name, values), codes))
+    numbers = _narrowed(without_codes(Column(name, values), codes))
+    if values.dtype.kind in "if" and not as_numbers:
+        numbers.attrs["spellings"] = merged_spellings(texts, numbers)
+    return numbers
 
 
 def _from_text(written: Texts, options: Options) -> pd.Series:
@@ -62,10 +66,17 @@ def _from_text(written: Texts, options: Options) -> pd.Series:
     if set(words) <= (YES_NO.keys() if as_numbers else {"true", "false"}):
         truths = texts.expand(np.array([YES_NO[word] for word in words], float))
         return truths if as_numbers else truths.astype("boolean" if truths.hasnans else bool)
+    if not as_numbers and are_codes(texts):
+        # The missing code 0 also covers 00000.
+        missing = {code.lstrip("0") for code in options.na_codes(texts.column.name)}
+        kept = [None if text.lstrip("0") in missing else text for text in texts.distinct]
+        return texts.respelled(kept).as_series()
     if (numbers := read_numbers(texts, options)) is not None:
         return numbers
     if (dates := read_dates(texts, options)) is not None:
         return dates
+    if (durations := read_durations(texts)) is not None:
+        return durations
     return one_spelling(texts).as_series()
 
 

@@ -39,6 +39,8 @@ _FORMS = [
         r"(?P<year>(?:19|20)\d\d)[-/ m](?P<month>\d\d?|[a-z]{3,9})",
     )
 ]
+_DURATION = re.compile(r"-?\d+ days?|(-?\d+ days?,? \+?)?\d+:[0-5]\d:[0-5]\d(\.\d+)?")
+_FEW_LABELS = 10
 
 
 class _Date(NamedTuple):
@@ -51,14 +53,16 @@ class _Date(NamedTuple):
     time: str
     zone: str
 
-    def iso(self, column_order: str, first_year: int) -> str:
+    def day(self, column_order: str, first_year: int) -> np.datetime64:
         year, day, month = int(self.year), self.first, self.second
         if (self.order or column_order) == "mdy":
             day, month = month, day
         if len(self.year) == 2:
             year = first_year + (year - first_year) % 100
-        # A month of 13 would be swapped with the day by a lenient parser.
-        return f"{year:04}-{month:02}-{day:02} {self.time}{self.zone}".strip() if month < 13 else ""
+        try:
+            return np.datetime64(f"{year:04}-{month:02}-{day:02}")
+        except ValueError:
+            return np.datetime64("NaT", "D")
 
 
 def from_epoch(column: Column, epoch: str, unit: str, step: float = 1) -> pd.Series:
@@ -96,19 +100,34 @@ def read_dates(texts: Texts, options: Options) -> pd.Series | None:
         if bool(date.zone) != bool(dates[0].zone):
             raise texts.stray(index, f"times {'without' if date.zone else 'with'} a time zone")
     order, first_year = options.date_order or _evident_order(texts, dates), options.first_year
-    written = [date.iso(order, first_year or FIRST_YEAR) for date in dates]
-    stamps = pd.to_datetime(written, format="mixed", errors="coerce", utc=True)
-    if stamps.hasnans:
-        raise texts.stray(int(stamps.isna().argmax()), "valid dates")
+    days = np.array([date.day(order, first_year or FIRST_YEAR) for date in dates])
+    # Days apart from times, since pandas 2 parses no year past 2262.
+    clocks = [f"1970-01-01 {date.time}{date.zone}" for date in dates]
+    times = pd.to_datetime(clocks, format="mixed", errors="coerce", utc=True).tz_localize(None)
+    stamps = days + (times.as_unit("us").to_numpy() - np.datetime64("1970"))
+    if np.isnat(stamps).any():
+        raise texts.stray(int(np.isnat(stamps).argmax()), "valid dates")
     short = next((i for i, date in enumerate(dates) if len(date.year) == 2), None)
     if short is not None and first_year is None:
         text = (
-            f"{texts.holds(short)}, read as {written[short][:10]}. Two-digit years are taken to "
+            f"{texts.holds(short)}, read as {days[short]}. Two-digit years are taken to "
             f"lie in {FIRST_YEAR}–{FIRST_YEAR + 99}. Choose the hundred years with "
             f"{option('first_year', FIRST_YEAR)}."
         )
         warn(HdcateWarning(text))
-    return texts.expand(stamps.tz_localize(None).as_unit("us").to_numpy())
+    return texts.expand(stamps)
+
+
+def read_durations(texts: Texts) -> pd.Series | None:
+    """Such as 1:30:00, or pandas' 2 days 01:30:00. A few, such as '7 days', may name arms."""
+    if not all(map(_DURATION.fullmatch, texts.distinct)):
+        return None
+    if len(texts.distinct) <= _FEW_LABELS and not re.search("day.*:", texts.distinct[0]):
+        return None
+    spans = pd.to_timedelta(texts.distinct, errors="coerce")
+    if spans.hasnans:
+        raise texts.stray(int(spans.isna().argmax()), "durations")
+    return texts.expand(spans.to_numpy())
 
 
 def parse_date(text: str) -> _Date | None:

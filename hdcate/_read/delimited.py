@@ -26,6 +26,7 @@ from hdcate._read.totals import refuse_titled_row
 # Before 3.1, pandas' default parser can miss a float's last digit.
 _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
 _EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
+_FORMS_OF_CODES = r"0\d", r"\d+\.10\b", r"\d+\.\d\b"
 
 
 def open_table(stream: BinaryIO, path: Path, options: Options) -> FileTable:
@@ -74,15 +75,17 @@ class _Text:
             lambda cell: self.body.data.count(cell.encode()),
         )
         guessable = [i for i in positions if self.names[i] not in self.options.as_text]
+        missing = {i: [*MISSING_WORDS, *self.options.na_codes(self.names[i])] for i in guessable}
         guessed = self._parse(
-            guessable,
-            decimal=origin.decimal or ".",
-            na_values={
-                i: [*MISSING_WORDS, *self.options.na_codes(self.names[i])] for i in guessable
-            },
-            **_EXACT_FLOATS,
+            guessable, decimal=origin.decimal or ".", na_values=missing, **_EXACT_FLOATS
         )
         values = {i: column for i, column in guessed.items() if _trusted(column, origin.decimal)}
+        # Only their text tells 01234 from 1234, and 1.10 from 1.1.
+        short = [i for i, column in values.items() if _could_be_codes(column)]
+        for i, column in self._parse(short, dtype=object, na_values=missing).items():
+            texts = pd.Index(column.dropna().unique())
+            if len(texts) > values[i].nunique() or _shows_codes(texts):
+                del values[i]
         values |= self._parse(
             [i for i in positions if i not in values], dtype=object, na_filter=False
         )
@@ -153,6 +156,19 @@ class _Text:
         if len(frame) != len(self.body.lines):
             raise InputError("Its quotation marks do not pair up. Save it again.")
         return {i: frame[f"_{i}"] for i in positions}
+
+
+def _could_be_codes(column: pd.Series) -> bool:
+    if column.dtype.kind != "f":
+        return column.dtype.kind == "i"
+    known = column.dropna()
+    return len(known) > 0 and known.min() >= 0 and bool((known.round(4) == known).all())
+
+
+def _shows_codes(texts: pd.Index) -> bool:
+    """A leading zero, or a 10 after the point in a column that also has shorter endings."""
+    padded, tenth, short = (texts.str.match(form).any() for form in _FORMS_OF_CODES)
+    return padded or (tenth and short)
 
 
 def _trusted(column: pd.Series, decimal: str | None) -> bool:

@@ -1,11 +1,16 @@
 """Excel and OpenDocument workbooks."""
 
+import re
+import zipfile
+from datetime import time, timedelta
 from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
+from xml.etree import ElementTree
 
 import pandas as pd
 
+from hdcate._errors import InputError
 from hdcate._read.header import SAMPLE_ROWS, find_header, name_columns
 from hdcate._read.numbers import marks_shown
 from hdcate._read.options import Options
@@ -15,10 +20,12 @@ from hdcate._read.totals import refuse_titled_row
 
 # The non-empty rows of a sheet, by the numbers in its margin.
 Rows = dict[int, list[Any]]
+_BOOK_PARTS = "xl/workbook.xml", "xl/_rels/workbook.xml.rels"
+_FORMULA = re.compile(r'<c r="([A-Z]+)(\d+)"([^>]*)><f[^>]*>(?:[^<]*</f>)?(?:<v>([^<]*))?')
 
 
 def open_table(stream: BinaryIO, path: Path, options: Options) -> FileTable:
-    rows = _chosen_sheet(stream, options.table)
+    sheet, rows = _chosen_sheet(stream, options.table)
     below = (item for item in rows.items() if item[0] >= (options.header or 1))
     sample = {number: list(map(cell_text, row)) for number, row in islice(below, SAMPLE_ROWS)}
     header = find_header(sample, "row", options.header)
@@ -29,6 +36,14 @@ def open_table(stream: BinaryIO, path: Path, options: Options) -> FileTable:
     names = name_columns(cells, in_use)
 
     def load(positions: list[int]) -> list[Column]:
+        with damage_refused("Excel"):
+            uncomputed = _uncomputed_cells(stream, sheet)
+        for cell, position, number in uncomputed:
+            if position in positions and number > header:
+                raise InputError(
+                    f"Column {names[position]!r} holds a formula in cell {cell}, whose value was "
+                    "never computed. Open the workbook in a spreadsheet, and save it again."
+                )
         shown = marks_shown(c for row in body[:SAMPLE_ROWS] for c in row if isinstance(c, str))
         origin = Origin("row", numbers, shown.pop() if len(shown) == 1 else None)
         last_row = list(map(cell_text, body[-1])) if body else []
@@ -40,7 +55,7 @@ def open_table(stream: BinaryIO, path: Path, options: Options) -> FileTable:
     return FileTable(names, load, in_use)
 
 
-def _chosen_sheet(stream: BinaryIO, asked: str | None) -> Rows:
+def _chosen_sheet(stream: BinaryIO, asked: str | None) -> tuple[str, Rows]:
     calamine = library("python_calamine", "python-calamine", "Excel")
     # The library cannot tell an encrypted workbook from a damaged one.
     with (
@@ -50,7 +65,7 @@ def _chosen_sheet(stream: BinaryIO, asked: str | None) -> Rows:
         sheets = [s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet]
         names = [sheet.name for sheet in sheets]
         if asked is not None:
-            return _rows(book, choose_table("sheet", names, [], asked))
+            return asked, _rows(book, choose_table("sheet", names, [], asked))
         visible = {
             sheet.name: _rows(book, sheet.name)
             for sheet in sheets
@@ -60,7 +75,34 @@ def _chosen_sheet(stream: BinaryIO, asked: str | None) -> Rows:
         # A sheet of notes has fewer than two rows of several cells, and no column of numbers.
         likely = [name for name in used if _holds_table(visible[name])]
         name = choose_table("sheet", names, likely or used or names[:1], None)
-        return visible.get(name) or _rows(book, name)
+        return name, visible.get(name) or _rows(book, name)
+
+
+def _uncomputed_cells(stream: BinaryIO, sheet: str) -> list[tuple[str, int, int]]:
+    """The name, column and row of each formula that a program wrote. calamine hides them."""
+    if not zipfile.is_zipfile(stream):
+        return []
+    with zipfile.ZipFile(stream) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            return []
+        book, links = (ElementTree.fromstring(archive.read(part)) for part in _BOOK_PARTS)
+        (entry,) = (one for one in book.iterfind(".//{*}sheet") if one.get("name") == sheet)
+        key = next(value for name, value in entry.items() if name.endswith("}id"))
+        target = next(one.attrib["Target"] for one in links if one.get("Id") == key)
+        xml = archive.read(target[1:] if target.startswith("/") else f"xl/{target}").decode()
+    # XlsxWriter stores 0 for every formula, and asks the spreadsheet to compute them on opening.
+    is_pending = book.find("{*}calcPr[@fullCalcOnLoad='1']") is not None
+    formulas = _FORMULA.findall(xml) if "<f" in xml else []
+    blank = ("", "0") if is_pending and {value for *_, value in formulas} == {"0"} else ("",)
+    return [
+        (
+            letters + row,
+            sum((ord(c) - 64) * 26**k for k, c in enumerate(letters[::-1])) - 1,
+            int(row),
+        )
+        for letters, row, attributes, value in formulas
+        if value in blank and 't="str"' not in attributes
+    ]
 
 
 def _rows(book: Any, sheet: str) -> Rows:
@@ -79,5 +121,9 @@ def _filled(cell: object) -> bool:
 
 def _values(cells: list[Any]) -> pd.Series:
     present = [None if cell == "" else cell for cell in cells]
-    is_numeric = set(map(type, present)) <= {float, int, type(None)}
-    return pd.Series(present, dtype=float if is_numeric else object)
+    kinds = set(map(type, present)) - {type(None)}
+    if kinds and kinds <= {time, timedelta}:
+        # Under a day, a duration comes as a time of day.
+        spans = [str(cell) if isinstance(cell, time) else cell for cell in present]
+        return pd.Series(pd.to_timedelta(spans))
+    return pd.Series(present, dtype=float if kinds <= {float, int} else object)

@@ -3,8 +3,8 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Hashable, Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -13,7 +13,7 @@ from hdcate._messages import option
 from hdcate._read.table import Column
 from hdcate._read.text import YES_NO, cell_text
 
-_CODES, _VARIABLES = "hdcate_codes", "hdcate_labels"
+_CODES, _VARIABLES, _READING = "hdcate_codes", "hdcate_labels", "hdcate_reading"
 # A scale from 0 to 10 may have words at its ends alone.
 _LONGEST_SCALE = 11
 _OWN_NUMBER = re.compile(
@@ -110,3 +110,19 @@ def codes_of(column: pd.Series, name: Hashable, values: list[Any]) -> list[str]:
     known = json.loads(column.attrs.get(_CODES, "{}")).get(name, {})
     codes = [known.get(cell_text(value)) for value in values]
     return [] if None in codes else codes
+
+
+class Reading(NamedTuple):
+    """What the checks of a fit need to know of how a file's numbers were read."""
+
+    as_numbers: Sequence[str] = ()  # the user vouches for these columns
+    spellings: Mapping[Any, list[str]] = {}  # by column, texts that became one number
+
+
+def keep_reading(frame: pd.DataFrame, reading: Reading) -> None:
+    if any(reading):
+        frame.attrs[_READING] = json.dumps(reading)
+
+
+def reading_of(frame: pd.DataFrame) -> Reading:
+    return Reading(*json.loads(frame.attrs.get(_READING, "[]")))

@@ -8,13 +8,34 @@ import pandas as pd
 
 from hdcate._errors import InputError
 from hdcate._messages import option
-from hdcate._read.numbers import LARGEST_EXACT, Number, parse_number
+from hdcate._read.numbers import LARGEST_EXACT, PADDED, Number, parse_number
 from hdcate._read.options import Options
 from hdcate._read.text import Texts
 
 # Such as <0.5, 12* and 3-: not numbers, but signs of a numeric column.
 _NEARLY_A_NUMBER = re.compile(r"\W{0,3}\d[\d.,]*\W{0,2}")
+_NUMBERED = re.compile(r"[0-9]+\.(0|[1-9][0-9]{0,3})")
 _MARK_NAMES = {".": "point", ",": "comma"}
+
+
+def are_codes(texts: Texts) -> bool:
+    """Whether numbers would lose what the digits tell, as in 01234, or in 1.9, 1.10 and 1.11."""
+    distinct, counts = texts.distinct, texts.counts()
+    if any(padded := [bool(PADDED.fullmatch(text)) for text in distinct]):
+        # One 007 among amounts such as 5 and 40 is an amount too.
+        lengths = np.array([len(text) for text in distinct])
+        return counts[lengths < lengths[padded].min()].sum() <= counts[padded].sum()
+    if texts.stored_numbers or not all(map(_NUMBERED.fullmatch, distinct)):
+        return False
+    return {int(text.partition(".")[2]) for text in distinct} >= set(range(1, 11))
+
+
+def merged_spellings(texts: Texts, numbers: pd.Series) -> list[str]:
+    """Two texts that gave one number, such as 2.5 and 2.50. In labels they may differ."""
+    rows = np.unique(texts.codes, return_index=True)[1]
+    values = numbers.iloc[rows].dropna()
+    twins = values.index[values.isin(values[values.duplicated()].head(1))]
+    return [texts.distinct[texts.codes[row]] for row in twins]
 
 
 def read_numbers(texts: Texts, options: Options) -> pd.Series | None:

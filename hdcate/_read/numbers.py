@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 # From here on, a float no longer holds every whole number.
 LARGEST_EXACT = 2**53
+# A leading zero marks a code, such as a postcode.
+PADDED = re.compile("0[0-9]+")
 
 _PLAIN_FORMS = str.maketrans(
     "−–’\u00a0\u202f\u2009０１２３４５６７８９．，－", "--'   0123456789.,-"

@@ -15,7 +15,7 @@ from hdcate._errors import InputError, listing, message_of, suggestion
 from hdcate._messages import option
 from hdcate._read import delimited, excel, parquet, r_data, statistical
 from hdcate._read.columns import interpret
-from hdcate._read.labels import keep_codes, keep_variable_labels
+from hdcate._read.labels import Reading, keep_codes, keep_reading, keep_variable_labels
 from hdcate._read.options import Code, Options, names_in
 from hdcate._read.source import detect_format, open_unpacked
 from hdcate._read.table import Column, FileTable
@@ -166,4 +166,6 @@ def _interpret_all(raw: list[Column], options: Options) -> pd.DataFrame:
         raise InputError(message_of(refusals[first]).encoded() + also)
     frame = pd.DataFrame(clean)
     keep_codes(frame, meanings)
+    spellings = {name: column.attrs.get("spellings") for name, column in clean.items()}
+    keep_reading(frame, Reading(options.as_numbers, {k: v for k, v in spellings.items() if v}))
     return frame

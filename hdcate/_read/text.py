@@ -100,7 +100,7 @@ def one_spelling(texts: Texts) -> Texts:
     groups = defaultdict(list)
     for text, count in zip(texts.distinct, texts.counts(), strict=True):
         groups[_case_group(text)].append((count, text))
-    if len(groups) == len(texts.distinct):
+    if len(groups) == len(texts.distinct) or has_random_case(texts.distinct):
         return texts
     commonest = {key: key if key in _ANSWERS else max(group)[1] for key, group in groups.items()}
     return texts.respelled([commonest[_case_group(text)] for text in texts.distinct])
@@ -110,5 +110,14 @@ def _case_group(text: str) -> str:
     """Case carries meaning in genotypes (Aa, AA) and identifiers (x7Kq), which stay apart."""
     lower = text.lower()
     is_word = len(text) > 2 and not any(map(str.isdigit, text))
-    is_usual = text in (lower, text.upper(), text.title(), text.capitalize())
-    return lower if lower in _ANSWERS or (is_word and is_usual) else text
+    return lower if lower in _ANSWERS or (is_word and has_usual_case(text)) else text
+
+
+def has_usual_case(text: str) -> bool:
+    return text in (text.lower(), text.upper(), text.title(), text.capitalize())
+
+
+def has_random_case(labels: Sequence[str]) -> bool:
+    """As ids such as x7Kq have. Among those, abc and ABC are two."""
+    odd = sum(" " not in label and not has_usual_case(label) for label in labels)
+    return odd > max(10, len(labels) / 10)

@@ -1,8 +1,11 @@
 """Each kind of learner gets its terms, weights and clusters in the form that it takes."""
 
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
+from lightgbm import LGBMRegressor
 from lightgbm import LGBMRegressor
 from sklearn import config_context
 from sklearn.compose import TransformedTargetRegressor, make_column_transformer
@@ -14,6 +17,7 @@ from sklearn.preprocessing import StandardScaler
 
 from hdcate import Dictionary, Learners
 from tests import inputs, learner_sweep
+from tests.designs import confounded
 from tests.inputs import CODE, DATA, LABEL, N, scores_from
 
 WEIGHTS, FOLD = np.exp(DATA["x4"].to_numpy()), np.arange(N) % 2
@@ -103,6 +107,23 @@ def test_raw_columns_keep_their_categories_and_gaps():
         learns, held = (data["d"] == arm) & (fold != FOLD), fold == FOLD
         means[arm, held] = model.fit(x[learns], data["y"][learns]).predict(x[held])
     np.testing.assert_allclose(found.scores, scores_from(data, *means, 0.5))
+
+
+def test_lightgbm_takes_raw_bins_as_it_takes_their_names():
+    bins, model = pd.cut(DATA["x2"], 4), LGBMRegressor(n_estimators=3, verbose=-1)
+    found, named = (
+        fit(model, DATA.assign(g=g), raw=True, controls=["g"])
+        for g in (bins, bins.cat.rename_categories(list("abcd")))
+    )
+    np.testing.assert_array_equal(found.scores, named.scores)
+
+
+def test_a_missing_openmp_library_is_named(tmp_path, monkeypatch):
+    (tmp_path / "lightgbm.py").write_text("raise OSError('libgomp.so.1: cannot open')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "lightgbm")
+    curved = confounded(0, n=2000, p=4).eval("y = y + 5 * x2**2 + 5 * x2 * x3")
+    assert "apt install libgomp1" in inputs.refusal(curved)
 
 
 @pytest.mark.parametrize("controls", ["x2 * x3", Dictionary(["x2"])])

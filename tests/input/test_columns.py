@@ -133,8 +133,7 @@ def test_any_column_names_work(names, usual):
     assert found.resmooth(by=x2).by == (x2,)
 
 
-def test_a_name_in_the_index_or_used_twice_is_explained():
-    assert "reset_index()" in refusal(DATA.set_index("x1"))
+def test_a_name_used_twice_is_explained():
     assert "more than one column named 'x2'" in refusal(pd.concat([DATA, DATA["x2"]], axis=1))
 
 

@@ -44,6 +44,9 @@ def test_a_sum_of_names_is_the_list_of_them(form):
         ("log(cents)", "log(cents)", np.log(TABLE["cents"])),
         ("sqrt(cents)", "sqrt(cents)", np.sqrt(TABLE["cents"])),
         ("I(cents**3)", "I(cents ** 3)", (1.0 * TABLE["cents"]) ** 3),  # past 64 bits
+        ("exp10(x2)", "exp10(x2)", 10 ** DATA["x2"]),
+        ("np.where(b, g, 'none')", "np.where(b, g, 'none')[none]", CODE == 0),
+        ("x2:np.where(b, 'u', 'v')", "x2:np.where(b, 'u', 'v')[v]", DATA["x2"] * (CODE == 0)),
         ("C(k)", "C(k)[0]", CODE == 0),
         ("factor(k)", "factor(k)[2]", CODE == 2),
         ("x2:g", "x2:g[b]", DATA["x2"] * (CODE == 1)),

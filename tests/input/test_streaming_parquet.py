@@ -154,7 +154,7 @@ def test_a_huge_row_group_is_never_held_whole(tmp_path):
     assert max(pa.total_allocated_bytes() - before for _ in batches) < columns.nbytes / 3
 
 
-def test_hive_folders_become_categorical_columns(tmp_path):
+def test_hive_folders_become_columns(tmp_path):
     table = TABLE.assign(
         region=TABLE["region"].replace({"south": "São Paulo/SP", "east": None}),
         month=np.where(TABLE["flag"], 2, 10),
@@ -165,7 +165,7 @@ def test_hive_folders_become_categorical_columns(tmp_path):
     order = np.concatenate(
         [pq.ParquetFile(path).read(["row"])["row"] for path in sorted(tmp_path.rglob("*.parquet"))]
     )
-    table = table.iloc[order].reset_index(drop=True).astype({"month": "category"})
+    table = table.iloc[order].reset_index(drop=True)
     options = {"by": "month", "grid": None, "missing": "indicator"}
     assert_same(fit(tmp_path, **options), fit(table, **options))
 

@@ -53,6 +53,15 @@ def with_ids(*cells):
         (["1,5", "-9,9", "-99,0"], {"na_values": ["-9,9", -99]}, [1.5, NAN, NAN]),
         (["1.5", "inf"], {}, [1.5, np.inf]),
         (["01234", "NA", ""], {"as_text": "x"}, ["01234", "NA", NAN]),
+        (["01234", "NA", "90210"], {}, ["01234", NAN, "90210"]),
+        (["01001", "2A004", "75056"], {}, ["01001", "2A004", "75056"]),
+        (["01234", "00000", "-99"], {"na_values": [0, -99]}, ["01234", NAN, NAN]),
+        (["01234", "90210"], {"as_numbers": "x"}, [1234, 90210]),
+        (["5", "40", "007"], {}, [5, 40, 7]),
+        (["0", "0.50", "10"], {"decimal": "."}, [0, 0.5, 10]),
+        (["1.1", "1.10", "2.25"], {}, [1.1, 1.1, 2.25]),
+        (["7 days", "14 days"], {}, ["7 days", "14 days"]),
+        (["0 days 01:30:00", "-1 days +23:00:00"], {}, pd.to_timedelta([1.5, -1], "h")),
         (["9007199254740993", "", "1"], {}, ["9007199254740993", NAN, "1"]),
         (["9007199254740993", "1"], {}, [9007199254740993, 1]),
         (["TRUE", "false"], {}, [True, False]),
@@ -126,7 +135,6 @@ def test_doubtful_cells_are_refused_only_if_asked_for(cells, message, read_text)
         ("a,a\n1,2\n", r"2 columns are named 'a' \(columns 1, 2\)"),
         ("b,a\nx,1\ny,2\nTotal,3\n", "'Total' in line 4"),
         ("a\n" + "2\n" * 12 + "24\n", "24 in line 14, which is the sum"),
-        ("a\nМосква\n".encode("cp1251"), "line 2.*encoding="),
     ],
 )
 def test_a_doubtful_layout_is_refused(content, message, read_text):
@@ -157,6 +165,27 @@ def test_a_doubtful_layout_is_refused(content, message, read_text):
 )
 def test_layouts(content, options, expected, read_text):
     assert read_text(content, **options).to_dict("list") == expected
+
+
+@pytest.mark.parametrize(
+    ("encoding", "towns"),
+    [
+        ("cp1250", ["Plzeň", "Brno", "České Budějovice"]),
+        ("cp1254", ["İstanbul", "Şanlıurfa", "Muğla"]),
+        ("cp1252", ["Málaga", "Coruña", "Cádiz"]),
+        ("cp1251", ["Москва", "Омск"]),
+        ("shift_jis", ["東京", "大阪"]),
+    ],
+)
+def test_an_encoding_is_found_far_down_a_file_and_named(encoding, towns, read_text):
+    content = with_ids(*["Rome"] * 30_000, *towns).encode(encoding)
+    with pytest.warns(HdcateWarning, match="not in UTF-8.*encoding="):
+        assert read_text(content)["x"].tolist()[30_000:] == towns
+    with warnings.catch_warnings(action="error"):
+        read_text(content, encoding=encoding)
+        read_text(with_ids(*towns))
+    with pytest.raises(InputError, match=r"line 30002.*encoding="):
+        read_text(content, encoding="utf-8")
 
 
 def test_line_numbers_count_titles_empty_lines_and_line_breaks_in_cells(read_text):

@@ -3,6 +3,8 @@
 import base64
 import datetime
 import decimal
+import re
+import zipfile
 from types import SimpleNamespace
 
 import numpy as np
@@ -235,6 +237,21 @@ def test_number_cells_keep_their_value_beside_numbers_typed_as_text(tmp_path):
     np.testing.assert_array_equal(read(path)["x"], [1.234, 2.5, np.nan])
 
 
+@pytest.mark.parametrize("stored", ["<v></v>", "<v>0</v>"], ids=["openpyxl", "XlsxWriter"])
+def test_a_formula_that_was_never_computed_is_refused(stored, tmp_path):
+    def with_values(value):
+        with zipfile.ZipFile(path) as old, zipfile.ZipFile(tmp_path / "new.xlsx", "w") as new:
+            for name in old.namelist():
+                new.writestr(name, re.sub(rb"<v ?/>|<v></v>", value.encode(), old.read(name)))
+        return tmp_path / "new.xlsx"
+
+    path = write_sheets({"notes": [["=1"]], "data": [["a", "b"], [1, 5], [2, "=A3*2"]]}, tmp_path)
+    with pytest.raises(InputError, match="'b' holds a formula in cell B3"):
+        read(with_values(stored), table="data")
+    assert read(with_values(stored), table="data", columns="a")["a"].tolist() == [1, 2]
+    assert read(with_values("<v>4</v>"), table="data")["b"].tolist() == [5, 4]
+
+
 def test_a_refusal_names_the_row_in_the_margin_of_the_sheet(tmp_path):
     rows = [[], ["a", "b"], ["x", 1], [], ["y", 2], ["Total", 3]]
     with pytest.raises(InputError, match="'Total' in row 6"):
@@ -256,10 +273,19 @@ births$clock <- strptime(c("2024-02-01 12:30", NA), "%Y-%m-%d %H:%M", tz = "Euro
 class(births) <- c("tbl_df", "tbl", "data.frame")
 other <- data.frame(a = 1:3)
 helper <- function() stop("never run")
-model <- glm(a ~ 1, poisson, other)
-figure <- if (requireNamespace("ggplot2")) ggplot2::ggplot(other, ggplot2::aes(a, a))
+save(births, other, helper, file = "data.RData")
 bytes <- as.raw(1:3)
-save(model, figure, bytes, births, other, helper, file = "data.RData")
+save(bytes, births, file = "more.RData")
+
+short <- data.frame(
+  falling = 6:1, id = as.character(c(11L, NA, 100000L, 4:6)),
+  code = as.character(c(0.1 + 0.2, NA, 1e5, 1 / 3, 2, 3))
+)
+short$answer <- structure(
+  c(1, 2, -1, -7, -8, -9), na_values = -1:-9, class = c("haven_labelled_spss", "haven_labelled")
+)
+saveRDS(short, "short.rds")
+writeLines(c(short$id, short$code), "texts")
 """
 
 
@@ -274,3 +300,10 @@ def test_a_workspace_that_r_saved(tmp_path):
     day, time = pd.Timestamp("2024-02-01"), pd.Timestamp("2024-02-01 12:30")
     assert births.iloc[0].tolist() == [1, True, "a", day, time, "small", 0.5, "yes", time]
     assert births.iloc[1].isna().all()
+    with pytest.raises(InputError, match=r"in a workspace.*saveRDS"):
+        read(tmp_path / "more.RData")
+
+    short = read(tmp_path / "short.rds", as_text=["id", "code"]).fillna({"id": "NA", "code": "NA"})
+    assert short["falling"].tolist() == [6, 5, 4, 3, 2, 1]
+    assert short["answer"].dropna().tolist() == [1, 2]
+    assert [*short["id"], *short["code"]] == (tmp_path / "texts").read_text().split()

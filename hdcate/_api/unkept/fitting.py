@@ -27,7 +27,9 @@ from hdcate._input.axes import by_names
 from hdcate._input.dictionary import Dictionary
 from hdcate._input.sample import Roles, require_rows
 from hdcate._input.sources import open_store
+from hdcate._input.spelling import respellings
 from hdcate._input.store import Store
+from hdcate._input.streaming.dask_columns import as_in_pandas
 from hdcate._input.streaming.frames import DaskFrames, StoreFrames, is_dask_frame
 from hdcate._input.table import is_name, require_columns
 from hdcate._input.treatment import read_treatment
@@ -62,7 +64,7 @@ _WEIGHT = "weight in the sample"
 def unkept_scores(
     data: Any, roles: Roles, estimand: Estimand, plan: Modelling, options: Mapping[str, Any]
 ) -> tuple[Scored, Request]:
-    source = data if is_dask_frame(data) else open_store(data)
+    source = as_in_pandas(data) if is_dask_frame(data) else open_store(data)
     if isinstance(source, Store) and not source.streamed:
         raise InputError(
             f"{given('keep_rows', False)} is for a Parquet path or a Dask DataFrame, and this "
@@ -75,6 +77,7 @@ def unkept_scores(
     drawn = draw(frames, reading)
     warnings = _missing_warnings(drawn, reading)
     require_rows(len(drawn.sample))
+    _refuse_respelled(drawn.sample, [roles.cluster, reading.absorb])
     weights = pd.Series(reading.weights(drawn.sample) * drawn.inflation, drawn.sample.index)
     sample = pd.concat([drawn.sample, weights.rename(_WEIGHT)], axis=1).sort_index()
     is_treated = read_treatment(sample[roles.treatment], roles.treatment, roles.treated).treated
@@ -177,6 +180,16 @@ def _reading(
     reading = Reading(plain, plan.absorb, propensity, seed)
     require_columns(names, reading.names, "The table")
     return reading, items
+
+
+def _refuse_respelled(sample: pd.DataFrame, names: list[Hashable]) -> None:
+    """Each partition sees only its own labels, so none can choose between two spellings."""
+    for name in (name for name in names if name is not None):
+        for label, other in respellings(sample[name]).items():
+            raise InputError(
+                f"Column {name!r} holds both {other!r} and {label!r}. Give each label one "
+                f"spelling, or leave out {given('keep_rows', False)}, and they count as one."
+            )
 
 
 def _missing_warnings(drawn: Drawn, reading: Reading) -> list[HdcateWarning]:

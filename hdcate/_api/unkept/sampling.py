@@ -10,6 +10,7 @@ import pandas as pd
 from hdcate._api.unkept.rows import Reading
 from hdcate._arrays import Floats
 from hdcate._input.streaming.frames import Frames
+from hdcate._input.streaming.joining import joined_column
 from hdcate._input.streaming.partitions import Columns
 from hdcate._input.treatment import read_treatment
 from hdcate._input.values import as_numbers, is_categorical
@@ -64,7 +65,11 @@ def _merged(reading: Reading, parts: list[Drawn]) -> Drawn:
         )
 
     filled = [part.sample for part in parts if len(part.sample)] or [parts[0].sample]
-    sample = _smallest(reading, pd.concat(filled))
+    joined = pd.concat(filled)
+    # pandas would turn categoricals with different categories into plain numbers.
+    for name in filled[0].select_dtypes("category"):
+        joined[name] = joined_column(name, [part[name] for part in filled]).array
+    sample = _smallest(reading, joined)
     return Drawn(sample, added("sizes"), added("gaps"), added("level_sizes"), added("level_sums"))
 
 

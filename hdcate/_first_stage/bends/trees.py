@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hdcate._arrays import Bools, Floats, Ints
+from hdcate._errors import import_native
 from hdcate._first_stage.bends.family import Family
 
 _OPTIONS = {
@@ -39,8 +40,7 @@ def boost(
     family: Family, inputs: Floats, columns: Ints, rows: Ints, offset: Floats, cluster: Ints | None
 ) -> Trees:
     """What to add to the index `offset`. It stops when a fifth of the rows no longer gain."""
-    import lightgbm
-
+    lightgbm = import_native("lightgbm")
     residual, _ = family.link.residual_and_curvature(family.y[rows], offset[rows])
     checked = _checked(np.abs(residual), None if cluster is None else cluster[rows])
     if not len(columns) or min(checked.sum(), (~checked).sum()) < _OPTIONS["min_data_in_leaf"]:

@@ -138,7 +138,10 @@ def _as_they_are(controls: Controls, rows: Ints) -> pd.DataFrame:
         column = controls.store.column(name).iloc[rows]
         if is_categorical(column) and column.dtype.kind != "b":
             levels = ordered_levels(column.dropna().unique(), declared_levels(column))
-            columns[str(name)] = pd.Categorical(column.astype(object), list(levels))
+            coded = pd.Categorical(column.astype(object), list(levels))
+            # LightGBM writes the categories as JSON, which has no intervals or dates.
+            is_plain = all(isinstance(level, str | int | float) for level in levels)
+            columns[str(name)] = coded if is_plain else coded.rename_categories(str)
         else:
             columns[str(name)] = np.asarray(as_numbers(column), dtype=float)
     return pd.DataFrame(columns)

@@ -116,7 +116,8 @@ def _joined_categories(pieces: Sequence[pd.Series]) -> pd.Series:
         *_common_order(orders),
         *sorted({v for c in coded for v in c.cat.categories}, key=str),
     ]
-    dtype = pd.CategoricalDtype(list(dict.fromkeys(levels)))
+    ordered = all(piece.cat.ordered for piece in coded if piece.count())
+    dtype = pd.CategoricalDtype(list(dict.fromkeys(levels)), ordered)
     codes = [piece.cat.set_categories(dtype.categories).cat.codes for piece in coded]
     return pd.Series(pd.Categorical.from_codes(np.concatenate(codes), dtype=dtype))
 

@@ -13,6 +13,7 @@ import pyarrow.parquet
 from hdcate._errors import InputError
 from hdcate._input.streaming.partitions import Columns, plain_piece
 from hdcate._input.table import from_arrow
+from hdcate._read.parquet import SPARK_DATES, Declared
 from hdcate._threads import thread_count
 
 # Without a buffer, Arrow reads each column of a row group whole, however large it is.
@@ -27,11 +28,8 @@ class ParquetFile:
         self._stamp = self._current_stamp()
         with self._opened() as file:
             self.n_rows: int = file.metadata.num_rows
-            self.names: list[str] = file.schema_arrow.names
-            # Names of stored columns, or the description of a range.
-            self.index: list[Any] = (file.schema_arrow.pandas_metadata or {}).get(
-                "index_columns", []
-            )
+            self.declared = Declared.of_file(file)
+            self.names = self.declared.names
 
     def batches(self, names: Sequence[Hashable], size: int) -> Iterator[tuple[int, Columns]]:
         """The length and the columns of each run of at most `size` rows."""
@@ -43,8 +41,9 @@ class ParquetFile:
         n_read = 0
         with self._opened() as file:
             for batch in file.iter_batches(size, columns=names, use_threads=threaded):
+                arrays = {name: self.declared.column(batch, name, n_read) for name in names}
                 n_read += len(batch)
-                yield len(batch), {name: _series(batch.column(name), name) for name in names}
+                yield len(batch), {name: _series(array, name) for name, array in arrays.items()}
             if n_read != self.n_rows:
                 raise OSError(f"it holds {n_read:,} of its {self.n_rows:,} rows")
         self.require_unchanged()
@@ -73,6 +72,7 @@ class ParquetFile:
                     buffer_size=_BUFFER_BYTES,
                     pre_buffer=False,
                     page_checksum_verification=True,
+                    **SPARK_DATES,
                 ) as file,
             ):
                 yield file
@@ -88,8 +88,6 @@ class ParquetFile:
 
 
 def _series(array: Any, name: Hashable) -> pd.Series:
-    if pyarrow.types.is_decimal(array.type):
-        array = array.cast(pyarrow.float64())
     if pyarrow.types.is_date(array.type):
         array = array.cast(pyarrow.timestamp("ms"))
     if pyarrow.types.is_floating(array.type):

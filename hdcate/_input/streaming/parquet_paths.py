@@ -1,20 +1,31 @@
 """Which files a path stands for, and the columns that their folders' names hold."""
 
+import json
 import os
 import re
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 
 import pandas as pd
 
 from hdcate._errors import InputError
+from hdcate._input.values import plain
 from hdcate._messages import phrase
 
 _SUFFIXES = (".parquet", ".parq", ".pq")
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 # Writers keep their logs, checksums and unfinished files under such names.
 _HIDDEN = ("_", ".")
+# A code with a leading zero fits none of these, and stays text.
+_PARSERS: dict[str, Callable[[str], Any]] = {
+    r"-?(0|[1-9]\d{0,17})(\.\d+)?": json.loads,
+    "(?i)true|false": lambda text: text.lower() == "true",
+    r"\d{4}-\d\d-\d\d([ T][\d:.]+Z?)?": datetime.fromisoformat,
+}
 
 
 def parquet_paths(given: str) -> tuple[Path, list[Path]]:
@@ -59,7 +70,9 @@ def parquet_paths(given: str) -> tuple[Path, list[Path]]:
     return root, paths
 
 
-def folder_columns(root: Path, paths: Sequence[Path]) -> dict[Hashable, pd.Categorical]:
+def folder_columns(
+    root: Path, paths: Sequence[Path], pandas_types: Mapping[str, str]
+) -> dict[Hashable, pd.Series]:
     """For each key of folders named key=value, its value in each file."""
     keys = [
         {
@@ -71,15 +84,24 @@ def folder_columns(root: Path, paths: Sequence[Path]) -> dict[Hashable, pd.Categ
         for path in paths
     ]
     names = dict.fromkeys(name for own in keys for name in own)
-    return {name: _categories([own.get(name) for own in keys]) for name in names}
+    return {
+        name: _typed([own.get(name) for own in keys], name, pandas_types.get(name))
+        for name in names
+    }
 
 
-def _categories(texts: list[str | None]) -> pd.Categorical:
-    # A code with a leading zero stays text, or 01 and 1 would merge.
-    if all(text is None or re.fullmatch("0|-?[1-9][0-9]{0,17}", text) for text in texts):
-        numbers = [None if text is None else int(text) for text in texts]
-        return pd.Categorical(numbers, sorted({n for n in numbers if n is not None}))
-    return pd.Categorical(texts)
+def _typed(texts: list[str | None], name: str, pandas_type: str | None) -> pd.Series:
+    """As the column was before it went into the folders' names, as far as that can be told."""
+    known = {text for text in texts if text is not None}
+    meanings: dict[Any, Any] = {text: text for text in known}
+    for form, parse in _PARSERS.items():
+        if pandas_type not in ("unicode", "object") and all(re.fullmatch(form, t) for t in known):
+            with suppress(ValueError):
+                parsed = {text: parse(text) for text in known}
+                meanings = parsed if len(set(parsed.values())) == len(known) else meanings
+    column = plain(pd.Series(map(meanings.get, texts), dtype=object), name)
+    is_text = column.dtype == object
+    return column.astype("category") if is_text or pandas_type == "categorical" else column
 
 
 def _files_under(folder: Path) -> Iterator[Path]:

@@ -17,7 +17,7 @@ from hdcate._input.streaming.column_cache import ColumnCache
 from hdcate._input.streaming.joining import joined_column, joined_profile, joined_rows, profile_part
 from hdcate._input.streaming.parquet_file import ParquetFile
 from hdcate._input.streaming.parquet_paths import folder_columns
-from hdcate._input.streaming.partitions import Chunk, shards_in, within
+from hdcate._input.streaming.partitions import Chunk, plain_piece, shards_in, within
 from hdcate._input.streaming.riders import Riders
 from hdcate._read.parquet import is_unnamed_index, register_pandas_types
 
@@ -30,9 +30,12 @@ class ParquetStore(Store):
 
     def __init__(self, root: Path, paths: Sequence[Path]) -> None:
         register_pandas_types()
+        self.root = root
         files = [ParquetFile(path) for path in paths]
         self._files = [file for file in files if file.n_rows] or files[:1]
-        self._from_folders = folder_columns(root, [file.path for file in self._files])
+        self._from_folders = folder_columns(
+            root, [file.path for file in self._files], files[0].declared.pandas_types
+        )
         self._n_rows = sum(file.n_rows for file in self._files)
         self._cache, self.riders = ColumnCache(self._n_rows), Riders()
         # The first file's repeated names stay, so that asking for one is refused.
@@ -93,16 +96,18 @@ class ParquetStore(Store):
     def _unstored(self, name: Hashable, file_number: int, length: int) -> pd.Series:
         """A column that a file lacks has its folder's value, or else is missing."""
         if name in self._from_folders:
-            return pd.Series(self._from_folders[name][[file_number]].repeat(length))
+            return plain_piece(
+                pd.Series(self._from_folders[name].array[[file_number]].repeat(length)), name
+            )
         return pd.Series(np.full(length, np.nan))
 
     @cached_property
     def index(self) -> pd.Index:
         """The row labels that pandas saved, or else positions."""
-        levels = self._files[0].index
-        if len(self._files) == 1 and levels and isinstance(span := levels[0], dict):
-            index = pd.RangeIndex(span["start"], span["stop"], span["step"], name=span["name"])
-            return index if len(index) == self._n_rows else pd.RangeIndex(self._n_rows)
+        declared = self._files[0].declared
+        if len(self._files) == 1 and declared.range is not None:
+            return declared.range
+        levels = declared.index_columns
         if not levels or not all(level in file.names for file in self._files for level in levels):
             return pd.RangeIndex(self._n_rows)
         names = [None if is_unnamed_index(level) else level for level in levels]
