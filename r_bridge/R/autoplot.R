@@ -44,6 +44,7 @@ as_ggplot <- function(drawing, col = NULL) {
       if (nrow(joined)) ggplot2::geom_line(columns_as(linetype = "series"), joined, na.rm = TRUE),
       if (nrow(joined)) ggplot2::scale_linetype_discrete(name = NULL, guide = guide),
       if (drawing$is_ratio) ggplot2::scale_y_log10(),
+      if (sum(nchar(levels(rows$x))) > 40) ggplot2::guides(x = ggplot2::guide_axis(angle = 45)),
       ggplot2::coord_cartesian(ylim = drawing$ylim),
       if (nlevels(rows$panel) > 1) ggplot2::facet_wrap("panel"),
       ggplot2::scale_colour_manual(name = NULL, values = colours, guide = guide),

@@ -23,11 +23,12 @@ as.data.frame.cate_specifications <- function(x, ...) {
   x$table
 }
 
-to_latex <- function(x, path = NULL, caption = NULL, label = NULL) {
+to_latex <- function(x, path = NULL, caption = NULL, label = NULL, overwrite = FALSE) {
   if (!inherits(x, "cate_specifications")) {
     refuse("to_latex() takes a result of compare(). For one fit, use compare(name = fit).")
   }
-  text <- ask_comparison(x, list(path = path, caption = caption, label = label))
+  options <- list(path = path, caption = caption, label = label, overwrite = overwrite)
+  text <- ask_comparison(x, options)
   text <- structure(strsplit(text, "\n", fixed = TRUE)[[1]], class = "Latex")
   if (is.null(path)) text else invisible(text)
 }

@@ -37,10 +37,16 @@ bridge <- function() {
 
 # Python looks in the working directory first, and a clone holds the engine's unbuilt source.
 import_engine <- function() {
-  if (has_unrelated_environment() && !nzchar(Sys.getenv("RETICULATE_PYTHON"))) {
-    # reticulate prefers any environment in the working directory, whatever it holds.
+  # reticulate prefers an active environment, or one in the working directory, whatever it holds.
+  active <- Sys.getenv("VIRTUAL_ENV")
+  if (lacks_engine(active)) {
+    Sys.unsetenv("VIRTUAL_ENV")
+    on.exit(if (!nzchar(Sys.getenv("VIRTUAL_ENV"))) Sys.setenv(VIRTUAL_ENV = active))
+  }
+  local <- Filter(dir.exists, c("venv", "virtualenv", ".venv", ".virtualenv"))[1]
+  if (lacks_engine(local) && !nzchar(Sys.getenv("RETICULATE_PYTHON"))) {
     outside <- setwd(tempdir())
-    on.exit(setwd(outside))
+    on.exit(setwd(outside), add = TRUE)
   }
   # In a clone, reticulate takes pyproject.toml for Poetry's.
   withCallingHandlers(reticulate::py_config(), warning = function(condition) {
@@ -53,10 +59,9 @@ import_engine <- function() {
   reticulate::import("hdcate._r.bridge")
 }
 
-has_unrelated_environment <- function() {
-  local <- Filter(dir.exists, c("venv", "virtualenv", ".venv", ".virtualenv"))[1]
-  packages <- file.path(local, c("lib/*", "Lib"), "site-packages", "hdcate*")
-  !is.na(local) && length(Sys.glob(packages)) == 0
+lacks_engine <- function(folder) {
+  packages <- file.path(folder, c("lib/*", "Lib"), "site-packages", "hdcate*")
+  !is.na(folder) && nzchar(folder) && length(Sys.glob(packages)) == 0
 }
 
 stop_without_engine <- function(cause) {

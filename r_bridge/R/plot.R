@@ -68,13 +68,26 @@ draw <- function(drawing, ..., col = NULL, lty = NULL, add = FALSE) {
     pch = rep_len(c(19, 15, 17, 18), length(series)),
     shift = (seq_along(series) - (length(series) + 1) / 2) * dodging_gap(drawing)
   )
-  for (rows in parts) {
-    if (!add) draw_frame(drawing, as.character(rows$panel[1]), ...)
-    for (run in split(rows, factor(rows$run, unique(rows$run)))) {
-      draw_run(run, looks[as.integer(run$series[1]), ], drawing$has_legend || add)
-    }
+  if (add) {
+    return(add_layer(drawing, looks))
   }
-  if (!add) graphics::mtext(drawing$caption, line = 0.3, outer = several, cex = 0.8)
+  for (rows in parts) {
+    draw_frame(drawing, as.character(rows$panel[1]), ...)
+    draw_runs(rows, looks, drawing$has_legend)
+  }
+  annotate(drawing, looks, several)
+  remember_plot(drawing, list(...), list(list(rows = drawing$rows, looks = looks)))
+}
+
+draw_runs <- function(rows, looks, among_others) {
+  for (run in split(rows, factor(rows$run, unique(rows$run)))) {
+    draw_run(run, looks[as.integer(run$series[1]), ], among_others)
+  }
+}
+
+annotate <- function(drawing, looks, several) {
+  series <- levels(drawing$rows$series)[seq_len(nrow(looks))]
+  graphics::mtext(drawing$caption, line = 0.3, outer = several, cex = 0.8)
   if (drawing$has_legend) {
     key <- if (is_dodged(drawing)) list(pch = looks$pch) else list(lty = looks$lty, lwd = 2)
     place <- list("topleft", series, col = looks$col, bty = "n", ncol = legend_columns(series))
@@ -108,10 +121,28 @@ draw_frame <- function(drawing, title, ...) {
   )
   if (grepl("\n", frame$ylab)) frame$mgp <- c(2.1, 0.7, 0)
   if (is.factor(x)) frame$xaxt <- "n"
-  do.call(graphics::plot, utils::modifyList(frame, list(...)))
-  if (is.factor(x)) graphics::axis(1, seq_len(nlevels(x)), levels(x))
+  frame <- utils::modifyList(frame, list(...))
+  do.call(graphics::plot, if (is.factor(x)) replace(frame, "xlab", "") else frame)
+  if (is.factor(x)) label_groups(levels(x), frame$xlab)
   graphics::abline(h = drawing$no_effect, col = "grey60")
   graphics::abline(h = drawing$average, lty = 2)
+}
+
+# axis() leaves out labels that would touch. Here they shrink, and lean if that is not enough.
+label_groups <- function(labels, title) {
+  at <- seq_along(labels)
+  slot <- graphics::par("pin")[1] / diff(graphics::par("usr")[1:2])
+  widest <- max(graphics::strwidth(labels, "inches"))
+  size <- min(1, 0.9 * slot / widest)
+  leans <- size < 0.7
+  graphics::axis(1, at, if (leans) FALSE else labels, cex.axis = size, gap.axis = -1)
+  if (leans) {
+    line <- graphics::par("csi")
+    size <- min(0.9, 0.7 * slot / line, 1.4 * (graphics::par("mai")[1] - 2 * line) / widest)
+    top <- graphics::grconvertY(graphics::grconvertY(0, "npc", "inches") - 0.8 * line, "inches")
+    graphics::text(at, top, labels, srt = 45, adj = 1, cex = size, xpd = NA)
+  }
+  graphics::title(xlab = title, line = if (leans) graphics::par("mar")[1] - 1.1 else NA)
 }
 
 # In two lines, where one would run off the device.

@@ -48,21 +48,27 @@ nobs.cate <- function(object, ...) {
 # modelsummary always passes `vcov` and `coef_rename`, and does the renaming itself.
 tidy_curve <- function(x, conf.int = TRUE, conf.level = 0.95, ..., vcov = NULL,
                        coef_rename = NULL) {
-  if (!is.null(vcov)) {
-    refuse("A band takes no other `vcov`. For clustered errors, fit with cluster =.")
-  }
+  refuse_vcov(vcov)
   band <- confint(x, level = conf.level, ...)
   names(band) <- c(x$by, "estimate", "std.error", "conf.low", "conf.high")
   if (!"term" %in% x$by) band$term <- point_names(band[x$by])
   if (conf.int) band else band[setdiff(names(band), c("conf.low", "conf.high"))]
 }
 
-tidy_estimate <- function(x, conf.int = TRUE, conf.level = 0.95, ...) {
+tidy_estimate <- function(x, conf.int = TRUE, conf.level = 0.95, ..., vcov = NULL,
+                          coef_rename = NULL) {
+  refuse_vcov(vcov)
   row <- data.frame(term = x$what, estimate = x$estimate, std.error = x$se, p.value = x$p_value)
   if (conf.int) row[c("conf.low", "conf.high")] <- as.list(confint(x, level = conf.level, ...))
   row
 }
 # nolint end
+
+refuse_vcov <- function(vcov) {
+  if (!is.null(vcov)) {
+    refuse("A result takes no other `vcov`. For clustered errors, fit with cluster =.")
+  }
+}
 
 tidy_test <- function(x, ...) {
   data.frame(null = x$null, statistic = x$statistic, p.value = x$p_value)

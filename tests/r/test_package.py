@@ -86,11 +86,12 @@ def test_a_missing_engine_gives_the_command_that_installs_it(catebands, tmp_path
 
 
 @pytest.mark.r
-def test_an_unrelated_environment_in_the_folder_does_not_hide_the_engine(catebands, tmp_path):
+def test_an_unrelated_environment_does_not_hide_the_engine(catebands, tmp_path):
     venv.create(tmp_path / ".venv", symlinks=sys.platform != "win32")
     (tmp_path / "data/R/catebands").mkdir(parents=True)
     (tmp_path / "data/R/catebands/engine").symlink_to(sys.prefix)
     env = {**catebands["env"], "R_USER_DATA_DIR": str(tmp_path / "data")}
-    code = """Sys.unsetenv(c("RETICULATE_PYTHON", "VIRTUAL_ENV"))
+    env["VIRTUAL_ENV"] = str(tmp_path / ".venv")
+    code = """Sys.unsetenv("RETICULATE_PYTHON")
     cat(nrow(catebands::births()), dir.exists(".venv"))"""
     assert run_r(code, cwd=tmp_path, env=env) == "3754 TRUE"

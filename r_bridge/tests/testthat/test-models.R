@@ -57,3 +57,30 @@ test_that("a ratio is drawn on a log scale, and bounds without the engine's figu
   expect_lt(graphics::par("usr")[3], min(bounds$band$lower))
   expect_equal(ggplot2::autoplot(bounds)$data$inner_upper, bounds$band$most)
 })
+
+test_that("an estimate is tidied as modelsummary asks", {
+  expect_identical(tidy(fit$ate, vcov = NULL, coef_rename = FALSE)$estimate, fit$ate$estimate)
+  expect_refusal(tidy(fit$ate, vcov = "HC1"), "no other `vcov`")
+})
+
+test_that("a plot shows every group's label, and the whole of an added curve", {
+  path <- tempfile()
+  grDevices::pdf(path, compress = FALSE, useKerning = FALSE)
+  data <- simulated(1200)
+  data$state <- rep_len(datasets::state.name[25:36], nrow(data))
+  plot(quick(data, by = "state"))
+  plot(fit)
+  higher <- quick(transform(data, y = y + 20 * d, x = x + 1))
+  plot(higher, add = TRUE)
+  frame <- graphics::par("usr")
+  plot(fit, ylim = c(0, 1), yaxs = "i")
+  plot(higher, add = TRUE)
+  expect_equal(graphics::par("usr")[3:4], c(0, 1))
+  grDevices::dev.off()
+
+  both <- rbind(confint(fit), confint(higher))
+  expect_true(all(both$x > frame[1], both$x < frame[2]))
+  expect_true(all(both$lower > frame[3], both$upper < frame[4]))
+  drawn <- readLines(path, warn = FALSE)
+  for (state in unique(data$state)) expect_match(drawn, state, all = FALSE, useBytes = TRUE)
+})
