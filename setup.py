@@ -18,9 +18,9 @@ class BuildKernels(build_ext):
 
     def build_extensions(self) -> None:
         if self.compiler.compiler_type == "msvc":
-            # Plain /openmp is version 2.0, which rejects `#pragma omp simd`.
-            openmp = [] if os.environ.get("HDCATE_NO_OPENMP") else ["/openmp:experimental"]
-            compile_flags, link_flags = ["/O2", *openmp], []
+            # Not /openmp:experimental, whose simd loops may reorder floating-point arithmetic.
+            openmp = [] if os.environ.get("HDCATE_NO_OPENMP") else ["/openmp"]
+            compile_flags, link_flags = ["/O2", "/fp:precise", *openmp], []
         else:
             # Without trapping math the compiler may vectorise loops that select between values.
             compile_flags, link_flags = ["-g0", "-fno-trapping-math", "-fopenmp-simd"], []

@@ -19,6 +19,13 @@
 #define PREFETCH(address) ((void)0)
 #endif
 
+/* MSVC's simd loops relax floating-point rules, which would cancel the rounder below. */
+#if defined(_MSC_VER)
+#define SIMD(directive)
+#else
+#define SIMD(directive) _Pragma(#directive)
+#endif
+
 /* exp(x) for x in [-700, 0], to rounding. The C library's exp vectorises only with glibc. */
 static inline double exp_negative(double x) {
     const double rounder = 6755399441055744.0; /* 1.5 * 2^52: adding it rounds to an integer */
@@ -40,7 +47,7 @@ static inline double exp_negative(double x) {
 
 /* u = x - point, and its square is added to the distance. */
 VECTORISED void add_distance(double *u, double *distance, const double *x, double point, int n) {
-#pragma omp simd
+    SIMD(omp simd)
     for (int i = 0; i < n; i++) {
         u[i] = x[i] - point;
         distance[i] += u[i] * u[i];
@@ -49,7 +56,7 @@ VECTORISED void add_distance(double *u, double *distance, const double *x, doubl
 
 VECTORISED void gaussian(double *k, const double *distance, double reach, int n) {
     const double limit = reach * reach;
-#pragma omp simd
+    SIMD(omp simd)
     for (int i = 0; i < n; i++) {
         double value = exp_negative(-0.5 * (distance[i] < limit ? distance[i] : limit));
         k[i] = distance[i] < limit ? value : 0;
@@ -57,7 +64,7 @@ VECTORISED void gaussian(double *k, const double *distance, double reach, int n)
 }
 
 VECTORISED void times_epanechnikov(double *k, const double *u, int n) {
-#pragma omp simd
+    SIMD(omp simd)
     for (int i = 0; i < n; i++) {
         double value = 1 - 0.2 * u[i] * u[i];
         k[i] *= value > 0 ? value : 0;
@@ -65,14 +72,14 @@ VECTORISED void times_epanechnikov(double *k, const double *u, int n) {
 }
 
 VECTORISED void fill(double *out, double value, int n) {
-#pragma omp simd
+    SIMD(omp simd)
     for (int i = 0; i < n; i++) out[i] = value;
 }
 
 /* out = a * b; returns the sum of out. */
 VECTORISED double multiply(double *out, const double *a, const double *b, int n) {
     double total = 0;
-#pragma omp simd reduction(+ : total)
+    SIMD(omp simd reduction(+ : total))
     for (int i = 0; i < n; i++) {
         out[i] = a[i] * b[i];
         total += out[i];
@@ -84,7 +91,7 @@ VECTORISED double multiply(double *out, const double *a, const double *b, int n)
 VECTORISED double dot(const double *a, const double *b, int n) {
     const int run = n / 16 * 4;
     double s0 = 0, s1 = 0, s2 = 0, s3 = 0;
-#pragma omp simd reduction(+ : s0, s1, s2, s3)
+    SIMD(omp simd reduction(+ : s0, s1, s2, s3))
     for (int i = 0; i < run; i++) {
         s0 += a[i] * b[i];
         s1 += a[run + i] * b[run + i];
@@ -96,7 +103,7 @@ VECTORISED double dot(const double *a, const double *b, int n) {
 }
 
 VECTORISED void add_multiple(double *out, double factor, const double *x, int n) {
-#pragma omp simd
+    SIMD(omp simd)
     for (int i = 0; i < n; i++) out[i] += factor * x[i];
 }
 
@@ -104,7 +111,7 @@ VECTORISED void add_multiple(double *out, double factor, const double *x, int n)
 VECTORISED void tally(double *out, const double *k, const double *weighted, const double *mark,
                       double near, int n) {
     double count = 0, mass = 0, square = 0;
-#pragma omp simd reduction(+ : count, mass, square)
+    SIMD(omp simd reduction(+ : count, mass, square))
     for (int i = 0; i < n; i++) {
         double marked = mark[i];
         count += k[i] >= near ? marked : 0;
@@ -120,7 +127,7 @@ VECTORISED void tally(double *out, const double *k, const double *weighted, cons
 VECTORISED void correct(double *out, double *sums, const double *score, const double *weight,
                         const double *leverage, int n) {
     double second = 0, fourth = 0, levered = 0;
-#pragma omp simd reduction(+ : second, fourth, levered)
+    SIMD(omp simd reduction(+ : second, fourth, levered))
     for (int i = 0; i < n; i++) {
         double room = 1 - leverage[i], square = weight[i] * weight[i];
         out[i] = score[i] / (room > 0.01 ? room : 0.01);
@@ -136,7 +143,7 @@ VECTORISED void correct(double *out, double *sums, const double *score, const do
 /* out = (x - centre) * inverse, where the filler stands for NaN. x may be out. */
 VECTORISED void standardise(double *out, const double *x, double centre, double inverse,
                             double filler, int n) {
-#pragma omp simd
+    SIMD(omp simd)
     for (int i = 0; i < n; i++) out[i] = ((x[i] == x[i] ? x[i] : filler) - centre) * inverse;
 }
 
@@ -155,7 +162,7 @@ VECTORISED void standardise_across(double *out, ptrdiff_t line, const char *x, c
             const double at = centre[c], by = inverse[c], fill = filler[c];
             double *target = out + c * line + top;
             if (top + 16 <= n) PREFETCH(x + rows[top + 8 + c % 8] * stride + 8 * (c - c % 8));
-#pragma omp simd
+    SIMD(omp simd)
             for (int i = 0; i < 8; i++)
                 target[i] = ((values[i] == values[i] ? values[i] : fill) - at) * by;
         }
@@ -170,7 +177,7 @@ VECTORISED void standardise_across(double *out, ptrdiff_t line, const char *x, c
 /* The same for one row of such columns, which stays a row. */
 VECTORISED void standardise_row(double *out, const double *x, const double *centre,
                                 const double *inverse, const double *filler, int width) {
-#pragma omp simd
+    SIMD(omp simd)
     for (int c = 0; c < width; c++) {
         const double value = x[c], fill = filler[c];
         out[c] = ((value == value ? value : fill) - centre[c]) * inverse[c];
@@ -182,7 +189,7 @@ VECTORISED void add_eight_rows(double *out, const double *rows, ptrdiff_t line, 
                                int width) {
     const double w0 = weight[0], w1 = weight[1], w2 = weight[2], w3 = weight[3];
     const double w4 = weight[4], w5 = weight[5], w6 = weight[6], w7 = weight[7];
-#pragma omp simd
+    SIMD(omp simd)
     for (int c = 0; c < width; c++) {
         const double *z = rows + c;
         out[c] = out[c] + w0 * z[0] + w1 * z[line] + w2 * z[2 * line] + w3 * z[3 * line]
@@ -208,7 +215,7 @@ static inline double log_one_plus(double x) {
 VECTORISED double logit_parts(double *slope, double *curvature, const double *index,
                               const double *sign, const double *weight, double least, int n) {
     double loss = 0;
-#pragma omp simd reduction(+ : loss)
+    SIMD(omp simd reduction(+ : loss))
     for (int i = 0; i < n; i++) {
         double margin = index[i] * sign[i], low = margin < 0 ? margin : -margin;
         double odds = exp_negative(low > -700 ? low : -700);
@@ -236,7 +243,7 @@ VECTORISED void update_and_multiply(double *matrix, const double *u, const doubl
             sum_a += a[k] * v[k];
             sum_b += b[k] * v[k];
         }
-#pragma omp simd reduction(+ : sum_a, sum_b)
+    SIMD(omp simd reduction(+ : sum_a, sum_b))
         for (ptrdiff_t k = block + 4; k < side; k++) {
             const double x = a[k] - ua * t[k] - ta * u[k], y = b[k] - ub * t[k] - tb * u[k];
             a[k] = x;
@@ -251,12 +258,12 @@ VECTORISED void update_and_multiply(double *matrix, const double *u, const doubl
 }
 
 VECTORISED void square(double *x, int n) {
-#pragma omp simd
+    SIMD(omp simd)
     for (int i = 0; i < n; i++) x[i] *= x[i];
 }
 
 VECTORISED void capped(float *out, const double *x, float cap, int n) {
-#pragma omp simd
+    SIMD(omp simd)
     for (int i = 0; i < n; i++) out[i] = (float)x[i] < cap ? (float)x[i] : cap;
 }
 
@@ -264,7 +271,7 @@ VECTORISED void capped(float *out, const double *x, float cap, int n) {
 VECTORISED void add_hinge(double *out, const float *x, float knot, const float *score,
                           const float *share, int n) {
     float scored = 0, mean = 0, square = 0;
-#pragma omp simd reduction(+ : scored, mean, square)
+    SIMD(omp simd reduction(+ : scored, mean, square))
     for (int i = 0; i < n; i++) {
         const float past = x[i] - knot, h = past > 0 ? past : 0, shared = h * share[i];
         scored += h * score[i];

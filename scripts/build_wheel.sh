@@ -20,6 +20,7 @@ demo() {
     rm -rf hdcate-demo
     PATH="$work/fresh/bin" fresh/bin/hdcate demo >printed
     test -s hdcate-demo/effect.png
+    fresh/bin/python "$root/tests/known_result.py"
     echo "From the $1: $(grep 'Average effect' printed)"
 }
 

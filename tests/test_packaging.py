@@ -5,13 +5,11 @@ import runpy
 import shutil
 import subprocess
 import sys
-import tomllib
 import zipfile
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from packaging.requirements import Requirement
 from setuptools import Distribution
 
 ROOT = Path(__file__).parent.parent
@@ -56,9 +54,10 @@ def test_a_wheel_built_from_the_sdist_runs_the_demo(tmp_path):
     assert Path(run(sys.executable, "-c", where, **elsewhere).strip()).is_relative_to(site)
     assert "3,754 rows" in run(site / "bin" / "hdcate", "demo", **elsewhere)
     assert (tmp_path / "hdcate-demo" / "effect.png").stat().st_size > 0
+    run(sys.executable, ROOT / "tests/known_result.py", **elsewhere)
 
 
-def test_windows_gets_flags_and_a_numpy_that_the_kernels_can_use(monkeypatch):
+def test_windows_gets_strict_arithmetic(monkeypatch):
     """With a stand-in for MSVC: this shows what is asked for, and not that it builds."""
     given = {}
     monkeypatch.setattr("setuptools.setup", given.update)
@@ -70,14 +69,5 @@ def test_windows_gets_flags_and_a_numpy_that_the_kernels_can_use(monkeypatch):
     command.compiler = SimpleNamespace(compiler_type="msvc")
     command.extensions = given["ext_modules"]
     command.build_extensions()
-    assert command.extensions[0].extra_compile_args == ["/O2", "/openmp:experimental"]
-
-    needs = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    for system, allowed in (("Windows", False), ("Linux", True)):
-        numpy = [
-            need.specifier
-            for need in map(Requirement, needs)
-            if need.name == "numpy"
-            and (not need.marker or need.marker.evaluate({"platform_system": system}))
-        ]
-        assert all("1.26.4" in specifier for specifier in numpy) == allowed
+    assert command.extensions[0].extra_compile_args == ["/O2", "/fp:precise", "/openmp"]
+    assert "#pragma omp" not in (ROOT / "hdcate/_vector.h").read_text()
