@@ -14,6 +14,7 @@ from hdcate._errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+_MOST_COMPARED = 2**26
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
@@ -78,25 +79,33 @@ def _write_draft(draft: Path, target: Path, data: bytes) -> None:
         os.fsync(file.fileno())
 
 
+def contents(path: Path) -> bytes:
+    """Of a file that may be replaced, and empty where there is none. A huge one is cut short."""
+    try:
+        if not path.exists():
+            return b""
+        with _target(path).open("rb") as file:
+            return file.read(min(path.stat().st_size, _MOST_COMPARED))
+    except OSError as error:
+        raise InputError(
+            f"Cannot check {str(path)!r}: {error.strerror}. Write elsewhere."
+        ) from None
+
+
 def csv_text(table: pd.DataFrame) -> str:
     """Numbers keep every digit. Text that starts like a formula gets an apostrophe before it."""
-    columns = [
-        [_cell(name), *("" if absent else _cell(value) for value, absent in _values(column))]
-        for name, column in table.items()
-    ]
-    return "".join(",".join(row) + "\n" for row in zip(*columns, strict=True))
+    texts = table.select_dtypes(exclude=["number", "bool", "datetime", "datetimetz"]).columns
+    inert = table.astype(dict.fromkeys(texts, object))
+    inert[texts] = inert[texts].map(_inert, na_action="ignore")
+    # Before Python 3.13, a carriage return is quoted only if the line's end holds one.
+    end = "\r\ufdd0\n"
+    return inert.rename(columns=_inert).to_csv(index=False, lineterminator=end).replace(end, "\n")
 
 
-def _values(column: pd.Series) -> list[tuple[Any, bool]]:
-    shown = column.astype(str) if column.dtype.kind == "M" else column
-    return list(zip(shown.tolist(), column.isna().tolist(), strict=True))
-
-
-def _cell(value: Any) -> str:
+def _inert(value: Any) -> str:
     text = str(value)
-    if isinstance(value, int | float) or _NUMBER.fullmatch(text):
+    if _NUMBER.fullmatch(text):
         return text
     # A spreadsheet set to split at semicolons or tabs would start a new cell after one.
     pieces = re.split(r"(?<=[;\t])", text)
-    text = "".join("'" + piece if _FORMULA.match(piece) else piece for piece in pieces)
-    return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text
+    return "".join("'" + piece if _FORMULA.match(piece) else piece for piece in pieces)

@@ -21,6 +21,7 @@ class Part:
     python: str
     value: Any = None  # an option's value, a phrase's other wordings, or the rows' labels
     name: str = ""  # of an option
+    public: str = ""  # what a file without rows says instead, if it names people
 
     def encoded(self) -> str:
         return f"\ufdd0{json.dumps(astuple(self), default=str)}\ufdd1"
@@ -73,6 +74,11 @@ def named(name: str) -> str:
 def phrase(python: str, **by_front: str) -> str:
     """Advice that reads otherwise in the `shell` or in `r`."""
     return Part("phrase", python, by_front).encoded()
+
+
+def private(text: str, public: str) -> str:
+    """Words that name people, which a file without rows replaces."""
+    return Part("phrase", text, {}, public=public).encoded()
 
 
 IN_ESTIMATE = phrase(" in hdcate.estimate", shell="", r=" in cate()")

@@ -12,12 +12,14 @@ from hdcate._api.sensitivity import Sensitivity
 from hdcate._errors import InputError, listing
 from hdcate._files import PathLike, as_path, write_atomically
 from hdcate._messages import phrase
-from hdcate._options import checks_option_names, confidence_level
+from hdcate._options import checks_option_names, confidence_level, flag
 from hdcate._output import specifications
 from hdcate._output.labels import read_labels
 from hdcate._output.report import markup
 from hdcate._output.report.latex import latex_comparison
+from hdcate._output.saving.privacy import shared_warnings
 from hdcate._output.subject import Subject
+from hdcate._own_files import require_ours, signed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +39,12 @@ class Specifications:
 
     @checks_option_names
     def to_latex(
-        self, path: PathLike | None = None, *, caption: str | None = None, label: str | None = None
+        self,
+        path: PathLike | None = None,
+        *,
+        caption: str | None = None,
+        label: str | None = None,
+        overwrite: bool = False,
     ) -> str:
         """The table as LaTeX, which needs the booktabs package.
 
@@ -45,11 +52,16 @@ class Specifications:
             path: A file to write it to as well.
             caption: Plain text. None says what is estimated.
             label: The key for cross-references, such as "tab:effects".
+            overwrite: Replace a file that hdcate did not write, or that has been changed since.
         """
-        text = latex_comparison(self._layout, caption, label)
+        cautions = [f"{k}: {w}" for k, one in self._subjects.items() for w in shared_warnings(one)]
+        text = latex_comparison(replace(self._layout, warnings=cautions), caption, label)
+        data = signed(text.encode("utf-8", "backslashreplace"), "% {}")
         if path is not None:
-            write_atomically(as_path(path), text.encode("utf-8", "backslashreplace"))
-        return text
+            if not flag("overwrite", overwrite):
+                require_ours(as_path(path))
+            write_atomically(as_path(path), data)
+        return data.decode()
 
     @checks_option_names
     def plot(

@@ -23,7 +23,7 @@ from hdcate._options import checks_option_names, choice, confidence_level, flag
 from hdcate._output.labels import relabelled
 from hdcate._output.notebook import as_html
 from hdcate._output.saving.derived import as_saved
-from hdcate._output.saving.document import as_bytes, from_file
+from hdcate._output.saving.document import as_bytes, from_file, require_replaceable
 from hdcate._output.subject import Subject
 from hdcate._output.summary import fit_summary
 from hdcate._results import derived, parts
@@ -258,15 +258,19 @@ class Fit(Curve):
         return fit_summary(self._result)
 
     @checks_option_names
-    def save(self, path: PathLike, rows: bool = False) -> None:
+    def save(self, path: PathLike, rows: bool = False, *, overwrite: bool = False) -> None:
         """Write a JSON file for `hdcate.load`. An earlier file is replaced whole, or not at all.
 
         Args:
             rows: Also save row-level values, which may be confidential. `scores`, `resmooth` and
                 contrasts off the grid need them. So do the slope, the potential outcomes and
                 their ratio on a large grid, such as a surface's.
+            overwrite: Replace a file that is no saved result, or whose rows would be lost.
         """
-        write_atomically(as_path(path), as_bytes(as_saved(self._result, flag("rows", rows))))
+        file, rows = self._destination(path), flag("rows", rows)
+        if not flag("overwrite", overwrite):
+            require_replaceable(file, rows)
+        write_atomically(file, as_bytes(as_saved(self._result, rows)))
 
     @checks_option_names
     def report(
@@ -276,6 +280,7 @@ class Fit(Curve):
         *,
         labels: Mapping[str, str] | None = None,
         ratio: bool = False,
+        overwrite: bool = False,
     ) -> Path:
         """Write a self-contained web page, and return its path.
 
@@ -288,11 +293,13 @@ class Fit(Curve):
             labels: Texts for columns, as in `plot`.
             ratio: Also give the curve of `ratio()`, with files of its own. The page has the risk
                 ratio of a 0/1 outcome anyway.
+            overwrite: Replace files that hdcate did not write, or that have been changed since.
         """
         from hdcate._output.report.files import write_report
 
         result = replace(self._result, state=relabelled(self._state, labels))
-        return write_report(result, path, confidence_level(level), flag("ratio", ratio))
+        options = confidence_level(level), flag("ratio", ratio), flag("overwrite", overwrite)
+        return write_report(result, self._destination(path), *options)
 
     def __repr__(self) -> str:
         return self.summary()
@@ -303,6 +310,11 @@ class Fit(Curve):
     @property
     def _facts(self) -> Facts:
         return self._result.facts
+
+    def _destination(self, path: PathLike) -> Path:
+        if (analysis := self._result.analysis) is not None and analysis.scored.source is not None:
+            analysis.scored.source.store.refuse_output(as_path(path))
+        return as_path(path)
 
     def _by_row(self, wanted: str) -> Scored:
         scored = self._result.rows(wanted).scored

@@ -89,7 +89,7 @@ def score(
         by_split=of_splits or None,
         n_terms=len(controls.design),
         clipped_share=first.clipped_share,
-        tables=tables,
+        tables=tables | {"term_rows": _term_rows(sample, controls)},
         warnings=(*sample.warnings, *repeat_warnings(sample), *first.warnings, *compared.warnings),
         outcome_values=(float(np.nanmin(sample.y)), float(np.nanmax(sample.y)))
         if (compared.events or compared.curves) and is_two_valued(sample.y)
@@ -100,6 +100,17 @@ def score(
         notes=sample.notes + compared.notes,
     )
     return scored if compared.curves is None else _stacked_arms(scored, *compared.curves)
+
+
+def _term_rows(sample: Sample, controls: Controls) -> pd.DataFrame:
+    """For the privacy of files. In a panel, one unit may have a row in every period."""
+    per_unit = 1 if sample.panel is None else len(sample.panel.periods)
+    records = [
+        (term.name, ":".join(map(str, term.variables)), term.rows / per_unit)
+        for term in controls.design.terms
+        if term.rows < np.inf
+    ]
+    return pd.DataFrame(records, columns=["term", "column", "rows"])
 
 
 def _stacked_arms(scored: Scored, axis: Axis, pairs: Sequence[ArmPair]) -> Scored:

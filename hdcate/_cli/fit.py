@@ -5,7 +5,6 @@ import sys
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import cast
 
 from hdcate._api.estimate import estimate
 from hdcate._api.fit import Fit
@@ -17,7 +16,6 @@ from hdcate._cli.output import read_output
 from hdcate._cli.values import plain_options, read_grid, read_values
 from hdcate._cli.wording import Wording
 from hdcate._errors import HdcateWarning
-from hdcate._messages import Message
 from hdcate._results.result import Result
 
 
@@ -50,5 +48,5 @@ def _fitted(data: Data, given: Given) -> Result:
         result = part_of(estimate(data.table, **options), given)._result
     table = data.table
     wording = Wording(offset=1) if isinstance(table, Path) else Wording(str(table.index.name))
-    worded = tuple(cast(Message, text).worded(wording) for text in result.state.warnings)
+    worded = tuple(map(wording.fixed, result.state.warnings))
     return replace(result, state=replace(result.state, warnings=worded))

@@ -39,6 +39,7 @@ _SIMULATE_EXAMPLES = """\
 examples:
   hdcate simulate --table 7 --replications 100
   hdcate simulate --table all --replications 5000"""
+_OVERWRITE = "--overwrite", None, "replace files that hdcate did not write, or that were changed"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -89,7 +90,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"hdcate {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    commands.add_parser(
+    demo = commands.add_parser(
         "demo",
         help="the effect of smoking on birth weight, by mother's age",
         description="Estimate the effect of smoking on birth weight by mother's age, from 3,754\n"
@@ -113,6 +114,8 @@ def build_parser() -> argparse.ArgumentParser:
         epilog=_SIMULATE_EXAMPLES,
     )
     _add_simulate(partial(_add, simulate))
+    for command in (demo, simulate):
+        _add(command, *_OVERWRITE)
     return parser
 
 
@@ -172,6 +175,7 @@ def _add_columns(add: Add) -> None:
 def _add_output(add: Add) -> None:
     add("--format", "FORMAT", "summary (default), or the band alone as csv or json")
     add("--out", "DIR", "write a report, the figure, the band and the saved result into DIR")
+    add(*_OVERWRITE)
     add("--screen", None, "test which controls the effect varies with; csv and json then give that")
     add("--level", "LEVEL", "of the printed band: 0.95 (default)", type=float)
     add("--out-level", "LEVEL", "of the band in the files of --out: 0.95 (default)", type=float)

@@ -1,6 +1,6 @@
 """The flags that ask for another result than the fit's own."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -11,11 +11,18 @@ from hdcate._errors import InputError
 from hdcate._estimands.two_arms import ARMS
 from hdcate._options import choice
 from hdcate._output.confounding import bounds_summary
+from hdcate._output.subject import Subject
 from hdcate._output.summary import curve_summary, screen_summary
 from hdcate._read.options import tidy
 
 _CURVES = ("ratio", "potential_outcome", "derivative", "placebo", "compliers")
 _FLAGS = ("sensitivity", "arm", "since", *_CURVES, "screen")
+
+
+class Further(NamedTuple):
+    table: pd.DataFrame  # printed in place of the band
+    text: str  # follows the summary
+    subject: Subject | None = None  # for the files of --out
 
 
 def check_further(given: Given) -> None:
@@ -45,21 +52,21 @@ def part_of(fit: Fit, given: Given) -> Fit:
     )
 
 
-def further_result(fit: Fit, given: Given, band: dict[str, Any]) -> tuple[pd.DataFrame, str] | None:
-    """Its table and its text."""
+def further_result(fit: Fit, given: Given, band: dict[str, Any]) -> Further | None:
     if "sensitivity" in given:
         bounds = fit.sensitivity(**_sensitivity_options(given["sensitivity"]))
-        return bounds.band(band["level"], at=band["at"]), bounds_summary(
-            bounds._bounds, "--format csv"
-        )
+        text = bounds_summary(bounds._bounds, "--format csv")
+        return Further(bounds.band(band["level"], at=band["at"]), text, bounds._subject)
     if "screen" in given:
-        return (screened := fit.screen()), screen_summary(screened)
+        return Further(screened := fit.screen(), screen_summary(screened))
     if not (asked := [name for name in _CURVES if name in given]):
         return None
     (name,) = asked
     curve = getattr(fit, name)(*[given[name]] * (given[name] is not True))
     test = f"\n\n{curve.test('zero')}" if name == "placebo" else ""
-    return curve.band(**band), curve_summary(curve._state, "--format csv") + test
+    text = curve_summary(curve._state, "--format csv") + test
+    # A report has the ratio in files of its own.
+    return Further(curve.band(**band), text, None if name == "ratio" else curve._subject)
 
 
 def _sensitivity_options(words: list[str]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import json
 import math
 import os
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +13,14 @@ import pandas as pd
 from hdcate._api.fit import Fit
 from hdcate._cli import terminal
 from hdcate._cli.flags import Given
+from hdcate._cli.further import Further
 from hdcate._cli.wording import Wording
 from hdcate._errors import InputError
 from hdcate._files import as_path, csv_text
+from hdcate._input.streaming.parquet_paths import refuse_inside
 from hdcate._options import choice, confidence_level
+from hdcate._output.labels import relabelled
+from hdcate._output.subject import Subject
 from hdcate._output.summary import fit_summary
 from hdcate._read.options import tidy
 from hdcate._results.bands import KINDS, SIDES
@@ -32,13 +36,13 @@ class Output:
     band: dict[str, Any]
     out: Path | None
     report: dict[str, Any]  # its options
+    labels: dict[str, str]
 
-    def deliver(self, fit: Fit, further: tuple[pd.DataFrame, str] | None = None) -> None:
-        """`further` is a table to print in place of the band, and a text to follow the summary."""
-        table = fit.band(**self.band) if further is None else further[0]
+    def deliver(self, fit: Fit, further: Further | None = None) -> None:
+        table = fit.band(**self.band) if further is None else further.table
         # The files come first, so that a closed pipe cannot cost them.
         if self.out is not None:
-            page = fit.report(self.out, **self.report)
+            page = self._write(self.out, fit, None if further is None else further.subject)
             terminal.tell(f"Wrote {page} and the files beside it.")
             if self.band not in (_USUAL_BAND, _USUAL_BAND | {"level": self.report["level"]}):
                 terminal.tell(
@@ -51,12 +55,20 @@ class Output:
         elif self.format == "json":
             terminal.export(_json_text(table))
         else:
-            parts = [summary(fit)] + ([] if further is None else [further[1]])
+            parts = [summary(fit)] + ([] if further is None else [further.text])
             if self.band != _USUAL_BAND and "least" in table:
                 parts.append(table.to_string(index=False))
             elif self.band != _USUAL_BAND:
                 parts.append(self._asked_band(table if "se" in table else fit.band(**self.band)))
             terminal.show("\n\n".join(parts))
+
+    def _write(self, out: Path, fit: Fit, asked: Subject | None) -> Path:
+        from hdcate._output.report.files import write_report
+
+        result = replace(fit._result, state=relabelled(fit._state, self.labels))
+        if asked is not None:
+            asked = replace(asked, state=replace(asked.state, labels=result.state.labels))
+        return write_report(result, out, asked=asked, **self.report)
 
     def _asked_band(self, table: pd.DataFrame) -> str:
         se = float(table["se"].median())
@@ -80,9 +92,11 @@ def read_output(given: Given) -> Output:
             f"With --screen, --format {form} prints the screen and no band, so --level, --side, "
             "--kind and --at have no meaning. Leave them out."
         )
-    out = _out(given["out"], given["file"]) if "out" in given else None
-    report = {"level": _out_level(given), "labels": _labels(given), "ratio": "ratio" in given}
-    return Output(form, band, out, report)
+    out = _out(given) if "out" in given else None
+    if "overwrite" in given and out is None:
+        raise InputError("--overwrite replaces the files of --out. Give --out too.")
+    report = {"with_ratio": "ratio" in given, "overwrite": "overwrite" in given}
+    return Output(form, band, out, report | {"level": _out_level(given)}, _labels(given))
 
 
 def _out_level(given: Given) -> float:
@@ -103,16 +117,21 @@ def _labels(given: Given) -> dict[str, str]:
     return {tidy(name): text for name, text in (word.split("=", 1) for word in words)}
 
 
-def _out(typed: str, file: str) -> Path:
-    from hdcate._output.report.files import place_of  # with matplotlib, which is slow to import
+def _out(given: Given) -> Path:
+    from hdcate._output.report.files import check_place, companions_of  # Matplotlib is slow
 
-    if not typed:
+    if not given["out"]:
         raise InputError("--out is empty. Name a folder, or . for the current one.")
-    page, prefix = place_of(as_path(typed))
-    writable_folder(page.parent, "Give --out another folder.")
-    if os.path.realpath(page.with_name(f"{prefix}band.csv")) == os.path.realpath(file):
-        raise InputError(f"The band would replace the data in {file!r}. Give --out another folder.")
-    return as_path(typed)
+    out, data = as_path(given["out"]), os.path.expanduser(given["file"])
+    files = companions_of(out, "ratio" in given)
+    writable_folder(files[0].parent, "Give --out another folder.")
+    if os.path.realpath(data) in map(os.path.realpath, files):
+        raise InputError(f"The band would replace the data in {data!r}. Give --out another folder.")
+    if data:
+        refuse_inside(Path(data), out)
+    if "overwrite" not in given:
+        check_place(out, "ratio" in given)
+    return out
 
 
 def writable_folder(folder: Path, remedy: str) -> Path:

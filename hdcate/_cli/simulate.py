@@ -9,14 +9,16 @@ from hdcate._cli import terminal
 from hdcate._cli.flags import Given
 from hdcate._cli.output import writable_folder
 from hdcate._errors import InputError
-from hdcate._files import as_path, csv_text, write_together
+from hdcate._files import as_path, csv_text
 from hdcate._options import choice, whole_number
+from hdcate._own_files import require_ours, signed, write_over
 from hdcate._simulation.display import coverage_against_width, markdown
 from hdcate._simulation.runner import Study, run_study
 from hdcate._simulation.summary import figures
 from hdcate._simulation.tables import ESTIMATORS, PAPERS_ESTIMATORS, TABLES, Cell
 
 _MOST_REPLICATIONS = 100_000
+_FILES = ("tables.md", "figures.csv", "coverage.png")
 
 
 def run(given: Given) -> None:
@@ -25,6 +27,10 @@ def run(given: Given) -> None:
     names = [name for name in TABLES if name in names or "all" in names]
     wanted = _wanted(names, given)
     study = _study(given)
+    prefix = "all" if len(names) == len(TABLES) else "-".join(["table", *names])
+    index, numbers, plot = (study.folder / f"{prefix}-{name}" for name in _FILES)
+    if "overwrite" not in given:
+        require_ours(index, [numbers, plot])
     try:
         results = run_study(study, wanted)
     except KeyboardInterrupt:
@@ -32,13 +38,12 @@ def run(given: Given) -> None:
         raise
     found = pd.concat([figures(name, results) for name in names], ignore_index=True)
     page, table = markdown(found, study.replications, study.seed), csv_text(found)
-    contents = {"tables.md": f"{page}\n".encode(), "figures.csv": table.encode()}
+    files = {numbers: table.encode()}
     if (found["measure"] == "half-width").any():
         coverage_against_width(found).savefig(picture := io.BytesIO(), format="png", dpi=150)
-        contents["coverage.png"] = picture.getvalue()
-    prefix = "all" if len(names) == len(TABLES) else "-".join(["table", *names])
-    files = {study.folder / f"{prefix}-{name}": content for name, content in contents.items()}
-    write_together(files)
+        files[plot] = picture.getvalue()
+    files = {index: signed(f"{page}\n\n".encode(), "<!-- {} -->", files.values()), **files}
+    write_over(index, files, [plot])
     terminal.tell(f"Wrote {', '.join(map(str, files))}.")
     if form == "csv":
         terminal.export(table)

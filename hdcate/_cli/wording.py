@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hdcate._cli.flags import flag_of
-from hdcate._messages import Part
+from hdcate._messages import Message, Part, private, reworded
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,12 @@ class Wording:
             return f"{unit} {', '.join(numbers)} of the file"
         is_formula = part.name == "controls" and "~" in str(part.value)
         return shlex.join([flag_of("formula" if is_formula else part.name), *_words(part.value)])
+
+    def fixed(self, text: str) -> Message:
+        """In these words from now on, with its private parts still marked."""
+        return Message(
+            reworded(text, lambda p: private(self(p), p.public) if p.public else self(p))
+        )
 
 
 def _words(value: Any) -> list[str]:

@@ -56,7 +56,8 @@ class Controls:
         for name, values in terms.items():
             by_level = np.zeros(len(levels) + 1)
             by_level[level_codes(first, levels)] = values[codes[is_first]]
-            added.append(Term(name, (len(bases),), (factor,), name))
+            sizes = [term.rows for term in self.design.terms if f" {term.name} in " in name]
+            added.append(Term(name, (len(bases),), (factor,), name, min(sizes, default=np.inf)))
             centre, scale = values[codes].mean(), values[codes].std() or 1.0
             bases.append(Base(key, name, centre, scale, levels=levels, by_level=tuple(by_level)))
         return Controls(Design(tuple(bases), distinctly_named(added)), store, self.rows)
@@ -138,10 +139,12 @@ class ControlRequest:
         store, everyone = MemoryStore(as_table(columns)), np.arange(len(rows))
         self._check(found := store.profile(list(columns), everyone, ()))
         design = build_design(found.columns, [])
+        nonzero = {name: np.sum(np.asarray(one) != 0) for name, one in columns.items()}
         terms = tuple(
-            replace(term, variables=variables, family=family)
+            replace(term, variables=variables, family=family, rows=min(term.rows, nonzero[name]))
             for term in design.terms
-            for variables, family in [origins[term.variables[0]]]
+            for name in term.variables
+            for variables, family in [origins[name]]
         )
         return Controls(Design(design.bases, terms), store, everyone)
 

@@ -32,6 +32,7 @@ class Base:
     level: int | None = None  # the code that an indicator marks; −1 marks missing values
     highest_power: int = 1
     by_level: tuple[float, ...] | None = None  # a number for each level, and one for no level
+    rows: float = np.inf  # of two values, how many rows have the rarer
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Term:
     factors: tuple[int, ...]  # positions among the bases
     variables: tuple[Hashable, ...]  # the user's columns behind it
     family: Hashable  # shared by the indicators of one factor
+    rows: float = np.inf  # how many it sets apart from the rest, where that is known
 
 
 @dataclass(frozen=True)

@@ -64,10 +64,15 @@ def _bases(name: Hashable, found: Numbers | Categories) -> list[Base]:
         centre, scale = found.distinct[0], found.distinct[1] - found.distinct[0]
     # With k values, the powers from k on are combinations of the lower ones.
     powers = max(len(found.distinct) - 1, 0)
-    number = Base(name, str(name), centre, scale, found.mean, highest_power=powers)
+    number = Base(
+        name, str(name), centre, scale, found.mean, highest_power=powers, rows=found.rarer
+    )
     if not found.missing:
         return [number]
-    return [number, Base(name, f"{name} is missing", level=-1)]
+    return [
+        number,
+        Base(name, f"{name} is missing", level=-1, rows=min(found.missing, found.count)),
+    ]
 
 
 def require_few_levels(name: Hashable, levels: int, n_rows: int) -> None:
@@ -82,15 +87,14 @@ def _indicators(name: Hashable, found: Categories) -> list[Base]:
     levels = ordered_levels(found.counts, found.declared)
     # Every level gets an indicator, so that no result depends on a reference level.
     codes = [1] if len(levels) == 2 and not found.missing else range(len(levels))
-    bases = [
-        Base(
-            name, str(name) if levels[c] is True else f"{name}={levels[c]}", levels=levels, level=c
-        )
-        for c in codes
+    names = {c: str(name) if levels[c] is True else f"{name}={levels[c]}" for c in codes}
+    names |= {-1: f"{name} is missing"} if found.missing else {}
+    counts = [*(found.counts[level] for level in levels), found.missing]
+    n_rows = sum(counts)
+    return [
+        Base(name, text, levels=levels, level=c, rows=min(counts[c], n_rows - counts[c] or np.inf))
+        for c, text in names.items()
     ]
-    if found.missing:
-        bases.append(Base(name, f"{name} is missing", levels=levels, level=-1))
-    return bases
 
 
 def _count_products(bases: list[Base], members: list[list[int]], dictionary: Dictionary) -> int:
@@ -123,11 +127,14 @@ def _products(
 def _term(bases: list[Base], factors: tuple[int, ...]) -> Term:
     if len(factors) == 1:
         base = bases[factors[0]]
-        return Term(base.name, factors, (base.column,), ((base.column, base.level is None, 1),))
+        return Term(
+            base.name, factors, (base.column,), ((base.column, base.level is None, 1),), base.rows
+        )
     powers = [(bases[b], power) for b, power in Counter(factors).items()]
     return Term(
         "*".join(base.name + (f"^{power}" if power > 1 else "") for base, power in powers),
         factors,
         tuple(base.column for base, _ in powers),
         tuple((base.column, base.level is None, power) for base, power in powers),
+        min(base.rows for base, _ in powers),
     )

@@ -45,6 +45,16 @@ class Numbers:
     def sd(self) -> float:
         return (self.squares / max(self.count, 1)) ** 0.5
 
+    @property
+    def rarer(self) -> float:
+        """If it has two values, the rows at the rarer. Only then is the variance at its bound."""
+        codes = self.extremes.codes
+        above = max([self.extremes.high, *codes]) - self.mean
+        below = self.mean - min([self.extremes.low, *codes])
+        if not self.squares or self.squares < self.count * above * below * (1 - 1e-6):
+            return np.inf
+        return round(self.count * min(above, below) / (above + below))
+
     def __add__(self, other: "Numbers") -> "Numbers":
         count, gap = self.count + other.count, other.mean - self.mean
         share = other.count / max(count, 1)

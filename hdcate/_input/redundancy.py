@@ -1,6 +1,7 @@
 """Find the products in a dictionary that are constant, or that repeat an earlier term."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class _Fingerprints:
             np.zeros((self.n_terms, _PROBES + 1)),
             np.zeros(self.n_terms),
             np.zeros(_PROBES + 1),
+            np.zeros(self.n_terms),
         ]
 
     def add(self, totals: list[Floats], block: Block) -> None:
@@ -33,6 +35,7 @@ class _Fingerprints:
         totals[0] += block.z @ probes
         totals[1] += np.einsum("ij,ij->i", block.z, block.z)
         totals[2] += probes.sum(axis=0)
+        totals[3] += np.count_nonzero(block.z, axis=1)
 
 
 def _scrambled(numbers: Ints) -> Floats:
@@ -48,7 +51,7 @@ def without_redundant_products(design: Design, store: Store, rows: Ints) -> Desi
     is_product = np.array([len(term.factors) > 1 for term in design.terms])
     if not is_product.any():
         return design
-    sums, squares, probes = store.blocks(design, Labels.bare(rows)).total(
+    sums, squares, probes, nonzero = store.blocks(design, Labels.bare(rows)).total(
         _Fingerprints(len(design))
     )
     mean = sums[:, 0] / len(rows)
@@ -62,4 +65,5 @@ def without_redundant_products(design: Design, store: Store, rows: Ints) -> Desi
     keep = ~is_product
     if len(varies):
         keep[np.minimum.reduceat(varies[order], starts)] = True
-    return Design(design.bases, tuple(design.terms[t] for t in np.flatnonzero(keep)))
+    terms = (replace(t, rows=min(t.rows, n)) for t, n in zip(design.terms, nonzero, strict=True))
+    return Design(design.bases, tuple(compress(terms, keep)))

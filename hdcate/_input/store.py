@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -57,6 +58,9 @@ class Store(ABC):
     def refuse_missing_codes(self, name: Hashable, found: Extremes) -> None:
         if name not in self.reading.as_numbers:
             refuse_codes(name, found, self.streamed)
+
+    def refuse_output(self, path: Path) -> None:  # noqa: B027
+        """Refuse a file that would be taken for a part of the table."""
 
     def named(self, name: Any, role: str) -> pd.Series:
         require_columns(self.names, [name], role)

@@ -14,6 +14,13 @@ def robustness_sentence(value: float) -> str:
 
 
 def bounds_summary(bounds: Bounds, whole: str) -> str:
+    lines = [*bounds_lines(bounds), *(f"- {text}" for text in bounds.warnings)]
+    parts = [f"Sensitivity: {title(bounds.effect)}", wrapped_lines(lines)]
+    closing = f"({whole} has the bounds and the robustness value at each point)"
+    return "\n\n".join(parts + [closing] * bool(bounds.effect.axes))
+
+
+def bounds_lines(bounds: Bounds) -> list[str]:
     strength, state, table = bounds.strength, bounds.effect, bounds.table(0.95)
     ends = {
         name: rounded(end, bounds.overall[0].se)
@@ -36,11 +43,4 @@ def bounds_summary(bounds: Bounds, whole: str) -> str:
         ]
         verdict = f"still lies {', and '.join(regions)}" if regions else "includes zero throughout"
         lines.append(f"The 95% uniform band {verdict}.")
-    lines += [
-        robustness_sentence(bounds.robustness_value),
-        *(f"- {text}" for text in bounds.warnings),
-    ]
-    closing = [f"({whole} has the bounds and the robustness value at each point)"] * bool(
-        state.axes
-    )
-    return "\n\n".join([f"Sensitivity: {title(state)}", wrapped_lines(lines), *closing])
+    return [*lines, robustness_sentence(bounds.robustness_value)]

@@ -1,17 +1,21 @@
 """A result as a notebook shows it."""
 
+from dataclasses import replace
+
 from hdcate._messages import Message
 from hdcate._output import summary
 from hdcate._output.advice import advice
 from hdcate._output.report.excerpt import excerpt
 from hdcate._output.report.markup import bullets, joined, table, tag
+from hdcate._output.subject import Subject
 from hdcate._output.verdicts import findings
 from hdcate._results.result import Result
 from hdcate._results.state import CurveState
 
 
 def as_html(state: CurveState, result: Result | None) -> str:
-    shown, facts = excerpt(state), None if result is None else result.facts
+    shown = excerpt(Subject(replace(state, labels={})))  # by name, as the summary is
+    facts = None if result is None else result.facts
     parts = [tag("p", tag("strong", summary.title(state)))]
     if facts is not None:
         parts.append(

@@ -5,8 +5,8 @@ import pandas as pd
 from scipy.special import betaincinv
 
 from hdcate._arrays import Floats, Ints
-from hdcate._errors import InfluenceWarning, listing
-from hdcate._messages import Part
+from hdcate._errors import InfluenceWarning, counted, listing
+from hdcate._messages import Part, private
 
 _ONE_UNIT_SHARE = 0.25
 _FEW_UNITS, _FEW_UNITS_SHARE = 5, 0.5
@@ -46,7 +46,9 @@ def influence_warnings(
     many, chosen = bool(named.sum() > 1), labels[top[named]].tolist()
     who = f"The {unit}{'s' * many} labelled {listing(map(repr, chosen))}"
     if cluster_labels is None:
-        who = Part("rows", who, chosen).encoded()
+        who = Part("rows", who, chosen, public=counted(len(chosen), unit)).encoded()
+    else:
+        who = private(who, counted(len(chosen), unit))
     return [
         InfluenceWarning(
             f"{who} {'carry' if many else 'carries'} {shares[named].sum():.0%} of the average "

@@ -10,7 +10,7 @@ difference between them. \code{ggplot2::autoplot} gives the figure as a ggplot.
 }
 \usage{
 compare(..., at = NULL, level = 0.95, labels = NULL)
-to_latex(x, path = NULL, caption = NULL, label = NULL)
+to_latex(x, path = NULL, caption = NULL, label = NULL, overwrite = FALSE)
 \method{plot}{cate_specifications}(x, ...)
 \method{as.data.frame}{cate_specifications}(x, ...)
 }
@@ -27,6 +27,7 @@ to_latex(x, path = NULL, caption = NULL, label = NULL)
   \item{path}{A file to write the table to. It needs LaTeX's booktabs package.}
   \item{caption}{Plain text. \code{NULL} says what is estimated.}
   \item{label}{The key for cross-references, such as \code{"tab:effects"}.}
+  \item{overwrite}{Whether to replace a file that is not ours, or was changed since.}
 }
 \value{
 \code{compare} gives a list that prints as the table. \code{as.data.frame} gives its numbers:

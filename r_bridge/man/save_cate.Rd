@@ -17,7 +17,9 @@ report(fit, path, ..., labels = NULL)
   \item{path}{A file. For \code{report}, a folder or a name that ends in \code{.html}.}
   \item{...}{For \code{save_cate}, \code{rows = TRUE} also saves row-level values, which
     \code{\link{resmooth}} needs. The table itself is never saved. For \code{report},
-    \code{level}, and \code{ratio = TRUE} for the curve of \code{\link{ratio}} with files of its own.}
+    \code{level}, and \code{ratio = TRUE} for the curve of \code{\link{ratio}} with files of its own.
+    For both, \code{overwrite = TRUE} replaces files that are not ours or were changed since,
+    and a result with rows by one without.}
   \item{labels}{Texts for columns, as in \code{\link{plot.cate_curve}}.}
 }
 \value{\code{load_cate} gives a fit. The others give the path of the file or page, invisibly.}

@@ -102,7 +102,7 @@ def test_a_full_disk_gives_one_line():
 @posix_only
 def test_ctrl_c_during_the_fit_ends_quietly_and_keeps_an_earlier_result(tmp_path):
     (tmp_path / "fit.json").write_text("earlier")
-    flags = "--controls 'x*' --folds 20 --repeats 100 --progress --out"
+    flags = "--controls 'x*' --folds 20 --repeats 100 --progress --overwrite --out"
     with subprocess.Popen(
         [COMMAND, *words_of("fit", saved(study(), tmp_path), ROLES, flags, tmp_path)],
         stdout=subprocess.PIPE,

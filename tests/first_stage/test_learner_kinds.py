@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from lightgbm import LGBMRegressor
-from lightgbm import LGBMRegressor
 from sklearn import config_context
 from sklearn.compose import TransformedTargetRegressor, make_column_transformer
 from sklearn.ensemble import HistGradientBoostingRegressor
@@ -17,7 +16,6 @@ from sklearn.preprocessing import StandardScaler
 
 from hdcate import Dictionary, Learners
 from tests import inputs, learner_sweep
-from tests.designs import confounded
 from tests.inputs import CODE, DATA, LABEL, N, scores_from
 
 WEIGHTS, FOLD = np.exp(DATA["x4"].to_numpy()), np.arange(N) % 2
@@ -122,7 +120,7 @@ def test_a_missing_openmp_library_is_named(tmp_path, monkeypatch):
     (tmp_path / "lightgbm.py").write_text("raise OSError('libgomp.so.1: cannot open')")
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.delitem(sys.modules, "lightgbm")
-    curved = confounded(0, n=2000, p=4).eval("y = y + 5 * x2**2 + 5 * x2 * x3")
+    curved = DATA.assign(y=DATA["y"] + 9 * DATA["x2"] ** 2, d=DATA["x2"] ** 2 + 2 * DATA["x4"] > 1)
     assert "apt install libgomp1" in inputs.refusal(curved)
 
 

@@ -48,7 +48,7 @@ def test_an_old_file_can_still_be_shown():
     fit = hdcate.load(SAVED / "format_1.json")
     assert "Average effect: -251.7" in fit.summary()
     assert "Average effect: -251.7" in page(
-        fit._result, 0.95, {"effect": b"", "diagnostics": b""}, None, hypotheses.Tester(fit._state)
+        fit._result, 0.95, {"effect": b"", "diagnostics": b""}, {}, hypotheses.Tester(fit._state)
     )
     assert figure_of(fit._result).axes[0].get_xlabel() == "mage"
     assert fit.diagnostics()._figure().axes

@@ -88,11 +88,12 @@ def test_nothing_is_replaced_unless_everything_can_be(tmp_path, monkeypatch):
     (tmp_path / "band.csv").write_text("earlier")
     (tmp_path / "report.html").mkdir()
     with pytest.raises(hdcate.InputError, match="is a folder"):
-        case("scores").report(tmp_path)
+        case("scores").report(tmp_path, overwrite=True)
+    (tmp_path / "report.html").rmdir()
     monkeypatch.setattr(files, "page", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
-        case("scores").report(tmp_path)
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["band.csv", "report.html"]
+        case("scores").report(tmp_path, overwrite=True)
+    assert [path.name for path in tmp_path.iterdir()] == ["band.csv"]
     assert (tmp_path / "band.csv").read_text() == "earlier"
 
 
@@ -104,7 +105,7 @@ def test_a_path_for_another_kind_of_file_is_refused(tmp_path):
 def page_of(fit):
     """Without drawing its figures."""
     images = {"effect": b"", "diagnostics": b""}
-    return Page(page(fit._result, 0.95, images, None, hypotheses.Tester(fit._state)))
+    return Page(page(fit._result, 0.95, images, {}, hypotheses.Tester(fit._state)))
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -160,14 +161,14 @@ def test_the_methods_paragraph_names_learners_and_given_values():
 
 
 def test_a_long_band_is_shown_at_the_same_points_in_each_group():
-    rows = excerpt(estimate(by=["site", "x1"], grid=21)._state).rows
+    rows = excerpt(estimate(by=["site", "x1"], grid=21)._subject).rows
     north, south = ([row[1] for row in rows if row[0] == site] for site in ("north", "süd"))
     assert north == south
     assert len(north) == 11
 
 
 def test_latex_escapes_names(awkward):
-    text = latex_table(awkward._state, awkward._facts)
+    text = latex_table(awkward._subject, awkward._facts)
     assert r"\textless{}script\textgreater{}\$x\_\{1\$ \& 50\% \textbackslash{}input\{a\}\#" in text
     assert "\n{[}a{]}-{}-b\\textasciicircum{}\\textasciicircum{}5c\\textasciitilde{} & " in text
 

@@ -64,9 +64,13 @@ def answers(fit, questions):
     return {name: answer(question) for name, question in questions.items()}
 
 
+def shared(tables):
+    return {name: one for name, one in tables.items() if name not in ("influential", "term_rows")}
+
+
 WITHOUT_ROWS = {
     "state": lambda fit: fit._state,
-    "facts": lambda fit: fit._facts,
+    "facts": lambda fit: dataclasses.replace(fit._facts, tables=shared(fit._facts.tables)),
     "bound": lambda fit: fit.band(0.9, "lower"),
     "far level": lambda fit: fit.band(0.995),
     "gumbel": lambda fit: fit.band(kind="gumbel"),
@@ -74,14 +78,17 @@ WITHOUT_ROWS = {
     "monotone": lambda fit: fit.test("monotone"),
     "summary": lambda fit: fit.summary(),
     "html": lambda fit: fit._repr_html_(),
-    "histograms": lambda fit: fit._result.distribution(),
+    "histograms": lambda fit: [
+        bins.set_index(["left", "right"]).sum(axis=1).to_frame() * 1.0
+        for bins in fit._result.distribution().values()
+    ],
     "slope": lambda fit: fit.derivative(*fit.by[-1:])._state,
     "treated": lambda fit: fit.potential_outcome("treated")._state,
     "untreated": lambda fit: fit.potential_outcome("untreated").band(),
     "ratio": lambda fit: fit.ratio()._state,
     "linear": lambda fit: fit.best_linear(level=0.8),
     "difference": lambda fit: fit.difference("north", "süd").band(),
-    "checks": lambda fit: {k: v for k, v in fit.diagnostics().tables.items() if k != "influential"},
+    "checks": lambda fit: shared(fit.diagnostics().tables),
 }
 WITH_ROWS = {
     "scores": lambda fit: (fit.scores, fit.index),
@@ -144,7 +151,7 @@ def test_saving_a_loaded_result_gives_the_same_file(tmp_path):
     case("clusters").save(first, rows=True)
     hdcate.load(first).save(second, rows=True)
     assert first.read_bytes() == second.read_bytes()
-    case("clusters").save(first)
+    case("clusters").save(first, overwrite=True)
     hdcate.load(second).save(third)
     assert first.read_bytes() == third.read_bytes()
 

@@ -150,7 +150,7 @@ def test_a_failed_write_leaves_the_earlier_file(failure, seen, tmp_path, monkeyp
     (tmp_path / "fit.json").write_text("earlier")
     monkeypatch.setattr(os, "fsync", fail)
     with pytest.raises(seen):
-        case("scores").save(tmp_path / "fit.json")
+        case("scores").save(tmp_path / "fit.json", overwrite=True)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"fit.json": "earlier"}
 
 
@@ -165,7 +165,7 @@ def test_replacing_a_file_keeps_its_mode_and_links_to_it(tmp_path):
 
 
 def test_csv_keeps_numbers_exact_and_formulas_inert():
-    texts = ["=1+1", " @SUM(A1)", "-2+3", "a;=b", 'say "x", y\r\n', "-1.5", "plain"]
+    texts = ["=1+1", " @SUM(A1)", "-2+3", "a;=b", 'say "x", y\r\n', "-1.5", "plain\r"]
     numbers = [-0.1 - 0.2, 1e-300, -np.inf, np.nan, 1 / 3, -0.0, 2.0**60]
     text = csv_text(pd.DataFrame({"+name": pd.Categorical(texts), -1: numbers}))
     header, *rows = csv.reader(io.StringIO(text, newline=""))

@@ -35,7 +35,8 @@ def _original_kinds(frame: Any) -> dict[Any, str]:
     """From the steps that made the text. A column that the user assigned later is theirs."""
     from dask.dataframe.dask_expr import new_collection
 
-    kinds, assigned = {}, set()
+    kinds: dict[Any, str] = {}
+    assigned = set()
     for step in frame.expr.walk():
         source = pd.DataFrame()
         match type(step).__name__:

@@ -70,6 +70,17 @@ def parquet_paths(given: str) -> tuple[Path, list[Path]]:
     return root, paths
 
 
+def refuse_inside(root: Path, output: Path) -> None:
+    root, inner = (Path(os.path.realpath(path)) for path in (root, output))
+    if root.is_dir() and inner.is_relative_to(root):
+        names = inner.relative_to(root).parts
+        if not any(name.startswith(_HIDDEN) and "=" not in name for name in names):
+            raise InputError(
+                f"{str(output)!r} lies in the folder of the data, where every file is read as part "
+                "of the table. Write outside it."
+            )
+
+
 def folder_columns(
     root: Path, paths: Sequence[Path], pandas_types: Mapping[str, str]
 ) -> dict[Hashable, pd.Series]:

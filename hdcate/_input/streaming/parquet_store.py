@@ -16,7 +16,7 @@ from hdcate._input.store import Store
 from hdcate._input.streaming.column_cache import ColumnCache
 from hdcate._input.streaming.joining import joined_column, joined_profile, joined_rows, profile_part
 from hdcate._input.streaming.parquet_file import ParquetFile
-from hdcate._input.streaming.parquet_paths import folder_columns
+from hdcate._input.streaming.parquet_paths import folder_columns, refuse_inside
 from hdcate._input.streaming.partitions import Chunk, plain_piece, shards_in, within
 from hdcate._input.streaming.riders import Riders
 from hdcate._read.parquet import is_unnamed_index, register_pandas_types
@@ -30,7 +30,7 @@ class ParquetStore(Store):
 
     def __init__(self, root: Path, paths: Sequence[Path]) -> None:
         register_pandas_types()
-        self.root = root
+        self._root = root
         files = [ParquetFile(path) for path in paths]
         self._files = [file for file in files if file.n_rows] or files[:1]
         self._from_folders = folder_columns(
@@ -61,6 +61,9 @@ class ParquetStore(Store):
     def release(self) -> None:
         self.riders = Riders()
         self.empty_cache()
+
+    def refuse_output(self, path: Path) -> None:
+        refuse_inside(self._root, path)
 
     def empty_cache(self) -> None:
         self._cache = ColumnCache(self._n_rows)

@@ -67,9 +67,9 @@ def plot_together(
     return ax
 
 
-def figure_of(result: Result, level: float = 0.95, curve: CurveState | None = None) -> Figure:
+def figure_of(result: Result, level: float = 0.95, curve: Subject | None = None) -> Figure:
     """The figure of `fit.plot()`, or of another curve, for writing files. It needs no display."""
-    subject = Subject(result.state, result) if curve is None else Subject(curve)
+    subject = curve or Subject(result.state, result)
     picture = _picture(subject, level, None, Dress())
     figure = new_figure(_size(picture.slicing), shown=False)
     _draw(figure.add_subplot(), picture)

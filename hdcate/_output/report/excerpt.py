@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdcate._arrays import Ints
-from hdcate._results.bands import band
+from hdcate._output.labels import displayed
+from hdcate._output.subject import Subject
 from hdcate._results.intervals import percent, rounded
 from hdcate._results.state import CurveState
 
@@ -20,23 +21,30 @@ class Excerpt:
     note: str
 
 
-def excerpt(state: CurveState, level: float = 0.95) -> Excerpt:
+def excerpt(subject: Subject, level: float = 0.95) -> Excerpt:
+    state = displayed(subject.state)
     points, chosen = state.estimates.points, _chosen(state)
-    table = band(state, level, "two-sided", "uniform").iloc[chosen]
-    se = float(table["se"].median())
+    table = subject.band(level).iloc[chosen]
+    se = float(np.median(state.estimates.se[chosen]) if subject.bounds else table["se"].median())
+    names = ["Estimate", *(["Least", "Most"] if subject.bounds else ["SE"]), "Lower", "Upper"]
     columns = []
     for j, axis in enumerate(state.axes):
         gaps = np.diff(np.unique(points[chosen, j]))
         resolution = min(np.ptp(points[:, j]) / 100, gaps.min(initial=np.inf) / 2)
         columns.append([axis.show(value, resolution) for value in points[chosen, j]])
-    for name in ("estimate", "se", "lower", "upper"):
+    for name in map(str.lower, names):
         columns.append([rounded(value, se).replace("inf", "∞") for value in table[name]])
     kind = "interval" if len(points) == 1 else f"uniform band over {len(points):,} grid points"
     note = f"Lower and upper are the ends of the {percent(level)} {kind}"
+    if subject.bounds is not None:
+        shares = (
+            f"{subject.bounds.strength.outcome:.1%} and {subject.bounds.strength.treatment:.1%}"
+        )
+        note = f"Least and most are the bounds under hidden confounding of {shares}. {note}"
     return Excerpt(
-        header=[*(str(axis.name) for axis in state.axes), "Estimate", "SE", "Lower", "Upper"],
+        header=[*(str(axis.name) for axis in state.axes), *names],
         rows=[list(row) for row in zip(*columns, strict=True)],
-        numeric=[axis.kind == "number" for axis in state.axes] + [True] * 4,
+        numeric=[axis.kind == "number" for axis in state.axes] + [True] * len(names),
         note=note + (f", of which {len(chosen)} are shown." if len(chosen) < len(points) else "."),
     )
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hdcate._errors import HdcateWarning, InputError
-from hdcate._files import PathLike, as_path, csv_text, write_together
+from hdcate._files import csv_text
 from hdcate._output.labels import displayed
 from hdcate._output.plots import figure_of
 from hdcate._output.plots.checks import diagnostics_figure
@@ -15,8 +15,10 @@ from hdcate._output.plots.screen import screen_figure
 from hdcate._output.report.latex import latex_table
 from hdcate._output.report.page import page, shape_tests
 from hdcate._output.saving.derived import as_saved
-from hdcate._output.saving.document import as_bytes
-from hdcate._results.bands import band
+from hdcate._output.saving.document import as_bytes, holds_with_rows, require_replaceable
+from hdcate._output.saving.privacy import Masks
+from hdcate._output.subject import Subject
+from hdcate._own_files import require_ours, signed, write_over
 from hdcate._results.hypotheses import Tester
 from hdcate._results.result import Result
 from hdcate._results.state import CurveState
@@ -25,6 +27,7 @@ from hdcate._threads import beside, managed_threads
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_CURVE_FILES = ("band.csv", "figure.png", "figure.pdf", "table.tex")
 _PAGES = (".html", ".htm")
 _NOT_FOLDERS = (".pdf", ".png", ".tex", ".csv", ".json", ".md", ".txt", ".doc", ".docx")
 _PRINT_DPI, _SCREEN_DPI = 300, 150
@@ -35,40 +38,76 @@ _SAVING: dict[str, dict[str, Any]] = {
 
 
 def write_report(
-    result: Result, path: PathLike, level: float = 0.95, with_ratio: bool = False
+    result: Result,
+    path: Path,
+    level: float = 0.95,
+    with_ratio: bool = False,
+    overwrite: bool = False,
+    asked: Subject | None = None,
 ) -> Path:
-    page_path, prefix = place_of(as_path(path))
-    ratio = _ratio_of(result, with_ratio)
+    """A further result that was `asked` for leads the page, and fills the files beside it."""
+    page_path, prefix = _place_of(path)
+    saved = page_path.with_name(f"{prefix}fit.json")
+    keeps_saved = holds_with_rows(saved, result)
+    if not overwrite:
+        check_place(path, with_ratio, keeps_saved)
+    masks, further = Masks(result), {}
+    if asked is not None:
+        further["asked"] = Subject(masks.over(asked.state), bounds=masks.over(asked.bounds))
+    if (ratio := _ratio_of(result, with_ratio)) is not None:
+        further["ratio"] = Subject(masks.over(ratio))
     result = as_saved(result, with_rows=False)  # a report is for sharing
     tester = Tester(displayed(result.state))
     # Matplotlib holds the interpreter, which the arithmetic and the compression hardly need.
     with managed_threads(), beside(lambda: (as_bytes(result), shape_tests(tester))) as finished:
-        companions, images = _drawn(result, level, ratio, with_ratio)
-        companions["fit.json"], _ = finished()
+        companions, images = _drawn(result, level, further, with_ratio)
+        document, _ = finished()
     files = {page_path.with_name(prefix + name): data for name, data in companions.items()}
-    files[page_path] = _encoded(page(result, level, images, ratio, tester))
+    text = _encoded(page(result, level, images, further, tester))
+    files[page_path] = signed(text, "<!-- {} -->", companions.values())
+    files |= {} if keeps_saved else {saved: document}
     try:
         page_path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
             f"Cannot make the folder {str(page_path.parent)!r}: {error.strerror}. Choose another."
         ) from error
-    write_together(files)
+    write_over(page_path, files, companions_of(path, with_ratio=True))
     return page_path
 
 
+def check_place(path: Path, with_ratio: bool, keeps_saved: bool = False) -> None:
+    """Refuse a report that would cost the user a file."""
+    page_path, prefix = _place_of(path)
+    require_ours(page_path, companions_of(path, with_ratio))
+    if not keeps_saved:
+        require_replaceable(page_path.with_name(f"{prefix}fit.json"), with_rows=False)
+
+
+def companions_of(path: Path, with_ratio: bool) -> list[Path]:
+    page_path, prefix = _place_of(path)
+    prefixes = [prefix, f"{prefix}ratio-"][: 1 + with_ratio]
+    return [page_path.with_name(start + name) for start in prefixes for name in _CURVE_FILES]
+
+
 def _drawn(
-    result: Result, level: float, ratio: CurveState | None, with_ratio: bool
+    result: Result, level: float, further: dict[str, Subject], with_ratio: bool
 ) -> tuple[dict[str, bytes], dict[str, bytes]]:
     """The files beside the page, and the images in it."""
-    companions = _curve_files(result, None, level)
+    subjects = {"effect": Subject(result.state, result)} | further
+    prefixes = {"asked" if "asked" in further else "effect": ""}
+    prefixes |= {"ratio": "ratio-"} if with_ratio else {}
+    companions: dict[str, bytes] = {}
+    images = {}
+    for name, subject in subjects.items():
+        if name in prefixes:
+            own = _curve_files(result, subject, level)
+            companions |= {prefixes[name] + file: data for file, data in own.items()}
+            images[name] = own["figure.png"]
+        else:
+            images[name] = _image(figure_of(result, level, subject), "png", _SCREEN_DPI)
     checks = diagnostics_figure(result.state, result.facts, result.diagnostics(), shown=False)
-    images = {"effect": companions["figure.png"], "diagnostics": _image(checks, "png", _SCREEN_DPI)}
-    if ratio is not None and with_ratio:
-        companions |= {f"ratio-{k}": v for k, v in _curve_files(result, ratio, level).items()}
-        images["ratio"] = companions["ratio-figure.png"]
-    elif ratio is not None:
-        images["ratio"] = _image(figure_of(result, level, ratio), "png", _SCREEN_DPI)
+    images["diagnostics"] = _image(checks, "png", _SCREEN_DPI)
     if isinstance(result.kept.get("screen"), dict) and len(result.screen()) > 1:
         images["screen"] = _image(screen_figure(result.screen()), "png", _SCREEN_DPI)
     return companions, images
@@ -90,17 +129,17 @@ def _ratio_of(result: Result, asked: bool) -> CurveState | None:
     return replace(found, labels=result.state.labels) if is_wanted else None
 
 
-def _curve_files(result: Result, curve: CurveState | None, level: float) -> dict[str, bytes]:
-    state, figure = curve or result.state, figure_of(result, level, curve)
-    return {
-        "band.csv": _encoded(csv_text(band(state, level, "two-sided", "uniform"))),
-        "figure.png": _image(figure, "png", _PRINT_DPI),
-        "figure.pdf": _image(figure, "pdf", _PRINT_DPI),
-        "table.tex": _encoded(latex_table(displayed(state), result.facts, level)),
-    }
+def _curve_files(result: Result, subject: Subject, level: float) -> dict[str, bytes]:
+    figure = figure_of(result, level, subject)
+    contents = (
+        _encoded(csv_text(subject.band(level))),
+        *(_image(figure, kind, _PRINT_DPI) for kind in ("png", "pdf")),
+        _encoded(latex_table(subject, result.facts, level)),
+    )
+    return dict(zip(_CURVE_FILES, contents, strict=True))
 
 
-def place_of(path: Path) -> tuple[Path, str]:
+def _place_of(path: Path) -> tuple[Path, str]:
     """The page, and what the other files' names start with."""
     if path.suffix.lower() in _PAGES and not path.is_dir():
         # Not the stem alone: births.html must not replace births.csv, nor paper.html paper.tex.

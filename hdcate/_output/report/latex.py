@@ -5,9 +5,11 @@ from dataclasses import replace
 
 from hdcate._errors import InputError
 from hdcate._output import summary
+from hdcate._output.labels import displayed
 from hdcate._output.report.excerpt import excerpt
 from hdcate._output.specifications import Layout
-from hdcate._results.state import CurveState, Facts
+from hdcate._output.subject import Subject
+from hdcate._results.state import Facts
 
 _ESCAPES = str.maketrans(
     {
@@ -34,8 +36,8 @@ def escaped(text: str) -> str:
     return re.sub(r"([-,'])(?=\1)", r"\1{}", text.translate(_ESCAPES))
 
 
-def latex_table(state: CurveState, facts: Facts, level: float = 0.95) -> str:
-    shown = excerpt(state, level)
+def latex_table(subject: Subject, facts: Facts, level: float = 0.95) -> str:
+    state, shown = displayed(subject.state), excerpt(subject, level)
     rows = [
         [
             _with_minus(cell) if is_number else cell
@@ -43,7 +45,7 @@ def latex_table(state: CurveState, facts: Facts, level: float = 0.95) -> str:
         ]
         for row in shown.rows
     ]
-    overall = [] if state.quantity.is_ratio else summary.overall_lines(facts, level)
+    overall = [] if subject.result is None else summary.overall_lines(facts, level)
     notes = [f"{summary.sample_line(facts)}.", *map(_with_minus, overall), *facts.notes, shown.note]
     table = Layout(summary.title(state), shown.header, [rows], " ".join(notes), [*state.warnings])
     return _table(table, "".join("lr"[is_number] for is_number in shown.numeric))
@@ -66,7 +68,7 @@ def _with_minus(text: str) -> str:
 
 def _table(shown: Layout, alignment: str, label: str | None = None) -> str:
     lines = [
-        r"% Needs \usepackage{booktabs}. Names outside the Latin script need XeLaTeX or LuaLaTeX.",
+        r"% Needs \usepackage{booktabs}, and XeLaTeX or LuaLaTeX for names in other scripts.",
         *(f"% Warning: {escaped(text)}" for text in shown.warnings),
         r"\begin{table}",
         r"\centering",

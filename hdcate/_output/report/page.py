@@ -10,18 +10,19 @@ import pandas as pd
 
 from hdcate._errors import InputError, counted
 from hdcate._output import screen, summary
-from hdcate._output.confounding import robustness_sentence
+from hdcate._output.confounding import bounds_lines, robustness_sentence
 from hdcate._output.findings import FINDINGS
 from hdcate._output.labels import displayed
 from hdcate._output.report.excerpt import excerpt
 from hdcate._output.report.markup import Html, bullets, joined, table, tag
 from hdcate._output.report.methods import methods_paragraph, references
 from hdcate._output.report.style import STYLE
+from hdcate._output.subject import Subject
 from hdcate._output.verdicts import findings
 from hdcate._results.hypotheses import Tester, run_test
 from hdcate._results.intervals import percent, rounded
 from hdcate._results.result import Result
-from hdcate._results.state import CurveState, Facts
+from hdcate._results.state import Facts
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _NULLS = ("zero", "constant", "linear", "never-positive", "never-negative")
@@ -38,9 +39,14 @@ _MODELS = {
 
 
 def page(
-    result: Result, level: float, images: dict[str, bytes], ratio: CurveState | None, tester: Tester
+    result: Result,
+    level: float,
+    images: dict[str, bytes],
+    further: dict[str, Subject],
+    tester: Tester,
 ) -> str:
-    """`images` has the "effect" and the "diagnostics", and may have the "ratio" and "screen"."""
+    """`further` may have the "asked" result and the "ratio". `images` has one for each of them,
+    the "effect" and the "diagnostics", and may have the "screen"."""
     state = tester.state
     title = summary.title(state)
     head = [
@@ -51,8 +57,9 @@ def page(
         tag("style", Html(STYLE)),
     ]
     sections = {
+        **_further(further.get("asked"), result, level, images.get("asked", b"")),
         "Findings": _findings(tester, result.facts, level, images["effect"]),
-        **({} if ratio is None else _ratio(displayed(ratio), result, level, images["ratio"])),
+        **_further(further.get("ratio"), result, level, images.get("ratio", b"")),
         "Tests": shape_tests(tester),
         "Which columns matter": _screen(result, images["screen"]) if "screen" in images else [],
         "Diagnostics": _diagnostics(result, images["diagnostics"]),
@@ -79,22 +86,29 @@ def _findings(tester: Tester, facts: Facts, level: float, png: bytes) -> list[Ht
     return [
         bullets([*lines, *robustness]),
         _cautions(state.warnings) if state.warnings else _note("The fit raised no warnings."),
-        *_curve(state, facts, level, png),
+        *_curve(Subject(state), facts, level, png),
     ]
 
 
-def _ratio(state: CurveState, result: Result, level: float, png: bytes) -> dict[str, list[Html]]:
-    own = [text for text in state.warnings if text not in result.state.warnings]
-    parts = [bullets(findings(state, level)), *[_cautions(own)] * bool(own)]
-    return {state.quantity.noun.capitalize(): parts + _curve(state, result.facts, level, png)}
+def _further(
+    one: Subject | None, result: Result, level: float, png: bytes
+) -> dict[str, list[Html]]:
+    if one is None:
+        return {}
+    state, heading = displayed(one.state), one.state.quantity.noun.capitalize()
+    own = [text for text in (one.bounds or state).warnings if text not in result.state.warnings]
+    lines = bounds_lines(one.bounds) if one.bounds else findings(state, level)
+    parts = [bullets(lines), *[_cautions(own)] * bool(own), *_curve(one, result.facts, level, png)]
+    return {"Sensitivity" if one.bounds else heading: parts}
 
 
 def _cautions(warnings: Iterable[str]) -> Html:
     return tag("div", tag("h3", "What to distrust"), bullets(warnings), class_="warnings")
 
 
-def _curve(state: CurveState, facts: Facts, level: float, png: bytes) -> list[Html]:
-    shown, about = excerpt(state, level), _UNIFORM if state.axes else "With its {} interval."
+def _curve(subject: Subject, facts: Facts, level: float, png: bytes) -> list[Html]:
+    state = displayed(subject.state)
+    shown, about = excerpt(subject, level), _UNIFORM if state.axes else "With its {} interval."
     return [
         _figure(
             png,

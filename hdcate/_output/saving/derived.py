@@ -14,12 +14,12 @@ from hdcate._estimands.two_arms import ARMS
 from hdcate._input.axes import Axis
 from hdcate._output.saving.curves import read_curve, read_estimate, write_curve, write_estimate
 from hdcate._output.saving.fields import Field, Json
+from hdcate._output.saving.privacy import Masks, with_private_phrases
 from hdcate._output.saving.tables import read_tables, write_tables
 from hdcate._results.result import Refusal, Result
 from hdcate._results.screen import COLUMNS
 
 _CURVES = (*ARMS, "ratio", "compliers")
-_ROW_LEVEL_TABLES = ("influential",)
 # About 5 MB. Further curves of this size would multiply the file, and the time to write it.
 _MOST_VALUES_IN_CURVE = 500_000
 _LEFT_OUT = Refusal(
@@ -30,16 +30,15 @@ _LEFT_OUT = Refusal(
 
 def as_saved(result: Result, with_rows: bool, derived: bool = True) -> Result:
     """The result that loading would give. Without `derived`, nothing new is computed for it."""
-    analysis = result.rows("save(rows=True)") if with_rows else None
+    if with_rows:
+        result.rows("save(rows=True)")
     kept = _computed(result) if derived else result.kept
     if not _is_small(result):
         curves = [*(f"slope {axis}" for axis in range(len(result.state.axes))), *_CURVES]
         kept = {key: value for key, value in kept.items() if key not in curves}
         kept |= {} if with_rows else dict.fromkeys(curves, _LEFT_OUT)
-    if not with_rows and isinstance(tables := kept.get("diagnostics"), dict):
-        shareable = {name: one for name, one in tables.items() if name not in _ROW_LEVEL_TABLES}
-        kept = kept | {"diagnostics": shareable}
-    return replace(result, analysis=analysis, kept=kept)
+    result = replace(result, kept=kept)
+    return with_private_phrases(result) if with_rows else Masks(result).without_rows()
 
 
 def write_derived(result: Result) -> Json:

@@ -3,19 +3,25 @@
 import codecs
 import hashlib
 import json
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hdcate._errors import FirstStageWarning, InputError
 from hdcate._estimands import estimand_of
 from hdcate._estimands.everyone import Everyone
+from hdcate._files import contents
+from hdcate._messages import option
 from hdcate._output.saving import curves
 from hdcate._output.saving.derived import read_derived, write_derived
 from hdcate._output.saving.facts import read_facts, write_facts
 from hdcate._output.saving.fields import Allowance, DamageError, Field, Json, NewerError
 from hdcate._output.saving.labels import write_label
 from hdcate._output.saving.rows import read_rows, write_rows
+from hdcate._own_files import refuse_foreign
 from hdcate._results.result import Result
 
 FORMAT = 2
@@ -57,6 +63,31 @@ def _format_of(result: Result) -> int:
     if any(isinstance(warning, FirstStageWarning) for warning in kept):
         return FORMAT
     return 1 if result.state.axes and is_everyone and is_old_rule else FORMAT
+
+
+def require_replaceable(path: Path, with_rows: bool) -> None:
+    """Only a saved result may be replaced, and one with rows only by another with rows."""
+    head = contents(path)[:_HEAD]
+    if head and f'"{_KIND}"'.encode() not in head:
+        refuse_foreign([path])
+    if not with_rows and _has_rows(path):
+        raise InputError(
+            f"{str(path)!r} holds a result with its rows, and would be replaced by one without. "
+            f"Write elsewhere, or pass {option('overwrite', True)}."
+        )
+
+
+def holds_with_rows(path: Path, result: Result) -> bool:
+    with suppress(InputError):
+        if _has_rows(path) and (other := from_file(path)).settings == result.settings:
+            return np.array_equal(other.state.estimates.estimate, result.state.estimates.estimate)
+    return False
+
+
+def _has_rows(path: Path) -> bool:
+    with suppress(DamageError, InputError, LookupError, TypeError):
+        return bool(_parsed(_contents(path))["result"]["rows"])
+    return False
 
 
 def from_file(path: Path) -> Result:
