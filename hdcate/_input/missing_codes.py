@@ -45,7 +45,7 @@ class Extremes:
     def of(values: Floats) -> "Extremes":
         low = float(np.fmin.reduce(values, initial=np.inf))
         high = float(np.fmax.reduce(values, initial=-np.inf))
-        if not (could_be_code(low) or could_be_code(high)):
+        if not could_hold_codes(low, high):
             return Extremes(low, high)
         counts = pd.Series(values, dtype=float).value_counts(sort=False)
         is_code = counts.index.isin(list(_CODE_OF))
@@ -58,8 +58,9 @@ class Extremes:
         )
 
 
-def could_be_code(value: float) -> bool:
-    return value in _CODE_OF
+def could_hold_codes(low: float, high: float) -> bool:
+    """A column of signs, from -1 to 1, need not be counted."""
+    return (low in _CODE_OF or high in _CODE_OF) and not (low == -1 and -1 < high <= 1)
 
 
 def refuse_codes(name: Hashable, found: Extremes, streamed: bool) -> None:

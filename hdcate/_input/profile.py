@@ -15,7 +15,7 @@ import pandas as pd
 from hdcate._arrays import Bools, Floats, Ints, spans
 from hdcate._compiled.columns import Columns
 from hdcate._errors import InputError
-from hdcate._input.missing_codes import Extremes, could_be_code
+from hdcate._input.missing_codes import Extremes, could_hold_codes
 from hdcate._input.values import (
     SMALLEST,
     as_numbers,
@@ -196,9 +196,7 @@ def _extremes(
 
     lows, highs = np.fmin.reduce([[zeros + np.inf] * 2, *in_threads(ends, blocks)]) * [[1], [-1]]
     return {
-        name: Extremes.of(values[rows])
-        if could_be_code(low) or could_be_code(high)
-        else Extremes(low, high)
+        name: Extremes.of(values[rows]) if could_hold_codes(low, high) else Extremes(low, high)
         for (name, values), low, high in zip(arrays.items(), lows, highs, strict=True)
     }
 

@@ -26,6 +26,8 @@ from hdcate._read.totals import refuse_titled_row
 # Before 3.1, pandas' default parser can miss a float's last digit.
 _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
 _EXACT_FLOATS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
+# Zeros that end or start a number. Without any, a file need not be parsed a second time.
+_IDLE_ZEROS = re.compile(rb"\.\d{1,3}0(?!\d)"), re.compile(rb"0(?<![\d.]0)(?<![\de]-0)\d")
 _FORMS_OF_CODES = r"0\d", r"\d+\.10\b", r"\d+\.\d\b"
 
 
@@ -81,7 +83,8 @@ class _Text:
         )
         values = {i: column for i, column in guessed.items() if _trusted(column, origin.decimal)}
         # Only their text tells 01234 from 1234, and 1.10 from 1.1.
-        short = [i for i, column in values.items() if _could_be_codes(column)]
+        has_zeros = any(zero.search(self.body.data) for zero in _IDLE_ZEROS)
+        short = [i for i, column in values.items() if has_zeros and _could_be_codes(column)]
         for i, column in self._parse(short, dtype=object, na_values=missing).items():
             texts = pd.Index(column.dropna().unique())
             if len(texts) > values[i].nunique() or _shows_codes(texts):

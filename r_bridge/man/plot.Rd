@@ -16,7 +16,8 @@ ggplot. A ratio has a logarithmic axis. For a PDF with embedded fonts, use \code
   \item{level}{The confidence level.}
   \item{engine}{Whether to show the engine's own figure as an image. It has a map of a surface, and
     the distribution of the rows. It needs Python.}
-  \item{...}{\code{col} and \code{lty}; \code{add = TRUE}, to draw over the last plot; and
+  \item{...}{\code{col} and \code{lty}; \code{add = TRUE}, to draw over the last plot,
+    which is drawn again if its frame is too small; and
     options of \code{\link{plot.default}}, such as \code{xlab}, \code{ylab} and \code{ylim}. With \code{engine = TRUE},
     the engine's, such as \code{at = list(medu = c(12, 16))} to choose slices,
     \code{color}, \code{label}, \code{xlabel}, \code{ylabel} and \code{histogram}.}

@@ -84,7 +84,9 @@ def test_a_code_in_one_streamed_file_is_found(tmp_path):
     DATA.assign(z=AGE).to_parquet(tmp_path / "a.parquet")
     DATA[:5].assign(z=999).to_parquet(tmp_path / "b.parquet")
     for keep_rows in (True, False):
-        assert "'z' holds 999 in 5 rows" in refusal(tmp_path, controls=["z"], keep_rows=keep_rows)
+        message = refusal(tmp_path, controls=["z"], keep_rows=keep_rows)
+        assert "'z' holds 999 in 5 rows" in message
+        assert "na_values" not in message  # streamed files take none
 
 
 @pytest.mark.parametrize("retype", [str.upper, "{} ".format])

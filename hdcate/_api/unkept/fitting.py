@@ -25,6 +25,7 @@ from hdcate._estimands.two_arms import TwoArms
 from hdcate._input.absorb import MANY_LEVELS, absorbed_note, lost_levels, whole_levels_refusal
 from hdcate._input.axes import by_names
 from hdcate._input.dictionary import Dictionary
+from hdcate._input.missing_codes import Extremes, refuse_codes
 from hdcate._input.sample import Roles, require_rows
 from hdcate._input.sources import open_store
 from hdcate._input.spelling import respellings
@@ -33,6 +34,7 @@ from hdcate._input.streaming.dask_columns import as_in_pandas
 from hdcate._input.streaming.frames import DaskFrames, StoreFrames, is_dask_frame
 from hdcate._input.table import is_name, require_columns
 from hdcate._input.treatment import read_treatment
+from hdcate._input.values import as_numbers, is_categorical
 from hdcate._limits import Limits, refuse_unsupported
 from hdcate._messages import given, option, phrase
 from hdcate._options import as_list, is_number
@@ -77,7 +79,7 @@ def unkept_scores(
     drawn = draw(frames, reading)
     warnings = _missing_warnings(drawn, reading)
     require_rows(len(drawn.sample))
-    _refuse_respelled(drawn.sample, [roles.cluster, reading.absorb])
+    _check_sample(drawn.sample, reading)
     weights = pd.Series(reading.weights(drawn.sample) * drawn.inflation, drawn.sample.index)
     sample = pd.concat([drawn.sample, weights.rename(_WEIGHT)], axis=1).sort_index()
     is_treated = read_treatment(sample[roles.treatment], roles.treatment, roles.treated).treated
@@ -182,9 +184,14 @@ def _reading(
     return reading, items
 
 
-def _refuse_respelled(sample: pd.DataFrame, names: list[Hashable]) -> None:
-    """Each partition sees only its own labels, so none can choose between two spellings."""
-    for name in (name for name in names if name is not None):
+def _check_sample(sample: pd.DataFrame, reading: Reading) -> None:
+    roles = reading.roles
+    labels = [name for name in (roles.cluster, reading.absorb) if name is not None]
+    for name in (roles.outcome, *roles.by, *roles.controls):
+        if name not in labels and not is_categorical(sample[name]):
+            refuse_codes(name, Extremes.of(as_numbers(sample[name])), streamed=True)
+    # Each partition sees only its own labels, so none can choose between two spellings.
+    for name in labels:
         for label, other in respellings(sample[name]).items():
             raise InputError(
                 f"Column {name!r} holds both {other!r} and {label!r}. Give each label one "

@@ -113,3 +113,14 @@ test_that("a warning names rows as R does", {
   rownames(data) <- paste0("unit", 1:500)
   expect_match(named(data), "labelled 'unit17' ", all = FALSE)
 })
+
+test_that("the remedy for a missing code is R code that works", {
+  data <- simulated()
+  data$y[1:9] <- -99
+  path <- tempfile(fileext = ".csv")
+  write.csv(data, path, row.names = FALSE)
+  advice <- tryCatch(quick(read_data(path)), InputError = conditionMessage)
+  option <- regmatches(advice, regexpr("na_values=.*?\\)\\)", advice))
+  mended <- eval(str2lang(paste0("read_data(path, ", option, ")")))
+  expect_identical(which(is.na(mended$y)), 1:9)
+})
