@@ -8,6 +8,7 @@ from hdcate._estimands.base import MISSING_OUTCOMES, OF_TWO_ARMS, ComparedRows, 
 from hdcate._first_stage.cross_fit import CrossFit
 from hdcate._first_stage.models import Model, Predicted, Problem
 from hdcate._input.absorb import whole_levels_refusal
+from hdcate._input.missing_codes import Extremes
 from hdcate._input.sample import Sample
 from hdcate._input.values import finite_numbers
 from hdcate._messages import option
@@ -61,6 +62,7 @@ def _dose(sample: Sample) -> Floats:
     dose = finite_numbers(sample.values_of(name, "treatment"), f"The dose {name!r}")
     if dose.min() == dose.max():
         raise InputError(f"The dose {name!r} is {dose[0]:g} in every row. Check the column.")
+    sample.store.refuse_missing_codes(name, Extremes.of(dose))
     within = _within_levels(sample, dose)
     if within.std() < 1e-9 * dose.std():
         raise whole_levels_refusal(sample.absorbed)

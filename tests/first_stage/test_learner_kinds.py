@@ -1,5 +1,7 @@
 """Each kind of learner gets its terms, weights and clusters in the form that it takes."""
 
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -103,6 +105,23 @@ def test_raw_columns_keep_their_categories_and_gaps():
         learns, held = (data["d"] == arm) & (fold != FOLD), fold == FOLD
         means[arm, held] = model.fit(x[learns], data["y"][learns]).predict(x[held])
     np.testing.assert_allclose(found.scores, scores_from(data, *means, 0.5))
+
+
+def test_lightgbm_takes_raw_bins_as_it_takes_their_names():
+    bins, model = pd.cut(DATA["x2"], 4), LGBMRegressor(n_estimators=3, verbose=-1)
+    found, named = (
+        fit(model, DATA.assign(g=g), raw=True, controls=["g"])
+        for g in (bins, bins.cat.rename_categories(list("abcd")))
+    )
+    np.testing.assert_array_equal(found.scores, named.scores)
+
+
+def test_a_missing_openmp_library_is_named(tmp_path, monkeypatch):
+    (tmp_path / "lightgbm.py").write_text("raise OSError('libgomp.so.1: cannot open')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "lightgbm")
+    curved = DATA.assign(y=DATA["y"] + 9 * DATA["x2"] ** 2, d=DATA["x2"] ** 2 + 2 * DATA["x4"] > 1)
+    assert "apt install libgomp1" in inputs.refusal(curved)
 
 
 @pytest.mark.parametrize("controls", ["x2 * x3", Dictionary(["x2"])])
