@@ -17,7 +17,7 @@ QUESTIONS = {
     "average": lambda fit: [fit.ate.estimate, fit.ate.se, *fit.ate.interval(), fit.ate.p_value],
     "sizes": lambda fit: [fit.n_rows, *fit.bandwidth],
     **{f"test {null}": lambda fit, null=null: _tested(fit, null) for null in NULLS},
-    "slope": lambda fit: fit.derivative(fit.by[-1]).band(),
+    "slope": lambda fit: fit.derivative(fit.by[-1] if fit.by else None).band(),
     "untreated": lambda fit: fit.potential_outcome("untreated").band(),
     "treated": lambda fit: fit.potential_outcome("treated").band(),
     "ratio": lambda fit: fit.ratio().band(),
@@ -28,7 +28,12 @@ QUESTIONS = {
     "propensity": lambda fit: fit.propensity[::60],
     "folds": lambda fit: fit.fold_ids[::60],
     "selected": lambda fit: fit.selected.groupby("model").size(),
-    "wider": lambda fit: fit.resmooth(bandwidth=0.9 * fit.bandwidth[0] if fit.bandwidth else None, degree=fit.settings["degree"]).estimate,
+    "wider": lambda fit: (
+        fit.resmooth(
+            bandwidth=0.9 * fit.bandwidth[0] if fit.bandwidth else None,
+            degree=fit.settings["degree"],
+        ).estimate
+    ),
     "overall": lambda fit: [fit.overall.estimate, fit.overall.se, *fit.overall.interval()],
     "compliers": lambda fit: fit.compliers().band(),
     "arm": lambda fit: [fit.arm(2).overall.estimate, fit.arm(2).overall.se, *fit.arm(2).scores[:5]],
@@ -63,5 +68,3 @@ def answers(fit):
         with contextlib.suppress(hdcate.InputError):
             found[name] = numbers_in(question(fit))
     return found
-
-

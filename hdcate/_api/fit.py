@@ -27,7 +27,7 @@ from hdcate._output.saving.document import as_bytes, from_file, require_replacea
 from hdcate._output.subject import Subject
 from hdcate._output.summary import fit_summary
 from hdcate._results import derived, parts
-from hdcate._results.analysis import analyse
+from hdcate._results.analysis import analyse, analyse_part
 from hdcate._results.intervals import Estimate
 from hdcate._results.result import Result
 from hdcate._results.scored import Scored
@@ -164,7 +164,7 @@ class Fit(Curve):
     @checks_option_names
     def resmooth(
         self,
-        by: Any = None,
+        by: Any = ...,
         *,
         grid: Any = None,
         bandwidth: Any = None,
@@ -179,13 +179,14 @@ class Fit(Curve):
     ) -> "Fit":
         """Another curve from the same scores, with no new first stage.
 
-        The options are those of `estimate`, and None keeps this fit's. A new `by` drops the old
-        grid, jitter and numeric bandwidth. `grid="default"` and `jitter=0` drop them too.
+        The options are those of `estimate`, and any that is left out stays as it was. `by=None`
+        gives the overall effect. A new `by` drops the old grid, jitter and numeric bandwidth.
+        `grid="default"` and `jitter=0` drop them too.
         """
         changes = smoothing_options(locals())
         analysis = self._result.rows("resmooth()")
         self._result.require("resmooth()")
-        scored = analysis.scored if by is None else analysis.scored.by(by)
+        scored = analysis.scored if by is ... else analysis.scored.by(by)
         request = changed_request(
             analysis.request, analysis.scored.own_axes, scored.own_axes, changes
         )
@@ -199,8 +200,9 @@ class Fit(Curve):
         """Which columns does the effect vary with? It uses the scores, with no new first stage.
 
         Each column is tested alone for any dependence, such as a trend, a U or one odd group.
-        Returns `column`, `statistic` and `p_value`, strongest first, with a `plot()`. The
-        p-values are adjusted for all the columns, which default to the controls and `by`.
+        Returns `column`, `statistic`, `p_value` and `where`, strongest first, with a `plot()`.
+        `where` names the level or the arm behind a finding. The p-values are adjusted for all the
+        columns, which default to the controls and `by`.
         """
         if columns is not None:
             many = isinstance(columns, Iterable) and not isinstance(columns, str)
@@ -237,8 +239,12 @@ class Fit(Curve):
 
     @checks_option_names
     def arm(self, arm: Any) -> "Fit":
-        """With several arms: the fit of one against the reference, with a band of its own."""
-        return self._part("arm()", parts.one_arm, arm)
+        """With several arms: the curve of one against the reference, with a band of its own."""
+        analysis = self._result.rows("arm()")
+        scored, code = parts.one_arm(analysis.scored, arm)
+        with managed_threads():
+            found = analyse_part(scored, analysis, code, self.warnings)
+        return Fit(Result(*found), self._state.labels)
 
     @checks_option_names
     def since(self, periods: int) -> "Fit":

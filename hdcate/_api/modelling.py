@@ -73,7 +73,8 @@ def scores_of(
     used, absorb = plan.features(roles, estimand) | {"streaming": store.streamed}, plan.absorb
     refuse_unsupported([store.limits], used)
     estimand, sample, design = estimand.prepared(*read_sample(store, roles))
-    request, used["weights"] = read_request(sample.axes, options), sample.weights is not None
+    request = read_request(sample.axes, options, estimand.n_curves(sample))
+    used["weights"] = sample.weights is not None
     refuse_unsupported([request.smoother.limits], used)
     if not (used["propensity"] and used["predictions"]) and "absorb" not in estimand.lacks:
         possible = plan.may_absorb and not request.smoother.by_fold

@@ -41,7 +41,7 @@ def score(
 ) -> Scored:
     try:
         if (exposed := stage.problem.exposed) is not None:
-            refuse_separating_range(controls, exposed, sample.units)
+            refuse_separating_range(controls, exposed, sample.units, stage.problem.role)
         first, by_split = CrossFit(sample, controls, stage, groups), []
         predicted: dict[str, Floats] = {}
         scores: dict[str, Floats] = {}
@@ -74,7 +74,7 @@ def score(
         compared.strata,
         compared.events,
         resolution=float(1e-9 * sample.y.std() + 4e-15 * abs(sample.y.mean())) * compared.unit,
-        as_published=stage.as_published,
+        allows_for_skew=not stage.as_published,
         population=compared.population,
     )
     index, fold_ids = sample.store.index, [split.labels[split.fold] for split in splits]

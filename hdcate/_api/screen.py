@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 class Screen(pd.DataFrame):
-    """A DataFrame of `column`, `statistic` and `p_value`, strongest first, with its own plot.
+    """A DataFrame of `column`, `statistic`, `p_value` and `where`, strongest first, with a plot.
 
     Any table made from it is a plain DataFrame.
     """

@@ -34,6 +34,7 @@ class Arms(Estimand):
     reference: Any = None
 
     name = "arms"
+    source = "Cattaneo (2010)"
     overall_name = "Average effect"
     among = ""
     assumption = (
@@ -51,6 +52,9 @@ class Arms(Estimand):
                 f"The arms form a by column called {ARM!r}. Name at most two others, and none so."
             )
         return replace(self, reference=self._read(sample)[0].levels[0]), sample, controls
+
+    def n_curves(self, sample: Sample) -> int:
+        return len(self._read(sample)[0].levels) - 1
 
     def problem(self, sample: Sample) -> Problem:
         axis, codes = self._read(sample)
@@ -108,7 +112,7 @@ class Arms(Estimand):
         return ComparedRows(
             Strata(tuple(map(str, axis.levels)), members, {}),
             weights,
-            warnings=tuple(warnings[:1]),
+            warnings=tuple(warnings),
             notes=(f"The arms are {sizes}. Each is compared with {axis.levels[0]}.",),
             curves=(replace(axis, levels=axis.levels[1:]), pairs),
         )

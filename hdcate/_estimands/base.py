@@ -56,6 +56,8 @@ class Estimand(ABC):
     among: ClassVar[str]  # ends a label, as in "Effect of d on y among the treated"
     # Ends "The estimate is causal if ...", with {} for the number of control terms.
     assumption: ClassVar[str]
+    source: ClassVar[str]  # of its scores, as the report cites it
+    score_in_words: ClassVar[str] = "doubly robust score"
     means_in_words: ClassVar[str] = "the mean outcome in each arm"  # the means that it models
     weakness: ClassVar[str] = "few rows are of this population"  # why a band is unbounded
     divides_by: ClassVar[tuple[bool, bool]] = (False, False)  # the propensity e, and 1 − e
@@ -74,6 +76,10 @@ class Estimand(ABC):
     def prepared(self, sample: Sample, controls: Controls) -> tuple[Self, Sample, Controls]:
         """With one row for each unit, and any option that the sample decides."""
         return self, sample, controls
+
+    def n_curves(self, sample: Sample) -> int:
+        """Under one band."""
+        return 1
 
     @abstractmethod
     def problem(self, sample: Sample) -> Problem:

@@ -36,6 +36,7 @@ class Compliers(Estimand):
     instrument: Hashable
 
     name = "compliers"
+    source = "Frölich (2007)"
     overall_name = "Average effect on compliers"
     among = " among compliers"
     assumption = (
@@ -60,7 +61,7 @@ class Compliers(Estimand):
             ),
             Model(PROPENSITY, (0, 1), event=(1,), clipped=self.divides_by),
         )
-        return Problem(self._encouraged(sample).astype(np.int32), _SIDES, models)
+        return Problem(self._encouraged(sample).astype(np.int32), _SIDES, models, role="instrument")
 
     def scores(self, sample: Sample, predicted: Predicted) -> dict[str, Floats]:
         encouraged = self._encouraged(sample)

@@ -52,6 +52,7 @@ class DiD(Estimand):
     comparison: str = "never"
 
     name = "did"
+    source = "Callaway and Sant'Anna (2021)"
     overall_name = "Average effect on the treated"
     among = " among the treated"
     assumption = (

@@ -20,12 +20,13 @@ _LEAST_LEFT = 0.02
 
 class Dose(Estimand):
     name = "dose"
+    source = "Robinson (1988)"
     overall_name = "Average effect of one more unit"
     among = ", per unit"
     assumption = "the dose is as good as random given the controls ({})"
+    score_in_words = "ratio of the two residuals, weighted by the square of the dose's"
     means_in_words = "the mean outcome and the mean dose"
     chances_in_words = ""
-    weakness = "the dose varies little given the controls"
     binary = False
     lacks = ("treated", MISSING_OUTCOMES, *OF_TWO_ARMS)
 

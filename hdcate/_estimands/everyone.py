@@ -8,6 +8,7 @@ from hdcate._estimands.two_arms import TwoArms
 
 class Everyone(TwoArms):
     name = "everyone"
+    source = "Robins, Rotnitzky and Zhao (1994)"
     overall_name = "Average effect"
     among = ""
     possible = ", and either arm is possible at all their values"

@@ -8,6 +8,7 @@ from hdcate._estimands.two_arms import TwoArms
 
 class Overlap(TwoArms):
     name = "overlap"
+    source = "Li, Morgan and Zaslavsky (2018)"
     overall_name = "Overlap-weighted average effect"
     among = " under overlap weights"
     possible = ""

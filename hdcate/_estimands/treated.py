@@ -8,6 +8,7 @@ from hdcate._estimands.two_arms import TwoArms
 
 class Treated(TwoArms):
     name = "treated"
+    source = "Chernozhukov et al. (2018)"
     overall_name = "Average effect on the treated"
     among = " among the treated"
     possible = ", and untreated rows are possible wherever treated ones are"

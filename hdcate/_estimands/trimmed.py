@@ -29,6 +29,7 @@ class Trimmed(TwoArms):
     threshold: float | None = None
 
     name = "trimmed"
+    source = "Crump, Hotz, Imbens and Mitnik (2009)"
     overall_name = "Average effect in the trimmed sample"
     among = " in the trimmed sample"
     possible = ""

@@ -8,6 +8,7 @@ from hdcate._estimands.two_arms import TwoArms
 
 class Untreated(TwoArms):
     name = "untreated"
+    source = "Chernozhukov et al. (2018)"
     overall_name = "Average effect on the untreated"
     among = " among the untreated"
     possible = ", and treated rows are possible wherever untreated ones are"

@@ -28,6 +28,7 @@ from hdcate._random import Stream, generator
 
 _OPENING = len("The data show ")
 _FEWEST_TO_LEARN_FROM = 10
+_RECORDS = ("bends", "candidates", "caps")
 
 
 class CrossFit:
@@ -52,7 +53,7 @@ class CrossFit:
             self._groups = {label: np.flatnonzero(codes == c) for c, label in enumerate(labels)}
         self._totals: Floats = np.zeros(())
         self._selections: list[tuple[dict[str, Any], Ints]] = []
-        self._records: dict[str, list[dict[str, Any]]] = {"bends": [], "candidates": []}
+        self._records: dict[str, list[dict[str, Any]]] = {name: [] for name in _RECORDS}
         self._clipped: list[float] = []
         self._raised: dict[str, Warning] = {}
 
@@ -115,8 +116,8 @@ class CrossFit:
                 (place | {"model": one.model, "fold": folds[one.fold]}, one.terms)
                 for one in found.selections
             ]
-            for name, records in (("bends", found.bends), ("candidates", found.candidates)):
-                self._records[name] += [place | record._asdict() for record in records]
+            for name, records in self._records.items():
+                records += [place | record._asdict() for record in getattr(found, name)]
         if self._sample.levels is not None:
             refit_levels(values, stage.to_fit, self._labels, self._sample.levels)
         values |= stage.given
@@ -202,7 +203,7 @@ class CrossFit:
         everyone = Training(task, sums, np.ones(sums.n_cells, dtype=bool))
         propensities = {m.name: everyone.of(m) for m in task.problem.models if not m.is_mean}
         for moments in propensities.values():
-            refuse_deciding_control(moments, design)
+            refuse_deciding_control(moments, design, task.problem.role)
         found = stage.learner.fit(task, sums) if task.to_fit else Predictions({})
         if task.to_fit and not stage.as_published:
             found = stage.learner.review(task, sums, found)
@@ -212,7 +213,12 @@ class CrossFit:
                 chosen = [one.terms for one in found.selections if one.model == model.name]
                 selected = np.unique(np.concatenate([NO_TERMS, *chosen]))
                 refuse_separation(
-                    values, task.labels.weight, propensities[model.name], design, selected
+                    values,
+                    task.labels.weight,
+                    propensities[model.name],
+                    design,
+                    selected,
+                    task.problem.role,
                 )
             elif model.two_valued and not stage.as_published:
                 values.clip(task.target(model).min(), task.target(model).max(), out=values)

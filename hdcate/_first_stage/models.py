@@ -50,6 +50,7 @@ class Problem:
     minor: tuple[int, ...] = ()  # strata that may have few rows, or none
     # The weights that should balance the strata, where the probabilities alone decide them.
     balancing: Callable[[Predicted], Floats] | None = None
+    role: str = "treatment"  # of the column that makes the strata
 
     @property
     def has_parts(self) -> bool:
@@ -88,6 +89,15 @@ class Weighed(NamedTuple):
     weight: float
 
 
+class Cap(NamedTuple):
+    """The range that a stacked probability was held in, and the share of rows at its ends."""
+
+    model: str
+    low: float
+    high: float
+    share: float
+
+
 @dataclass(frozen=True)
 class Predictions:
     """Each row's values come from the models of its own fold."""
@@ -100,3 +110,4 @@ class Predictions:
     predict: Callable[[Block], dict[str, Floats]] | None = None
     bends: Sequence[Bent] = ()
     candidates: Sequence[Weighed] = ()
+    caps: Sequence[Cap] = ()

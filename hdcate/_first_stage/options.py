@@ -22,8 +22,6 @@ from hdcate._messages import given, named, option
 from hdcate._options import choice, is_number
 from hdcate._settings import OPTIONS, Scoring
 
-# Programs that spell out the released default must keep working.
-_DEFAULTS = (OPTIONS["first_stage"].default, "lasso-ridge")
 _RAW = Limits(
     "{} makes terms, and Learners with raw=True take the columns as they are.",
     dict.fromkeys(("A formula", "A Dictionary"), "Pass the controls as a list of names."),
@@ -121,7 +119,7 @@ def _read_learner(chosen: Any, to_fit: list[Model]) -> Learner:
         )
     if not isinstance(chosen, Learners):
         choice("first_stage", chosen, LEARNERS)
-    if not to_fit and chosen not in _DEFAULTS:
+    if not to_fit and chosen != OPTIONS["first_stage"].default:
         raise InputError(
             f"{option('predictions')} and {option('propensity')} supply every model, so "
             f"{named('first_stage')} has nothing to fit. Leave it out."

@@ -15,7 +15,7 @@ _MOST_EXPLAINED = 0.85
 LEAST_LEFT = 0.15
 
 
-def refuse_deciding_control(everyone: Moments, design: Design) -> None:
+def refuse_deciding_control(everyone: Moments, design: Design, role: str) -> None:
     explained = everyone.correlation**2
     worst = int(explained.argmax())
     culprit, share = design.terms[worst].name, float(explained[worst])
@@ -32,13 +32,18 @@ def refuse_deciding_control(everyone: Moments, design: Design) -> None:
         culprit = str(name)
     if share > _MOST_EXPLAINED:
         raise InputError(
-            f"The control {culprit!r} equals or nearly determines the treatment: it explains "
-            f"{share:.0%} of its variance. {REMEDY}"
+            f"The control {culprit!r} equals or nearly determines the {role}: it explains "
+            f"{share:.0%} of its variance. {REMEDY.format(role)}"
         )
 
 
 def refuse_separation(
-    propensity: Floats, weights: Floats | None, everyone: Moments, design: Design, selected: Ints
+    propensity: Floats,
+    weights: Floats | None,
+    everyone: Moments,
+    design: Design,
+    selected: Ints,
+    role: str,
 ) -> None:
     """Catches a threshold, or several controls together. The propensity is not yet clipped."""
     left = np.average(propensity * (1 - propensity), weights=weights) / everyone.target_variance
@@ -50,8 +55,9 @@ def refuse_separation(
     suspects = suspects[strength[suspects] >= 0.4 * strength[suspects[0]]]
     names = dict.fromkeys(name for t in suspects for name in design.terms[t].variables)
     raise InputError(
-        f"The controls nearly determine the treatment, above all {listing(map(repr, names), 5)}: "
-        f"the fitted propensity explains {1 - left:.0%} of its variance. {REMEDY} If the "
+        f"The controls nearly determine the {role}, above all {listing(map(repr, names), 5)}: "
+        f"the fitted propensity explains {1 - left:.0%} of its variance. "
+        f"{REMEDY.format(role)} If the "
         f"propensity model overfits, name the rows' {option('cluster')} if they have one, or "
         "choose a model with a stronger penalty."
     )

@@ -16,8 +16,8 @@ from hdcate._errors import HdcateWarning, InputError, OverlapWarning, counted
 from hdcate._input.blocks import Block, ByCell, Labels
 from hdcate._input.controls import Controls
 from hdcate._input.sample import FEWEST_ROWS, Clusters, Sample, at_rows
-from hdcate._input.values import level_codes
 from hdcate._input.spelling import in_one_spelling
+from hdcate._input.values import level_codes
 from hdcate._messages import option
 
 MANY_LEVELS = 30

@@ -13,9 +13,8 @@ from hdcate._input.blocks import Labels, terms_of
 from hdcate._input.controls import Controls
 
 REMEDY = (
-    "Treated and untreated rows cannot be compared at equal values, so no band would be valid. "
-    "Remove any control that records the treatment or follows from it, or keep only the rows "
-    "where both arms occur."
+    "Its arms cannot be compared at equal values, so no band would be valid. Remove any control "
+    "that records the {} or follows from it, or keep only the rows where both arms occur."
 )
 
 # The most by which a range's share of one arm may exceed its share of the other.
@@ -25,7 +24,9 @@ _LOOKS = ((32, 0.7), (2000, _MOST_GAP))
 _MOST_CHANCE = 1e-6
 
 
-def refuse_separating_range(controls: Controls, treated: Bools, clusters: Ints | None) -> None:
+def refuse_separating_range(
+    controls: Controls, treated: Bools, clusters: Ints | None, role: str
+) -> None:
     design = controls.design
     if controls.store.streamed:
         return  # another pass over the source would cost too much
@@ -48,8 +49,8 @@ def refuse_separating_range(controls: Controls, treated: Bools, clusters: Ints |
     is_filled = any(other.column == base.column and other.level == -1 for other in design.bases)
     raise InputError(
         f"The control {base.name!r}{', or whether it is missing,' * is_filled} equals or nearly "
-        "determines the treatment: one range of its values holds nearly all of one arm, and "
-        f"almost none of the other. {REMEDY}"
+        f"determines the {role}: one range of its values holds nearly all of one arm, and "
+        f"almost none of the other. {REMEDY.format(role)}"
     )
 
 

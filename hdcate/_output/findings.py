@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from hdcate._output.first_stage import bends_finding, candidates_finding
+from hdcate._errors import in_words
+from hdcate._output.first_stage import bends_finding, candidates_finding, caps_in_words
 from hdcate._results.diagnostic_tables import BANDWIDTH_MULTIPLES
 from hdcate._results.locate import show_point
 from hdcate._results.state import CurveState, Facts
@@ -16,7 +17,9 @@ def _overlap(table: pd.DataFrame, _: CurveState, facts: Facts) -> str:
         f"{low:.3f} to {high:.3f} in {arm} rows"
         for arm, low, high in zip(table["arm"], table["min"], table["max"], strict=True)
     )
-    return f"The propensity runs from {' and '.join(ranges)}. Clipped: {facts.clipped_share:.1%}."
+    caps = "".join(f" The {text}." for text in caps_in_words(facts))
+    clipped = f"Clipped: {facts.clipped_share:.1%}."
+    return f"The propensity runs from {in_words(ranges, most=20)}. {clipped}{caps}"
 
 
 def _balance(table: pd.DataFrame, *_: object) -> str:

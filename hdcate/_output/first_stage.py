@@ -56,9 +56,23 @@ def choice_for_methods(facts: Facts) -> list[str]:
         return [f"{found}, but the linear models were kept."]
     return [
         f"{found}. We therefore also fitted {_joined(added)}, and combined the models by convex "
-        "weights on their out-of-fold predictions. A combined probability was kept as far from 0 "
-        "and 1 as a test of its likelihood allowed.",
+        "weights on their out-of-fold predictions.",
+        *(
+            f"To steady the weights, the {text}, as far as a test of its likelihood allowed."
+            for text in caps_in_words(facts)
+        ),
         *_neighbours_in_words(facts.tables["candidates"]),
+    ]
+
+
+def caps_in_words(facts: Facts) -> list[str]:
+    """With several splits or groups, the narrowest range and the mean share."""
+    if (table := facts.tables.get("caps")) is None:
+        return []
+    return [
+        f"{model} was held within [{own['low'].max():.2g}, {own['high'].min():.3g}] in "
+        f"{own['share'].mean():.1%} of rows"
+        for model, own in table.groupby("model", sort=False)
     ]
 
 

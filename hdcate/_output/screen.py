@@ -13,9 +13,15 @@ CAUTION = (
 )
 
 
+def named(table: pd.DataFrame) -> list[str]:
+    """Each column, with the level or the arm in which its finding shows."""
+    pairs = zip(table["column"], table["where"], strict=True)
+    return [f"{column} ({where})" if where else str(column) for column, where in pairs]
+
+
 def verdict(table: pd.DataFrame) -> str:
-    found, tested = table["column"][table["p_value"] <= LEVEL], counted(len(table), "column")
-    if found.empty:
+    found, tested = named(table[table["p_value"] <= LEVEL]), counted(len(table), "column")
+    if not found:
         return f"Of {tested} screened, none clearly changes the effect."
     return f"Of {tested} screened, the effect varies with {in_words(found, most=8)}."
 

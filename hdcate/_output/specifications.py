@@ -29,6 +29,7 @@ Key = tuple[str, str]  # a term and a statistic
 _STATISTICS = ("estimate", "se", "least", "most", "lower", "upper")
 _MOST_VALUES = (7, 3, 2)  # of each smoothed column, by how many by columns there are
 _LONGEST_VALUE = 12  # characters
+_SMOOTHER = "Polynomial degree"
 _FACTS = {
     "p_constant": "Test of no variation, p",
     "p_placebo": "Placebo test, p",
@@ -83,6 +84,8 @@ def layout(subjects: Mapping[str, Subject], table: pd.DataFrame, level: float) -
     for term in table.index.unique("term"):
         rows = table.xs(term, level="term")
         if (fact := rows.index[0]) in _FACTS:
+            if fact == "bandwidth" and not any(row[0] == _SMOOTHER for row in sections[2]):
+                sections[2] += _smoother_rows(list(subjects.values()))
             sections[2].append([term, *(_fact_cell(fact, value) for value in rows.iloc[0])])
             continue
         cells = [_cells(rows[name].dropna(), scales[name]) for name in table]
@@ -96,6 +99,18 @@ def layout(subjects: Mapping[str, Subject], table: pd.DataFrame, level: float) -
         _note(list(subjects.values()), bool(sections[1]), level),
         [f"{name}: {text}" for name, one in subjects.items() for text in one.state.warnings],
     )
+
+
+def _smoother_rows(subjects: list[Subject]) -> list[list[str]]:
+    rows = [[_SMOOTHER], ["Bandwidth rule"]]
+    for one in subjects:
+        cells = ["", ""]
+        if one.result is not None and not all(one.result.facts.by_means):
+            used = one.result.facts.settings.smoothing
+            rule = used.bandwidth if isinstance(used.bandwidth, str) else "given"
+            cells = [f"{used.degree}{', corrected' * used.bias_correction}", rule]
+        rows = [[*row, cell] for row, cell in zip(rows, cells, strict=True)]
+    return rows
 
 
 def as_text(shown: Layout) -> str:

@@ -33,6 +33,11 @@ class Subject:
         return band_at(self.state, analysis, points, level, "two-sided", "uniform")
 
     @property
+    def outcome(self) -> str | None:
+        scoring = None if self.result is None else self.result.facts.settings.scoring
+        return None if scoring is None else str(scoring.outcome)
+
+    @property
     def row_names(self) -> dict[str, str]:
         """For the histograms, where "untreated" and "treated" stand for two of several arms."""
         if self.result is None or (scoring := self.result.facts.settings.scoring) is None:

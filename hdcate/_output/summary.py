@@ -11,7 +11,7 @@ from hdcate._errors import counted, listing
 from hdcate._messages import Message, Part, reworded
 from hdcate._output import screen
 from hdcate._output.advice import advice
-from hdcate._output.first_stage import choice_in_words, imbalance_in_words
+from hdcate._output.first_stage import caps_in_words, choice_in_words, imbalance_in_words
 from hdcate._output.subject import overall_effects
 from hdcate._output.verdicts import findings
 from hdcate._results.bands import band, critical_value
@@ -19,6 +19,7 @@ from hdcate._results.hypotheses import Tester, p_in_words
 from hdcate._results.intervals import rounded, three_digits, with_interval
 from hdcate._results.result import Result
 from hdcate._results.state import CurveState, Facts
+from hdcate._settings import ADAPTIVE
 
 _WIDTH = 88
 _ROWS_SHOWN, _ROWS_WHOLE = 7, 12
@@ -34,7 +35,7 @@ def fit_summary(
     tester = Tester(state)
     sections = [
         wrapped_lines([title(state), sample_line(facts), *facts.notes]),
-        wrapped_lines([*overall_lines(facts), *findings(state, tester=tester)]),
+        wrapped_lines([*overall_lines(facts), *findings(state, 0.95, tester, facts)]),
         _table(state, whole) if state.axes else "",
         wrapped_lines(method_lines(state, facts)),
         wrapped_lines(["What to distrust:", *cautions] if cautions else ["No warnings."]),
@@ -101,7 +102,8 @@ def sample_line(facts: Facts) -> str:
 def method_lines(state: CurveState, facts: Facts) -> list[str]:
     lines = []
     if facts.settings.scoring is not None:
-        found = filter(None, [choice_in_words(facts), imbalance_in_words(facts)])
+        caps = (f"The {text}." for text in caps_in_words(facts))
+        found = filter(None, [choice_in_words(facts), *caps, imbalance_in_words(facts)])
         lines.append(" ".join([f"First stage: {_first_stage(facts)}.", *found]))
     if facts.split_spread is not None:
         lines.append(
@@ -146,13 +148,13 @@ def _first_stage(facts: Facts) -> str:
 def _second_stage(state: CurveState, facts: Facts) -> str:
     settings = facts.settings.smoothing
     continuous = [axis for axis in state.axes if not axis.is_group]
-    widths, parts = [], []
+    widths, parts, adaptive = [], [], settings.bandwidth == ADAPTIVE
     for axis, h, by_means in zip(continuous, facts.bandwidth, facts.by_means, strict=True):
         width = three_digits(h) + " days" * (axis.kind == "date")
         if by_means:
             parts.append(
-                f"the mean at each value of {axis.name}, since the bandwidth ({width}) is under "
-                "half their spacing"
+                f"the mean at each value of {axis.name}"
+                + f", since the bandwidth ({width}) is under half their spacing" * (not adaptive)
             )
         else:
             widths.append(width)
@@ -160,7 +162,7 @@ def _second_stage(state: CurveState, facts: Facts) -> str:
         fit = (
             "bias-corrected local linear"
             if settings.bias_correction
-            else f"local {_DEGREES[settings.degree]}"
+            else f"local {_DEGREES[settings.degree]} (degree {settings.degree})"
         )
         rule = f" ({settings.bandwidth})" if isinstance(settings.bandwidth, str) else ""
         parts[:0] = [

@@ -1,28 +1,65 @@
 """What a curve shows, as a person would put it: whether it varies, and where its sign is sure."""
 
 import numpy as np
+import pandas as pd
 
 from hdcate._arrays import Bools, Floats
 from hdcate._errors import in_words
 from hdcate._input.axes import Axis
 from hdcate._results.bands import band
 from hdcate._results.hypotheses import Tester, p_in_words, run_test
-from hdcate._results.intervals import percent
-from hdcate._results.state import CurveState
+from hdcate._results.intervals import percent, with_interval
+from hdcate._results.state import CurveState, Facts
+from hdcate._second_stage.blocks import Blocks
 
 LEVEL = 0.05
 # A shorter stretch of the grid comes and goes with the noise, and is not worth naming.
 _NOTABLE_SHARE = 0.1
 _MOST_RANGES, _MOST_GROUPS = 3, 4
-_COURSES = {
-    (True, False): " It rises, and nowhere clearly falls.",
-    (False, True): " It falls, and nowhere clearly rises.",
-    (True, True): " It both rises and falls.",
-}
+_MOST_CONTRASTS = 3
 
 
-def findings(state: CurveState, level: float = 0.95, tester: Tester | None = None) -> list[str]:
-    return [*_variation(state, tester or Tester(state)), _signs(state, level)] if state.axes else []
+def findings(
+    state: CurveState, level: float = 0.95, tester: Tester | None = None, facts: Facts | None = None
+) -> list[str]:
+    if not state.axes:
+        return []
+    tester = tester or Tester(state)
+    if facts is not None and "contrasts" in facts.tables:
+        variation = [*_between_arms(facts.tables["contrasts"]), *_within_arms(state, tester)]
+    else:
+        variation = _variation(state, tester)
+    return [*variation, _signs(state, level, tester)]
+
+
+def _between_arms(contrasts: pd.DataFrame) -> list[str]:
+    if contrasts.empty:
+        return []
+    p_value = contrasts["p_value"].min()
+    claim = f"arms differ in their average effects ({p_in_words(p_value)})."
+    shown = contrasts.drop(columns="p_value").head(_MOST_CONTRASTS).itertuples(index=False)
+    return [_verdict(claim, p_value), *(f"{with_interval(*row)}." for row in shown)]
+
+
+def _within_arms(state: CurveState, tester: Tester) -> list[str]:
+    """Bonferroni's correction shares the error rate between the arms."""
+    (arms, *axes), codes = state.axes, state.estimates.points[:, 0]
+    p_values = {
+        level: run_test(state, "constant", {arms.name: [level]}, None, tester).p_value
+        for code, level in enumerate(arms.levels)
+        if len(np.unique(state.estimates.points[codes == code], axis=0)) > 1
+    }
+    if not p_values:
+        return []
+    least = min(len(p_values) * min(p_values.values()), 1)
+    varying = [level for level, p_value in p_values.items() if p_value * len(p_values) < LEVEL]
+    whose = in_words(varying, most=2 * _MOST_GROUPS) if varying else "any arm"
+    by = " or ".join(str(axis.name) for axis in axes)
+    return [_verdict(f"effect of {whose} varies with {by} ({p_in_words(least)}).", least)]
+
+
+def _verdict(claim: str, p_value: float) -> str:
+    return f"The {claim}" if p_value < LEVEL else f"There is no clear evidence that the {claim}"
 
 
 def p_of_constant(state: CurveState, tester: Tester | None = None) -> float | None:
@@ -36,18 +73,33 @@ def _variation(state: CurveState, tester: Tester) -> list[str]:
         return []
     by = " or ".join(str(axis.name) for axis in state.axes)
     claim = f"{state.quantity.noun} varies with {by} ({p_in_words(p_value)})."
-    if p_value >= LEVEL:
-        return [f"There is no clear evidence that the {claim}"]
-    if len(state.axes) > 1 or state.axes[0].is_group:
-        return [f"The {claim}"]
+    if p_value >= LEVEL or len(state.axes) > 1 or state.axes[0].is_group:
+        return [_verdict(claim, p_value)]
     rises, falls = (
         run_test(state, null, None, None, tester).p_value < LEVEL / 2
         for null in ("decreasing", "increasing")
     )
-    return [f"The {claim}{_COURSES.get((rises, falls), '')}"]
+    return [f"The {claim}{_course(state, rises, falls)}"]
 
 
-def _signs(state: CurveState, level: float) -> str:
+def _course(state: CurveState, rises: bool, falls: bool) -> str:
+    """A negative effect that falls is a growing one, which "it falls" alone would hide."""
+    if rises == falls:
+        return " It both rises and falls." * rises
+    found = state.estimates
+    thirds = np.array_split(found.estimate[np.argsort(found.points[:, 0])], min(len(found), 3))
+    first, last = thirds[0].mean(), thirds[-1].mean()
+    null, along = "1" if state.quantity.is_ratio else "zero", state.axes[0].name
+    size = ""
+    if falls and last < -abs(first):
+        size = f", to lie further below {null}"
+    elif rises and first < -abs(last):
+        size = f", to lie nearer to {null}"
+    way, other = ("rises", "falls") if rises else ("falls", "rises")
+    return f" It {way} with {along}{size}, and nowhere clearly {other}."
+
+
+def _signs(state: CurveState, level: float, tester: Tester) -> str:
     table, noun = band(state, level, "two-sided", "uniform"), state.quantity.noun
     nothing, name = (1, "1") if state.quantity.is_ratio else (0, "zero")
     sides = {"below": table["upper"] < nothing, "above": table["lower"] > nothing}
@@ -57,10 +109,58 @@ def _signs(state: CurveState, level: float) -> str:
         if sure.any()
     ]
     uniform = f"{percent(level)} uniform band"
+    shown = f"By the {uniform}, the {noun} is {', and '.join(parts)}."
+    sure = (sides["below"] | sides["above"]).to_numpy()
+    if sure.all():
+        return shown
     if not parts:
-        return f"The {uniform} includes {name} throughout, so nowhere is the sign sure."
-    rest = "" if (sides["below"] | sides["above"]).all() else f" Elsewhere it may be {name}."
-    return f"By the {uniform}, the {noun} is {', and '.join(parts)}.{rest}"
+        shown = f"The {uniform} includes {name} at each single point."
+    if averages := _sure_averages(state, level, tester, sure, name):
+        return (
+            f"{shown} Averages are surer: with {percent(level)} confidence for all ranges at once, "
+            f"the average {noun} is {', and '.join(averages)}."
+        )
+    return shown + f" Elsewhere it may be {name}." * bool(parts)
+
+
+def _sure_averages(
+    state: CurveState, level: float, tester: Tester, known: Bools, null: str
+) -> list[str]:
+    """A few ranges that do not overlap, as narrow as can be, where the band has no sure sign."""
+    if (found := tester.sure_blocks(level)) is None:
+        return []
+    (blocks, signs), points, texts = found, state.estimates.points[known], []
+    holds = (blocks.low[:, None] <= points) & (points <= blocks.high[:, None])
+    is_news = ~np.any(np.all(holds, axis=2), axis=1)
+    for sign, side in ((-1, "below"), (1, "above")):
+        own = blocks.at(is_news & (signs == sign))
+        trials = (_disjoint(own, finest) for finest in np.unique(own.scale)[::-1])
+        chosen = next((one for one in trials if len(one) <= _MOST_RANGES), _disjoint(own, -1))
+        ranges = sorted(chosen[:_MOST_RANGES], key=lambda k: own.low[k].tolist())
+        if words := [_extent(state, own.low[k], own.high[k]) for k in ranges]:
+            texts.append(f"{side} {null} {in_words(words)}")
+    return texts
+
+
+def _disjoint(blocks: Blocks, finest: int) -> list[int]:
+    """The narrowest first, and of those the clearest."""
+    found = blocks.estimates
+    chosen: list[int] = []
+    for k in np.lexsort((-np.abs(found.estimate) / found.se, -blocks.scale)).tolist():
+        apart = (blocks.low[chosen] > blocks.high[k]) | (blocks.high[chosen] < blocks.low[k])
+        if blocks.scale[k] <= max(finest, blocks.scale.min()) and apart.any(axis=1).all():
+            chosen.append(k)
+    return chosen
+
+
+def _extent(state: CurveState, low: Floats, high: Floats) -> str:
+    spans = np.ptp(state.estimates.points, axis=0)
+    return "for " + " with ".join(
+        f"{axis.name} = {axis.about(a, span) if axis.kind == 'number' else axis.show(a)}"
+        if a == b
+        else f"{axis.name} from {axis.about(a, span)} to {axis.about(b, span)}"
+        for axis, a, b, span in zip(state.axes, low, high, spans, strict=True)
+    )
 
 
 def _region(state: CurveState, sure: Bools) -> str:

@@ -13,7 +13,7 @@ from hdcate._estimands.everyone import Everyone
 from hdcate._estimands.two_arms import ARMS
 from hdcate._limits import Limits, refuse_unsupported
 from hdcate._messages import given, option
-from hdcate._results.averages import averages_table, effects_of_stack, table_of
+from hdcate._results.averages import averages_table, contrasts_of_stack, effects_of_stack, table_of
 from hdcate._results.bands import band, grid_table
 from hdcate._results.calibration import calibration_warnings
 from hdcate._results.confounding import robustness_value_of
@@ -84,6 +84,15 @@ def analyse(
     return conclude(scored, plan, smooth_curve(rows, plan, rows.effect), raised)
 
 
+def analyse_part(
+    scored: Scored, joint: Analysis, part: int, raised: Collection[str]
+) -> tuple[CurveState, Facts, Analysis]:
+    """One curve of a stack, with the stack's bandwidth and grid."""
+    whole = joint.plan if joint.planned is None else joint.plan.at(joint.planned, explicit=False)
+    plan = whole.of_part(part)
+    return conclude(scored, plan, smooth_curve(scored.rows, plan, scored.rows.effect), raised)
+
+
 def conclude(
     scored: Scored, plan: Plan, smoothed: Smoothed, raised: Collection[str] = ()
 ) -> tuple[CurveState, Facts, Analysis]:
@@ -140,7 +149,7 @@ def conclude(
     if rows.copies:
         against = getattr(scored.estimand, "reference", None)
         whole, *others = effects_of_stack(rows, f"Average effect of {{}} against {against}")
-        tables["averages"] = table_of(others)
+        tables |= {"averages": table_of(others), "contrasts": contrasts_of_stack(rows)}
     continuous = [not axis.is_group for axis in rows.axes]
     facts = Facts(
         settings=replace(scored.settings, smoothing=smoothing),

@@ -1,16 +1,18 @@
 """Each arm's overall mean, and their ratio."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from hdcate._estimands.two_arms import ARMS
 from hdcate._results.intervals import Estimate, estimate_at
+from hdcate._results.locate import differences
 from hdcate._second_stage.observations import Observations
 from hdcate._second_stage.overall import overall
 from hdcate._second_stage.stacks import unstacked
-from hdcate._second_stage.transforms import LogRatio
+from hdcate._second_stage.transforms import LogRatio, Mean
 
 # Past a factor of 1,000 each way, a ratio says only that a mean may be zero.
 WIDEST_LOG_MARGIN = float(np.log(1000))
@@ -36,11 +38,28 @@ def averages_table(rows: Observations, possible: tuple[float, float] | None) -> 
 
 def effects_of_stack(rows: Observations, what: str) -> list[Estimate]:
     """The overall effect for each curve. `what` has {} for its group."""
-    parts = (unstacked(rows, k, clustered=True) for k in range(rows.copies))
+    parts = (unstacked(rows, k) for k in range(rows.copies))
     return [
         estimate_at(overall(part, [part.effect])[0], 0, what.replace("{}", rows.axes[0].show(k)))
         for k, part in enumerate(parts)
     ]
+
+
+def contrasts_of_stack(rows: Observations) -> pd.DataFrame:
+    """Between each two curves' overall effects, with Bonferroni's p-values. The clearest first."""
+    parts, name = [unstacked(rows, k) for k in range(rows.copies)], rows.axes[0].show
+    scores = {str(k): part.response for k, part in enumerate(parts)}
+    each, _ = overall(replace(parts[0], scores=scores, strata=None), list(map(Mean, scores)))
+    dof = np.concatenate([overall(part, [part.effect])[0].dof for part in parts])
+    first, second = np.triu_indices(len(parts), 1)
+    weights = differences(second, first, len(parts))
+    gaps = replace(each, dof=dof).combined(weights, np.zeros((len(weights), 0)))
+    found = [
+        estimate_at(gaps, k, f"{name(later)} minus {name(earlier)}")
+        for k, (earlier, later) in enumerate(zip(first.tolist(), second.tolist(), strict=True))
+    ]
+    found.sort(key=lambda one: one.p_value)
+    return table_of(found).assign(p_value=[min(len(found) * one.p_value, 1) for one in found])
 
 
 def table_of(estimates: Iterable[Estimate]) -> pd.DataFrame:

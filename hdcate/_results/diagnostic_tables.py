@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from hdcate._arrays import Floats
+from hdcate._arrays import Bools, Floats
 from hdcate._estimands.two_arms import ARMS
 from hdcate._results.analysis import Analysis
 from hdcate._results.influential import most_influential
@@ -35,6 +35,8 @@ def overlap_tables(scored: Scored) -> dict[str, pd.DataFrame]:
         return {}
     names = ARMS if scored.rows.strata is None else scored.rows.strata.names
     arms = dict(zip(names, (propensity[~treated], propensity[treated]), strict=True))
+    if copies := scored.rows.copies:
+        arms = _own_chances(scored, propensity.reshape(copies, -1), treated.reshape(copies, -1))
     # A mean over splits can miss the bound by a rounding error.
     low, high = scored.settings.scoring.clip * (1 + 1e-9) * np.array(scored.estimand.divides_by)
     records = [
@@ -51,6 +53,16 @@ def overlap_tables(scored: Scored) -> dict[str, pd.DataFrame]:
     return {
         "overlap": pd.DataFrame(records, columns=["arm", "rows", *_QUANTILES, "clipped_share"]),
         "propensity_bins": pd.DataFrame({"left": edges[:-1], "right": edges[1:], **counts}),
+    }
+
+
+def _own_chances(scored: Scored, chances: Floats, members: Bools) -> dict[str, Floats]:
+    """With several arms, each row's chance of the arm that it is in."""
+    reference = getattr(scored.estimand, "reference", None)
+    others = zip(scored.rows.axes[0].levels, chances, members, strict=True)
+    return {
+        f"arm {reference}": 1 - chances.sum(axis=0)[~members.any(axis=0)],
+        **{f"arm {level}": chance[own] for level, chance, own in others},
     }
 
 

@@ -14,6 +14,7 @@ from hdcate._results.departures import ORDERED, Departures, can_depart, of_block
 from hdcate._results.intervals import on_normal_scale
 from hdcate._results.locate import continuous_axis, select_range
 from hdcate._results.state import CurveState, draws_of
+from hdcate._second_stage.blocks import Blocks
 from hdcate._second_stage.draws import NUGGET
 from hdcate._second_stage.estimates import Estimates
 
@@ -87,6 +88,18 @@ class Tester:
                 draws = draws if if_null is tested else draws * (if_null.se / tested.se)
                 self._maxima[key] = tested, *_suprema(if_null, departures, draws)
         return self._maxima[key]
+
+    def sure_blocks(self, level: float) -> tuple[Blocks, Floats] | None:
+        """The blocks that alone reject the test of zero, and their signs. All hold at once."""
+        state, every = self.state, np.ones(len(self.state.estimates), dtype=bool)
+        on_blocks, found = self._on_blocks("zero", every, 0), self.maxima("zero", every, 0)
+        if state.blocks is None or on_blocks is None or found is None:
+            return None
+        if_zero = on_blocks[0].if_truly(on_blocks[1].nearest)
+        z = on_normal_scale(if_zero.estimate / if_zero.se, if_zero.dof)
+        sure = np.abs(z) - on_blocks[1].handicap > np.quantile(found[2].max(axis=0), level)
+        inside = state.blocks.among(state.estimates.points, np.array(state.matched, dtype=bool))
+        return state.blocks.at(inside).at(sure), np.sign(z[sure])
 
     def _evidence(
         self, null: str, chosen: Bools, axis: int

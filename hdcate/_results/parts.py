@@ -23,7 +23,8 @@ from hdcate._second_stage.stacks import stacked, unstacked
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT, Mean, part_name, parts_of
 
 
-def one_arm(scored: Scored, arm: Any) -> Scored:
+def one_arm(scored: Scored, arm: Any) -> tuple[Scored, int]:
+    """With its place in the stack."""
     scoring = scored.settings.scoring
     if not isinstance(estimand := scored.estimand, Arms) or scoring is None:
         raise InputError(f"arm() needs a fit of several arms, from {option('estimand', 'arms')}.")
@@ -31,10 +32,11 @@ def one_arm(scored: Scored, arm: Any) -> Scored:
     code = int(axis.encode([arm], "arm()")[0])
     own, label = scored.rows.x[0] == code, axis.show(code)
     assert scored.treated is not None
+    clusters = None if scored.cluster_labels is None else np.asarray(scored.rows.clusters)[own]
     scoring = replace(scoring, treated=label, estimand=Everyone.name, estimand_options=None)
     return replace(
         scored,
-        rows=unstacked(scored.rows, code, scored.cluster_labels is not None),
+        rows=replace(unstacked(scored.rows, code), clusters=clusters),
         index=scored.index[own],
         settings=replace(scored.settings, scoring=scoring),
         treated=scored.treated[own],
@@ -43,7 +45,7 @@ def one_arm(scored: Scored, arm: Any) -> Scored:
         fold_ids=None if scored.fold_ids is None else scored.fold_ids[own],
         by_split=scored.by_split and {name: one[:, own] for name, one in scored.by_split.items()},
         about=f", {label} against {estimand.reference}",
-    )
+    ), code
 
 
 def since(scored: Scored, periods: Any) -> Scored:

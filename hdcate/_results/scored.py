@@ -133,7 +133,7 @@ class Scored:
             return replace(self, rows=self.remote.pooled(by_names(by)))
         own, lead = [axis.name for axis in self.rows.axes], int(bool(self.rows.copies))
         names = by_names(by, own if self.source is None else self.source.store.names)
-        if self.source is None and all(name in own for name in names):
+        if not names or (self.source is None and all(name in own for name in names)):
             chosen = [own.index(name) for name in names]
             axes, x = tuple(self.rows.axes[j] for j in chosen), self.rows.x[chosen]
         else:

@@ -6,16 +6,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcate._arrays import Floats
 from hdcate._errors import InputError, warn
 from hdcate._input.sample import at_rows
 from hdcate._input.values import as_numbers, is_categorical
 from hdcate._progress import progress_bar
 from hdcate._results.analysis import Analysis
 from hdcate._second_stage.draws import MOST_VALUES
-from hdcate._second_stage.screening import Binned, by_level, by_quantile, screen, screen_pools
+from hdcate._second_stage.screening import (
+    Binned,
+    Screened,
+    by_level,
+    by_quantile,
+    screen,
+    screen_pools,
+)
 
-COLUMNS = ("column", "statistic", "p_value")
+COLUMNS = ("column", "statistic", "p_value", "where")
 LEVEL = 0.05
 
 
@@ -52,13 +58,14 @@ def screen_tables(analysis: Analysis, columns: list[Any] | None = None) -> dict[
     return _ranked(names, found)
 
 
-def _ranked(names: list[Any], found: tuple[Floats, Floats]) -> dict[str, pd.DataFrame]:
+def _ranked(names: list[Any], found: Screened) -> dict[str, pd.DataFrame]:
     table = pd.DataFrame(dict(zip(COLUMNS, [pd.Series(names, dtype=object), *found], strict=True)))
+    table["where"] = table["where"].where(table["p_value"] <= LEVEL, "")
     ranked = table.sort_values("statistic", ascending=False, kind="stable", ignore_index=True)
     return {"columns": ranked}
 
 
 def _binned(column: pd.Series) -> Binned:
     if is_categorical(column):
-        return by_level(pd.factorize(column, use_na_sentinel=False)[0])
+        return by_level(*pd.factorize(column, use_na_sentinel=False))
     return by_quantile(np.asarray(as_numbers(column), dtype=float))

@@ -15,7 +15,9 @@ from hdcate._errors import (
     message_of,
     warn,
 )
+from hdcate._estimands.two_arms import RESIDUAL
 from hdcate._input.axes import Axis
+from hdcate._messages import option
 from hdcate._results.analysis import Analysis
 from hdcate._results.bands import band, grid_table
 from hdcate._results.confounding import (
@@ -156,12 +158,20 @@ def bounds_of(analysis: Analysis, effect: CurveState, strength: Strength) -> Bou
 
 
 def required_rows(scored: Scored, debiased: bool) -> Observations:
-    if (rows := with_weights_squared(scored, debiased)) is None:
-        raise InputError(
-            "sensitivity() needs each row's residual and a propensity inside (0, 1), from a binary "
-            "treatment with no missing outcome. This result lacks them, so fit again."
-        )
-    return rows
+    if (rows := with_weights_squared(scored, debiased)) is not None:
+        return rows
+    scoring = scored.settings.scoring
+    if scoring is None:
+        lack, remedy = "more than scores", "Fit with hdcate.estimate"
+    elif isinstance(scoring.missing, str) and scoring.missing == "weight":
+        lack, remedy = "every row's outcome", f"Fit again with {option('missing', 'drop')}"
+    elif RESIDUAL in scored.rows.scores:
+        lack, remedy = "no propensity of 0 or 1", f"Fit again with {option('clip', 0.01)}"
+    elif scored.about:
+        lack, remedy = "a treatment of two arms", "Fit again on the rows of these two arms alone"
+    else:
+        lack, remedy = "each row's residual, which this result lacks", "Fit with hdcate.estimate"
+    raise InputError(f"sensitivity() needs {lack}. {remedy}.")
 
 
 def overall_bounds(bounds: Bounds, level: float) -> dict[str, float]:

@@ -20,13 +20,14 @@ _POINTS_PER_AXIS = {0: 0, 1: 201, 2: 41, 3: 13}
 _DEFAULT_BUDGET = 2200
 _ALL_VALUES_UP_TO = 10
 _LONG_TAIL = 1.6
+_WELL_FILLED, _WELL_FILLED_ROWS = 0.02, 200
 
 
 @dataclass(frozen=True)
 class Spread:
     """How one by column's values lie."""
 
-    low: float  # the 5% quantile
+    low: float  # the 5% quantile, or a well-filled value below it
     high: float
     sd: float
     core_sd: float  # what the quartiles imply for a normal column
@@ -61,11 +62,26 @@ def spread_of(x: Floats, population: Floats | None = None) -> Spread:
     low, high = (_quantile(ordered, share) for share in (0.05, 0.95))
     if low == high:
         low, high = ordered[0], ordered[-1]
+    if is_discrete:
+        counts = np.diff(np.append(np.flatnonzero(is_new), len(x)))
+        filled = ordered[is_new][counts >= max(_WELL_FILLED * len(x), _WELL_FILLED_ROWS)]
+        low, high = _reaching(ordered[is_new], filled, low, high)
     values = ordered[is_new] if is_discrete else None
     # A mass point would pull the quartiles together, so look at the distinct values too.
     samples = [ordered] if n_distinct in (1, len(x)) else [ordered, ordered[is_new]]
     core_sd = max(_quantile(one, 0.75) - _quantile(one, 0.25) for one in samples) / 1.349
     return Spread(float(low), float(high), float(x.std(ddof=1)), core_sd, n_distinct, values)
+
+
+def _reaching(values: Floats, filled: Floats, low: float, high: float) -> tuple[float, float]:
+    """The range, widened over well-filled values as far as they follow each other."""
+    sparse = np.setdiff1d(values, filled)
+    first, last = (
+        sparse[sparse < low].max(initial=-np.inf),
+        sparse[sparse > high].min(initial=np.inf),
+    )
+    inside = filled[(filled > first) & (filled < last)]
+    return inside.min(initial=low), inside.max(initial=high)
 
 
 def _quantile(ordered: Floats, share: float) -> float:
@@ -85,11 +101,13 @@ class GridRequest:
     def is_explicit(self) -> bool:
         return self.points is not None or bool(self.values)
 
-    @property
-    def fewest_points(self) -> int:
+    def fewest_points(self, axes: Sequence[Axis]) -> int:
         if self.points is not None:
             return len(self.points)
-        return math.prod(map(len, (self.values or {}).values())) * (self.count or 1)
+        listed = self.values or {}
+        return math.prod(
+            len(listed[j]) if j in listed else len(axis.levels) or 2 for j, axis in enumerate(axes)
+        )
 
 
 def read_grid(grid: Any, axes: Sequence[Axis]) -> GridRequest:
@@ -153,7 +171,7 @@ def require_few_points(count: int) -> None:
     if count > MOST_POINTS:
         raise InputError(
             f"The grid has {count:,} points, over the limit of {MOST_POINTS:,}. Its covariance "
-            "grows with their square, so pass a coarser grid."
+            "grows with their square, so pass a coarser grid, or merge some groups."
         )
 
 

@@ -94,6 +94,9 @@ def _stand_ins(y: Floats, weight: Floats) -> Floats:
     share = weight / weight.sum(axis=1, keepdims=True)
     mean = (y * share).sum(axis=2, keepdims=True)
     centred = ((y - mean) * np.sqrt(share)).transpose(1, 0, 2)
+    # The responses may be in very different units.
+    sd = np.maximum(np.linalg.norm(centred, axis=2, keepdims=True), 1e-150)
+    centred = centred / sd
     values, vectors = np.linalg.eigh(centred @ centred.transpose(0, 2, 1))
-    steps = (vectors * np.sqrt(len(y) * values.clip(min=0))[:, None]).transpose(1, 0, 2)
+    steps = (sd * vectors * np.sqrt(len(y) * values.clip(min=0))[:, None]).transpose(1, 0, 2)
     return np.concatenate([mean + steps, mean - steps], axis=2).reshape(len(y), -1)

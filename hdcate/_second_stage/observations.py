@@ -1,7 +1,7 @@
 """What the second stage knows about each row."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -49,7 +49,7 @@ class Observations:
     population: Floats | None = None
     counts: Floats | None = None  # where each row is the mean of a pool of this many
     copies: int = 0  # in a stack, whose first by column says which curve a row is for
-    as_published: bool = False  # a comparator's scores, which get no allowance for skew
+    allows_for_skew: bool = True  # not for a comparator's scores, which are smoothed as published
 
     def __len__(self) -> int:
         return self.x.shape[1]
@@ -62,6 +62,24 @@ class Observations:
     @property
     def effect(self) -> Transform:
         return self.mean_of(EFFECT)
+
+    @property
+    def is_regression(self) -> bool:
+        """Whether the effect is the slope of one residual on another: Σr·y / Σr²."""
+        return self.strata is None and DENOMINATOR in self.scores
+
+    def as_slopes(self, power: float = 1.0) -> "Observations":
+        """A regression, as the mean of the rows' own slopes y/r with weights r².
+
+        Those weights cancel half of the slopes' noise, so a `power` of ½ counts the effective rows.
+        """
+        square = self.scores[DENOMINATOR].clip(1e-14 * self.scores[DENOMINATOR].mean())
+        return replace(
+            self,
+            scores={EFFECT: self.scores[EFFECT] / square},
+            weights=square**power * (1.0 if self.weights is None else self.weights),
+            allows_for_skew=False,
+        )
 
     def mean_of(self, score: str) -> Transform:
         """Among the rows whose effect it is."""

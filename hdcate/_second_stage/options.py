@@ -15,7 +15,7 @@ from hdcate._options import choice, is_number, positive_number
 from hdcate._random import fresh_seed
 from hdcate._second_stage.bandwidths import RULES
 from hdcate._second_stage.draws import require_memory
-from hdcate._second_stage.grid import GridRequest, read_grid
+from hdcate._second_stage.grid import GridRequest, read_grid, require_few_points
 from hdcate._second_stage.smoothers import SMOOTHERS
 from hdcate._second_stage.smoothers.base import Smoother
 from hdcate._settings import ADAPTIVE, RULE, Method, Smoothing, checked
@@ -50,7 +50,7 @@ def read_seed(seed: Any) -> int:
     return fresh_seed() if seed is None else checked("seed", seed)
 
 
-def read_request(axes: Sequence[Axis], options: Mapping[str, Any]) -> Request:
+def read_request(axes: Sequence[Axis], options: Mapping[str, Any], n_curves: int = 1) -> Request:
     continuous = [axis for axis in axes if not axis.is_group]
     values: dict[str, Any] = {**_DEFAULTS, **options} | {"seed": read_seed(options.get("seed", 0))}
     if values["bandwidth"] is None:
@@ -87,7 +87,8 @@ def read_request(axes: Sequence[Axis], options: Mapping[str, Any]) -> Request:
             f"{named('bias_correction')} corrects the local linear fit, not "
             f"{given('degree', smoothing.degree)}. Leave degree at 1."
         )
-    require_memory(grid.fewest_points, smoothing.n_boot)
+    require_few_points(n_points := n_curves * grid.fewest_points(axes))
+    require_memory(max(n_points, grid.count or 0), smoothing.n_boot)
     return request
 
 
@@ -130,6 +131,8 @@ def changed_request(
         dropped += ["grid", "jitter"] + ([] if isinstance(rule, str) else ["bandwidth"])
     if any(all(axis.is_group for axis in own) for own in (axes, old_axes)):
         dropped += _SMOOTHS
+    if not axes:
+        dropped += ["method", "multiplier"]
     was_default = rule in (ADAPTIVE, "plug-in" if old.smoothing.bias_correction else RULE)
     if was_default and any(
         changes[name] is not None and checked(name, changes[name]) != getattr(old.smoothing, name)

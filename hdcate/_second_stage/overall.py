@@ -1,6 +1,7 @@
 """Estimates from all the rows at once, such as the average effect."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from hdcate._arrays import Floats
 from hdcate._second_stage.estimates import Estimates, denominator_of
 from hdcate._second_stage.observations import Observations
 from hdcate._second_stage.strata import allow_for_whole_strata
-from hdcate._second_stage.transforms import Transform
+from hdcate._second_stage.transforms import EFFECT, Mean, Transform
 
 
 def overall(
@@ -18,6 +19,9 @@ def overall(
 
     `by_fold` averages the folds' means, as the paper averages their curves.
     """
+    if rows.is_regression:
+        found, influence = overall(rows.as_slopes(), [Mean(EFFECT)])
+        return replace(found, dof=overall(rows.as_slopes(0.5), [Mean(EFFECT)])[0].dof), influence
     share = np.full(len(rows), 1 / len(rows))
     if rows.weights is not None:
         share = rows.weights / rows.weights.sum()

@@ -15,6 +15,7 @@ from hdcate._second_stage.grid import grid_points, spread_of
 from hdcate._second_stage.observations import Observations
 from hdcate._second_stage.options import Request
 from hdcate._second_stage.smoothers.base import Smoother
+from hdcate._second_stage.stacks import grid_of_part
 from hdcate._second_stage.transforms import EFFECT, Transform
 from hdcate._second_stage.windows import Kernel, basis_for
 from hdcate._settings import ADAPTIVE, Smoothing
@@ -65,6 +66,13 @@ class Plan:
 
     def at(self, points: Floats, explicit: bool) -> "Plan":
         return replace(self, points=points, explicit_grid=explicit)
+
+    def of_part(self, part: int) -> "Plan":
+        """For one curve of a stack."""
+        request = replace(self.request, grid=grid_of_part(self.request.grid))
+        x, points = self.x[1:, self.x[0] == part], self.points[self.points[:, 0] == part, 1:]
+        chosen, used = self.chosen_bandwidth[1:], self.bandwidth[1:]
+        return Plan(request, np.ascontiguousarray(x), chosen, used, points, False, self.warnings)
 
     def for_curve(self, rows: Observations, transform: Transform, slope: int | None) -> "Plan":
         """A potential outcome or a slope can bend where the effect does not."""

@@ -1,6 +1,6 @@
 """Test many columns at once for any dependence of the effect on them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +23,8 @@ _OUTLYING = 4  # times the expected variance. Such a bin holds an outlier, and i
 # correlations. The bootstrap's cost then does not grow with the rows.
 _BUCKETS = 256
 
+Screened = tuple[Floats, Floats, list[str]]
+
 
 @dataclass(frozen=True)
 class Binned:
@@ -30,6 +32,7 @@ class Binned:
 
     codes: Ints
     ordered: int
+    levels: tuple[str, ...] = ()  # of the first bins, where they are a factor's
 
 
 def by_quantile(values: Floats) -> Binned:
@@ -47,50 +50,53 @@ def by_quantile(values: Floats) -> Binned:
     return Binned(codes, count)
 
 
-def by_level(codes: Ints) -> Binned:
+def by_level(codes: Ints, levels: Sequence[object]) -> Binned:
     """Rare levels share a bin."""
     counts = np.bincount(codes)
     common = np.argsort(-counts, kind="stable")[: min(_MOST_LEVELS, (counts >= FEWEST_ROWS).sum())]
     renumbered = np.full(len(counts), len(common))
     renumbered[common] = np.arange(len(common))
-    return Binned(renumbered[codes], 0)
+    return Binned(renumbered[codes], 0, tuple(str(levels[code]) for code in common))
 
 
-def screen(
-    rows: Observations, columns: Iterable[Binned], seed: int, n_boot: int
-) -> tuple[Floats, Floats]:
-    """Each column's statistic, and its p-value by Romano and Wolf's step-down.
+def screen(rows: Observations, columns: Iterable[Binned], seed: int, n_boot: int) -> Screened:
+    """Each column's statistic, its p-value by Romano and Wolf's step-down, and where it shows.
 
     In a stack, a column counts if any of the curves depends on it.
     """
-    has_clusters = rows.clusters is not None and (rows.clusters.max() + 1) * rows.copies < len(rows)
-    parts = [unstacked(rows, k, has_clusters) for k in range(rows.copies)] or [rows]
+    parts = [unstacked(rows, k) for k in range(rows.copies)] or [rows]
     # With one seed they share their multipliers, so their draws are joint.
     testers = [_Tester(part, seed, n_boot) for part in parts]
 
-    def test(column: Binned) -> tuple[float, Floats]:
-        statistics, draws = zip(*(tester.test(column) for tester in testers), strict=True)
-        return max(statistics), np.max(draws, axis=0)
+    def test(column: Binned) -> tuple[float, Floats, str]:
+        statistics, draws, places = zip(*(tester.test(column) for tester in testers), strict=True)
+        best = int(np.argmax(statistics))
+        curve = f"{rows.axes[0].name} {rows.axes[0].show(best)}" if rows.copies > 1 else ""
+        return (
+            statistics[best],
+            np.max(draws, axis=0),
+            ": ".join(filter(None, [curve, places[best]])),
+        )
 
     return _stepped_down(map(test, columns), n_boot)
 
 
 def screen_pools(
     columns: Iterable[tuple[Observations, Binned]], seed: int, n_boot: int
-) -> tuple[Floats, Floats]:
+) -> Screened:
     """Each column has its own pools of the rows. They share their clusters, and so their draws."""
     return _stepped_down(
         (_Tester(rows, seed, n_boot).test(column) for rows, column in columns), n_boot
     )
 
 
-def _stepped_down(tests: Iterable[tuple[float, Floats]], n_boot: int) -> tuple[Floats, Floats]:
-    statistics, draws = map(np.array, zip(*tests, strict=True))
+def _stepped_down(tests: Iterable[tuple[float, Floats, str]], n_boot: int) -> Screened:
+    statistics, draws, places = map(np.array, zip(*tests, strict=True))
     order = np.argsort(statistics, kind="stable")
     beaten = np.maximum.accumulate(draws[order]) >= statistics[order, None]
     p_values = np.empty(len(order))
     p_values[order] = np.maximum.accumulate((1 + beaten.sum(axis=1))[::-1])[::-1] / (1 + n_boot)
-    return statistics, p_values
+    return statistics, p_values, places.tolist()
 
 
 class _Tester:
@@ -111,8 +117,8 @@ class _Tester:
         self._signed = random.choice([-1.0, 1.0], self._n_units)[units] * self._errors
         self._multipliers = random.standard_normal((_BUCKETS, n_boot), dtype=np.float32)
 
-    def test(self, column: Binned) -> tuple[float, Floats]:
-        """The statistic, and its draws under the null."""
+    def test(self, column: Binned) -> tuple[float, Floats, str]:
+        """The statistic, its draws under the null, and any level that stands out."""
         codes = column.codes.astype(np.int64)
         counts = np.bincount(codes).astype(float)
         mass, squared_mass, size = counts, counts, len(counts)
@@ -126,7 +132,7 @@ class _Tester:
         precision = expected.min() / np.maximum(expected, seen / _OUTLYING)
         shapes, handicap = _shapes(counts, mass, precision, column.ordered)
         if not len(shapes):
-            return 0.0, np.zeros(self._multipliers.shape[1], dtype=np.float32)
+            return 0.0, np.zeros(self._multipliers.shape[1], dtype=np.float32), ""
         if self._clusters is None:
             own = shapes**2 @ squares
         else:
@@ -136,14 +142,18 @@ class _Tester:
         # A bin that lacks a skewed score's rare values has a low mean and a low variance.
         se = np.sqrt(np.maximum(own, shapes**2 @ (expected * squared_mass)))
         se += self._rounding * (np.abs(shapes) @ mass)
-        z = np.abs(shapes @ np.bincount(codes, self._errors)) / se
+        signed = shapes @ np.bincount(codes, self._errors) / se
+        z, place = np.abs(signed), ""
+        if column.levels:
+            level = (*column.levels, "the rare levels")[shapes[z.argmax()].argmax()]
+            place = f"{'higher' if signed[z.argmax()] > 0 else 'lower'} at {level}"
         sketch = np.bincount(codes * _BUCKETS + self._bucket, self._signed, size * _BUCKETS)
         sketch = sketch.reshape(size, -1) / se.max()
         shapes /= np.maximum(np.linalg.norm(shapes @ sketch, axis=1, keepdims=True), 1e-30)
         drawn = shapes.astype(np.float32) @ (sketch.astype(np.float32) @ self._multipliers)
         np.abs(drawn, out=drawn)
         drawn -= handicap.astype(np.float32)[:, None]
-        return max(float((z - handicap).max()), 0.0), drawn.max(axis=0).clip(min=0)
+        return max(float((z - handicap).max()), 0.0), drawn.max(axis=0).clip(min=0), place
 
     def _noise(self, codes: Ints, counts: Floats, mass: Floats, seen: Floats) -> Floats:
         """A row's variance in each bin: the same in all, unless their errors' sizes clearly differ.

@@ -35,7 +35,7 @@ def steadied(
 ) -> Estimates:
     """The estimate's error is that of `mix` · `values`, and `squares` is its Σℓ²."""
     smoothed = np.flatnonzero([not axis.is_group for axis in rows.axes])
-    if rows.as_published or not len(smoothed) or not found.se.all():
+    if not rows.allows_for_skew or not len(smoothed) or not found.se.all():
         return found
     width = kernel.bandwidth.copy()
     for j in smoothed[width[smoothed] == 0]:

@@ -36,9 +36,9 @@ def stacked(axis: Axis, parts: Sequence[Observations]) -> Observations:
             name: np.concatenate([part.scores[name] for part in parts]) for name in first.scores
         },
         weights=optional("weights"),
-        clusters=np.tile(
-            np.arange(len(first)) if first.clusters is None else first.clusters, count
-        ),
+        clusters=np.tile(np.arange(len(first)), count)
+        if first.clusters is None and count > 1
+        else optional("clusters"),
         folds=optional("folds"),
         population=optional("population"),
         strata=None
@@ -55,8 +55,9 @@ def stacked(axis: Axis, parts: Sequence[Observations]) -> Observations:
     )
 
 
-def unstacked(rows: Observations, part: int, clustered: bool) -> Observations:
+def unstacked(rows: Observations, part: int) -> Observations:
     own = rows.x[0] == part
+    clustered = rows.clusters is not None and rows.clusters.max() + 1 < own.sum()
 
     def cut(values: Any) -> Any:
         return None if values is None else values[..., own]

@@ -16,9 +16,9 @@ difference <- function(curve, first, second, ...) {
   derived_curve(curve, "difference", list(first = first, second = second, ...), "cate_curve")
 }
 
-resmooth <- function(fit, by = NULL, ...) {
-  by <- column_names(by, "by")
-  with_data(call_with_columns(fit, "resmooth", by, list(by = by, ...)), fit)
+resmooth <- function(fit, by, ...) {
+  given <- if (!missing(by)) list(by = column_names(by, "by"))
+  with_data(call_with_columns(fit, "resmooth", given$by, c(given, list(...))), fit)
 }
 
 test_shape <- function(curve, null, ...) {

@@ -7,12 +7,12 @@
 \code{smooth_scores} regresses any scores on \code{x} locally, with a uniform band.
 }
 \usage{
-resmooth(fit, by = NULL, ...)
+resmooth(fit, by, ...)
 smooth_scores(scores, x, ..., seed = NULL)
 }
 \arguments{
   \item{fit}{From \code{\link{cate}}.}
-  \item{by}{Names of columns of \code{fit$data}. \code{NULL} keeps the fit's.}
+  \item{by}{Names of columns of \code{fit$data}. Left out, the fit's stay. \code{NULL} gives the overall effect.}
   \item{scores}{One number per row, whose mean given \code{x} is the curve.}
   \item{x}{A vector, or a data frame or matrix with up to three columns.}
   \item{...}{Options of \code{\link{cate}}: \code{method}, \code{grid}, \code{bandwidth},

@@ -121,7 +121,9 @@ class Pools:
             bins = np.flatnonzero(sums[0]) // BUCKETS_OF_CLUSTERS
             held, codes = np.unique(bins, return_inverse=True)
             ordered = 0 if cut.edges is None else int((held < len(cut) - 1).sum())
-            yield self._observations([cut], BUCKETS_OF_CLUSTERS, sums, True), Binned(codes, ordered)
+            levels = tuple(str(cut.axis.levels[k]) for k in held if k < len(cut.axis.levels))
+            binned = Binned(codes, ordered, levels)
+            yield self._observations([cut], BUCKETS_OF_CLUSTERS, sums, True), binned
 
     def _require_read(self, names: list[Any], role: str) -> None:
         if not names and role != "by":

@@ -12,7 +12,7 @@ from hdcate._first_stage.bends.family import Family, families_of, of_own_model
 from hdcate._first_stage.bends.screen import Bend, Screen, bent_columns
 from hdcate._first_stage.bends.stacking import Stack, Stakes, stack
 from hdcate._first_stage.bends.subsample import FEWEST_TO_BEND, Subsample, Target, recoded
-from hdcate._first_stage.models import Predictions, Weighed
+from hdcate._first_stage.models import Cap, Predictions, Weighed
 from hdcate._first_stage.task import Task
 from hdcate._input.blocks import Block
 from hdcate._progress import progress_bar
@@ -129,7 +129,12 @@ def _predictions(
         blocks = task.controls.blocks(replace(task.labels, y=starts, cell=task.split.fold))
         values = list(blocks.per_row(predictor, sample.terms[predictor.columns]))
     stacked = linear.values | dict(zip(names, values, strict=True))
-    return replace(linear, values=stacked, candidates=weighed)
+    caps = [
+        Cap(name, *found.bounds, share)
+        for name, found in zip(names, flexible.values(), strict=True)
+        if (share := float(np.isin(stacked[name], found.bounds).mean()))
+    ]
+    return replace(linear, values=stacked, candidates=weighed, caps=caps)
 
 
 @dataclass(frozen=True)

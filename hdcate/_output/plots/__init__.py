@@ -46,18 +46,22 @@ def plot_subject(subject: Subject, ax: Axes | None, level: float, at: Any, dress
 def plot_together(
     subjects: Mapping[str, Subject], ax: Axes | None, level: float, at: Any, dress: Dress
 ) -> Axes:
-    """A panel for each slice, with a line for each result."""
+    """A panel for each outcome and slice, with a line for each result."""
     panels: dict[str, list[Layer]] = {}
-    note, pictures = "", []
+    note, pictures, moved = "", [], False
+    outcomes = list(dict.fromkeys(filter(None, (one.outcome for one in subjects.values()))))
     for (name, one), style in zip(subjects.items(), dress.styles(len(subjects)), strict=True):
         pictures.append(picture := _picture(one, level, at, replace(dress, label=name)))
         note = picture.slicing.note or note
         if at is None:
             at = _slices_of(one.state, picture.slicing)
+        outcome = _outcome_among(outcomes, one) if len(outcomes) > 1 else ""
         for line in picture.slicing.lines:
             title = _title_in(pictures[0], picture, line)
-            panels.setdefault(title, []).append(Layer(picture, line, name, style))
-    if any(layer.line.label != title for title, own in panels.items() for layer in own):
+            moved |= line.label != title
+            title = ", ".join(filter(None, [outcome, title]))
+            panels.setdefault(title, []).append(Layer(picture, line, name, style, outcome))
+    if moved:
         note = f"Each curve is at its grid's value nearest to the title's. {note}"
     if len(panels) > MOST_PANELS:
         note = f"Showing the first {MOST_PANELS} of {len(panels):,}. Choose others with at=."
@@ -126,6 +130,15 @@ def _layers(pictures: list[Picture]) -> list[Layer]:
         for line, style in zip(lines, dress.styles(len(lines), len(layers)), strict=True):
             layers.append(Layer(picture, line, dress.name_of(line.label), style))
     return layers
+
+
+def _outcome_among(outcomes: list[str], subject: Subject) -> str:
+    """As it is shown. A further curve or its bounds has no settings, but its label names it."""
+    named = (
+        name for name in sorted(outcomes, key=len)[::-1] if name in subject.state.quantity.label
+    )
+    outcome = subject.outcome or next(named, "")
+    return subject.state.labels.get(outcome, outcome)
 
 
 def _slices_of(state: CurveState, slicing: Slicing) -> dict[Any, Any] | None:

@@ -8,7 +8,7 @@ from matplotlib.colors import is_color_like, to_hex
 from hdcate._errors import InputError
 from hdcate._messages import given
 from hdcate._options import as_list, flag
-from hdcate._output.plots.marks import STYLES, Style
+from hdcate._output.plots.marks import COLOURS, STYLES, Style
 
 
 @dataclass(frozen=True)
@@ -26,9 +26,8 @@ class Dress:
 
     def styles(self, count: int, first: int = 0) -> list[Style]:
         """For this many lines, after `first` others."""
-        size = len(STYLES)
         usual = [
-            replace(STYLES[k % size], colour=STYLES[(k + k // size) % size].colour)
+            replace(STYLES[k % len(STYLES)], colour=COLOURS[k % len(COLOURS)])
             for k in range(first, first + count)
         ]
         colours = self._colours * (count if len(self._colours) == 1 else 1)

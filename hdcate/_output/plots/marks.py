@@ -33,6 +33,10 @@ STYLES = (
     Style("#2a8f76", (0, (1, 1.2)), "^"),
     Style("#7a4fa3", (0, (3, 1, 1, 1, 1, 1)), "D"),
 )
+COLOURS = (
+    *(style.colour for style in STYLES),
+    *("#c2185b", "#3f8fd2", "#8a6d00", "#555555", "#5d9c1e", "#e58f8f", "#00606b", "#7b3f1d"),
+)
 
 
 @dataclass(frozen=True)
@@ -148,6 +152,8 @@ def draw_histograms(
     entries, foot = [], ax.get_xaxis_transform()
     for number, arm in enumerate(shares):
         look = arm_look(arm)
+        if number and arm.startswith("arm "):
+            look = arm_look("treated") | {"edgecolor": COLOURS[number % len(COLOURS)]}
         x, y = ends.ravel(), np.repeat(shares[arm].to_numpy(), 2)
         if apart:
             width = (ends[:, 1] - ends[:, 0]) * min(0.2, len(bins) / 40)
@@ -155,7 +161,9 @@ def draw_histograms(
             x = np.column_stack([left, left, left + width, left + width]).ravel()
             y = np.outer(shares[arm], [0, 1, 1, 0]).ravel()
         ax.fill_between(x, 0, y, transform=foot, gid=arm, zorder=0.9, **look)
-        entries.append((Patch(**look), "Rows" if arm == "rows" else f"{arm.capitalize()} rows"))
+        entries.append(
+            (Patch(**look), "Rows" if arm == "rows" else f"{arm[0].upper()}{arm[1:]} rows")
+        )
     return entries
 
 

@@ -25,6 +25,7 @@ class Layer:
     line: Slice
     name: str
     style: marks.Style
+    outcome: str = ""  # where there are several, each has its own scale
 
     @property
     def axis(self) -> Axis:
@@ -39,9 +40,15 @@ def draw_overlay(ax: Axes, panels: dict[str, list[Layer]], note: str = "") -> No
             "These curves share no axes: their by columns are of different kinds, or only one is a "
             "ratio. Draw each on an Axes of its own."
         )
-    scale = scale_of(list({id(one.picture): one.picture for one in layers}.values()))
-    ends = np.hstack([one.picture.uniform[:, one.line.members] for one in layers])
-    note = f"{cut_note(scale, *ends)} {note}".strip()
+    scales, cuts = {}, {}
+    for outcome in dict.fromkeys(one.outcome for one in layers):
+        own = [one for one in layers if one.outcome == outcome]
+        scales[outcome] = scale = scale_of(
+            list({id(one.picture): one.picture for one in own}.values())
+        )
+        ends = np.hstack([one.picture.uniform[:, one.line.members] for one in own])
+        cuts[cut_note(scale, *ends)] = True
+    note = " ".join(filter(None, [*cuts, note]))
     if len(panels) == 1:
         places, entries = [ax], _draw_layers(ax, layers, layers, scale)
         label_axes(ax, title=next(iter(panels)) or None)
@@ -51,10 +58,12 @@ def draw_overlay(ax: Axes, panels: dict[str, list[Layer]], note: str = "") -> No
         places, strip = split(ax, rows, columns, len(panels))
         legend: dict[str, Entry] = {}
         for place, (title, own) in zip(places, panels.items(), strict=True):
+            scale = scales[own[0].outcome]
             legend |= {entry[1]: entry for entry in _draw_layers(place, own, layers, scale)}
             scale.apply(place)
             label_axes(place, title=title)
-        thin_labels(places, columns)
+        if len(scales) == 1:
+            thin_labels(places, columns)
         add_legend(strip, list(legend.values()), loc="center")
     if note:
         add_note(places[-1], note)

@@ -24,9 +24,13 @@ def plot_screen(table: pd.DataFrame, ax: Axes | None, top: int) -> Axes:
     ax.hlines(places, 0, statistics, colors=colours, linewidth=1)
     faces = [colour if colour == _FOUND else "white" for colour in colours]
     ax.scatter(statistics, places, c=faces, edgecolors=colours, zorder=3, clip_on=False)
-    for place, statistic, p_value in zip(places, statistics, shown["p_value"], strict=True):
+    for place, statistic, p_value, where in zip(
+        places, statistics, shown["p_value"], shown["where"], strict=True
+    ):
         beside: Look = {"xytext": (8, 0), "textcoords": "offset points", "va": "center"}
-        ax.annotate(p_in_words(p_value), (statistic, place), size="small", color="0.3", **beside)
+        text = p_in_words(p_value) + f"\n{wrapped(where, 30, lines=1)}" * bool(where)
+        size = "x-small" if where else "small"
+        ax.annotate(text, (statistic, place), size=size, color="0.3", **beside, **LITERAL)
     ax.set_yticks(places, [wrapped(name, 28, lines=1) for name in shown["column"]], **LITERAL)
     ax.tick_params(axis="y", length=0)
     ax.set(xlim=(0, 1.2 * max(statistics.max(), 3)), ylim=(len(shown) - 0.4, -0.6))

@@ -113,8 +113,11 @@ def add_ticks(ax: Axes, ruler: Ruler, axis: Axis, codes: Floats) -> None:
         ruler.set_major_formatter(dates.ConciseDateFormatter(locator))
     else:
         whole = bool((values == values.round()).all())
+        # Matplotlib makes room for labels of about three digits.
+        digits = len(f"{np.abs(values).max():.0f}") * (ruler is ax.xaxis)
+        bins: Any = "auto" if digits < 4 else int(np.clip(0.8 * length / (digits + 3), 2, 9))
         ruler.set_major_locator(
-            MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1 if whole else 3)
+            MaxNLocator(bins, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1 if whole else 3)
         )
         # Years read as years, not as offsets from 2,000. Only very long labels need an offset.
         crowded = 0 < np.ptp(values) < 1e-4 * np.abs(values).max()

@@ -1,32 +1,17 @@
-"""A methods paragraph that says what this fit did, and the works that it cites."""
+"""A methods paragraph that says what this fit did."""
 
 from hdcate._errors import counted, in_words
 from hdcate._estimands import estimand_of
+from hdcate._estimands.dose import Dose
 from hdcate._first_stage.learners import LEARNERS
 from hdcate._output.first_stage import choice_for_methods
+from hdcate._output.report.sources import AHL, CCF, LEPSKI, LOW, PAPER
 from hdcate._results.intervals import percent, three_digits
 from hdcate._results.state import CurveState, Facts
 from hdcate._second_stage.bandwidths import RULES
 from hdcate._second_stage.smoothers import SMOOTHERS
 from hdcate._settings import ADAPTIVE, WEIGHTING, Scoring, Smoothing
 
-_PAPER = "Fan, Hsu, Lieli and Zhang (2022)"
-_LOW = "Lee, Okui and Whang (2017)"
-_AHL = "Abrevaya, Hsu and Lieli (2015)"
-_CCF = "Calonico, Cattaneo and Farrell (2018)"
-_REFERENCES = {
-    _AHL: "Abrevaya, J., Hsu, Y.-C. and Lieli, R. P. (2015). Estimating conditional average "
-    "treatment effects. Journal of Business & Economic Statistics 33(4), 485–505.",
-    _CCF: "Calonico, S., Cattaneo, M. D. and Farrell, M. H. (2018). On the effect of bias "
-    "estimation on coverage accuracy in nonparametric inference. Journal of the American "
-    "Statistical Association 113(522), 767–779.",
-    _PAPER: "Fan, Q., Hsu, Y.-C., Lieli, R. P. and Zhang, Y. (2022). Estimation of conditional "
-    "average treatment effects with high-dimensional data. Journal of Business & Economic "
-    "Statistics 40(1), 313–327. doi:10.1080/07350015.2020.1811102",
-    _LOW: "Lee, S., Okui, R. and Whang, Y.-J. (2017). Doubly robust uniform confidence band for "
-    "the conditional average treatment effect function. Journal of Applied Econometrics 32(7), "
-    "1207–1225.",
-}
 _INVERTED = (
     "The effect is the ratio of two scores' means, and its limits invert the test of each value, "
     "so they are unbounded where the denominator is not clearly away from zero."
@@ -50,15 +35,11 @@ def methods_paragraph(state: CurveState, facts: Facts, version: str, level: floa
     return " ".join([*sentences, f"We used hdcate {version}, with {seeds}."])
 
 
-def references(paragraph: str) -> list[str]:
-    return [reference for cited, reference in _REFERENCES.items() if cited in paragraph]
-
-
 def _given(state: CurveState, facts: Facts) -> list[str]:
     by = in_words([axis.name for axis in state.axes])
     return [
         f"We estimated the mean of {counted(facts.n_rows, 'supplied score')} as a function of "
-        f"{by}, following the second stage of {_PAPER}."
+        f"{by}, following the second stage of {PAPER}."
     ]
 
 
@@ -68,7 +49,7 @@ def _scores(state: CurveState, facts: Facts) -> list[str]:
     weighting = settings.first_stage == WEIGHTING
     arm = f"{settings.treatment} = {settings.treated}"
     treated = f", of which {facts.n_treated:,} were treated ({arm})" if facts.n_treated else ""
-    source = _LOW if state.analytic else _AHL if weighting else _PAPER
+    source = LOW if state.analytic else AHL if weighting else PAPER
     sentences = [
         f"We estimated the average effect of {settings.treatment} on {settings.outcome}"
         f"{estimand.among}{by}, following {source}, from "
@@ -81,15 +62,16 @@ def _scores(state: CurveState, facts: Facts) -> list[str]:
         *(_models(settings, facts.settings.cluster is not None) if facts.n_terms else ()),
         *choice_for_methods(facts),
     ]
-    if settings.clip:
+    if settings.clip and any(estimand.divides_by):
         low, high = (settings.clip * side for side in estimand.divides_by)
         sentences.append(
-            f"Propensities were clipped to [{low:g}, {1 - high:.12g}], "
-            f"which affected {_share(facts.clipped_share or 0)} of them."
+            f"Propensities were {'then ' * ('caps' in facts.tables)}clipped to [{low:.3g}, "
+            f"{1 - high:.6g}], which affected {_share(facts.clipped_share or 0)} of them."
         )
-    kind = "inverse-probability-weighted" if weighting else "doubly robust"
+    kind = "inverse-probability-weighted score" if weighting else estimand.score_in_words
+    cited = f", as in {estimand.source}" * (not weighting)
     averaged = f", averaged over {settings.repeats} random splits" * (settings.repeats > 1)
-    return [*sentences, f"From these we formed each observation's {kind} score{averaged}."]
+    return [*sentences, f"From these we formed each observation's {kind}{cited}{averaged}."]
 
 
 def _share(share: float) -> str:
@@ -158,13 +140,13 @@ def _smoothing(state: CurveState, facts: Facts) -> list[str]:
         )
         if settings.bandwidth == ADAPTIVE:
             sentences.append(
-                "Standard errors were raised slightly to allow for that choice. The band assumes "
-                "that the curve has no narrow feature too faint to detect."
+                f"That choice builds on {LEPSKI}, and standard errors were raised "
+                "slightly to allow for it. The band assumes "
+                "that the curve has no narrow feature too faint to detect. Tests compare mean "
+                "scores in blocks of many widths, where the rows allow."
             )
         if settings.bias_correction:
-            sentences.append(
-                f"The estimate and its band have the robust bias correction of {_CCF}."
-            )
+            sentences.append(f"The estimate and its band have the robust bias correction of {CCF}.")
     else:
         sentences.append(f"We averaged the scores {within}.")
     if SMOOTHERS[settings.method].by_fold and (scoring is None or scoring.folds != 1):
@@ -203,9 +185,12 @@ def _band(state: CurveState, facts: Facts, level: float) -> list[str]:
     sentences = [
         f"{band}. Its critical value comes from {draws}.",
         "Beyond the published method, all scores were pooled in one fit, residuals were corrected "
-        "for leverage, and Student quantiles with local degrees of freedom replaced normal ones. "
-        "Where the estimate was skewed, its variance was drawn toward that of a wider window.",
+        "for leverage, and Student quantiles with local degrees of freedom replaced normal ones.",
     ]
+    if facts.bandwidth and not isinstance(estimand_of(facts.settings.scoring), Dose):
+        sentences.append(
+            "Where the estimate was skewed, its variance was drawn toward that of a wider window."
+        )
     if facts.n_clusters is not None:
         clusters = counted(facts.n_clusters, "cluster")
         sentences.append(f"Standard errors and draws allow for dependence within {clusters}.")

@@ -15,7 +15,8 @@ from hdcate._output.findings import FINDINGS
 from hdcate._output.labels import displayed
 from hdcate._output.report.excerpt import excerpt
 from hdcate._output.report.markup import Html, bullets, joined, table, tag
-from hdcate._output.report.methods import methods_paragraph, references
+from hdcate._output.report.methods import methods_paragraph
+from hdcate._output.report.sources import references
 from hdcate._output.report.style import STYLE
 from hdcate._output.subject import Subject
 from hdcate._output.verdicts import findings
@@ -82,7 +83,11 @@ def page(
 def _findings(tester: Tester, facts: Facts, level: float, png: bytes) -> list[Html]:
     state = tester.state
     robustness = [robustness_sentence(value) for value in [facts.robustness_value] if value]
-    lines = [*facts.notes, *summary.overall_lines(facts, level), *findings(state, level, tester)]
+    lines = [
+        *facts.notes,
+        *summary.overall_lines(facts, level),
+        *findings(state, level, tester, facts),
+    ]
     return [
         bullets([*lines, *robustness]),
         _cautions(state.warnings) if state.warnings else _note("The fit raised no warnings."),
@@ -224,7 +229,8 @@ def _cells(column: pd.Series) -> list[str]:
     is_whole = (finite == finite.round()).all()
     spread = 100 if is_whole else max(finite.max() - finite.min(), finite.abs().max() / 10)
     # A long column shares its decimals. A short one may mix units, such as grams and a chance.
-    own = finite[finite != 0].abs() if len(column) <= 3 and not is_whole else finite.iloc[:0]
+    mixes_units = column.name == "rmse" or (len(column) <= 3 and not is_whole)
+    own = finite[finite != 0].abs() if mixes_units else finite.iloc[:0]
     scales = own.reindex(column.index, fill_value=spread)
     return ["–" if pd.isna(v) else rounded(v, s) for v, s in zip(column, scales, strict=True)]
 

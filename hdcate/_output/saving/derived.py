@@ -83,8 +83,9 @@ def read_derived(field: Field, axes: tuple[Axis, ...]) -> dict[str, Any]:
 def _read_screen(field: Field) -> dict[str, pd.DataFrame]:
     tables = read_tables(field)
     table = tables.get("columns", pd.DataFrame())
+    table["where"] = table.get("where", "")  # which release 0.2 did not save
     is_whole = tuple(table) == COLUMNS and len(table) > 0
-    field.require(is_whole and (table.dtypes[1:] == "float64").all(), "is no screen of columns")
+    field.require(is_whole and (table.dtypes[1:3] == "float64").all(), "is no screen of columns")
     return tables
 
 

@@ -31,9 +31,11 @@ _FIRST_STAGE_TABLES = {
     "balance": ("term", "before", "after"),
     "model_fit": ("model", "rows", "rmse", "r_squared"),
 }
-_BEND_TABLES = {
+_OPTIONAL_TABLES = {
     "bends": ("model", "term", "statistic", "p_value"),
     "candidates": ("model", "candidate", "rmse", "weight"),
+    "caps": ("model", "low", "high", "share"),
+    "contrasts": ("term", "estimate", "se", "lower", "upper", "p_value"),
 }
 
 
@@ -64,7 +66,7 @@ def read_facts(field: Field, axes: tuple[Axis, ...]) -> Facts:
     for name, columns in {
         "support": (),
         **(_FIRST_STAGE_TABLES if has_first_stage else {}),
-        **{name: columns for name, columns in _BEND_TABLES.items() if name in tables},
+        **{name: columns for name, columns in _OPTIONAL_TABLES.items() if name in tables},
     }.items():
         is_whole = name in tables and set(columns) <= set(tables[name].columns)
         field["tables"].require(is_whole, f"lacks {name!r}, or one of its columns")

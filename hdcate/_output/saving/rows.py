@@ -34,7 +34,7 @@ _WARNINGS = {
     "overfit": _errors.OverfitWarning,
 }
 # These tables belong to one curve. The others hold for any curve from the same scores.
-_CURVE_TABLES = ("support", "splits", "averages")
+_CURVE_TABLES = ("support", "splits", "averages", "contrasts")
 
 
 def write_rows(analysis: Analysis) -> Json:
@@ -182,7 +182,7 @@ def _read_observations(
         resolution=field["resolution"].number(0),
         copies=copies,
         counts=field.later("counts").optional(Field.floats, n),
-        as_published=facts.settings.scoring is not None and facts.scoring.link is not None,
+        allows_for_skew=facts.settings.scoring is None or facts.scoring.link is None,
         population=field.later("population").optional(Field.floats, n),
     )
 

@@ -44,7 +44,7 @@ def _unresolved(columns: ByColumns, _: Floats) -> list[BlurWarning]:
 ADAPTIVE_RULE = Rule(
     ADAPTIVE,
     _adaptive,
-    "below the widest one that narrower fits did not contradict, as in Lepski's method",
+    "below the widest one that narrower fits did not contradict",
     _unresolved,
     allowance=ALLOWANCE,
     degree=2,

@@ -1,1 +1,0 @@
-"""Calls whose results were frozen under a release, to test both promises to users."""
