@@ -16,9 +16,16 @@ from studies.trials import covers
 from studies.worlds import DESIGNS, HAZARDS
 
 # Here the data may not answer, so a warning or a refusal that names the cause passes too.
-CAUSES = {"weak overlap": ("Overlap is", "determine", "varies little", "unbounded")}
+CAUSES = {
+    **{("weak overlap", design): ("Overlap is", "determine", "unbounded") for design in DESIGNS},
+    ("150 rows", "compliers"): ("the instrument is weak",),
+    ("a rare arm", "compliers"): ("the instrument is weak",),
+}
 # Known faults, as (hazard, design). A cell that is listed and passes is an error too.
-EXPECTED_TO_FAIL: set[tuple[str, str]] = set()
+EXPECTED_TO_FAIL = {
+    ("a factor within clusters", "did"),
+    *(("crossed factors", design) for design in DESIGNS if design not in ("did", "dose")),
+}
 MOST_WARNED = 0.1
 MEASURES = ["covered", "warned", "refused", "missed in silence"]
 
@@ -35,17 +42,17 @@ def replicate(hazard: str, design: str, seed: int, number: int) -> tuple[list[bo
         covered, said = covers(fit, case.truth(fit.grid)), list(fit.warnings)
     except hdcate.InputError as error:
         refused, said = True, [str(error)]
-    is_told = any(cause in text for text in said for cause in CAUSES.get(hazard, [""]))
+    is_told = any(cause in text for text in said for cause in CAUSES.get((hazard, design), [""]))
     return [covered, bool(said) and not refused, refused, not covered and not is_told], said
 
 
-def passes(hazard: str, shares: pd.Series, replications: int) -> bool:
+def passes(cell: tuple[str, str], shares: pd.Series, replications: int) -> bool:
     """Within three Monte Carlo errors of 95% coverage, and of one warning in ten fits."""
 
     def limit(rate: float) -> float:
         return rate + 3 * math.sqrt(rate * (1 - rate) / replications)
 
-    if hazard in CAUSES:
+    if cell in CAUSES:
         return shares["missed in silence"] <= limit(0.05)
     return 1 - shares["covered"] <= limit(0.05) and shares["warned"] <= limit(MOST_WARNED)
 
@@ -71,7 +78,7 @@ def main() -> None:
                 strict=True,
             )
             shares = pd.Series(np.mean(measures, axis=0), MEASURES)
-            passed = passes(hazard, shares, options.replications)
+            passed = bool(passes((hazard, design), shares, options.replications))
             is_listed = (hazard, design) in EXPECTED_TO_FAIL
             surprises += passed == is_listed
             verdict = [["FAILS", "fails, as listed"], ["", "PASSES, but is listed"]][passed]

@@ -38,7 +38,7 @@ _POOLED_ROWS = Limits(
         ("The bandwidth 'plug-in'", "The bandwidth 'cv'", "jitter", "method"), "Leave it out."
     ),
 )
-_FEW_CLUSTERS = 20
+_FEW_CLUSTERS = 10
 _NOTABLE_SHORTFALL = 0.03
 # A local quadratic's noise turns this much faster than a line's: the ratio of their √(∫K′²/∫K²).
 _QUADRATIC_ROUGHNESS = (55 / 27) ** 0.5
@@ -109,7 +109,7 @@ def conclude(
         *calibration_warnings(scored, plan, estimates),
         *plan.warnings,
         *smoothed.warnings,
-        *thinness_warnings(rows, estimates.points, smoothed.support, estimates.dof),
+        *thinness_warnings(rows, plan, estimates, smoothed.support),
     ]
     state = curve_state(
         rows.axes,

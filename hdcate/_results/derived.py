@@ -98,7 +98,7 @@ def effect_at(analysis: Analysis, points: Floats) -> Estimates:
     rows = analysis.scored.rows
     smoothed = smooth_curve(rows, analysis.plan.at(points, explicit=True), rows.effect)
     found = smoothed.estimates
-    for warning in thinness_warnings(rows, points, smoothed.support, found.dof):
+    for warning in thinness_warnings(rows, analysis.plan, found, smoothed.support):
         warn(warning)
     return found
 

@@ -9,9 +9,12 @@ from hdcate._errors import InfluenceWarning, counted, listing
 from hdcate._messages import Part, private
 
 _ONE_UNIT_SHARE = 0.25
-_FEW_UNITS, _FEW_UNITS_SHARE = 5, 0.5
+_FEW_UNITS, _NEARLY_ALL = 5, 0.9
+# A skewed outcome's largest values follow each other closely, and the band allows for them.
+# A slip of the keyboard, or a propensity near zero, stands this far from the next.
+_GAP = 4
 # With fewer units, large shares arise by chance.
-_ONE_AMONG, _FEW_AMONG = 20, 40
+_ONE_AMONG, _FEW_AMONG = 20, 90
 
 
 def most_influential(influence: Floats, count: int) -> tuple[Ints, Floats]:
@@ -35,11 +38,13 @@ def influence_warnings(
     n_units = len(influence)
     if float(influence @ influence) < se**2 / 2:
         return []  # the scores are constant, up to rounding
-    top, shares = most_influential(influence, _FEW_UNITS)
-    if shares.sum() > max(_FEW_UNITS_SHARE, _FEW_AMONG / n_units):
+    top, shares = most_influential(influence, _FEW_UNITS + 1)
+    notable = max(_ONE_UNIT_SHARE, min(_ONE_AMONG / n_units, _beyond_chance(n_units)))
+    apart = (shares[:-1] > _GAP**2 * shares[1:]) & (shares[:-1].cumsum() > notable)
+    if apart.any() and apart.argmax() < n_units / 4:
+        named = np.arange(len(top)) <= apart.argmax()
+    elif shares[:-1].sum() > max(_NEARLY_ALL, _FEW_AMONG / n_units):
         named = shares >= shares[0] / 10
-    elif shares[0] > max(_ONE_UNIT_SHARE, min(_ONE_AMONG / n_units, _beyond_chance(n_units))):
-        named = shares >= shares[0] / 2
     else:
         return []
     unit, labels = ("row", index) if cluster_labels is None else ("cluster", cluster_labels)

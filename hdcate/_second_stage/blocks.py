@@ -164,7 +164,7 @@ def _estimates(
     rounding = rows.resolution * np.abs(gradient[:, 0]) + 1e-12 * np.abs(estimate) + 1e-100
     covariance += np.diag(rounding**2)
     denominator = None
-    if transform.divides:
+    if rows.may_vanish or rows.is_regression:
         below = np.eye(len(overall))[-1][:, None] * (share / means[:, -1:])[:, None]
         below = below.reshape(len(share), -1)
         moments = (((one @ flat) * below).sum(axis=1) for one in (weights, below))

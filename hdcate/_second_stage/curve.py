@@ -12,6 +12,7 @@ from hdcate._second_stage.observations import Observations
 from hdcate._second_stage.overall import overall
 from hdcate._second_stage.plan import Plan
 from hdcate._second_stage.smoothers.base import LocalProblem, Term
+from hdcate._second_stage.smoothers.pooled import MOST_LEVERAGE
 from hdcate._second_stage.stacks import unstacked
 from hdcate._second_stage.strata import allow_for_strata
 from hdcate._second_stage.support import FEW_DEGREES, Support, judge_gaps, marks_of
@@ -121,6 +122,12 @@ def _smoothed(
         loads = rows.strata.weights_in(transform, terms[0].mix)
         found = replace(found, dof=allow_for_strata(rows, found.dof, support.rows[kept], loads))
         found = _allow_for_rare_events(found, local, support.at(kept), loads)
+    if found.denominator is not None and not rows.may_vanish:
+        # A count of rows cannot be zero. Its relative variance is their mean leverage.
+        leverage = found.denominator[1] ** 2
+        usable &= leverage < MOST_LEVERAGE
+        dof = np.minimum(found.dof, 1 / leverage.clip(1e-12, 1))
+        found = replace(found, dof=dof, denominator=None)
     if plan.allowance != 1:
         found = found.with_se(found.se * plan.allowance)
     if follows_data and coefficient == 0:

@@ -64,6 +64,18 @@ class Observations:
         return self.mean_of(EFFECT)
 
     @property
+    def is_clustered(self) -> bool:
+        """By the user. In a stack, a row's copies form a cluster anyway."""
+        return self.clusters is not None and not (
+            self.copies and self.clusters.max() + 1 == self.n_rows
+        )
+
+    @cached_property
+    def may_vanish(self) -> bool:
+        """Whether a ratio's denominator could be zero, as a share of compliers can."""
+        return DENOMINATOR in self.scores and bool(self.scores[DENOMINATOR].min() < -1e-9)
+
+    @property
     def is_regression(self) -> bool:
         """Whether the effect is the slope of one residual on another: Σr·y / Σr²."""
         return self.strata is None and DENOMINATOR in self.scores

@@ -44,7 +44,7 @@ def overall(
         gradient, estimate[k] = transform.gradient(means)[0], transform.value(means)[0]
         influence[k] = by_unit(share * (gradient @ values)) * correction
         floor[k] = rows.resolution * abs(gradient[0]) + 1e-13 * abs(estimate[k])
-        if transform.divides:
+        if transform.divides and rows.may_vanish:
             below = by_unit(share * values[-1]) * correction / means[0, -1]
             cross[k], relative[k] = influence[k] @ below, below @ below
     covariance = influence @ influence.T

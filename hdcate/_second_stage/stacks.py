@@ -57,7 +57,6 @@ def stacked(axis: Axis, parts: Sequence[Observations]) -> Observations:
 
 def unstacked(rows: Observations, part: int) -> Observations:
     own = rows.x[0] == part
-    clustered = rows.clusters is not None and rows.clusters.max() + 1 < own.sum()
 
     def cut(values: Any) -> Any:
         return None if values is None else values[..., own]
@@ -69,7 +68,7 @@ def unstacked(rows: Observations, part: int) -> Observations:
         x=np.ascontiguousarray(cut(rows.x[1:])),
         scores={name: cut(values) for name, values in rows.scores.items()},
         weights=cut(rows.weights),
-        clusters=cut(rows.clusters) if clustered else None,
+        clusters=cut(rows.clusters) if rows.is_clustered else None,
         folds=cut(rows.folds),
         population=cut(rows.population),
         strata=None if strata is None else replace(strata, members=cut(strata.members)),

@@ -9,6 +9,7 @@ from hdcate._arrays import Bools, Floats
 from hdcate._errors import InputError, ThinDataWarning, counted, listing
 from hdcate._input.axes import Axis
 from hdcate._messages import option
+from hdcate._second_stage.estimates import Estimates
 from hdcate._second_stage.observations import Observations
 from hdcate._second_stage.plan import Plan
 from hdcate._second_stage.windows import LocalFits
@@ -17,6 +18,7 @@ FEW_ROWS = 5
 FEW_EVENTS = 5
 FEW_CLUSTERS = 5
 FEW_DEGREES = 3
+_THIN_END = 2
 _FEWEST_NEAR = 3
 
 
@@ -127,22 +129,27 @@ def judge_gaps(
 
 
 def thinness_warnings(
-    rows: Observations, points: Floats, support: Support, dof: Floats
+    rows: Observations, plan: Plan, found: Estimates, support: Support
 ) -> list[ThinDataWarning]:
+    """The ends of a curve are always thinner, and Student's quantiles pay for most of that."""
+    is_curve = plan.bandwidth.any() and not found.is_uncorrected
+    fewest, degrees = (_THIN_END, _THIN_END) if is_curve else (FEW_ROWS, FEW_DEGREES)
     in_arm = " in one arm" if support.names else ""
-    checks = [(support.rows.min(axis=1) < FEW_ROWS, f"{FEW_ROWS} effective rows{in_arm}")]
+    checks = [(support.rows.min(axis=1) < fewest, f"{fewest} effective rows{in_arm}")]
     if support.events is not None:
         few = support.events.min(axis=1) < FEW_EVENTS
-        checks.append((few, f"{FEW_EVENTS} events (or non-events) in one arm"))
-    if rows.clusters is not None:
-        checks.append((dof < FEW_CLUSTERS, f"{FEW_CLUSTERS} effective clusters"))
+        # The first stage's risks set the errors, so a curve needs its events only somewhere.
+        checks.append(
+            (few & (few.all() or not is_curve), f"{FEW_EVENTS} events (or non-events) in one arm")
+        )
+    if rows.is_clustered:
+        checks.append((found.dof < FEW_CLUSTERS, f"{FEW_CLUSTERS} effective clusters"))
     else:
-        unflagged = (dof < FEW_DEGREES) & ~checks[0][0]
-        checks.append((unflagged, f"{FEW_DEGREES} degrees of freedom"))
+        checks.append(((found.dof < degrees) & ~checks[0][0], f"{degrees} degrees of freedom"))
     return [
         ThinDataWarning(
             f"The estimate rests on fewer than {what} at {counted(int(thin.sum()), 'grid point')}: "
-            f"{describe_points(rows.axes, points, thin)}. Distrust the band there."
+            f"{describe_points(rows.axes, found.points, thin)}. Distrust the band there."
         )
         for thin, what in checks
         if thin.any()

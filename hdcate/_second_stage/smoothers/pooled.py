@@ -9,7 +9,7 @@ from hdcate._second_stage.skew import steadied
 from hdcate._second_stage.smoothers.base import LocalProblem, Smoother, Term
 
 # Past this, one row or cluster is the estimate, and its residual says nothing about the noise.
-_MOST_LEVERAGE = 0.9
+MOST_LEVERAGE = 0.9
 
 
 def pooled(local: LocalProblem) -> tuple[Estimates, Bools]:
@@ -38,7 +38,7 @@ def pooled(local: LocalProblem) -> tuple[Estimates, Bools]:
         estimates = steadied(
             local.rows, windows.kernel, estimates, level.mix, local.values, found.squares
         )
-    return estimates, found.leverage < _MOST_LEVERAGE
+    return estimates, found.leverage < MOST_LEVERAGE
 
 
 POOLED = Smoother(pooled)
