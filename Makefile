@@ -14,14 +14,14 @@ PACKAGE := .venv/.package-installed
 DEV_TOOLS := .venv/.dev-tools-installed
 
 # glibc otherwise hands memory back after every small fit, and faults it in again.
-test test-python coverage-study: export MALLOC_TOP_PAD_ = 100000000
+test test-python coverage-study hazards: export MALLOC_TOP_PAD_ = 100000000
 # An idle thread that spins would take its core from the other process.
 test test-python: export OMP_WAIT_POLICY = passive
 test test-python: export OPENBLAS_THREAD_TIMEOUT = 4
 PYTEST := $(BIN)/python -m pytest -n 2 --dist worksteal
 
 .PHONY: help demo test test-python fuzz learner-sweep lint bench bench-streaming coverage-study r clean
-.PHONY: docs wheel modelsummary tools
+.PHONY: hazards docs wheel modelsummary tools
 .NOTPARALLEL:
 
 help:
@@ -34,6 +34,7 @@ help:
 	@echo "make bench           the benchmarks"
 	@echo "make bench-streaming the benchmarks of Parquet and Dask; needs 9 GB of disk"
 	@echo "make coverage-study  the simulation study of the bands"
+	@echo "make hazards         the default call of every design under every hazard"
 	@echo "make docs            the manual, as a site in site/"
 	@echo "make wheel           the sdist and a Linux wheel in dist/, each tried in a fresh environment"
 	@echo "make modelsummary    check that R's modelsummary prints a fit"
@@ -74,6 +75,9 @@ bench-streaming: $(DEV_TOOLS)
 coverage-study: $(DEV_TOOLS)
 	$(BIN)/python -m studies
 	$(BIN)/python -m studies.adaptive
+
+hazards: $(DEV_TOOLS)
+	$(BIN)/python -m studies.hazards
 
 docs: $(PACKAGE)
 	$(PIP) --editable ".[docs]"

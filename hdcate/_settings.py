@@ -86,7 +86,7 @@ class Smoothing:
     degree: int = _option(
         1,
         "N",
-        "of the local polynomial: 2 with the adaptive bandwidth, or else 0, 1 (default) or 2",
+        "of the local polynomial: 0, 1 or 2. Left out, it is 2 if adaptive, and otherwise 1",
         0,
         2,
     )

@@ -17,7 +17,7 @@ _NO_FIRST_STAGE = "it was made from scores alone. Use hdcate.estimate"
 # Every table, in order, with the reason that it can be absent.
 _TABLES = {
     "overlap": _NO_FIRST_STAGE,
-    "balance": "it has no controls",
+    "balance": "it has no controls, or weights no two arms against each other",
     "model_fit": _NO_FIRST_STAGE,
     "bends": "no linear first stage showed a bend",
     "candidates": 'only first_stage="auto" weighs candidates, and only where the data bend',

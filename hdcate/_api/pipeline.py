@@ -40,8 +40,9 @@ def score(
     scoring: Scoring,
 ) -> Scored:
     try:
-        if (exposed := stage.problem.exposed) is not None:
-            refuse_separating_range(controls, exposed, sample.units, stage.problem.role)
+        exposed, propensity = stage.problem.exposed, stage.problem.propensity
+        if exposed is not None and propensity is not None:
+            refuse_separating_range(controls, exposed, sample.units, propensity.about)
         first, by_split = CrossFit(sample, controls, stage, groups), []
         predicted: dict[str, Floats] = {}
         scores: dict[str, Floats] = {}

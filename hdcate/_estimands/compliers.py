@@ -15,6 +15,7 @@ from hdcate._estimands.two_arms import finite_weights
 from hdcate._first_stage.cross_fit import CrossFit
 from hdcate._first_stage.models import PROPENSITY, Model, Predicted, Problem
 from hdcate._input.sample import Sample
+from hdcate._input.separation import Event
 from hdcate._messages import shown
 from hdcate._second_stage.observations import Strata
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
@@ -59,9 +60,15 @@ class Compliers(Estimand):
                 Model(f"treatment if {side}", (z,), taken, may_be_scant=True)
                 for z, side in enumerate(_SIDES)
             ),
-            Model(PROPENSITY, (0, 1), event=(1,), clipped=self.divides_by),
+            Model(
+                PROPENSITY,
+                (0, 1),
+                event=(1,),
+                clipped=self.divides_by,
+                about=Event.of_arms("instrument"),
+            ),
         )
-        return Problem(self._encouraged(sample).astype(np.int32), _SIDES, models, role="instrument")
+        return Problem(self._encouraged(sample).astype(np.int32), _SIDES, models)
 
     def scores(self, sample: Sample, predicted: Predicted) -> dict[str, Floats]:
         encouraged = self._encouraged(sample)

@@ -24,7 +24,7 @@ class Dose(Estimand):
     overall_name = "Average effect of one more unit"
     among = ", per unit"
     assumption = "the dose is as good as random given the controls ({})"
-    score_in_words = "ratio of the two residuals, weighted by the square of the dose's"
+    score_in_words = "slope, the outcome's residual over the dose's, whose square weights it"
     means_in_words = "the mean outcome and the mean dose"
     chances_in_words = ""
     binary = False

@@ -9,8 +9,13 @@ from hdcate._errors import OverlapWarning, counted
 from hdcate._estimands.base import ComparedRows
 from hdcate._first_stage.models import Model, Predicted, Problem
 from hdcate._input.sample import Sample
+from hdcate._input.separation import Event
 
 _RARELY_OBSERVED, _NOTABLE_SHARE = 0.05, 0.02
+_OBSERVED = Event(
+    "whether the outcome is observed",
+    "Where no row has an outcome, none can stand for the others. Leave out those rows.",
+)
 
 
 def with_missing(problem: Problem, sample: Sample) -> Problem:
@@ -30,7 +35,14 @@ def with_missing(problem: Problem, sample: Sample) -> Problem:
     modelled = {stratum for model in models if model.is_mean for stratum in model.strata}
     models += [Model(name, (s,), sample.y) for s, name in enumerate(names) if s not in modelled]
     models += [
-        Model(_observed(name), both((s,)), event=(s,), clipped=(True, False), may_be_scant=True)
+        Model(
+            _observed(name),
+            both((s,)),
+            event=(s,),
+            clipped=(True, False),
+            may_be_scant=True,
+            about=_OBSERVED,
+        )
         for s, name in enumerate(names)
     ]
     strata = problem.strata + count * ~sample.observed

@@ -202,8 +202,9 @@ class CrossFit:
         sums = cell_sums(task, stage.learner.parts_per_fold(task) if task.to_fit else 0)
         everyone = Training(task, sums, np.ones(sums.n_cells, dtype=bool))
         propensities = {m.name: everyone.of(m) for m in task.problem.models if not m.is_mean}
-        for moments in propensities.values():
-            refuse_deciding_control(moments, design, task.problem.role)
+        for model in task.problem.models:
+            if not model.is_mean:
+                refuse_deciding_control(propensities[model.name], design, model.about)
         found = stage.learner.fit(task, sums) if task.to_fit else Predictions({})
         if task.to_fit and not stage.as_published:
             found = stage.learner.review(task, sums, found)
@@ -218,7 +219,7 @@ class CrossFit:
                     propensities[model.name],
                     design,
                     selected,
-                    task.problem.role,
+                    model.about,
                 )
             elif model.two_valued and not stage.as_published:
                 values.clip(task.target(model).min(), task.target(model).max(), out=values)

@@ -9,6 +9,7 @@ import numpy as np
 
 from hdcate._arrays import Bools, Floats, Ints, is_among, is_two_valued
 from hdcate._input.blocks import Block
+from hdcate._input.separation import TREATMENT, Event
 
 PROPENSITY = "propensity"
 Predicted = Mapping[str, Floats]  # by model, a value for each row
@@ -26,6 +27,7 @@ class Model:
     may_be_scant: bool = False  # then too few rows or events make it a constant, not a refusal
     # No score needs it. Its rows teach the other mean of these values where that one has few.
     spare: bool = False
+    about: Event = TREATMENT  # for a probability
 
     @property
     def is_mean(self) -> bool:
@@ -50,7 +52,6 @@ class Problem:
     minor: tuple[int, ...] = ()  # strata that may have few rows, or none
     # The weights that should balance the strata, where the probabilities alone decide them.
     balancing: Callable[[Predicted], Floats] | None = None
-    role: str = "treatment"  # of the column that makes the strata
 
     @property
     def has_parts(self) -> bool:
@@ -58,10 +59,13 @@ class Problem:
         return not self.models
 
     @property
+    def propensity(self) -> Model | None:
+        return next((model for model in self.models if model.name == PROPENSITY), None)
+
+    @property
     def exposed(self) -> Bools | None:
         """The rows whose probability the propensity is."""
-        events = (model.event for model in self.models if model.name == PROPENSITY)
-        return next((np.isin(self.strata, event) for event in events), None)
+        return None if self.propensity is None else np.isin(self.strata, self.propensity.event)
 
 
 @dataclass(frozen=True)

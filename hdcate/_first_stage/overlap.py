@@ -6,7 +6,7 @@ from hdcate._arrays import Floats, Ints
 from hdcate._errors import InputError, listing
 from hdcate._first_stage.sums import Moments
 from hdcate._input.design import Design
-from hdcate._input.separation import REMEDY
+from hdcate._input.separation import Event
 from hdcate._messages import option
 
 # The share of the treatment's variance that one control may explain.
@@ -15,7 +15,7 @@ _MOST_EXPLAINED = 0.85
 LEAST_LEFT = 0.15
 
 
-def refuse_deciding_control(everyone: Moments, design: Design, role: str) -> None:
+def refuse_deciding_control(everyone: Moments, design: Design, event: Event) -> None:
     explained = everyone.correlation**2
     worst = int(explained.argmax())
     culprit, share = design.terms[worst].name, float(explained[worst])
@@ -32,8 +32,8 @@ def refuse_deciding_control(everyone: Moments, design: Design, role: str) -> Non
         culprit = str(name)
     if share > _MOST_EXPLAINED:
         raise InputError(
-            f"The control {culprit!r} equals or nearly determines the {role}: it explains "
-            f"{share:.0%} of its variance. {REMEDY.format(role)}"
+            f"The control {culprit!r} equals or nearly determines {event.name}: it explains "
+            f"{share:.0%} of its variance. {event.remedy}"
         )
 
 
@@ -43,7 +43,7 @@ def refuse_separation(
     everyone: Moments,
     design: Design,
     selected: Ints,
-    role: str,
+    event: Event,
 ) -> None:
     """Catches a threshold, or several controls together. The propensity is not yet clipped."""
     left = np.average(propensity * (1 - propensity), weights=weights) / everyone.target_variance
@@ -55,9 +55,9 @@ def refuse_separation(
     suspects = suspects[strength[suspects] >= 0.4 * strength[suspects[0]]]
     names = dict.fromkeys(name for t in suspects for name in design.terms[t].variables)
     raise InputError(
-        f"The controls nearly determine the {role}, above all {listing(map(repr, names), 5)}: "
+        f"The controls nearly determine {event.name}, above all {listing(map(repr, names), 5)}: "
         f"the fitted propensity explains {1 - left:.0%} of its variance. "
-        f"{REMEDY.format(role)} If the "
+        f"{event.remedy} If the "
         f"propensity model overfits, name the rows' {option('cluster')} if they have one, or "
         "choose a model with a stronger penalty."
     )

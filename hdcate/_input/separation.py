@@ -4,6 +4,7 @@ A logit cannot see a range in the middle, such as site 2 of 3, and would report 
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,10 +13,25 @@ from hdcate._errors import InputError
 from hdcate._input.blocks import Labels, terms_of
 from hdcate._input.controls import Controls
 
-REMEDY = (
-    "Its arms cannot be compared at equal values, so no band would be valid. Remove any control "
-    "that records the {} or follows from it, or keep only the rows where both arms occur."
-)
+
+@dataclass(frozen=True)
+class Event:
+    """What a probability is of, for the refusal of controls that determine it."""
+
+    name: str
+    remedy: str
+
+    @staticmethod
+    def of_arms(role: str) -> "Event":
+        return Event(
+            f"the {role}",
+            "Its arms cannot be compared at equal values, so no band would be valid. Remove any "
+            f"control that records the {role} or follows from it, or keep only the rows where "
+            "both arms occur.",
+        )
+
+
+TREATMENT = Event.of_arms("treatment")
 
 # The most by which a range's share of one arm may exceed its share of the other.
 _MOST_GAP = 0.95
@@ -25,7 +41,7 @@ _MOST_CHANCE = 1e-6
 
 
 def refuse_separating_range(
-    controls: Controls, treated: Bools, clusters: Ints | None, role: str
+    controls: Controls, treated: Bools, clusters: Ints | None, event: Event
 ) -> None:
     design = controls.design
     if controls.store.streamed:
@@ -49,8 +65,8 @@ def refuse_separating_range(
     is_filled = any(other.column == base.column and other.level == -1 for other in design.bases)
     raise InputError(
         f"The control {base.name!r}{', or whether it is missing,' * is_filled} equals or nearly "
-        f"determines the {role}: one range of its values holds nearly all of one arm, and "
-        f"almost none of the other. {REMEDY.format(role)}"
+        f"determines {event.name}: one range of its values holds nearly all of one arm, and "
+        f"almost none of the other. {event.remedy}"
     )
 
 

@@ -69,11 +69,12 @@ def caps_in_words(facts: Facts) -> list[str]:
     """With several splits or groups, the narrowest range and the mean share."""
     if (table := facts.tables.get("caps")) is None:
         return []
-    return [
-        f"{model} was held within [{own['low'].max():.2g}, {own['high'].min():.3g}] in "
-        f"{own['share'].mean():.1%} of rows"
-        for model, own in table.groupby("model", sort=False)
-    ]
+    texts = []
+    for model, own in table.groupby("model", sort=False):
+        low, high = own["low"].max(), own["high"].min()
+        ends = [f"raised to {low:.2g}"] * bool(low > 0) + [f"capped at {high:.3g}"] * bool(high < 1)
+        texts.append(f"{model} was {' or '.join(ends)} in {own['share'].mean():.1%} of rows")
+    return texts
 
 
 def _neighbours_in_words(table: pd.DataFrame) -> list[str]:

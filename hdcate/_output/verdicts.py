@@ -91,9 +91,9 @@ def _course(state: CurveState, rises: bool, falls: bool) -> str:
     first, last = thirds[0].mean(), thirds[-1].mean()
     null, along = "1" if state.quantity.is_ratio else "zero", state.axes[0].name
     size = ""
-    if falls and last < -abs(first):
+    if falls and last < min(-3 * first, 0):
         size = f", to lie further below {null}"
-    elif rises and first < -abs(last):
+    elif rises and first < min(-3 * last, 0):
         size = f", to lie nearer to {null}"
     way, other = ("rises", "falls") if rises else ("falls", "rises")
     return f" It {way} with {along}{size}, and nowhere clearly {other}."

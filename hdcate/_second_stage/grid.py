@@ -41,7 +41,9 @@ class Spread:
 
     @property
     def spacing(self) -> float:
-        return 0.0 if self.values is None else float(np.median(np.diff(self.values)))
+        if self.values is None or len(self.values) < 2:
+            return 0.0
+        return float(np.median(np.diff(self.values)))
 
 
 def spread_of(x: Floats, population: Floats | None = None) -> Spread:

@@ -30,7 +30,9 @@ def data():
 
 @pytest.fixture(scope="module")
 def fit(data):
-    return hdcate.estimate(data, **ROLES, controls=[*names(8), "side"], grid=np.linspace(-1, 1, 11))
+    """The twins fit local lines."""
+    options = {"grid": np.linspace(-1, 1, 11), "bandwidth": "rule-of-thumb"}
+    return hdcate.estimate(data, **ROLES, controls=[*names(8), "side"], **options)
 
 
 def smoothed(curve, n=20_000):
@@ -131,7 +133,9 @@ def test_potential_outcomes_smooth_each_arms_score(data, method):
 
 def test_the_ratio_uses_the_delta_method_on_the_logarithm(data):
     zero = dict.fromkeys(["untreated", "treated"], np.zeros(1500))
-    fit = hdcate.estimate(data, **ROLES, predictions=zero, propensity=0.5, grid=[-1, 0, 1])
+    fit = hdcate.estimate(
+        data, **ROLES, predictions=zero, propensity=0.5, grid=[-1, 0, 1], bandwidth="rule-of-thumb"
+    )
     (m0, g0, _), (m1, g1, _) = (
         twins.pooled_fit(
             data[["x1"]].to_numpy().T,
@@ -217,7 +221,7 @@ def test_the_summary_answers_the_question():
         "Average effect:",
         "below zero for x1 from -1.",
         "above zero for x1 from 0.",
-        "It rises, and nowhere clearly falls.",
+        "It rises with x1, and nowhere clearly falls.",
         "varies with x1",
         "No warnings",
     ):

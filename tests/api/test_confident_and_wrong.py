@@ -164,6 +164,6 @@ def test_copied_rows_are_noticed_unless_they_are_clustered_or_discrete():
 @pytest.mark.parametrize("seed", range(3))
 def test_one_wild_outcome_is_named_among_few_clusters(seed):
     data = confounded(seed, 600, 8).assign(school=np.arange(600) // 30)
-    data.loc[77, "y"] = 9999
+    data.loc[77, "y"] = 8500
     with pytest.warns(hdcate.InfluenceWarning, match="labelled (77|2)\\b"):
         fit(data, names(8), cluster="school")

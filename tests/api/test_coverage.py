@@ -139,13 +139,15 @@ def test_a_long_tailed_by_column_is_flagged_and_its_logarithm_is_not():
     x = random.standard_normal(3000)
     scores = x + random.standard_normal(3000)
     with pytest.warns(hdcate.ThinDataWarning, match="long tail"):
-        fit = hdcate.smooth(scores, np.exp(1.5 * x))
+        fit = hdcate.smooth(scores, np.exp(1.5 * x), bandwidth="rule-of-thumb")
     quartiles = np.quantile(np.exp(1.5 * x), [0.25, 0.75])
     assert fit.bandwidth == pytest.approx(
         1.06 * 1.6 * np.diff(quartiles) / 1.349 * 3000 ** (-2 / 7)
     )
     assert hdcate.smooth(scores, x).warnings == ()
-    assert "long tail" not in str(hdcate.smooth(scores, np.maximum(x, 0.6)).warnings)
+    assert "long tail" not in str(
+        hdcate.smooth(scores, np.maximum(x, 0.6), bandwidth="rule-of-thumb").warnings
+    )
 
 
 def test_no_band_on_few_degrees_of_freedom_goes_unflagged():

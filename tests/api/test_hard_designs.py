@@ -81,9 +81,11 @@ def test_an_extreme_row_or_its_cluster_is_named():
 def test_grid_points_without_rows_are_refused_or_left_out():
     assert "no rows within two bandwidths" in refusal(grid=[0, 9])
     holed = DATA[(D == 0) | (DATA["x1"].abs() > 0.7)]
-    assert "no treated rows" in refusal(holed, grid=[0])
+    assert "no treated rows" in refusal(holed, grid=[0], bandwidth="rule-of-thumb")
+    with pytest.warns(hdcate.OverlapWarning, match="all but never treated|does not fit|is weak"):
+        fit(holed, grid=[0])
     with pytest.warns(hdcate.ThinDataWarning, match="Left out"):
-        assert fit(holed).grid["x1"].abs().min() > 0.1
+        assert fit(holed, bandwidth="rule-of-thumb").grid["x1"].abs().min() > 0.1
 
 
 def test_a_group_with_one_row_is_flagged_and_the_others_stay():

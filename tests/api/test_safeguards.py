@@ -56,7 +56,9 @@ def test_groups_that_bend_apart_do_not_cancel_in_the_plug_in():
 def test_groups_that_lie_apart_do_not_widen_the_bandwidth():
     random = np.random.default_rng(0)
     group, (x, scores) = np.arange(2000) % 2 == 0, random.standard_normal((2, 2000))
-    fit = hdcate.smooth(scores, pd.DataFrame({"group": group, "x": x + 20 * group}))
+    fit = hdcate.smooth(
+        scores, pd.DataFrame({"group": group, "x": x + 20 * group}), bandwidth="rule-of-thumb"
+    )
     assert fit.bandwidth[0] == pytest.approx(1.25 * 1.06 * 2000 ** (-2 / 7), rel=0.05)
 
 

@@ -114,7 +114,8 @@ def test_help_states_the_engines_defaults(capsys, monkeypatch):
         for name, parameter in inspect.signature(function).parameters.items()
         if type(parameter.default) in (str, int, float)
     }
-    assert stated == defaults | {"--format": "summary", "--out-level": defaults["--level"]}
+    chosen = {"--bandwidth": hdcate.smooth(np.arange(90) % 2, np.arange(90)).settings["bandwidth"]}
+    assert stated == defaults | chosen | {"--format": "summary", "--out-level": defaults["--level"]}
 
 
 @pytest.mark.parametrize("flags", CASES)

@@ -78,8 +78,13 @@ def test_the_same_predictions_give_doublemls_answers(name):
         propensity=None if name == "dose" else "e",
     )
     assert found.overall.estimate == pytest.approx(expected["estimate"], rel=1e-9)
-    # We divide by N − 1.
-    assert found.overall.se * np.sqrt(3753 / 3754) == pytest.approx(expected["se"], rel=1e-9)
+    # We correct for leverage, which for equal rows is to divide by N − 1.
+    correction = np.sqrt(3754 / 3753)
+    if name == "dose":
+        top, bottom = found.scores.T
+        squares = (top - expected["estimate"] * bottom) ** 2
+        correction = np.sqrt(np.average(1 / (1 - bottom / bottom.sum()), weights=squares))
+    assert found.overall.se == pytest.approx(expected["se"] * correction, rel=1e-9)
     if "least" in expected:
         bounds = found.sensitivity(0.04, 0.02, rho=0.8)
         for end in ("least", "most"):
@@ -124,7 +129,10 @@ def test_each_design_is_reported_saved_and_run_from_the_shell(name, tmp_path):
         in_process("fit", saved(data, tmp_path), typed, flags, "--format csv").band(), found.band()
     )
     assert "Methods" in found.report(tmp_path).read_text("utf-8")
-    assert hdcate.load(tmp_path / "fit.json").summary() == found.summary()
+    # The warnings that end it name no row in a file without rows.
+    shared = hdcate.load(tmp_path / "fit.json")
+    assert shared.summary().startswith(found.summary().split("What to distrust")[0])
+    assert len(shared.warnings) == len(found.warnings)
     found.save(tmp_path / "rows.json", rows=True)
     assert hdcate.load(tmp_path / "rows.json").resmooth().summary() == found.summary()
     data.to_parquet(tmp_path / "data.parquet")

@@ -127,9 +127,7 @@ def test_the_automatic_threshold_solves_crumps_equation():
     )
     kept = variance <= 1 / (a * (1 - a))
     assert 1 / (a * (1 - a)) == pytest.approx(2 * variance[kept].mean())
-    assert f"{(kept & (DATA['d'] == 1)).sum()} of {DATA['d'].sum()} treated" in " ".join(
-        found.summary().split()
-    )
+    assert f"{kept[DATA['d'] == 1].mean():.1%} of the treated" in " ".join(found.summary().split())
 
 
 @pytest.fixture(scope="module")
@@ -229,7 +227,13 @@ def test_no_by_column_and_no_controls_give_the_textbook_comparison(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("options", "version"), [({}, 1), ({"by": None}, 2), ({"estimand": "treated"}, 2)]
+    ("options", "version"),
+    [
+        ({"bandwidth": 0.5}, 1),
+        ({}, 2),
+        ({"by": None}, 2),
+        ({"estimand": "treated", "bandwidth": 0.5}, 2),
+    ],
 )
 def test_only_what_format_1_would_misread_takes_format_2(options, version, tmp_path):
     fit(**options).save(tmp_path / "fit.json")

@@ -101,7 +101,8 @@ def test_the_tables_agree_with_the_predictions(tangled):
     table, used = tangled.diagnostics().candidates, tangled.diagnostics().model_fit
     linear = fit(TANGLED, folds="fold", first_stage="lasso-ridge").diagnostics().model_fit
     assert_allclose(table.query("candidate != 'neighbours'").groupby("model")["weight"].sum(), 1)
-    assert_allclose(table.query("candidate == 'neighbours'")["rmse"], used["rmse"][:2])
+    table, used, linear = (one.set_index("model").sort_index() for one in (table, used, linear))
+    assert_allclose(table.query("candidate == 'neighbours'")["rmse"], used["rmse"][1:])
     assert table["weight"].min() >= 0
     assert_allclose(table.query("candidate == 'linear'")["rmse"], linear["rmse"])
     assert (used["rmse"] < linear["rmse"]).all()

@@ -25,7 +25,16 @@ def bends_of(z, y, cluster=None):
     """After least squares."""
     every, zeros = np.ones(len(z), dtype=bool), np.zeros(len(y), dtype=int)
     sample = Subsample(
-        slice(None), np.arange(len(z)), z, every, ~every, zeros, zeros, zeros + 1.0, cluster
+        slice(None),
+        np.arange(len(z)),
+        np.tile([1.0, 0.0], (len(z), 1)),
+        z,
+        every,
+        ~every,
+        zeros,
+        zeros,
+        zeros + 1.0,
+        cluster,
     )
     x = sm.add_constant(z.T)
     target = target_of(y, x @ np.linalg.lstsq(x, y)[0])

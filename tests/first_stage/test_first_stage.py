@@ -106,9 +106,10 @@ def test_the_group_lasso_keeps_a_factors_indicators_together():
 
 def test_repeats_average_the_scores_of_their_splits():
     data = confounded(7)
-    fit = hdcate.estimate(data, **ROLES, controls=names(8), repeats=3)
+    fit = hdcate.estimate(data, **ROLES, controls=names(8), repeats=3, bandwidth=0.3)
     splits = [
-        hdcate.estimate(data, **ROLES, controls=names(8), folds=ids) for ids in fit.fold_ids.T
+        hdcate.estimate(data, **ROLES, controls=names(8), folds=ids, bandwidth=0.3)
+        for ids in fit.fold_ids.T
     ]
     assert len({tuple(ids) for ids in fit.fold_ids.T}) == 3
     assert_allclose(fit.scores, np.mean([split.scores for split in splits], axis=0))

@@ -56,7 +56,7 @@ def test_the_papers_estimator_matches_r(case, estimator, n_folds):
 
 def test_the_rule_of_thumb_matches_r(case):
     reference, arguments = case
-    assert hdcate.estimate(*arguments).bandwidth == pytest.approx(
+    assert hdcate.estimate(*arguments, bandwidth="rule-of-thumb").bandwidth == pytest.approx(
         [reference["bandwidth"]], rel=1e-6
     )
 

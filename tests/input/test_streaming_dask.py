@@ -139,7 +139,8 @@ def test_large_sums_are_added_on_the_workers_and_labels_are_sent_once(client, mo
     assert all(count == 1 or count * size <= 10_000 for count, size in fetched)
     # Once for all the passes of the first stage, and once with the weights of the balance table.
     assert len(fetched) > 5
-    assert sum(packed) == 2 * len(TABLE)
+    # The look for the outcome among the controls takes 24 rows.
+    assert sum(packed) == 2 * len(TABLE) + 24
 
 
 def test_a_finished_fit_leaves_nothing_on_the_workers(client):
@@ -218,3 +219,13 @@ def test_without_kept_rows_a_killed_worker_changes_nothing(client, tmp_path):
     assert set(client.run(os.getpid).values()) != before
     assert found.band().equals(expected.band())
     assert covers(found.band(), 1 + found.grid["x1"])
+
+
+def test_without_kept_rows_the_order_within_a_partition_changes_nothing(client):
+    options = {"keep_rows": False, "grid": 5}
+    shuffled = cut(TABLE, 500).map_partitions(lambda part: part.sample(frac=1))
+    found, expected = (
+        hdcate.estimate(one, "y", "d", "x1", ["x2", "x3"], **options)
+        for one in (shuffled, cut(TABLE, 500))
+    )
+    np.testing.assert_allclose([found.estimate, found.se], [expected.estimate, expected.se], 1e-6)

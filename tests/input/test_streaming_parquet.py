@@ -96,8 +96,8 @@ def test_only_needed_columns_are_read_and_narrow_passes_share_them(file, reads, 
     reads.clear()
     cache_columns(monkeypatch, 0)
     fit(file)
-    # The survey, the Gram matrices and the cache.
-    assert with_cache == 3 < 10 <= sum("x2" in names for names in reads)
+    # The survey, the Gram matrices, the cache, and the look for the outcome among the controls.
+    assert with_cache == 4 < 10 <= sum("x2" in names for names in reads)
     assert sum("day" in names for names in reads) < sum("x2" in names for names in reads)
 
 

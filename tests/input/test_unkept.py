@@ -70,6 +70,9 @@ def assert_close(found, expected):
 def test_it_agrees_with_the_fit_in_memory(options, path):
     found, expected = fit(path, keep_rows=False, **options), fit(DATA, **options)
     assert_close(found, expected)
+    if found.by:
+        # The adaptive rule follows the scores, which differ with the folds.
+        found, expected = (one.resmooth(bandwidth="rule-of-thumb") for one in (found, expected))
     assert found.bandwidth == pytest.approx(expected.bandwidth, rel=0.03)
 
 

@@ -37,7 +37,8 @@ def test_an_arm_of_a_joint_fit_is_that_arm_alone(skewed):
 
 
 def test_a_placebo_of_the_joint_curve_is_that_period_alone():
-    fit = fit_of("did")
+    """At one bandwidth, since a period alone may choose its own."""
+    fit = fit_of("did", bandwidth=0.4)
     for since, rows in fit.placebo().band(kind="pointwise").groupby("since", observed=True):
         alone = fit.since(since).band(kind="pointwise")
         pd.testing.assert_frame_equal(rows.drop(columns="since").reset_index(drop=True), alone)

@@ -72,7 +72,9 @@ FITS = {
 @pytest.mark.parametrize("name", FITS)
 def test_no_label_reaches_a_file_without_rows(name, tmp_path):
     found, shared = FITS[name](), tmp_path / "shared"
-    assert SECRET in str(found) + found.diagnostics().balance.to_csv()
+    assert SECRET in str(found) + "".join(
+        map(pd.DataFrame.to_csv, found.diagnostics().tables.values())
+    )
     found.save(tmp_path / "rows.json", rows=True)
     loaded = hdcate.load(tmp_path / "rows.json")
     assert loaded.warnings == found.warnings

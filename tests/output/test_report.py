@@ -1,6 +1,7 @@
 """The report's files, and the notebook's display."""
 
 import base64
+import re
 import shutil
 import subprocess
 from html.parser import HTMLParser
@@ -14,8 +15,9 @@ import hdcate
 from hdcate._output.report import files
 from hdcate._output.report.excerpt import excerpt
 from hdcate._output.report.latex import latex_table
-from hdcate._output.report.methods import methods_paragraph, references
+from hdcate._output.report.methods import methods_paragraph
 from hdcate._output.report.page import page
+from hdcate._output.report.sources import references
 from hdcate._output.saving.derived import as_saved
 from hdcate._results import hypotheses
 from tests.saved_cases import CASES, case, estimate, table
@@ -133,7 +135,7 @@ def test_selected_terms_are_counted_by_model():
 @pytest.mark.parametrize(
     ("name", "said", "unsaid"),
     [
-        ("default", ["4-fold", "ridge", "local linear", "200 draws", "Student"], ["cluster"]),
+        ("default", ["4-fold", "ridge", "local quadratic", "200 draws", "Student"], ["cluster"]),
         ("paper", ["3-fold", "in each fold", "Mammen"], ["Student", "pooled"]),
         ("clusters", ["100 clusters", "2 random splits", "Sampling weights"], ["few events"]),
         ("binary", ["local constant", "Epanechnikov", "few events"], ["Gaussian"]),
@@ -150,7 +152,7 @@ def test_the_methods_paragraph_follows_the_settings(name, said, unsaid):
     text = methods_paragraph(case(name)._state, case(name)._facts, "1.0")
     assert [words for words in said if words not in text] == []
     assert [words for words in unsaid if words in text] == []
-    assert len(references(text)) == text.count(" (20")
+    assert len(references(text)) == len(re.findall(r" \((?:19|20)\d\d\)", text))
 
 
 def test_the_methods_paragraph_names_learners_and_given_values():

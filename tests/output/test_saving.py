@@ -102,7 +102,17 @@ WITH_ROWS = {
 REFUSED = {
     "far level": {"paper"},
     "gumbel": set(CASES)
-    - {"default", "clusters", "dates", "scores", "low", "ahl", "not a control", "treated"},
+    - {
+        "default",
+        "clusters",
+        "dates",
+        "scores",
+        "low",
+        "ahl",
+        "not a control",
+        "treated",
+        "jitter",
+    },
     "constant": {"overall"},
     "monotone": {"groups", "surface", "trimmed", "overall"},
     "slope": {"trimmed", "overall", "binary", "groups", "low", "ahl"},

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import hdcate
+from hdcate._results import hypotheses
 from tests.cli_support import in_process
 
 
@@ -23,16 +24,16 @@ def smoothed(curve, n=6000, **options):
     [
         (
             lambda x: -x,
-            "It falls, and nowhere",
+            "It falls with x, and nowhere",
             r"below zero for x from 0\.\d+ to 1\.6\d, and above",
         ),
         (lambda x: x**2, "It both rises and falls", r"above zero for x from -1\.6.* and from 0\."),
         (lambda x: 0 * x + 1, "no clear evidence", r"above zero for x from -1\.6\d to 1\.6\d\. x"),
-        (lambda x: 0 * x, "no clear evidence", "includes zero throughout"),
+        (lambda x: 0 * x, "no clear evidence", "includes zero at each single point. x"),
     ],
 )
 def test_it_says_whether_the_effect_varies_and_where_its_sign_is_sure(curve, course, signs):
-    text = said(smoothed(curve, bandwidth="adaptive"))
+    text = said(smoothed(curve))
     assert course in text
     assert re.search(signs, text)
     assert "Tip" not in text
@@ -51,17 +52,44 @@ def test_groups_are_named():
     assert "above zero where x is north or west." in said(hdcate.smooth(scores, group))
 
 
-def test_the_adaptive_bandwidth_is_advised_only_where_it_narrows_the_band(tmp_path):
-    fit = smoothed(lambda x: x)
-    promised = int(re.search(r'bandwidth="adaptive" would .* (\d+)% narrower', said(fit))[1])
-    before, after = (
-        one.band().eval("upper - lower").median()
-        for one in (fit, fit.resmooth(bandwidth="adaptive"))
-    )
-    assert promised == pytest.approx(100 * (1 - after / before), abs=10)
-    fit.save(tmp_path / "fit.json")
-    assert said(hdcate.load(tmp_path / "fit.json")) == said(fit)
-    assert "narrower" not in said(smoothed(lambda x: np.sin(3 * x)))
+def test_a_clear_average_under_a_wide_band_is_no_contradiction():
+    x = np.linspace(0, 1, 3000)
+    fit = hdcate.smooth(0.075 + (-1.0) ** np.arange(3000), x)
+    assert fit.band()["lower"].max() < 0
+    assert fit.test("zero").p_value < 0.05
+    assert re.search(r"Averages are surer.* average effect is above zero for x from", said(fit))
+
+
+def test_the_ranges_of_a_sure_sign_hold_together():
+    """The effect is zero below 0. At a true 5%, over 8 false claims in 60 has a chance of 0.003."""
+    false, found = 0, 0
+    for seed in range(60):
+        x, noise = np.random.default_rng(seed).standard_normal((2, 2000))
+        state = hdcate.smooth(0.15 * (x > 0) + noise, x, n_boot=300, grid=21)._state
+        blocks, signs = hypotheses.Tester(state).sure_blocks(0.95)
+        false += ((blocks.high[:, 0] <= 0) | (signs < 0)).any()
+        found += (signs > 0).any()
+    assert false <= 8
+    assert found >= 45
+
+
+@pytest.mark.parametrize(
+    ("slope", "words"), [(-0.3, "falls with x, to lie further below zero"), (0.3, "nearer to zero")]
+)
+def test_it_says_what_a_trend_means_for_a_negative_effect(slope, words):
+    assert words in said(smoothed(lambda x: slope * x - 1))
+
+
+def test_the_printed_settings_reproduce_the_curve():
+    fit = smoothed(np.sin)
+    assert "local quadratic (degree 2)" in said(fit)
+    options = {"bandwidth": fit.bandwidth[0], "degree": 2}
+    for again in (fit.resmooth(**options), smoothed(np.sin, **options)):
+        np.testing.assert_allclose(again.estimate, fit.estimate)
+    line = fit.resmooth(bandwidth=fit.bandwidth[0])
+    assert line.band().equals(smoothed(np.sin, bandwidth=fit.bandwidth[0]).band())
+    table = " ".join(str(hdcate.compare({"a": fit, "b": line})).split())
+    assert "Polynomial degree 2 1 Bandwidth rule adaptive given" in table
 
 
 def test_repeats_are_advised_where_the_split_matters(tmp_path):

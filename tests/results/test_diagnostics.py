@@ -103,7 +103,7 @@ def test_a_planted_outlier_is_named_whatever_the_index():
     "options", [{}, {"weights": np.exp(TABLE["x2"].to_numpy() / 2)}, {"by": ["x1", "x2"]}]
 )
 def test_bandwidths(options):
-    fit = estimate(**options)
+    fit = estimate(bandwidth="rule-of-thumb", **options)
     table, x = fit.diagnostics().bandwidths, TABLE[list(fit.by)].to_numpy()
     for column, k in (("estimate", 1), ("at_half_bandwidth", 0.5), ("at_twice_bandwidth", 2)):
         rest = k * np.array(fit.bandwidth), options.get("weights", 1.0)
@@ -121,7 +121,8 @@ def test_bandwidths_under_the_papers_method_average_the_folds():
 
 def test_two_splits_lie_evenly_about_their_mean():
     fit = estimate(repeats=2)
-    curves = [estimate(folds=fit.fold_ids[:, k]).estimate for k in (0, 1)]
+    same = {"bandwidth": fit.bandwidth, "degree": 2}
+    curves = [estimate(folds=fit.fold_ids[:, k], **same).estimate for k in (0, 1)]
     assert_allclose(fit.diagnostics().splits["split_sd"], np.std(curves, axis=0, ddof=1), 1e-4)
 
 

@@ -54,7 +54,7 @@ def found_by(screen):
 )
 def test_it_finds_the_modifiers_and_not_a_confounder(options):
     screen = fitted(table(), **options).screen()
-    assert list(screen) == ["column", "statistic", "p_value"]
+    assert list(screen) == ["column", "statistic", "p_value", "where"]
     assert sorted(screen["column"]) == sorted(MODIFIERS + IDLE)
     assert found_by(screen) == set(MODIFIERS)
     assert screen["statistic"].is_monotonic_decreasing
@@ -98,7 +98,10 @@ def test_every_design_can_be_screened_and_tested_at_several_scales(name, tmp_pat
     assert (fit.test("increasing").p_value < 0.05) == (name == "arms")
     fit.save(tmp_path / "fit.json")
     again = hdcate.load(tmp_path / "fit.json")
-    assert (again.summary(), again.test("linear")) == (fit.summary(), fit.test("linear"))
+    assert again.test("linear") == fit.test("linear")
+    assert (
+        again.summary().split("What to distrust")[0] == fit.summary().split("What to distrust")[0]
+    )
     pd.testing.assert_frame_equal(again.screen(), fit.screen())
 
 

@@ -97,7 +97,7 @@ def test_it_is_plotted_reported_saved_and_run_from_the_shell(tmp_path):
         (lambda: fit().sensitivity(like="x22"), "Did you mean 'x2'"),
         (lambda: fit(propensity=0.5).sensitivity(like="x2"), "refits the first stage"),
         (lambda: fit(estimand="overlap").sensitivity(), "has no sensitivity"),
-        (lambda: hdcate.smooth(DATA["y"], DATA["x1"]).sensitivity(), "lacks them"),
+        (lambda: hdcate.smooth(DATA["y"], DATA["x1"]).sensitivity(), "more than scores"),
     ],
 )
 def test_what_cannot_work_is_refused_by_name(call, message):

@@ -48,7 +48,7 @@ def test_on_a_parabola_it_is_much_narrower_and_nothing_warns():
 
 @pytest.mark.parametrize("kernel", ["gaussian", "epanechnikov"])
 @pytest.mark.parametrize("kind", ["plain", "weights and groups", "whole numbers"])
-def test_on_merged_rows_it_is_the_local_quadratic_with_a_tenth_more_error(kind, kernel):
+def test_on_merged_rows_it_is_the_local_quadratic_with_a_twentieth_more_error(kind, kernel):
     scores, x = drawn(np.sin, 60_000)
     x, options = pd.DataFrame({"x": x}), {"kernel": kernel}
     if kind == "weights and groups":
@@ -59,7 +59,7 @@ def test_on_merged_rows_it_is_the_local_quadratic_with_a_tenth_more_error(kind, 
     fit = adaptive(scores, x, **options)
     exact = hdcate.smooth(scores, x, bandwidth=fit.bandwidth, degree=2, **QUICK, **options)
     assert np.abs((fit.estimate - exact.estimate) / exact.se).max() < 0.02
-    assert_allclose(fit.se, 1.1 * exact.se, rtol=0.003)
+    assert_allclose(fit.se, 1.05 * exact.se, rtol=0.003)
     counts = [one.diagnostics().support.iloc[:, -2:] for one in (fit, exact)]
     assert_allclose(*counts, rtol=0.003)
 
@@ -87,7 +87,7 @@ def test_the_noise_of_clusters_is_no_bend():
     scores = level + 0.3 * random.standard_normal(len(unit))
     assert adaptive(scores, x).bandwidth[0] < 0.1
     assert adaptive(scores, x, cluster=unit).bandwidth[0] > 0.25
-    assert not hdcate.smooth(scores, x, cluster=unit, **QUICK).warnings
+    assert not hdcate.smooth(scores, x, cluster=unit, bandwidth="rule-of-thumb", **QUICK).warnings
 
 
 def test_a_jump_is_named():
@@ -95,8 +95,8 @@ def test_a_jump_is_named():
     with pytest.warns(hdcate.BlurWarning, match="faster along 'x' than these rows can resolve"):
         adaptive(scores, x)
     with pytest.warns(hdcate.BlurWarning, match=r'near x = 0\.[3-7] .*bandwidth="adaptive"'):
-        hdcate.smooth(scores, x)
-    assert not hdcate.smooth(scores, x, grid=[-1.2, -0.5]).warnings
+        hdcate.smooth(scores, x, bandwidth="rule-of-thumb")
+    assert not hdcate.smooth(scores, x, grid=[-1.2, -0.5], bandwidth="rule-of-thumb").warnings
 
 
 def test_a_spike_at_one_whole_number_gets_the_mean_at_each():
@@ -114,7 +114,9 @@ def test_a_potential_outcome_gets_its_own_bandwidth():
     given = {"propensity": 0.5, "predictions": {"untreated": base, "treated": base + 1}}
     fit = hdcate.estimate(data, "y", "d", "x", bandwidth="adaptive", **given, **QUICK)
     truth = 5 + np.sin(5 * fit.grid["x"])
-    assert fit.bandwidth[0] > 0.25
+    assert not covers(
+        fit.resmooth(bandwidth=fit.bandwidth, degree=2).potential_outcome("untreated"), truth
+    )
     assert covers(fit.potential_outcome("untreated"), truth)
     assert covers(fit.ratio(), 1 + 1 / truth)
 
@@ -129,11 +131,11 @@ def test_it_follows_the_curve_of_another_estimand(estimand):
     fit = hdcate.estimate(data, "y", "d", "x", bandwidth="adaptive", **options)
     assert covers(fit, np.sin(3 * fit.grid["x"]))
     assert covers(fit.derivative(), 3 * np.cos(3 * fit.grid["x"]))
-    assert_allclose(fit.se, 1.1 * fit.resmooth(bandwidth=fit.bandwidth).se, rtol=0.003)
+    assert_allclose(fit.se, 1.05 * fit.resmooth(bandwidth=fit.bandwidth, degree=2).se, rtol=0.003)
 
 
 def test_resmoothing_enters_and_leaves_the_rule():
-    rule, fit = births(), births(bandwidth="adaptive")
+    rule, fit = births(bandwidth="rule-of-thumb"), births()
     assert fit.bandwidth[0] > 2 * rule.bandwidth[0]
     for start in (rule, rule.resmooth(bias_correction=True), rule.resmooth(degree=0)):
         assert start.resmooth(bandwidth="adaptive").band().equals(fit.band())

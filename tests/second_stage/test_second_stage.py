@@ -52,7 +52,7 @@ def test_the_pooled_band_follows_its_definition(d, degree, kernel, dependent):
 
 def test_many_tiles_add_up_to_the_definition():
     x, scores, _ = sample(30_000)
-    fit = hdcate.smooth(scores, x[0], grid=15)
+    fit = hdcate.smooth(scores, x[0], grid=15, bandwidth="rule-of-thumb")
     estimate, influence, _ = twins.pooled_fit(x, scores, fit.grid.to_numpy(), fit.bandwidth)
     assert fit.bandwidth == pytest.approx([1.06 * x.std(ddof=1) * 30_000 ** (-2 / 7)])
     assert_allclose(fit.grid["x"].iloc[[0, -1]], np.quantile(x, [0.05, 0.95]))
@@ -63,7 +63,9 @@ def test_many_tiles_add_up_to_the_definition():
 @pytest.mark.parametrize("multiplier", ["normal", "exponential", "wild"])
 def test_critical_values_match_a_plain_multiplier_bootstrap(multiplier):
     x, scores, random = sample(400)
-    fit = hdcate.smooth(scores, x[0], grid=21, n_boot=20_000, multiplier=multiplier)
+    fit = hdcate.smooth(
+        scores, x[0], grid=21, n_boot=20_000, multiplier=multiplier, bandwidth="rule-of-thumb"
+    )
     _, influence, _ = twins.pooled_fit(x, scores, fit.grid.to_numpy(), fit.bandwidth)
     shape, golden = (400, 20_000), (1 + 5**0.5) / 2
     multipliers = {

@@ -117,7 +117,10 @@ def test_the_command_prints_a_table_beside_the_papers(tmp_path):
     flags = ["simulate --table 7 --replications 2 --jobs 1 --out", tmp_path]
     printed = installed(*flags)
     assert printed.status == 0, printed.err
-    assert printed.out == (tmp_path / "table-7-tables.md").read_text("utf-8")
+    assert (
+        printed.out.strip()
+        == (tmp_path / "table-7-tables.md").read_text("utf-8").split("<!--")[0].strip()
+    )
     assert "[0.939]" in printed.out
     assert (tmp_path / "table-7-coverage.png").read_bytes().startswith(b"\x89PNG")
     found = pd.read_csv(io.StringIO(in_process(*flags, "--format csv").out))

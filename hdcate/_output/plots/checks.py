@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from hdcate._arrays import Floats
+from hdcate._errors import AbsentError
 from hdcate._input.axes import Axis
 from hdcate._output.plots import marks
 from hdcate._output.plots.canvas import grid_shape, new_figure
@@ -47,6 +48,8 @@ def diagnostics_figure(
         "splits": _splits,
     }
     names = [name for name in painters if name in tables]
+    if not names:
+        raise AbsentError("This result has no diagnostics to draw. Save it with rows=True.")
     rows, columns = grid_shape(len(names))
     figure = new_figure((4.2 * columns, 3.4 * rows), shown)
     for number, name in enumerate(names, start=1):

@@ -33,7 +33,10 @@ def plot_screen(table: pd.DataFrame, ax: Axes | None, top: int) -> Axes:
         ax.annotate(text, (statistic, place), size=size, color="0.3", **beside, **LITERAL)
     ax.set_yticks(places, [wrapped(name, 28, lines=1) for name in shown["column"]], **LITERAL)
     ax.tick_params(axis="y", length=0)
-    ax.set(xlim=(0, 1.2 * max(statistics.max(), 3)), ylim=(len(shown) - 0.4, -0.6))
+    ax.set(
+        xlim=(0, (1.45 if shown["where"].any() else 1.2) * max(statistics.max(), 3)),
+        ylim=(len(shown) - 0.4, -0.6),
+    )
     label_axes(ax, x="Evidence that the effect varies with it")
     part = f"The strongest {len(shown)} are shown. " * (len(shown) < len(table))
     add_note(ax, f"{part}Filled: p ≤ {LEVEL}, adjusted for {counted(len(table), 'column')}.")

@@ -1,12 +1,13 @@
 """Render a report's files, and then write them."""
 
+import contextlib
 import io
 import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hdcate._errors import HdcateWarning, InputError
+from hdcate._errors import AbsentError, HdcateWarning, InputError
 from hdcate._files import csv_text
 from hdcate._output.labels import displayed
 from hdcate._output.plots import figure_of
@@ -106,8 +107,9 @@ def _drawn(
             images[name] = own["figure.png"]
         else:
             images[name] = _image(figure_of(result, level, subject), "png", _SCREEN_DPI)
-    checks = diagnostics_figure(result.state, result.facts, result.diagnostics(), shown=False)
-    images["diagnostics"] = _image(checks, "png", _SCREEN_DPI)
+    with contextlib.suppress(AbsentError):  # as for a panel with no by column and no controls
+        checks = diagnostics_figure(result.state, result.facts, result.diagnostics(), shown=False)
+        images["diagnostics"] = _image(checks, "png", _SCREEN_DPI)
     if isinstance(result.kept.get("screen"), dict) and len(result.screen()) > 1:
         images["screen"] = _image(screen_figure(result.screen()), "png", _SCREEN_DPI)
     return companions, images

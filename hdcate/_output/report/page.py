@@ -46,8 +46,8 @@ def page(
     further: dict[str, Subject],
     tester: Tester,
 ) -> str:
-    """`further` may have the "asked" result and the "ratio". `images` has one for each of them,
-    the "effect" and the "diagnostics", and may have the "screen"."""
+    """`further` may have the "asked" result and the "ratio". `images` has one for each of them and
+    for the "effect", and may have the "diagnostics" and the "screen"."""
     state = tester.state
     title = summary.title(state)
     head = [
@@ -63,7 +63,9 @@ def page(
         **_further(further.get("ratio"), result, level, images.get("ratio", b"")),
         "Tests": shape_tests(tester),
         "Which columns matter": _screen(result, images["screen"]) if "screen" in images else [],
-        "Diagnostics": _diagnostics(result, images["diagnostics"]),
+        "Diagnostics": _diagnostics(result, images["diagnostics"])
+        if "diagnostics" in images
+        else [],
         "Selected controls": _selected(result),
         "Settings": [_settings(result.settings)],
         "Methods": _methods(result, level),

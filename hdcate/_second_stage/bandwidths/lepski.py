@@ -20,15 +20,15 @@ _FEWEST_ROWS = 30  # in a typical window
 _REFUTED, _SURELY_REFUTED = 0.06, 2e-5
 # A rung can pass with a bias of several standard errors, which this step removes.
 # A slope's bias falls with the bandwidth's square, not its fourth power, so it steps further.
-STEP_DOWN, STEP_FOR_A_SLOPE = 0.58, 0.5
+STEP_DOWN, STEP_FOR_A_SLOPE = 0.55, 0.5
 # A kink's bias fades slowly, and its evidence grows as slowly. The step then grows by this power
 # of the ratio between the two refuted bandwidths.
 _SLOW_FADE = 0.7
 # A bump too faint to refute any rung still needs a narrow window. The widest that is used falls
 # between these two as the top rung's Bonferroni bound, which can exceed 1, does between those.
-_CAPS, _DOUBTS = (0.42, 0.25), (2.0, 0.35)
+_CAPS, _DOUBTS = (0.44, 0.23), (2.0, 0.35)
 # The bias that escaped notice, and the choice itself, are paid for by this much more error.
-ALLOWANCE = 1.06
+ALLOWANCE = 1.05
 
 
 @dataclass(frozen=True)

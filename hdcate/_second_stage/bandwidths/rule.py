@@ -50,7 +50,7 @@ class ByColumns:
         span = np.column_stack([ends.min(axis=1), ends.max(axis=1)])
         how = self.sd, self.smoothing.kernel == "epanechnikov", self.slope_along
         fits = [one for bins in cells if (one := CellFits.within(span, bins, *how))]
-        rounding = rows.resolution + 1e-6 * response[::16].std() + 1e-12 * abs(centre) + 1e-100
+        rounding = rows.resolution + 1e-6 * response.std() + 1e-12 * abs(centre) + 1e-100
         return Ladder(fits, rounding)
 
     @cached_property
