@@ -13,6 +13,7 @@ from hdcate._api.comparators import lee_okui_whang
 from hdcate._api.estimate import estimate
 from hdcate._api.fit import Fit
 from hdcate._errors import HdcateWarning, InputError
+from hdcate._settings import RULE
 from hdcate._simulation.designs import Simulated, generate
 from hdcate._simulation.tables import ADDED_DESIGNS, LEVELS, PAPERS_ESTIMATORS, POINTS, Cell
 from hdcate._threads import one_thread
@@ -82,10 +83,10 @@ def _fit(batch: Batch, drawn: Simulated, seed: int) -> Fit:
     grid = None if batch.cell.design in ADDED_DESIGNS else _PAPERS_GRID
     if batch.estimator == "LOW":
         return lee_okui_whang(*roles, grid=grid, seed=seed)
-    options: dict[str, Any] = {}
+    options: dict[str, Any] = {}  # every estimator keeps the paper's bandwidth
     if batch.estimator in PAPERS_ESTIMATORS:
         options = {"first_stage": "post-lasso", "method": "paper", "clip": 0}
         options |= {"folds": 1 if batch.estimator == "full-sample" else 4, "n_boot": batch.n_boot}
     elif batch.estimator == "hdm":
         options = {"first_stage": "hdm"}
-    return estimate(*roles, grid=grid, seed=seed, progress=False, **options)
+    return estimate(*roles, grid=grid, seed=seed, progress=False, bandwidth=RULE, **options)

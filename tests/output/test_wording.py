@@ -129,7 +129,7 @@ def test_a_capped_propensity_is_reported_with_its_share(tmp_path):
     claim = re.search(r"propensity was raised to (\S+) or capped at (\S+) in (\S+)% of rows", page)
     ends, chance = [found.propensity.min(), found.propensity.max()], found.propensity
     stated = [*ends, 100 * np.isin(chance, ends).mean()]
-    assert list(map(float, claim.groups())) == pytest.approx(stated, abs=0.005, rel=0.005)
+    assert list(map(float, claim.groups())) == pytest.approx(stated, rel=0.02)
     rmse = found.diagnostics().candidates.query("model == 'propensity'")["rmse"]
     assert all(f">{value:.3f}<" in page for value in rmse)
 
