@@ -33,7 +33,7 @@ def main(folder: Path) -> None:
     raw = [name for name in births if name not in ("bweight", "lbweight", "mbsmoke")]
     controls = [hdcate.Dictionary(EXPANDED, degree=3), *(n for n in raw if n not in EXPANDED)]
 
-    study = {**ROLES, "controls": controls, "jitter": 1, "grid": AGES}
+    study = {**ROLES, "controls": controls, "jitter": 1, "grid": AGES, "bandwidth": "rule-of-thumb"}
     wide = hdcate.estimate(births, **study)
     fits = {
         "jitter 1": wide,

@@ -38,7 +38,8 @@ def acic_tables(options: argparse.Namespace) -> Iterator[tuple[Any, pd.DataFrame
 def of_curve(curve: hdcate.Fit, data: pd.DataFrame, effect: Floats) -> Measures:
     """The truth is the rows' effects, smoothed as the scores are. The unit is the sd of y."""
     grid, sd = curve.grid[BY].to_numpy(), data["y"].std()
-    smoothed = hdcate.smooth(effect, data[BY], grid=grid, bandwidth=curve.bandwidth[0], n_boot=20)
+    same = {"bandwidth": curve.bandwidth[0], "degree": curve.settings["degree"]}
+    smoothed = hdcate.smooth(effect, data[BY], grid=grid, n_boot=20, **same)
     truth = smoothed.band()["estimate"].to_numpy()
     return {
         "covered": covers(curve, truth),

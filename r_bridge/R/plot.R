@@ -29,8 +29,9 @@ plot.cate_diagnostics <- function(x, ...) {
 plot.cate_screen <- function(x, top = 15, ...) {
   shown <- x[rev(seq_len(min(top, nrow(x)))), ]
   found <- shown$p_value <= 0.05
+  where <- sub("(.+)", " (\\1)", shown$where %||% "")
   chart <- list(
-    x = shown$statistic, labels = shown$column, pch = ifelse(found, 19, 1),
+    x = shown$statistic, labels = paste0(shown$column, where), pch = ifelse(found, 19, 1),
     color = ifelse(found, band_colours[1], "grey40"), xlim = c(0, max(shown$statistic, 3)),
     xlab = "Evidence that the effect varies with the column (filled: adjusted p up to 0.05)"
   )

@@ -47,16 +47,16 @@ abrevaya_hsu_lieli(data, outcome, treatment, by, controls = NULL, ..., seed = NU
     name, or one per row.}
   \item{\code{predictions}}{Outcomes fitted out of fold in R:
     \code{list(untreated = , treated = )}.}
-  \item{\code{clip}}{A fitted propensity is kept this far from 0 and 1 (default 0.01). A known one
-    is clipped only on request.}
+  \item{\code{clip}}{A fitted propensity is kept this far from 0 and 1 (by default 0.01, or a tenth
+    of a rare arm's share). A known one is clipped only on request.}
   \item{\code{method}}{\code{"pooled"} (default), or \code{"paper"} for the paper to the letter.}
   \item{\code{grid}}{A number of points, a vector of values, a list of those named by column, or a
     data frame of points. For the single value 25, write \code{list(25)}.}
-  \item{\code{bandwidth}}{\code{"rule-of-thumb"} (default), \code{"adaptive"}, \code{"plug-in"},
+  \item{\code{bandwidth}}{\code{"adaptive"} (default), \code{"rule-of-thumb"}, \code{"plug-in"},
     \code{"cv"}, or a number for each continuous column. \code{"adaptive"} is as wide as the curve's
-    shape allows, which usually narrows the band.}
+    shape allows. With \code{method = "paper"} or a \code{degree}, the default is the rule of thumb.}
   \item{\code{kernel}}{\code{"gaussian"} (default) or \code{"epanechnikov"}.}
-  \item{\code{degree}}{Of the local polynomial: 0, 1 (default) or 2. \code{"adaptive"} uses 2.}
+  \item{\code{degree}}{Of the local polynomial: 0, 1 or 2. Left out, it is 2 if adaptive, and otherwise 1.}
   \item{\code{bias_correction}}{Whether to give the robust bias-corrected band.}
   \item{\code{jitter}}{The half-width of uniform noise to add to \code{by}.}
   \item{\code{multiplier}}{\code{"normal"} (default), \code{"exponential"} or \code{"wild"}.}

@@ -19,7 +19,8 @@ screen_columns(fit, columns = NULL)
   \item{...}{Passed to \code{\link[graphics]{dotchart}}.}
 }
 \value{
-A data frame of \code{column}, \code{statistic} and \code{p_value}, strongest first.
+A data frame of \code{column}, \code{statistic}, \code{p_value} and \code{where}, strongest first.
+\code{where} names the level or the arm behind a finding.
 }
 \examples{
 if (has_engine()) {
