@@ -39,6 +39,7 @@ _POOLED_ROWS = Limits(
     ),
 )
 _FEW_CLUSTERS = 10
+_UNLIKELY = 0.05  # a row's chance of its own arm, over that arm's share
 _NOTABLE_SHORTFALL = 0.03
 # A local quadratic's noise turns this much faster than a line's: the ratio of their √(∫K′²/∫K²).
 _QUADRATIC_ROUGHNESS = (55 / 27) ** 0.5
@@ -231,7 +232,12 @@ def _gumbel_span(plan: Plan) -> float | None:
 def _influence_warnings(scored: Scored, influence: Floats, se: float) -> list[InfluenceWarning]:
     if scored.rows.counts is not None:
         return pool_warnings(influence)
-    found = influence_warnings(influence, scored.index, scored.cluster_labels, se)
+    treated, propensity, unlikely = scored.treated, scored.propensity, None
+    if treated is not None and propensity is not None and scored.rows.clusters is None:
+        share = treated.mean()
+        odds = np.where(treated, propensity / share, (1 - propensity) / (1 - share))
+        unlikely = odds < _UNLIKELY
+    found = influence_warnings(influence, scored.index, scored.cluster_labels, se, unlikely)
     if found or scored.cluster_labels is None:
         return found
     # Among a few clusters, one extreme row may not stand out.

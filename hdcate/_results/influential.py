@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
-from hdcate._arrays import Floats, Ints
+from hdcate._arrays import Bools, Floats, Ints
 from hdcate._errors import InfluenceWarning, counted, listing
 from hdcate._messages import Part, private
 
 _ONE_UNIT_SHARE = 0.25
 _FEW_UNITS, _NEARLY_ALL = 5, 0.9
 # A skewed outcome's largest values follow each other closely, and the band allows for them.
-# A slip of the keyboard, or a propensity near zero, stands this far from the next.
+# A slip of the keyboard stands this far from the next.
 _GAP = 4
 # With fewer units, large shares arise by chance.
 _ONE_AMONG, _FEW_AMONG = 20, 90
@@ -33,8 +33,13 @@ def _beyond_chance(n_units: int) -> float:
 
 
 def influence_warnings(
-    influence: Floats, index: pd.Index, cluster_labels: pd.Index | None, se: float
+    influence: Floats,
+    index: pd.Index,
+    cluster_labels: pd.Index | None,
+    se: float,
+    unlikely: Bools | None = None,
 ) -> list[InfluenceWarning]:
+    """`unlikely` marks the rows whose arm the propensity all but rules out."""
     n_units = len(influence)
     if float(influence @ influence) < se**2 / 2:
         return []  # the scores are constant, up to rounding
@@ -43,7 +48,9 @@ def influence_warnings(
     apart = (shares[:-1] > _GAP**2 * shares[1:]) & (shares[:-1].cumsum() > notable)
     if apart.any() and apart.argmax() < n_units / 4:
         named = np.arange(len(top)) <= apart.argmax()
-    elif shares[:-1].sum() > max(_NEARLY_ALL, _FEW_AMONG / n_units):
+    elif shares[:-1].sum() > max(_NEARLY_ALL, _FEW_AMONG / n_units) or (
+        unlikely is not None and unlikely[top[0]] and shares[0] > notable
+    ):
         named = shares >= shares[0] / 10
     else:
         return []

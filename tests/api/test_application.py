@@ -19,6 +19,7 @@ def test_the_example_writes_the_figures_and_numbers_of_the_docs(tmp_path, capsys
     for name in {"births.png", *re.findall(r"figures/(\w+\.png)", pages)}:
         assert imread(tmp_path / name)[..., :3].std() > 0.05
     assert "3,754 rows, 681 treated" in printed
+    assert "Warnings, jitter 1: The rows labelled 781, 3371" in printed
     rows = re.findall(r"^(\S.*?) +(-\d+) +(\d+) +[\d.]+ +\d+ +(\[.*\])$", printed, re.MULTILINE)
     assert len(rows) == 5
     for _, average, se, constant_fits in rows:

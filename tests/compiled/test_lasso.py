@@ -4,7 +4,7 @@ from celer import celer_path
 from numpy.testing import assert_allclose, assert_array_equal
 
 from hdcate._compiled.lasso import first_of_equals, optimum_near, pulling_outside, square_root
-from hdcate._first_stage.solvers import by_celer
+from hdcate._first_stage.solvers import by_celer, lasso
 from tests.compiled import twins
 
 
@@ -58,3 +58,15 @@ def test_celers_inner_solver_still_takes_the_arguments_that_we_give_it(start):
     public = celer_path(x, y, "lasso", **options)[1][:, 0]
     assert_allclose(by_celer.plain(x, y, weights, start, brief), public, atol=1e-12)
     assert np.abs(public - found).max() > 1e-3
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("gap", [0, 1e-6, 1e-3])
+def test_the_active_set_finishes_a_problem_of_nearly_collinear_terms(seed, gap):
+    x, y, weights = problem(seed)
+    x[:, 4] = (x[:, 0] - x[:, 1]) * 0.8 + gap * x[:, 4]
+    weights[[0, 1, 4]] = 0.1, 0.1, 0.15999
+    coef = lasso._by_active_set(x.T @ x, y @ x, weights, np.ones(12))
+    pull = (y - x @ coef) @ x / weights
+    assert_allclose(pull[coef != 0], np.sign(coef[coef != 0]), atol=1e-7)
+    assert np.abs(pull).max() < 1 + 1e-6

@@ -92,6 +92,8 @@ def small_lasso(covariance: Floats, linear: Floats, penalty: Penalty, start: Flo
         start = approximate(covariance, linear, penalty.weights, penalty.families, initial, effort)
         if (exact := _with_signs(covariance, linear, penalty, start)) is not None:
             return exact
+    if penalty.families is None:
+        start = _by_active_set(covariance, linear, penalty.weights, start)
     pull = penalty.pull(linear - covariance @ start)
     if np.where(start != 0, np.abs(pull - 1), pull - 1).max() > _ACCEPTABLE_VIOLATION:
         raise InputError(
@@ -99,6 +101,30 @@ def small_lasso(covariance: Floats, linear: Floats, penalty: Penalty, start: Flo
             "combinations of others. Remove near-duplicates, or lower the dictionary's degree."
         )
     return start
+
+
+def _by_active_set(covariance: Floats, linear: Floats, weights: Floats, start: Floats) -> Floats:
+    """Coordinate descent crawls among nearly collinear terms, such as the arms' shares of a level.
+
+    Each step here goes to the optimum for the present signs, or as far as the first that changes.
+    """
+    coef, signs = start.copy(), np.sign(start)
+    steadied = covariance + np.diag(1e-12 * covariance.diagonal())
+    for _ in range(10 * len(coef)):
+        own = np.flatnonzero(signs)
+        goal = np.linalg.solve(steadied[np.ix_(own, own)], linear[own] - weights[own] * signs[own])
+        if (flips := goal * signs[own] < 0).any():
+            reach = coef[own][flips] / (coef[own] - goal)[flips]
+            coef[own] += reach.min() * (goal - coef[own])
+            first = own[flips][reach.argmin()]
+            coef[first] = signs[first] = 0
+            continue
+        coef[own] = goal
+        pull = (linear - covariance @ coef) / weights * (signs == 0)
+        if abs(pull[worst := np.abs(pull).argmax()]) <= SLACK:
+            break
+        signs[worst] = np.sign(pull[worst])
+    return coef
 
 
 def _with_signs(
