@@ -14,19 +14,20 @@ PACKAGE := .venv/.package-installed
 DEV_TOOLS := .venv/.dev-tools-installed
 
 # glibc otherwise hands memory back after every small fit, and faults it in again.
-test test-python coverage-study hazards: export MALLOC_TOP_PAD_ = 100000000
+test test-python test-slow coverage-study hazards: export MALLOC_TOP_PAD_ = 100000000
 # An idle thread that spins would take its core from the other process.
-test test-python: export OMP_WAIT_POLICY = passive
-test test-python: export OPENBLAS_THREAD_TIMEOUT = 4
+test test-python test-slow: export OMP_WAIT_POLICY = passive
+test test-python test-slow: export OPENBLAS_THREAD_TIMEOUT = 4
 PYTEST := $(BIN)/python -m pytest -n 2 --dist worksteal
 
 .PHONY: help demo test test-python fuzz learner-sweep lint bench bench-streaming coverage-study r clean
-.PHONY: hazards docs wheel modelsummary tools
+.PHONY: test-slow hazards docs wheel modelsummary tools
 .NOTPARALLEL:
 
 help:
 	@echo "make demo            the effect of smoking on birth weight, by mother's age"
-	@echo "make test            all tests; installs R if it is needed"
+	@echo "make test            the tests; installs R if it is needed"
+	@echo "make test-slow       the tests that simulate coverage, or build a wheel"
 	@echo "make test-python     the tests that need no R"
 	@echo "make fuzz            a minute of damaged input for the parsers"
 	@echo "make learner-sweep   every learner of scikit-learn, LightGBM and XGBoost"
@@ -46,10 +47,13 @@ demo: $(PACKAGE)
 	$(BIN)/hdcate demo
 
 test: $(DEV_TOOLS) r
-	HDCATE_REQUIRE_R=1 $(PYTEST) $(PYTEST_ARGS)
+	HDCATE_REQUIRE_R=1 $(PYTEST) -m "not slow" $(PYTEST_ARGS)
+
+test-slow: $(DEV_TOOLS)
+	$(PYTEST) -m slow $(PYTEST_ARGS)
 
 test-python: $(DEV_TOOLS)
-	$(PYTEST) -m "not r" $(PYTEST_ARGS)
+	$(PYTEST) -m "not r and not slow" $(PYTEST_ARGS)
 
 fuzz: $(DEV_TOOLS)
 	$(BIN)/python -m tests.fuzz

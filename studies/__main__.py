@@ -68,9 +68,8 @@ STUDIES: dict[str, dict[str, Trial]] = {
     },
     **bends.STUDIES,
 }
-REPLICATIONS = dict.fromkeys(STUDIES, 400) | {"sampling": 1000, "tests": 1000, "ignored": 100}
-REPLICATIONS |= {"bends": 200, "dense": 100, "shortfalls": 200, "screen": 30}
-REPLICATIONS |= {"estimands": 500, "skewed": 500, "rare": 500}
+REPLICATIONS = dict.fromkeys(STUDIES, 300) | dict.fromkeys(("ignored", "bends", "dense"), 100)
+REPLICATIONS |= {"shortfalls": 200, "screen": 30}
 
 
 def main() -> None:

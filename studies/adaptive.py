@@ -224,7 +224,7 @@ STUDIES: dict[str, dict[str, Trial]] = {
         **{name: partial(screened, noise="normal", effect=name) for name in MODIFIERS},
     },
 }
-REPLICATIONS = {"screen": 200, "curves": 150, "designs": 100, "tests": 200}
+REPLICATIONS = {"screen": 200, "curves": 100, "designs": 100, "tests": 200}
 
 
 def by_shape(cells: pd.DataFrame) -> pd.DataFrame:

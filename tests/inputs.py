@@ -16,7 +16,7 @@ LABEL = np.array(["a", "b", "c"])[CODE]
 
 FORMS = {
     "pandas": lambda frame: frame,
-    "nullable": lambda frame: frame.convert_dtypes(),
+    "nullable": np.errstate(invalid="ignore")(pd.DataFrame.convert_dtypes),
     "arrow-backed": lambda frame: pa.table(frame).to_pandas(types_mapper=pd.ArrowDtype),
     "object": lambda frame: frame.astype(object),
     "polars": pl.from_pandas,

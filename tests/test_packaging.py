@@ -24,6 +24,7 @@ def run(*words, **settings):
 
 
 @pytest.mark.first
+@pytest.mark.slow
 def test_a_wheel_built_from_the_sdist_runs_the_demo(tmp_path):
     source, dist, site = (tmp_path / name for name in ("source", "dist", "site"))
     shutil.copytree(ROOT / "hdcate", source / "hdcate", ignore=BUILT)

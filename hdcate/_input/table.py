@@ -115,7 +115,10 @@ def as_series(values: Any, what: str) -> pd.Series:
         return pd.Series(pd.array(values.data)).mask(np.ma.getmaskarray(values))
     # The same goes for a list of integers with None among them.
     has_gaps = isinstance(values, list | tuple) and any(value is None for value in values)
-    return pd.Series(values, dtype=object if has_gaps else None, copy=False)
+    try:
+        return pd.Series(values, dtype=object if has_gaps else None, copy=False)
+    except OverflowError:  # pandas 2 tries a float for any integer
+        return pd.Series(values, dtype=object)
 
 
 def _arrow_column(table: Any, name: Hashable, declared: Declared) -> Any:

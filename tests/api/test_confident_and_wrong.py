@@ -110,6 +110,7 @@ def test_what_cannot_be_absorbed_is_refused(options, message):
         fit(data.assign(d2=data["d"]), **options)
 
 
+@pytest.mark.slow
 def test_the_band_and_the_test_hold_for_revenue_in_a_small_arm():
     covered, rejected = [], []
     for seed in range(120):

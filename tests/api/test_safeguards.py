@@ -76,8 +76,8 @@ def test_a_cost_that_is_mostly_zero_is_treated_as_rare_events(tmp_path):
     data = experiment(1500, treated=300)
     data["y"] = np.where(np.random.default_rng(1).random(1500) < 0.03, np.exp(data["y"]), 0)
     with pytest.warns(hdcate.ThinDataWarning, match="events"):
-        fit = hdcate.estimate(data, "y", "d", "x")
-    assert fit.se.min() > 2 * hdcate.smooth(fit.scores, data["x"]).se.min()
+        fit = hdcate.estimate(data, "y", "d", "x", bandwidth="rule-of-thumb")
+    assert fit.se.min() > 2 * hdcate.smooth(fit.scores, data["x"], bandwidth=fit.bandwidth).se.min()
     fit.save(tmp_path / "fit.json", rows=True)
     assert hdcate.load(tmp_path / "fit.json").resmooth().se == pytest.approx(fit.se)
 

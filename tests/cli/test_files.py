@@ -98,6 +98,7 @@ COMBINED = {
 
 
 @pytest.mark.parametrize("form", COMBINED)
+@pytest.mark.slow
 def test_the_installed_command_reads_every_format(form, expected, tmp_path):
     done = installed("fit", COMBINED[form](FRAME, tmp_path), FLAGS)
     assert_same_band(done.band(), expected)

@@ -73,7 +73,7 @@ def t_statistic(values, weights):
 
 
 @every_kind
-def test_the_band_keeps_the_values_that_the_test_does_not_reject(estimand):
+def test_the_band_follows_the_delta_method(estimand):
     found = fit(estimand=estimand, grid=[-1, 0.5], bandwidth=0.3, **GIVEN)
     top, bottom = twin(estimand)
     np.testing.assert_allclose(found.scores, np.column_stack([top, bottom]), atol=1e-12)
@@ -81,9 +81,9 @@ def test_the_band_keeps_the_values_that_the_test_does_not_reject(estimand):
     for row, multiple in zip(found.band().itertuples(), multiples, strict=True):
         level = local(top, row.x1, 0.3)[0][0] / local(bottom, row.x1, 0.3)[0][0]
         assert row.estimate == pytest.approx(level, rel=1e-6)
-        for end, sign in ((row.lower, 1), (row.upper, -1)):
-            coef, influence = local(top - end * bottom, row.x1, 0.3)
-            assert coef[0] / np.linalg.norm(influence[0]) == pytest.approx(sign * multiple, 1e-5)
+        influence = local(top - level * bottom, row.x1, 0.3)[1][0]
+        margin = multiple * np.linalg.norm(influence) / local(bottom, row.x1, 0.3)[0][0]
+        assert [level - row.lower, row.upper - level] == pytest.approx([margin] * 2, 1e-5)
 
 
 @every_kind
@@ -100,8 +100,10 @@ def test_the_overall_effect_and_the_linear_summary_solve_their_moments(estimand)
     found, (top, bottom) = fit(estimand=estimand, weights="w", **GIVEN), twin(estimand)
     w, x = DATA["w"].to_numpy(), np.column_stack([np.ones(len(DATA)), DATA["x1"]])
     assert found.overall.estimate == pytest.approx(w @ top / (w @ bottom))
+    residual = top - found.overall.estimate * bottom
     for end, sign in zip(found.overall.interval(), (1, -1), strict=True):
-        assert t_statistic(top - end * bottom, w) == pytest.approx(
+        gap = (found.overall.estimate - end) * np.average(bottom, weights=w)
+        assert t_statistic(residual + gap, w) == pytest.approx(
             sign * stats.t.isf(0.025, found.overall.dof)
         )
     assert stats.t.isf(found.overall.p_value / 2, found.overall.dof) == pytest.approx(
@@ -163,10 +165,10 @@ def test_weak_overlap_names_the_rows_and_the_effect_that_is_identified(shift, ad
     assert not any("Overlap" in text for text in found.warnings)
 
 
-def test_few_treated_rows_leave_the_band_unbounded_everywhere_it_is_shown(tmp_path):
-    data = DATA.assign(d=DATA["d"] * ((DATA["x1"] < 0) | (DATA.index % 40 == 0)))
-    with pytest.warns(hdcate.ThinDataWarning, match="unbounded at x1 = .*few rows are treated"):
-        found = fit(data=data, estimand="treated", grid=[-1, 0.8], bandwidth=0.3)
+def test_few_compliers_leave_the_band_unbounded_everywhere_it_is_shown(tmp_path):
+    data = DATA.assign(z=DATA["d"], d=DATA["d"].where(DATA["x1"] < 0, DATA.index % 2))
+    with pytest.warns(hdcate.ThinDataWarning, match="unbounded at x1 = .*the instrument is weak"):
+        found = fit(data=data, estimand=hdcate.Compliers("z"), grid=[-1, 0.8], bandwidth=0.3)
     assert np.isinf(found.band()[["lower", "upper"]]).to_numpy().tolist() == [
         [False] * 2,
         [True] * 2,
@@ -291,3 +293,14 @@ def test_the_treated_show_a_bend_where_the_untreated_are_few():
         return missed[corner].mean()
 
     assert abs(np.mean([errors(seed) for seed in range(3)])) < 0.5
+
+
+def test_an_instruments_band_keeps_the_values_that_the_test_does_not_reject():
+    data = DATA.assign(z=DATA["d"], d=DATA["d"] * (DATA.index % 3 > 0))
+    found = fit(data=data, estimand=hdcate.Compliers("z"), grid=[-1, 0.5], bandwidth=0.3)
+    top, bottom = found.scores.T
+    multiples = stats.t.isf(stats.norm.sf(found.critical_value()), found._state.estimates.dof)
+    for row, multiple in zip(found.band().itertuples(), multiples, strict=True):
+        for end, sign in ((row.lower, 1), (row.upper, -1)):
+            coef, influence = local(top - end * bottom, row.x1, 0.3)
+            assert coef[0] / np.linalg.norm(influence[0]) == pytest.approx(sign * multiple, 1e-5)

@@ -177,6 +177,7 @@ print((fits[0].scores == fits[1].scores).all(), ["in a worker" in fit.warnings f
 """
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_result_from_a_script_without_a_main_guard(tmp_path):
     (script := tmp_path / "analysis.py").write_text(SCRIPT)
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=300)

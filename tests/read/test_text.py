@@ -87,9 +87,10 @@ def with_ids(*cells):
 )
 def test_cells_get_their_meaning(cells, options, expected, read_text):
     found = read_text(with_ids(*cells), **options)["x"]
-    pd.testing.assert_series_equal(
-        found, pd.Series(expected, name="x"), check_dtype=False, check_exact=True
-    )
+    expected = pd.Series(expected, name="x")
+    if expected.dtype.kind in "Mm":  # pandas 2 would compare counts of different units
+        expected = expected.dt.as_unit(found.dt.unit)
+    pd.testing.assert_series_equal(found, expected, check_dtype=False, check_exact=True)
 
 
 @pytest.mark.parametrize(

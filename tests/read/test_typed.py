@@ -129,9 +129,9 @@ def test_dates_become_datetimes(write, tmp_path):
 def test_stata_periods_stand_for_their_first_day(unit, tmp_path):
     days = ["1955-01-01", "2024-01-15" if unit == "tw" else "2024-07-01", None]
     frame = pd.DataFrame({"when": pd.to_datetime(days).as_unit("us")})
-    pd.testing.assert_frame_equal(
-        read(write_stata(frame, tmp_path, convert_dates={"when": unit})), frame
-    )
+    # pandas 2 writes weeks rightly only from nanoseconds.
+    path = write_stata(frame.astype("M8[ns]"), tmp_path, convert_dates={"when": unit})
+    pd.testing.assert_frame_equal(read(path), frame)
 
 
 def test_a_portable_spss_file(tmp_path):

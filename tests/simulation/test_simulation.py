@@ -85,6 +85,7 @@ def test_figures_their_errors_and_the_papers():
     assert accuracy["paper"].notna().all()
 
 
+@pytest.mark.slow
 def test_an_interrupted_study_resumes_and_any_division_gives_the_same(tmp_path, monkeypatch):
     def run(folder, **options):
         study = runner.Study(30, 3, 300, tmp_path / folder, **options)

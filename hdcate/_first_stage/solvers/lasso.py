@@ -92,10 +92,14 @@ def small_lasso(covariance: Floats, linear: Floats, penalty: Penalty, start: Flo
         start = approximate(covariance, linear, penalty.weights, penalty.families, initial, effort)
         if (exact := _with_signs(covariance, linear, penalty, start)) is not None:
             return exact
-    if penalty.families is None:
+
+    def is_off(coef: Floats) -> bool:
+        pull = penalty.pull(linear - covariance @ coef)
+        return np.where(coef != 0, np.abs(pull - 1), pull - 1).max() > _ACCEPTABLE_VIOLATION
+
+    if is_off(start) and penalty.families is None:
         start = _by_active_set(covariance, linear, penalty.weights, start)
-    pull = penalty.pull(linear - covariance @ start)
-    if np.where(start != 0, np.abs(pull - 1), pull - 1).max() > _ACCEPTABLE_VIOLATION:
+    if is_off(start):
         raise InputError(
             "The lasso did not converge, since some controls are almost, but not exactly, "
             "combinations of others. Remove near-duplicates, or lower the dictionary's degree."
