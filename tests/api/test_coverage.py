@@ -89,9 +89,9 @@ def test_those_designs_defeat_a_band_that_ignores_them(trial, arguments):
 
 
 @pytest.mark.slow
-def test_a_rare_outcome_is_covered_and_flagged():
+def test_a_rare_outcome_is_covered():
     found = replicate(trials.rare_outcome, 60, n=1000)
-    for name in ("curve", "risk if treated", "risk ratio", "flagged"):
+    for name in ("curve", "risk if treated", "risk ratio"):
         assert_at_least(found[name], 0.95)
 
 

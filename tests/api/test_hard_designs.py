@@ -106,8 +106,8 @@ def test_a_mass_point_gets_a_band_that_covers():
 
 def test_the_thin_end_of_a_long_tail_is_flagged():
     income = np.exp(X.to_numpy())
-    found = fit(DATA.assign(z=income), by="z", bandwidth=0.15)
-    kernel = np.exp(-0.5 * ((found.grid["z"].to_numpy()[:, None] - income) / 0.15) ** 2)
+    found = fit(DATA.assign(z=income), by="z", bandwidth=0.2)
+    kernel = np.exp(-0.5 * ((found.grid["z"].to_numpy()[:, None] - income) / 0.2) ** 2)
     arms = [kernel[:, arm == D] for arm in (0, 1)]
     effective = np.min([k.sum(axis=1) ** 2 / (k**2).sum(axis=1) for k in arms], axis=0)
     thin = f"fewer than 1.5 effective rows in one arm at {(effective < 1.5).sum()} grid points"

@@ -107,7 +107,7 @@ def test_the_overall_effect_and_the_linear_summary_solve_their_moments(estimand)
             sign * stats.t.isf(0.025, found.overall.dof)
         )
     assert stats.t.isf(found.overall.p_value / 2, found.overall.dof) == pytest.approx(
-        t_statistic(top, w)
+        t_statistic(residual + found.overall.estimate * np.average(bottom, weights=w), w)
     )
 
     def solved(own):
