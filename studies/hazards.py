@@ -22,10 +22,7 @@ CAUSES = {
     ("a rare arm", "compliers"): ("the instrument is weak",),
 }
 # Known faults, as (hazard, design). A cell that is listed and passes is an error too.
-EXPECTED_TO_FAIL = {
-    ("a factor within clusters", "did"),
-    *(("crossed factors", design) for design in DESIGNS if design not in ("did", "dose")),
-}
+EXPECTED_TO_FAIL = {("crossed factors", design) for design in DESIGNS if design != "dose"}
 MOST_WARNED = 0.1
 MEASURES = ["covered", "warned", "refused", "missed in silence"]
 

@@ -76,7 +76,7 @@ def scores_of(
     request = read_request(sample.axes, options, estimand.n_curves(sample))
     used["weights"] = sample.weights is not None
     refuse_unsupported([request.smoother.limits], used)
-    if not (used["propensity"] and used["predictions"]) and "absorb" not in estimand.lacks:
+    if not (used["propensity"] and used["predictions"]):
         possible = plan.may_absorb and not request.smoother.by_fold
         unasked = plan.is_default and plan.propensity is None
         sample, design, absorb = _with_fixed_effects(
@@ -112,12 +112,12 @@ def _with_fixed_effects(
     """Absorb the named factor, or one that needs it, and warn of any other that does."""
     if name is None and possible:
         name = factor_to_absorb(sample, design, unasked)
-        if name is not None and is_better_kept(sample, estimand.problem(sample).strata, name):
+        if name is not None and is_better_kept(sample, estimand.arms(sample), name):
             (sample, design), name = with_small_levels_pooled(sample, design, name), None
     if name is not None:
-        sample, design = absorbed(sample, design, estimand.problem(sample).strata, name)
+        sample, design = absorbed(sample, design, estimand.arms(sample), name)
     others = design.without(lambda term: term.variables == (name,))
-    warnings = factor_warnings(sample, others, estimand.problem(sample).strata)
+    warnings = factor_warnings(sample, others, estimand.arms(sample))
     return replace(sample, warnings=(*sample.warnings, *warnings)), design, name
 
 

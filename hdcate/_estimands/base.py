@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
-from hdcate._arrays import Bools, Floats
+from hdcate._arrays import Bools, Floats, Ints
 from hdcate._errors import HdcateWarning
 from hdcate._first_stage.cross_fit import CrossFit
 from hdcate._first_stage.models import Predicted, Problem
@@ -84,6 +84,10 @@ class Estimand(ABC):
     @abstractmethod
     def problem(self, sample: Sample) -> Problem:
         """The strata and the models."""
+
+    def arms(self, sample: Sample) -> Ints:
+        """Each row's. A level of a factor can be absorbed only if it has them all."""
+        return self.problem(sample).strata
 
     def predicted(self, sample: Sample, first: CrossFit, split: Split, repeat: int) -> Predicted:
         return first.predict(split, repeat)

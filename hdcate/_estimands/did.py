@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from hdcate._arrays import Bools, Floats
+from hdcate._arrays import Bools, Floats, Ints
 from hdcate._errors import InputError, OverlapWarning, counted
 from hdcate._estimands.base import MISSING_OUTCOMES, OF_TWO_ARMS, ComparedRows, Estimand
 from hdcate._estimands.treated import Treated
@@ -64,7 +64,7 @@ class DiD(Estimand):
     weakness = "few units are treated"
     divides_by = (False, True)
     column_options = ("unit", "time")
-    lacks = ("absorb", "propensity", "predictions", MISSING_OUTCOMES, *OF_TWO_ARMS)
+    lacks = ("propensity", "predictions", MISSING_OUTCOMES, *OF_TWO_ARMS)
 
     def __post_init__(self) -> None:
         if self.comparison not in ("never", "not-yet"):
@@ -103,11 +103,14 @@ class DiD(Estimand):
         cohorts, strata = np.unique(_panel(sample).cohort, return_inverse=True)
         return Problem(strata, tuple(map(str, cohorts)), (), tuple(range(len(cohorts))))
 
+    def arms(self, sample: Sample) -> Ints:
+        return sample.treated.astype(np.int64)
+
     def predicted(self, sample: Sample, first: CrossFit, split: Split, repeat: int) -> Predicted:
         """The cells' scores, summed for each time since treatment as they are made."""
         panel = _panel(sample)
         sums: dict[str, Floats] = defaultdict(lambda: np.zeros(len(sample)))
-        for cells in self._cells(panel):
+        for cells in self._cells(panel, sample.levels):
             units, label = cells.units, panel.periods[cells.cohort]
             own, base = panel.cohort[units] == cells.cohort, panel.outcome[units, cells.cohort - 1]
             changes = [
@@ -174,7 +177,7 @@ class DiD(Estimand):
             Strata(_SIDES, members, loadings), None, cells, None, tuple(warnings), tuple(notes)
         )
 
-    def _cells(self, panel: Panel) -> Iterator[_Cells]:
+    def _cells(self, panel: Panel, levels: Ints | None = None) -> Iterator[_Cells]:
         seen, n_periods = np.isfinite(panel.outcome), len(panel.periods)
         cohorts = np.unique(panel.cohort[panel.cohort < n_periods]).tolist()
         if (count := len(cohorts) * (n_periods - 1)) > _MOST_CELLS:
@@ -188,8 +191,13 @@ class DiD(Estimand):
                 untreated_until = n_periods - 1 if self.comparison == "never" else max(t, g - 1)
                 both, own = seen[:, t] & seen[:, g - 1], panel.cohort == g
                 others = both & (panel.cohort > untreated_until) & ~own
-                if (both & own).any() and others.sum() > 1:
-                    units = others | (both & own)
+                own &= both
+                if levels is not None:
+                    # Each absorbed level has a change of its own, so units are compared within it.
+                    own &= np.isin(levels, levels[others])
+                    others &= np.isin(levels, levels[own])
+                if own.any() and others.sum() > 1:
+                    units = others | own
                     shared.setdefault(units.tobytes(), _Cells(g, units, [])).periods.append(t)
             yield from shared.values()
 

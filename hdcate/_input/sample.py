@@ -99,6 +99,11 @@ class Sample:
             clusters = Clusters(codes, clusters.labels[used])
         arms = None if self.arms is None else replace(self.arms, treated=self.treated[kept])
         observed = None if self.observed is None else self.observed[kept]
+        levels = (
+            None if self.levels is None else np.unique(self.levels[kept], return_inverse=True)[1]
+        )
+        if (panel := self.panel) is not None:
+            panel = replace(panel, outcome=panel.outcome[kept], cohort=panel.cohort[kept])
         rows, y, x = self.rows[kept], self.y[kept], self.x[:, kept]
         return replace(
             self,
@@ -109,6 +114,8 @@ class Sample:
             weights=weights,
             clusters=clusters,
             observed=observed,
+            levels=levels,
+            panel=panel,
         )
 
     def values_of(self, value: Any, role: str) -> pd.Series:

@@ -209,3 +209,27 @@ def test_ordinary_hazards_seldom_warn(random, kind):
             options["cluster"] = np.arange(2000) % 12
         warned += bool(fit(table, "v", **options).warnings)
     assert warned <= 6
+
+
+@pytest.mark.parametrize("streamed", [False, True])
+@pytest.mark.parametrize("count", [12, 40])
+def test_a_panel_compares_units_within_a_factor_of_the_clusters(random, count, streamed, tmp_path):
+    """Against each level's plain differences in differences. Level 0 has no comparison unit."""
+    industry = random.integers(count, size=1200)
+    shock = random.standard_normal(count)[industry]
+    is_treated = (random.random(1200) < expit(shock / 2)) | (industry == 0)
+    start = np.where(is_treated, random.choice([1, 2], 1200), 9)
+    y = np.array([t * shock + (t >= start) + random.standard_normal(1200) for t in range(3)])
+    units = pd.DataFrame({"id": range(1200), "industry": industry.astype(str)})
+    long = pd.concat([units.assign(t=t, d=t >= start, y=y[t]) for t in range(3)], ignore_index=True)
+    long.to_parquet(tmp_path / "panel.parquet")
+    options = {"cluster": "industry", "estimand": hdcate.DiD("id", "t")}
+    found = fit(tmp_path / "panel.parquet" if streamed else long, None, ["industry"], **options)
+    gaps = []
+    for cohort, t in ((1, 1), (1, 2), (2, 2)):
+        change = pd.Series(y[t] - y[cohort - 1])
+        usual = change[start == 9].groupby(industry[start == 9]).mean()
+        gaps.append((change - usual.reindex(industry).to_numpy())[start == cohort].dropna())
+    assert found.overall.estimate == pytest.approx(pd.concat(gaps).mean(), rel=1e-6)
+    assert "levels of industry" in found.overall.what
+    assert_near(found, 1)

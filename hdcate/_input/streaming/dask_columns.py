@@ -43,7 +43,7 @@ def _original_kinds(frame: Any) -> dict[Any, str]:
             case "FromPandas":
                 source = step.frame.iloc[:]
             case "ArrowStringConversion":
-                source = new_collection(step.frame).head(10_000)
+                source = new_collection(step.frame).partitions[0].compute().head(10_000)
             case "Assign":
                 assigned |= set(step.keys)
         kinds |= {name: infer_dtype(column) for name, column in pd.DataFrame(source).items()}
