@@ -15,6 +15,8 @@ from hdcate._settings import Smoothing
 from hdcate._threads import in_threads, thread_count
 
 _TILE_VALUES = 2_000_000
+# Past this share of the points, picking a tile's own out costs more than taking them all.
+_NEARLY_ALL = 0.6
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,8 @@ def total_influence(
     def of_tile(number: int) -> tuple[Ints, Floats, Floats, Floats | None]:
         start, stop = tiles[number].start, tiles[number].stop
         seen = windows.sums.within_reach(located, start, stop)
+        if len(seen) > _NEARLY_ALL * n_points:
+            seen = np.arange(n_points)
         units = None
         if by_cluster and windows.clusters is not None:
             units = windows.clusters[start:stop] - windows.clusters[start]
