@@ -61,7 +61,6 @@ class DiD(Estimand):
     )
     means_in_words = "each cohort's and period's change in the outcome among comparison units"
     chances_in_words = "each cohort's propensity"
-    weakness = "few units are treated"
     divides_by = (False, True)
     column_options = ("unit", "time")
     lacks = ("propensity", "predictions", MISSING_OUTCOMES, *OF_TWO_ARMS)

@@ -12,7 +12,6 @@ class Overlap(TwoArms):
     overall_name = "Overlap-weighted average effect"
     among = " under overlap weights"
     possible = ""
-    weakness = "few rows could be in either arm"
 
     def weights(self, treated: Bools, propensity: Floats) -> Floats:
         return np.abs(treated - propensity)

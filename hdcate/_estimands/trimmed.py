@@ -33,7 +33,6 @@ class Trimmed(TwoArms):
     overall_name = "Average effect in the trimmed sample"
     among = " in the trimmed sample"
     possible = ""
-    weakness = "few rows are left after trimming"
 
     def __post_init__(self) -> None:
         if self.threshold is not None and not (

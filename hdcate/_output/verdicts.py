@@ -134,8 +134,10 @@ def _sure_averages(
     is_news = ~np.any(np.all(holds, axis=2), axis=1)
     for sign, side in ((-1, "below"), (1, "above")):
         own = blocks.at(is_news & (signs == sign))
-        trials = (_disjoint(own, finest) for finest in np.unique(own.scale)[::-1])
-        chosen = next((one for one in trials if len(one) <= _MOST_RANGES), _disjoint(own, -1))
+        chosen: list[int] = []
+        for finest in np.unique(own.scale)[::-1]:
+            if len(chosen := _disjoint(own, finest)) <= _MOST_RANGES:
+                break
         ranges = sorted(chosen[:_MOST_RANGES], key=lambda k: own.low[k].tolist())
         if words := [_extent(state, own.low[k], own.high[k]) for k in ranges]:
             texts.append(f"{side} {null} {in_words(words)}")
@@ -148,7 +150,7 @@ def _disjoint(blocks: Blocks, finest: int) -> list[int]:
     chosen: list[int] = []
     for k in np.lexsort((-np.abs(found.estimate) / found.se, -blocks.scale)).tolist():
         apart = (blocks.low[chosen] > blocks.high[k]) | (blocks.high[chosen] < blocks.low[k])
-        if blocks.scale[k] <= max(finest, blocks.scale.min()) and apart.any(axis=1).all():
+        if blocks.scale[k] <= finest and apart.any(axis=1).all():
             chosen.append(k)
     return chosen
 

@@ -149,8 +149,9 @@ def conclude(
     )
     if rows.copies:
         against = getattr(scored.estimand, "reference", None)
-        whole, *others = effects_of_stack(rows, f"Average effect of {{}} against {against}")
-        tables |= {"averages": table_of(others), "contrasts": contrasts_of_stack(rows)}
+        effects = effects_of_stack(rows, f"Average effect of {{}} against {against}")
+        whole, *others = effects
+        tables |= {"averages": table_of(others), "contrasts": contrasts_of_stack(rows, effects)}
     continuous = [not axis.is_group for axis in rows.axes]
     facts = Facts(
         settings=replace(scored.settings, smoothing=smoothing),

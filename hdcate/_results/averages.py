@@ -45,12 +45,12 @@ def effects_of_stack(rows: Observations, what: str) -> list[Estimate]:
     ]
 
 
-def contrasts_of_stack(rows: Observations) -> pd.DataFrame:
+def contrasts_of_stack(rows: Observations, effects: list[Estimate]) -> pd.DataFrame:
     """Between each two curves' overall effects, with Bonferroni's p-values. The clearest first."""
     parts, name = [unstacked(rows, k) for k in range(rows.copies)], rows.axes[0].show
     scores = {str(k): part.response for k, part in enumerate(parts)}
     each, _ = overall(replace(parts[0], scores=scores, strata=None), list(map(Mean, scores)))
-    dof = np.concatenate([overall(part, [part.effect])[0].dof for part in parts])
+    dof = np.array([effect.dof for effect in effects])
     first, second = np.triu_indices(len(parts), 1)
     weights = differences(second, first, len(parts))
     gaps = replace(each, dof=dof).combined(weights, np.zeros((len(weights), 0)))

@@ -163,7 +163,7 @@ def required_rows(scored: Scored, debiased: bool) -> Observations:
     scoring = scored.settings.scoring
     if scoring is None:
         lack, remedy = "more than scores", "Fit with hdcate.estimate"
-    elif isinstance(scoring.missing, str) and scoring.missing == "weight":
+    elif scoring.missing == "weight":
         lack, remedy = "every row's outcome", f"Fit again with {option('missing', 'drop')}"
     elif RESIDUAL in scored.rows.scores:
         lack, remedy = "no propensity of 0 or 1", f"Fit again with {option('clip', 0.01)}"
