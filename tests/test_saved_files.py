@@ -22,9 +22,10 @@ IN_R = {
 @functools.cache
 def released():
     cases = {}
-    for key, values in np.load(SAVED / "answers.npz").items():
-        case, _, question = key.partition("|")
-        cases.setdefault(case, {})[question] = values
+    for path in SAVED.rglob("answers.npz"):
+        for key, values in np.load(path).items():
+            case, _, question = key.partition("|")
+            cases.setdefault(case, {})[question] = values
     return cases
 
 
