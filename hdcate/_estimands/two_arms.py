@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -56,15 +55,7 @@ class TwoArms(Estimand):
             spare = name not in self.modelled
             means.append(Model(name, (arm,), sample.y, may_be_scant=spare, spare=spare))
         propensity = Model(PROPENSITY, (0, 1), event=(1,), clipped=self.divides_by)
-        strata, balancing = (
-            sample.treated.astype(np.int32),
-            partial(self._balancing, sample),
-        )
-        return Problem(strata, ARMS, (*means, propensity), balancing=balancing)
-
-    def _balancing(self, sample: Sample, predicted: Predicted) -> Floats:
-        weigh = self.settled(sample, predicted).weights
-        return finite_weights(weigh, sample.treated, predicted[PROPENSITY])
+        return Problem(sample.treated.astype(np.int32), ARMS, (*means, propensity))
 
     def scores(self, sample: Sample, predicted: Predicted) -> dict[str, Floats]:
         scores = self.scores_of(sample.y, sample.treated, predicted)
@@ -84,7 +75,8 @@ class TwoArms(Estimand):
 
     def compared_rows(self, sample: Sample, predicted: Predicted, first: CrossFit) -> ComparedRows:
         treated, propensity = sample.treated, predicted[PROPENSITY]
-        weights, arms = self._balancing(sample, predicted), np.array([~treated, treated])
+        weights = finite_weights(self.weights, treated, propensity)
+        arms = np.array([~treated, treated])
         return ComparedRows(
             Strata(ARMS, arms, LOADINGS),
             weights,

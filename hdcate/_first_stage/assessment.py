@@ -51,11 +51,6 @@ def balance(
     return pd.DataFrame(table)
 
 
-def expect_balance(controls: Controls, labels: Labels, n_strata: int, weight: Floats) -> None:
-    blocks = controls.blocks(_with_shares(labels, n_strata, weight)[0])
-    blocks.expect_total(_ArmSums(n_strata, len(controls.design)))
-
-
 def _with_shares(labels: Labels, n_strata: int, weight: Floats) -> tuple[Labels, Bools]:
     """Each row weighted by its share of its stratum, and which strata have any weight."""
     weight = weight * (1 if labels.weight is None else labels.weight)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from hdcate._arrays import Bools, Floats, Ints, is_among
 from hdcate._errors import FirstStageWarning, OverfitWarning
-from hdcate._first_stage.assessment import balance, expect_balance, model_fit, stratum_totals
+from hdcate._first_stage.assessment import balance, model_fit, stratum_totals
 from hdcate._first_stage.fixed_effects import refit_levels
 from hdcate._first_stage.linear import NO_TERMS
 from hdcate._first_stage.models import Model, Predicted, Predictions, Problem
@@ -103,9 +103,6 @@ class CrossFit:
                 problem, stage.to_fit, self._controls, rows, labels, own, self._by_terms, random
             )
             scant = [model for model in stage.to_fit if self._is_constant(task, model)]
-            is_final = group is None and not repeat and self._sample.levels is None
-            if is_final and problem.balancing is not None:
-                task = replace(task, foresee=partial(self._foresee, problem.balancing))
             found = self._fit(_without(task, scant))
             self.portable = found.predict
             found.values.update({model.name: _mean_of(task, model) for model in scant})
@@ -175,11 +172,6 @@ class CrossFit:
             low, high = self._stage.clip * np.array(model.clipped)
             clipped[model.name] = values[model.name].clip(low, 1 - high)
         return clipped
-
-    def _foresee(self, balancing: Callable[[Predicted], Floats], chances: Predicted) -> None:
-        values, n_strata = {**chances, **self._stage.given}, len(self._stage.problem.stratum_names)
-        weights = balancing(values | self._clip(values))
-        expect_balance(self._controls, self._labels, n_strata, weights)
 
     def _is_constant(self, task: Task, model: Model) -> bool:
         if not len(self._controls.design) or not model.may_be_scant:

@@ -50,8 +50,6 @@ class Problem:
     stratum_names: tuple[str, ...]
     models: tuple[Model, ...]
     minor: tuple[int, ...] = ()  # strata that may have few rows, or none
-    # The weights that should balance the strata, where the probabilities alone decide them.
-    balancing: Callable[[Predicted], Floats] | None = None
 
     @property
     def has_parts(self) -> bool:

@@ -4,7 +4,7 @@ A learner is a generator. It yields a query and receives the answer, or it yield
 learners and receives their results.
 """
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -13,7 +13,6 @@ from hdcate._input.blocks import Blocks
 
 Answer = TypeVar("Answer")
 Steps = Generator[Any, Any, Answer]
-Respond = Callable[[Sequence[Any]], Sequence[Any]]  # to the queries of one pass, all of one kind
 
 # Bounds the arrays of one pass, which hold a value for each query and row of a block.
 _MOST_QUERIES = 64
@@ -28,17 +27,7 @@ class _Running:
     unfinished: int = 0
 
 
-def reading(blocks: Blocks, after_pass: Callable[[], object] = tuple) -> Respond:
-    def respond(queries: Sequence[Any]) -> Sequence[Any]:
-        is_narrow = isinstance(queries[0], Likelihood)
-        answers = (answer_likelihoods if is_narrow else answer_sweeps)(blocks, queries)
-        after_pass()
-        return answers
-
-    return respond
-
-
-def run(steps: Steps[Answer], respond: Respond) -> Answer:
+def run(steps: Steps[Answer], blocks: Blocks, after_pass: Callable[[], object] = tuple) -> Answer:
     narrow: list[tuple[_Running, Any]] = []
     full: list[tuple[_Running, Any]] = []
     outcome: list[Answer] = []
@@ -63,7 +52,9 @@ def run(steps: Steps[Answer], respond: Respond) -> Answer:
         if waiting:
             learners, queries = zip(*waiting[:_MOST_QUERIES], strict=True)
             del waiting[:_MOST_QUERIES]
-            ready = list(zip(learners, respond(queries), strict=True))
+            respond = answer_likelihoods if waiting is narrow else answer_sweeps
+            ready = list(zip(learners, respond(blocks, queries), strict=True))
+            after_pass()
     return outcome[0]
 
 

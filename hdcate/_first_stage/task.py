@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdcate._arrays import Floats, Ints
-from hdcate._first_stage.models import Model, Predicted, Predictions, Problem
+from hdcate._first_stage.models import Model, Predictions, Problem
 from hdcate._first_stage.sums import CellSums
 from hdcate._input.blocks import Labels
 from hdcate._input.controls import Controls
@@ -26,8 +26,6 @@ class Task:
     split: Split
     by_terms: Ints
     random: Callable[[Stream], np.random.Generator]
-    # Told the likely probabilities before a learner's last pass, it saves the balance table's.
-    foresee: Callable[[Predicted], None] | None = None
 
     def target(self, model: Model) -> Floats:
         return model.target(self.labels.cell, self.rows)

@@ -183,8 +183,6 @@ class Shard:
 class Blocks(ABC):
     """A design bound to labelled rows. `terms=None` reads every term."""
 
-    is_costly = False  # whether each full pass reads a file again
-
     @abstractmethod
     def over_shards(self, task: Callable[[Shard], Answer], terms: Ints | None) -> Iterator[Answer]:
         """Run the task on each shard, which can read at least these terms. In row order."""
@@ -196,18 +194,6 @@ class Blocks(ABC):
         """Join the task's results (values × rows) in the order of the labels."""
         pieces = list(self.over_shards(partial(Shard.per_row, task=task, terms=terms), terms))
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
-
-    def expect_total(self, tally: Tally) -> None:
-        self.expect(type(tally), partial(Shard.total, tally=tally, terms=None))
-
-    def expect_per_row(self, task: Callable[[Block], Floats], terms: Ints | None) -> None:
-        self.expect(type(task), partial(Shard.per_row, task=task, terms=terms))
-
-    def expect(self, kind: type, task: Callable[[Shard], object]) -> None:  # noqa: B027
-        """A hint that this pass will be asked for, which replaces the last of its kind.
-
-        A costly source runs it within the next full pass. A wrong hint changes no result.
-        """
 
 
 def summed(parts: Iterable[list[Floats]]) -> list[Floats]:

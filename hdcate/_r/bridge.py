@@ -5,7 +5,6 @@ own conversions corrupt missing values, and its older versions fail with NumPy 2
 """
 
 import json
-import sys
 import warnings
 from typing import Any
 
@@ -29,8 +28,6 @@ def answer(message: list[Any]) -> list[bytearray]:
             reply["value"] = encoder.encode(_act(json.loads(message[0]), message[1:]))
         except Exception as error:
             reply["error"] = _condition(error)
-        finally:
-            _stop_workers()
     reply["warnings"] = [_condition(warning.message) for warning in caught]
     return [bytearray(json.dumps(reply, allow_nan=False).encode()), *encoder.buffers]
 
@@ -42,13 +39,6 @@ def _act(request: dict[str, Any], buffers: list[Any]) -> Any:
             "same copy of the project."
         )
     return ACTIONS[request["action"]](**Decoder(buffers).decode(request["arguments"]))
-
-
-def _stop_workers() -> None:
-    """R exits without ending Python, so the learners' processes would outlive it by minutes."""
-    pool = getattr(sys.modules.get("joblib.externals.loky.reusable_executor"), "_executor", None)
-    if pool is not None and hasattr(pool, "terminate"):
-        pool.terminate()
 
 
 def _condition(raised: Any) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 from hdcate._first_stage.linear import NO_TERMS, Linear
-from hdcate._first_stage.passes import reading, run
+from hdcate._first_stage.passes import run
 from hdcate._first_stage.queries import Sweep, answer_sweeps
 from hdcate._first_stage.solvers.lasso import Penalty, lasso, small_lasso
 from hdcate._first_stage.solvers.logit import intercept_only, logistic_lasso, maximum_likelihood
@@ -102,7 +102,7 @@ def test_the_logistic_lasso_is_optimal(n, p, products, weighted, grouped, level)
     moments = Moments(problem.sums, problem.cells, np.arange(6) % 2 == 1)
     penalty = problem.penalty(moments, level, grouped)
     steps = logistic_lasso(moments, penalty, intercept_only(moments))
-    model = run(steps, reading(problem.blocks)).model
+    model = run(steps, problem.blocks).model
     residuals = problem.d - expit(model.intercept + problem.x[:, model.terms] @ model.coef)
     problem.assert_optimal(model.terms, model.coef, residuals, penalty)
 
@@ -119,7 +119,7 @@ def test_maximum_likelihood_matches_statsmodels_despite_collinear_columns(probit
     problem = Problem(900, 12, "gram", weighted=False)
     moments = Moments(problem.sums, problem.cells, np.arange(6) % 2 == 1)
     steps = maximum_likelihood(moments, np.arange(12), probit=probit)
-    model = run(steps, reading(problem.blocks))
+    model = run(steps, problem.blocks)
     design = np.delete(problem.x, [5, 6], axis=1)
     theirs = (sm.Probit if probit else sm.Logit)(problem.d, design).fit(disp=False, tol=1e-12)
     ours = model.intercept + problem.x[:, model.terms] @ model.coef
@@ -172,10 +172,8 @@ def test_the_approximate_hessian_of_large_problems_reaches_the_same_fits(weighte
     penalty = problem.penalty(moments, 0.015, grouped=False)
 
     def indexes():
-        solution = run(
-            logistic_lasso(moments, penalty, intercept_only(moments)), reading(problem.blocks)
-        )
-        refit = run(maximum_likelihood(moments, np.arange(30)), reading(problem.blocks))
+        solution = run(logistic_lasso(moments, penalty, intercept_only(moments)), problem.blocks)
+        refit = run(maximum_likelihood(moments, np.arange(30)), problem.blocks)
         return [m.intercept + problem.x[:, m.terms] @ m.coef for m in (solution.model, refit)]
 
     exact = indexes()

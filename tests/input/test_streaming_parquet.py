@@ -11,7 +11,6 @@ import pyarrow.parquet as pq
 import pytest
 
 import hdcate
-from hdcate._first_stage import cross_fit
 from hdcate._input.streaming import column_cache, parquet_store
 from hdcate._input.streaming.parquet_file import ParquetFile
 from tests import designs
@@ -99,42 +98,6 @@ def test_only_needed_columns_are_read_and_narrow_passes_share_them(file, reads, 
     # The survey, the Gram matrices, the cache, and the look for the outcome among the controls.
     assert with_cache == 4 < 10 <= sum("x2" in names for names in reads)
     assert sum("day" in names for names in reads) < sum("x2" in names for names in reads)
-
-
-@pytest.mark.parametrize(
-    ("options", "passes_saved"),
-    [
-        ({}, 3),  # the screen's subsample, the predictions and the balance table
-        ({"estimand": "treated", "weights": "w"}, 3),
-        ({"estimand": hdcate.Trimmed(), "cluster": "year"}, 3),
-        ({"absorb": "year"}, 2),  # the levels' own intercepts change the weights
-        ({"repeats": 2}, 4),  # so does the second split, and the hint of the balance is wrong
-    ],
-    ids=str,
-)
-def test_expected_passes_share_an_earlier_reading(file, reads, monkeypatch, options, passes_saved):
-    monkeypatch.setattr(column_cache, "MOST_BYTES", 0)
-    monkeypatch.setattr("hdcate._first_stage.bends.subsample._MOST_ROWS", 500)
-    monkeypatch.setattr("hdcate._first_stage.solvers.post_lasso._LARGE", 0)
-
-    def fitted_and_passes():
-        reads.clear()
-        return fit(file, **options), sum(set(cases.CONTROLS[:6]) <= set(names) for names in reads)
-
-    shared, passes = fitted_and_passes()
-    monkeypatch.setattr(parquet_store._ParquetBlocks, "expect", lambda *_: None)
-    apart, more_passes = fitted_and_passes()
-    assert_same(shared, apart)
-    assert more_passes - passes == passes_saved
-
-
-def test_a_pass_on_other_weights_is_not_taken_for_the_expected_one(file, monkeypatch):
-    monkeypatch.setattr(column_cache, "MOST_BYTES", 0)
-    expect = cross_fit.expect_balance
-    monkeypatch.setattr(
-        cross_fit, "expect_balance", lambda *given: expect(*given[:-1], given[-1] + 1e-4)
-    )
-    assert_same(fit(file), fit(TABLE))
 
 
 def test_the_cache_is_bounded_and_a_wider_pass_still_uses_it(file, reads, monkeypatch):

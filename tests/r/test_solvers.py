@@ -77,7 +77,7 @@ def test_the_lasso_and_the_logistic_lasso_match_glmnet(n, p, products, tmp_path)
         used, coef, _ = lasso(outcome, outcome.with_target, penalty, NO_TERMS, np.zeros(0))
         assert np.bincount(used, coef, p) == pytest.approx(for_y[1:], abs=1e-7)
         steps = logistic_lasso(treatment, penalty, intercept_only(treatment))
-        model = passes.run(steps, passes.reading(blocks)).model
+        model = passes.run(steps, blocks).model
         found = [model.intercept, *np.bincount(model.terms, model.coef, p)]
         assert found == pytest.approx(for_d, abs=1e-7)
 

@@ -10,7 +10,7 @@ from hdcate._arrays import Bools, Floats, Ints, is_among
 from hdcate._first_stage.models import Model, Predictions
 from hdcate._first_stage.sums import CellSums
 from hdcate._first_stage.task import Task
-from hdcate._input.blocks import Blocks, terms_of
+from hdcate._input.blocks import terms_of
 from hdcate._random import Stream
 
 _MOST_VALUES = 16_000_000
@@ -63,17 +63,6 @@ class Target:
     linear: Floats  # the linear model's predictions
 
 
-def expect_subsample(task: Task, sums: CellSums) -> None:
-    """Without products, its terms are known before the fit, so it needs no pass of its own."""
-    design = task.controls.design
-    if sums.blocks.is_costly and design.factors.shape[1] == 1:
-        _blocks_at(task, sums, _rows_of(task, len(design))[0]).expect_per_row(terms_of, None)
-
-
-def _blocks_at(task: Task, sums: CellSums, rows: Ints | slice) -> Blocks:
-    return sums.blocks if isinstance(rows, slice) else task.controls.blocks(task.labels[rows])
-
-
 def _rows_of(task: Task, n_terms: int) -> tuple[Ints | slice, Floats]:
     most = min(max(_MOST_VALUES // n_terms, _FEWEST_ROWS), _MOST_ROWS)
     if len(task.labels) <= most:
@@ -89,7 +78,8 @@ def draw_subsample(task: Task, sums: CellSums, linear: Predictions) -> Subsample
         selected[one.terms] = True
     terms = np.flatnonzero(single | selected)
     rows, inflation = _rows_of(task, len(terms))
-    z = _blocks_at(task, sums, rows).per_row(terms_of, None if len(terms) == len(design) else terms)
+    blocks = sums.blocks if isinstance(rows, slice) else task.controls.blocks(task.labels[rows])
+    z = blocks.per_row(terms_of, None if len(terms) == len(design) else terms)
     labels, outcomes = task.labels[rows], [task.target(m)[rows] for m in task.to_fit if m.is_mean]
     order, recoding = _canonical(z, outcomes[0] if outcomes else np.zeros(len(labels)))
     terms, z = terms[order], recoded(z[order], recoding)

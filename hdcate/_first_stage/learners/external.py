@@ -2,13 +2,10 @@
 
 import random
 import re
-import time
 import warnings
 from collections.abc import Iterator, Sequence
-from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pickle import PicklingError
 from typing import Any
 
 import numpy as np
@@ -26,12 +23,9 @@ from hdcate._input.controls import Controls
 from hdcate._input.values import as_numbers, declared_levels, is_categorical, ordered_levels
 from hdcate._progress import progress_bar
 from hdcate._random import Stream
-from hdcate._threads import thread_count
 
 MOST_VALUES = 500_000_000
 _FAR_FROM_ZERO = 1000  # standard deviations
-# Starting worker processes takes about half of this.
-_WORTH_WORKERS_SECONDS = 4.0
 # LightGBM or XGBoost refuse these in a column's name.
 _REFUSED_IN_NAMES = re.compile(r"""[][{}<>:,"\s]""")
 
@@ -56,6 +50,7 @@ class External(Learner):
         self.name += ", on raw columns" * learners.raw
 
     def fit(self, task: Task, sums: CellSums) -> Predictions:
+        from joblib import Parallel, delayed
         from sklearn import get_config
 
         labels, split, models = task.labels, task.split, task.problem.models
@@ -79,8 +74,9 @@ class External(Learner):
         x = (_as_they_are if self._learners.raw else _in_own_units)(task.controls, labels.position)
         targets = {model.name: task.target(model) for model in task.to_fit}
         values = {name: np.empty(len(labels)) for name in targets}
-        results = _run_all(
-            [(job, x, targets[job.model], labels.weight, labels.cluster) for job in jobs]
+        # In this process, unless the user's `joblib.parallel_config` asks for workers.
+        results = Parallel(return_as="generator")(
+            delayed(_run)(job, x, targets[job.model], labels.weight, labels.cluster) for job in jobs
         )
         raised: list[Warning] = []
         with progress_bar("First stage", len(jobs), "fits") as advance:
@@ -97,30 +93,6 @@ def _role(model: Model) -> str:
 
 def _name_of(learner: Any) -> str:
     return " + ".join(type(step).__name__ for _, step in getattr(learner, "steps", [("", learner)]))
-
-
-def _run_all(calls: list[tuple[Any, ...]]) -> Iterator[tuple[Floats, list[Warning]]]:
-    """In order. Quick fits stay in this process, and either way the results are the same."""
-    from joblib import Parallel, delayed
-
-    start, done = time.perf_counter(), 0
-    for call in calls:
-        ahead = (time.perf_counter() - start) / max(done, 1) * (len(calls) - done)
-        if done and ahead > _WORTH_WORKERS_SECONDS and thread_count() > 1:
-            break
-        yield _run(*call)
-        done += 1
-    if done == len(calls):
-        return
-    # Not threads, which would share the global generators and the warning filters.
-    workers = Parallel(thread_count(), backend="loky", return_as="generator")
-    try:
-        for result in workers(delayed(_run)(*call) for call in calls[done:]):
-            yield result
-            done += 1
-    except (PicklingError, BrokenExecutor):
-        # The learner cannot travel to another process, or a worker ran out of memory.
-        yield from (_run(*call) for call in calls[done:])
 
 
 def _require_memory(n_rows: int, width: int) -> None:

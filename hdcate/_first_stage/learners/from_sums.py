@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,12 +11,11 @@ from hdcate._arrays import Floats, Ints
 from hdcate._errors import FirstStageWarning
 from hdcate._first_stage.bends.dense import dense_warnings
 from hdcate._first_stage.bends.screen import Bend, Screen, bends_in_words
-from hdcate._first_stage.bends.subsample import draw_subsample, expect_subsample, targets_of
+from hdcate._first_stage.bends.subsample import draw_subsample, targets_of
 from hdcate._first_stage.linear import Linear, union
 from hdcate._first_stage.models import Model, Predictions, Selection
-from hdcate._first_stage.passes import Steps, reading, run, together
+from hdcate._first_stage.passes import Steps, run, together
 from hdcate._first_stage.queries import logistic
-from hdcate._first_stage.rehearsal import Rehearsing
 from hdcate._first_stage.sums import CellSums
 from hdcate._first_stage.task import Learner, Task
 from hdcate._first_stage.training import Training, centre_of, trainings
@@ -62,18 +60,13 @@ class LinearLearner(Learner):
 
     def fit(self, task: Task, sums: CellSums) -> Predictions:
         folds = trainings(task, sums)
-
-        def steps() -> Steps[list[dict[Model, Fitted]]]:
-            return together(list(map(self._fit_fold, folds)))
-
-        expect_subsample(task, sums)
         with progress_bar("First stage", None, "passes") as advance:
-            respond = reading(sums.blocks, advance)
-            # With more terms, solving everything again would cost more than a pass.
-            if sums.blocks.is_costly and sums.n_terms**2 <= len(task.labels):
-                respond = Rehearsing(respond, steps, partial(self._foresee, task, sums))
-            fitted = run(steps(), respond)
-        values = self._predicted(task, sums, fitted, task.to_fit)
+            fitted = run(together(list(map(self._fit_fold, folds))), sums.blocks, advance)
+        indices = sums.blocks.per_row(*_out_of_fold(sums, fitted, task.to_fit))
+        values = {
+            m.name: index + centre_of(task, m) if m.is_mean else self.inverse_link(index)
+            for m, index in zip(task.to_fit, indices, strict=True)
+        }
         selections = [
             Selection(model.name, fold, of_fold[model].selected)
             for model in task.to_fit
@@ -114,23 +107,6 @@ class LinearLearner(Learner):
     def remedy_for_bends(self, task: Task) -> str:
         folds = f" with {option('folds', 4)}" * (len(task.split) == 1)
         return f"Use {option('first_stage', 'auto')}{folds}{IN_ESTIMATE}"
-
-    def _predicted(
-        self, task: Task, sums: CellSums, fitted: list[dict[Model, Fitted]], models: Sequence[Model]
-    ) -> dict[str, Floats]:
-        indices = sums.blocks.per_row(*_out_of_fold(sums, fitted, models)) if models else ()
-        return {
-            m.name: index + centre_of(task, m) if m.is_mean else self.inverse_link(index)
-            for m, index in zip(models, indices, strict=True)
-        }
-
-    def _foresee(self, task: Task, sums: CellSums, fitted: list[dict[Model, Fitted]]) -> None:
-        if any(model.is_mean for model in task.to_fit):
-            sums.blocks.expect_per_row(*_out_of_fold(sums, fitted, task.to_fit))
-        if task.foresee is not None:
-            # They have few terms, which the narrow passes have just read.
-            chances = [model for model in task.to_fit if not model.is_mean]
-            task.foresee(self._predicted(task, sums, fitted, chances))
 
     def _fit_fold(self, training: Training) -> Steps[dict[Model, Fitted]]:
         means = [model for model in training.task.to_fit if model.is_mean]

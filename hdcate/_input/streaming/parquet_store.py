@@ -18,7 +18,6 @@ from hdcate._input.streaming.joining import joined_column, joined_profile, joine
 from hdcate._input.streaming.parquet_file import ParquetFile
 from hdcate._input.streaming.parquet_paths import folder_columns, refuse_inside
 from hdcate._input.streaming.partitions import Chunk, plain_piece, shards_in, within
-from hdcate._input.streaming.riders import Riders
 from hdcate._read.parquet import is_unnamed_index, register_pandas_types
 
 _CHUNK_VALUES = 8_000_000
@@ -37,7 +36,7 @@ class ParquetStore(Store):
             root, [file.path for file in self._files], files[0].declared.pandas_types
         )
         self._n_rows = sum(file.n_rows for file in self._files)
-        self._cache, self.riders = ColumnCache(self._n_rows), Riders()
+        self._cache = ColumnCache(self._n_rows)
         # The first file's repeated names stay, so that asking for one is refused.
         first = self._files[0].names
         others = dict.fromkeys([*(n for f in self._files for n in f.names), *self._from_folders])
@@ -59,14 +58,10 @@ class ParquetStore(Store):
         return _ParquetBlocks(self, design, labels)
 
     def release(self) -> None:
-        self.riders = Riders()
-        self.empty_cache()
+        self._cache = ColumnCache(self._n_rows)
 
     def refuse_output(self, path: Path) -> None:
         refuse_inside(self._root, path)
-
-    def empty_cache(self) -> None:
-        self._cache = ColumnCache(self._n_rows)
 
     def can_cache(self, names: Sequence[Hashable]) -> bool:
         return len(names) <= self._cache.capacity
@@ -127,27 +122,21 @@ def _chunk_rows(names: Sequence[Hashable]) -> int:
 class _ParquetBlocks(Blocks):
     def __init__(self, store: ParquetStore, design: Design, labels: Labels) -> None:
         self._store, self._design, self._labels = store, design, labels
-        self.is_costly = not store.can_cache(design.columns_behind())
-
-    def expect(self, kind: type, task: Callable[[Shard], object]) -> None:
-        self._store.riders.add(kind, self._design, self._labels, task)
+        self._rereads = not store.can_cache(design.columns_behind())
 
     def over_shards(self, task: Callable[[Shard], Answer], terms: Ints | None) -> Iterator[Answer]:
-        return self._answers(task, terms, recurring=terms is not None or not self.is_costly)
+        return self._answers(task, terms, recurring=terms is not None or not self._rereads)
 
     def per_row(self, task: Callable[[Block], Floats], terms: Ints | None = None) -> Floats:
         pieces = self._answers(partial(Shard.per_row, task=task, terms=terms), terms, False)
-        if self.is_costly and not self._store.riders.waiting:
+        if self._rereads:
             # The recurring passes are over, and the caller's memory is about to peak.
-            self._store.empty_cache()
+            self._store.release()
         return joined_rows(pieces, len(self._labels))
 
     def _answers(
         self, task: Callable[[Shard], Answer], terms: Ints | None, recurring: bool
     ) -> Iterator[Answer]:
-        design, riders = self._design, self._store.riders
-        if (ready := riders.take(design, self._labels, task)) is not None:
-            return ready
+        design = self._design
         chunks = self._store.chunks(design.columns_behind(terms), recurring)
-        chunks = riders.along(design, chunks) if terms is None else chunks
         return (task(shard) for chunk in chunks for shard in shards_in(design, chunk, self._labels))
