@@ -74,7 +74,7 @@ bench: $(DEV_TOOLS)
 bench-streaming: $(DEV_TOOLS)
 	$(PIP) --editable ".[bench]"
 	$(BIN)/python -m benchmarks.streaming
-	$(BIN)/python -m benchmarks.unkept
+	$(BIN)/python -m benchmarks.aggregated
 
 coverage-study: $(DEV_TOOLS)
 	$(BIN)/python -m studies

@@ -3,7 +3,7 @@
 import argparse
 from functools import partial
 
-from studies import bends, estimands, fixed_effects, other_designs
+from studies import estimands, fixed_effects, nonlinear, other_designs
 from studies import trials as t
 from studies.running import Trial, markdown, run_trials
 
@@ -66,9 +66,9 @@ STUDIES: dict[str, dict[str, Trial]] = {
         "sin 1.5x": partial(t.rejections, n=1000, curve="sine"),
         "x²": partial(t.rejections, n=1000, curve="quadratic", size=2),
     },
-    **bends.STUDIES,
+    **nonlinear.STUDIES,
 }
-REPLICATIONS = dict.fromkeys(STUDIES, 300) | dict.fromkeys(("ignored", "bends", "dense"), 100)
+REPLICATIONS = dict.fromkeys(STUDIES, 300) | dict.fromkeys(("ignored", "nonlinear", "dense"), 100)
 REPLICATIONS |= {"shortfalls": 200, "screen": 30}
 
 

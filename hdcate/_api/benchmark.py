@@ -103,7 +103,7 @@ def _predictions(scored: Scored, sample: Sample, controls: Controls, absorb: Any
     assert scoring is not None
     assert folds is not None
     if absorb is not None:
-        sample, controls = absorbed(sample, controls, problem.strata, absorb)
+        sample, controls = absorbed(sample, controls, problem.arms, absorb)
     stage = FirstStage(problem, LEARNERS[scoring.first_stage], scoring.clip, 0, {})
     return CrossFit(sample, controls, stage, None).predict(
         Split(folds, np.arange(scoring.folds)), 0

@@ -125,6 +125,7 @@ class _Counting(Parametric):
     """Notes how many terms are independent. A factor has one indicator more than that."""
 
     rank = 0
+    fit = Parametric.unscreened  # as published
 
     def probability(self, training: Training, model: Model) -> Steps[Linear]:
         moments = training.of(model)
@@ -146,7 +147,7 @@ def _parametric_scores(
     # Outcome models that predict zero turn the doubly robust score into inverse weighting.
     zeros = {} if with_means else dict.fromkeys(ARMS, np.zeros(len(sample)))
     stage = FirstStage(problem, learner, 0.0, seed, zeros, as_published=True)
-    splits = read_splits(sample, problem.strata, 1, 1, seed)
+    splits = read_splits(sample, problem.arms, 1, 1, seed)
     scoring = scoring_of(sample, stage, splits, link=link)
     if not with_means:
         scoring = replace(scoring, first_stage=WEIGHTING)

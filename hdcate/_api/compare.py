@@ -83,10 +83,10 @@ class Specifications:
             xlabel: The text of the horizontal axis.
             ylabel: The text of the vertical axis.
         """
-        from hdcate._output.plots import Dress, plot_together
+        from hdcate._output.plots import PlotStyle, plot_together
 
-        dress = Dress(color, xlabel=xlabel, ylabel=ylabel, histogram=False)
-        return plot_together(self._subjects, ax, self._level, at, dress)
+        look = PlotStyle(color, xlabel=xlabel, ylabel=ylabel, histogram=False)
+        return plot_together(self._subjects, ax, self._level, at, look)
 
     def __repr__(self) -> str:
         return specifications.as_text(self._layout)

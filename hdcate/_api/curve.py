@@ -157,10 +157,12 @@ class Curve:
                 override the variable labels of a Stata, SPSS or SAS file.
             histogram: Whether to show how a fit's rows lie along the horizontal axis.
         """
-        from hdcate._output.plots import Dress, plot_subject
+        from hdcate._output.plots import PlotStyle, plot_subject
 
         subject = replace(self._subject, state=relabelled(self._subject.state, labels))
-        return plot_subject(subject, ax, level, at, Dress(color, label, xlabel, ylabel, histogram))
+        return plot_subject(
+            subject, ax, level, at, PlotStyle(color, label, xlabel, ylabel, histogram)
+        )
 
     def __repr__(self) -> str:
         return curve_summary(self._state)

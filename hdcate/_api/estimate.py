@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from hdcate._api.aggregated.fitting import aggregated_scores
 from hdcate._api.fit import Fit
 from hdcate._api.modelling import Modelling, scores_of
-from hdcate._api.unkept.fitting import unkept_scores
 from hdcate._errors import InputError
 from hdcate._estimands import read_estimand
 from hdcate._first_stage.user_learners import Learners
@@ -136,5 +136,5 @@ def estimate(
         if flag("keep_rows", keep_rows):
             scored, request = scores_of(open_store(data), roles, question, plan, options)
         else:
-            scored, request = unkept_scores(data, roles, question, plan, options)
+            scored, request = aggregated_scores(data, roles, question, plan, options)
         return Fit(Result(*analyse(scored, request)), variable_labels(data))

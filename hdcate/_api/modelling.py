@@ -90,11 +90,11 @@ def scores_of(
     supplied = {"propensity": plan.propensity, "predictions": plan.predictions}
     stage = read_first_stage(sample, problem, plan.first_stage, plan.clip, seed, **supplied)
     refuse_unsupported([stage.learner.limits], used | {"cluster": sample.clusters is not None})
-    strata, groups = problem.strata, None
+    arms, groups = problem.arms, None
     if used["per_group"]:
         groups = _groups(sample, stage)
-        strata = strata + len(problem.stratum_names) * groups.cat.codes.to_numpy(dtype=int)
-    splits = read_splits(sample, strata, plan.folds, plan.repeats, seed)
+        arms = arms + len(problem.arm_names) * groups.cat.codes.to_numpy(dtype=int)
+    splits = read_splits(sample, arms, plan.folds, plan.repeats, seed)
     if len(splits) > 1 and stage.is_given:
         raise InputError(
             f"Every model is given, so there is nothing to repeat. Drop {option('repeats')}."

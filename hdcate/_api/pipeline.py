@@ -24,7 +24,7 @@ from hdcate._input.sample import Sample
 from hdcate._input.separation import refuse_separating_range
 from hdcate._options import is_number
 from hdcate._results.scored import Scored, Source
-from hdcate._second_stage.observations import Observations, Strata
+from hdcate._second_stage.observations import ComparedArms, Observations
 from hdcate._second_stage.stacks import stacked
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
 from hdcate._settings import Scoring, Settings, checked
@@ -49,7 +49,7 @@ def score(
         for repeat, split in enumerate(splits):
             own = estimand.predicted(sample, first, split, repeat)
             _add_share(predicted, own, len(splits))
-            estimand = estimand.settled(sample, own)
+            estimand = estimand.with_threshold_fixed(sample, own)
             own = estimand.scores(completed(sample, stage.problem, own), own)
             _add_share(scores, own, len(splits))
             by_split.append(
@@ -72,7 +72,7 @@ def score(
         sample.weights,
         sample.units,
         splits[0].fold,
-        compared.strata,
+        compared.arms,
         compared.events,
         resolution=float(1e-9 * sample.y.std() + 4e-15 * abs(sample.y.mean())) * compared.unit,
         allows_for_skew=not stage.as_published,
@@ -91,7 +91,7 @@ def score(
         ),
         cluster_labels=None if sample.clusters is None else sample.clusters.labels,
         treated=exposed,
-        n_treated=None if sample.arms is None else int(sample.treated.sum()),
+        n_treated=None if sample.treatment is None else int(sample.treated.sum()),
         predicted=predicted,
         fold_ids=fold_ids[0] if len(splits) == 1 else np.column_stack(fold_ids),
         by_split=of_splits or None,
@@ -103,7 +103,11 @@ def score(
         if (compared.events or compared.curves) and is_two_valued(sample.y)
         else None,
         source=Source(
-            sample.store, sample.rows, sample.y, sample.variables, (controls.design, first.portable)
+            sample.store,
+            sample.rows,
+            sample.y,
+            sample.variables,
+            (controls.design, first.predictor_of_new_rows),
         ),
         notes=sample.notes + compared.notes,
         about=sample.population,
@@ -128,7 +132,7 @@ def _stacked_arms(scored: Scored, axis: Axis, pairs: Sequence[ArmPair]) -> Score
         replace(
             rows,
             scores={usual: rows.scores[own] for usual, own in pair.scores.items()},
-            strata=Strata(ARMS, pair.members, LOADINGS),
+            arms=ComparedArms(ARMS, pair.members, LOADINGS),
             events=pair.events,
         )
         for pair in pairs
@@ -161,7 +165,7 @@ def scoring_of(sample: Sample, stage: FirstStage, splits: list[Split], **more: A
     return Scoring(
         outcome=roles.outcome,
         treatment=roles.treatment,
-        treated="" if sample.arms is None else sample.arms.labels[1],
+        treated="" if sample.treatment is None else sample.treatment.labels[1],
         controls=roles.controls
         if is_formula(roles.controls, sample.store)
         else [*sample.variables],

@@ -82,10 +82,10 @@ class Sensitivity:
         labels: Mapping[str, str] | None = None,
     ) -> "Axes":
         """Draw the estimate, the bounds and their band. The options are those of `Curve.plot`."""
-        from hdcate._output.plots import Dress, plot_subject
+        from hdcate._output.plots import PlotStyle, plot_subject
 
         subject = replace(self._subject, state=relabelled(self._subject.state, labels))
-        return plot_subject(subject, ax, level, at, Dress(color, label, xlabel, ylabel))
+        return plot_subject(subject, ax, level, at, PlotStyle(color, label, xlabel, ylabel))
 
     def __repr__(self) -> str:
         return bounds_summary(self._bounds, "band()")

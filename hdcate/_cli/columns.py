@@ -64,13 +64,13 @@ class Header:
 
 
 @dataclass(frozen=True)
-class Choice:
+class ColumnChoice:
     options: dict[str, Any]  # the arguments of `estimate` that can name columns
     needed: list[str]
     categorical: list[str]
 
 
-def choose_columns(given: Given, header: Header) -> Choice:
+def choose_columns(given: Given, header: Header) -> ColumnChoice:
     options: dict[str, Any] = {"by": [header.column(word, "by") for word in given.get("by", [])]}
     for option in ("outcome", "treatment", "cluster", "weights", "absorb", "folds", "propensity"):
         if option in given:
@@ -102,7 +102,7 @@ def choose_columns(given: Given, header: Header) -> Choice:
         parsed = ControlFormula(formula, list(header.names), others)
         options["controls"], controls = formula, [str(name) for name in parsed.variables]
     needed = {*taken, *controls}
-    return Choice(
+    return ColumnChoice(
         options,
         [name for name in header.names if name in needed],
         _categorical(given, header, {*controls, *options["by"]}),

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from hdcate._cli.columns import Choice, Header, choose_columns
+from hdcate._cli.columns import ColumnChoice, Header, choose_columns
 from hdcate._cli.flags import Given, flag_of
 from hdcate._errors import InputError
 from hdcate._input.sources import open_store
@@ -29,7 +29,7 @@ _READING = (
 @dataclass(frozen=True)
 class Data:
     table: pd.DataFrame | Path
-    choice: Choice
+    choice: ColumnChoice
 
     def column(self, name: str) -> pd.Series:
         return open_store(self.table).column(name)

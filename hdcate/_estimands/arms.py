@@ -16,7 +16,7 @@ from hdcate._input.axes import MOST_AXES, Axis, read_axes
 from hdcate._input.controls import Controls
 from hdcate._input.sample import Sample
 from hdcate._messages import option
-from hdcate._second_stage.observations import Strata
+from hdcate._second_stage.observations import ComparedArms
 from hdcate._second_stage.transforms import EFFECT, part_name
 
 MOST_ARMS = 20
@@ -41,7 +41,7 @@ class Arms(Estimand):
         "treatment is as good as random given the controls ({}), and every arm is possible at all "
         "their values"
     )
-    chances_in_words = "each arm's propensity"
+    probabilities_in_words = "each arm's propensity"
     divides_by = (True, False)
     binary = False
     lacks = ("treated", "sensitivity()", "best_linear()")
@@ -60,11 +60,11 @@ class Arms(Estimand):
         axis, codes = self._read(sample)
         names, every = tuple(map(str, axis.levels)), tuple(range(len(axis.levels)))
         means = (Model(name, (arm,), sample.y) for arm, name in enumerate(names))
-        chances = (
-            Model(_chance(name), every, event=(arm,), clipped=self.divides_by)
+        probabilities = (
+            Model(_propensity_of(name), every, event=(arm,), clipped=self.divides_by)
             for arm, name in enumerate(names)
         )
-        return Problem(codes, names, (*means, *chances))
+        return Problem(codes, names, (*means, *probabilities))
 
     def scores(self, sample: Sample, predicted: Predicted) -> dict[str, Floats]:
         axis, codes = self._read(sample)
@@ -80,8 +80,8 @@ class Arms(Estimand):
 
     def compared_rows(self, sample: Sample, predicted: Predicted, first: CrossFit) -> ComparedRows:
         axis, codes = self._read(sample)
-        chances, weights = self._weights(axis, codes, predicted)
-        members = codes == np.arange(len(chances))[:, None]
+        probabilities, weights = self._weights(axis, codes, predicted)
+        members = codes == np.arange(len(probabilities))[:, None]
         observed = members if sample.observed is None else members & sample.observed
         means = [predicted[str(level)] for level in axis.levels]
         pairs = [
@@ -89,18 +89,18 @@ class Arms(Estimand):
                 {EFFECT: part_name(EFFECT, arm), ARMS[0]: "mean 0", ARMS[1]: f"mean {arm}"},
                 observed[[0, arm]],
                 members[arm],
-                chances[arm],
+                probabilities[arm],
                 rare_events(
                     sample.y, observed[[0, arm]], {ARMS[0]: means[0], ARMS[1]: means[arm]}, weights
                 ),
             )
-            for arm in range(1, len(chances))
+            for arm in range(1, len(probabilities))
         ]
         names = [f"in arm {level!r}" for level in axis.levels]
         warnings = [
             warning
-            for chance, own, name in zip(chances, members, names, strict=True)
-            for warning in overlap_warnings(chance, own, self.divides_by, first, (name, ""))
+            for probability, own, name in zip(probabilities, members, names, strict=True)
+            for warning in overlap_warnings(probability, own, self.divides_by, first, (name, ""))
         ]
         sizes = listing(
             (
@@ -110,7 +110,7 @@ class Arms(Estimand):
             MOST_ARMS,
         )
         return ComparedRows(
-            Strata(tuple(map(str, axis.levels)), members, {}),
+            ComparedArms(tuple(map(str, axis.levels)), members, {}),
             weights,
             warnings=tuple(warnings),
             notes=(f"The arms are {sizes}. Each is compared with {axis.levels[0]}.",),
@@ -119,10 +119,10 @@ class Arms(Estimand):
 
     def _weights(self, axis: Axis, codes: Ints, predicted: Predicted) -> tuple[Floats, Floats]:
         """Each arm's chance was fitted against all the others, so they are made to sum to 1."""
-        chances = np.array([predicted[_chance(str(level))] for level in axis.levels])
-        chances /= chances.sum(axis=0)
-        return chances, finite_weights(
-            lambda _, own: 1 / own, codes, chances[codes, np.arange(len(codes))]
+        probabilities = np.array([predicted[_propensity_of(str(level))] for level in axis.levels])
+        probabilities /= probabilities.sum(axis=0)
+        return probabilities, finite_weights(
+            lambda _, own: 1 / own, codes, probabilities[codes, np.arange(len(codes))]
         )
 
     def _read(self, sample: Sample) -> tuple[Axis, Ints]:
@@ -142,5 +142,5 @@ class Arms(Estimand):
         return Axis(ARM, "group", levels), np.argsort(order)[codes.astype(int)].astype(np.int32)
 
 
-def _chance(name: str) -> str:
+def _propensity_of(name: str) -> str:
     return f"propensity of {name}"

@@ -15,7 +15,7 @@ from hdcate._input.folds import Split
 from hdcate._input.sample import Sample
 from hdcate._limits import Limits
 from hdcate._messages import option
-from hdcate._second_stage.observations import RareEvents, Strata
+from hdcate._second_stage.observations import ComparedArms, RareEvents
 
 MISSING_OUTCOMES = option("missing", "weight")
 OF_TWO_ARMS = ("potential_outcome()", "ratio()", "sensitivity()")
@@ -36,7 +36,7 @@ class ArmPair:
 class ComparedRows:
     """Which rows the scores compare, and how."""
 
-    strata: Strata | None
+    arms: ComparedArms | None
     weights: Floats | None  # of each row's residual in the scores
     population: Floats | None = None  # each row's weight among those whose effect it is
     events: RareEvents | None = None
@@ -61,7 +61,9 @@ class Estimand(ABC):
     means_in_words: ClassVar[str] = "the mean outcome in each arm"  # the means that it models
     weakness: ClassVar[str] = "few rows are of this population"  # why a band is unbounded
     divides_by: ClassVar[tuple[bool, bool]] = (False, False)  # the propensity e, and 1 − e
-    chances_in_words: ClassVar[str] = "the propensity score"  # the probabilities that it models
+    probabilities_in_words: ClassVar[str] = (
+        "the propensity score"  # the probabilities that it models
+    )
     binary: ClassVar[bool] = True  # whether the treatment has two values
     column_options: ClassVar[tuple[str, ...]] = ()  # those of its fields that name columns
     lacks: ClassVar[tuple[str, ...]] = ()  # options, and methods of the fit, that it cannot honour
@@ -83,16 +85,16 @@ class Estimand(ABC):
 
     @abstractmethod
     def problem(self, sample: Sample) -> Problem:
-        """The strata and the models."""
+        """The arms and the models."""
 
     def arms(self, sample: Sample) -> Ints:
         """Each row's. A level of a factor can be absorbed only if it has them all."""
-        return self.problem(sample).strata
+        return self.problem(sample).arms
 
     def predicted(self, sample: Sample, first: CrossFit, split: Split, repeat: int) -> Predicted:
         return first.predict(split, repeat)
 
-    def settled(self, sample: Sample, predicted: Predicted) -> Self:
+    def with_threshold_fixed(self, sample: Sample, predicted: Predicted) -> Self:
         """With any option that the first split's predictions decide."""
         return self
 

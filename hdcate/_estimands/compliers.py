@@ -17,7 +17,7 @@ from hdcate._first_stage.models import PROPENSITY, Model, Predicted, Problem
 from hdcate._input.sample import Sample
 from hdcate._input.separation import Event
 from hdcate._messages import shown
-from hdcate._second_stage.observations import Strata
+from hdcate._second_stage.observations import ComparedArms
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
 
 _SIDES = ("unencouraged", "encouraged")
@@ -45,7 +45,7 @@ class Compliers(Estimand):
         "through the treatment, and moves everyone that it moves in one direction"
     )
     means_in_words = "the mean outcome and treatment at each value of the instrument"
-    chances_in_words = "the instrument's propensity"
+    probabilities_in_words = "the instrument's propensity"
     weakness = "the instrument is weak"
     divides_by = (True, True)
     column_options = ("instrument",)
@@ -57,7 +57,7 @@ class Compliers(Estimand):
             *(Model(f"outcome if {side}", (z,), sample.y) for z, side in enumerate(_SIDES)),
             # Under one-sided non-compliance, one of these is constant.
             *(
-                Model(f"treatment if {side}", (z,), taken, may_be_scant=True)
+                Model(f"treatment if {side}", (z,), taken, may_be_sparse=True)
                 for z, side in enumerate(_SIDES)
             ),
             Model(
@@ -91,7 +91,7 @@ class Compliers(Estimand):
         share = np.average(moved, weights=sample.weights)
         value = sample.values_of(self.instrument, "instrument")[encouraged].iloc[0]
         return ComparedRows(
-            Strata(_SIDES, np.array([~encouraged, encouraged]), _LOADINGS),
+            ComparedArms(_SIDES, np.array([~encouraged, encouraged]), _LOADINGS),
             Everyone().weights(encouraged, propensity),
             warnings=(
                 *overlap_warnings(propensity, encouraged, self.divides_by, first, _SIDES[::-1]),

@@ -19,7 +19,7 @@ from hdcate._input.folds import Split
 from hdcate._input.panel import read_panel
 from hdcate._input.sample import Panel, Sample, require_rows
 from hdcate._messages import shown
-from hdcate._second_stage.observations import Strata
+from hdcate._second_stage.observations import ComparedArms
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT, part_name, parts_of
 
 _SIDES = ("comparison", "treated")
@@ -60,7 +60,7 @@ class DiD(Estimand):
         "and no unit anticipates its treatment"
     )
     means_in_words = "each cohort's and period's change in the outcome among comparison units"
-    chances_in_words = "each cohort's propensity"
+    probabilities_in_words = "each cohort's propensity"
     divides_by = (False, True)
     column_options = ("unit", "time")
     lacks = ("propensity", "predictions", MISSING_OUTCOMES, *OF_TWO_ARMS)
@@ -93,14 +93,16 @@ class DiD(Estimand):
             notes.append(
                 f"Left out {counted(panel.always_treated, 'unit')} treated from the start."
             )
-        assert sample.arms is not None
-        arms = replace(sample.arms, treated=panel.cohort < len(panel.periods))
-        units = replace(sample.at(panel.first_rows), arms=arms, panel=panel, notes=tuple(notes))
+        assert sample.treatment is not None
+        treatment = replace(sample.treatment, treated=panel.cohort < len(panel.periods))
+        units = replace(
+            sample.at(panel.first_rows), treatment=treatment, panel=panel, notes=tuple(notes)
+        )
         return self, units, replace(controls, rows=controls.rows[panel.first_rows])
 
     def problem(self, sample: Sample) -> Problem:
-        cohorts, strata = np.unique(_panel(sample).cohort, return_inverse=True)
-        return Problem(strata, tuple(map(str, cohorts)), (), tuple(range(len(cohorts))))
+        cohorts, arms = np.unique(_panel(sample).cohort, return_inverse=True)
+        return Problem(arms, tuple(map(str, cohorts)), (), tuple(range(len(cohorts))))
 
     def arms(self, sample: Sample) -> Ints:
         return sample.treated.astype(np.int64)
@@ -117,24 +119,24 @@ class DiD(Estimand):
                     f"change for cohort {label} at {panel.periods[t]}",
                     (0,),
                     panel.outcome[units, t] - base,
-                    may_be_scant=True,
+                    may_be_sparse=True,
                 )
                 for t in cells.periods
             ]
-            chance = Model(
+            probability = Model(
                 f"propensity of cohort {label}", (0, 1), None, (1,), self.divides_by, True
             )
-            problem = Problem(own.astype(np.int32), _SIDES, (*changes, chance), (0, 1))
+            problem = Problem(own.astype(np.int32), _SIDES, (*changes, probability), (0, 1))
             found = first.predict_among(units, problem, split, repeat)
-            weights = finite_weights(Treated().weights, own, found[chance.name])
+            weights = finite_weights(Treated().weights, own, found[probability.name])
             for t, model in zip(cells.periods, changes, strict=True):
-                residual = model.target(problem.strata) - found[model.name]
+                residual = model.target(problem.arms) - found[model.name]
                 sums[part_name(EFFECT, t - cells.cohort)][units] += (
                     np.where(own, 1, -1) * weights * residual
                 )
                 sums[part_name(DENOMINATOR, t - cells.cohort)][units] += own
             sums["compared"][units] += ~own
-            sums["extreme"][units] += own & (found[chance.name] >= _EXTREME)
+            sums["extreme"][units] += own & (found[probability.name] >= _EXTREME)
         return dict(sums)
 
     def scores(self, sample: Sample, predicted: Predicted) -> dict[str, Floats]:
@@ -173,7 +175,12 @@ class DiD(Estimand):
             )
         members = np.array([predicted["compared"] > 0, cells > 0])
         return ComparedRows(
-            Strata(_SIDES, members, loadings), None, cells, None, tuple(warnings), tuple(notes)
+            ComparedArms(_SIDES, members, loadings),
+            None,
+            cells,
+            None,
+            tuple(warnings),
+            tuple(notes),
         )
 
     def _cells(self, panel: Panel, levels: Ints | None = None) -> Iterator[_Cells]:

@@ -26,7 +26,7 @@ class Dose(Estimand):
     assumption = "the dose is as good as random given the controls ({})"
     score_in_words = "slope, the outcome's residual over the dose's, whose square weights it"
     means_in_words = "the mean outcome and the mean dose"
-    chances_in_words = ""
+    probabilities_in_words = ""
     binary = False
     lacks = ("treated", MISSING_OUTCOMES, *OF_TWO_ARMS)
 

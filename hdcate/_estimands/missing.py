@@ -19,20 +19,20 @@ _OBSERVED = Event(
 
 
 def with_missing(problem: Problem, sample: Sample) -> Problem:
-    """The rows that lack an outcome form strata of their own, after the others."""
+    """The rows that lack an outcome form arms of their own, after the others."""
     if sample.observed is None:
         return problem
-    names, count = problem.stratum_names, len(problem.stratum_names)
+    names, count = problem.arm_names, len(problem.arm_names)
 
-    def both(strata: tuple[int, ...]) -> tuple[int, ...]:
-        return (*strata, *(stratum + count for stratum in strata))
+    def both(arms: tuple[int, ...]) -> tuple[int, ...]:
+        return (*arms, *(arm + count for arm in arms))
 
     models = [
-        m if m.is_mean else replace(m, strata=both(m.strata), event=both(m.event))
+        m if m.is_mean else replace(m, arms=both(m.arms), event=both(m.event))
         for m in problem.models
-        if not m.spare
+        if not m.auxiliary
     ]
-    modelled = {stratum for model in models if model.is_mean for stratum in model.strata}
+    modelled = {arm for model in models if model.is_mean for arm in model.arms}
     models += [Model(name, (s,), sample.y) for s, name in enumerate(names) if s not in modelled]
     models += [
         Model(
@@ -40,14 +40,14 @@ def with_missing(problem: Problem, sample: Sample) -> Problem:
             both((s,)),
             event=(s,),
             clipped=(True, False),
-            may_be_scant=True,
+            may_be_sparse=True,
             about=_OBSERVED,
         )
         for s, name in enumerate(names)
     ]
-    strata = problem.strata + count * ~sample.observed
+    arms = problem.arms + count * ~sample.observed
     return Problem(
-        strata,
+        arms,
         (*names, *(f"unobserved {name}" for name in names)),
         tuple(models),
         both(tuple(range(count)))[count:],
@@ -58,12 +58,14 @@ def completed(sample: Sample, problem: Problem, predicted: Predicted) -> Sample:
     """Each outcome becomes its prediction, plus its residual over its chance of being observed."""
     if sample.observed is None:
         return sample
-    chance, mean = _chances(problem, predicted), np.zeros(len(sample))
+    probability, mean = _observation_probability(problem, predicted), np.zeros(len(sample))
     for model in problem.models:
         if model.is_mean:
-            own = np.isin(problem.strata % len(problem.minor), model.strata)
+            own = np.isin(problem.arms % len(problem.minor), model.arms)
             mean[own] = predicted[model.name][own]
-    return replace(sample, y=mean + sample.observed * (sample.y - mean) / np.maximum(chance, 1e-12))
+    return replace(
+        sample, y=mean + sample.observed * (sample.y - mean) / np.maximum(probability, 1e-12)
+    )
 
 
 def reweighted(
@@ -71,10 +73,10 @@ def reweighted(
 ) -> ComparedRows:
     if sample.observed is None:
         return compared
-    assert compared.strata is not None
+    assert compared.arms is not None
     assert compared.weights is not None
-    chance, warnings = _chances(problem, predicted), compared.warnings
-    if (rare := np.mean(chance < _RARELY_OBSERVED)) > _NOTABLE_SHARE:
+    probability, warnings = _observation_probability(problem, predicted), compared.warnings
+    if (rare := np.mean(probability < _RARELY_OBSERVED)) > _NOTABLE_SHARE:
         text = (
             f"{rare:.1%} of rows have under a {_RARELY_OBSERVED:.0%} chance of an observed "
             "outcome. There the effect rests on the outcome model alone. Consider leaving them out."
@@ -84,10 +86,10 @@ def reweighted(
         f"The outcome is missing in {counted(int((~sample.observed).sum()), 'row')}, taken to be "
         "at random given the treatment and the controls. The others are weighted to stand for them."
     )
-    factor, events = sample.observed / np.maximum(chance, 1e-12), compared.events
+    factor, events = sample.observed / np.maximum(probability, 1e-12), compared.events
     return replace(
         compared,
-        strata=replace(compared.strata, members=compared.strata.members & sample.observed),
+        arms=replace(compared.arms, members=compared.arms.members & sample.observed),
         weights=compared.weights * factor,
         events=None if events is None else replace(events, noise=events.noise * factor),
         warnings=warnings,
@@ -99,7 +101,7 @@ def _observed(name: str) -> str:
     return f"observed if {name}"
 
 
-def _chances(problem: Problem, predicted: Predicted) -> Floats:
+def _observation_probability(problem: Problem, predicted: Predicted) -> Floats:
     count = len(problem.minor)
-    by_stratum = np.array([predicted[_observed(name)] for name in problem.stratum_names[:count]])
-    return by_stratum[problem.strata % count, np.arange(len(problem.strata))]
+    by_arm = np.array([predicted[_observed(name)] for name in problem.arm_names[:count]])
+    return by_arm[problem.arms % count, np.arange(len(problem.arms))]

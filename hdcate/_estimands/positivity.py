@@ -27,16 +27,19 @@ def overlap_warnings(
         first.levels_without(rows) if matters else []
         for rows, matters in zip((exposed, ~exposed), divides_by, strict=True)
     ]
-    chances, shares = (propensity, 1 - propensity), np.array([exposed.mean(), 1 - exposed.mean()])
+    probabilities, shares = (
+        (propensity, 1 - propensity),
+        np.array([exposed.mean(), 1 - exposed.mean()]),
+    )
     bound = max(usual_clip(shares[list(divides_by)].min(initial=1)), first.clip)
     extreme = [
-        (chance <= bound * (1 + 1e-9)) & matters
-        for chance, matters in zip(chances, divides_by, strict=True)
+        (probability <= bound * (1 + 1e-9)) & matters
+        for probability, matters in zip(probabilities, divides_by, strict=True)
     ]
     if first.is_known(PROPENSITY):
         extreme = [
-            rows & (chance[rows].sum() < _ENOUGH_ROWS)
-            for rows, chance in zip(extreme, chances, strict=True)
+            rows & (probability[rows].sum() < _ENOUGH_ROWS)
+            for rows, probability in zip(extreme, probabilities, strict=True)
         ]
     shares = np.mean(extreme, axis=1)
     findings = [
@@ -55,7 +58,7 @@ def overlap_warnings(
         ]
     elif not first.is_known(PROPENSITY):
         for side, arm in enumerate(kinds or ("treated", "untreated")):
-            rows = _all_but_never(chances[side], exposed ^ bool(side))
+            rows = _all_but_never(probabilities[side], exposed ^ bool(side))
             if divides_by[side] and not lacking[side] and rows.mean() >= _WEAK_SHARE:
                 findings.append(
                     f"{rows.mean():.1%} of rows are all but never {arm}{first.describe(rows)}"
@@ -74,17 +77,17 @@ def overlap_warnings(
     )
 
 
-def _all_but_never(chance: Floats, event: Bools) -> Bools:
+def _all_but_never(probability: Floats, event: Bools) -> Bools:
     """The unlikeliest rows, as far as they show a rate of about 1% or less.
 
     A fitted chance nears zero slowly, so it can stay above the bound where the event never occurs.
     """
-    low = chance < min(_LOW, event.mean() / 2)
-    cuts, place = np.unique(chance[low], return_inverse=True)
+    low = probability < min(_LOW, event.mean() / 2)
+    cuts, place = np.unique(probability[low], return_inverse=True)
     rows, events = np.bincount(place).cumsum(), np.bincount(place, event[low]).cumsum()
     # About the upper 95% limit of a Poisson count.
     shown = events + 2 * np.sqrt(events) + 3 <= 1.25 * usual_clip(event.mean()) * rows
-    return chance <= (cuts[shown][-1] if shown.any() else -1)
+    return probability <= (cuts[shown][-1] if shown.any() else -1)
 
 
 def _extent(extreme: float, bound: float, divides_by: tuple[bool, bool], first: CrossFit) -> str:

@@ -11,7 +11,7 @@ from hdcate._estimands.base import ComparedRows
 from hdcate._estimands.two_arms import ARMS, TwoArms
 from hdcate._first_stage.cross_fit import CrossFit
 from hdcate._first_stage.models import PROPENSITY, Predicted
-from hdcate._input.folds import FEWEST_IN_STRATUM
+from hdcate._input.folds import FEWEST_IN_ARM
 from hdcate._input.sample import Sample
 from hdcate._messages import shown
 from hdcate._options import is_number
@@ -43,7 +43,7 @@ class Trimmed(TwoArms):
                 "0.5, as 0.1 does. Leave it out to have one chosen."
             )
 
-    def settled(self, sample: Sample, predicted: Predicted) -> Self:
+    def with_threshold_fixed(self, sample: Sample, predicted: Predicted) -> Self:
         """The rule is applied to the population, so each row counts by its sampling weight."""
         if self.threshold is not None:
             return self
@@ -67,16 +67,16 @@ class Trimmed(TwoArms):
 
     def compared_rows(self, sample: Sample, predicted: Predicted, first: CrossFit) -> ComparedRows:
         compared = super().compared_rows(sample, predicted, first)
-        assert compared.strata is not None
+        assert compared.arms is not None
         assert compared.weights is not None
-        arms, low = compared.strata.members, self.threshold or 0
-        kept = arms & (compared.weights > 0)
+        members, low = compared.arms.members, self.threshold or 0
+        kept = members & (compared.weights > 0)
         weights = np.ones(len(sample)) if sample.weights is None else sample.weights
         counts = " and ".join(
             f"{share:.1%} of the {name}"
-            for name, share in zip(ARMS, kept @ weights / (arms @ weights), strict=True)
+            for name, share in zip(ARMS, kept @ weights / (members @ weights), strict=True)
         )
         note = f"Trimming the propensity to [{low:.3g}, {1 - low:.3g}] keeps {counts}."
-        if kept.sum(axis=1).min() < FEWEST_IN_STRATUM:
+        if kept.sum(axis=1).min() < FEWEST_IN_ARM:
             raise InputError(f"{note} That is too few. Lower the threshold.")
-        return replace(compared, strata=replace(compared.strata, members=kept), notes=(note,))
+        return replace(compared, arms=replace(compared.arms, members=kept), notes=(note,))

@@ -14,7 +14,7 @@ from hdcate._first_stage.cross_fit import CrossFit
 from hdcate._first_stage.models import PROPENSITY, Model, Predicted, Problem
 from hdcate._input.sample import Sample
 from hdcate._messages import IN_ESTIMATE
-from hdcate._second_stage.observations import RareEvents, Strata
+from hdcate._second_stage.observations import ComparedArms, RareEvents
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
 
 ARMS = ("untreated", "treated")
@@ -52,8 +52,10 @@ class TwoArms(Estimand):
     def problem(self, sample: Sample) -> Problem:
         means = []
         for arm, name in enumerate(ARMS):
-            spare = name not in self.modelled
-            means.append(Model(name, (arm,), sample.y, may_be_scant=spare, spare=spare))
+            auxiliary = name not in self.modelled
+            means.append(
+                Model(name, (arm,), sample.y, may_be_sparse=auxiliary, auxiliary=auxiliary)
+            )
         propensity = Model(PROPENSITY, (0, 1), event=(1,), clipped=self.divides_by)
         return Problem(sample.treated.astype(np.int32), ARMS, (*means, propensity))
 
@@ -76,19 +78,21 @@ class TwoArms(Estimand):
     def compared_rows(self, sample: Sample, predicted: Predicted, first: CrossFit) -> ComparedRows:
         treated, propensity = sample.treated, predicted[PROPENSITY]
         weights = finite_weights(self.weights, treated, propensity)
-        arms = np.array([~treated, treated])
+        members = np.array([~treated, treated])
         return ComparedRows(
-            Strata(ARMS, arms, LOADINGS),
+            ComparedArms(ARMS, members, LOADINGS),
             weights,
             self.denominator(treated, propensity),
-            rare_events(sample.y, arms, predicted, weights),
+            rare_events(sample.y, members, predicted, weights),
             overlap_warnings(propensity, treated, self.divides_by, first),
         )
 
 
-def finite_weights(weigh: Callable[[Bools, Floats], Floats], arm: Bools, chance: Floats) -> Floats:
+def finite_weights(
+    weigh: Callable[[Bools, Floats], Floats], arm: Bools, probability: Floats
+) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
-        weights = weigh(arm, chance)
+        weights = weigh(arm, probability)
     if impossible := int((~(weights < 1e12)).sum()):
         raise InputError(
             f"The propensity gives the treatment that {counted(impossible, 'row')} received no "

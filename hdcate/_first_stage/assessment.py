@@ -14,28 +14,28 @@ from hdcate._input.controls import Controls
 
 @dataclass(frozen=True)
 class _ArmSums:
-    n_strata: int
+    n_arms: int
     n_terms: int
     by_cell = ByCell.NO
 
     def empty(self) -> list[Floats]:
-        return [np.zeros((self.n_strata, self.n_terms))]
+        return [np.zeros((self.n_arms, self.n_terms))]
 
     def add(self, totals: list[Floats], block: TableBlock) -> None:
-        by_arm = (block.labels.cell == np.arange(self.n_strata)[:, None]) * block.labels.weight
+        by_arm = (block.labels.cell == np.arange(self.n_arms)[:, None]) * block.labels.weight
         totals[0] += block.sums(by_arm)[0]
 
 
-def stratum_totals(sums: CellSums, n_strata: int) -> Floats:
-    """Each stratum's weight, sums and sums of squares (strata × 3 × terms)."""
+def arm_totals(sums: CellSums, n_arms: int) -> Floats:
+    """Each arm's weight, sums and sums of squares (arms × 3 × terms)."""
     by_cell = np.stack(np.broadcast_arrays(sums.mass[:, None], sums.z, sums.squares), axis=1)
-    return np.array([by_cell[stratum::n_strata].sum(axis=0) for stratum in range(n_strata)])
+    return np.array([by_cell[arm::n_arms].sum(axis=0) for arm in range(n_arms)])
 
 
 def balance(
     controls: Controls, labels: Labels, totals: Floats, weight: Floats | None
 ) -> pd.DataFrame:
-    """Each term's largest gap from the first stratum's mean, in sds, before and after weighting."""
+    """Each term's largest gap from the first arm's mean, in sds, before and after weighting."""
     if weight is None or not len(controls.design):
         return pd.DataFrame(columns=["term", "before", "after"])
     labels, has_rows = _with_shares(labels, len(totals), weight)
@@ -51,10 +51,10 @@ def balance(
     return pd.DataFrame(table)
 
 
-def _with_shares(labels: Labels, n_strata: int, weight: Floats) -> tuple[Labels, Bools]:
-    """Each row weighted by its share of its stratum, and which strata have any weight."""
+def _with_shares(labels: Labels, n_arms: int, weight: Floats) -> tuple[Labels, Bools]:
+    """Each row weighted by its share of its arm, and which arms have any weight."""
     weight = weight * (1 if labels.weight is None else labels.weight)
-    mass = np.bincount(labels.cell, weight, n_strata)
+    mass = np.bincount(labels.cell, weight, n_arms)
     weight /= np.where(mass, mass, 1)[labels.cell]
     return replace(labels, weight=weight), mass > 0
 
@@ -63,10 +63,10 @@ def model_fit(problem: Problem, weight: Floats | None, predicted: Predicted) -> 
     """Each model's error on the rows that it scored, and the share of variance it explains."""
     records = []
     for model in problem.models:
-        rows = is_among(problem.strata, model.strata)
+        rows = is_among(problem.arms, model.arms)
         if not rows.any():
             continue
-        truth = model.target(problem.strata)[rows].astype(float)
+        truth = model.target(problem.arms)[rows].astype(float)
         weights = None if weight is None else weight[rows]
         error = np.average((truth - predicted[model.name][rows]) ** 2, weights=weights)
         spread = np.average((truth - np.average(truth, weights=weights)) ** 2, weights=weights)

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from hdcate._arrays import Bools, Floats, Ints, is_among
-from hdcate._errors import FirstStageWarning, OverfitWarning
-from hdcate._first_stage.assessment import balance, model_fit, stratum_totals
+from hdcate._errors import OverfitWarning
+from hdcate._first_stage.assessment import arm_totals, balance, model_fit
 from hdcate._first_stage.fixed_effects import refit_levels
 from hdcate._first_stage.linear import NO_TERMS
 from hdcate._first_stage.models import Model, Predicted, Predictions, Problem
@@ -21,14 +21,14 @@ from hdcate._first_stage.task import Task
 from hdcate._first_stage.training import Training, cell_sums
 from hdcate._input.blocks import Block, Labels
 from hdcate._input.controls import Controls
-from hdcate._input.folds import Split, require_every_stratum
+from hdcate._input.folds import Split, require_every_arm
 from hdcate._input.sample import Sample
 from hdcate._messages import option
 from hdcate._random import Stream, generator
 
-_OPENING = len("The data show ")
 _FEWEST_TO_LEARN_FROM = 10
-_RECORDS = ("bends", "candidates", "caps")
+# The diagnostics' tables, and the fields of `Predictions` that fill them.
+_RECORDS = {"bends": "nonlinearities", "candidates": "candidates", "caps": "caps"}
 
 
 class CrossFit:
@@ -39,10 +39,12 @@ class CrossFit:
     ) -> None:
         self._sample, self._controls, self._stage = sample, controls, stage
         self._group_of = groups
-        self.portable: Callable[[Block], dict[str, Floats]] | None = None  # the latest models
-        strata = stage.problem.strata.astype(np.int32)
+        self.predictor_of_new_rows: Callable[[Block], dict[str, Floats]] | None = (
+            None  # the latest models
+        )
+        arms = stage.problem.arms.astype(np.int32)
         y = np.zeros((0, len(sample)))
-        self._labels = Labels(controls.rows, y, strata, sample.weights, sample.units)
+        self._labels = Labels(controls.rows, y, arms, sample.weights, sample.units)
         by = {axis.name for axis in sample.axes}
         self._by_terms = np.flatnonzero(
             [len(term.factors) == 1 and set(term.variables) <= by for term in controls.design.terms]
@@ -81,12 +83,12 @@ class CrossFit:
         return describe_rows(self._controls, rows)
 
     def levels_without(self, rows: Bools) -> list[str]:
-        """The rows are whole strata."""
-        design, strata = (
+        """The rows are whole arms."""
+        design, arms = (
             self._controls.design,
             np.flatnonzero(np.bincount(self._labels.cell[rows])).tolist(),
         )
-        return levels_without(design, self._totals, strata) if len(design) else []
+        return levels_without(design, self._totals, arms) if len(design) else []
 
     def predict(self, split: Split, repeat: int) -> dict[str, Floats]:
         stage, problem = self._stage, self._stage.problem
@@ -94,18 +96,16 @@ class CrossFit:
         for number, (group, rows) in enumerate(self._groups.items()):
             labels, own = self._labels[rows], replace(split, fold=split.fold[rows])
             where = "" if group is None else f" in group {group!r}"
-            major = {
-                s: name for s, name in enumerate(problem.stratum_names) if s not in problem.minor
-            }
-            require_every_stratum(own, labels.cell, major, labels.cluster, where)
+            major = {s: name for s, name in enumerate(problem.arm_names) if s not in problem.minor}
+            require_every_arm(own, labels.cell, major, labels.cluster, where)
             random = partial(_random, stage.seed, repeat, number)
             task = Task(
                 problem, stage.to_fit, self._controls, rows, labels, own, self._by_terms, random
             )
-            scant = [model for model in stage.to_fit if self._is_constant(task, model)]
-            found = self._fit(_without(task, scant))
-            self.portable = found.predict
-            found.values.update({model.name: _mean_of(task, model) for model in scant})
+            sparse = [model for model in stage.to_fit if self._is_constant(task, model)]
+            found = self._fit(_without(task, sparse))
+            self.predictor_of_new_rows = found.predict
+            found.values.update({model.name: _mean_of(task, model) for model in sparse})
             for name, predicted in values.items():
                 predicted[rows] = found.values.pop(name)
             place, folds = {"repeat": repeat, "group": group}, split.labels.tolist()
@@ -114,7 +114,7 @@ class CrossFit:
                 for one in found.selections
             ]
             for name, records in self._records.items():
-                records += [place | record._asdict() for record in getattr(found, name)]
+                records += [place | record._asdict() for record in getattr(found, _RECORDS[name])]
         if self._sample.levels is not None:
             refit_levels(values, stage.to_fit, self._labels, self._sample.levels)
         values |= stage.given
@@ -174,9 +174,9 @@ class CrossFit:
         return clipped
 
     def _is_constant(self, task: Task, model: Model) -> bool:
-        if not len(self._controls.design) or not model.may_be_scant:
+        if not len(self._controls.design) or not model.may_be_sparse:
             return not len(self._controls.design)
-        own = is_among(task.labels.cell, model.strata)
+        own = is_among(task.labels.cell, model.arms)
         target, fold = task.target(model)[own], task.split.fold[own]
         kinds = (
             [target == target.min(), target > target.min()]
@@ -198,8 +198,6 @@ class CrossFit:
             if not model.is_mean:
                 refuse_deciding_control(propensities[model.name], design, model.about)
         found = stage.learner.fit(task, sums) if task.to_fit else Predictions({})
-        if task.to_fit and not stage.as_published:
-            found = stage.learner.review(task, sums, found)
         for model in task.to_fit:
             values = found.values[model.name]
             if not model.is_mean:
@@ -215,11 +213,9 @@ class CrossFit:
                 )
             elif model.two_valued and not stage.as_published:
                 values.clip(task.target(model).min(), task.target(model).max(), out=values)
-        self._totals = self._totals + stratum_totals(sums, len(task.problem.stratum_names))
-        for warning in found.warnings:
-            # Each split and group would word the same finding a little differently.
-            is_finding = isinstance(warning, FirstStageWarning)
-            self._raised.setdefault(str(warning)[: _OPENING if is_finding else None], warning)
+        self._totals = self._totals + arm_totals(sums, len(task.problem.arm_names))
+        for topic, warning in found.warnings.items():
+            self._raised.setdefault(topic, warning)
         if len(task.split) == 1 and found.overfit and not stage.as_published:
             self._raised["overfit"] = OverfitWarning(
                 f"With {option('folds', 1)}, the first stage scores the rows that it was fitted "
@@ -235,7 +231,7 @@ def _without(task: Task, models: list[Model]) -> Task:
 
 def _mean_of(task: Task, model: Model) -> Floats:
     """With no terms there is nothing to overfit, so all the folds share one mean."""
-    own, weight = is_among(task.labels.cell, model.strata), task.labels.weight
+    own, weight = is_among(task.labels.cell, model.arms), task.labels.weight
     weight = own * (1.0 if weight is None else weight)
     return np.full(len(own), weight @ task.target(model) / max(weight.sum(), 1e-300))
 

@@ -22,14 +22,14 @@ def refit_levels(
         if model.is_mean:
             by_target.setdefault(id(model.values), []).append(model)
         else:
-            own = weight * is_among(labels.cell, model.strata)
+            own = weight * is_among(labels.cell, model.arms)
             values[model.name] = _shifted(
                 values[model.name], model.target(labels.cell), own, levels
             )
     for sharing in by_target.values():
         residual, mass = np.zeros((2, len(labels)))
         for model in sharing:
-            own = weight * is_among(labels.cell, model.strata) * (not model.spare)
+            own = weight * is_among(labels.cell, model.arms) * (not model.auxiliary)
             residual += own * (model.target(labels.cell) - values[model.name])
             mass += own
         shift = np.bincount(levels, residual) / np.maximum(np.bincount(levels, mass), 1e-300)
@@ -37,13 +37,13 @@ def refit_levels(
             values[model.name] = values[model.name] + shift[levels]
 
 
-def _shifted(chance: Floats, event: Floats, weight: Floats, levels: Ints) -> Floats:
-    index = logit(chance.clip(1e-9, 1 - 1e-9))
+def _shifted(probability: Floats, event: Floats, weight: Floats, levels: Ints) -> Floats:
+    index = logit(probability.clip(1e-9, 1 - 1e-9))
     for _ in range(_NEWTON_STEPS):
-        chance = expit(index)
-        curvature = np.bincount(levels, weight * chance * (1 - chance))
-        step = np.bincount(levels, weight * (event - chance)) / np.maximum(curvature, 1e-12)
+        probability = expit(index)
+        curvature = np.bincount(levels, weight * probability * (1 - probability))
+        step = np.bincount(levels, weight * (event - probability)) / np.maximum(curvature, 1e-12)
         if np.abs(step).max() < 1e-10:
             break
         index += step.clip(-_LONGEST_STEP, _LONGEST_STEP)[levels]
-    return chance
+    return probability

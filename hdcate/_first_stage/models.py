@@ -17,17 +17,18 @@ Predicted = Mapping[str, Floats]  # by model, a value for each row
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """The mean of `values`, or else the probability that a row is in one of the strata `event`."""
+    """The mean of `values`, or else the probability that a row is in one of the arms `event`."""
 
     name: str
-    strata: tuple[int, ...]  # of the rows that it learns from. It predicts for all rows.
+    arms: tuple[int, ...]  # of the rows that it learns from. It predicts for all rows.
     values: Floats | None = None
     event: tuple[int, ...] = ()
     clipped: tuple[bool, bool] = (False, False)  # whether the scores divide by p, and by 1 − p
-    may_be_scant: bool = False  # then too few rows or events make it a constant, not a refusal
+    may_be_sparse: bool = False  # then too few rows or events make it a constant, not a refusal
     # No score needs it. Its rows teach the other mean of these values where that one has few.
-    spare: bool = False
+    auxiliary: bool = False
     about: Event = TREATMENT  # for a probability
+    outcome: int | None = None  # which of several it is a model of. None serves them all.
 
     @property
     def is_mean(self) -> bool:
@@ -37,19 +38,17 @@ class Model:
     def two_valued(self) -> bool:
         return self.values is None or is_two_valued(self.values)
 
-    def target(self, strata: Ints, rows: Ints | slice = slice(None)) -> Floats:
-        """`strata` are those of these rows."""
-        return (
-            is_among(strata, self.event).astype(int) if self.values is None else self.values[rows]
-        )
+    def target(self, arms: Ints, rows: Ints | slice = slice(None)) -> Floats:
+        """`arms` are those of these rows."""
+        return is_among(arms, self.event).astype(int) if self.values is None else self.values[rows]
 
 
 @dataclass(frozen=True)
 class Problem:
-    strata: Ints  # each row's, from 0. Folds share out each stratum evenly.
-    stratum_names: tuple[str, ...]
+    arms: Ints  # each row's, from 0. Folds share out each arm evenly.
+    arm_names: tuple[str, ...]
     models: tuple[Model, ...]
-    minor: tuple[int, ...] = ()  # strata that may have few rows, or none
+    minor: tuple[int, ...] = ()  # arms that may have few rows, or none
 
     @property
     def has_parts(self) -> bool:
@@ -63,17 +62,17 @@ class Problem:
     @property
     def exposed(self) -> Bools | None:
         """The rows whose probability the propensity is."""
-        return None if self.propensity is None else np.isin(self.strata, self.propensity.event)
+        return None if self.propensity is None else np.isin(self.arms, self.propensity.event)
 
 
 @dataclass(frozen=True)
-class Selection:
+class SelectedTerms:
     model: str
     fold: int
     terms: Ints
 
 
-class Bent(NamedTuple):
+class NonlinearTerm(NamedTuple):
     """Where a linear model misses the data."""
 
     model: str
@@ -82,7 +81,7 @@ class Bent(NamedTuple):
     p_value: float
 
 
-class Weighed(NamedTuple):
+class StackWeight(NamedTuple):
     """One candidate of a model's stack."""
 
     model: str
@@ -105,11 +104,12 @@ class Predictions:
     """Each row's values come from the models of its own fold."""
 
     values: dict[str, Floats]
-    selections: list[Selection] = field(default_factory=list)
+    selections: list[SelectedTerms] = field(default_factory=list)
     overfit: str = ""  # why they could not be trusted on the rows that they were fitted on
-    warnings: tuple[Warning, ...] = ()  # not yet raised
+    # Not yet raised. By topic, since each split would word one finding a little differently.
+    warnings: dict[str, Warning] = field(default_factory=dict)
     # For other rows: from a block of every term, whose cells are folds, each model's values.
     predict: Callable[[Block], dict[str, Floats]] | None = None
-    bends: Sequence[Bent] = ()
-    candidates: Sequence[Weighed] = ()
+    nonlinearities: Sequence[NonlinearTerm] = ()
+    candidates: Sequence[StackWeight] = ()
     caps: Sequence[Cap] = ()

@@ -66,13 +66,15 @@ def read_first_stage(
                 f"This estimand has no one propensity to supply. Leave out {named('propensity')}."
             )
         supplied[PROPENSITY] = _read_propensity(sample, problem.exposed, propensity)
-    to_fit = [model for model in problem.models if model.name not in supplied and not model.spare]
+    to_fit = [
+        model for model in problem.models if model.name not in supplied and not model.auxiliary
+    ]
     if isinstance(choice_of_learner, Learners) and choice_of_learner.raw:
         asked = {"A formula": is_formula(sample.roles.controls, sample.store)}
         refuse_unsupported([_RAW], asked | {"A Dictionary": bool(sample.dictionaries)})
     learner = _read_learner(choice_of_learner, _OF_ANY_PART if problem.has_parts else to_fit)
     if not (learner.shares_between_means and any(model.is_mean for model in to_fit)):
-        problem = replace(problem, models=tuple(m for m in problem.models if not m.spare))
+        problem = replace(problem, models=tuple(m for m in problem.models if not m.auxiliary))
     return FirstStage(problem, learner, _read_clip(clip, sample, problem, supplied), seed, supplied)
 
 
@@ -104,9 +106,9 @@ def usual_clip(share: float) -> float:
 
 def _rarest(sample: Sample, problem: Problem) -> float:
     """The least overall share among the probabilities that the scores divide by."""
-    mass, shares = np.bincount(problem.strata, sample.weights, len(problem.stratum_names)), [1.0]
+    mass, shares = np.bincount(problem.arms, sample.weights, len(problem.arm_names)), [1.0]
     for model in problem.models:
-        share = mass[list(model.event)].sum() / max(mass[list(model.strata)].sum(), 1e-300)
+        share = mass[list(model.event)].sum() / max(mass[list(model.arms)].sum(), 1e-300)
         shares += np.compress(model.clipped, [share, 1 - share]).tolist()
     return min(shares)
 
@@ -146,10 +148,10 @@ def _read_predictions(sample: Sample, problem: Problem, predictions: Any) -> dic
         table = as_table(predictions)
         predictions = {name: table.column(name).array for name in table.names}
     keys = list(predictions.keys()) if hasattr(predictions, "keys") else []
-    needed = [model.name for model in problem.models if model.is_mean and not model.spare]
+    needed = [model.name for model in problem.models if model.is_mean and not model.auxiliary]
     # An arm's prediction that the scores do without still serves the sensitivity analysis.
-    spare = [model.name for model in problem.models if model.spare]
-    if not needed or not set(needed) <= set(keys) <= {*needed, *spare}:
+    auxiliary = [model.name for model in problem.models if model.auxiliary]
+    if not needed or not set(needed) <= set(keys) <= {*needed, *auxiliary}:
         form = ", ".join(f'"{name}": ...' for name in needed)
         raise InputError(
             f"predictions must be {{{form}}}: each row's prediction from each of those models, as "

@@ -12,8 +12,8 @@ from hdcate._input.blocks import Labels
 from hdcate._input.controls import Controls
 from hdcate._input.design import Design
 
-# The chance, over all terms, that a level lacks a stratum by accident.
-_MOST_CHANCE = 1e-4
+# The chance, over all terms, that a level lacks a arm by accident.
+_MOST_PROBABILITY = 1e-4
 
 
 def describe_rows(controls: Controls, chosen: Bools) -> str:
@@ -32,9 +32,9 @@ def describe_rows(controls: Controls, chosen: Bools) -> str:
     return f" (their mean {base.name} is {own:,.4g}, against {rest:,.4g} in the others)"
 
 
-def levels_without(design: Design, totals: Floats, strata: Sequence[int]) -> list[str]:
-    """The values of controls that many rows have, though none of these strata does."""
-    own = totals[list(strata)].sum(axis=0)
+def levels_without(design: Design, totals: Floats, arms: Sequence[int]) -> list[str]:
+    """The values of controls that many rows have, though none of these arms does."""
+    own = totals[list(arms)].sum(axis=0)
     (mass, sums, squares), others = own, totals.sum(axis=0) - own
     usual = sums / mass
     is_constant = squares / mass - usual**2 <= 1e-12 * (squares / mass)
@@ -44,10 +44,10 @@ def levels_without(design: Design, totals: Floats, strata: Sequence[int]) -> lis
     )
     # For a term with two values, this counts the rows that have the other one.
     counts = away**2 / np.maximum(away_squared, 1e-6)
-    chance = (others[0] / (others[0] + mass)) ** counts * len(design)
+    probability = (others[0] / (others[0] + mass)) ** counts * len(design)
     found = []
     for t in sorted(
-        np.flatnonzero(is_constant & (chance < _MOST_CHANCE)), key=lambda t: -counts[t]
+        np.flatnonzero(is_constant & (probability < _MOST_PROBABILITY)), key=lambda t: -counts[t]
     ):
         base, *more = (design.bases[factor] for factor in design.terms[t].factors)
         value = base.centre + base.scale * usual[t]

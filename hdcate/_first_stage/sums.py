@@ -1,4 +1,4 @@
-"""Sums over each cell (a part of the rows, in one stratum). A training set is a set of cells."""
+"""Sums over each cell (a part of the rows, in one arm). A training set is a set of cells."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -22,7 +22,7 @@ class Task:
     to_fit: Sequence[Model]  # the others were given
     controls: Controls
     rows: Ints | slice  # among the sample's
-    labels: Labels  # of these rows, with the stratum as the cell
+    labels: Labels  # of these rows, with the arm as the cell
     split: Split
     by_terms: Ints
     random: Callable[[Stream], np.random.Generator]
@@ -45,10 +45,6 @@ class Learner(ABC):
     def fit(self, task: Task, sums: CellSums) -> Predictions:
         """Predict each of `task.to_fit` for every row, from the other folds."""
 
-    def review(self, task: Task, sums: CellSums, found: Predictions) -> Predictions:
-        """Check its predictions against the rows, and mend them or warn."""
-        return found
-
     def parts_per_fold(self, task: Task) -> int:
-        """How many Gram matrices it needs of each stratum in each fold."""
+        """How many Gram matrices it needs of each arm in each fold."""
         return 0

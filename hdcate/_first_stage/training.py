@@ -1,7 +1,9 @@
 """A task's rows as cells, and the cells that one fold's models learn from."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,27 +20,27 @@ _MOST_INNER_PARTS = 5
 
 
 def cell_sums(task: Task, parts_per_fold: int) -> CellSums:
-    """With no parts, a cell is a whole stratum, and no products of terms are kept."""
+    """With no parts, a cell is a whole arm, and no products of terms are kept."""
     labels, n_terms = task.labels, len(task.controls.design)
-    n_cells = n_strata = len(task.problem.stratum_names)
+    n_cells = n_arms = len(task.problem.arm_names)
     products = None
     if parts_per_fold:
         part = task.split.fold
         if parts_per_fold > 1:
             units = labels.cluster
             units = None if units is None else np.unique(units, return_inverse=True)[1]
-            strata, random = n_strata * part + labels.cell, task.random(Stream.FOLDS)
+            arms, random = n_arms * part + labels.cell, task.random(Stream.FOLDS)
             by_position = units is not None or task.split.is_random
-            order = np.arange(len(strata)) if by_position else _order_by_content(task)
+            order = np.arange(len(arms)) if by_position else _order_by_content(task)
             within = np.empty_like(part)
-            within[order] = assign_folds(strata[order], units, parts_per_fold, random)
+            within[order] = assign_folds(arms[order], units, parts_per_fold, random)
             part = part * parts_per_fold + within
         slots = _slots(task)
         y = np.zeros((len(set(slots.values())), len(labels)))
         for model, slot in slots.items():
-            own = is_among(labels.cell, model.strata)
+            own = is_among(labels.cell, model.arms)
             y[slot, own] = task.target(model)[own] - centre_of(task, model)
-        labels = replace(labels, y=y, cell=n_strata * part + labels.cell)
+        labels = replace(labels, y=y, cell=n_arms * part + labels.cell)
         n_cells *= parts_per_fold * len(task.split)
         products = choose_products(len(labels), n_terms, n_cells, task.controls.store.streamed)
     return CellSums(task.controls.blocks(labels), labels, n_terms, n_cells, products)
@@ -63,16 +65,17 @@ class _Mixture:
 
 def centre_of(task: Task, model: Model) -> float:
     """The mean, taken so that a constant outcome is centred to exactly zero."""
-    y = task.target(model)[is_among(task.labels.cell, model.strata)]
+    y = task.target(model)[is_among(task.labels.cell, model.arms)]
     return float(y[0] + (y - y[0]).mean())
 
 
 def _slots(task: Task) -> dict[Model, int]:
-    """Each mean's row of the labels' y. Means that learn from different strata share one."""
+    """Each mean's row of the labels' y. Means that learn from different arms share one."""
     slots: dict[Model, int] = {}
+    used: Counter[int] = Counter()  # how many rows each arm has filled
     for model in filter(lambda model: model.is_mean, task.to_fit):
-        taken = {slot for other, slot in slots.items() if set(other.strata) & set(model.strata)}
-        slots[model] = min(set(range(len(slots) + 1)) - taken)
+        slots[model] = max(used[arm] for arm in model.arms)
+        used |= Counter(dict.fromkeys(model.arms, slots[model] + 1))
     return slots
 
 
@@ -85,9 +88,13 @@ class Training:
     # The folds share it, since they cross-validate on the same sets of cells.
     known: dict[tuple[bytes, int | bytes], Moments] = field(default_factory=dict)
 
+    @cached_property
+    def _slots(self) -> dict[Model, int]:
+        return _slots(self.task)
+
     def of(self, model: Model) -> Moments:
-        target = _slots(self.task)[model] if model.is_mean else self._cells_of(model.event)
-        return self.moments(self.cells & self._cells_of(model.strata), target)
+        target = self._slots[model] if model.is_mean else self._cells_of(model.event)
+        return self.moments(self.cells & self._cells_of(model.arms), target)
 
     def moments(self, cells: Bools, target: int | Bools) -> Moments:
         key = cells.tobytes(), target if isinstance(target, int) else target.tobytes()
@@ -95,9 +102,9 @@ class Training:
             self.known[key] = Moments(self.sums, cells, target)
         return self.known[key]
 
-    def _cells_of(self, strata: Sequence[int]) -> Bools:
-        n_strata = len(self.task.problem.stratum_names)
-        return np.array([cell % n_strata in strata for cell in range(self.sums.n_cells)])
+    def _cells_of(self, arms: Sequence[int]) -> Bools:
+        n_arms = len(self.task.problem.arm_names)
+        return np.array([cell % n_arms in arms for cell in range(self.sums.n_cells)])
 
     def validations(self, whole: Moments) -> list[tuple[Moments, Moments]]:
         """Pairs of rows to fit on and rows to check on. A pair that cannot be fitted is skipped."""
@@ -113,7 +120,7 @@ class Training:
 
 def trainings(task: Task, sums: CellSums) -> list[Training]:
     n_folds = len(task.split)
-    part = np.arange(sums.n_cells) // len(task.problem.stratum_names)
+    part = np.arange(sums.n_cells) // len(task.problem.arm_names)
     fold = np.arange(sums.n_cells) // (sums.n_cells // n_folds)
     found: list[Training] = []
     known: dict[Any, Moments] = {}

@@ -42,23 +42,23 @@ def factor_to_absorb(sample: Sample, controls: Controls, unasked: bool) -> Hasha
     return max(nested or many, key=lambda name: factors[name].max(), default=None)
 
 
-def is_better_kept(sample: Sample, strata: Ints, name: Hashable) -> bool:
+def is_better_kept(sample: Sample, arms: Ints, name: Hashable) -> bool:
     """Whether absorbing a factor would cost rows, though it is no confounder, as in a trial.
 
     Within its levels, one row's arm then tells nothing about another's arm, or outcome.
     """
     codes = level_codes_of(sample, name)
-    if _counts(codes, strata).all():
+    if _counts(codes, arms).all():
         return False
-    outcome = sample.y - (np.bincount(strata, sample.y) / np.bincount(strata).clip(1))[strata]
-    for stratum in range(strata.max() + 1):
-        arm = (strata == stratum) - np.mean(strata == stratum)
-        for other in (arm, outcome):
-            pairs = np.bincount(codes, arm) * np.bincount(codes, other)
-            pairs -= np.bincount(codes, arm * other)
+    outcome = sample.y - (np.bincount(arms, sample.y) / np.bincount(arms).clip(1))[arms]
+    for arm in range(arms.max() + 1):
+        member = (arms == arm) - np.mean(arms == arm)
+        for other in (member, outcome):
+            pairs = np.bincount(codes, member) * np.bincount(codes, other)
+            pairs -= np.bincount(codes, member * other)
             # Their variance if the arms were dealt at random.
             others = np.bincount(codes, other)[codes] - other
-            variance = arm.var() * (others @ others) * (1 + (other is arm))
+            variance = member.var() * (others @ others) * (1 + (other is member))
             if abs(pairs.sum()) > _CONFOUNDS * variance**0.5:
                 return False
     return True
@@ -85,11 +85,11 @@ def with_small_levels_pooled(
     return replace(sample, notes=(*sample.notes, note)), controls.without(small.__contains__)
 
 
-def factor_warnings(sample: Sample, controls: Controls, strata: Ints) -> list[HdcateWarning]:
+def factor_warnings(sample: Sample, controls: Controls, arms: Ints) -> list[HdcateWarning]:
     """For the factors that are still indicators, and that the arms do not share evenly."""
     found = []
     for name, codes in _factors(sample, controls, 2 if sample.clusters else MANY_LEVELS).items():
-        counts = _counts(codes, strata)
+        counts = _counts(codes, arms)
         expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(codes)
         dof = (len(counts) - 1) * (counts.shape[1] - 1)
         is_hard = len(counts) >= MANY_LEVELS or _is_nested(codes, sample.units)
@@ -105,10 +105,10 @@ def factor_warnings(sample: Sample, controls: Controls, strata: Ints) -> list[Hd
 
 
 def absorbed(
-    sample: Sample, controls: Controls, strata: Ints, name: Hashable
+    sample: Sample, controls: Controls, arms: Ints, name: Hashable
 ) -> tuple[Sample, Controls]:
     codes = level_codes_of(sample, name)
-    held = _counts(codes, strata)
+    held = _counts(codes, arms)
     kept = (held.min(axis=1) > 0)[codes]
     if kept.sum() < FEWEST_ROWS:
         raise whole_levels_refusal(name)
@@ -122,10 +122,10 @@ def absorbed(
             if 1 - kept.mean() >= _NOTABLE_LOSS
             else ([*notes, lost], ())
         )
-        sample, controls, strata = (
+        sample, controls, arms = (
             replace(sample.at(kept), population=with_both_arms(name)),
             replace(controls, rows=controls.rows[kept]),
-            strata[kept],
+            arms[kept],
         )
         codes = np.unique(codes[kept], return_inverse=True)[1]
     clusters = sample.clusters
@@ -167,7 +167,7 @@ def absorbed(
             name,
             at_rows(sample.store.column(name), sample.rows),
             codes,
-            _level_means(sample, controls, strata, name),
+            _level_means(sample, controls, arms, name),
         )
     return sample, controls
 
@@ -214,12 +214,10 @@ def _factors(sample: Sample, controls: Controls, fewest: int) -> dict[Hashable, 
     return {name: level_codes_of(sample, name) for name in names if name in is_factor}
 
 
-def _counts(codes: Ints, strata: Ints) -> Ints:
-    """Levels × strata."""
-    width = strata.max() + 1
-    return np.bincount(codes * width + strata, minlength=(codes.max() + 1) * width).reshape(
-        -1, width
-    )
+def _counts(codes: Ints, arms: Ints) -> Ints:
+    """Levels × arms."""
+    width = arms.max() + 1
+    return np.bincount(codes * width + arms, minlength=(codes.max() + 1) * width).reshape(-1, width)
 
 
 def _is_nested(inner: Ints, outer: Ints | None) -> bool:
@@ -258,7 +256,7 @@ class _LevelSums:
 
 
 def _level_means(
-    sample: Sample, controls: Controls, strata: Ints, name: Hashable
+    sample: Sample, controls: Controls, arms: Ints, name: Hashable
 ) -> dict[str, Floats]:
     """Of each arm's share, and of the terms whose means go most with those and the outcome's."""
     assert sample.levels is not None
@@ -267,7 +265,7 @@ def _level_means(
     def mean_of(values: Floats) -> Floats:
         return np.bincount(codes, values) / sizes
 
-    shares = [mean_of(strata == stratum) for stratum in range(1, strata.max() + 1)]
+    shares = [mean_of(arms == arm) for arm in range(1, arms.max() + 1)]
     means: dict[str, Floats] = {}
     for k, share in enumerate(shares, start=1):
         label = f"share of arm {k} in {name}" if len(shares) > 1 else f"share treated in {name}"

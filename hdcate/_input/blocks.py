@@ -32,7 +32,7 @@ class Labels:
 
     position: Ints  # in the table
     y: Floats  # targets × rows
-    cell: Ints  # part × strata + stratum, where the parts are the folds or pieces of them
+    cell: Ints  # part × arms + arm, where the parts are the folds or pieces of them
     weight: Floats | None = None
     cluster: Ints | None = None
 

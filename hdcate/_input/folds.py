@@ -15,7 +15,7 @@ from hdcate._random import Stream, generator
 from hdcate._settings import OPTIONS, checked
 
 MOST_FOLDS = OPTIONS["folds"].metadata["bounds"][1]
-FEWEST_IN_STRATUM = 5
+FEWEST_IN_ARM = 5
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,8 @@ class Split:
         return len(self.labels)
 
 
-def read_splits(sample: Sample, strata: Ints, folds: Any, repeats: int, seed: int) -> list[Split]:
-    """Random folds share out each stratum evenly."""
+def read_splits(sample: Sample, arms: Ints, folds: Any, repeats: int, seed: int) -> list[Split]:
+    """Random folds share out each arm evenly."""
     repeats = checked("repeats", repeats)
     if hasattr(folds, "get_n_splits"):
         raise InputError(
@@ -45,37 +45,37 @@ def read_splits(sample: Sample, strata: Ints, folds: Any, repeats: int, seed: in
     if not is_count:
         return [_given_split(sample, folds)]
     streams = (generator(seed, Stream.FOLDS, repeat) for repeat in range(repeats))
-    drawn = (assign_folds(strata, sample.units, count, stream) for stream in streams)
+    drawn = (assign_folds(arms, sample.units, count, stream) for stream in streams)
     return [Split(fold, np.arange(count), count > 1) for fold in drawn]
 
 
-def assign_folds(strata: Ints, units: Ints | None, count: int, random: np.random.Generator) -> Ints:
-    """Assign rows, or whole clusters, to `count` folds, evenly within each stratum."""
+def assign_folds(arms: Ints, units: Ints | None, count: int, random: np.random.Generator) -> Ints:
+    """Assign rows, or whole clusters, to `count` folds, evenly within each arm."""
     if units is not None:
-        # Clusters that hold several strata form strata of their own.
-        lowest = np.full(units.max() + 1, strata.max(), dtype=np.int64)
+        # Clusters that hold several arms form arms of their own.
+        lowest = np.full(units.max() + 1, arms.max(), dtype=np.int64)
         highest = np.zeros_like(lowest)
-        np.minimum.at(lowest, units, strata)
-        np.maximum.at(highest, units, strata)
+        np.minimum.at(lowest, units, arms)
+        np.maximum.at(highest, units, arms)
         return assign_folds(lowest + highest, None, count, random)[units]
-    fold = np.zeros(len(strata), dtype=np.int32)
+    fold = np.zeros(len(arms), dtype=np.int32)
     if count > 1:
-        order = random.permutation(len(strata))
-        order = order[np.argsort(strata.astype(np.int16)[order], kind="stable")]
-        fold[order] = np.arange(len(strata)) % count
+        order = random.permutation(len(arms))
+        order = order[np.argsort(arms.astype(np.int16)[order], kind="stable")]
+        fold[order] = np.arange(len(arms)) % count
     return fold
 
 
-def require_every_stratum(
-    split: Split, strata: Ints, names: Mapping[int, str], units: Ints | None, where: str
+def require_every_arm(
+    split: Split, arms: Ints, names: Mapping[int, str], units: Ints | None, where: str
 ) -> None:
     fold, labels = split.fold, split.labels
-    for stratum, name in names.items():
-        members = strata == stratum
+    for arm, name in names.items():
+        members = arms == arm
         per_fold = np.bincount(fold[members], minlength=len(labels))
-        size, needed = int(per_fold.sum()), max(FEWEST_IN_STRATUM, 2 * len(labels))
+        size, needed = int(per_fold.sum()), max(FEWEST_IN_ARM, 2 * len(labels))
         if size < needed:
-            fewer = "Use fewer folds, or" if size >= FEWEST_IN_STRATUM else "To go on,"
+            fewer = "Use fewer folds, or" if size >= FEWEST_IN_ARM else "To go on,"
             raise InputError(
                 f"With {counted(size, f'{name} row')}{where}, that arm is too small for "
                 f"{counted(len(labels), 'fold')}, which needs {needed}. {fewer} get more rows."

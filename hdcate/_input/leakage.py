@@ -11,7 +11,7 @@ from hdcate._input.sample import Sample
 
 # The first look is brief, and only the terms that seem to follow the outcome get a longer one.
 _LOOKS = (24, 4000)
-_MOST_CHANCE = 1e-9
+_MOST_PROBABILITY = 1e-9
 _VALLEY = 2.0  # how much thinner the outcomes must lie between two humps than within them
 
 
@@ -57,7 +57,7 @@ def _is_derived(z: Floats, y: Floats) -> bool:
     coarse, fine, sizes = (z, y, n_z) if len(n_z) < len(n_y) else (y, z, n_y)
     # With ties in both, a trait that every event needs would be in the same order too.
     is_function = len(np.unique([y, z], axis=1).T) <= max(len(n_y), len(n_z)) + len(sizes) // 4
-    by_chance = gammaln(sizes + 1).sum() - gammaln(len(y) + 1) > np.log(_MOST_CHANCE)
+    by_chance = gammaln(sizes + 1).sum() - gammaln(len(y) + 1) > np.log(_MOST_PROBABILITY)
     if by_chance or not is_function:
         return False
     return len(sizes) > 2 or not _has_two_humps(fine, coarse == coarse[fine.argmin()])

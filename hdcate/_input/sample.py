@@ -17,7 +17,7 @@ from hdcate._input.profile import Categories
 from hdcate._input.spelling import in_one_spelling, refuse_merged_labels
 from hdcate._input.store import Store
 from hdcate._input.table import require_columns
-from hdcate._input.treatment import Arms, read_treatment
+from hdcate._input.treatment import Treatment, read_treatment
 from hdcate._input.values import finite_numbers, text_warning
 from hdcate._messages import named, option
 from hdcate._settings import checked
@@ -64,7 +64,7 @@ class Sample:
     rows: Ints  # positions in the table
     roles: Roles
     y: Floats
-    arms: Arms | None  # of a binary treatment
+    treatment: Treatment | None  # of a binary treatment
     axes: tuple[Axis, ...]
     x: Floats
     weights: Floats | None  # with mean 1
@@ -84,8 +84,8 @@ class Sample:
 
     @property
     def treated(self) -> Bools:
-        assert self.arms is not None
-        return self.arms.treated
+        assert self.treatment is not None
+        return self.treatment.treated
 
     @property
     def units(self) -> Ints | None:
@@ -97,7 +97,9 @@ class Sample:
         if clusters is not None:
             used, codes = np.unique(clusters.codes[kept], return_inverse=True)
             clusters = Clusters(codes, clusters.labels[used])
-        arms = None if self.arms is None else replace(self.arms, treated=self.treated[kept])
+        treatment = (
+            None if self.treatment is None else replace(self.treatment, treated=self.treated[kept])
+        )
         observed = None if self.observed is None else self.observed[kept]
         levels = (
             None if self.levels is None else np.unique(self.levels[kept], return_inverse=True)[1]
@@ -109,7 +111,7 @@ class Sample:
             self,
             rows=rows,
             y=y,
-            arms=arms,
+            treatment=treatment,
             x=x,
             weights=weights,
             clusters=clusters,
@@ -181,9 +183,9 @@ def read_sample(store: Store, roles: Roles) -> tuple[Sample, Controls]:
     for name in (*labels, *factors):
         refuse_merged_labels(store, name)
 
-    arms = None
+    treatment = None
     if roles.binary:
-        arms = read_treatment(
+        treatment = read_treatment(
             at_rows(essential[roles.treatment], rows), roles.treatment, roles.treated
         )
     columns = {name: at_rows(essential[name], rows) for name in by}
@@ -198,7 +200,7 @@ def read_sample(store: Store, roles: Roles) -> tuple[Sample, Controls]:
         rows=rows,
         roles=roles,
         y=y,
-        arms=arms,
+        treatment=treatment,
         axes=axes,
         x=x,
         weights=read_weights(extras.get("weights"), rows),

@@ -37,7 +37,7 @@ TREATMENT = Event.of_arms("treatment")
 _MOST_GAP = 0.95
 # The first look is brief, and only the terms that seem to separate get a longer one.
 _LOOKS = ((32, 0.7), (2000, _MOST_GAP))
-_MOST_CHANCE = 1e-6
+_MOST_PROBABILITY = 1e-6
 
 
 def refuse_separating_range(
@@ -74,7 +74,7 @@ def _could_be_chance(untreated: int, treated: int, n_terms: int) -> bool:
     """Of all orders of the rows, as many as there are rows keep the arms apart."""
     untreated, treated = min(untreated, 100), min(treated, 100)
     total = untreated + treated
-    return n_terms * total > _MOST_CHANCE * math.comb(total, treated)
+    return n_terms * total > _MOST_PROBABILITY * math.comb(total, treated)
 
 
 def _spread_out(rows: Ints, most: int) -> Ints:

@@ -18,12 +18,12 @@ _PLAIN_PAIRS = ({"no": False, "yes": True}, {"false": False, "true": True}, {"0"
 
 
 @dataclass(frozen=True)
-class Arms:
+class Treatment:
     treated: Bools
     labels: tuple[str, str]  # of the untreated and the treated
 
 
-def read_treatment(column: pd.Series, name: Hashable, treated: Any) -> Arms:
+def read_treatment(column: pd.Series, name: Hashable, treated: Any) -> Treatment:
     codes, found = pd.factorize(column)
     values = found.tolist()
     keys = [_key(value) for value in values]
@@ -65,7 +65,7 @@ def read_treatment(column: pd.Series, name: Hashable, treated: Any) -> Arms:
                 "Pass one of those."
             )
     untreated_label, treated_label = (_text(values[is_treated.index(arm)]) for arm in (False, True))
-    return Arms(np.array(is_treated)[codes], (untreated_label, treated_label))
+    return Treatment(np.array(is_treated)[codes], (untreated_label, treated_label))
 
 
 def _matches(values: list[Any], treated: Any, plain: dict[str, bool] | None) -> list[bool]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hdcate._errors import in_words
-from hdcate._output.first_stage import bends_finding, candidates_finding, caps_in_words
+from hdcate._output.first_stage import candidates_finding, caps_in_words, nonlinearity_finding
 from hdcate._results.diagnostic_tables import BANDWIDTH_MULTIPLES
 from hdcate._results.locate import show_point
 from hdcate._results.state import CurveState, Facts
@@ -79,7 +79,7 @@ FINDINGS: dict[str, Callable[[pd.DataFrame, CurveState, Facts], str]] = {
     "overlap": _overlap,
     "balance": _balance,
     "model_fit": _model_fit,
-    "bends": bends_finding,
+    "bends": nonlinearity_finding,
     "candidates": candidates_finding,
     "support": _support,
     "influential": _influential,

@@ -6,9 +6,9 @@ import pandas as pd
 from scipy.special import ndtri
 
 from hdcate._errors import listing
-from hdcate._first_stage.bends.candidates import IN_WORDS, LINEAR, NEIGHBOURS
-from hdcate._first_stage.bends.screen import bends_in_words
 from hdcate._first_stage.learners.auto import Auto
+from hdcate._first_stage.nonlinear.candidates import IN_WORDS, LINEAR, NEIGHBOURS
+from hdcate._first_stage.nonlinear.screen import nonlinearity_in_words
 from hdcate._results.state import Facts
 
 # A candidate with less weight than this is not worth naming.
@@ -22,7 +22,7 @@ def choice_in_words(facts: Facts) -> str:
         return ""
     if "bends" not in facts.tables:
         return "No bend showed, so the models are those of lasso-ridge."
-    shown = f"The data show {bends_in_words(facts.tables['bends']['term'])}"
+    shown = f"The data show {nonlinearity_in_words(facts.tables['bends']['term'])}"
     if "candidates" not in facts.tables:
         return f"{shown}, but the models are those of lasso-ridge."
     if not (added := added_candidates(facts)):
@@ -36,8 +36,8 @@ def imbalance_in_words(facts: Facts) -> str:
     if table.empty or not facts.n_treated or facts.n_treated == facts.n_rows:
         return ""
     sizes = table["after"].abs()
-    chance = math.sqrt(1 / facts.n_treated + 1 / (facts.n_rows - facts.n_treated))
-    if sizes.max() < max(_BALANCED, -ndtri(0.025 / len(table)) * chance):
+    probability = math.sqrt(1 / facts.n_treated + 1 / (facts.n_rows - facts.n_treated))
+    if sizes.max() < max(_BALANCED, -ndtri(0.025 / len(table)) * probability):
         return ""
     return (
         f"Weighting leaves the arms {sizes.max():.2f} sd apart in "
@@ -51,7 +51,7 @@ def choice_for_methods(facts: Facts) -> list[str]:
     test = "Score tests of their residuals against hinges and products of the controls found"
     if "bends" not in facts.tables:
         return [f"{test} no nonlinearity at the 1% level."]
-    found = f"{test} {bends_in_words(facts.tables['bends']['term'])}"
+    found = f"{test} {nonlinearity_in_words(facts.tables['bends']['term'])}"
     if not (added := added_candidates(facts)):
         return [f"{found}, but the linear models were kept."]
     return [
@@ -89,11 +89,12 @@ def added_candidates(facts: Facts) -> list[str]:
     return [words for name, words in IN_WORDS.items() if name in used]
 
 
-def bends_finding(table: pd.DataFrame, *_: object) -> str:
+def nonlinearity_finding(table: pd.DataFrame, *_: object) -> str:
     worst = table.loc[table["statistic"].idxmax()]
     return (
-        f"The linear models miss {bends_in_words(table['term'])}. The clearest is {worst['term']} "
-        f"in the {worst['model']} model, at {worst['statistic']:.1f} standard errors."
+        f"The linear models miss {nonlinearity_in_words(table['term'])}. The clearest is "
+        f"{worst['term']} in the {worst['model']} model, at {worst['statistic']:.1f} standard "
+        "errors."
     )
 
 

@@ -10,7 +10,7 @@ from hdcate._results.bands import band
 from hdcate._results.hypotheses import Tester, p_in_words, run_test
 from hdcate._results.intervals import percent, with_interval
 from hdcate._results.state import CurveState, Facts
-from hdcate._second_stage.blocks import Blocks
+from hdcate._second_stage.blocks import BlockMeans
 
 LEVEL = 0.05
 # A shorter stretch of the grid comes and goes with the noise, and is not worth naming.
@@ -144,7 +144,7 @@ def _sure_averages(
     return texts
 
 
-def _disjoint(blocks: Blocks, finest: int) -> list[int]:
+def _disjoint(blocks: BlockMeans, finest: int) -> list[int]:
     """The narrowest first, and of those the clearest."""
     found = blocks.estimates
     chosen: list[int] = []

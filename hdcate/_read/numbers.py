@@ -19,7 +19,7 @@ _CURRENCY = (
 )
 
 
-def _dressed(unit: str) -> re.Pattern[str]:
+def _styled(unit: str) -> re.Pattern[str]:
     # A dash after the decimal mark stands for no cents: 5.-
     return re.compile(
         rf"(?P<open>\()?(?P<sign>[-+])?(?:(?P<before>{unit}) ?(?P<late_sign>-)?)?"
@@ -30,8 +30,8 @@ def _dressed(unit: str) -> re.Pattern[str]:
 
 
 _AMOUNT, _MEASUREMENT = (
-    _dressed(_CURRENCY),
-    _dressed(rf"(?:{_CURRENCY}|(?:[^\W\d]|[°/]){{1,8}}\.?)"),
+    _styled(_CURRENCY),
+    _styled(rf"(?:{_CURRENCY}|(?:[^\W\d]|[°/]){{1,8}}\.?)"),
 )
 _INFINITY = re.compile(r"(?i)[-+]?inf(inity)?")
 

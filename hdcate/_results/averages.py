@@ -49,7 +49,7 @@ def contrasts_of_stack(rows: Observations, effects: list[Estimate]) -> pd.DataFr
     """Between each two curves' overall effects, with Bonferroni's p-values. The clearest first."""
     parts, name = [unstacked(rows, k) for k in range(rows.copies)], rows.axes[0].show
     scores = {str(k): part.response for k, part in enumerate(parts)}
-    each, _ = overall(replace(parts[0], scores=scores, strata=None), list(map(Mean, scores)))
+    each, _ = overall(replace(parts[0], scores=scores, arms=None), list(map(Mean, scores)))
     dof = np.array([effect.dof for effect in effects])
     first, second = np.triu_indices(len(parts), 1)
     weights = differences(second, first, len(parts))

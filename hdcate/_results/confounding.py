@@ -46,7 +46,7 @@ class LowerBound(Transform):
 def with_weights_squared(scored: Scored, debiased: bool) -> Observations | None:
     """The rows with the scores of a `LowerBound`, if the fit has them."""
     rows, treated, propensity = scored.rows, scored.treated, scored.propensity
-    if RESIDUAL not in rows.scores or treated is None or propensity is None or rows.strata is None:
+    if RESIDUAL not in rows.scores or treated is None or propensity is None or rows.arms is None:
         return None
     with np.errstate(divide="ignore", invalid="ignore"):
         found = scored.estimand.riesz_score(treated, propensity)
@@ -55,8 +55,8 @@ def with_weights_squared(scored: Scored, debiased: bool) -> Observations | None:
     scores = {
         name: rows.scores[name] for name in (EFFECT, RESIDUAL, DENOMINATOR) if name in rows.scores
     }
-    strata = replace(rows.strata, loadings={**rows.strata.loadings, RIESZ: (0.0, 0.0)})
-    return replace(rows, scores=scores | {RIESZ: found[not debiased]}, strata=strata)
+    arms = replace(rows.arms, loadings={**rows.arms.loadings, RIESZ: (0.0, 0.0)})
+    return replace(rows, scores=scores | {RIESZ: found[not debiased]}, arms=arms)
 
 
 def overall_means(rows: Observations) -> Floats:

@@ -13,7 +13,7 @@ from hdcate._arrays import Bools, Floats
 from hdcate._input.axes import Axis
 from hdcate._results.intervals import student_quantile
 from hdcate._results.locate import continuous_axis, differences, lines_along
-from hdcate._second_stage.blocks import Blocks
+from hdcate._second_stage.blocks import BlockMeans
 from hdcate._second_stage.estimates import Estimates
 
 ORDERED = ("increasing", "decreasing", "monotone")
@@ -71,7 +71,7 @@ def can_depart(null: str, axes: Sequence[Axis], points: Floats, axis: int) -> bo
     return not design.size or bool(np.linalg.matrix_rank(design) < len(points))
 
 
-def of_blocks(null: str, axes: Sequence[Axis], blocks: Blocks, axis: int) -> Departures:
+def of_blocks(null: str, axes: Sequence[Axis], blocks: BlockMeans, axis: int) -> Departures:
     """Every scale gets an equal chance, and so do the broadest trend and the broadest bend."""
     found, precision = blocks.estimates, _precision(blocks.estimates)
     x = found.points[:, [not one.is_group for one in axes]]
@@ -166,7 +166,7 @@ def _rises(points: Floats, axis: int) -> Floats:
     return differences(np.array(later, dtype=int), np.array(earlier, dtype=int), len(points))
 
 
-def _disjoint(blocks: Blocks, same_line: Bools, axis: int) -> Bools:
+def _disjoint(blocks: BlockMeans, same_line: Bools, axis: int) -> Bools:
     """As many blocks as do not overlap. A rising curve puts their means in order."""
     chosen = np.zeros(len(same_line), dtype=bool)
     for k in np.lexsort((-blocks.low[:, axis], blocks.high[:, axis])):

@@ -33,10 +33,12 @@ def overlap_tables(scored: Scored) -> dict[str, pd.DataFrame]:
     propensity, treated = scored.propensity, scored.treated
     if propensity is None or treated is None or scored.settings.scoring is None:
         return {}
-    names = ARMS if scored.rows.strata is None else scored.rows.strata.names
-    arms = dict(zip(names, (propensity[~treated], propensity[treated]), strict=True))
+    names = ARMS if scored.rows.arms is None else scored.rows.arms.names
+    by_arm = dict(zip(names, (propensity[~treated], propensity[treated]), strict=True))
     if copies := scored.rows.copies:
-        arms = _own_chances(scored, propensity.reshape(copies, -1), treated.reshape(copies, -1))
+        by_arm = _own_propensities(
+            scored, propensity.reshape(copies, -1), treated.reshape(copies, -1)
+        )
     # A mean over splits can miss the bound by a rounding error.
     low, high = scored.settings.scoring.clip * (1 + 1e-9) * np.array(scored.estimand.divides_by)
     records = [
@@ -46,23 +48,23 @@ def overlap_tables(scored: Scored) -> dict[str, pd.DataFrame]:
             *np.quantile(own, list(_QUANTILES.values())),
             np.mean((own < low) | (1 - own < high)),
         )
-        for arm, own in arms.items()
+        for arm, own in by_arm.items()
     ]
     edges = np.linspace(0, 1, _PROPENSITY_BINS + 1)
-    counts = {arm: np.histogram(own, edges)[0] for arm, own in arms.items()}
+    counts = {arm: np.histogram(own, edges)[0] for arm, own in by_arm.items()}
     return {
         "overlap": pd.DataFrame(records, columns=["arm", "rows", *_QUANTILES, "clipped_share"]),
         "propensity_bins": pd.DataFrame({"left": edges[:-1], "right": edges[1:], **counts}),
     }
 
 
-def _own_chances(scored: Scored, chances: Floats, members: Bools) -> dict[str, Floats]:
+def _own_propensities(scored: Scored, probabilities: Floats, members: Bools) -> dict[str, Floats]:
     """With several arms, each row's chance of the arm that it is in."""
     reference = getattr(scored.estimand, "reference", None)
-    others = zip(scored.rows.axes[0].levels, chances, members, strict=True)
+    others = zip(scored.rows.axes[0].levels, probabilities, members, strict=True)
     return {
-        f"arm {reference}": 1 - chances.sum(axis=0)[~members.any(axis=0)],
-        **{f"arm {level}": chance[own] for level, chance, own in others},
+        f"arm {reference}": 1 - probabilities.sum(axis=0)[~members.any(axis=0)],
+        **{f"arm {level}": probability[own] for level, probability, own in others},
     }
 
 

@@ -13,9 +13,9 @@ _BINS = 60
 def distribution_tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
     """For each by column, by its position: bins (`left`, `right`) and the rows in them."""
     rows, plan, tables = analysis.scored.rows, analysis.plan, {}
-    arms = {"rows": np.ones(len(rows), dtype=bool)}
-    if rows.strata is not None and rows.counts is None:
-        arms = dict(zip(rows.strata.names, rows.strata.members, strict=True))
+    by_arm = {"rows": np.ones(len(rows), dtype=bool)}
+    if rows.arms is not None and rows.counts is None:
+        by_arm = dict(zip(rows.arms.names, rows.arms.members, strict=True))
     for j, x in enumerate(plan.x):
         if rows.axes[j].is_group:
             left, right = _around(np.arange(len(rows.axes[j].levels)), 1.0)
@@ -26,7 +26,7 @@ def distribution_tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
             name: np.histogram(
                 x[own], edges, weights=None if rows.counts is None else rows.counts[own]
             )[0]
-            for name, own in arms.items()
+            for name, own in by_arm.items()
         }
         tables[str(j)] = pd.DataFrame({"left": left, "right": right, **counts})
     return tables

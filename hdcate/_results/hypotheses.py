@@ -14,7 +14,7 @@ from hdcate._results.departures import ORDERED, Departures, can_depart, of_block
 from hdcate._results.intervals import on_normal_scale
 from hdcate._results.locate import continuous_axis, select_range
 from hdcate._results.state import CurveState, draws_of
-from hdcate._second_stage.blocks import Blocks
+from hdcate._second_stage.blocks import BlockMeans
 from hdcate._second_stage.draws import NUGGET
 from hdcate._second_stage.estimates import Estimates
 
@@ -89,7 +89,7 @@ class Tester:
                 self._maxima[key] = tested, *_suprema(if_null, departures, draws)
         return self._maxima[key]
 
-    def sure_blocks(self, level: float) -> tuple[Blocks, Floats] | None:
+    def sure_blocks(self, level: float) -> tuple[BlockMeans, Floats] | None:
         """The blocks that alone reject the test of zero, and their signs. All hold at once."""
         state, every = self.state, np.ones(len(self.state.estimates), dtype=bool)
         on_blocks, found = self._on_blocks("zero", every, 0), self.maxima("zero", every, 0)

@@ -102,11 +102,11 @@ def _times(scored: Scored, method: str) -> list[int]:
 
 
 def _at_time(rows: Observations, k: int) -> Observations:
-    scores, strata = _renamed(rows.scores, k), rows.strata
-    assert strata is not None
-    members = np.array([strata.members[0], scores[DENOMINATOR] > 0])
+    scores, arms = _renamed(rows.scores, k), rows.arms
+    assert arms is not None
+    members = np.array([arms.members[0], scores[DENOMINATOR] > 0])
     return replace(
-        rows, scores=scores, population=scores[DENOMINATOR], strata=replace(strata, members=members)
+        rows, scores=scores, population=scores[DENOMINATOR], arms=replace(arms, members=members)
     )
 
 

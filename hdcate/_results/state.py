@@ -12,7 +12,7 @@ from hdcate._estimands.arms import Arms
 from hdcate._input.axes import Axis
 from hdcate._kernels import suprema
 from hdcate._results.intervals import Estimate
-from hdcate._second_stage.blocks import Blocks
+from hdcate._second_stage.blocks import BlockMeans
 from hdcate._second_stage.draws import gaussian_draws
 from hdcate._second_stage.estimates import Estimates
 from hdcate._settings import Scoring, Settings
@@ -46,7 +46,7 @@ class CurveState:
     warnings: tuple[str, ...] = ()
     planned: Floats | None = None  # the grid before any point was left out
     matched: tuple[bool, ...] = ()  # for each axis, whether its values are matched exactly
-    blocks: Blocks | None = None  # for tests at several scales
+    blocks: BlockMeans | None = None  # for tests at several scales
     labels: dict[str, str] = field(default_factory=dict)  # of the columns, by their names
 
     @property

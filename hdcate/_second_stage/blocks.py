@@ -17,19 +17,21 @@ from hdcate._second_stage.grid import Spread
 from hdcate._second_stage.observations import Observations
 
 _MOST_BINS_IN_CELL, _MOST_BINS = 64, 200
-_ROWS_IN_BIN, _ROWS_OF_A_STRATUM = 30, 8
+_ROWS_IN_BIN, _ROWS_OF_AN_ARM = 30, 8
 _SUSPECT = 0.6  # of its neighbours' variance. Chance seldom leaves a normal score's so low.
 
 
 @dataclass(frozen=True)
-class Blocks:
+class BlockMeans:
     estimates: Estimates  # each at the mean position of its rows
     low: Floats  # blocks × axes
     high: Floats
     scale: Ints  # 0 for a whole cell, and one more for each halving of the width
 
-    def at(self, kept: Bools) -> "Blocks":
-        return Blocks(self.estimates.at(kept), self.low[kept], self.high[kept], self.scale[kept])
+    def at(self, kept: Bools) -> "BlockMeans":
+        return BlockMeans(
+            self.estimates.at(kept), self.low[kept], self.high[kept], self.scale[kept]
+        )
 
     def among(self, points: Floats, matched: Bools) -> Bools:
         """Those that lie within the range of these points, in their own cell."""
@@ -38,7 +40,7 @@ class Blocks:
         return ((self.low >= first.min(axis=1)) & (self.high <= last.max(axis=1))).all(axis=1)
 
 
-def blocks_of(rows: Observations, x: Floats, points: Floats, matched: Bools) -> Blocks | None:
+def blocks_of(rows: Observations, x: Floats, points: Floats, matched: Bools) -> BlockMeans | None:
     """Of the rows within the grid's range. None if they cannot be divided."""
     cells = cell_numbers(np.hstack([x, points.T]), np.flatnonzero(~matched))
     cells, of_point = cells[: len(rows)], cells[len(rows) :]
@@ -53,8 +55,8 @@ def blocks_of(rows: Observations, x: Floats, points: Floats, matched: Bools) -> 
         return None
     cells = (np.cumsum(np.bincount(cells) > 0) - 1)[cells]
     room = np.bincount(cells) / _ROWS_IN_BIN
-    for members in () if rows.strata is None else rows.strata.members:
-        room = np.minimum(room, np.bincount(cells, members[inside]) / _ROWS_OF_A_STRATUM)
+    for members in () if rows.arms is None else rows.arms.members:
+        room = np.minimum(room, np.bincount(cells, members[inside]) / _ROWS_OF_AN_ARM)
     wanted = np.minimum(room, min(_MOST_BINS_IN_CELL, _MOST_BINS / len(room))).clip(min=1)
     if wanted.max() < 2 ** (~matched).sum():
         return None
@@ -81,7 +83,7 @@ def blocks_of(rows: Observations, x: Floats, points: Floats, matched: Bools) -> 
     tilt = bins.values[-1] if rows.effect.divides else np.ones(len(cells))
     places = share @ np.array([bins.mean(tilt * (v - v[0])) for v in x]).T
     places = np.where(matched, low, x[:, 0] + places / (share @ bins.mean(tilt))[:, None])
-    return Blocks(_estimates(rows, bins, share, places, cell_of, units), low, high, scale)
+    return BlockMeans(_estimates(rows, bins, share, places, cell_of, units), low, high, scale)
 
 
 class _BinSums:

@@ -11,15 +11,15 @@ from hdcate._second_stage.influence import Piece, polynomials, total_influence
 from hdcate._second_stage.observations import Observations
 from hdcate._second_stage.overall import overall
 from hdcate._second_stage.plan import Plan
-from hdcate._second_stage.smoothers.base import LocalProblem, Term
+from hdcate._second_stage.small_arms import allow_for_small_arms
+from hdcate._second_stage.smoothers.base import ErrorTerm, LocalProblem
 from hdcate._second_stage.smoothers.pooled import MOST_LEVERAGE
 from hdcate._second_stage.stacks import unstacked
-from hdcate._second_stage.strata import allow_for_strata
 from hdcate._second_stage.support import FEW_DEGREES, Support, judge_gaps, marks_of
 from hdcate._second_stage.transforms import EFFECT, Mean, Transform
 from hdcate._second_stage.windows import Windows
 
-# With fewer events than this in a stratum, the residuals understate a binary outcome's variance.
+# With fewer events than this in a arm, the residuals understate a binary outcome's variance.
 _ENOUGH_EVENTS, _SOME_EVENTS = 20, 2
 _FADES_OVER = 6  # more events, so that the band has no step
 
@@ -97,19 +97,19 @@ def _smoothed(
         judge_gaps(rows.axes, plan, support, kept)
     fits = fits.at(kept)
     means = fits.coefs[:, :, 0] + centres
-    estimate, terms = transform.value(means), [Term(0, transform.gradient(means))]
+    estimate, terms = transform.value(means), [ErrorTerm(0, transform.gradient(means))]
     if slope_along is not None:
         h = plan.bandwidth[slope_along]
         slopes, gradient = fits.coefs[:, :, coefficient] / h, terms[0].mix
-        estimate, terms = (gradient * slopes).sum(axis=1), [Term(coefficient, gradient / h)]
+        estimate, terms = (gradient * slopes).sum(axis=1), [ErrorTerm(coefficient, gradient / h)]
         if (bend := transform.gradient_slope(means, slopes)).any():
-            terms.append(Term(0, bend))
+            terms.append(ErrorTerm(0, bend))
     jittered, points = replace(rows, x=plan.x), plan.points[kept]
     local = LocalProblem(
         jittered, plan.smoothing, windows, points, fits, values, responses, estimate, terms
     )
     if transform.divides:
-        local = replace(local, denominator=Term(0, np.eye(len(values))[-1] / means[:, -1:]))
+        local = replace(local, denominator=ErrorTerm(0, np.eye(len(values))[-1] / means[:, -1:]))
     found, usable = plan.smoother.smooth(local)
 
     # Each score has its own unit, and the first has the outcome's.
@@ -118,9 +118,9 @@ def _smoothed(
     floors[0] += rows.resolution
     rounding = np.maximum(abs(terms[0].mix) @ floors, 1e-100)
     found = replace(found, covariance=found.covariance + np.diag(rounding**2))
-    if rows.strata is not None and not plan.smoother.by_fold:
-        loads = rows.strata.weights_in(transform, terms[0].mix)
-        found = replace(found, dof=allow_for_strata(rows, found.dof, support.rows[kept], loads))
+    if rows.arms is not None and not plan.smoother.by_fold:
+        loads = rows.arms.weights_in(transform, terms[0].mix)
+        found = replace(found, dof=allow_for_small_arms(rows, found.dof, support.rows[kept], loads))
         found = _allow_for_rare_events(found, local, support.at(kept), loads)
     if found.denominator is not None and not rows.may_vanish:
         # A count of rows cannot be zero. Its relative variance is their mean leverage.
@@ -146,8 +146,8 @@ def _allow_for_rare_events(
     # Elsewhere a wider window has already steadied the standard error.
     only_groups = all(axis.is_group for axis in local.rows.axes)
     is_alone = only_groups or not local.rows.allows_for_skew or local.terms[0].coefficient
-    spare = support.events - (_ENOUGH_EVENTS if is_alone else _SOME_EVENTS)
-    share = ((1 - spare / _FADES_OVER).clip(0, 1) * (loads != 0)).max(axis=1)
+    surplus = support.events - (_ENOUGH_EVENTS if is_alone else _SOME_EVENTS)
+    share = ((1 - surplus / _FADES_OVER).clip(0, 1) * (loads != 0)).max(axis=1)
     if not share.any():
         return found
     windows, weight = local.windows, local.fits.inverse[:, local.terms[0].coefficient]

@@ -12,24 +12,24 @@ from hdcate._second_stage.transforms import DENOMINATOR, EFFECT, Mean, Ratio, Tr
 
 
 @dataclass(frozen=True)
-class Strata:
+class ComparedArms:
     """The sets of rows that the scores compare. A point needs rows of each."""
 
     names: tuple[str, ...]
-    members: Bools  # strata × rows
-    loadings: Mapping[str, tuple[float, ...]]  # by score: how it carries each stratum's noise
+    members: Bools  # arms × rows
+    loadings: Mapping[str, tuple[float, ...]]  # by score: how it carries each arm's noise
 
     def weights_in(self, transform: Transform, gradient: Floats) -> Floats:
-        """Points × strata."""
+        """Points × arms."""
         return gradient @ np.array([self.loadings[name] for name in transform.scores])
 
 
 @dataclass(frozen=True)
 class RareEvents:
-    """An outcome with two values, or with one that most rows of each stratum have."""
+    """An outcome with two values, or with one that most rows of each arm have."""
 
     event: Bools
-    noise: Floats  # strata × rows: the standard deviation that the first stage implies
+    noise: Floats  # arms × rows: the standard deviation that the first stage implies
     two_valued: bool
 
 
@@ -41,7 +41,7 @@ class Observations:
     weights: Floats | None = None
     clusters: Ints | None = None
     folds: Ints | None = None
-    strata: Strata | None = None
+    arms: ComparedArms | None = None
     events: RareEvents | None = None
     # The first stage's rounding error. No standard error is smaller.
     resolution: float = 0.0
@@ -78,7 +78,7 @@ class Observations:
     @property
     def is_regression(self) -> bool:
         """Whether the effect is the slope of one residual on another: Σr·y / Σr²."""
-        return self.strata is None and DENOMINATOR in self.scores
+        return self.arms is None and DENOMINATOR in self.scores
 
     def as_slopes(self, power: float = 1.0) -> "Observations":
         """A regression, as the mean of the rows' own slopes y/r with weights r².

@@ -8,7 +8,7 @@ import numpy as np
 from hdcate._arrays import Floats
 from hdcate._second_stage.estimates import Estimates, denominator_of
 from hdcate._second_stage.observations import Observations
-from hdcate._second_stage.strata import allow_for_whole_strata
+from hdcate._second_stage.small_arms import allow_for_whole_arms
 from hdcate._second_stage.transforms import EFFECT, Mean, Transform
 
 
@@ -51,7 +51,7 @@ def overall(
     np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), np.maximum(floor, 1e-100) ** 2))
     squares = unit_share**2
     units = np.array([max(squares.sum() ** 2 / (squares @ squares) - 1, 1)])
-    dof = np.concatenate([allow_for_whole_strata(rows, units, t.scores[0]) for t in transforms])
+    dof = np.concatenate([allow_for_whole_arms(rows, units, t.scores[0]) for t in transforms])
     denominator = denominator_of(covariance.diagonal(), cross, relative) if relative.any() else None
     points = np.zeros((len(transforms), 0))
     return Estimates(

@@ -7,7 +7,7 @@ import numpy as np
 from hdcate._arrays import Floats
 from hdcate._errors import InputError
 from hdcate._second_stage.observations import Observations
-from hdcate._second_stage.strata import allow_for_whole_strata
+from hdcate._second_stage.small_arms import allow_for_whole_arms
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
 
 MOST_COEFFICIENTS = 200
@@ -54,7 +54,7 @@ def best_linear(rows: Observations, regressors: Floats, names: list[str]) -> Coe
         )
     se = np.linalg.norm(influence @ back.T, axis=0)
     floor = (rows.resolution + 1e-13 * np.abs(rows.response).max()) / np.append(1, scale)
-    dof = allow_for_whole_strata(rows, shares.sum(axis=0) ** 2 / np.square(shares).sum(axis=0))
+    dof = allow_for_whole_arms(rows, shares.sum(axis=0) ** 2 / np.square(shares).sum(axis=0))
     return Coefficients(back @ projected, np.maximum(se, np.maximum(floor, 1e-100)), dof)
 
 

@@ -16,7 +16,7 @@ _QUANTILES, _MOST_LEVELS = 10, 50
 # How a column's chance of a false finding is shared between a trend, a U, an S, each pair of
 # adjacent bins, and each single bin.
 _SHARES = (0.4, 0.2, 0.1, 0.15, 0.15)
-_TYPICAL_CHANCE = 0.001
+_TYPICAL_LEVEL = 0.001
 _DOUBTS = 3  # standard errors, which a bin's noise must lie beyond to count as its own
 _OUTLYING = 4  # times the expected variance. Such a bin holds an outlier, and is weighted down.
 # Units are added into this many buckets with random signs, which keeps their contrasts'
@@ -188,6 +188,6 @@ def _shapes(counts: Floats, mass: Floats, precision: Floats, ordered: int) -> tu
     families.append((_SHARES[4], single[testable][: 1 if size == 2 else size]))
     shapes = np.vstack([members for _, members in families])
     shares = np.concatenate([[share / len(one) for _ in one] for share, one in families])
-    handicap = ndtri(_TYPICAL_CHANCE / 2) - ndtri(_TYPICAL_CHANCE / 2 * shares / shares.sum())
+    handicap = ndtri(_TYPICAL_LEVEL / 2) - ndtri(_TYPICAL_LEVEL / 2 * shares / shares.sum())
     centres = shapes @ (mass * precision) / (mass @ precision)
     return (shapes - centres[:, None]) * precision, handicap

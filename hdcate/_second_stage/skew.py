@@ -25,7 +25,7 @@ _MOST_LOWERED = 0.5
 _CAP, _STANDARD_ERRORS = 3, 4
 
 
-def steadied(
+def stabilised(
     rows: Observations,
     kernel: Kernel,
     found: Estimates,
@@ -87,8 +87,8 @@ def _bins(x: Floats, width: Floats) -> tuple[Ints, Ints]:
 def _is_skewed(
     mix: Floats, values: Floats, centres: Floats, bins: Ints, rows: Observations
 ) -> bool:
-    """In any stratum, about the bins' centres. The arithmetic is in place, to spare memory."""
-    for inside in [slice(None)] if rows.strata is None else rows.strata.members:
+    """In any arm, about the bins' centres. The arithmetic is in place, to spare memory."""
+    for inside in [slice(None)] if rows.arms is None else rows.arms.members:
         own = mix @ values[:, inside]
         own -= (mix @ centres)[bins[inside]]
         own -= own.mean()

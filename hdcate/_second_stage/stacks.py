@@ -25,7 +25,7 @@ def stacked(axis: Axis, parts: Sequence[Observations]) -> Observations:
     def optional(name: str) -> Any:
         return None if getattr(first, name) is None else joined(attrgetter(name))
 
-    strata, events = first.strata, first.events
+    arms, events = first.arms, first.events
     return replace(
         first,
         axes=(axis, *first.axes),
@@ -41,9 +41,7 @@ def stacked(axis: Axis, parts: Sequence[Observations]) -> Observations:
         else optional("clusters"),
         folds=optional("folds"),
         population=optional("population"),
-        strata=None
-        if strata is None
-        else replace(strata, members=joined(attrgetter("strata.members"))),
+        arms=None if arms is None else replace(arms, members=joined(attrgetter("strata.members"))),
         events=None
         if events is None
         else replace(
@@ -61,7 +59,7 @@ def unstacked(rows: Observations, part: int) -> Observations:
     def cut(values: Any) -> Any:
         return None if values is None else values[..., own]
 
-    strata, events = rows.strata, rows.events
+    arms, events = rows.arms, rows.events
     return replace(
         rows,
         axes=rows.axes[1:],
@@ -71,7 +69,7 @@ def unstacked(rows: Observations, part: int) -> Observations:
         clusters=cut(rows.clusters) if rows.is_clustered else None,
         folds=cut(rows.folds),
         population=cut(rows.population),
-        strata=None if strata is None else replace(strata, members=cut(strata.members)),
+        arms=None if arms is None else replace(arms, members=cut(arms.members)),
         events=None
         if events is None
         else replace(events, event=cut(events.event), noise=cut(events.noise)),

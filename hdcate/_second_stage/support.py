@@ -24,7 +24,7 @@ _FEWEST_NEAR = 3
 
 @dataclass(frozen=True)
 class Support:
-    """Counts at each point. Each has a column per stratum, or one where there are none."""
+    """Counts at each point. Each has a column per arm, or one where there are none."""
 
     names: tuple[str, ...]
     near: Floats
@@ -33,7 +33,7 @@ class Support:
 
     @staticmethod
     def of(rows: Observations, fits: LocalFits) -> "Support":
-        names = () if rows.strata is None else rows.strata.names
+        names = () if rows.arms is None else rows.arms.names
         whole, *by_event = np.split(fits.effective, 1 if rows.events is None else 3, axis=1)
         events = np.minimum(*by_event) if by_event else None
         return Support(names, fits.near[:, : whole.shape[1]], whole, events)
@@ -41,7 +41,7 @@ class Support:
     @staticmethod
     def of_all(rows: Observations) -> "Support":
         """For the one point of a fit with no by column."""
-        names = () if rows.strata is None else rows.strata.names
+        names = () if rows.arms is None else rows.arms.names
         counts = marks_of(rows).sum(axis=1, dtype=float)[None]
         whole, *by_event = np.split(counts, 1 if rows.events is None else 3, axis=1)
         return Support(names, whole, whole, np.minimum(*by_event) if by_event else None)
@@ -61,9 +61,9 @@ class Support:
 
 def marks_of(rows: Observations) -> Floats:
     """The sets of rows that `Support` counts (sets × rows)."""
-    if rows.strata is None:
+    if rows.arms is None:
         return np.ones((1, len(rows)), dtype=bool)
-    members = rows.strata.members
+    members = rows.arms.members
     if rows.events is None:
         return members
     return np.concatenate([members, members & rows.events.event, members & ~rows.events.event])

@@ -35,7 +35,7 @@ class Kernel:
 
 
 @dataclass(frozen=True)
-class Basis:
+class Monomials:
     """The monomials up to twice the degree, of which the first `size` are the regressors."""
 
     parent: Ints
@@ -48,14 +48,14 @@ class Basis:
 
 
 @functools.cache
-def basis_for(n_axes: int, degree: int) -> Basis:
+def basis_for(n_axes: int, degree: int) -> Monomials:
     monomials = [
         factors
         for total in range(2 * degree + 1)
         for factors in itertools.combinations_with_replacement(range(n_axes), total)
     ]
     regressors = [factors for factors in monomials if len(factors) <= degree]
-    return Basis(
+    return Monomials(
         np.array([monomials.index(factors[:-1]) for factors in monomials]),
         np.array([factors[-1] if factors else 0 for factors in monomials]),
         np.array([[monomials.index(tuple(sorted(a + b))) for b in regressors] for a in regressors]),

@@ -11,8 +11,8 @@ from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
 import hdcate
-from hdcate._first_stage.bends import subsample
-from studies import bends, designs
+from hdcate._first_stage.nonlinear import subsample
+from studies import designs, nonlinear
 from tests.designs import confounded
 
 
@@ -23,11 +23,11 @@ def fit(data, **options):
 
 def drawn(shape, n=2000, p=6, seed=0):
     """The average effect is 1."""
-    return bends.confounded_by(np.random.default_rng(seed), n, p, shape)[0]
+    return nonlinear.confounded_by(np.random.default_rng(seed), n, p, shape)[0]
 
 
 def tangle(x):
-    return bends.corner(x) + 0.5 * bends.wave(x[:, 3:]) + 0.3 * x[:, 0] ** 2
+    return nonlinear.corner(x) + 0.5 * nonlinear.wave(x[:, 3:]) + 0.3 * x[:, 0] ** 2
 
 
 def errors(found, truth=1):
@@ -62,14 +62,14 @@ def test_on_linear_data_it_is_lasso_ridge_to_the_last_digit(seed):
 @pytest.mark.parametrize(
     "draw",
     [
-        lambda random: bends.confounded_by(random, 2000, 6, bends.vee),
-        lambda random: bends.confounded_by(random, 2000, 60, bends.product),
-        lambda random: bends.confounded_by(random, 2000, 6, bends.wave),
-        lambda random: bends.confounded_by(random, 6000, 6, bends.slant),
-        lambda random: bends.confounded_by(random, 400, 450, bends.vee),
-        lambda random: bends.binary(random, 4000),
-        lambda random: bends.clustered(random, 200, 10),
-        lambda random: bends.weighted(random, 2000),
+        lambda random: nonlinear.confounded_by(random, 2000, 6, bends.vee),
+        lambda random: nonlinear.confounded_by(random, 2000, 60, bends.product),
+        lambda random: nonlinear.confounded_by(random, 2000, 6, bends.wave),
+        lambda random: nonlinear.confounded_by(random, 6000, 6, bends.slant),
+        lambda random: nonlinear.confounded_by(random, 400, 450, bends.vee),
+        lambda random: nonlinear.binary(random, 4000),
+        lambda random: nonlinear.clustered(random, 200, 10),
+        lambda random: nonlinear.weighted(random, 2000),
     ],
     ids=["V", "product", "waves", "slant", "wide", "binary", "clusters", "weights"],
 )
@@ -217,8 +217,8 @@ def test_a_probability_is_floored_only_as_far_as_the_data_allow():
 
 def test_dense_confounding_warns_until_the_controls_are_summarised():
     with pytest.warns(hdcate.FirstStageWarning, match="spread thinly"):
-        fit(bends.correlated(np.random.default_rng(0), 500, 200)[0])
-    summarised = fit(bends.correlated(np.random.default_rng(0), 500, 200, with_mean=True)[0])
+        fit(nonlinear.correlated(np.random.default_rng(0), 500, 200)[0])
+    summarised = fit(nonlinear.correlated(np.random.default_rng(0), 500, 200, with_mean=True)[0])
     assert "spread thinly" not in str(summarised.warnings)
     assert errors(summarised, 0) < 3
 

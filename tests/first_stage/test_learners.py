@@ -28,7 +28,6 @@ from sklearn.tree import DecisionTreeClassifier, ExtraTreeRegressor
 
 import hdcate
 from hdcate import Learners
-from hdcate._first_stage.learners import external
 from tests.designs import covers, table
 from tests.inputs import CODE, DATA, N, fit, refusal, scores_from
 
@@ -152,7 +151,7 @@ def test_a_learners_own_seed_is_kept():
 
 SCRIPT = """
 import os, numpy as np, hdcate, sklearn
-from hdcate._first_stage.learners import external
+import joblib
 print("started")
 parent = os.getpid()
 sklearn.set_config(transform_output="pandas")
@@ -169,10 +168,10 @@ class Learner:
 
 x, y = np.random.default_rng(0).random((2, 200))
 data, fits = {"x": x, "y": y, "d": np.arange(200) % 2}, []
-external.thread_count = lambda: 2
-for external._WORTH_WORKERS_SECONDS in (float("inf"), 0):
+for workers in (1, 2):
     stage = hdcate.Learners(Learner())
-    fits.append(hdcate.estimate(data, "y", "d", "x", first_stage=stage, propensity=0.5))
+    with joblib.parallel_config(n_jobs=workers):
+        fits.append(hdcate.estimate(data, "y", "d", "x", first_stage=stage, propensity=0.5))
 print((fits[0].scores == fits[1].scores).all(), ["in a worker" in fit.warnings for fit in fits])
 """
 
@@ -184,7 +183,7 @@ def test_workers_give_the_same_result_from_a_script_without_a_main_guard(tmp_pat
     assert done.stdout == "started\nTrue [False, True]\n", done.stderr
 
 
-def test_a_learner_that_cannot_be_pickled_is_fitted_in_this_process(monkeypatch):
+def test_a_learner_that_cannot_be_pickled_is_fitted_in_this_process():
     lock = threading.Lock()
 
     class Bound(LinearRegression):
@@ -192,8 +191,6 @@ def test_a_learner_that_cannot_be_pickled_is_fitted_in_this_process(monkeypatch)
             with lock:
                 return super().fit(x, y)
 
-    monkeypatch.setattr(external, "_WORTH_WORKERS_SECONDS", 0)
-    monkeypatch.setattr(external, "thread_count", lambda: 2)
     found = fit(**outcome_only(Bound(), folds=CODE))
     np.testing.assert_allclose(found.scores, scores_from(DATA, *by_hand(np.ones(N)), 0.5))
 

@@ -13,7 +13,7 @@ import threadpoolctl
 
 import hdcate
 from hdcate import _threads
-from hdcate._first_stage.bends import subsample
+from hdcate._first_stage.nonlinear import subsample
 from hdcate._input.streaming import dask_store, dask_tasks
 from tests import streaming_cases as cases
 from tests.designs import confounded, covers

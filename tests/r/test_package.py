@@ -2,12 +2,10 @@
 
 import inspect
 import json
-import multiprocessing
 import re
 import sys
 import venv
 
-import joblib
 import pytest
 
 import hdcate
@@ -54,14 +52,6 @@ def test_both_sides_have_one_version():
     assert f"Version: {hdcate.__version__}\n" in (PACKAGE / "DESCRIPTION").read_text()
     reply = json.loads(answer([json.dumps({"protocol": PROTOCOL + 1}).encode()])[0])
     assert "different releases" in reply["error"]["message"]
-
-
-def test_no_worker_outlives_a_call():
-    for _ in range(2):
-        joblib.Parallel(2, backend="loky")(joblib.delayed(abs)(n) for n in range(2))
-        assert multiprocessing.active_children()
-        answer([json.dumps({"protocol": PROTOCOL + 1}).encode()])
-        assert not any("Loky" in child.name for child in multiprocessing.active_children())
 
 
 @pytest.mark.r

@@ -1,24 +1,29 @@
-"""The default: lasso-ridge, until the data show a bend."""
+"""The default: lasso-ridge, stacked with flexible models where the data are nonlinear."""
 
-from collections.abc import Sequence
-
-from hdcate._first_stage.bends.climb import climb
-from hdcate._first_stage.bends.screen import Bend, Screen
 from hdcate._first_stage.learners.lasso_ridge import LassoRidge
 from hdcate._first_stage.models import Predictions
-from hdcate._first_stage.task import Task
+from hdcate._first_stage.nonlinear.ensemble import stacked_predictions
+from hdcate._first_stage.nonlinear.specification import screened, warned
+from hdcate._first_stage.sums import CellSums
+from hdcate._first_stage.task import Learner, Task
 from hdcate._messages import option
 
 
-class Auto(LassoRidge):
+class Auto(Learner):
     name = "auto"
+    linear = LassoRidge()
+    mean_in_words = linear.mean_in_words
+    probability_in_words = linear.probability_in_words
+    shares_between_means = True
 
-    def meet_bends(
-        self, task: Task, linear: Predictions, screen: Screen, bends: Sequence[Bend]
-    ) -> Predictions:
+    def parts_per_fold(self, task: Task) -> int:
+        return self.linear.parts_per_fold(task)
+
+    def fit(self, task: Task, sums: CellSums) -> Predictions:
+        linear, screen, missed = screened(task, sums, self.linear.unscreened(task, sums))
+        if screen is None:
+            return linear
         if len(task.split) == 1:
-            return super().meet_bends(task, linear, screen, bends)
-        return climb(task, linear, screen, bends)
-
-    def remedy_for_bends(self, task: Task) -> str:
-        return f"Flexible models need cross-fitting: use {option('folds', 4)}"
+            remedy = f"Flexible models need cross-fitting: use {option('folds', 4)}"
+            return warned(task, linear, remedy)
+        return stacked_predictions(task, linear, screen, missed)

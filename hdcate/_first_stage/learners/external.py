@@ -63,7 +63,7 @@ class External(Learner):
                 model.is_mean,
                 name,
                 int(seeds[models.index(model), fold]),
-                is_among(labels.cell, model.strata) & ((split.fold != fold) | (len(split) == 1)),
+                is_among(labels.cell, model.arms) & ((split.fold != fold) | (len(split) == 1)),
                 split.fold == fold,
                 get_config(),
             )
@@ -78,13 +78,13 @@ class External(Learner):
         results = Parallel(return_as="generator")(
             delayed(_run)(job, x, targets[job.model], labels.weight, labels.cluster) for job in jobs
         )
-        raised: list[Warning] = []
+        raised: dict[str, Warning] = {}
         with progress_bar("First stage", len(jobs), "fits") as advance:
             for job, (predicted, caught) in zip(jobs, results, strict=True):
                 values[job.model][job.score] = predicted
-                raised += caught
+                raised |= {str(warning): warning for warning in caught}
                 advance()
-        return Predictions(values, [], "A flexible learner then fits their noise", tuple(raised))
+        return Predictions(values, [], "A flexible learner then fits their noise", raised)
 
 
 def _role(model: Model) -> str:

@@ -2,18 +2,15 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from hdcate._arrays import Floats, Ints
-from hdcate._errors import FirstStageWarning
-from hdcate._first_stage.bends.dense import dense_warnings
-from hdcate._first_stage.bends.screen import Bend, Screen, bends_in_words
-from hdcate._first_stage.bends.subsample import draw_subsample, targets_of
 from hdcate._first_stage.linear import Linear, union
-from hdcate._first_stage.models import Model, Predictions, Selection
+from hdcate._first_stage.models import Model, Predictions, SelectedTerms
+from hdcate._first_stage.nonlinear.specification import screened, warned
 from hdcate._first_stage.passes import Steps, run, together
 from hdcate._first_stage.queries import logistic
 from hdcate._first_stage.sums import CellSums
@@ -59,6 +56,12 @@ class LinearLearner(Learner):
         return 1
 
     def fit(self, task: Task, sums: CellSums) -> Predictions:
+        linear, _, _ = screened(task, sums, self.unscreened(task, sums))
+        folds = f" with {option('folds', 4)}" * (len(task.split) == 1)
+        return warned(task, linear, f"Use {option('first_stage', 'auto')}{folds}{IN_ESTIMATE}")
+
+    def unscreened(self, task: Task, sums: CellSums) -> Predictions:
+        """The linear models, before any test of their residuals."""
         folds = trainings(task, sums)
         with progress_bar("First stage", None, "passes") as advance:
             fitted = run(together(list(map(self._fit_fold, folds))), sums.blocks, advance)
@@ -68,45 +71,18 @@ class LinearLearner(Learner):
             for m, index in zip(task.to_fit, indices, strict=True)
         }
         selections = [
-            Selection(model.name, fold, of_fold[model].selected)
+            SelectedTerms(model.name, fold, of_fold[model].selected)
             for model in task.to_fit
             for fold, of_fold in enumerate(fitted)
         ]
-        portable = _Portable(
+        predictor_of_new_rows = _LinearModels(
             [[fold[model].model for fold in fitted] for model in task.to_fit],
             {m.name: centre_of(task, m) if m.is_mean else None for m in task.to_fit},
             self.inverse_link,
         )
-        return Predictions(values, selections, _overfit(folds[0], fitted[0]), predict=portable)
-
-    def review(self, task: Task, sums: CellSums, found: Predictions) -> Predictions:
-        sample = draw_subsample(task, sums, found)
-        if not (targets := targets_of(task, sample, found)):
-            return found
-        dense = dense_warnings(sample, targets, len(task.labels))
-        found = replace(found, warnings=(*found.warnings, *dense))
-        screen = Screen(sample, targets)
-        bends = screen.bends([target.linear for target in targets])
-        if all(bend.target.model.spare for bend in bends):
-            return found
-        found = replace(found, bends=[bend.named(sample, task.controls.design) for bend in bends])
-        return self.meet_bends(task, found, screen, bends)
-
-    def meet_bends(
-        self, task: Task, linear: Predictions, screen: Screen, bends: Sequence[Bend]
-    ) -> Predictions:
-        chances = [model for model in task.problem.models if not model.is_mean]
-        if chances and not set(chances) & set(task.to_fit):
-            return linear  # with the right propensity, a poor outcome model only widens the band
-        warning = FirstStageWarning(
-            f"The data show {bends_in_words([bend.term for bend in linear.bends])}, which a linear "
-            f"first stage cannot fit, so the estimate may be biased. {self.remedy_for_bends(task)}."
+        return Predictions(
+            values, selections, _overfit(folds[0], fitted[0]), predict=predictor_of_new_rows
         )
-        return replace(linear, warnings=(*linear.warnings, warning))
-
-    def remedy_for_bends(self, task: Task) -> str:
-        folds = f" with {option('folds', 4)}" * (len(task.split) == 1)
-        return f"Use {option('first_stage', 'auto')}{folds}{IN_ESTIMATE}"
 
     def _fit_fold(self, training: Training) -> Steps[dict[Model, Fitted]]:
         means = [model for model in training.task.to_fit if model.is_mean]
@@ -119,7 +95,9 @@ class LinearLearner(Learner):
 
 
 def _overfit(training: Training, fitted: dict[Model, Fitted]) -> str:
-    sizes = [(training.of(m), one.dof) for m, one in fitted.items() if m.is_mean and not m.spare]
+    sizes = [
+        (training.of(m), one.dof) for m, one in fitted.items() if m.is_mean and not m.auxiliary
+    ]
     most = max((dof / rows.n for rows, dof in sizes if rows.target_variance), default=0)
     if most <= _MOST_SATURATION:
         return ""
@@ -127,7 +105,7 @@ def _overfit(training: Training, fitted: dict[Model, Fitted]) -> str:
 
 
 @dataclass(frozen=True)
-class _Portable:
+class _LinearModels:
     lines: list[list[Linear]]  # models × folds
     centres: dict[str, float | None]  # None for a probability
     inverse_link: Callable[[Floats], Floats]

@@ -28,24 +28,33 @@ class LassoRidge(PostLasso):
 
     def means(self, training: Training, models: list[Model]) -> Steps[list[Fitted]]:
         task, rows = training.task, [training.of(model) for model in models]
-        events = [training.of(model) for model in task.problem.models if not model.is_mean]
+        probabilities = [model for model in task.problem.models if not model.is_mean]
+        events = list(map(training.of, probabilities))
         lassos = yield from together(
             [*(post_lasso(moments, None) for moments in rows), *map(hdm_logistic_lasso, events)]
         )
         by_terms = task.by_terms.astype(np.int64)
-        every = union([by_terms, *(lasso.support for lasso in lassos)])
+        # An outcome's models hold its own terms and the treatment's, and no other outcome's.
+        owners = [model.outcome for model in (*models, *probabilities)]
+        every = {
+            outcome: union(
+                [by_terms]
+                + [f.support for f, k in zip(lassos, owners, strict=True) if k in (None, outcome)]
+            )
+            for outcome in set(owners)
+        }
         scale, fitted = training.moments(training.cells, 0).sd, []
-        for moments, own in zip(rows, lassos, strict=False):
-            choices = every, union([by_terms, own.support]), own.support
+        for moments, own, outcome in zip(rows, lassos, owners, strict=False):
+            choices = every[outcome], union([by_terms, own.support]), own.support
             most = moments.n / _ROWS_PER_FREE_TERM
             free = next((terms for terms in choices if len(terms) <= most), NO_TERMS)
             line, dof = ridge(training, moments, free, scale)
             fitted.append(Fitted(line, free, dof))
         return fitted
 
-    def fit(self, task: Task, sums: CellSums) -> Predictions:
+    def unscreened(self, task: Task, sums: CellSums) -> Predictions:
         """Predictions stay within the range of the training outcomes."""
-        found = super().fit(task, sums)
+        found = super().unscreened(task, sums)
         for model in task.to_fit:
             if model.is_mean and not model.two_valued:
                 y, values = task.target(model), found.values[model.name]

@@ -113,10 +113,12 @@ def _by_active_set(covariance: Floats, linear: Floats, weights: Floats, start: F
     Each step here goes to the optimum for the present signs, or as far as the first that changes.
     """
     coef, signs = start.copy(), np.sign(start)
-    steadied = covariance + np.diag(1e-12 * covariance.diagonal())
+    regularised = covariance + np.diag(1e-12 * covariance.diagonal())
     for _ in range(10 * len(coef)):
         own = np.flatnonzero(signs)
-        goal = np.linalg.solve(steadied[np.ix_(own, own)], linear[own] - weights[own] * signs[own])
+        goal = np.linalg.solve(
+            regularised[np.ix_(own, own)], linear[own] - weights[own] * signs[own]
+        )
         if (flips := goal * signs[own] < 0).any():
             reach = coef[own][flips] / (coef[own] - goal)[flips]
             coef[own] += reach.min() * (goal - coef[own])

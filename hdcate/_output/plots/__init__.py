@@ -13,10 +13,10 @@ from hdcate._input.axes import Axis
 from hdcate._output.labels import displayed
 from hdcate._output.plots.canvas import SINGLE, axes_or_new, drawn_on, grid_shape, new_figure
 from hdcate._output.plots.comparison import plot_comparison
-from hdcate._output.plots.dress import Dress
 from hdcate._output.plots.overlay import Layer, draw_overlay
 from hdcate._output.plots.panels import Picture, draw_multiples, draw_single
 from hdcate._output.plots.slices import MOST_PANELS, Slice, Slicing, describe, slicing_of
+from hdcate._output.plots.style import PlotStyle
 from hdcate._output.plots.surface import draw_surfaces
 from hdcate._output.subject import Subject
 from hdcate._results.bands import band
@@ -27,9 +27,9 @@ from hdcate._results.state import CurveState
 __all__ = ["Dress", "figure_of", "plot_comparison", "plot_subject", "plot_together"]
 
 
-def plot_subject(subject: Subject, ax: Axes | None, level: float, at: Any, dress: Dress) -> Axes:
+def plot_subject(subject: Subject, ax: Axes | None, level: float, at: Any, look: PlotStyle) -> Axes:
     """A plot of several panels divides the place of `ax`, which becomes the first of them."""
-    picture = _picture(subject, level, at, dress)
+    picture = _picture(subject, level, at, look)
     ax = axes_or_new(ax, _size(picture.slicing))
     earlier = drawn_on(ax)
     pictures = [*earlier.pictures, picture]
@@ -44,14 +44,14 @@ def plot_subject(subject: Subject, ax: Axes | None, level: float, at: Any, dress
 
 
 def plot_together(
-    subjects: Mapping[str, Subject], ax: Axes | None, level: float, at: Any, dress: Dress
+    subjects: Mapping[str, Subject], ax: Axes | None, level: float, at: Any, look: PlotStyle
 ) -> Axes:
     """A panel for each outcome and slice, with a line for each result."""
     panels: dict[str, list[Layer]] = {}
     note, pictures, moved = "", [], False
     outcomes = list(dict.fromkeys(filter(None, (one.outcome for one in subjects.values()))))
-    for (name, one), style in zip(subjects.items(), dress.styles(len(subjects)), strict=True):
-        pictures.append(picture := _picture(one, level, at, replace(dress, label=name)))
+    for (name, one), style in zip(subjects.items(), look.styles(len(subjects)), strict=True):
+        pictures.append(picture := _picture(one, level, at, replace(look, label=name)))
         note = picture.slicing.note or note
         if at is None:
             at = _slices_of(one.state, picture.slicing)
@@ -74,20 +74,20 @@ def plot_together(
 def figure_of(result: Result, level: float = 0.95, curve: Subject | None = None) -> Figure:
     """The figure of `fit.plot()`, or of another curve, for writing files. It needs no display."""
     subject = curve or Subject(result.state, result)
-    picture = _picture(subject, level, None, Dress())
+    picture = _picture(subject, level, None, PlotStyle())
     figure = new_figure(_size(picture.slicing), shown=False)
     _draw(figure.add_subplot(), picture)
     return figure
 
 
-def _picture(subject: Subject, level: float, at: Any, dress: Dress) -> Picture:
+def _picture(subject: Subject, level: float, at: Any, look: PlotStyle) -> Picture:
     named, state, table = subject.state, displayed(subject.state), subject.band(level)
     if at is not None:
         require_axes(state.axes, "at=")
     if isinstance(at, Mapping):
         at = {state.axes[axis_named(named.axes, key, "at")].name: at[key] for key in at}
     if not state.axes:
-        state = _as_one_group(state, dress.label or "Overall")
+        state = _as_one_group(state, look.label or "Overall")
     slicing, average, bins, inner_name = slicing_of(state, at), None, None, ""
     if (bounds := subject.bounds) is None:
         inner = band(named, level, "two-sided", "pointwise")[["lower", "upper"]]
@@ -96,7 +96,7 @@ def _picture(subject: Subject, level: float, at: Any, dress: Dress) -> Picture:
         inner_name = f"Bounds, at shares of {shares.outcome:.1%} and {shares.treatment:.1%}"
     if subject.result is not None and named.axes:
         average = getattr(subject.result.facts.single_overall, "estimate", None)
-        bins = subject.result.distribution().get(str(slicing.along)) if dress.histogram else None
+        bins = subject.result.distribution().get(str(slicing.along)) if look.histogram else None
     return Picture(
         state,
         slicing,
@@ -106,7 +106,7 @@ def _picture(subject: Subject, level: float, at: Any, dress: Dress) -> Picture:
         inner.to_numpy().T if named.axes or inner_name else None,
         average,
         bins,
-        dress,
+        look,
         inner_name,
         subject.row_names,
     )
@@ -122,13 +122,13 @@ def _as_one_group(state: CurveState, name: str) -> CurveState:
 def _layers(pictures: list[Picture]) -> list[Layer]:
     layers: list[Layer] = []
     for number, picture in enumerate(pictures, 1):
-        (lines,), dress = picture.slicing.panels, picture.dress
-        if dress.label is None:
+        (lines,), look = picture.slicing.panels, picture.look
+        if look.label is None:
             names = [one.inner or one.state.quantity.label for one in pictures]
             usual = names[number - 1] if len(set(names)) == len(names) else f"Estimate {number}"
-            dress = replace(dress, label=usual)
-        for line, style in zip(lines, dress.styles(len(lines), len(layers)), strict=True):
-            layers.append(Layer(picture, line, dress.name_of(line.label), style))
+            look = replace(look, label=usual)
+        for line, style in zip(lines, look.styles(len(lines), len(layers)), strict=True):
+            layers.append(Layer(picture, line, look.name_of(line.label), style))
     return layers
 
 

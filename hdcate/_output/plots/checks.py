@@ -129,7 +129,7 @@ def _splits(ax: Axes, table: pd.DataFrame, state: CurveState, _: Facts) -> None:
 
 
 def _envelope(
-    ax: Axes, state: CurveState, values: pd.Series, how: str, style: marks.Style
+    ax: Axes, state: CurveState, values: pd.Series, how: str, style: marks.LineStyle
 ) -> object:
     """At each value of the horizontal axis, the worst over any other by columns."""
     along = slicing_of(state).along

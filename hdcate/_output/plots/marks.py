@@ -21,17 +21,17 @@ HISTOGRAM_HEIGHT = 0.11
 
 
 @dataclass(frozen=True)
-class Style:
+class LineStyle:
     colour: str
     dashes: Any
     marker: str
 
 
 STYLES = (
-    Style(INK, "-", "o"),
-    Style("#c8581b", (0, (5, 2)), "s"),
-    Style("#2a8f76", (0, (1, 1.2)), "^"),
-    Style("#7a4fa3", (0, (3, 1, 1, 1, 1, 1)), "D"),
+    LineStyle(INK, "-", "o"),
+    LineStyle("#c8581b", (0, (5, 2)), "s"),
+    LineStyle("#2a8f76", (0, (1, 1.2)), "^"),
+    LineStyle("#7a4fa3", (0, (3, 1, 1, 1, 1, 1)), "D"),
 )
 COLOURS = (
     *(style.colour for style in STYLES),
@@ -58,7 +58,7 @@ class Trace:
         return np.array([run[0] for run in self.runs if len(run) == 1], dtype=int)
 
 
-def draw_alone(ax: Axes, trace: Trace, scale: Scale, style: Style = STYLES[0]) -> list[Any]:
+def draw_alone(ax: Axes, trace: Trace, scale: Scale, style: LineStyle = STYLES[0]) -> list[Any]:
     """Returns the legend's handles of the estimate, the uniform band and any pointwise one."""
     before, ink = set(ax.get_children()), style.colour
     handles: list[Any] = [draw_line(ax, trace, scale, style)]
@@ -84,7 +84,7 @@ def _tints(colour: str) -> list[str]:
     ]
 
 
-def draw_among(ax: Axes, trace: Trace, scale: Scale, style: Style) -> Any:
+def draw_among(ax: Axes, trace: Trace, scale: Scale, style: LineStyle) -> Any:
     """One of several overlaid traces, with its uniform band. Returns its legend handle."""
     assert trace.uniform is not None
     before, line = set(ax.get_children()), draw_line(ax, trace, scale, style)
@@ -98,7 +98,7 @@ def draw_among(ax: Axes, trace: Trace, scale: Scale, style: Style) -> Any:
     return (Patch(**face), line) if trace.joined else line
 
 
-def draw_line(ax: Axes, trace: Trace, scale: Scale | None, style: Style) -> Line2D:
+def draw_line(ax: Axes, trace: Trace, scale: Scale | None, style: LineStyle) -> Line2D:
     y = trace.estimate if scale is None else scale.finite(trace.estimate)
     if scale is not None and trace.uniform is not None:
         # Where its denominator passes zero, a ratio would draw a line across the whole picture.

@@ -24,7 +24,7 @@ class Layer:
     picture: Picture
     line: Slice
     name: str
-    style: marks.Style
+    style: marks.LineStyle
     outcome: str = ""  # where there are several, each has its own scale
 
     @property
@@ -97,8 +97,8 @@ def _draw_layers(ax: Axes, layers: list[Layer], every: list[Layer], scale: Scale
     margin = max(0.015 * np.ptp(x), 0 if joined else step / 2)
     ax.set_xlim(x.min() - margin, x.max() + margin)
     xlabel, ylabel = axis.name, shared_label([one.picture.state for one in every])
-    for dress in (one.picture.dress for one in every):
-        xlabel, ylabel = dress.axis_labels(xlabel, ylabel)
+    for look in (one.picture.look for one in every):
+        xlabel, ylabel = look.axis_labels(xlabel, ylabel)
     label_axes(ax, xlabel, ylabel)
     return entries
 

@@ -12,9 +12,9 @@ from hdcate._arrays import Floats, Ints
 from hdcate._errors import counted
 from hdcate._output.plots import marks
 from hdcate._output.plots.canvas import grid_shape, split
-from hdcate._output.plots.dress import Dress
 from hdcate._output.plots.scale import Scale, scale_for
 from hdcate._output.plots.slices import Slice, Slicing, is_matched
+from hdcate._output.plots.style import PlotStyle
 from hdcate._output.plots.text import (
     Entry,
     add_legend,
@@ -42,7 +42,7 @@ class Picture:
     pointwise: Floats | None  # a single number has one interval
     average: float | None
     bins: pd.DataFrame | None  # along the horizontal axis
-    dress: Dress
+    look: PlotStyle
     inner: str  # what `pointwise` holds, if not the pointwise band
     row_names: dict[str, str]  # for the histograms, where the usual ones would mislead
 
@@ -140,13 +140,13 @@ def thin_labels(panels: list[Axes], columns: int) -> None:
 
 
 def draw_panel(
-    ax: Axes, picture: Picture, slices: list[Slice], styles: list[marks.Style] | None = None
+    ax: Axes, picture: Picture, slices: list[Slice], styles: list[marks.LineStyle] | None = None
 ) -> list[Entry]:
     """Draws all but the legend and the vertical limits, and returns the legend's entries."""
     state, along, scale = picture.state, picture.slicing.along, picture.scale
     axis, codes = state.axes[along], state.estimates.points[:, along]
     x, level = placed(axis, codes), percent(picture.level)
-    dress, steps = picture.dress, np.diff(np.unique(x))
+    look, steps = picture.look, np.diff(np.unique(x))
     step = float(steps.min()) if len(steps) else 1.0
     joined = any(len(run) > 1 for one in slices for run in one.runs)
     kind = "band" if joined else "interval"
@@ -159,19 +159,19 @@ def draw_panel(
     if len(slices) == 1 and styles is None:
         name = slices[0].label if len(picture.slicing.panels) == 1 else ""
         labels = (
-            dress.name_of(name) or "Estimate",
+            look.name_of(name) or "Estimate",
             f"{level} {'uniform ' * (axis.name != '')}{kind}",
             picture.inner or f"{level} pointwise {kind}",
         )
-        handles = marks.draw_alone(ax, trace(slices[0]), scale, *dress.styles(1))
+        handles = marks.draw_alone(ax, trace(slices[0]), scale, *look.styles(1))
         entries = list(zip(handles, labels, strict=False))
     else:
         # Bars at one value stand side by side.
         shifts = (np.arange(len(slices)) - (len(slices) - 1) / 2) * 0.16 * step * (not joined)
         entries = [
-            (marks.draw_among(ax, trace(one, shift), scale, style), dress.name_of(one.label))
+            (marks.draw_among(ax, trace(one, shift), scale, style), look.name_of(one.label))
             for one, shift, style in zip(
-                slices, shifts, styles or dress.styles(len(slices)), strict=True
+                slices, shifts, styles or look.styles(len(slices)), strict=True
             )
         ]
         entries.append((Patch(visible=False), f"with {level} uniform {kind}s"))
@@ -181,5 +181,5 @@ def draw_panel(
     add_ticks(ax, ax.xaxis, axis, codes)
     margin = max(0.015 * np.ptp(x), 0 if joined else step / 2)
     ax.set_xlim(x.min() - margin, x.max() + margin)
-    label_axes(ax, *dress.axis_labels(axis.name, state.quantity.label))
+    label_axes(ax, *look.axis_labels(axis.name, state.quantity.label))
     return entries

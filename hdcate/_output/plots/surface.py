@@ -44,14 +44,14 @@ def draw_surfaces(ax: Axes, picture: Picture) -> None:
         left, right = panels[2 * number : 2 * number + 2]
         _draw_surface(left, picture, upward, members[number], colours)
         _add_colour_bar(left, picture, colours, extend)
-        usual = picture.dress.styles(len(heights))
+        usual = picture.look.styles(len(heights))
         styles = [usual[heights.index(one.fixed[upward])] for one in layer]
         entries = draw_panel(right, picture, layer, styles)
         picture.scale.apply(right)
         for k, (one, style) in enumerate(zip(layer, styles, strict=True)):
             entries[k] = (
                 entries[k][0],
-                picture.dress.name_of(describe(state, {upward: one.fixed[upward]})),
+                picture.look.name_of(describe(state, {upward: one.fixed[upward]})),
             )
             height = placed(state.axes[upward], np.array(one.fixed[upward]))
             # Outside the surface, where it hides none of the signs.
@@ -102,9 +102,7 @@ def _draw_surface(
     _mark_signs(ax, picture, members, (x, y), colours, max(len(xs), len(ys)))
     for ruler, j in ((ax.xaxis, along), (ax.yaxis, upward)):
         add_ticks(ax, ruler, state.axes[j], points[:, j])
-    label_axes(
-        ax, picture.dress.axis_labels(state.axes[along].name, "")[0], state.axes[upward].name
-    )
+    label_axes(ax, picture.look.axis_labels(state.axes[along].name, "")[0], state.axes[upward].name)
 
 
 def _mark_signs(

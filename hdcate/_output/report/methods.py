@@ -106,8 +106,8 @@ def _models(settings: Scoring, clustered: bool) -> list[str]:
         sentences.append(f"The propensity score was taken to be {settings.propensity:g}.")
     elif settings.propensity is not None:
         sentences.append("Propensity scores were supplied.")
-    elif chances := estimand_of(settings).chances_in_words:
-        fitted.append(f"{chances} by {propensity}")
+    elif probabilities := estimand_of(settings).probabilities_in_words:
+        fitted.append(f"{probabilities} by {propensity}")
     if fitted:
         folds = settings.folds
         how = "On the full sample" if folds == 1 else f"With {folds}-fold cross-fitting"

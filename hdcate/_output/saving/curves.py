@@ -14,7 +14,7 @@ from hdcate._output.saving.fields import DamageError, Field, Json, write_array
 from hdcate._output.saving.labels import read_label, write_label
 from hdcate._results.intervals import Estimate
 from hdcate._results.state import CurveState, Quantity, suprema_of
-from hdcate._second_stage.blocks import Blocks
+from hdcate._second_stage.blocks import BlockMeans
 from hdcate._second_stage.draws import MOST_VALUES
 from hdcate._second_stage.estimates import Estimates
 from hdcate._second_stage.grid import MOST_POINTS
@@ -125,14 +125,14 @@ def read_curve(field: Field, axes: tuple[Axis, ...]) -> CurveState:
     )
 
 
-def _write_blocks(blocks: Blocks) -> Json:
+def _write_blocks(blocks: BlockMeans) -> Json:
     found = blocks.estimates
     arrays = vars(blocks) | vars(found)
     arrays["covariance"] = found.covariance[np.tri(len(found), dtype=bool)]
     return {name: write_array(one) for name, one in arrays.items() if isinstance(one, np.ndarray)}
 
 
-def _read_blocks(field: Field, n_axes: int) -> Blocks:
+def _read_blocks(field: Field, n_axes: int) -> BlockMeans:
     points = field["points"].floats(None, n_axes)
     size = len(points)
     field.require(0 < size <= MOST_POINTS, "has more blocks than a fit can have, or none")
@@ -149,7 +149,7 @@ def _read_blocks(field: Field, n_axes: int) -> Blocks:
     low, high = (field[end].floats(size, n_axes) for end in ("low", "high"))
     scale = field["scale"].array(size).astype(np.int64)
     field["scale"].require(((scale >= 0) & (scale < 64)).all(), "is impossible")
-    return Blocks(estimates, low, high, scale)
+    return BlockMeans(estimates, low, high, scale)
 
 
 def read_range(field: Field) -> tuple[float, float]:

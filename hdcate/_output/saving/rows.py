@@ -18,7 +18,7 @@ from hdcate._results.analysis import Analysis
 from hdcate._results.scored import Scored
 from hdcate._results.state import CurveState, Facts
 from hdcate._second_stage.grid import MOST_POINTS, GridRequest
-from hdcate._second_stage.observations import Observations, RareEvents, Strata
+from hdcate._second_stage.observations import ComparedArms, Observations, RareEvents
 from hdcate._second_stage.options import Request
 from hdcate._second_stage.plan import Plan
 from hdcate._second_stage.smoothers.lee_okui_whang import LOW
@@ -53,7 +53,7 @@ def write_rows(analysis: Analysis) -> Json:
         "scores_by_split": write_array((scored.by_split or {}).get(EFFECT)),
         "more_scores": _write_named(rows.scores, (EFFECT, *ARMS)),
         "more_scores_by_split": _write_named(scored.by_split or {}, (EFFECT,)),
-        "strata": None if rows.strata is None else _write_strata(rows.strata),
+        "strata": None if rows.arms is None else _write_strata(rows.arms),
         "counts": write_array(rows.counts),
         "copies": rows.copies,
         "about": scored.about,
@@ -84,18 +84,16 @@ def _read_named(field: Field, *shape: int) -> dict[str, Floats]:
     return {name: one.floats(*shape) for name, one in (field.optional(Field.members) or {}).items()}
 
 
-def _write_strata(strata: Strata) -> Json:
-    members = {
-        name: write_array(own) for name, own in zip(strata.names, strata.members, strict=True)
-    }
+def _write_strata(arms: ComparedArms) -> Json:
+    members = {name: write_array(own) for name, own in zip(arms.names, arms.members, strict=True)}
     return {
         "names": list(members),
         "members": list(members.values()),
-        "loadings": dict(strata.loadings),
+        "loadings": dict(arms.loadings),
     }
 
 
-def _read_strata(field: Field, n_rows: int, scores: Collection[str]) -> Strata:
+def _read_strata(field: Field, n_rows: int, scores: Collection[str]) -> ComparedArms:
     names = tuple(name.text() for name in field["names"].items())
     members = np.array([own.flags(n_rows) for own in field["members"].items(len(names))])
     loadings = {
@@ -105,7 +103,7 @@ def _read_strata(field: Field, n_rows: int, scores: Collection[str]) -> Strata:
     field.require(
         names and members.any(axis=1).all() and set(scores) <= set(loadings), "is incomplete"
     )
-    return Strata(names, members, loadings)
+    return ComparedArms(names, members, loadings)
 
 
 def read_rows(field: Field, state: CurveState, facts: Facts) -> Analysis:
@@ -160,14 +158,14 @@ def _read_observations(
     if event is not None:
         two_valued = "two_valued" not in field or field["two_valued"].flag()
         binary = RareEvents(event, field["event_noise"].floats(2, n), two_valued)
-    scores, strata = {EFFECT: field["scores"].floats(n)}, None
+    scores, arms = {EFFECT: field["scores"].floats(n)}, None
     if field["scores_by_arm"].value is not None:
         scores |= dict(zip(ARMS, field["scores_by_arm"].floats(2, n), strict=True))
     scores |= _read_named(field.later("more_scores"), n)
     if field.later("strata").value is not None:
-        strata = _read_strata(field["strata"], n, scores)
+        arms = _read_strata(field["strata"], n, scores)
     elif treated is not None:
-        strata = Strata(ARMS, np.array([~treated, treated]), LOADINGS)
+        arms = ComparedArms(ARMS, np.array([~treated, treated]), LOADINGS)
     return Observations(
         axes=axes,
         x=x,
@@ -177,7 +175,7 @@ def _read_observations(
             Field.codes, n, min(facts.n_clusters or facts.n_rows * bool(copies), n)
         ),
         folds=field["folds"].optional(Field.codes, n, n),
-        strata=strata,
+        arms=arms,
         events=binary,
         resolution=field["resolution"].number(0),
         copies=copies,

@@ -19,7 +19,7 @@ _MOST_OVER_WITHIN = 1.25
 
 
 @dataclass(frozen=True)
-class Choice:
+class BandwidthChoice:
     chosen: Floats
     used: Floats  # 0 for groups, and below half a column's spacing
     warnings: tuple[HdcateWarning, ...] = ()
@@ -31,14 +31,14 @@ def choose_bandwidth(
     smoothing: Smoothing,
     grid: GridRequest,
     as_published: bool,
-) -> Choice:
+) -> BandwidthChoice:
     continuous = np.array([not axis.is_group for axis in rows.axes], dtype=bool)
     half_spacing = np.array([spread.spacing / 2 for spread in spreads])
     chosen = np.zeros(len(spreads))
     if not isinstance(smoothing.bandwidth, str):
         chosen[continuous] = smoothing.bandwidth
     if not isinstance(smoothing.bandwidth, str) or not continuous.any():
-        return Choice(chosen, np.where(chosen >= half_spacing, chosen, 0.0))
+        return BandwidthChoice(chosen, np.where(chosen >= half_spacing, chosen, 0.0))
     rule, smoothed = RULES[smoothing.bandwidth], continuous
     while True:
         columns = _by_columns(rows, spreads, smoothing, grid, smoothed, as_published)
@@ -50,8 +50,8 @@ def choose_bandwidth(
     used = np.where(smoothed, chosen, 0.0)
     warnings = tuple(rule.review(columns, chosen[smoothed])) if smoothed.any() else ()
     if smoothing.bandwidth == ADAPTIVE:
-        return Choice(chosen, used, warnings)
-    return Choice(chosen, used, (*_long_tails(rows, spreads, used), *warnings))
+        return BandwidthChoice(chosen, used, warnings)
+    return BandwidthChoice(chosen, used, (*_long_tails(rows, spreads, used), *warnings))
 
 
 def adapted_bandwidth(

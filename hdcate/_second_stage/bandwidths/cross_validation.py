@@ -5,7 +5,7 @@ import numpy as np
 from hdcate._arrays import Floats
 from hdcate._errors import BlurWarning, InputError
 from hdcate._messages import option
-from hdcate._second_stage.bandwidths.rule import ByColumns, Rule, blurred
+from hdcate._second_stage.bandwidths.rule import ByColumns, Rule, bias_warnings
 from hdcate._second_stage.windows import Kernel, Windows
 from hdcate._settings import ADAPTIVE, RULE
 
@@ -66,7 +66,7 @@ def _cross_validated(columns: ByColumns) -> Floats:
 
 def _reviewed(columns: ByColumns, bandwidth: Floats) -> list[BlurWarning]:
     """No check of one sample tells when the choice was unlucky, unless it is all but a line."""
-    found = blurred(columns, bandwidth)
+    found = bias_warnings(columns, bandwidth)
     if found or np.allclose(bandwidth / columns.undersmoothed(columns.sd * _WIDEST), 1):
         return found
     return [

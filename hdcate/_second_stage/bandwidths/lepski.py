@@ -32,14 +32,14 @@ ALLOWANCE = 1.05
 
 
 @dataclass(frozen=True)
-class Selection:
+class LepskiChoice:
     multiple: float  # of each axis's sd
     resolved: bool  # False if the curve asked for narrower windows than the rows allow
 
 
-def select(ladder: Ladder, step: float) -> Selection:
+def select(ladder: Ladder, step: float) -> LepskiChoice:
     if not ladder.cells:
-        return Selection(_WIDEST / 2, True)
+        return LepskiChoice(_WIDEST / 2, True)
     rungs = (_WIDEST * 0.5 ** (np.arange(_MOST_RUNGS) / _RUNGS_PER_HALVING)).tolist()
     last, lacks_rows = 0, False
     while last + 1 < len(rungs) and ladder.resolves(rungs[last]):
@@ -59,7 +59,7 @@ def select(ladder: Ladder, step: float) -> Selection:
     cap = _WIDEST / 2 * (cap / (_WIDEST / 2)) ** (1 / len(ladder.cells[0].sd))
     narrowest = min(rungs[last], _WIDEST / 2) if lacks_rows else 0
     resolved = not lacks_rows or doubtful <= max(last - 1, 0)
-    return Selection(float(max(min(widest, cap), narrowest)), resolved)
+    return LepskiChoice(float(max(min(widest, cap), narrowest)), resolved)
 
 
 def _evidence(ladder: Ladder, wide: float, narrower: list[float]) -> float:

@@ -11,9 +11,9 @@ from hdcate._errors import BlurWarning, InputError
 from hdcate._input.values import MAKE_CATEGORICAL
 from hdcate._limits import Limits
 from hdcate._messages import option
-from hdcate._second_stage.bandwidths.blur import blur_warning, worst_blur
+from hdcate._second_stage.bandwidths.bias import bias_warning, worst_bias
 from hdcate._second_stage.bandwidths.ladder import CellFits, Ladder
-from hdcate._second_stage.bandwidths.lepski import STEP_DOWN, STEP_FOR_A_SLOPE, Selection, select
+from hdcate._second_stage.bandwidths.lepski import STEP_DOWN, STEP_FOR_A_SLOPE, LepskiChoice, select
 from hdcate._second_stage.bins import bin_rows
 from hdcate._second_stage.grid import Spread
 from hdcate._second_stage.observations import Observations
@@ -54,7 +54,7 @@ class ByColumns:
         return Ladder(fits, rounding)
 
     @cached_property
-    def selection(self) -> Selection:
+    def selection(self) -> LepskiChoice:
         return select(self.ladder, STEP_DOWN if self.slope_along is None else STEP_FOR_A_SLOPE)
 
     @property
@@ -76,18 +76,18 @@ class ByColumns:
         return best if self.smoothing.bias_correction else best * shrinkage
 
 
-def blurred(columns: ByColumns, bandwidth: Floats) -> list[BlurWarning]:
+def bias_warnings(columns: ByColumns, bandwidth: Floats) -> list[BlurWarning]:
     rows, smoothing = columns.rows, columns.smoothing
     multiple = float((bandwidth / columns.sd).mean())
     span = columns.span + bandwidth[:, None] * [-0.5, 0.5]
-    worst = worst_blur(columns.ladder, multiple, smoothing.degree + smoothing.bias_correction, span)
+    worst = worst_bias(columns.ladder, multiple, smoothing.degree + smoothing.bias_correction, span)
     if worst is None:
         return []
     size, row, place = worst
     point, steps = rows.x[:, row].copy(), np.zeros(len(rows.x))
     point[columns.axes], steps[columns.axes] = place, bandwidth
     where = (f"{a.name} = {a.show(*own)}" for a, *own in zip(rows.axes, point, steps, strict=True))
-    return [blur_warning(size, ", ".join(where))]
+    return [bias_warning(size, ", ".join(where))]
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ class Rule:
     name: str
     choose: Callable[[ByColumns], Floats]  # a bandwidth for each column
     in_words: str  # for the report, where {} says whether it was undersmoothed
-    review: Callable[[ByColumns, Floats], list[BlurWarning]] = blurred  # of its own choice
+    review: Callable[[ByColumns, Floats], list[BlurWarning]] = bias_warnings  # of its own choice
     allowance: float = 1.0  # the factor on its standard errors
     degree: int = 1  # unless another is given
     limits: Limits | None = None

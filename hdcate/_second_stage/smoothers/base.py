@@ -12,7 +12,7 @@ from hdcate._settings import Smoothing
 
 
 @dataclass(frozen=True)
-class Term:
+class ErrorTerm:
     """One coefficient of the local fit to `mix` · scores."""
 
     coefficient: int
@@ -31,8 +31,8 @@ class LocalProblem:
     values: Floats  # scores × rows
     responses: Floats  # the same, centred and sorted
     estimate: Floats
-    terms: list[Term]
-    denominator: Term | None = None  # of a ratio: the relative error
+    terms: list[ErrorTerm]
+    denominator: ErrorTerm | None = None  # of a ratio: the relative error
 
 
 @dataclass(frozen=True)

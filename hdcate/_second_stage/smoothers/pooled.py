@@ -5,8 +5,8 @@ import numpy as np
 from hdcate._arrays import Bools
 from hdcate._second_stage.estimates import Estimates, denominator_of
 from hdcate._second_stage.influence import Piece, polynomials, total_influence
-from hdcate._second_stage.skew import steadied
-from hdcate._second_stage.smoothers.base import LocalProblem, Smoother, Term
+from hdcate._second_stage.skew import stabilised
+from hdcate._second_stage.smoothers.base import ErrorTerm, LocalProblem, Smoother
 
 # Past this, one row or cluster is the estimate, and its residual says nothing about the noise.
 MOST_LEVERAGE = 0.9
@@ -16,7 +16,7 @@ def pooled(local: LocalProblem) -> tuple[Estimates, Bools]:
     windows, fits, smoothing = local.windows, local.fits, local.smoothing
     hat = windows.leverage_polynomials(fits.inverse)
 
-    def piece(term: Term) -> Piece:
+    def piece(term: ErrorTerm) -> Piece:
         fitted = np.einsum("gr,grb->gb", term.mix, fits.coefs)
         return Piece(polynomials(windows, fits.inverse[:, term.coefficient], fitted, hat), term.mix)
 
@@ -35,7 +35,7 @@ def pooled(local: LocalProblem) -> tuple[Estimates, Bools]:
         local.points, local.estimate, found.dof, found.covariance, found.draws, denominator
     )
     if (level := local.terms[0]).coefficient == 0:
-        estimates = steadied(
+        estimates = stabilised(
             local.rows, windows.kernel, estimates, level.mix, local.values, found.squares
         )
     return estimates, found.leverage < MOST_LEVERAGE

@@ -1,4 +1,4 @@
-"""Models that learn together: means of one outcome in different strata, or one probability."""
+"""Models that learn together: means of one outcome in different arms, or one probability."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import logit
 
 from hdcate._arrays import Floats, is_two_valued
-from hdcate._first_stage.bends.subsample import Target, share_a_mean
+from hdcate._first_stage.nonlinear.subsample import Target, share_a_mean
 from hdcate._first_stage.queries import logistic
 
 _BINS, _ROWS_PER_BIN = 10, 100

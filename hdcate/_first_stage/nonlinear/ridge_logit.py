@@ -3,7 +3,7 @@
 import numpy as np
 
 from hdcate._arrays import Floats, Ints
-from hdcate._first_stage.bends.family import Family
+from hdcate._first_stage.nonlinear.family import Family
 
 _STEPS = 4
 _CAP = 4.0  # in standard deviations

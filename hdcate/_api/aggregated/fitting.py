@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit
 
+from hdcate._api.aggregated.pooling import Pools
+from hdcate._api.aggregated.rows import BUCKETS_OF_CLUSTERS, RowReader, Units
+from hdcate._api.aggregated.sampling import FirstPass, draw
+from hdcate._api.aggregated.scoring import Levels, Scorer, with_level_intercepts
 from hdcate._api.modelling import Modelling, scores_of
-from hdcate._api.unkept.pooling import Pools
-from hdcate._api.unkept.rows import BUCKETS_OF_CLUSTERS, Reading, Units
-from hdcate._api.unkept.sampling import Drawn, draw
-from hdcate._api.unkept.scoring import Levels, Scorer, with_level_intercepts
 from hdcate._errors import (
     HdcateWarning,
     InputError,
@@ -69,7 +69,7 @@ _LIMITS = Limits(
 _WEIGHT = "weight in the sample"
 
 
-def unkept_scores(
+def aggregated_scores(
     data: Any, roles: Roles, estimand: Estimand, plan: Modelling, options: Mapping[str, Any]
 ) -> tuple[Scored, Request]:
     source = as_in_pandas(data) if is_dask_frame(data) else open_store(data)
@@ -163,7 +163,7 @@ def unkept_scores(
 
 def _reading(
     names: list[Any], roles: Roles, estimand: Estimand, plan: Modelling, seed: int
-) -> tuple[Reading, list[Any]]:
+) -> tuple[RowReader, list[Any]]:
     """And the controls, as names and dictionaries."""
     folds, propensity = plan.folds, plan.propensity
     by_row = (roles.cluster, roles.weights, None if is_number(propensity) else propensity)
@@ -186,12 +186,12 @@ def _reading(
         controls=columns,
         missing=checked("missing", roles.missing),
     )
-    reading = Reading(plain, plan.absorb, propensity, seed)
+    reading = RowReader(plain, plan.absorb, propensity, seed)
     require_columns(names, reading.names, "The table")
     return reading, items
 
 
-def _check_sample(sample: pd.DataFrame, reading: Reading) -> None:
+def _check_sample(sample: pd.DataFrame, reading: RowReader) -> None:
     roles = reading.roles
     labels = [name for name in (roles.cluster, reading.absorb) if name is not None]
     for name in (roles.outcome, *roles.by, *roles.controls):
@@ -206,7 +206,7 @@ def _check_sample(sample: pd.DataFrame, reading: Reading) -> None:
             )
 
 
-def _missing_warnings(drawn: Drawn, reading: Reading) -> list[HdcateWarning]:
+def _missing_warnings(drawn: FirstPass, reading: RowReader) -> list[HdcateWarning]:
     gaps, rule = drawn.gaps[drawn.gaps > 0], reading.roles.missing
     if gaps.empty:
         return []
@@ -220,7 +220,7 @@ def _missing_warnings(drawn: Drawn, reading: Reading) -> list[HdcateWarning]:
     )
 
 
-def _levels(drawn: Drawn, name: Hashable, treated: Any) -> tuple[Levels, list[HdcateWarning]]:
+def _levels(drawn: FirstPass, name: Hashable, treated: Any) -> tuple[Levels, list[HdcateWarning]]:
     assert drawn.level_sizes is not None
     assert drawn.level_sums is not None
     sizes = drawn.level_sizes.unstack(fill_value=0)

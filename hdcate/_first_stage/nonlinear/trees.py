@@ -7,7 +7,7 @@ import numpy as np
 
 from hdcate._arrays import Bools, Floats, Ints
 from hdcate._errors import import_native
-from hdcate._first_stage.bends.family import Family
+from hdcate._first_stage.nonlinear.family import Family
 
 _OPTIONS = {
     "num_leaves": 8,

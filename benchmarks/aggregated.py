@@ -57,7 +57,7 @@ def measure(millions: int) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.unkept", description=__doc__)
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.aggregated", description=__doc__)
     parser.add_argument("millions", nargs="*", type=int, default=[10, 100], help="of rows")
     sizes = parser.parse_args().millions
     if len(sizes) == 1:
@@ -65,7 +65,7 @@ def main() -> None:
     print("| Rows | Client's peak, MB | Seconds | Band covers | Overall error, in se |", flush=True)
     print("|---|---|---|---|---|", flush=True)
     for size in sizes:
-        subprocess.run([sys.executable, "-m", "benchmarks.unkept", str(size)], check=True)
+        subprocess.run([sys.executable, "-m", "benchmarks.aggregated", str(size)], check=True)
 
 
 if __name__ == "__main__":

@@ -8,11 +8,11 @@ from matplotlib.colors import is_color_like, to_hex
 from hdcate._errors import InputError
 from hdcate._messages import given
 from hdcate._options import as_list, flag
-from hdcate._output.plots.marks import COLOURS, STYLES, Style
+from hdcate._output.plots.marks import COLOURS, STYLES, LineStyle
 
 
 @dataclass(frozen=True)
-class Dress:
+class PlotStyle:
     color: Any = None
     label: str | None = None
     xlabel: str | None = None
@@ -24,7 +24,7 @@ class Dress:
         if not all(map(is_color_like, self._colours)):
             raise InputError(f"{given('color', self.color)} is no colour. Try 'navy' or '#c8581b'.")
 
-    def styles(self, count: int, first: int = 0) -> list[Style]:
+    def styles(self, count: int, first: int = 0) -> list[LineStyle]:
         """For this many lines, after `first` others."""
         usual = [
             replace(STYLES[k % len(STYLES)], colour=COLOURS[k % len(COLOURS)])

@@ -203,7 +203,7 @@ def _trials(draws: dict[str, Callable[[Random], Drawn]]) -> dict[str, Any]:
 
 
 STUDIES = {
-    "bends": _trials(
+    "nonlinear": _trials(
         {
             "A V, 2,000 × 20": partial(confounded_by, n=2000, p=20, shape=vee),
             "A V, 300 × 20": partial(confounded_by, n=300, p=20, shape=vee),

@@ -12,9 +12,14 @@ from scipy.special import ndtri, stdtr
 from hdcate._arrays import Floats, Ints, spans
 from hdcate._compiled.columns import hinge_sums
 from hdcate._errors import listing
-from hdcate._first_stage.bends.subsample import FEWEST_TO_BEND, Subsample, Target, sum_of_squares
 from hdcate._first_stage.linear import solve
-from hdcate._first_stage.models import Bent
+from hdcate._first_stage.models import NonlinearTerm
+from hdcate._first_stage.nonlinear.subsample import (
+    FEWEST_TO_SCREEN,
+    Subsample,
+    Target,
+    sum_of_squares,
+)
 from hdcate._input.design import Design
 
 LEVEL = 0.01  # for all features and models together
@@ -32,27 +37,29 @@ _MOST_PARTIALLED, _ROWS_PER_PARTIALLED = 100, 10
 
 
 @dataclass(frozen=True)
-class Bend:
+class Nonlinearity:
     target: Target
     columns: tuple[int, ...]  # of the subsample: one for a hinge, two for a product
     statistic: float
     p_value: float  # Bonferroni's
 
-    def named(self, sample: Subsample, design: Design) -> Bent:
+    def named(self, sample: Subsample, design: Design) -> NonlinearTerm:
         term = _TIMES.join(design.terms[sample.terms[column]].name for column in self.columns)
-        return Bent(self.target.model.name, term, self.statistic, self.p_value)
+        return NonlinearTerm(self.target.model.name, term, self.statistic, self.p_value)
 
 
-def bent_columns(bends: Sequence[Bend]) -> Ints:
-    return np.unique([column for bend in bends for column in bend.columns])
+def nonlinear_columns(nonlinearities: Sequence[Nonlinearity]) -> Ints:
+    return np.unique([column for nonlinearity in nonlinearities for column in nonlinearity.columns])
 
 
-def bends_in_words(terms: Iterable[str]) -> str:
+def nonlinearity_in_words(terms: Iterable[str]) -> str:
     distinct = list(dict.fromkeys(terms))
-    return f"{'a bend' if len(distinct) == 1 else 'bends'} in {listing(distinct, 3)}"
+    return (
+        f"{'a nonlinearity' if len(distinct) == 1 else 'nonlinearities'} in {listing(distinct, 3)}"
+    )
 
 
-class Screen:
+class NonlinearityScreen:
     def __init__(self, sample: Subsample, targets: Sequence[Target]) -> None:
         self.sample, self.targets = sample, targets
         self._curved = np.flatnonzero(sample.curved)
@@ -69,7 +76,7 @@ class Screen:
         # For each column, its largest rough statistic in the latest test.
         self._curvature = np.zeros(len(sample.z))
 
-    def bends(self, predicted: Sequence[Floats]) -> list[Bend]:
+    def nonlinearities(self, predicted: Sequence[Floats]) -> list[Nonlinearity]:
         """What these predictions of the targets miss, strongest first."""
         if not len(self._columns):
             return []
@@ -82,11 +89,11 @@ class Screen:
         rough = self._rough(scores, metrics)
         np.maximum.at(self._curvature, self._columns, rough.max(axis=0)[:, None])
         promising = -_PROMISING * ndtri(LEVEL / rough.size / 2)
-        found: dict[tuple[Target, tuple[int, ...]], Bend] = {}
+        found: dict[tuple[Target, tuple[int, ...]], Nonlinearity] = {}
         for target, own, score, metric in zip(self.targets, rough, scores, metrics, strict=True):
             features = np.argsort(-own, kind="stable")[:_MOST_TESTED]
             features = features[own[features] > promising]
-            if not len(features) or target.inside.sum() < FEWEST_TO_BEND:
+            if not len(features) or target.inside.sum() < FEWEST_TO_SCREEN:
                 continue
             statistics = np.abs(self._exact(features, target, score, metric))
             dof = max(self.sample.count_units(target.inside) - 1, 1)
@@ -94,9 +101,11 @@ class Screen:
             for f in np.argsort(-statistics, kind="stable"):
                 columns = tuple(dict.fromkeys(self._columns[features[f]].tolist()))
                 if p_values[f] < LEVEL:
-                    bend = Bend(target, columns, float(statistics[f]), float(p_values[f]))
-                    found.setdefault((target, columns), bend)
-        return sorted(found.values(), key=lambda bend: -bend.statistic)
+                    nonlinearity = Nonlinearity(
+                        target, columns, float(statistics[f]), float(p_values[f])
+                    )
+                    found.setdefault((target, columns), nonlinearity)
+        return sorted(found.values(), key=lambda nonlinearity: -nonlinearity.statistic)
 
     def leading_columns(self, most: int) -> Ints:
         """Those that were selected, bend or go with a target, the likeliest to matter first."""

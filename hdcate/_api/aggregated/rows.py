@@ -18,7 +18,7 @@ _ODD = np.uint64(0x9E3779B97F4A7C15)
 
 
 @dataclass(frozen=True)
-class Reading:
+class RowReader:
     roles: Roles  # with plain lists of names for `by` and `controls`
     absorb: Hashable
     propensity: Any
@@ -74,7 +74,7 @@ def _identities(frame: pd.DataFrame, start: int) -> Ints:
 class Units:
     """A random number for each row, which the rows of a cluster share."""
 
-    reading: Reading
+    reading: RowReader
     cluster: Hashable
     few: pd.Index | None  # the sample's clusters, if each can have a bucket of its own
 

@@ -14,11 +14,11 @@ from functools import cache, reduce
 import numpy as np
 
 from hdcate._arrays import Floats, Ints
-from hdcate._first_stage.bends.basis import Basis, Shape
-from hdcate._first_stage.bends.family import Family
-from hdcate._first_stage.bends.stepwise import stepwise
-from hdcate._first_stage.bends.subsample import sum_of_squares
 from hdcate._first_stage.linear import solve
+from hdcate._first_stage.nonlinear.basis import Shape, SplineBasis
+from hdcate._first_stage.nonlinear.family import Family
+from hdcate._first_stage.nonlinear.stepwise import stepwise
+from hdcate._first_stage.nonlinear.subsample import sum_of_squares
 
 Feature = tuple[int, ...]  # the shapes that it multiplies, ascending
 
@@ -28,9 +28,9 @@ _MOST_FEATURES, _ROWS_PER_FEATURE = 100, 10
 _PARENTS = 16
 _TRIED = 30  # in a round: this many single shapes, and this many products
 # A feature's squared robust t must pass this multiple of the log of the number of shapes,
-_PRICE = 1.6
+_PENALTY = 1.6
 # and each further factor adds this share to that.
-_PRICE_OF_FACTOR = 0.4
+_PENALTY_PER_FACTOR = 0.4
 # Curves of a column that bends come cheap: what is missed biases the effect, and noise does not.
 _DISCOUNT = 0.35
 # A shape that the features already hold would otherwise rank high by rounding alone.
@@ -39,7 +39,7 @@ _LEAST_NEW = 0.03
 
 @dataclass(frozen=True)
 class Spline:
-    basis: Basis
+    basis: SplineBasis
     features: list[Feature]
     coef: Floats
     intercept: float
@@ -66,7 +66,7 @@ class SplineSearch:
         self,
         family: Family,
         inputs: Floats,
-        basis: Basis,
+        basis: SplineBasis,
         cluster: Ints | None,
         n_shapes: int,
         leads: Sequence[Feature],
@@ -77,11 +77,11 @@ class SplineSearch:
         """
         self.leads = leads
         is_step = basis.shape == Shape.STEP
-        self.discount = np.where(basis.bent & ~is_step, _DISCOUNT, 1.0)
+        self.discount = np.where(basis.nonlinear & ~is_step, _DISCOUNT, 1.0)
         # A column's many steps would crowd its curves out of the proposals, so they rank apart.
         self.kin = (2 * basis.column + is_step).tolist()
         self.family, self.inputs, self.basis, self.cluster = family, inputs, basis, cluster
-        self.price = _PRICE * math.log(n_shapes)
+        self.penalty = _PENALTY * math.log(n_shapes)
         self.markers = set(range(len(inputs) - len(family.member), len(inputs)))
         # Single precision is enough for ranking.
         self.standard = np.empty((len(basis), inputs.shape[1]), dtype=np.float32)
@@ -94,7 +94,7 @@ class SplineSearch:
         """What to add to the index `offset`, learnt from these rows."""
         growth = _Growth(self, rows, offset[rows])
         for number in range(_MOST_ROUNDS):
-            if growth.advance() < 2 * self.price and number:
+            if growth.advance() < 2 * self.penalty and number:
                 break
         low, high = (growth.values.min(axis=1), growth.values.max(axis=1))
         return Spline(self.basis, growth.features, growth.coef, growth.intercept, low, high)
@@ -135,20 +135,20 @@ class _Growth:
         centred *= score / root
         products[np.diag_indices(len(products))] += 1e-9 * metric.sum()
         robust = (sum_of_squares(centred, self._cluster) / products.diagonal())[:-1]
-        prices = np.maximum(robust, noise) * [self._price(feature) for feature in tried]
+        penalties = np.maximum(robust, noise) * [self._penalty(feature) for feature in tried]
         most = min(_MOST_FEATURES, len(self._rows) // _ROWS_PER_FEATURE)
-        chosen, self.coef = stepwise(products, prices, len(self.features), most)
+        chosen, self.coef = stepwise(products, penalties, len(self.features), most)
         self.features, self.values = [tried[k] for k in chosen], values[chosen]
         self.intercept = float(mean[-1] - self.coef @ mean[chosen])
         before, self._fitted = self._fitted, self.intercept + self.coef @ self.values
         return float(np.square(self._fitted - before) @ metric / noise)
 
-    def _price(self, feature: Feature) -> float:
+    def _penalty(self, feature: Feature) -> float:
         if not (factors := self._factors(feature)):
             return 1e-6
         if len(feature) == 1:
-            return self._search.price * self._search.discount[feature[0]]
-        return self._search.price * (1 + _PRICE_OF_FACTOR * (factors - 1))
+            return self._search.penalty * self._search.discount[feature[0]]
+        return self._search.penalty * (1 + _PENALTY_PER_FACTOR * (factors - 1))
 
     def _factors(self, feature: Feature) -> int:
         return sum(shape not in self._search.markers for shape in feature)
@@ -172,9 +172,9 @@ class _Growth:
             gains[:, 0] /= np.maximum(1 - held, 0) + _LEAST_NEW
         gains[:, 0] /= search.discount
         column = search.basis.column.tolist()
-        for shape, _ in _best(gains[:, :1], search.kin, 0.4 * search.price, per_kin=3):
+        for shape, _ in _best(gains[:, :1], search.kin, 0.4 * search.penalty, per_kin=3):
             yield from ((column[shape],), (shape,))
-        for shape, k in _best(gains[:, 1:], search.kin, 0.7 * search.price, per_kin=1):
+        for shape, k in _best(gains[:, 1:], search.kin, 0.7 * search.penalty, per_kin=1):
             yield from ((column[shape],), (shape,), parents[k])
             yield tuple(sorted((*parents[k], shape)))
 
@@ -208,7 +208,9 @@ def _best(gains: Floats, kin: list[int], least: float, per_kin: int) -> Iterator
                 return
 
 
-def _evaluator(basis: Basis, inputs: Floats, rows: Ints | slice) -> Callable[[Feature], Floats]:
+def _evaluator(
+    basis: SplineBasis, inputs: Floats, rows: Ints | slice
+) -> Callable[[Feature], Floats]:
     @cache
     def of_shape(shape: int) -> Floats:
         return basis.value(inputs, shape, rows)

@@ -1,6 +1,6 @@
-"""Degrees of freedom when one stratum is small.
+"""Degrees of freedom when one arm is small.
 
-A score's noise grows as its stratum's share shrinks, so a few rows can carry most of the variance.
+A score's noise grows as its arm's share shrinks, so a few rows can carry most of the variance.
 """
 
 from typing import Any
@@ -12,13 +12,15 @@ from hdcate._second_stage.observations import Observations
 from hdcate._second_stage.transforms import EFFECT
 
 
-def allow_for_strata(rows: Observations, dof: Floats, effective: Floats, loads: Floats) -> Floats:
-    """Lower ν at each point, given each stratum's effective rows and its weight in the estimate."""
+def allow_for_small_arms(
+    rows: Observations, dof: Floats, effective: Floats, loads: Floats
+) -> Floats:
+    """Lower ν at each point, given each arm's effective rows and its weight in the estimate."""
     effective = np.maximum(effective, 1)
     share = effective / effective.sum(axis=-1, keepdims=True)
     reach = share
     if rows.clusters is not None:
-        # A stratum that is spread through the clusters reaches more of them than its share.
+        # A arm that is spread through the clusters reaches more of them than its share.
         spread = _effective_units(rows, by_cluster=True) / _effective_units(rows, by_cluster=False)
         reach = np.minimum(share * spread[:-1] / spread[-1], effective / dof[:, None]).clip(
             share, 1
@@ -29,19 +31,19 @@ def allow_for_strata(rows: Observations, dof: Floats, effective: Floats, loads: 
     return np.maximum(dof * np.maximum(ratio, 4 * ratio**2).clip(max=1), np.minimum(dof, 1))
 
 
-def allow_for_whole_strata(rows: Observations, dof: Floats, score: str = EFFECT) -> Floats:
+def allow_for_whole_arms(rows: Observations, dof: Floats, score: str = EFFECT) -> Floats:
     """For an estimate from this score that uses all the rows."""
-    if rows.strata is None:
+    if rows.arms is None:
         return dof
     effective = _effective_units(rows, by_cluster=False)[:-1]
-    return allow_for_strata(rows, dof, effective, np.array(rows.strata.loadings[score]))
+    return allow_for_small_arms(rows, dof, effective, np.array(rows.arms.loadings[score]))
 
 
 def _effective_units(rows: Observations, by_cluster: bool) -> Floats:
-    """Kish's count in each stratum, and then in all."""
-    assert rows.strata is not None
+    """Kish's count in each arm, and then in all."""
+    assert rows.arms is not None
     counts = []
-    for own in (*rows.strata.members, rows.strata.members.any(axis=0)):
+    for own in (*rows.arms.members, rows.arms.members.any(axis=0)):
         mass: Any = own * (1.0 if rows.weights is None else rows.weights)
         if by_cluster and rows.clusters is not None:
             mass = np.bincount(rows.clusters, mass).astype(float)

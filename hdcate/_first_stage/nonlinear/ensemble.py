@@ -6,24 +6,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hdcate._arrays import Floats, Ints
-from hdcate._first_stage.bends.candidates import LINEAR, NEIGHBOURS, Candidate, Trainer
-from hdcate._first_stage.bends.dense import missed_confounding
-from hdcate._first_stage.bends.family import Family, families_of, of_own_model
-from hdcate._first_stage.bends.screen import Bend, Screen, bent_columns
-from hdcate._first_stage.bends.stacking import Stack, Stakes, stack
-from hdcate._first_stage.bends.subsample import FEWEST_TO_BEND, Subsample, Target, recoded
-from hdcate._first_stage.models import Cap, Predictions, Weighed
+from hdcate._first_stage.models import Cap, Predictions, StackWeight
+from hdcate._first_stage.nonlinear.candidates import LINEAR, NEIGHBOURS, Candidate, Trainer
+from hdcate._first_stage.nonlinear.dense import missed_confounding
+from hdcate._first_stage.nonlinear.family import Family, families_of, of_own_model
+from hdcate._first_stage.nonlinear.screen import Nonlinearity, NonlinearityScreen, nonlinear_columns
+from hdcate._first_stage.nonlinear.stacking import ScoreLoss, Stack, stack
+from hdcate._first_stage.nonlinear.subsample import FEWEST_TO_SCREEN, Subsample, Target, recoded
 from hdcate._first_stage.task import Task
 from hdcate._input.blocks import Block
 from hdcate._progress import progress_bar
 
 _MOST_COLUMNS = 100
 # With more bent columns than this, hinges alone will not do.
-_FEW_BENT = 4
+_FEW_NONLINEAR = 4
 _MANY_CONFOUNDERS = 15
 
 
-class _Contest:
+class _Candidates:
     """One model's candidates."""
 
     def __init__(self, target: Target, member: int, sample: Subsample) -> None:
@@ -47,15 +47,20 @@ class _Contest:
         z = self._sample.z[one.columns]
         return one.predict(self.member, z, self.target.linear, self._sample.fold)
 
-    def stacked(self, stakes: Stakes | None = None) -> Stack:
-        return stack(self.target, self._predicted, self._sample.cluster, stakes)
+    def stacked(self, loss: ScoreLoss | None = None) -> Stack:
+        return stack(self.target, self._predicted, self._sample.cluster, loss)
 
 
-def climb(task: Task, linear: Predictions, screen: Screen, bends: Sequence[Bend]) -> Predictions:
+def stacked_predictions(
+    task: Task,
+    linear: Predictions,
+    screen: NonlinearityScreen,
+    nonlinearities: Sequence[Nonlinearity],
+) -> Predictions:
     sample = screen.sample
     families = families_of(screen.targets, sample.weight)
-    contests = {
-        target: _Contest(target, member, sample)
+    entries = {
+        target: _Candidates(target, member, sample)
         for family in families
         for member, target in enumerate(family.targets)
     }
@@ -64,66 +69,73 @@ def climb(task: Task, linear: Predictions, screen: Screen, bends: Sequence[Bend]
 
     def enter(family: Family, candidates: dict[str, Candidate]) -> None:
         for target in family.targets:
-            contests[target].enter(candidates)
+            entries[target].enter(candidates)
         advance()
 
     with progress_bar("Flexible models", None, "models") as advance:
         for family, trainer in trainers.items():
             if family.link.is_logit:
                 enter(family, trainer.ridge(columns))
-        left = bends
-        if len(bent_columns(bends)) <= _FEW_BENT:
+        left = nonlinearities
+        if len(nonlinear_columns(nonlinearities)) <= _FEW_NONLINEAR:
             for family, trainer in trainers.items():
-                enter(family, trainer.hinges(bends))
-            left = screen.bends([contests[target].stacked().predicted for target in screen.targets])
-        unscreened = any(target.inside.sum() < FEWEST_TO_BEND for target in screen.targets)
-        if left or unscreened or _could_confound(bends):
+                enter(family, trainer.hinges(nonlinearities))
+            left = screen.nonlinearities(
+                [entries[target].stacked().predicted for target in screen.targets]
+            )
+        unscreened = any(target.inside.sum() < FEWEST_TO_SCREEN for target in screen.targets)
+        if left or unscreened or _could_confound(nonlinearities):
             # A fresh start would shrink the weak confounders that only the ridge holds.
             afresh = not missed_confounding(sample, screen.targets).exceeds(_MANY_CONFOUNDERS)
             for family, trainer in trainers.items():
-                enter(family, trainer.splines_and_trees(columns, [*left, *bends], afresh))
-    stacks = _final_stacks([*contests.values()], len(task.labels))
+                enter(family, trainer.splines_and_trees(columns, [*left, *nonlinearities], afresh))
+    stacks = _final_stacks([*entries.values()], len(task.labels))
     for family, trainer in trainers.items():
-        own = [contests[target] for target in family.targets]
+        own = [entries[target] for target in family.targets]
         flexible = [one for one in own if stacks[one].is_flexible]
-        if flexible and _could_confound(bends) and not family.link.is_logit:
+        if flexible and _could_confound(nonlinearities) and not family.link.is_logit:
             stacked = of_own_model(family.member, [stacks[one].predicted for one in own])
-            neighbours = trainer.neighbours(bends, stacked)
+            neighbours = trainer.neighbours(nonlinearities, stacked)
             stacks |= {one: one.with_neighbours(stacks[one], neighbours) for one in flexible}
     return _predictions(task, linear, sample, stacks)
 
 
-def _could_confound(bends: Sequence[Bend]) -> bool:
+def _could_confound(nonlinearities: Sequence[Nonlinearity]) -> bool:
     """Bias needs two models that miss. Then even a remainder too faint for the screen matters."""
-    return len({bend.target.model.is_mean for bend in bends}) > 1
+    return len({nonlinearity.target.model.is_mean for nonlinearity in nonlinearities}) > 1
 
 
-def _final_stacks(contests: list[_Contest], n_rows: int) -> dict[_Contest, Stack]:
-    means = {one: one.stacked() for one in contests if one.target.model.is_mean}
-    noise = np.zeros(len(contests[0].target.y))
-    for one, found in means.items():
-        if not one.target.model.spare:
-            noise += one.target.inside * (one.target.y - found.predicted) ** 2
+def _final_stacks(entries: list[_Candidates], n_rows: int) -> dict[_Candidates, Stack]:
+    means = {one: one.stacked() for one in entries if one.target.model.is_mean}
+    squares: dict[int | None, Floats] = {}  # by outcome, since each has its own unit
+    for entry, stacked in means.items():
+        if not (target := entry.target).model.auxiliary:
+            errors = target.inside * (target.y - stacked.predicted) ** 2
+            squares[target.model.outcome] = squares.get(target.model.outcome, 0) + errors
+    noise = np.zeros(len(entries[0].target.y))
+    noise += sum(errors / errors.mean() for errors in squares.values() if errors.any())
     # Where the outcome's models were given, all rows count alike.
-    stakes = Stakes(noise / noise.mean() if noise.any() else noise + 1, n_rows)
-    return {one: means.get(one) or one.stacked(stakes) for one in contests}
+    loss = ScoreLoss(noise / noise.mean() if noise.any() else noise + 1, n_rows)
+    return {one: means.get(one) or one.stacked(loss) for one in entries}
 
 
 def _predictions(
-    task: Task, linear: Predictions, sample: Subsample, stacks: dict[_Contest, Stack]
+    task: Task, linear: Predictions, sample: Subsample, stacks: dict[_Candidates, Stack]
 ) -> Predictions:
     weighed = [
-        Weighed(contest.target.model.name, name, found.errors[name], weight)
-        for contest, found in stacks.items()
+        StackWeight(entry.target.model.name, name, found.errors[name], weight)
+        for entry, found in stacks.items()
         for name, weight in found.weights.items()
     ]
-    flexible = {contest: found for contest, found in stacks.items() if found.is_flexible}
-    names = [contest.target.model.name for contest in flexible]
+    flexible = {entry: found for entry, found in stacks.items() if found.is_flexible}
+    names = [entry.target.model.name for entry in flexible]
     values: Sequence[Floats] = [found.predicted for found in flexible.values()]
     if flexible:
         predictor = _Predictor.of(flexible, sample.recoding)
-        portable = _Portable(linear.predict, predictor, names, sample.terms[predictor.columns])
-        linear = replace(linear, predict=portable)
+        predictor_of_new_rows = _StackedModels(
+            linear.predict, predictor, names, sample.terms[predictor.columns]
+        )
+        linear = replace(linear, predict=predictor_of_new_rows)
     if flexible and len(sample) < len(task.labels):
         starts = np.array([linear.values[name] for name in names])
         blocks = task.controls.blocks(replace(task.labels, y=starts, cell=task.split.fold))
@@ -138,7 +150,7 @@ def _predictions(
 
 
 @dataclass(frozen=True)
-class _Portable:
+class _StackedModels:
     linear: Callable[[Block], dict[str, Floats]] | None
     flexible: "_Predictor"
     names: list[str]
@@ -164,7 +176,7 @@ class _Predictor:
     bounds: Floats  # models × 2
 
     @staticmethod
-    def of(stacks: dict[_Contest, Stack], recoding: Floats) -> "_Predictor":
+    def of(stacks: dict[_Candidates, Stack], recoding: Floats) -> "_Predictor":
         models = [
             (one.member, [(c, w) for n, c in one.candidates.items() if (w := found.weights[n])])
             for one, found in stacks.items()

@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 
 from hdcate._arrays import Floats, Ints
-from hdcate._first_stage.bends.basis import SHAPES_PER_COLUMN, basis_of
-from hdcate._first_stage.bends.family import Family, Link
-from hdcate._first_stage.bends.neighbours import Neighbours, Ranks
-from hdcate._first_stage.bends.ridge_logit import RidgeLogit
-from hdcate._first_stage.bends.screen import Bend, bent_columns
-from hdcate._first_stage.bends.splines import SplineSearch
-from hdcate._first_stage.bends.subsample import Subsample
-from hdcate._first_stage.bends.trees import boost
+from hdcate._first_stage.nonlinear.basis import SHAPES_PER_COLUMN, basis_of
+from hdcate._first_stage.nonlinear.family import Family, Link
+from hdcate._first_stage.nonlinear.neighbours import Neighbours, Ranks
+from hdcate._first_stage.nonlinear.ridge_logit import RidgeLogit
+from hdcate._first_stage.nonlinear.screen import Nonlinearity, nonlinear_columns
+from hdcate._first_stage.nonlinear.splines import SplineSearch
+from hdcate._first_stage.nonlinear.subsample import Subsample
+from hdcate._first_stage.nonlinear.trees import boost
 from hdcate._threads import in_threads
 
 LINEAR, RIDGE, HINGES, SPLINES, TREES = "linear", "ridge", "hinges", "splines", "trees"
@@ -67,21 +67,24 @@ class Trainer:
         fits = in_threads(lambda rows: RidgeLogit(family, z, rows, family.linear), self._folds)
         return {RIDGE: self._candidate(columns, True, [[fit] for fit in fits])}
 
-    def hinges(self, bends: Sequence[Bend]) -> dict[str, Candidate]:
+    def hinges(self, nonlinearities: Sequence[Nonlinearity]) -> dict[str, Candidate]:
         """The linear models, corrected by a spline in the columns that bend."""
-        columns = bent_columns(bends)
-        search = self._search(columns, bends, with_linear=False)
+        columns = nonlinear_columns(nonlinearities)
+        search = self._search(columns, nonlinearities, with_linear=False)
         fits = in_threads(partial(search.fit, offset=self._family.linear), self._folds)
         return {HINGES: self._candidate(columns, True, [[fit] for fit in fits])}
 
     def splines_and_trees(
-        self, columns: Ints, bends: Sequence[Bend], afresh: bool
+        self, columns: Ints, nonlinearities: Sequence[Nonlinearity], afresh: bool
     ) -> dict[str, Candidate]:
         """A spline, alone or added to the linear index. Then trees, on the columns that matter."""
-        family, search = self._family, self._search(columns, bends, with_linear=afresh)
+        family, search = self._family, self._search(columns, nonlinearities, with_linear=afresh)
         level = _Constant(self._level() if afresh else 0.0)
         start = level(search.inputs) + family.linear * (not afresh)
-        always = [*np.flatnonzero(np.isin(columns, bent_columns(bends))), *search.markers]
+        always = [
+            *np.flatnonzero(np.isin(columns, nonlinear_columns(nonlinearities))),
+            *search.markers,
+        ]
 
         def fit(rows: Ints) -> list[Part]:
             spline = search.fit(rows, start)
@@ -95,9 +98,9 @@ class Trainer:
             TREES: self._candidate(columns, not afresh, fits),
         }
 
-    def neighbours(self, bends: Sequence[Bend], stacked: Floats) -> Candidate:
+    def neighbours(self, nonlinearities: Sequence[Nonlinearity], stacked: Floats) -> Candidate:
         """What `stacked` still misses, as a step from the linear models."""
-        columns, family = np.sort(_strongest_columns(bends)[:_MOST_NEAR]), self._family
+        columns, family = np.sort(_strongest_columns(nonlinearities)[:_MOST_NEAR]), self._family
         z, residual = self._sample.z[columns], family.y - family.link.index(stacked)
         fit = partial(Neighbours.of, Ranks.of(z), z, residual, family.weight)
         return self._candidate(columns, True, [[one] for one in map(fit, self._folds)])
@@ -107,7 +110,9 @@ class Trainer:
         mean = np.array(np.average(family.y, weights=family.weight))
         return float(family.link.index(mean) if family.link.is_logit else mean)
 
-    def _search(self, columns: Ints, bends: Sequence[Bend], with_linear: bool) -> SplineSearch:
+    def _search(
+        self, columns: Ints, nonlinearities: Sequence[Nonlinearity], with_linear: bool
+    ) -> SplineSearch:
         """As a column, the linear index carries the many controls that each matter a little."""
         family, sample = self._family, self._sample
         linear = family.link.sign * family.linear * with_linear
@@ -116,12 +121,16 @@ class Trainer:
         curved[np.flatnonzero(sample.curved[columns])[:_MOST_CURVED]] = True
         n_shapes = len(sample.z) + SHAPES_PER_COLUMN * (1 + int(sample.curved.sum()))
         place = {column: line for line, column in enumerate(columns.tolist())}
-        pairs = dict.fromkeys(bend.columns for bend in bends if len(bend.columns) == 2)
+        pairs = dict.fromkeys(
+            nonlinearity.columns
+            for nonlinearity in nonlinearities
+            if len(nonlinearity.columns) == 2
+        )
         leads = [tuple(sorted(map(place.__getitem__, p))) for p in pairs if set(p) <= set(place)]
-        bent = np.zeros(len(inputs), dtype=bool)
-        strongest = _strongest_columns(bends)[:_MOST_FINE]
-        bent[[place[column] for column in strongest if column in place]] = True
-        basis = basis_of(inputs, curved, bent, family.link.is_logit)
+        nonlinear = np.zeros(len(inputs), dtype=bool)
+        strongest = _strongest_columns(nonlinearities)[:_MOST_FINE]
+        nonlinear[[place[column] for column in strongest if column in place]] = True
+        basis = basis_of(inputs, curved, nonlinear, family.link.is_logit)
         return SplineSearch(family, inputs, basis, sample.cluster, n_shapes, leads[:_MOST_LEADS])
 
     def _candidate(self, columns: Ints, on_linear: bool, parts: list[list[Part]]) -> Candidate:
@@ -136,8 +145,10 @@ class _Constant:
         return np.full(inputs.shape[1], self.value)
 
 
-def _strongest_columns(bends: Sequence[Bend]) -> list[int]:
-    return [*dict.fromkeys(column for bend in bends for column in bend.columns)]
+def _strongest_columns(nonlinearities: Sequence[Nonlinearity]) -> list[int]:
+    return [
+        *dict.fromkeys(column for nonlinearity in nonlinearities for column in nonlinearity.columns)
+    ]
 
 
 def _inputs(z: Floats, linear: Floats, member: Floats) -> Floats:

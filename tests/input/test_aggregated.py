@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import hdcate
-from hdcate._api.unkept import sampling
+from hdcate._api.aggregated import sampling
 from studies.fixed_effects import sites
 from tests.cli_support import assert_same_band, in_process
 from tests.designs import confounded, covers, names

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcate._api.unkept.rows import Reading
+from hdcate._api.aggregated.rows import RowReader
 from hdcate._arrays import Floats
 from hdcate._input.streaming.frames import Frames
 from hdcate._input.streaming.joining import joined_column
@@ -20,7 +20,7 @@ _MOST_TREATMENTS, _MOST_MEANS = 20, 50
 
 
 @dataclass(frozen=True)
-class Drawn:
+class FirstPass:
     sample: pd.DataFrame  # of each treatment, the rows with the smallest keys
     sizes: pd.Series  # the rows of each treatment
     gaps: pd.Series  # by column
@@ -34,11 +34,11 @@ class Drawn:
         return (arm.map(self.sizes) / arm.map(arm.value_counts())).to_numpy(dtype=float)
 
 
-def draw(frames: Frames, reading: Reading) -> Drawn:
+def draw(frames: Frames, reading: RowReader) -> FirstPass:
     return frames.total(partial(_of_run, reading), partial(_merged, reading))
 
 
-def _of_run(reading: Reading, columns: Columns, start: int) -> Drawn:
+def _of_run(reading: RowReader, columns: Columns, start: int) -> FirstPass:
     frame, gaps = reading.usable(columns, start)
     frame, treatment = frame[reading.names], reading.roles.treatment
     sizes, sums = None, None
@@ -52,10 +52,10 @@ def _of_run(reading: Reading, columns: Columns, start: int) -> Drawn:
         sums = values.groupby(level).sum()
     counts = frame[treatment].value_counts()
     counts = counts[counts > 0].set_axis(counts.index[counts > 0].astype(object))
-    return Drawn(_smallest(reading, frame), counts, gaps, sizes, sums)
+    return FirstPass(_smallest(reading, frame), counts, gaps, sizes, sums)
 
 
-def _merged(reading: Reading, parts: list[Drawn]) -> Drawn:
+def _merged(reading: RowReader, parts: list[FirstPass]) -> FirstPass:
     def added(name: str) -> Any:
         tables = [getattr(part, name) for part in parts]
         return (
@@ -70,10 +70,12 @@ def _merged(reading: Reading, parts: list[Drawn]) -> Drawn:
     for name in filled[0].select_dtypes("category"):
         joined[name] = joined_column(name, [part[name] for part in filled]).array
     sample = _smallest(reading, joined)
-    return Drawn(sample, added("sizes"), added("gaps"), added("level_sizes"), added("level_sums"))
+    return FirstPass(
+        sample, added("sizes"), added("gaps"), added("level_sizes"), added("level_sums")
+    )
 
 
-def _smallest(reading: Reading, frame: pd.DataFrame) -> pd.DataFrame:
+def _smallest(reading: RowReader, frame: pd.DataFrame) -> pd.DataFrame:
     codes, values = pd.factorize(frame[reading.roles.treatment])
     if len(values) > _MOST_TREATMENTS:
         read_treatment(frame[reading.roles.treatment], reading.roles.treatment, None)  # it refuses

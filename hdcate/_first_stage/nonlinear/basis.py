@@ -24,7 +24,7 @@ class Shape(IntEnum):
 
 
 @dataclass(frozen=True)
-class Basis:
+class SplineBasis:
     """It starts with each column's line, in order. No shape goes beyond its column's limits."""
 
     column: Ints
@@ -32,7 +32,7 @@ class Basis:
     knot: Floats
     low: Floats
     high: Floats
-    bent: Bools  # whether its column is known to bend
+    nonlinear: Bools  # whether its column is known to bend
 
     def __len__(self) -> int:
         return len(self.column)
@@ -45,7 +45,7 @@ class Basis:
         return x if shape == Shape.LINE else x * x if shape == Shape.SQUARE else x - knot
 
 
-def basis_of(z: Floats, curved: Bools, bent: Bools, is_logit: bool) -> Basis:
+def basis_of(z: Floats, curved: Bools, nonlinear: Bools, is_logit: bool) -> SplineBasis:
     """Log odds stay flat in the tails, where a few rows would otherwise get huge weights."""
     shapes = [(column, Shape.LINE, 0.0, x.min(), x.max()) for column, x in enumerate(z)]
     tail = int(_TAIL * z.shape[1])
@@ -55,7 +55,7 @@ def basis_of(z: Floats, curved: Bools, bent: Bools, is_logit: bool) -> Basis:
         low, high = x[tail], x[-1 - tail]
         if is_logit and low < high:
             shapes[column] = (column, Shape.LINE, 0.0, low, high)
-        counts = (_FINE_HINGES, n_steps) if bent[column] else (_KNOTS, _KNOTS)
+        counts = (_FINE_HINGES, n_steps) if nonlinear[column] else (_KNOTS, _KNOTS)
         knots, steps = (_quantiles_below(high, x, count) for count in counts)
         # Halfway to the next value, so that rounding cannot move a row across a step.
         edges = (steps + x[np.searchsorted(x, steps, "right")]) / 2
@@ -64,7 +64,7 @@ def basis_of(z: Floats, curved: Bools, bent: Bools, is_logit: bool) -> Basis:
         shapes += [(column, Shape.HINGE, knot, knot, top) for knot in knots[knots > low]]
         shapes += [(column, Shape.STEP, edge, low, high) for edge in edges]
     columns, kinds, places, lows, highs = map(np.array, zip(*shapes, strict=True))
-    return Basis(columns, kinds, places, lows, highs, bent[columns])
+    return SplineBasis(columns, kinds, places, lows, highs, nonlinear[columns])
 
 
 def _quantiles_below(limit: float, ascending: Floats, count: int) -> Floats:

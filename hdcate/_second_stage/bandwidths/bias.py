@@ -17,7 +17,7 @@ _HARMFUL = 0.7
 _FEWEST_ROWS = 20
 
 
-def worst_blur(
+def worst_bias(
     ladder: Ladder, multiple: float, degree: int, span: Floats
 ) -> tuple[float, int, Floats] | None:
     """The largest bias that is clear and harmful, in standard errors; a row of its cell; where."""
@@ -40,7 +40,7 @@ def worst_blur(
     return worst if worst and worst[0] > _HARMFUL else None
 
 
-def blur_warning(size: float, where: str) -> BlurWarning:
+def bias_warning(size: float, where: str) -> BlurWarning:
     return BlurWarning(
         f"The bandwidth blurs the curve: near {where} it bends so sharply that the estimate is "
         f"off by about {size:.1f} standard errors, and the band may miss it. Use "

@@ -7,15 +7,15 @@ from functools import partial
 import numpy as np
 
 from hdcate._arrays import Floats, Ints
-from hdcate._first_stage.bends.family import precision
-from hdcate._first_stage.bends.subsample import FEWEST_TO_BEND, Target, sum_of_squares
+from hdcate._first_stage.nonlinear.family import precision
+from hdcate._first_stage.nonlinear.subsample import FEWEST_TO_SCREEN, Target, sum_of_squares
 
 # A model stays linear unless the stack's loss is lower by this many standard errors.
 _CLEARLY = 1.0
 # A floor under a probability may raise the loss by this many standard errors.
 _AS_GOOD = 3.0
 # It must cut the scores' variance by this many percent for each percent of weight that it takes.
-_PRICE_OF_BIAS = 2.5
+_BIAS_PENALTY = 2.5
 # Past this many rows both tighten with their root, as a bias grows in standard errors.
 _SMALL_SAMPLE = 4000
 _USUAL_CLIP = 0.01
@@ -39,7 +39,7 @@ class Stack:
 
 
 @dataclass(frozen=True)
-class Stakes:
+class ScoreLoss:
     """What a bound on a probability is weighed by."""
 
     noise: Floats  # each row's squared error in the outcome
@@ -50,7 +50,7 @@ def stack(
     target: Target,
     predicted: Mapping[str, Floats],
     cluster: Ints | None,
-    stakes: Stakes | None = None,
+    loss: ScoreLoss | None = None,
 ) -> Stack:
     """The least squared error, or log loss for a probability. The linear candidate comes first."""
     every, inside = np.array(list(predicted.values())), target.inside
@@ -60,7 +60,7 @@ def stack(
         # Noisy rows would otherwise decide the weights by chance.
         misses = (own - y) * np.sqrt(precision(y, own[1:].mean(axis=0)))
         weights = _nearest_to_zero(misses * np.sqrt(share))
-        if len(y) < FEWEST_TO_BEND:
+        if len(y) < FEWEST_TO_SCREEN:
             # On so few rows, a poor candidate would earn weight by cancelling noise.
             weights = np.eye(len(every))[(np.square(misses) @ share).argmin()]
         gain = excess(misses[0] ** 2 - (weights @ misses) ** 2)
@@ -71,8 +71,8 @@ def stack(
     low, high = -np.inf, np.inf
     if gain <= _CLEARLY:
         weights = np.eye(len(every))[0]
-    elif stakes is not None and any(sides := target.model.clipped):
-        floor = partial(_floor, share, replace(stakes, noise=stakes.noise[inside]), excess)
+    elif loss is not None and any(sides := target.model.clipped):
+        floor = partial(_floor, share, replace(loss, noise=loss.noise[inside]), excess)
         low = floor(y, weights @ own) if sides[0] else 0.0
         high = 1 - floor(1 - y, 1 - weights @ own) if sides[1] else 1.0
     errors = np.sqrt(np.square(own - y) @ share)
@@ -85,26 +85,30 @@ def stack(
 
 
 def _floor(
-    share: Floats, stakes: Stakes, excess: Callable[[Floats], float], y: Floats, chance: Floats
+    share: Floats,
+    loss: ScoreLoss,
+    excess: Callable[[Floats], float],
+    y: Floats,
+    probability: Floats,
 ) -> float:
     """Scores divide by the chance, so its errors near 0 are costly. A floor trades them for bias.
 
     Rows that never have the event refute any floor, so a lack of overlap stays in view.
     """
-    best, costs = _likelihood(y, chance), {}
-    strictness = max(stakes.n_rows / _SMALL_SAMPLE, 1) ** 0.5
-    as_good, price = _AS_GOOD / strictness, _PRICE_OF_BIAS * strictness
+    best, costs = _likelihood(y, probability), {}
+    strictness = max(loss.n_rows / _SMALL_SAMPLE, 1) ** 0.5
+    as_good, penalty = _AS_GOOD / strictness, _BIAS_PENALTY * strictness
     for floor in (0.0, *(share @ y * _FLOORS)):
-        raised = chance.clip(floor)
+        raised = probability.clip(floor)
         if excess(np.log(best / _likelihood(y, raised))) <= as_good:
-            variance = share**2 @ (stakes.noise / _likelihood(y, raised).clip(_USUAL_CLIP) ** 2)
-            shortfall = share @ (1 - chance.clip(_SURE) / raised.clip(_SURE))
-            costs[float(floor)] = round(np.log(variance + 1e-300) + price * shortfall, 9)
+            variance = share**2 @ (loss.noise / _likelihood(y, raised).clip(_USUAL_CLIP) ** 2)
+            shortfall = share @ (1 - probability.clip(_SURE) / raised.clip(_SURE))
+            costs[float(floor)] = round(np.log(variance + 1e-300) + penalty * shortfall, 9)
     return min(costs, key=costs.__getitem__)
 
 
-def _likelihood(y: Floats, chance: Floats) -> Floats:
-    return np.where(y, chance, 1 - chance).clip(_SURE)
+def _likelihood(y: Floats, probability: Floats) -> Floats:
+    return np.where(y, probability, 1 - probability).clip(_SURE)
 
 
 def _in_standard_errors(share: Floats, cluster: Ints | None, differences: Floats) -> float:

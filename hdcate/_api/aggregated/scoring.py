@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from hdcate._api.unkept.rows import Reading, Units
+from hdcate._api.aggregated.rows import RowReader, Units
 from hdcate._arrays import Bools, Floats, Ints, spans
 from hdcate._errors import InputError
 from hdcate._estimands.two_arms import ARMS, TwoArms
@@ -55,7 +55,7 @@ class Run:
 class Scorer:
     """It may be sent to other processes."""
 
-    reading: Reading
+    reading: RowReader
     units: Units
     estimand: TwoArms
     treated: Any  # the treatment's value
@@ -145,9 +145,13 @@ def summed_anew(parts: list[list[Floats]]) -> list[Floats]:
 def _level_sums(scorer: Scorer, columns: Columns, start: int) -> list[Floats]:
     run, size = scorer.run(columns, start), 0 if scorer.levels is None else len(scorer.levels.terms)
     assert run.levels is not None
-    chance, residual, inside = run.predicted[PROPENSITY], np.zeros(len(run.y)), np.zeros(len(run.y))
+    probability, residual, inside = (
+        run.predicted[PROPENSITY],
+        np.zeros(len(run.y)),
+        np.zeros(len(run.y)),
+    )
     for name in scorer.estimand.modelled:
         own = run.treated == ARMS.index(name)
         residual[own], inside[own] = (run.y - run.predicted[name])[own], 1
-    parts = residual, inside, run.treated - chance, chance * (1 - chance)
+    parts = residual, inside, run.treated - probability, probability * (1 - probability)
     return [np.array([np.bincount(run.levels, run.weights * part, size) for part in parts])]

@@ -16,7 +16,7 @@ from hdcate._random import Stream
 _MOST_VALUES = 16_000_000
 _FEWEST_ROWS, _MOST_ROWS = 2_000, 40_000
 # A model with fewer rows is not screened. It stays linear, unless it shares a larger one's outcome.
-FEWEST_TO_BEND = 40
+FEWEST_TO_SCREEN = 40
 _FEWEST_MISSED = 5
 
 
@@ -28,7 +28,7 @@ class Subsample:
     z: Floats  # those terms × rows
     curved: Bools  # which of them are single columns with more than two values
     selected: Bools  # which of them some linear model selected
-    stratum: Ints
+    arm: Ints
     fold: Ints
     weight: Floats
     cluster: Ints | None
@@ -66,7 +66,7 @@ class Target:
 def _rows_of(task: Task, n_terms: int) -> tuple[Ints | slice, Floats]:
     most = min(max(_MOST_VALUES // n_terms, _FEWEST_ROWS), _MOST_ROWS)
     if len(task.labels) <= most:
-        return slice(None), np.ones(len(task.problem.stratum_names))
+        return slice(None), np.ones(len(task.problem.arm_names))
     return _stratified(task.labels.cell, most, task.random(Stream.LEARNERS))
 
 
@@ -126,14 +126,14 @@ def _many_valued(z: Floats) -> Bools:
     return found
 
 
-def _stratified(strata: Ints, most: int, random: np.random.Generator) -> tuple[Ints, Floats]:
-    """Rows shared as evenly as the strata's sizes allow, and how many each stands for."""
-    sizes = np.bincount(strata)
+def _stratified(arms: Ints, most: int, random: np.random.Generator) -> tuple[Ints, Floats]:
+    """Rows shared as evenly as the arms's sizes allow, and how many each stands for."""
+    sizes = np.bincount(arms)
     drawn, inflation = [], np.ones(len(sizes))
-    for done, stratum in enumerate(np.argsort(sizes, kind="stable")):
-        if count := min(sizes[stratum], most // (len(sizes) - done)):
-            drawn.append(random.choice(np.flatnonzero(strata == stratum), count, replace=False))
-            inflation[stratum], most = sizes[stratum] / count, most - count
+    for done, arm in enumerate(np.argsort(sizes, kind="stable")):
+        if count := min(sizes[arm], most // (len(sizes) - done)):
+            drawn.append(random.choice(np.flatnonzero(arms == arm), count, replace=False))
+            inflation[arm], most = sizes[arm] / count, most - count
     return np.sort(np.concatenate(drawn)), inflation
 
 
@@ -141,7 +141,7 @@ def targets_of(task: Task, sample: Subsample, linear: Predictions) -> list[Targe
     """The models that could bend: those with enough rows, and with something left to explain."""
     targets = []
     for model in task.to_fit:
-        inside = is_among(sample.stratum, model.strata)
+        inside = is_among(sample.arm, model.arms)
         y, predicted = task.target(model)[sample.rows], linear.values[model.name][sample.rows]
         own = y[inside]
         if len(own) < _FEWEST_MISSED or own.min() == own.max():
@@ -151,12 +151,12 @@ def targets_of(task: Task, sample: Subsample, linear: Predictions) -> list[Targe
             continue
         weight = sample.weight * inside / sample.weight[inside].mean()
         targets.append(Target(model, inside, y.astype(float), weight, predicted))
-    large = [target.model for target in targets if target.inside.sum() >= FEWEST_TO_BEND]
+    large = [target.model for target in targets if target.inside.sum() >= FEWEST_TO_SCREEN]
     return [t for t in targets if any(t.model is m or share_a_mean(t.model, m) for m in large)]
 
 
 def share_a_mean(one: Model, other: Model) -> bool:
-    """Whether they are means of the same values, in different strata."""
-    if one.values is None or other.values is None or set(one.strata) & set(other.strata):
+    """Whether they are means of the same values, in different arms."""
+    if one.values is None or other.values is None or set(one.arms) & set(other.arms):
         return False
     return one.values is other.values or np.array_equal(one.values, other.values)

@@ -9,12 +9,12 @@ from hdcate._arrays import Floats, Ints
 _DISTINCT = 1e-5
 
 
-def stepwise(products: Floats, prices: Floats, n_held: int, most: int) -> tuple[Ints, Floats]:
+def stepwise(products: Floats, penalties: Floats, n_held: int, most: int) -> tuple[Ints, Floats]:
     """The features that lower the squared error by more than their prices, and their coefficients.
 
     The last row and column of `products` are the target's. The first `n_held` features start in.
     """
-    swept, size = np.array(products, order="F"), len(prices)
+    swept, size = np.array(products, order="F"), len(penalties)
     least, chosen = _DISTINCT * products.diagonal()[:size], np.zeros(size, dtype=bool)
 
     def toggle(feature: int) -> None:
@@ -31,10 +31,10 @@ def stepwise(products: Floats, prices: Floats, n_held: int, most: int) -> tuple[
         pivots = np.abs(swept.diagonal()[:size])
         change = np.square(swept[:size, size]) / np.maximum(pivots, 1e-300)
         # Rounding leaves the choice between equivalent features to their order.
-        worth = (change / prices).astype(np.float32)
-        spare, useful = np.where(chosen, worth, np.inf), worth * (~chosen & (pivots > least))
-        if spare.min() < 1:
-            toggle(int(spare.argmin()))
+        worth = (change / penalties).astype(np.float32)
+        removable, useful = np.where(chosen, worth, np.inf), worth * (~chosen & (pivots > least))
+        if removable.min() < 1:
+            toggle(int(removable.argmin()))
         elif useful.max() > 1 and chosen.sum() < most:
             toggle(int(useful.argmax()))
         else:

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcate._api.unkept.rows import BUCKETS_OF_CLUSTERS
-from hdcate._api.unkept.scoring import Scorer, summed_anew
+from hdcate._api.aggregated.rows import BUCKETS_OF_CLUSTERS
+from hdcate._api.aggregated.scoring import Scorer, summed_anew
 from hdcate._arrays import Floats, Ints
 from hdcate._errors import InputError, suggestion
 from hdcate._estimands.everyone import Everyone
@@ -24,7 +24,7 @@ from hdcate._input.streaming.partitions import Columns
 from hdcate._input.values import as_numbers, finite_numbers, is_categorical, level_codes
 from hdcate._messages import given, shown
 from hdcate._second_stage.grid import spread_of
-from hdcate._second_stage.observations import Observations, Strata
+from hdcate._second_stage.observations import ComparedArms, Observations
 from hdcate._second_stage.screening import Binned
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
 
@@ -159,7 +159,7 @@ class Pools:
             scores,
             weights / weights.mean(),
             np.unique(pools % buckets, return_inverse=True)[1] if clustered else None,
-            strata=Strata(ARMS, np.array([treated < counts, treated > 0]), LOADINGS),
+            arms=ComparedArms(ARMS, np.array([treated < counts, treated > 0]), LOADINGS),
             resolution=self.resolution,
             population=population,
             counts=counts,

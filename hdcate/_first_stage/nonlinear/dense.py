@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdcate._errors import FirstStageWarning
-from hdcate._first_stage.bends.subsample import Subsample, Target, sum_of_squares
+from hdcate._first_stage.nonlinear.subsample import Subsample, Target, sum_of_squares
 
 _CLEAR = 4.0  # standard errors
 # The bias grows as the number of missed confounders over the root of the number of rows. At this
@@ -16,7 +16,7 @@ _TOO_MANY = 1.5
 
 
 @dataclass(frozen=True)
-class Missed:
+class MissedConfounding:
     statistic: float
     count: float  # the effective number of columns that share it
 
@@ -24,12 +24,12 @@ class Missed:
         return self.statistic > _CLEAR and self.count > count
 
 
-def missed_confounding(sample: Subsample, targets: Sequence[Target]) -> Missed:
+def missed_confounding(sample: Subsample, targets: Sequence[Target]) -> MissedConfounding:
     """How far the columns that go with the outcome also go with a probability's residuals."""
     means = [target for target in targets if target.model.is_mean]
-    chances = [target for target in targets if not target.model.is_mean]
-    if not means or not chances:
-        return Missed(0, 0)
+    probabilities = [target for target in targets if not target.model.is_mean]
+    if not means or not probabilities:
+        return MissedConfounding(0, 0)
     z, n = sample.z, len(sample)
     variance = np.maximum(sample.mean_squares - z.mean(axis=1) ** 2, 1e-9)
     outcome = np.zeros(n)
@@ -38,29 +38,29 @@ def missed_confounding(sample: Subsample, targets: Sequence[Target]) -> Missed:
         outcome += target.weight * centred / target.y[target.inside].std()
     slopes, found = z @ outcome / variance, []
     index = slopes @ z
-    for target in chances:
+    for target in probabilities:
         residual = target.y - target.linear
         score = target.weight * (residual - np.average(residual, weights=target.weight))
         shares = slopes * (z @ score)
         terms = (index - np.average(index, weights=target.weight)) * score
         spread, total = sum_of_squares(terms[None], sample.cluster)[0], abs(shares.sum())
         found.append(
-            Missed(total / max(spread**0.5, 1e-150), total**2 / max(shares @ shares, 1e-300))
+            MissedConfounding(
+                total / max(spread**0.5, 1e-150), total**2 / max(shares @ shares, 1e-300)
+            )
         )
     return max(found, key=lambda missed: missed.statistic)
 
 
-def dense_warnings(
-    sample: Subsample, targets: Sequence[Target], n_rows: int
-) -> tuple[FirstStageWarning, ...]:
+def dense_warnings(sample: Subsample, targets: Sequence[Target], n_rows: int) -> dict[str, Warning]:
     most = _TOO_MANY * math.sqrt(n_rows)
     if len(sample.z) <= most or not (missed := missed_confounding(sample, targets)).exceeds(most):
-        return ()
-    return (
-        FirstStageWarning(
+        return {}
+    return {
+        "dense": FirstStageWarning(
             f"Confounding is spread thinly over some {missed.count:.0f} controls or more, too many "
             f"for {n_rows:,} rows to pin down, so the estimate may be biased by up to a standard "
             "error or so. Add summaries of related controls, such as their mean or their first "
             "principal components."
         ),
-    )
+    }

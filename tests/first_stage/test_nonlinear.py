@@ -8,12 +8,12 @@ from scipy.optimize import minimize
 from scipy.special import expit
 from scipy.stats import rankdata
 
-from hdcate._first_stage.bends.neighbours import Neighbours, Ranks
-from hdcate._first_stage.bends.screen import LEVEL, Screen
-from hdcate._first_stage.bends.stacking import stack
-from hdcate._first_stage.bends.stepwise import stepwise
-from hdcate._first_stage.bends.subsample import Subsample, Target
 from hdcate._first_stage.models import Model
+from hdcate._first_stage.nonlinear.neighbours import Neighbours, Ranks
+from hdcate._first_stage.nonlinear.screen import LEVEL, NonlinearityScreen
+from hdcate._first_stage.nonlinear.stacking import stack
+from hdcate._first_stage.nonlinear.stepwise import stepwise
+from hdcate._first_stage.nonlinear.subsample import Subsample, Target
 
 
 def target_of(y, linear, is_mean=True):
@@ -38,7 +38,7 @@ def bends_of(z, y, cluster=None):
     )
     x = sm.add_constant(z.T)
     target = target_of(y, x @ np.linalg.lstsq(x, y)[0])
-    return Screen(sample, [target]).bends([target.linear])
+    return NonlinearityScreen(sample, [target]).nonlinearities([target.linear])
 
 
 @pytest.mark.parametrize("clustered", [False, True])

@@ -1,0 +1,47 @@
+"""Test the linear models' residuals for what they miss: nonlinearity, and dense confounding."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from hdcate._errors import FirstStageWarning
+from hdcate._first_stage.models import Predictions
+from hdcate._first_stage.nonlinear.dense import dense_warnings
+from hdcate._first_stage.nonlinear.screen import (
+    Nonlinearity,
+    NonlinearityScreen,
+    nonlinearity_in_words,
+)
+from hdcate._first_stage.nonlinear.subsample import draw_subsample, targets_of
+from hdcate._first_stage.sums import CellSums
+from hdcate._first_stage.task import Task
+
+
+def screened(
+    task: Task, sums: CellSums, linear: Predictions
+) -> tuple[Predictions, NonlinearityScreen | None, Sequence[Nonlinearity]]:
+    """The predictions with what the tests found, and the screen if it found any nonlinearity."""
+    sample = draw_subsample(task, sums, linear)
+    if not (targets := targets_of(task, sample, linear)):
+        return linear, None, ()
+    dense = dense_warnings(sample, targets, len(task.labels))
+    linear = replace(linear, warnings=linear.warnings | dense)
+    screen = NonlinearityScreen(sample, targets)
+    missed = screen.nonlinearities([target.linear for target in targets])
+    if all(feature.target.model.auxiliary for feature in missed):
+        return linear, None, ()
+    terms = [feature.named(sample, task.controls.design) for feature in missed]
+    return replace(linear, nonlinearities=terms), screen, missed
+
+
+def warned(task: Task, linear: Predictions, remedy: str) -> Predictions:
+    """Of nonlinearity that the models leave unfitted."""
+    probabilities = {model for model in task.problem.models if not model.is_mean}
+    # With the right propensity, a poor outcome model only widens the band.
+    if not linear.nonlinearities or (probabilities and probabilities.isdisjoint(task.to_fit)):
+        return linear
+    terms = nonlinearity_in_words(feature.term for feature in linear.nonlinearities)
+    warning = FirstStageWarning(
+        f"The data show {terms}, which a linear first stage cannot fit, so the estimate may be "
+        f"biased. {remedy}."
+    )
+    return replace(linear, warnings=linear.warnings | {"nonlinearity": warning})
