@@ -62,11 +62,11 @@ def test_on_linear_data_it_is_lasso_ridge_to_the_last_digit(seed):
 @pytest.mark.parametrize(
     "draw",
     [
-        lambda random: nonlinear.confounded_by(random, 2000, 6, bends.vee),
-        lambda random: nonlinear.confounded_by(random, 2000, 60, bends.product),
-        lambda random: nonlinear.confounded_by(random, 2000, 6, bends.wave),
-        lambda random: nonlinear.confounded_by(random, 6000, 6, bends.slant),
-        lambda random: nonlinear.confounded_by(random, 400, 450, bends.vee),
+        lambda random: nonlinear.confounded_by(random, 2000, 6, nonlinear.vee),
+        lambda random: nonlinear.confounded_by(random, 2000, 60, nonlinear.product),
+        lambda random: nonlinear.confounded_by(random, 2000, 6, nonlinear.wave),
+        lambda random: nonlinear.confounded_by(random, 6000, 6, nonlinear.slant),
+        lambda random: nonlinear.confounded_by(random, 400, 450, nonlinear.vee),
         lambda random: nonlinear.binary(random, 4000),
         lambda random: nonlinear.clustered(random, 200, 10),
         lambda random: nonlinear.weighted(random, 2000),
@@ -84,7 +84,7 @@ def test_it_removes_the_bias_of_a_linear_first_stage_which_warns(draw):
 
 @pytest.mark.parametrize("estimand", ["treated", "untreated", "overlap"])
 def test_it_fits_the_models_of_any_estimand_without_by_columns(estimand):
-    assert errors(fit(drawn(bends.vee), by=None, grid=None, estimand=estimand)) < 3
+    assert errors(fit(drawn(nonlinear.vee), by=None, grid=None, estimand=estimand)) < 3
 
 
 def test_a_curved_effect_needs_hinges_and_no_trees():
@@ -125,7 +125,7 @@ def test_what_was_found_is_told_and_saved(tangled, tmp_path):
 
 
 def test_a_saved_warning_keeps_its_class(tmp_path):
-    fit(drawn(bends.vee), first_stage="post-lasso").save(tmp_path / "fit.json", rows=True)
+    fit(drawn(nonlinear.vee), first_stage="post-lasso").save(tmp_path / "fit.json", rows=True)
     assert json.loads((tmp_path / "fit.json").read_text())["format"] == 2
     loaded = hdcate.load(tmp_path / "fit.json")
     (warning,) = loaded._result.analysis.scored.warnings
@@ -159,7 +159,7 @@ def test_on_large_data_it_learns_from_a_sample_and_predicts_every_row(tmp_path, 
 
 
 def test_repeats_and_groups_are_told_apart_and_warn_once():
-    data = drawn(bends.vee, 3000).assign(g=np.arange(3000) % 2 == 0)
+    data = drawn(nonlinear.vee, 3000).assign(g=np.arange(3000) % 2 == 0)
     options = {"by": ["x1", "g"], "per_group": True, "repeats": 2, "folds": 2}
     table = fit(data, **options).diagnostics().candidates.query("candidate != 'neighbours'")
     assert_allclose(table.groupby(["repeat", "group", "model"])["weight"].sum(), np.ones(12))
@@ -168,14 +168,14 @@ def test_repeats_and_groups_are_told_apart_and_warn_once():
 
 def test_the_full_sample_stays_linear_and_says_so():
     with pytest.warns(hdcate.FirstStageWarning, match="need cross-fitting"):
-        found = fit(drawn(bends.vee), folds=1)
+        found = fit(drawn(nonlinear.vee), folds=1)
     assert_array_equal(
-        found.scores, fit(drawn(bends.vee), folds=1, first_stage="lasso-ridge").scores
+        found.scores, fit(drawn(nonlinear.vee), folds=1, first_stage="lasso-ridge").scores
     )
 
 
 def test_with_a_known_propensity_a_bend_is_no_cause_for_alarm():
-    data = drawn(bends.vee).assign(d=np.arange(2000) % 2)
+    data = drawn(nonlinear.vee).assign(d=np.arange(2000) % 2)
     linear, auto = fit(data, propensity=0.5, first_stage="lasso-ridge"), fit(data, propensity=0.5)
     assert linear.warnings == ()
     assert auto.ate.se < 0.9 * linear.ate.se
@@ -201,7 +201,7 @@ def test_a_small_arms_mean_may_lie_beyond_every_outcome_that_was_seen():
 
 
 def test_rows_that_are_never_treated_stay_in_view():
-    data = drawn(bends.vee, 4000)
+    data = drawn(nonlinear.vee, 4000)
     data["d"] *= ~data["x3"].between(0, 0.5)
     with pytest.warns(hdcate.OverlapWarning):
         fit(data)
