@@ -60,8 +60,8 @@ def _is_ours(path: Path, index: Path) -> bool:
     if not data:
         return True
     if signature := _SIGNATURE.search(listed):
-        own = data[: signature.start()] if path == index else data
-        return _checksum(own).encode() in signature[1].split()
+        content = data[: signature.start()] if path == index else data
+        return _checksum(content).encode() in signature[1].split()
     if b"Checksums of what" in listed or not _UNSIGNED_INDEX.fullmatch(listed):
         return False
     if path.suffix == ".png":

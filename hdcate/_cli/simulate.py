@@ -36,11 +36,11 @@ def run(given: Given) -> None:
     except KeyboardInterrupt:
         terminal.tell("The finished replications are kept. The same command goes on from there.")
         raise
-    found = pd.concat([figures(name, results) for name in names], ignore_index=True)
-    page, table = markdown(found, study.replications, study.seed), csv_text(found)
+    measured = pd.concat([figures(name, results) for name in names], ignore_index=True)
+    page, table = markdown(measured, study.replications, study.seed), csv_text(measured)
     files = {numbers: table.encode()}
-    if (found["measure"] == "half-width").any():
-        coverage_against_width(found).savefig(picture := io.BytesIO(), format="png", dpi=150)
+    if (measured["measure"] == "half-width").any():
+        coverage_against_width(measured).savefig(picture := io.BytesIO(), format="png", dpi=150)
         files[plot] = picture.getvalue()
     files = {index: signed(f"{page}\n\n".encode(), "<!-- {} -->", files.values()), **files}
     write_over(index, files, [plot])

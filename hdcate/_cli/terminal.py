@@ -50,7 +50,7 @@ def plain_warnings(worded: Callable[[Warning], str]) -> Iterator[None]:
 
 def _printable(text: str, stream: TextIO | None) -> str:
     encoding = getattr(stream, "encoding", None) or "utf-8"
-    text = _CONTROLS.sub(lambda found: f"\\x{ord(found[0]):02x}", text)
+    text = _CONTROLS.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 

@@ -176,8 +176,8 @@ class Shard:
         labels = self._labels[lane[0].start : lane[-1].stop].by_cell()
         starts = np.flatnonzero(np.diff(labels.cell, prepend=-1, append=-1))
         for start, stop in pairwise(starts.tolist()):
-            own = labels[start:stop]
-            yield from (own[part] for part in spans(len(own), size))
+            in_cell = labels[start:stop]
+            yield from (in_cell[part] for part in spans(len(in_cell), size))
 
 
 class Blocks(ABC):

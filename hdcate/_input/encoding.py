@@ -21,7 +21,7 @@ def build_design(
     columns: Mapping[Hashable, Numbers | Categories], dictionaries: Sequence[Dictionary]
 ) -> Design:
     """Each column enters on its own, and each dictionary adds its products."""
-    bases = [base for name, found in columns.items() for base in _bases(name, found)]
+    bases = [base for name, summary in columns.items() for base in _bases(name, summary)]
     _refuse_too_many(len(bases), "Use fewer controls, or group the labels of text columns.")
     products: dict[tuple[int, ...], None] = {(b,): None for b in range(len(bases))}
     varying: dict[Hashable, list[int]] = {name: [] for name in columns}
@@ -33,8 +33,8 @@ def build_design(
         size = len(products) + _count_products(bases, members, dictionary)
         _refuse_too_many(size, "Lower the dictionary's degree or interactions, or its columns.")
         for degree in range(2, dictionary.degree + 1):
-            found = _products(bases, members, degree, dictionary.interactions)
-            products.update(dict.fromkeys(tuple(sorted(factors)) for factors in found))
+            factor_sets = _products(bases, members, degree, dictionary.interactions)
+            products.update(dict.fromkeys(tuple(sorted(factors)) for factors in factor_sets))
     return Design(tuple(bases), distinctly_named([_term(bases, factors) for factors in products]))
 
 
@@ -56,22 +56,22 @@ def _refuse_too_many(size: int, remedy: str) -> None:
         )
 
 
-def _bases(name: Hashable, found: Numbers | Categories) -> list[Base]:
-    if isinstance(found, Categories):
-        return _indicators(name, found)
-    centre, scale = found.mean, found.sd or 1.0
-    if len(found.distinct) == 2:
-        centre, scale = found.distinct[0], found.distinct[1] - found.distinct[0]
+def _bases(name: Hashable, summary: Numbers | Categories) -> list[Base]:
+    if isinstance(summary, Categories):
+        return _indicators(name, summary)
+    centre, scale = summary.mean, summary.sd or 1.0
+    if len(summary.distinct) == 2:
+        centre, scale = summary.distinct[0], summary.distinct[1] - summary.distinct[0]
     # With k values, the powers from k on are combinations of the lower ones.
-    powers = max(len(found.distinct) - 1, 0)
+    powers = max(len(summary.distinct) - 1, 0)
     number = Base(
-        name, str(name), centre, scale, found.mean, highest_power=powers, rows=found.rarer
+        name, str(name), centre, scale, summary.mean, highest_power=powers, rows=summary.rarer
     )
-    if not found.missing:
+    if not summary.missing:
         return [number]
     return [
         number,
-        Base(name, f"{name} is missing", level=-1, rows=min(found.missing, found.count)),
+        Base(name, f"{name} is missing", level=-1, rows=min(summary.missing, summary.count)),
     ]
 
 
@@ -80,16 +80,16 @@ def require_few_levels(name: Hashable, levels: int, n_rows: int) -> None:
         raise too_many_levels(name, levels, n_rows)
 
 
-def _indicators(name: Hashable, found: Categories) -> list[Base]:
-    if not found.declared:
-        refuse_numbers_as_text(name, found.counts)
-    require_few_levels(name, len(found.counts), found.counts.total())
-    levels = ordered_levels(found.counts, found.declared)
+def _indicators(name: Hashable, categories: Categories) -> list[Base]:
+    if not categories.declared:
+        refuse_numbers_as_text(name, categories.counts)
+    require_few_levels(name, len(categories.counts), categories.counts.total())
+    levels = ordered_levels(categories.counts, categories.declared)
     # Every level gets an indicator, so that no result depends on a reference level.
-    codes = [1] if len(levels) == 2 and not found.missing else range(len(levels))
+    codes = [1] if len(levels) == 2 and not categories.missing else range(len(levels))
     names = {c: str(name) if levels[c] is True else f"{name}={levels[c]}" for c in codes}
-    names |= {-1: f"{name} is missing"} if found.missing else {}
-    counts = [*(found.counts[level] for level in levels), found.missing]
+    names |= {-1: f"{name} is missing"} if categories.missing else {}
+    counts = [*(categories.counts[level] for level in levels), categories.missing]
     n_rows = sum(counts)
     return [
         Base(name, text, levels=levels, level=c, rows=min(counts[c], n_rows - counts[c] or np.inf))

@@ -110,7 +110,7 @@ class ControlFormula:
         spec = matrix.model_spec
         all_names, positions = spec.column_names, spec.term_indices
         for term, twin in zip(terms, evaluated, strict=True):
-            found = {}
+            named_columns = {}
             for position in positions[twin]:
                 name = all_names[position]
                 column = np.asarray(matrix[name], dtype=float)
@@ -121,10 +121,12 @@ class ControlFormula:
                         f"The formula's term {name!r} is undefined or infinite in "
                         f"{counted(invalid, 'row')}. Change the term, or leave those rows out."
                     )
-                found[name] = column
-            if len(found) == 2 and _are_complements(np.column_stack(list(found.values()))):
-                del found[next(iter(found))]
-            yield term, found
+                named_columns[name] = column
+            if len(named_columns) == 2 and _are_complements(
+                np.column_stack(list(named_columns.values()))
+            ):
+                del named_columns[next(iter(named_columns))]
+            yield term, named_columns
 
     def _variables_of(self, term: Any) -> tuple[Hashable, ...]:
         used = set().union(*(self._columns_of[factor.expr] for factor in term.factors))
@@ -176,7 +178,7 @@ def _as_evaluated(factor: Any) -> Any:
     code = factor.expr
     if factor.eval_method.value != "python":
         return factor
-    quoted = [found[0] for found in re.finditer(_QUOTED, code)]
+    quoted = [match[0] for match in re.finditer(_QUOTED, code)]
     numbers = iter(range(len(quoted)))
     tree = ast.parse(re.sub(_QUOTED, lambda _: f"_quoted{next(numbers)}_", code).strip())
     sums = [
@@ -186,7 +188,7 @@ def _as_evaluated(factor: Any) -> Any:
     ]
     for node in sums:
         node.left = ast.BinOp(ast.Constant(1), ast.Mult(), node.left)
-    written = re.sub(r"_quoted(\d+)_", lambda found: quoted[int(found[1])], ast.unparse(tree))
+    written = re.sub(r"_quoted(\d+)_", lambda match: quoted[int(match[1])], ast.unparse(tree))
     return type(factor)(f"_labels_if_text({written})", eval_method="python")
 
 
@@ -207,9 +209,9 @@ def _refuse_misleading(text: str, n_columns: int) -> None:
     """What formulaic would misread, or take too long to expand."""
     bare = _without_text(text)
     # Inside a call or braces the text is Python, and elsewhere a power crosses terms.
-    found = 1
-    while found:
-        bare, found = re.subn(r"\{[^{}]*\}|(?<=\w)\((?:[^()]|\([^()]*\))*\)", "call", bare)
+    n_replaced = 1
+    while n_replaced:
+        bare, n_replaced = re.subn(r"\{[^{}]*\}|(?<=\w)\((?:[^()]|\([^()]*\))*\)", "call", bare)
     left, tilde, _ = bare.partition("~")
     if tilde and left.strip():
         raise InputError(
@@ -222,18 +224,18 @@ def _refuse_misleading(text: str, n_columns: int) -> None:
         )
     # From the innermost brackets out, each is replaced by how many terms it makes.
     bare = re.sub(r"(?<![\w.])\.(?![\w.])", f"#{n_columns}", f"({bare})")
-    found = 1
-    while found:
-        bare, found = re.subn(r"\(([^()]*)\)(?:\s*(?:\^|\*\*)\s*(\d+))?", _count_terms, bare)
+    n_replaced = 1
+    while n_replaced:
+        bare, n_replaced = re.subn(r"\(([^()]*)\)(?:\s*(?:\^|\*\*)\s*(\d+))?", _count_terms, bare)
 
 
-def _count_terms(found: re.Match[str]) -> str:
+def _count_terms(match: re.Match[str]) -> str:
     def crossed(part: str) -> int:
         return math.prod(map(int, re.findall(r"#(\d+)", part)))
 
-    summands = [summand.split("*") for summand in re.split(r"[-+]", found[1]) if summand.strip()]
+    summands = [summand.split("*") for summand in re.split(r"[-+]", match[1]) if summand.strip()]
     size = sum(math.prod(1 + crossed(part) for part in parts) - 1 for parts in summands)
-    power = int(found[2] or 1)
+    power = int(match[2] or 1)
     if size > MOST_TERMS and power == 1:
         raise InputError(
             f"The formula makes {size:,} terms, over the limit of {MOST_TERMS:,}. Each * doubles "

@@ -63,12 +63,14 @@ def could_hold_codes(low: float, high: float) -> bool:
     return (low in _CODE_OF or high in _CODE_OF) and not (low == -1 and -1 < high <= 1)
 
 
-def refuse_codes(name: Hashable, found: Extremes, streamed: bool) -> None:
+def refuse_codes(name: Hashable, extremes: Extremes, streamed: bool) -> None:
     # With one other value the column is an indicator, and prices end in 9 throughout.
-    are_prices = all(re.fullmatch(r"\d+9|\d+\.99", f"{end:g}") for end in (found.low, found.high))
-    if found.low >= found.high or are_prices:
+    are_prices = all(
+        re.fullmatch(r"\d+9|\d+\.99", f"{end:g}") for end in (extremes.low, extremes.high)
+    )
+    if extremes.low >= extremes.high or are_prices:
         return
-    if not (codes := sorted(_far_codes(found, -1) + _far_codes(found, 1))):
+    if not (codes := sorted(_far_codes(extremes, -1) + _far_codes(extremes, 1))):
         return
     drop = phrase("set it to NaN", shell="make it null in the files", r="set it to NA")
     keep = f"write it as {codes[0] * (1 + 1e-5):.12g}"
@@ -84,17 +86,17 @@ def refuse_codes(name: Hashable, found: Extremes, streamed: bool) -> None:
         )
     raise InputError(
         f"Column {name!r} holds {in_words(codes)} in "
-        f"{counted(sum(found.codes[code] for code in codes), 'row')}, far from its other values, "
+        f"{counted(sum(extremes.codes[code] for code in codes), 'row')}, far from its other values, "
         f"like a code for no answer. If it is one, {drop}, and choose {option('missing')}. If it "
         f"is a real value, {keep}."
     )
 
 
-def _far_codes(found: Extremes, side: int) -> list[float]:
+def _far_codes(extremes: Extremes, side: int) -> list[float]:
     """Going outwards on one side, the codes past the first wide gap."""
-    edge, far_end = (found.high, found.low)[::side]
+    edge, far_end = (extremes.high, extremes.low)[::side]
     beyond = sorted(
-        (code for code in found.codes if code * side > max(edge * side, 0)), reverse=side < 0
+        (code for code in extremes.codes if code * side > max(edge * side, 0)), reverse=side < 0
     )
     for position, code in enumerate(beyond):
         gap, span = abs(code - edge), abs(edge - far_end)
@@ -102,7 +104,7 @@ def _far_codes(found: Extremes, side: int) -> list[float]:
         is_alien = edge >= 0 and (code <= -7 or code == -1)
         is_far = gap > max(_WIDEST_STEP, abs(code) / 10) and (is_alien or gap > _GAPS[code] * span)
         is_far &= beyond[position:] != [8]  # a code only beside 9
-        is_heap = sum(found.codes[one] for one in beyond[position:]) >= _FEWEST_IN_HEAP
+        is_heap = sum(extremes.codes[outer] for outer in beyond[position:]) >= _FEWEST_IN_HEAP
         if is_far and (is_heap or (not -99 < code < 999 and gap > _UNMISTAKABLE * span)):
             return beyond[position:]
         edge = code

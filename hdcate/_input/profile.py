@@ -88,11 +88,11 @@ class Profile:
 def profile(columns: Mapping[Hashable, pd.Series], rows: Ints, powered: Collection[Any]) -> Profile:
     """Describe the given rows. Distinct values are collected for the `powered` columns only."""
     incomplete = np.zeros(len(rows), dtype=bool)
-    found: dict[Hashable, Numbers | Categories] = {}
+    summaries: dict[Hashable, Numbers | Categories] = {}
     numeric = {}
     for name, column in columns.items():
         if is_categorical(column):
-            found[name] = _categories(name, column.iloc[rows], incomplete)
+            summaries[name] = _categories(name, column.iloc[rows], incomplete)
         else:
             numeric[name] = as_numbers(column)
     if numeric:
@@ -100,8 +100,8 @@ def profile(columns: Mapping[Hashable, pd.Series], rows: Ints, powered: Collecti
             # Only these can be in trouble, and the check costs a pass.
             if not SMALLEST < abs(numbers.mean) + numbers.sd < 2**52:
                 require_workable_size(columns[name].iloc[rows], f"Column {name!r}")
-            found[name] = numbers
-    return Profile({name: found[name] for name in columns}, incomplete)
+            summaries[name] = numbers
+    return Profile({name: summaries[name] for name in columns}, incomplete)
 
 
 def merged(profiles: list[Profile]) -> Profile:
@@ -164,7 +164,7 @@ def _numbers(
         np.zeros((4, size)),
     )
     extremes = _extremes(arrays, rows, blocks)
-    found = {}
+    summaries = {}
     for (name, values), first, sums in zip(arrays.items(), origin, totals.T.tolist(), strict=True):
         missing, infinite, total, squares = sums
         if infinite:
@@ -175,10 +175,10 @@ def _numbers(
         shift = total / max(count, 1)
         distinct = _few_distinct(values[rows]) if name in powered else ()
         about_mean = max(squares - total * shift, 0.0)
-        found[name] = Numbers(
+        summaries[name] = Numbers(
             int(missing), count, float(first + shift), about_mean, distinct, extremes[name]
         )
-    return found
+    return summaries
 
 
 def _extremes(

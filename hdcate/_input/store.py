@@ -55,9 +55,9 @@ class Store(ABC):
     def limits(self) -> Limits | None:
         return STREAMED if self.streamed else None
 
-    def refuse_missing_codes(self, name: Hashable, found: Extremes) -> None:
+    def refuse_missing_codes(self, name: Hashable, extremes: Extremes) -> None:
         if name not in self.reading.as_numbers:
-            refuse_codes(name, found, self.streamed)
+            refuse_codes(name, extremes, self.streamed)
 
     def refuse_output(self, path: Path) -> None:  # noqa: B027
         """Refuse a file that would be taken for a part of the table."""

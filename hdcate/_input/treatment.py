@@ -24,8 +24,8 @@ class Treatment:
 
 
 def read_treatment(column: pd.Series, name: Hashable, treated: Any) -> Treatment:
-    codes, found = pd.factorize(column)
-    values = found.tolist()
+    codes, levels = pd.factorize(column)
+    values = levels.tolist()
     keys = [_key(value) for value in values]
     described = with_codes(column, name, values)
     plain = next((pair for pair in _PLAIN_PAIRS if set(keys) == set(pair)), None)

@@ -131,10 +131,10 @@ def read_durations(texts: Texts) -> pd.Series | None:
 
 
 def parse_date(text: str) -> _Date | None:
-    found = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
-    if found is None:
+    match = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
+    if match is None:
         return None
-    part = found.groupdict("")
+    part = match.groupdict("")
     first = part.get("first") or part.get("day", "1")
     second = part.get("second") or _MONTHS.get(part["month"].lower(), part["month"])
     if not second.isdigit():
@@ -150,8 +150,8 @@ def parse_date(text: str) -> _Date | None:
 
 def _spans_two_years(text: str) -> bool:
     """Such as the school year 2010-11."""
-    found = re.fullmatch(r"(\d{4})[-/](\d\d)", text)
-    return found is not None and (int(found[1]) + 1) % 100 == int(found[2])
+    match = re.fullmatch(r"(\d{4})[-/](\d\d)", text)
+    return match is not None and (int(match[1]) + 1) % 100 == int(match[2])
 
 
 def _evident_order(texts: Texts, dates: list[_Date]) -> str:

@@ -47,9 +47,9 @@ class _Text:
         self.delimiter = options.delimiter or (
             declared[1].decode() if declared else self._likeliest_delimiter(path)
         )
-        found = records(self.data, self.delimiter)
+        all_records = records(self.data, self.delimiter)
         sample = list(
-            islice(dropwhile(lambda r: r.line < (options.header or 1), found), SAMPLE_ROWS)
+            islice(dropwhile(lambda r: r.line < (options.header or 1), all_records), SAMPLE_ROWS)
         )
         line = find_header(
             {record.line: record.fields for record in sample}, "line", options.header

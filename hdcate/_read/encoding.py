@@ -43,10 +43,10 @@ def to_utf8(data: bytes, encoding: str | None) -> bytes:
 def _likeliest_encoding(data: bytes) -> str:
     # chardet knows prose, and columns of digits lead it astray. UTF-16 shows in its zero bytes.
     words = data if b"\0" in data else b" ".join(_words_beyond_ascii(data))
-    found = chardet.detect(
+    detected = chardet.detect(
         words, encoding_era=chardet.EncodingEra.MODERN_WEB, max_bytes=len(words) + 1
     )
-    return found["encoding"] or "utf-8"
+    return detected["encoding"] or "utf-8"
 
 
 def _words_beyond_ascii(data: bytes) -> list[bytes]:

@@ -86,9 +86,9 @@ def _uncomputed_cells(stream: BinaryIO, sheet: str) -> list[tuple[str, int, int]
         if "xl/workbook.xml" not in archive.namelist():
             return []
         book, links = (ElementTree.fromstring(archive.read(part)) for part in _BOOK_PARTS)
-        (entry,) = (one for one in book.iterfind(".//{*}sheet") if one.get("name") == sheet)
+        (entry,) = (node for node in book.iterfind(".//{*}sheet") if node.get("name") == sheet)
         key = next(value for name, value in entry.items() if name.endswith("}id"))
-        target = next(one.attrib["Target"] for one in links if one.get("Id") == key)
+        target = next(link.attrib["Target"] for link in links if link.get("Id") == key)
         xml = archive.read(target[1:] if target.startswith("/") else f"xl/{target}").decode()
     # XlsxWriter stores 0 for every formula, and asks the spreadsheet to compute them on opening.
     is_pending = book.find("{*}calcPr[@fullCalcOnLoad='1']") is not None

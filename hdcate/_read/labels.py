@@ -66,8 +66,8 @@ def _numbers_meant(column: Column, codes: list[Any], labels: dict[Any, str]) -> 
 
 
 def _is_own_number(code: float, label: str) -> bool:
-    found = _OWN_NUMBER.fullmatch(label)
-    return found is not None and re.sub(r"^0+(?=\d)|\.0+$", "", found[1]) == cell_text(code)
+    match = _OWN_NUMBER.fullmatch(label)
+    return match is not None and re.sub(r"^0+(?=\d)|\.0+$", "", match[1]) == cell_text(code)
 
 
 def _among_numbers(column: Column, labels: dict[Any, str]) -> InputError:
@@ -94,10 +94,10 @@ def keep_codes(frame: pd.DataFrame, values_by_code: Mapping[str, Mapping[Any, An
 
 
 def keep_variable_labels(frame: pd.DataFrame, labels: Mapping[str, str]) -> None:
-    if own := {
+    if present := {
         name: text.strip() for name, text in labels.items() if name in frame and text.strip()
     }:
-        frame.attrs[_VARIABLES] = json.dumps(own)
+        frame.attrs[_VARIABLES] = json.dumps(present)
 
 
 def variable_labels(data: Any) -> dict[str, str]:

@@ -56,10 +56,10 @@ class Number(NamedTuple):
 def parse_number(text: str, any_unit: bool = False) -> Number | None:
     """Units other than currencies are read only on request, since '12 B' may be a name."""
     pattern = _MEASUREMENT if any_unit else _AMOUNT
-    found = pattern.fullmatch(text if text.isascii() else text.translate(_PLAIN_FORMS))
-    if not found:
+    match = pattern.fullmatch(text if text.isascii() else text.translate(_PLAIN_FORMS))
+    if not match:
         return Number(dict.fromkeys(".,", float(text))) if _INFINITY.fullmatch(text) else None
-    opened, sign, before, late_sign, digits, exponent, after, end_sign = found.groups("")
+    opened, sign, before, late_sign, digits, exponent, after, end_sign = match.groups("")
     if end_sign and digits.isdigit():
         return None  # 65- may be "65 and over"
     # Accountants put a negative number in brackets, or its sign last.

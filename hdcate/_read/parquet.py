@@ -40,12 +40,14 @@ class Declared:
 
     def __init__(self, schema: Any, n_rows: int) -> None:
         noted = schema.pandas_metadata or {}
-        self.pandas_types = {one["name"]: one["pandas_type"] for one in noted.get("columns", ())}
+        self.pandas_types = {
+            column["name"]: column["pandas_type"] for column in noted.get("columns", ())
+        }
         # Whether each categorical is ordered. Parquet stores one of numbers as plain numbers.
         self.categorical = {
-            one["name"]: bool(one["metadata"]["ordered"])
-            for one in noted.get("columns", ())
-            if one["pandas_type"] == "categorical"
+            column["name"]: bool(column["metadata"]["ordered"])
+            for column in noted.get("columns", ())
+            if column["pandas_type"] == "categorical"
         }
         index = noted.get("index_columns", ())
         self.index_columns = [level for level in index if isinstance(level, str)]

@@ -128,9 +128,9 @@ def _dates(counts: Column, epoch: str, unit: str, step: float) -> pd.Series:
 
 def _stata_dates(display: str) -> Epoch:
     """A week, month, quarter or half-year stands for its first day."""
-    found = re.match(r"%-?(?:t([cCdwmqh])|d)", display)
+    match = re.match(r"%-?(?:t([cCdwmqh])|d)", display)
     units = {"c": ("s", 0.001), "d": ("D", 1), "w": ("W", 1), "m": ("M", 1), "q": ("M", 3)}
-    return ("1960", *units.get((found[1] or "d").lower(), ("M", 6))) if found else None
+    return ("1960", *units.get((match[1] or "d").lower(), ("M", 6))) if match else None
 
 
 def _spss_dates(display: str) -> Epoch:

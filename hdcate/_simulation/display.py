@@ -25,9 +25,9 @@ def markdown(figures: pd.DataFrame, replications: int, seed: int) -> str:
         f"{replications:,} replications, with seed {seed}. Each figure has its Monte Carlo error, "
         "and then the paper's figure in brackets."
     ]
-    for name, own in figures.groupby("table", sort=False):
+    for name, in_table in figures.groupby("table", sort=False):
         number = f"Table {name}. " if str(name).isdigit() else ""
-        parts += [f"## {number}{TABLES[str(name)].title}", _table(own)]
+        parts += [f"## {number}{TABLES[str(name)].title}", _table(in_table)]
     return "\n\n".join(parts)
 
 
@@ -40,8 +40,8 @@ def _table(figures: pd.DataFrame) -> str:
         figures = figures[figures["measure"] != "refused"]
     measures = list(dict.fromkeys(figures["measure"]))
     rows = [[*(_PLACE[name] for name in place), *measures]]
-    for key, own in figures.groupby(place, sort=False):
-        texts = {row.measure: _text(row.value, row.error, row.paper) for row in own.itertuples()}
+    for key, in_row in figures.groupby(place, sort=False):
+        texts = {row.measure: _text(row.value, row.error, row.paper) for row in in_row.itertuples()}
         labels = [part if isinstance(part, str) else f"{part:g}" for part in key]
         rows.append([*labels, *(texts.get(measure, "") for measure in measures)])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -57,21 +57,27 @@ def _text(value: float, error: float, paper: float) -> str:
 def coverage_against_width(figures: pd.DataFrame) -> Figure:
     """One mark for each cell and estimator. Widths are relative, since designs differ in scale."""
     cell = ["design", "p", "n"]
-    found = figures[figures["level"] == 0.95].pivot_table("value", [*cell, "estimator"], "measure")
-    found["width"] = found["half-width"] / found["half-width"].groupby(cell).transform("min")
+    measures = figures[figures["level"] == 0.95].pivot_table(
+        "value", [*cell, "estimator"], "measure"
+    )
+    measures["width"] = measures["half-width"] / measures["half-width"].groupby(cell).transform(
+        "min"
+    )
     figure = new_figure((7.5, 6), shown=False)
     whole, near = figure.subplots(2, sharex=True, height_ratios=[2, 3])
     for ax in (whole, near):
         ax.axhspan(0.93, 0.975, color="0.92", linewidth=0, label="0.93 to 0.975")
         ax.axhline(0.95, color="0.4", linewidth=0.8)
         for name in ESTIMATORS:
-            if len(own := found[found.index.get_level_values("estimator") == name]):
-                ax.scatter(own["width"], own["EMP"], s=22, label=name, **_MARKS[name])
+            if len(of_estimator := measures[measures.index.get_level_values("estimator") == name]):
+                ax.scatter(
+                    of_estimator["width"], of_estimator["EMP"], s=22, label=name, **_MARKS[name]
+                )
         ax.spines[["top", "right"]].set_visible(False)
     whole.set(ylim=(-0.03, 1.03), ylabel="Coverage of the 95% band")
     near.set(ylim=(0.85, 1.005), ylabel="The same, from 0.85", xscale="log")
     near.set_xlabel("Mean width, over that of the narrowest estimator in the same cell")
-    top = max(1.25, float(found["width"].max()))
+    top = max(1.25, float(measures["width"].max()))
     ticks = [1, 1.1, 1.25, 1.5, 2] if top < 3 else [1, 1.5, 2, 3, 5, 10, 30, 100, 1000]
     near.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     near.set_xlim(top**-0.03, top**1.05)

@@ -58,24 +58,24 @@ def _replicate(batch: Batch, number: int) -> dict[str, float]:
     bands = {level: fit.band(level) for level in LEVELS}
     x, centre, se = (bands[0.95][name].to_numpy() for name in ("x1", "estimate", "se"))
     error = centre - drawn.effect(x)
-    found = {"refused": False, "warned": bool(fit.warnings), "half-width": np.nan}
+    measures = {"refused": False, "warned": bool(fit.warnings), "half-width": np.nan}
     for level, band in bands.items():
         margin = band["upper"].to_numpy() - centre
-        found[f"covers {level}"] = (np.abs(error) <= margin).all()
-        found[f"critical {level}"] = fit.critical_value(level)
+        measures[f"covers {level}"] = (np.abs(error) <= margin).all()
+        measures[f"critical {level}"] = fit.critical_value(level)
         if level == 0.95:
-            found["half-width"] = margin.mean()
+            measures["half-width"] = margin.mean()
     if batch.estimator in ("full-sample", "LOW"):
         # The limit does not exist when the grid spans too few bandwidths.
         with suppress(InputError):
             for level in LEVELS:
                 critical = fit.critical_value(level, kind="gumbel")
-                found[f"Gumbel {level}"] = (np.abs(error) <= critical * se).all()
+                measures[f"Gumbel {level}"] = (np.abs(error) <= critical * se).all()
     if cell.design not in ADDED_DESIGNS:
         for point in POINTS:
             nearest = np.abs(x - point).argmin()
-            found[f"error {point}"], found[f"se {point}"] = error[nearest], se[nearest]
-    return found
+            measures[f"error {point}"], measures[f"se {point}"] = error[nearest], se[nearest]
+    return measures
 
 
 def _fit(batch: Batch, drawn: Simulated, seed: int) -> Fit:

@@ -31,8 +31,8 @@ def figures(name: str, results: Results) -> pd.DataFrame:
         if (cell, estimator) in results
         for place, what, (value, error) in measure(results[cell, estimator])
     ]
-    found = pd.DataFrame(rows, columns=_COLUMNS).merge(_published(), "left", _KEYS)
-    return found.dropna(how="all", subset=["value", "paper"]).reset_index(drop=True)
+    beside_paper = pd.DataFrame(rows, columns=_COLUMNS).merge(_published(), "left", _KEYS)
+    return beside_paper.dropna(how="all", subset=["value", "paper"]).reset_index(drop=True)
 
 
 def _coverage(samples: pd.DataFrame) -> Iterator[Measured]:

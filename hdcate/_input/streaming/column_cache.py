@@ -48,9 +48,9 @@ class _Filling:
         if not is_categorical(piece):
             self._values[rows] = as_numbers(piece)
             return
-        own, levels = pd.factorize(piece)
+        piece_codes, levels = pd.factorize(piece)
         codes = [self._codes.setdefault(level, len(self._codes)) for level in levels]
-        self._values[rows] = np.array([*codes, np.nan])[own]
+        self._values[rows] = np.array([*codes, np.nan])[piece_codes]
 
     def finished(self) -> pd.Series:
         if not self._codes:

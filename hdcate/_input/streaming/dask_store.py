@@ -46,8 +46,8 @@ class DaskStore(Store):
 
     def profile(self, names: Sequence[Hashable], rows: Ints, powered: Collection[Any]) -> Profile:
         runs = self._runs(rows)
-        own = [tasks.Positions.of(rows[run] - self._edges[n]) for n, run in runs.items()]
-        parts = _map(tasks.profile_rows, *self._sealed(runs, names), own, powered=powered)
+        positions = [tasks.Positions.of(rows[run] - self._edges[n]) for n, run in runs.items()]
+        parts = _map(tasks.profile_rows, *self._sealed(runs, names), positions, powered=powered)
         return joined_profile(_gathered(parts), names)
 
     def blocks(self, design: Design, labels: Labels) -> Blocks:

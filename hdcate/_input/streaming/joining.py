@@ -18,7 +18,7 @@ from hdcate._input.values import declared_levels, is_categorical
 
 @dataclass(frozen=True)
 class PartProfile:
-    found: Profile
+    profile: Profile
     kinds: dict[Hashable, str | None]
 
 
@@ -38,19 +38,19 @@ def joined_profile(parts: Iterable[PartProfile], names: Sequence[Hashable]) -> P
         for name, kind in part.kinds.items():
             kinds[name].add(kind)
             _require_one_kind(name, kinds[name])
-        incomplete.append(part.found.incomplete)
-        total = merged([total, replace(part.found, incomplete=no_rows)])
-        for name, own in part.found.columns.items():
+        incomplete.append(part.profile.incomplete)
+        total = merged([total, replace(part.profile, incomplete=no_rows)])
+        for name, in_part in part.profile.columns.items():
             so_far = total.columns[name]
-            if isinstance(own, Categories) and isinstance(so_far, Categories):
-                orders[name][own.declared] = None
+            if isinstance(in_part, Categories) and isinstance(so_far, Categories):
+                orders[name][in_part.declared] = None
                 if len(so_far.counts) > MOST_LEVELS:
                     raise too_many_levels(name, len(so_far.counts), so_far.counts.total())
     columns = {
-        name: replace(found, declared=_common_order(orders[name]))
-        if isinstance(found, Categories)
-        else found
-        for name, found in total.columns.items()
+        name: replace(summary, declared=_common_order(orders[name]))
+        if isinstance(summary, Categories)
+        else summary
+        for name, summary in total.columns.items()
     }
     return Profile(columns, np.concatenate(incomplete))
 
@@ -101,10 +101,10 @@ def _kind(piece: pd.Series) -> str | None:
 
 
 def _require_one_kind(name: Hashable, kinds: set[str | None]) -> None:
-    found = sorted(filter(None, kinds))
-    if len(found) > 1:
+    held = sorted(filter(None, kinds))
+    if len(held) > 1:
         raise InputError(
-            f"Column {name!r} holds {found[0]} in some files or partitions and {found[1]} in "
+            f"Column {name!r} holds {held[0]} in some files or partitions and {held[1]} in "
             "others. Give it one type."
         )
 

@@ -94,9 +94,9 @@ def folder_columns(
         }
         for path in paths
     ]
-    names = dict.fromkeys(name for own in keys for name in own)
+    names = dict.fromkeys(name for file_keys in keys for name in file_keys)
     return {
-        name: _typed([own.get(name) for own in keys], name, pandas_types.get(name))
+        name: _typed([file_keys.get(name) for file_keys in keys], name, pandas_types.get(name))
         for name in names
     }
 

@@ -34,5 +34,5 @@ def shard_of(design: Design, columns: Columns, start: int, labels: Labels) -> Sh
 def shards_in(design: Design, chunk: Chunk, labels: Labels) -> list[Shard]:
     """One of the labelled rows that lie in the chunk, if any do."""
     start, stop, columns = chunk
-    own = labels[within(labels.position, start, stop)]
-    return [shard_of(design, columns, start, own)] if len(own) else []
+    inside = labels[within(labels.position, start, stop)]
+    return [shard_of(design, columns, start, inside)] if len(inside) else []

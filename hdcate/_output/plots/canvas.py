@@ -41,10 +41,10 @@ class Drawn:
 
 
 def drawn_on(ax: Axes) -> Drawn:
-    found = vars(ax).get("_hdcate_drawn")
-    if found is None or not found.artists & set(ax.get_children()):  # it may have been cleared
-        found = vars(ax)["_hdcate_drawn"] = Drawn()
-    return found
+    drawn = vars(ax).get("_hdcate_drawn")
+    if drawn is None or not drawn.artists & set(ax.get_children()):  # it may have been cleared
+        drawn = vars(ax)["_hdcate_drawn"] = Drawn()
+    return drawn
 
 
 def new_figure(size: tuple[float, float], shown: bool) -> Figure:

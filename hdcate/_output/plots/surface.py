@@ -38,22 +38,22 @@ def draw_surfaces(ax: Axes, picture: Picture) -> None:
     thirds = [{j: v for j, v in layer[0].fixed.items() if j != upward} for layer in layers]
     members = [lying_at(state.estimates.points, third) for third in thirds]
     colours, extend = _colour_scale(picture, np.concatenate(members))
-    heights = list(dict.fromkeys(one.fixed[upward] for layer in layers for one in layer))
+    heights = list(dict.fromkeys(section.fixed[upward] for layer in layers for section in layer))
     legend: dict[str, Entry] = {}
     for number, layer in enumerate(layers):
         left, right = panels[2 * number : 2 * number + 2]
         _draw_surface(left, picture, upward, members[number], colours)
         _add_colour_bar(left, picture, colours, extend)
         usual = picture.look.styles(len(heights))
-        styles = [usual[heights.index(one.fixed[upward])] for one in layer]
+        styles = [usual[heights.index(section.fixed[upward])] for section in layer]
         entries = draw_panel(right, picture, layer, styles)
         picture.scale.apply(right)
-        for k, (one, style) in enumerate(zip(layer, styles, strict=True)):
+        for k, (section, style) in enumerate(zip(layer, styles, strict=True)):
             entries[k] = (
                 entries[k][0],
-                picture.look.name_of(describe(state, {upward: one.fixed[upward]})),
+                picture.look.name_of(describe(state, {upward: section.fixed[upward]})),
             )
-            height = placed(state.axes[upward], np.array(one.fixed[upward]))
+            height = placed(state.axes[upward], np.array(section.fixed[upward]))
             # Outside the surface, where it hides none of the signs.
             reach: Look = {"xmin": 1, "xmax": 1.09, "clip_on": False}
             left.axhline(float(height), color=style.colour, ls=style.dashes, lw=1.8, **reach)
@@ -118,8 +118,8 @@ def _mark_signs(
     is_light = np.asarray(colours.norm(picture.estimate[members])) > 0.55
     for name, marker, sure in (("above", "+", lower > null), ("below", "_", upper < null)):
         # Marks of one colour are stamped from one drawing, which is far quicker.
-        for ink, own in (("black", sure & is_light), ("white", sure & ~is_light)):
-            ax.scatter(x[own], y[own], size**2, ink, marker=marker, lw=size / 5, gid=name)
+        for ink, marked in (("black", sure & is_light), ("white", sure & ~is_light)):
+            ax.scatter(x[marked], y[marked], size**2, ink, marker=marker, lw=size / 5, gid=name)
 
 
 def _sign_entries(picture: Picture) -> list[Entry]:

@@ -66,9 +66,9 @@ def _cross_validated(columns: ByColumns) -> Floats:
 
 def _reviewed(columns: ByColumns, bandwidth: Floats) -> list[BlurWarning]:
     """No check of one sample tells when the choice was unlucky, unless it is all but a line."""
-    found = bias_warnings(columns, bandwidth)
-    if found or np.allclose(bandwidth / columns.undersmoothed(columns.sd * _WIDEST), 1):
-        return found
+    warnings = bias_warnings(columns, bandwidth)
+    if warnings or np.allclose(bandwidth / columns.undersmoothed(columns.sd * _WIDEST), 1):
+        return warnings
     return [
         BlurWarning(
             "A cross-validated bandwidth follows the noise, and the band makes no allowance for "

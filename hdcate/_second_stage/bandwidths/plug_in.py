@@ -28,8 +28,10 @@ def _plug_in(columns: ByColumns) -> Floats:
         members = (cells == cell for cell in large)
         curves = [(x[:, m], scores[m], np.quantile(x[:, m], [0.05, 0.95], 1).T) for m in members]
     size, corrected = float(np.abs(scores).max()), columns.smoothing.bias_correction
-    found = [_of_one_curve(x, y, columns.sd, inner, size, corrected) for x, y, inner in curves]
-    return columns.undersmoothed(np.min(found, 0) * (len(scores) / columns.n) ** (1 / (4 + len(x))))
+    bandwidths = [_of_one_curve(x, y, columns.sd, inner, size, corrected) for x, y, inner in curves]
+    return columns.undersmoothed(
+        np.min(bandwidths, 0) * (len(scores) / columns.n) ** (1 / (4 + len(x)))
+    )
 
 
 PLUG_IN = Rule("plug-in", _plug_in, "chosen by a plug-in rule{}")

@@ -70,8 +70,12 @@ class _Ranked:
         return inside / (self.last - self.first)
 
     def between(self, start: int, stop: int) -> "_Ranked":
-        own = slice(np.searchsorted(self.last, start, "right"), np.searchsorted(self.first, stop))
-        return _Ranked(self.x[own], self.y[own], self.first[own], self.last[own], start, stop)
+        inside = slice(
+            np.searchsorted(self.last, start, "right"), np.searchsorted(self.first, stop)
+        )
+        return _Ranked(
+            self.x[inside], self.y[inside], self.first[inside], self.last[inside], start, stop
+        )
 
 
 def rsw_bandwidth(x: ArrayLike, y: ArrayLike, share_ties: bool = False) -> float:
