@@ -59,7 +59,7 @@ class Extremes:
 
 
 def could_hold_codes(low: float, high: float) -> bool:
-    """A column of signs, from -1 to 1, need not be counted."""
+    """Whether a column's range ends in a usual missing code. One from -1 to 1 does not count."""
     return (low in _CODE_OF or high in _CODE_OF) and not (low == -1 and -1 < high <= 1)
 
 
@@ -84,9 +84,10 @@ def refuse_codes(name: Hashable, extremes: Extremes, streamed: bool) -> None:
             shell=f"pass {shlex.join(['--as-numbers', str(name)])}",
             r=keep,
         )
+    n_rows = sum(extremes.codes[code] for code in codes)
     raise InputError(
         f"Column {name!r} holds {in_words(codes)} in "
-        f"{counted(sum(extremes.codes[code] for code in codes), 'row')}, far from its other values, "
+        f"{counted(n_rows, 'row')}, far from its other values, "
         f"like a code for no answer. If it is one, {drop}, and choose {option('missing')}. If it "
         f"is a real value, {keep}."
     )
