@@ -90,7 +90,7 @@ def listing(items: Iterable[object], most: int = 8) -> str:
 
 
 def in_words(items: Iterable[object], last: str = "and", most: int = 100) -> str:
-    """As in a sentence: "a, b and c"."""
+    """Items joined as in a sentence: "a, b and c"."""
     texts = [str(item) for item in items]
     if len(texts) > most:
         texts[most:] = [f"{len(texts) - most:,} more"]

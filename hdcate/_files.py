@@ -27,12 +27,12 @@ def as_path(path: Any) -> Path:
 
 
 def write_atomically(path: PathLike, data: bytes) -> None:
-    """Afterwards the file holds either all of `data` or what it held before."""
+    """Write a file that afterwards holds either all of `data` or what it held before."""
     write_together({as_path(path): data})
 
 
 def write_together(files: Mapping[Path, bytes]) -> None:
-    """No file is replaced until every one is safely on the disk under a temporary name."""
+    """Write several files, replacing none until all are on the disk under temporary names."""
     drafts: dict[Path, Path] = {}
     try:
         for path, data in files.items():
@@ -80,7 +80,7 @@ def _write_draft(draft: Path, target: Path, data: bytes) -> None:
 
 
 def contents(path: Path) -> bytes:
-    """Of a file that may be replaced, and empty where there is none. A huge one is cut short."""
+    """The bytes of a file that may be replaced: none if it is absent, the first if huge."""
     try:
         if not path.exists():
             return b""
@@ -93,7 +93,7 @@ def contents(path: Path) -> bytes:
 
 
 def csv_text(table: pd.DataFrame) -> str:
-    """Numbers keep every digit. Text that starts like a formula gets an apostrophe before it."""
+    """A table as CSV with every digit. Text that starts like a formula gets an apostrophe."""
     texts = table.select_dtypes(exclude=["number", "bool", "datetime", "datetimetz"]).columns
     inert = table.astype(dict.fromkeys(texts, object))
     inert[texts] = inert[texts].map(_inert, na_action="ignore")

@@ -46,7 +46,7 @@ class Message(str):
 
 
 def reworded(text: str, word: Callable[[Part], str]) -> str:
-    """A saved message is plain text, and stays as it is."""
+    """A message in another front's wording. A saved one is plain text, and stays as it is."""
     return text.worded(word) if isinstance(text, Message) else text
 
 
@@ -55,13 +55,13 @@ def _joined(parts: list[str | Part], word: Callable[[Part], str]) -> str:
 
 
 def option(name: str, value: Any = None) -> str:
-    """As a remedy advises it: `clip=`, or `method="pooled"`."""
+    """An option as a remedy advises it: `clip=`, or `method="pooled"`."""
     text = "" if value is None else json.dumps(value, ensure_ascii=False)
     return Part("option", f"{name}={value if value is True else text}", value, name).encoded()
 
 
 def given(name: str, value: object) -> str:
-    """As the user passed it."""
+    """An option as the user passed it."""
     plain = value if isinstance(value, str) else shown(value)
     return Part("option", f"{name}={shown(value)}", plain, name).encoded()
 

@@ -32,7 +32,7 @@ def checks_option_names(function: Callable[Arguments, Answer]) -> Callable[Argum
 
 
 def _belongs_elsewhere(name: str, known: list[str]) -> str | None:
-    """For names that other packages take, which the nearest spelling would lead astray."""
+    """Advice for an option of other packages, which the nearest spelling would lead astray."""
     if "seed" in known and name in ("level", "alpha", "conf_level", "conf.level", "side"):
         band = phrase("fit.band(level=0.9, side=...)", r="confint(fit, level = 0.9, side = ...)")
         return f"A fit holds every level and side. Ask for one afterwards: {band}."
@@ -46,7 +46,7 @@ def _belongs_elsewhere(name: str, known: list[str]) -> str | None:
 
 
 def _numpy_kind(value: Any) -> str | None:
-    """Of a NumPy scalar. Importing NumPy here would slow `hdcate --help`."""
+    """A NumPy scalar's dtype kind. Importing NumPy here would slow `hdcate --help`."""
     return value.dtype.kind if getattr(value, "shape", None) == () else None
 
 
@@ -81,7 +81,7 @@ def flag(name: str, value: object) -> bool:
 
 
 def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:
-    """Accepts 4.0 for 4, which is how R passes it."""
+    """An option checked to be an integer in a range. 4.0 counts as 4, as R passes it."""
     if not is_number(value) or not math.isfinite(value) or value != int(value):
         raise InputError(f"{given(name, value)} must be a whole number, {least} or more.")
     if value < least:

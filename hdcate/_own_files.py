@@ -28,7 +28,7 @@ _UNSIGNED_BESIDE = re.compile(
 
 
 def signed(text: bytes, comment: str, beside: Iterable[bytes] = ()) -> bytes:
-    """`comment` is the text's form of a comment, such as "% {}"."""
+    """The text with a closing comment of checksums. `comment` is its form, such as "% {}"."""
     checksums = " ".join(map(_checksum, [text, *beside]))
     return text + (comment.format(f"Checksums of what hdcate wrote: {checksums}") + "\n").encode()
 
@@ -48,7 +48,7 @@ def refuse_foreign(paths: Collection[Path]) -> None:
 
 
 def write_over(index: Path, files: Mapping[Path, bytes], possible: Iterable[Path]) -> None:
-    """Of the `possible` files, those that an earlier run wrote and this one does not are stale."""
+    """Write the files, and delete the other `possible` ones that an earlier run wrote."""
     stale = [p for p in possible if p not in files and contents(p) and _is_ours(p, index)]
     write_together(files)
     for path in stale:
@@ -71,5 +71,5 @@ def _is_ours(path: Path, index: Path) -> bool:
 
 
 def _checksum(data: bytes) -> str:
-    """Git may change the line ends."""
+    """A short hash that ignores the kind of line end, which Git may change."""
     return hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()[:16]

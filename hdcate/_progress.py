@@ -14,7 +14,7 @@ _wanted: ContextVar[bool | None] = ContextVar("progress", default=None)
 
 @contextmanager
 def showing_progress(wanted: bool | None) -> Iterator[None]:
-    """True shows every bar at once, False none, and None those of long work in a terminal."""
+    """Choose the progress bars to show: all (True), none, or long work in a terminal (None)."""
     token = _wanted.set(None if wanted is None else flag("progress", wanted))
     try:
         yield
@@ -24,7 +24,7 @@ def showing_progress(wanted: bool | None) -> Iterator[None]:
 
 @contextmanager
 def progress_bar(task: str, total: int | None, unit: str) -> Iterator[Callable[[], object]]:
-    """Yields the function to call after each step."""
+    """A progress bar, as the function to call after each step."""
     wanted = _wanted.get()
     if sys.stderr is None or not (_in_terminal() if wanted is None else wanted):
         yield lambda: None

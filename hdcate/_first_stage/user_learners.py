@@ -49,7 +49,7 @@ class Learners:
 
 
 def _will_have(learner: Any, method: str) -> bool:
-    """A stack with the default final estimator shows its methods only once it is fitted."""
+    """Whether the fitted learner has a method, which a default stack hides until it is fitted."""
     if hasattr(learner, method) or not hasattr(type(learner), method):
         return hasattr(learner, method)
     settings: dict[str, Any] = getattr(learner, "get_params", dict)()

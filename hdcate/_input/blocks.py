@@ -69,7 +69,7 @@ class Block:
 
 
 class TableBlock(Block):
-    """It reads the table only as far as it is asked to."""
+    """A block whose terms are read from the table only when they are asked for."""
 
     def __init__(self, reader: TermReader, terms: Ints | None, labels: Labels) -> None:
         self._reader, self._terms, self.labels = reader, terms, labels
@@ -81,7 +81,7 @@ class TableBlock(Block):
         return self._z
 
     def read(self, terms: Ints | None, out: Floats | None = None) -> Floats:
-        """Those of the design's terms, which must be among the pass's."""
+        """These terms × the block's rows. The terms must be among the pass's."""
         return self._reader.read(terms, self.labels.position, out)
 
     def sums(self, first: Floats, second: Floats | None = None) -> tuple[Floats, Floats]:
@@ -163,7 +163,7 @@ class Shard:
         return totals
 
     def _in_order(self, lane: list[slice], by_cell: ByCell) -> Iterator[Labels]:
-        """Where each row lies in one piece, a whole lane is sorted, and cut at each new cell."""
+        """The labels of each block of a lane, sorted by cell if that is required or free."""
         is_free = bool(lane) and self._reader.is_large_and_by_rows
         if is_free and by_cell is ByCell.ALWAYS:
             size = _CACHED_ROWS * max(_CACHED_ROWS // self._n_terms, 1)

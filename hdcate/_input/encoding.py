@@ -20,7 +20,7 @@ _FEW_LEVELS = 10
 def build_design(
     columns: Mapping[Hashable, Numbers | Categories], dictionaries: Sequence[Dictionary]
 ) -> Design:
-    """Each column enters on its own, and each dictionary adds its products."""
+    """The design's terms: each column on its own, and each dictionary's products."""
     bases = [base for name, summary in columns.items() for base in _bases(name, summary)]
     _refuse_too_many(len(bases), "Use fewer controls, or group the labels of text columns.")
     products: dict[tuple[int, ...], None] = {(b,): None for b in range(len(bases))}
@@ -39,7 +39,7 @@ def build_design(
 
 
 def distinctly_named(terms: Sequence[Term]) -> tuple[Term, ...]:
-    """A user's column may be called 'age^2' too."""
+    """The terms with repeated names numbered, since a column may be called 'age^2' too."""
     seen: Counter[str] = Counter()
     named = []
     for term in terms:

@@ -168,13 +168,13 @@ def _is_one_factor(term: Any) -> bool:
 
 
 def _labels_of(column: pd.Series) -> Any:
-    """As text that no later step can take for numbers."""
+    """A column's values as text that no later step can take for numbers."""
     codes, levels = pd.factorize(column)
     return np.array([f"[{cell_text(level)}]" for level in levels.tolist()], dtype=object)[codes]
 
 
 def _as_evaluated(factor: Any) -> Any:
-    """NumPy adds truth values as a logical or. Multiplying by 1 first gives their sum, as in R."""
+    """A factor rewritten so that truth values add up as in R, and not as NumPy's logical or."""
     code = factor.expr
     if factor.eval_method.value != "python":
         return factor
@@ -193,12 +193,12 @@ def _as_evaluated(factor: Any) -> Any:
 
 
 def _without_text(code: str) -> str:
-    """With a plain word in place of each quoted name and string."""
+    """The formula with a plain word in place of each quoted name and string."""
     return re.sub(rf"{_QUOTED}|{_STRING}", "name", code)
 
 
 def _syntax_remedy(text: str, present: Sequence[Hashable]) -> str:
-    """The text may have been meant as one name."""
+    """Advice for a formula that does not parse, and may have been meant as one name."""
     unusual = [name for name in present if not str(name).isidentifier()]
     if (nearest := suggestion(text, unusual)).startswith("Did you mean"):
         return nearest
@@ -206,7 +206,7 @@ def _syntax_remedy(text: str, present: Sequence[Hashable]) -> str:
 
 
 def _refuse_misleading(text: str, n_columns: int) -> None:
-    """What formulaic would misread, or take too long to expand."""
+    """Refuse a formula that formulaic would misread, or take too long to expand."""
     bare = _without_text(text)
     # Inside a call or braces the text is Python, and elsewhere a power crosses terms.
     n_replaced = 1
@@ -283,7 +283,7 @@ def _categorical(data: Any, contrasts: Any = None, **options: Any) -> Any:
 
 
 def _labels_if_text(values: Any) -> Any:
-    """formulaic takes any array for numbers, such as the text that np.where gives."""
+    """An array of text as categories, since formulaic takes any array for numbers."""
     is_array = isinstance(values, np.ndarray | pd.Series) and values.ndim == 1
     if not is_array or values.dtype.kind not in "OU" or hasattr(values, "__formulaic_metadata__"):
         return values
@@ -299,7 +299,7 @@ _FUNCTIONS = {
 
 
 def _columns_in(factor: Any, present: set[Hashable]) -> set[str]:
-    """formulaic's own list leaves out the arguments of bs() and poly()."""
+    """The columns that a factor reads. formulaic's list omits arguments of bs() and poly()."""
     from formulaic.transforms import TRANSFORMS
 
     if factor.eval_method.value != "python":

@@ -47,7 +47,7 @@ class Numbers:
 
     @property
     def rarer(self) -> float:
-        """If it has two values, the rows at the rarer. Only then is the variance at its bound."""
+        """The rows at the rarer of two values, or infinity if the variance shows other than two."""
         codes = self.extremes.codes
         above = max([self.extremes.high, *codes]) - self.mean
         below = self.mean - min([self.extremes.low, *codes])
@@ -184,7 +184,7 @@ def _numbers(
 def _extremes(
     arrays: dict[Hashable, Floats], rows: Ints, blocks: list[slice]
 ) -> dict[Hashable, Extremes]:
-    """By blocks, since one column of a table that is stored by rows is slow to read."""
+    """Each column's range and possible missing codes, read in blocks of rows for speed."""
     zeros = np.zeros(len(arrays))
     reader = Columns(
         list(arrays.values()), zeros, zeros + 1, zeros + np.nan, zeros.astype(np.int64)

@@ -71,7 +71,7 @@ def refuse_separating_range(
 
 
 def _could_be_chance(untreated: int, treated: int, n_terms: int) -> bool:
-    """Of all orders of the rows, as many as there are rows keep the arms apart."""
+    """Whether so few rows could have their arms separated by one of the terms by chance."""
     untreated, treated = min(untreated, 100), min(treated, 100)
     total = untreated + treated
     return n_terms * total > _MOST_PROBABILITY * math.comb(total, treated)

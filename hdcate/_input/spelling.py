@@ -15,13 +15,13 @@ _LONGEST_CHANCE_TWIN = 6
 
 
 def in_one_spelling(column: pd.Series) -> pd.Series:
-    """'Firm 1', 'FIRM 1' and 'Firm 1 ' become one label."""
+    """The column with labels such as 'Firm 1', 'FIRM 1' and 'Firm 1 ' merged into one."""
     respelled = respellings(column)
     return column.map(lambda label: respelled.get(label, label)) if respelled else column
 
 
 def respellings(column: pd.Series) -> dict[str, str]:
-    """Case keeps apart single letters, and ids such as x7Kq."""
+    """Variants of labels, each with its one spelling. Case keeps letters and random ids apart."""
     if column.dtype.kind != "O":
         return {}
     labels = sorted(label for label in column.unique().tolist() if isinstance(label, str))

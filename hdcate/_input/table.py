@@ -19,7 +19,7 @@ from hdcate._read.parquet import Declared, is_unnamed_index, register_pandas_typ
 
 @dataclass(frozen=True)
 class Table:
-    """Columns are converted when they are asked for, and the caller's table is never changed."""
+    """A table in memory, whose columns are converted on demand. The caller's is never changed."""
 
     names: Sequence[Hashable]
     index: pd.Index
@@ -62,7 +62,7 @@ def _column_or_level(frame: pd.DataFrame, name: Hashable) -> pd.Series:
 
 @dataclass(frozen=True)
 class _Lazy:
-    """A class, since a closure would keep a result from being pickled."""
+    """A function that fetches a column by name. Unlike a closure, it can be pickled."""
 
     fetch: Callable[[Any], Any]
 
@@ -142,7 +142,7 @@ def from_arrow(values: Any) -> pd.Series:
 
 
 def _from_polars(values: Any, what: str) -> pd.Series:
-    """Without pyarrow, which polars does not need."""
+    """A polars column as a pandas one, made without pyarrow, which polars does not need."""
     kind = type(values.dtype).__name__
     if kind == "Extension":
         # Such as pandas' period, whose file pyarrow wrote.

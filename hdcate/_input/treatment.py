@@ -80,7 +80,7 @@ def _matches(values: list[Any], treated: Any, plain: dict[str, bool] | None) -> 
 
 
 def _word(value: Any) -> Any:
-    """Answers that were read as 0 and 1 can still be named as words."""
+    """0 and 1 as "no" and "yes", so that answers read as numbers can be named as words."""
     return value if isinstance(value, str) else {0: "no", 1: "yes"}.get(value, value)
 
 

@@ -130,7 +130,7 @@ class Decoder:
 
 
 def _as_share(learner: Any, key: str) -> None:
-    """To scikit-learn, 1 is one row or column, and 1.0 all. R's 1 is 1.0 wherever that is valid."""
+    """Set a parameter that R gave as 1 to the share 1.0 if valid, and else to the count 1."""
     if hasattr(learner, "_parameter_constraints") and hasattr(learner, key):
         setattr(learner, key, 1.0)
         try:
@@ -154,7 +154,7 @@ def _times(seconds: Floats, zone: str | None) -> pd.Series:
 
 
 def _plain(value: Any) -> Any:
-    """R writes 100 as a double, and scikit-learn wants a count as an integer."""
+    """An R scalar in Python. A whole double is an integer, as scikit-learn wants of a count."""
     if pd.isna(value):
         return None
     is_whole = isinstance(value, float) and value.is_integer() and abs(value) < _EXACT_WHOLE

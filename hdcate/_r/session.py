@@ -91,7 +91,7 @@ def entry_arguments(
 
 
 def read_answer(curve: dict[str, Any], r_warnings: Any, error: Any) -> RCurve:
-    """From what the function in entry.R returns. R's conditions are raised here."""
+    """The curve that the function in entry.R returned. R's conditions are raised here."""
     cautions = tuple(f"R warned: {text}" for text in r_warnings)
     if len(error):
         # A package that failed to load shows only in a warning.

@@ -149,7 +149,7 @@ def parse_date(text: str) -> _Date | None:
 
 
 def _spans_two_years(text: str) -> bool:
-    """Such as the school year 2010-11."""
+    """Whether the text names two consecutive years, such as the school year 2010-11."""
     match = re.fullmatch(r"(\d{4})[-/](\d\d)", text)
     return match is not None and (int(match[1]) + 1) % 100 == int(match[2])
 

@@ -114,7 +114,7 @@ class _Text:
         return max(widths.values()) if widths and widths.total() >= alone / 2 else 0
 
     def _lacks_name_of_row_names(self) -> bool:
-        """As R's write.table leaves it. With commas, the extra field could be a decimal part."""
+        """Whether R's write.table left the header a field short. A comma could be a decimal one."""
         widths = {len(row) - len(self.header.fields) for row in self.rows}
         is_quoted = self.data.startswith(b'"') and self.data.startswith(b'"', self.header.end)
         return is_quoted and self.delimiter != "," and widths == {1} and all(self.rows[0][-1:])

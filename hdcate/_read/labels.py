@@ -71,7 +71,7 @@ def _is_own_number(code: float, label: str) -> bool:
 
 
 def _among_numbers(column: Column, labels: dict[Any, str]) -> InputError:
-    """An age of 99 may be 'refused' or 'very old', and only its owner knows which."""
+    """The refusal of a labelled code among numbers: age 99 may be 'refused' or 'very old'."""
     name, (code, label) = column.name, next(iter(labels.items()))
     codes = [cell_text(code) for code in labels][:8]
     return InputError(
@@ -83,7 +83,7 @@ def _among_numbers(column: Column, labels: dict[Any, str]) -> InputError:
 
 
 def keep_codes(frame: pd.DataFrame, values_by_code: Mapping[str, Mapping[Any, Any]]) -> None:
-    """As one string, since pandas copies a frame's attrs in depth at every step."""
+    """Store the codes in the frame's attrs, as one string since pandas copies attrs in depth."""
     codes = {
         name: {cell_text(value): cell_text(code) for code, value in values.items()}
         for name, values in values_by_code.items()

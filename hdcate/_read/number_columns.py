@@ -75,7 +75,7 @@ def _mostly_numbers(texts: Texts, parsed: list[Number | None]) -> bool:
 
 
 def _check_units(texts: Texts, numbers: list[Number]) -> None:
-    """One currency may be left off some values. A per cent sign may not: it changes the scale."""
+    """Refuse mixed units. One currency may be left off some values, but a per cent sign not."""
     units = Counter(number.unit for number in numbers)
     if "%" not in units:
         del units[""]

@@ -54,7 +54,7 @@ class Number(NamedTuple):
 
 
 def parse_number(text: str, any_unit: bool = False) -> Number | None:
-    """Units other than currencies are read only on request, since '12 B' may be a name."""
+    """A text as a number, or None. Units other than currencies are read only on request."""
     pattern = _MEASUREMENT if any_unit else _AMOUNT
     match = pattern.fullmatch(text if text.isascii() else text.translate(_PLAIN_FORMS))
     if not match:

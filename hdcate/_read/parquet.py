@@ -87,12 +87,12 @@ class Declared:
 
 
 def register_pandas_types() -> None:
-    """Until Arrow has been taught them, it reads a period as a count."""
+    """Teach Arrow pandas' extension types. Without them it reads a period as a count."""
     pd.io.parquet.get_engine("pyarrow")
 
 
 def is_unnamed_index(name: Hashable) -> bool:
-    """pandas and Dask save their row labels under such names."""
+    """Whether it is a name under which pandas and Dask save their row labels."""
     return re.fullmatch(r"__index_level_\d+__|__null_dask_index__", str(name)) is not None
 
 

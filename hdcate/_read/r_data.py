@@ -70,7 +70,7 @@ def open_table(stream: BinaryIO, path: Path, options: Options) -> FileTable:
 
 
 def _parsed(rdata: ModuleType, data: bytes, is_workspace: bool) -> Any:
-    """R stores 6:1 and as.character(x) in short forms, which rdata expands wrongly."""
+    """rdata's parse of a file, mended for the short forms of 6:1 and as.character(x)."""
     usual = rdata.parser.DEFAULT_ALTREP_MAP
 
     def integers(state: Any) -> tuple[Any, Any]:

@@ -105,7 +105,7 @@ class OpenFile:
 
 @contextmanager
 def open_file(path: str | os.PathLike[str], options: Options) -> Iterator[OpenFile]:
-    """For a caller that chooses columns by their names. A pipe cannot be opened a second time."""
+    """Open a file once, even a pipe, for a caller that chooses columns by their names."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the name of a file, not a {type(path).__name__}.")
     file = Path(os.path.expanduser(path))

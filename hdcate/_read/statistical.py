@@ -42,7 +42,7 @@ def open_spss_portable(stream: BinaryIO, path: Path, options: Options) -> FileTa
 
 
 def open_sas(stream: BinaryIO, path: Path, options: Options) -> FileTable:
-    """SAS keeps value labels apart from the data, in a catalog."""
+    """Open a SAS file. Its value labels are kept apart from the data, in a catalog."""
     stem = re.sub(r"(?i)\.sas7bdat$", "", path.stem)
     catalogs = (path.with_name(f"{stem}.sas7bcat"), path.with_name("formats.sas7bcat"))
     label_sets = {}
@@ -127,7 +127,7 @@ def _dates(counts: Column, epoch: str, unit: str, step: float) -> pd.Series:
 
 
 def _stata_dates(display: str) -> Epoch:
-    """A week, month, quarter or half-year stands for its first day."""
+    """The epoch, unit and step of a Stata date format. A period stands for its first day."""
     match = re.match(r"%-?(?:t([cCdwmqh])|d)", display)
     units = {"c": ("s", 0.001), "d": ("D", 1), "w": ("W", 1), "m": ("M", 1), "q": ("M", 3)}
     return ("1960", *units.get((match[1] or "d").lower(), ("M", 6))) if match else None

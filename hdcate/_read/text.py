@@ -37,7 +37,7 @@ def cell_text(cell: Any) -> str:
 
 @dataclass(frozen=True)
 class Texts:
-    """Row i of the column holds distinct[codes[i]], or is missing if that code is -1."""
+    """A factorised column of text: row i holds distinct[codes[i]], or is missing at code -1."""
 
     column: Column
     distinct: list[str]
@@ -107,7 +107,7 @@ def one_spelling(texts: Texts) -> Texts:
 
 
 def _case_group(text: str) -> str:
-    """Case carries meaning in genotypes (Aa, AA) and identifiers (x7Kq), which stay apart."""
+    """The key that a word's variants in case share. Genotypes (Aa, AA) and ids keep their own."""
     lower = text.lower()
     is_word = len(text) > 2 and not any(map(str.isdigit, text))
     return lower if lower in _ANSWERS or (is_word and has_usual_case(text)) else text
@@ -118,6 +118,6 @@ def has_usual_case(text: str) -> bool:
 
 
 def has_random_case(labels: Sequence[str]) -> bool:
-    """As ids such as x7Kq have. Among those, abc and ABC are two."""
+    """Whether many labels mix case as ids such as x7Kq do. Among those, abc and ABC are two."""
     odd = sum(" " not in label and not has_usual_case(label) for label in labels)
     return odd > max(10, len(labels) / 10)

@@ -77,7 +77,7 @@ def _correlate(x: Floats) -> None:
 
 
 def _correlated_variance(coef: Floats) -> float:
-    """Of a combination of columns that `_correlate` made."""
+    """The variance of a linear combination of columns that `_correlate` made."""
     lags = np.arange(1, min(len(coef), 60))
     return float(coef @ coef + 2 * sum(0.5**lag * coef[lag:] @ coef[:-lag] for lag in lags))
 
@@ -87,7 +87,7 @@ def _treat(random: Random, index: Floats) -> Bools:
 
 
 def _as_in_paper(random: Random, x: Floats, level: float, beta: Floats, gamma: Floats) -> Drawn:
-    """Y(0) is zero, and x1 is independent of the other controls."""
+    """A draw from the paper's model: Y(0) is zero, and x1 is independent of the other controls."""
     d = _treat(random, x @ gamma)
     y = d * (level + x @ beta + random.standard_normal(len(x)))
     return x, d, y, partial(np.polyval, [beta[0], level])

@@ -51,7 +51,7 @@ def run_study(study: Study, wanted: Iterable[tuple[Cell, str]]) -> Results:
 
 
 def _path(study: Study, batch: Batch) -> Path:
-    """Its name holds all that decides a batch's figures."""
+    """The file of a batch's figures, whose name holds all that decides them."""
     draws = f"-{batch.n_boot}-draws" if batch.estimator in PAPERS_ESTIMATORS else ""
     run = study.folder / f"hdcate-{__version__}-seed-{batch.seed}" / f"{batch.estimator}{draws}"
     return run / f"{batch.cell}-{batch.numbers.start}-{batch.numbers.stop}.csv"

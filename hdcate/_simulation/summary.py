@@ -65,7 +65,7 @@ def _sd(values: pd.Series) -> Figure:
 
 
 def _root(square: Figure) -> Figure:
-    """By the delta method."""
+    """The square root of a figure, with its standard error by the delta method."""
     root = float(np.sqrt(square[0]))
     return root, square[1] / (2 * root) if root else 0.0
 

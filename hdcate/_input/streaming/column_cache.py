@@ -21,7 +21,7 @@ class ColumnCache:
     def fill(
         self, names: Sequence[Hashable], read: Callable[[Sequence[Hashable]], Iterator[Chunk]]
     ) -> None:
-        """Never evicts one of `names`, so that a pass too wide for the cache still gains by it."""
+        """Cache as many of these columns as fit, evicting only columns that are not among them."""
         kept = [name for name in names if name in self.columns]
         new = [name for name in names if name not in self.columns][: self.capacity - len(kept)]
         if not new:
@@ -38,7 +38,7 @@ class ColumnCache:
 
 
 class _Filling:
-    """Filled in place, since joining pieces takes twice the room. Text is kept as codes."""
+    """A cached column that is filled in place, to halve the memory. Text is kept as codes."""
 
     def __init__(self, n_rows: int) -> None:
         self._values = np.empty(n_rows)

@@ -20,7 +20,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
 
 
 def as_in_pandas(frame: Any) -> Any:
-    """Dask turns every column of objects into text, dates and decimals too."""
+    """The Dask frame with the dates and decimals restored that Dask turned into text."""
     texts = list(frame.select_dtypes("string").columns)
     for name, kind in (_original_kinds(frame) if texts else {}).items():
         if name in texts and kind in _PARSERS:
@@ -32,7 +32,7 @@ def as_in_pandas(frame: Any) -> Any:
 
 
 def _original_kinds(frame: Any) -> dict[Any, str]:
-    """From the steps that made the text. A column that the user assigned later is theirs."""
+    """Each column's type before Dask made it text, except those that the user assigned later."""
     from dask.dataframe.dask_expr import new_collection
 
     kinds: dict[Any, str] = {}

@@ -26,7 +26,7 @@ def is_dask_frame(data: Any) -> bool:
 
 @dataclass(frozen=True)
 class StoreFrames:
-    """Of a store that gives its rows in chunks."""
+    """The frames of a store that gives its rows in chunks."""
 
     store: Any
     names: Sequence[Hashable]
@@ -39,7 +39,7 @@ class StoreFrames:
 
 
 class DaskFrames:
-    """Each pass computes the partitions anew, so a worker's death loses nothing."""
+    """The frames of a Dask table, computed anew in each pass, so a lost worker loses nothing."""
 
     def __init__(self, frame: Any, names: Sequence[Hashable]) -> None:
         self._parts = frame[list(names)].to_delayed()

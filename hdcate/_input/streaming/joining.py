@@ -28,7 +28,7 @@ def profile_part(columns: Columns, rows: Ints, powered: Collection[Any]) -> Part
 
 
 def joined_profile(parts: Iterable[PartProfile], names: Sequence[Hashable]) -> Profile:
-    """Joins as it goes, so that an identifier is refused before its labels fill the memory."""
+    """The profile of all partitions. It refuses an identifier before its labels fill memory."""
     total = profile(dict.fromkeys(names, pd.Series([], dtype=float)), np.arange(0), ())
     no_rows = total.incomplete
     incomplete = [no_rows]
@@ -123,7 +123,7 @@ def _joined_categories(pieces: Sequence[pd.Series]) -> pd.Series:
 
 
 def _common_order(orders: Collection[tuple[Any, ...]]) -> tuple[Any, ...]:
-    """Categories that every partition sorts stay sorted. Otherwise the fullest list leads."""
+    """One order of categories: sorted if every partition's is, else led by the fullest list."""
     fullest_first = sorted(orders, key=len, reverse=True)
     union = tuple(dict.fromkeys(level for order in fullest_first for level in order))
     with suppress(TypeError):  # labels of mixed types have no order

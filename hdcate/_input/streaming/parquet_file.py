@@ -21,7 +21,7 @@ _BUFFER_BYTES = 64 * 1024
 
 
 class ParquetFile:
-    """Holds no open handle, so a result can be pickled and a folder can have any number."""
+    """One Parquet file. It holds no open handle, so it can be pickled and there can be many."""
 
     def __init__(self, path: Path) -> None:
         self.path = path

@@ -102,7 +102,7 @@ def folder_columns(
 
 
 def _typed(texts: list[str | None], name: str, pandas_type: str | None) -> pd.Series:
-    """As the column was before it went into the folders' names, as far as that can be told."""
+    """A column from folders' names, in its original type as far as that can be told."""
     known = {text for text in texts if text is not None}
     meanings: dict[Any, Any] = {text: text for text in known}
     for form, parse in _PARSERS.items():

@@ -92,7 +92,7 @@ class ParquetStore(Store):
                 start += length
 
     def _unstored(self, name: Hashable, file_number: int, length: int) -> pd.Series:
-        """A column that a file lacks has its folder's value, or else is missing."""
+        """The values of a column that a file lacks: its folder's value, or else missing."""
         if name in self._from_folders:
             return plain_piece(
                 pd.Series(self._from_folders[name].array[[file_number]].repeat(length)), name

@@ -15,7 +15,7 @@ Chunk = tuple[int, int, Columns]  # the first row, the row past the last, and th
 
 
 def plain_piece(piece: pd.Series, name: Hashable) -> pd.Series:
-    """A piece with no values becomes NaN, since its type is only a writer's guess."""
+    """A partition's column in a plain type. An empty one is NaN, since its type is a guess."""
     piece = plain(piece, name)
     is_blank = piece.dtype.kind != "f" and not declared_levels(piece) and piece.isna().all()
     return pd.Series(np.full(len(piece), np.nan)) if is_blank else piece
@@ -27,12 +27,12 @@ def within(positions: Ints, start: int, stop: int) -> slice:
 
 
 def shard_of(design: Design, columns: Columns, start: int, labels: Labels) -> Shard:
-    """`start` is the position in the table of the columns' first row."""
+    """The shard of a partition's labelled rows. Its first row is at `start` in the table."""
     return Shard(design, TermReader(design, columns, start), labels, keep=False)
 
 
 def shards_in(design: Design, chunk: Chunk, labels: Labels) -> list[Shard]:
-    """One of the labelled rows that lie in the chunk, if any do."""
+    """A list of the one shard of the chunk's labelled rows, or empty if it has none."""
     start, stop, columns = chunk
     inside = labels[within(labels.position, start, stop)]
     return [shard_of(design, columns, start, inside)] if len(inside) else []

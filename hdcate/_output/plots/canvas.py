@@ -17,7 +17,7 @@ SINGLE = (6.5, 4.3)
 
 
 class PrintFigure(Figure):
-    """It embeds TrueType fonts, since journals reject Matplotlib's usual Type 3."""
+    """A figure that embeds TrueType fonts, since journals reject Matplotlib's usual Type 3."""
 
     def savefig(self, *args: Any, **kwargs: Any) -> None:
         with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
@@ -48,7 +48,7 @@ def drawn_on(ax: Axes) -> Drawn:
 
 
 def new_figure(size: tuple[float, float], shown: bool) -> Figure:
-    """Only a figure that may be shown needs pyplot, and with it a backend."""
+    """An empty figure. Only one that may be shown needs pyplot, and with it a backend."""
     if not shown:
         return PrintFigure(figsize=size, layout="constrained")
     from matplotlib import pyplot

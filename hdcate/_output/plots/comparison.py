@@ -17,7 +17,7 @@ from hdcate._output.plots.text import add_note, add_ticks, label_axes, placed
 def plot_comparison(
     curves: dict[str, pd.DataFrame], xlabel: object, ylabel: object, ax: Axes | None = None
 ) -> Axes:
-    """Each table has a continuous by column first, and `estimate`, `lower` and `upper`."""
+    """Overlay bands from tables of a continuous by column, `estimate`, `lower` and `upper`."""
     is_date = next(iter(curves.values())).iloc[:, 0].dtype.kind == "M"
     axis = Axis("by", "date" if is_date else "number")
     traces = [_trace(axis, table) for table in curves.values()]
@@ -38,7 +38,7 @@ def plot_comparison(
 
 
 def _trace(axis: Axis, table: pd.DataFrame) -> marks.Trace:
-    """A row with a missing value leaves a gap."""
+    """A band's table as a trace, with a gap at each row that has a missing value."""
     x = placed(axis, axis.encode(table.iloc[:, 0], "The grid"))
     values = table[["estimate", "lower", "upper"]].to_numpy(dtype=float).T
     order = np.argsort(x)

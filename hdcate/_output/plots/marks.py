@@ -59,7 +59,7 @@ class Trace:
 
 
 def draw_alone(ax: Axes, trace: Trace, scale: Scale, style: LineStyle = STYLES[0]) -> list[Any]:
-    """Returns the legend's handles of the estimate, the uniform band and any pointwise one."""
+    """Draw a lone trace. Returns legend handles: estimate, uniform band, any pointwise one."""
     before, ink = set(ax.get_children()), style.colour
     handles: list[Any] = [draw_line(ax, trace, scale, style)]
     thin = min(1.0, 40 / max(len(trace.lone), 1))

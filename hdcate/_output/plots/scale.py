@@ -19,7 +19,7 @@ _LARGEST_LOG = 100.0
 
 @dataclass(frozen=True)
 class Scale:
-    """`low` and `high` are logarithms for a ratio. Methods take and give the values themselves."""
+    """The range of the effect's axis. For a ratio `low` and `high` alone are logarithms."""
 
     low: float
     high: float
@@ -41,7 +41,7 @@ class Scale:
         return np.clip(values, self.at(-2), self.at(3))
 
     def apply(self, ax: Axes, below: float = 0.04, above: float = 0.04) -> None:
-        """Keep these shares of the Axes' height free."""
+        """Set the vertical axis to this range, with shares of its height free below and above."""
         stretch = 1 / (1 - below - above)
         if self.is_ratio:
             ax.set_yscale("log")
@@ -63,7 +63,7 @@ class Scale:
         ruler.set_minor_locator(NullLocator())
 
     def confine(self, ax: Axes, artists: list[Artist]) -> None:
-        """Keep what is cut off away from the legend and the histogram."""
+        """Clip the artists to this range, which keeps them off the legend and the histogram."""
         low, high = self.at(0), self.at(1)
         window = Path([(0, low), (1, low), (1, high), (0, high), (0, low)], closed=True)
         for artist in artists:

@@ -44,7 +44,7 @@ def plot_screen(table: pd.DataFrame, ax: Axes | None, top: int) -> Axes:
 
 
 def screen_figure(table: pd.DataFrame) -> Figure:
-    """For callers that write files. It needs no display."""
+    """The screen's plot as a figure that needs no display, for callers that write files."""
     figure = new_figure(_size(min(len(table), SHOWN)), shown=False)
     plot_screen(table, figure.add_subplot(), SHOWN)
     return figure

@@ -65,7 +65,7 @@ def draw_surfaces(ax: Axes, picture: Picture) -> None:
 
 
 def _colour_scale(picture: Picture, members: Ints) -> tuple[ScalarMappable, str]:
-    """A few wild estimates take the colours of the ends, which the colour bar's arrows say."""
+    """The colour scale, and which ends of its bar get arrows for estimates beyond them."""
     is_ratio = picture.state.quantity.is_ratio
     values = picture.state.estimates.estimate[members]
     inner_low, inner_high = np.quantile(values, [0.05, 0.95])

@@ -22,7 +22,7 @@ _CHARACTERS_PER_INCH = 12
 
 
 def wrapped(text: object, width: float, lines: int = 3) -> str:
-    """Where it is too long for its lines, it loses its middle: names often differ at the end."""
+    """Text wrapped to a width. If too long it loses its middle: names often differ at the end."""
     whole, width = str(text), max(int(width), 8)
     parts = textwrap.wrap(whole, width)
     if len(parts) > lines:
@@ -54,7 +54,7 @@ def label_axes(ax: Axes, x: object = None, y: object = None, title: object = Non
 
 
 def add_legend(ax: Axes, entries: Sequence[Entry], **placing: Any) -> int:
-    """Returns its height in lines of text."""
+    """Add the legend, and return its height in lines of text."""
     width = characters(ax)[0] * 1.35
     labels = [wrapped(label, width - 7, lines=2) for _, label in entries]
     longest = max(len(line) for label in labels for line in label.split("\n"))
@@ -101,7 +101,7 @@ def placed(axis: Axis, codes: Floats) -> Floats:
 
 
 def add_ticks(ax: Axes, ruler: Ruler, axis: Axis, codes: Floats) -> None:
-    """`codes` are the values that are drawn."""
+    """Set the ticks and labels of a by column's axis. `codes` are the values that are drawn."""
     length = characters(ax)[0 if ruler is ax.xaxis else 1]
     values = np.unique(codes)
     if axis.is_group:

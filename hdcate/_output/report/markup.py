@@ -9,7 +9,7 @@ class Html(str):
 
 
 def tag(name: str, /, *children: object, **attributes: str) -> Html:
-    """`class_` stands for `class`, and `aria_label` for `aria-label`."""
+    """An HTML element. `class_` stands for `class`, and `aria_label` for `aria-label`."""
     listed = "".join(
         f' {key.rstrip("_").replace("_", "-")}="{html.escape(value)}"'
         for key, value in attributes.items()

@@ -65,7 +65,7 @@ def _cross_validated(columns: ByColumns) -> Floats:
 
 
 def _reviewed(columns: ByColumns, bandwidth: Floats) -> list[BlurWarning]:
-    """No check of one sample tells when the choice was unlucky, unless it is all but a line."""
+    """Warnings of smoothing bias, or else of a noisy choice unless the fit is all but a line."""
     warnings = bias_warnings(columns, bandwidth)
     if warnings or np.allclose(bandwidth / columns.undersmoothed(columns.sd * _WIDEST), 1):
         return warnings

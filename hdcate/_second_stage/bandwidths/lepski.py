@@ -76,7 +76,7 @@ def _evidence(ladder: Ladder, wide: float, narrower: list[float]) -> float:
 
 
 def _crossing(evidence: Callable[[int], float], threshold: float) -> float:
-    """The first rung with less evidence against it, interpolated so that no choice jumps."""
+    """The rung at which the evidence first falls below the threshold, interpolated."""
     rung = next(rung for rung in range(_MOST_RUNGS) if evidence(rung) < threshold)
     if not rung:
         return 0.0

@@ -20,7 +20,7 @@ _WIDER_WHEN_CORRECTED = 1.3
 
 
 def _plug_in(columns: ByColumns) -> Floats:
-    """The smallest over the groups, since their bends could cancel if they were pooled."""
+    """The smallest of the groups' plug-in bandwidths. Pooled, their curvatures could cancel."""
     x, scores, cells = columns.rows.x[columns.axes], columns.rows.response, columns.cells
     large = np.flatnonzero(np.bincount(cells) >= _ROWS_IN_A_CELL * len(x))
     curves = [(x, centred_in_cells(scores, cells), columns.inner)]
