@@ -18,7 +18,19 @@ class _Worded(Exception):
 
 
 class InputError(_Worded, ValueError):
-    """The input cannot give a trustworthy answer. The message names the cause and the remedy."""
+    """The error for input that cannot give a trustworthy answer. It is a `ValueError`.
+
+    Its message names the cause and the remedy.
+
+    Examples:
+        >>> import hdcate
+        >>> data = hdcate.generate("dgp1", n=500, p=4).data
+        >>> try:
+        ...     hdcate.estimate(data, "y", "d", by="x11")
+        ... except hdcate.InputError as error:
+        ...     print(error)
+        by: data has no column 'x11'. Did you mean 'x1'?
+    """
 
 
 class AbsentError(InputError, AttributeError):
@@ -26,35 +38,110 @@ class AbsentError(InputError, AttributeError):
 
 
 class HdcateWarning(_Worded, UserWarning):
-    """The answer is valid but fragile. The base class of every warning that hdcate raises."""
+    """The base class of hdcate's warnings, which mark an answer as valid but fragile.
+
+    A result keeps the text of each in `warnings`, even if a filter hides it.
+
+    Examples:
+        >>> import hdcate
+        >>> import warnings
+        >>> data = hdcate.generate("dgp1", n=500, p=4).data
+        >>> data.loc[0, "y"] = 1000
+        >>> with warnings.catch_warnings(action="ignore", category=hdcate.HdcateWarning):
+        ...     fit = hdcate.estimate(data, "y", "d", "x1", ["x2", "x3", "x4"])
+        >>> print(fit.warnings[0])
+        The row labelled 0 carries ...
+    """
 
 
 class MissingDataWarning(HdcateWarning):
-    """Rows were dropped, or values were filled in, as `missing=` asked."""
+    """A warning that rows were dropped, or values were filled in, as `missing=` asked.
+
+    Examples:
+        >>> import hdcate
+        >>> data = hdcate.generate("dgp1", n=500, p=4).data
+        >>> data.loc[[0, 1, 2], "x2"] = None
+        >>> fit = hdcate.estimate(data, "y", "d", "x1", ["x2", "x3", "x4"], missing="drop")
+        >>> print(fit.warnings[0])
+        Dropped 3 of 500 rows for missing values in 'x2' (3).
+    """
 
 
 class OverlapWarning(HdcateWarning):
-    """Some rows are almost sure to be treated, or almost sure not to be."""
+    """A warning of weak overlap: some rows are almost sure to be treated, or not to be.
+
+    Examples:
+        >>> import hdcate
+        >>> data = hdcate.generate("dgp1", n=2000, p=4).data
+        >>> data["d"] = (data["x2"] + data["d"] > 0.5).astype(int)
+        >>> fit = hdcate.estimate(data, "y", "d", "x1", ["x2", "x3", "x4"])
+        >>> print(fit.warnings[0])
+        Overlap is weak: ...
+    """
 
 
 class InfluenceWarning(HdcateWarning):
-    """A few rows or clusters carry much of the variance."""
+    """A warning that a few rows or clusters carry much of the variance.
+
+    Examples:
+        >>> import hdcate
+        >>> data = hdcate.generate("dgp1", n=500, p=4).data
+        >>> data.loc[0, "y"] = 1000
+        >>> fit = hdcate.estimate(data, "y", "d", "x1", ["x2", "x3", "x4"])
+        >>> print(fit.warnings[0])
+        The row labelled 0 carries ... of the average effect's variance, ...
+    """
 
 
 class ThinDataWarning(HdcateWarning):
-    """Some grid points rest on few rows, events or clusters, or were left out for want of any."""
+    """A warning that grid points rest on few rows, events or clusters, or were left out.
+
+    Examples:
+        >>> import hdcate
+        >>> data = hdcate.generate("dgp1", n=500, p=4).data
+        >>> data["site"] = data.index % 8
+        >>> fit = hdcate.estimate(data, "y", "d", "x1", ["x2", "x3", "x4"], cluster="site")
+        >>> print(fit.warnings[0])
+        There are only 8 clusters. ...
+    """
 
 
 class BlurWarning(HdcateWarning):
-    """The curve bends more sharply than the bandwidth can follow."""
+    """A warning of smoothing bias: the curve bends more sharply than the bandwidth can follow.
+
+    Examples:
+        >>> import hdcate
+        >>> data = hdcate.generate("curved", n=2000, p=4).data
+        >>> fit = hdcate.estimate(data, "y", "d", "x1", ["x2", "x3", "x4"], bandwidth="cv")
+        >>> print(fit.warnings[0])
+        A cross-validated bandwidth follows the noise, ...
+    """
 
 
 class FirstStageWarning(HdcateWarning):
-    """The first stage misses confounding that the data show."""
+    """A warning that the first stage misses confounding that the data show.
+
+    Examples:
+        >>> import hdcate
+        >>> data = hdcate.generate("dgp1", n=500, p=4).data
+        >>> fit = hdcate.estimate(data, "y", "d", "x1", ["x2", "x3", "x4"], propensity=0.2)
+        >>> print(fit.warnings[0])
+        propensity implies that 20.0% of rows are assigned, but ...
+    """
 
 
 class OverfitWarning(HdcateWarning):
-    """The first stage may fit the noise of the rows that it scores."""
+    """A warning that the first stage may fit the noise of the rows that it scores.
+
+    Examples:
+        >>> import hdcate
+        >>> from sklearn.linear_model import LinearRegression, LogisticRegression
+        >>> data = hdcate.generate("dgp1", n=500, p=4).data
+        >>> learners = hdcate.Learners(LinearRegression(), LogisticRegression())
+        >>> fit = hdcate.estimate(data, "y", "d", "x1", ["x2"], first_stage=learners, folds=1)
+        >>> print(fit.warnings[0])
+        With folds=1, the first stage scores the rows that it was fitted on. ...
+    """
 
 
 def message_of(raised: BaseException) -> Message:

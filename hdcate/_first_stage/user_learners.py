@@ -20,6 +20,15 @@ class Learners:
     Leave one out only when `predictions=` or `propensity=` supplies its values. Each gets the
     terms as a DataFrame. A `random_state` left at None is set from the fit's seed. With `cluster=`,
     a learner that splits by groups gets the clusters.
+
+    Examples:
+        >>> import hdcate
+        >>> from sklearn.linear_model import LinearRegression, LogisticRegression
+        >>> data = hdcate.generate("dgp1", n=500, p=4).data
+        >>> learners = hdcate.Learners(LinearRegression(), LogisticRegression())
+        >>> fit = hdcate.estimate(data, "y", "d", "x1", ["x2", "x3", "x4"], first_stage=learners)
+        >>> round(fit.ate.estimate)
+        10
     """
 
     outcome: Any

@@ -12,7 +12,7 @@ MOST_DEGREE = 6
 
 @dataclass(frozen=True, init=False)
 class Dictionary:
-    """Controls together with their powers and interactions.
+    """Controls together with their powers and interactions, to pass as `controls`.
 
     Args:
         columns: The names of the raw columns.
@@ -21,6 +21,16 @@ class Dictionary:
 
     Numeric columns are centred before they are multiplied, and two-valued ones are coded 0 and 1.
     Products that are constant, or that repeat another term, are left out.
+
+    Examples:
+        >>> import hdcate
+        >>> data = hdcate.generate("dgp1", n=500, p=4).data
+        >>> controls = hdcate.Dictionary(["x1", "x2", "x3", "x4"], degree=2)
+        >>> controls
+        Dictionary(columns=('x1', 'x2', 'x3', 'x4'), degree=2, interactions=2)
+        >>> fit = hdcate.estimate(data, "y", "d", "x1", controls)
+        >>> round(fit.ate.estimate)
+        10
     """
 
     columns: tuple[Hashable, ...]

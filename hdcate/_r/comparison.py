@@ -98,13 +98,27 @@ def compare_with_r(
     It needs R and rpy2.
 
     Args:
+        data: The table, as for `estimate`.
+        outcome: The name of the outcome column.
+        treatment: The name of the treatment column, which has two values.
         by: One continuous column.
+        controls: The controls, as for `estimate`.
         drcate: The path of your copy of the authors' drcate.R, which is then run as code in place
             of our R version. It needs the R packages locpol and ggplot2.
         link: Of their propensity: "logit" or "probit".
         level: The confidence level of both bands.
         options: Those of `estimate`, except `cluster` and `weights`. `treated`, `missing` and a
             numeric `bandwidth` apply to both curves, and the rest to ours.
+
+    Returns:
+        Both curves with their uniform bands: `table()`, `plot()`, `warnings` and our `fit`.
+
+    Examples:
+        >>> import hdcate
+        >>> data = hdcate.generate("dgp1", n=500, p=4).data
+        >>> both = hdcate.compare_with_r(data, "y", "d", "x1", ["x2", "x3", "x4"])
+        >>> both.table()["method"].unique().tolist()
+        ['hdcate', 'Lee-Okui-Whang']
     """
     request = ComparisonRequest(data, outcome, treatment, by, controls, **options)
     level = confidence_level(level)

@@ -52,7 +52,7 @@ def read(
     as_text: str | Iterable[str] | None = None,
     as_numbers: str | Iterable[str] | None = None,
 ) -> pd.DataFrame:
-    """Read delimited text, or an Excel, Parquet, Stata, SPSS, SAS or R data file.
+    r"""Read delimited text, or an Excel, Parquet, Stata, SPSS, SAS or R data file.
 
     The format is recognised from the content. Value labels become categories, missing codes
     become missing values, and dates become datetimes. Most files need no option.
@@ -71,8 +71,20 @@ def read(
         as_text: Columns to keep as they are written, such as postcodes.
         as_numbers: Columns to read as numbers, even if they have value labels or units.
 
+    Returns:
+        A pandas DataFrame with a row for each record.
+
     Raises:
         InputError: The file is missing, damaged or ambiguous, or an option does not apply to it.
+
+    Examples:
+        >>> import hdcate
+        >>> with open("wages.csv", "w") as file:
+        ...     print("age;wage", "31;1.200,50", "99;980,00", sep="\n", file=file)
+        >>> hdcate.read("wages.csv", na_values={"age": [99]})
+            age    wage
+        0  31.0  1200.5
+        1   NaN   980.0
     """
     typed = {name: value for name, value in locals().items() if name not in ("path", "columns")}
     options = Options.checked(**typed)

@@ -23,10 +23,19 @@ _MOST_VALUES = 500_000_000
 
 @dataclass(frozen=True, eq=False)
 class Simulated:
-    """A table with the outcome `y`, the treatment `d` and the controls `x1`, `x2`, ...
+    """A simulated table with its true effect curve, as `generate` returns it.
 
     Attributes:
+        data: The outcome `y`, the treatment `d` and the controls `x1`, `x2`, ...
         controls: The names of the controls. The first, `x1`, is the by column.
+
+    Examples:
+        >>> import hdcate
+        >>> simulated = hdcate.generate("dgp1", n=500, p=4)
+        >>> list(simulated.data)
+        ['y', 'd', 'x1', 'x2', 'x3', 'x4']
+        >>> simulated.effect([-1, 0, 1]).tolist()
+        [9.0, 10.0, 11.0]
     """
 
     data: pd.DataFrame
@@ -43,7 +52,7 @@ class Simulated:
 
 @checks_option_names
 def generate(design: str, n: int = 1000, p: int = 100, seed: int = 0) -> Simulated:
-    """Draw a table whose effect curve is known.
+    """Simulate a table whose true effect curve is known.
 
     Args:
         design: From the paper: "dgp1"; "dgp2-0.1" and "dgp2-0.5", by their R²; and Lee, Okui and
@@ -52,6 +61,18 @@ def generate(design: str, n: int = 1000, p: int = 100, seed: int = 0) -> Simulat
         n: The number of rows.
         p: The number of controls, at least 4.
         seed: Fixes the table.
+
+    Returns:
+        The table, the names of its controls, and the true curve.
+
+    Examples:
+        >>> import hdcate
+        >>> simulated = hdcate.generate("dgp1", n=500, p=4)
+        >>> simulated
+        <Simulated: y, d and 4 controls in 500 rows>
+        >>> fit = hdcate.estimate(simulated.data, "y", "d", "x1", simulated.controls)
+        >>> round(fit.ate.estimate)
+        10
     """
     draw = DESIGNS[choice("design", design, DESIGNS)]
     n, p = whole_number("n", n, 1), whole_number("p", p, 4)
