@@ -9,8 +9,7 @@ import zipfile
 import pandas as pd
 import pytest
 
-from hdcate import InputError
-from hdcate._read.reader import read
+from hdcate import InputError, read
 from tests.file_forms import FORMATS, MESSY_FORMS, clean_frame
 
 ALL_FORMS = FORMATS | MESSY_FORMS
@@ -151,7 +150,7 @@ def test_a_missing_library_is_named(form, module, package, tmp_path, monkeypatch
 
 
 def test_importing_the_reader_loads_no_format_library():
-    code = "import sys, hdcate._read.reader; print(*sys.modules)"
+    code = "import sys; from hdcate import read; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     assert "hdcate._read" in loaded.split()
     assert not {"pyreadstat", "python_calamine", "rdata", "xarray"} & set(loaded.split())

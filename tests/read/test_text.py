@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hdcate import HdcateWarning, InputError
-from hdcate._read.reader import read
+from hdcate import HdcateWarning, InputError, read
 
 NAN = np.nan
 FEBRUARY_1 = pd.Timestamp("2024-02-01")

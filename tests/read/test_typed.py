@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hdcate import InputError
-from hdcate._read.reader import read
+from hdcate import InputError, read
 from tests.file_forms import (
     write_excel,
     write_parquet,
