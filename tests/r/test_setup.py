@@ -32,8 +32,9 @@ def test_rpy2_embeds_the_r_that_rscript_runs_and_leaves_workers_their_libraries(
 
 
 @pytest.mark.r
-def test_the_r_code_passes_lintr():
-    assert lints_in([*ROOT.glob("hdcate/_r/*.R"), *ROOT.glob("tests/*/*.R")]) == ""
+@pytest.mark.parametrize("folder", ["hdcate/_r", "tests/r"])
+def test_the_r_code_passes_lintr(folder):
+    assert lints_in(list((ROOT / folder).glob("*.R"))) == ""
 
 
 @pytest.mark.parametrize(
