@@ -1,6 +1,7 @@
 """Array types, and small helpers that every step uses."""
 
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -39,6 +40,11 @@ def mirror_lower(matrix: Floats) -> Floats:
     np.add(matrix, matrix.T, out=matrix)
     np.fill_diagonal(matrix, diagonal)
     return matrix
+
+
+def spans_of(sizes: Sequence[int]) -> list[slice]:
+    """Consecutive runs of these sizes."""
+    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
 
 
 def spans(n_rows: int, size: int, sorted_units: Ints | None = None) -> list[slice]:

@@ -211,7 +211,8 @@ cdef class Neighbourhoods:
             for m in range(1, self.n_monomials):
                 add_multiple(leverage, hat[m], window.monomial[m], n)
             for m in range(responses.shape[0]):
-                add_multiple(score, mix[m], &responses[m, first], n)
+                if mix[m] != 0:  # most are another curve's
+                    add_multiple(score, mix[m], &responses[m, first], n)
             multiply(weight, weight, window.weighted, n)
             multiply(leverage, leverage, window.weighted, n)
             multiply(score, score, weight, n)

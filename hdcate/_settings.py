@@ -6,8 +6,8 @@ from typing import Any, Final, Literal, get_args, get_origin
 
 from hdcate._options import choice, flag, whole_number
 
-RULE = "rule-of-thumb"
-ADAPTIVE = "adaptive"
+RULE: Final = "rule-of-thumb"
+ADAPTIVE: Final = "adaptive"
 LEE_OKUI_WHANG: Final = "Lee–Okui–Whang"
 WEIGHTING = "inverse-probability weighting"
 Method = Literal["pooled", "paper"]
@@ -22,7 +22,7 @@ def _option(default: Any, value: str | None, text: str, *bounds: int) -> Any:
 class Scoring:
     """Where the user gave one value for each row, a setting is the word "(given)"."""
 
-    outcome: Hashable
+    outcomes: tuple[Hashable, ...]
     treatment: Hashable
     treated: str
     controls: str | list[Hashable]
@@ -65,6 +65,7 @@ class Scoring:
     )
     estimand_options: dict[str, Any] | None = None
     first_stage_seed: int | None = None  # where `resmooth` has drawn with another
+    learners: dict[str, str] = field(default_factory=dict)  # the user's own, by their role
 
 
 @dataclass(frozen=True)
@@ -107,8 +108,9 @@ OPTIONS = {one.name: one for one in (*fields(Scoring), *fields(Smoothing)) if on
 @dataclass(frozen=True)
 class Settings:
     scoring: Scoring | None  # None where the user gave the scores
-    cluster: Hashable
-    weights: Hashable
+    cluster: tuple[Hashable, ...] = ()  # one for each way
+    weights: Hashable = None
+    strata: Hashable = None
     smoothing: Smoothing = Smoothing()
 
     def redrawn(self, old_seed: int, seed: int) -> "Settings":
@@ -120,15 +122,24 @@ class Settings:
         return replace(self, scoring=replace(self.scoring, first_stage_seed=kept))
 
     def flat(self, by: list[Hashable]) -> dict[str, Any]:
-        """As `Fit.settings` gives them, and as a file holds them."""
+        """As `Fit.settings` gives them, and as a report lists them."""
         scoring = {} if self.scoring is None else dict(vars(self.scoring))
+        if scoring:
+            scoring = {"outcome": _one_or_list(scoring.pop("outcomes")), **scoring}
         for name in ("link", "estimand_options", "absorb"):
             if not scoring.get(name):
                 scoring.pop(name, None)
+        scoring.pop("learners", None)  # `first_stage` has them in words
         if scoring.get("first_stage_seed") is None:
             scoring.pop("first_stage_seed", None)
         smoothing = {k: list(v) if type(v) is tuple else v for k, v in vars(self.smoothing).items()}
-        return {**scoring, "cluster": self.cluster, "weights": self.weights, "by": by, **smoothing}
+        sampling = {"cluster": _one_or_list(self.cluster), "weights": self.weights}
+        sampling |= {} if self.strata is None else {"strata": self.strata}
+        return {**scoring, **sampling, "by": by, **smoothing}
+
+
+def _one_or_list(names: tuple[Hashable, ...]) -> Any:
+    return list(names) if len(names) > 1 else next(iter(names), None)
 
 
 def checked(name: str, value: Any) -> Any:

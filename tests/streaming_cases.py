@@ -70,7 +70,7 @@ def assert_same(streamed, in_memory):
     np.testing.assert_allclose(streamed.scores, in_memory.scores, rtol=0, atol=1e-8)
     np.testing.assert_allclose(streamed.propensity, in_memory.propensity, rtol=0, atol=1e-8)
     pd.testing.assert_frame_equal(streamed.selected, in_memory.selected)
-    balances = (one._result.facts.tables["balance"] for one in (streamed, in_memory))
+    balances = (one._record.tables["balance"] for one in (streamed, in_memory))
     pd.testing.assert_frame_equal(*balances, rtol=0, atol=1e-8)
     assert streamed.warnings == in_memory.warnings
     assert streamed.index.tolist() == in_memory.index.tolist()

@@ -22,6 +22,7 @@ IN_R = {
     "read": "read_data",
     "smooth": "smooth_scores",
     "Fit.band": "confint.cate_curve",
+    "Fit.effects": "effects.cate",
     "Fit.plot": "plot.cate_curve",
     "Fit.save": "save_cate",
     "Fit.screen": "screen_columns",

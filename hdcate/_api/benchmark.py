@@ -8,25 +8,25 @@ from scipy.special import expit, logit
 from hdcate._arrays import Floats
 from hdcate._errors import InputError, suggestion
 from hdcate._estimands.two_arms import ARMS, RESIDUAL
-from hdcate._first_stage.cross_fit import CrossFit
+from hdcate._first_stage.cross_fit import FirstStage
 from hdcate._first_stage.learners import LEARNERS
 from hdcate._first_stage.models import PROPENSITY, Predicted
-from hdcate._first_stage.options import FirstStage
+from hdcate._first_stage.options import FirstStageOptions
 from hdcate._input.absorb import absorbed, level_codes_of
 from hdcate._input.blocks import Labels, terms_of
 from hdcate._input.controls import Controls
 from hdcate._input.dictionary import Dictionary
 from hdcate._input.folds import Split
 from hdcate._input.sample import Roles, Sample, read_sample
-from hdcate._results.scored import Scored
+from hdcate._results.further_columns import checked_source
+from hdcate._results.record import Scored
 from hdcate._results.sensitivity import Strength, required_rows
 
 
 def strength_of(scored: Scored, names: list[Any], rho: float) -> Strength:
     """Fit with and without the controls, on one split, and compare the two variances."""
     required_rows(scored, debiased=False)
-    source, scoring = scored.checked_source([], "like="), scored.settings.scoring
-    assert scoring is not None
+    source, scoring = checked_source(scored, [], "like="), scored.scoring
     is_plain = scoring.propensity is None and scoring.predictions is None and not scoring.per_group
     if scoring.first_stage not in LEARNERS or not is_plain:
         raise InputError(
@@ -68,9 +68,11 @@ def strength_of(scored: Scored, names: list[Any], rho: float) -> Strength:
 
 def _read_again(scored: Scored) -> tuple[Sample, Controls]:
     """From the settings, since a fit from R holds only its table."""
-    rows, source, scoring = scored.rows, scored.source, scored.settings.scoring
-    assert source is not None
-    assert scoring is not None
+    (rows,), source, scoring = (
+        scored.table.shown,
+        checked_source(scored, [], "like="),
+        scored.scoring,
+    )
 
     def in_table(values: Any) -> Any:
         whole = np.zeros(len(source.store.index), dtype=np.asarray(values).dtype)
@@ -81,7 +83,7 @@ def _read_again(scored: Scored) -> tuple[Sample, Controls]:
     if not isinstance(controls, str):
         controls = [*controls, *(Dictionary(**one) for one in scoring.dictionaries)]
     roles = Roles(
-        scoring.outcome,
+        scoring.outcomes[0],
         scoring.treatment,
         [axis.name for axis in rows.axes] or None,
         controls,
@@ -95,25 +97,21 @@ def _read_again(scored: Scored) -> tuple[Sample, Controls]:
 
 
 def _predictions(scored: Scored, sample: Sample, controls: Controls, absorb: Any) -> Predicted:
-    scoring, folds, problem = (
-        scored.settings.scoring,
-        scored.rows.folds,
-        scored.estimand.problem(sample),
-    )
-    assert scoring is not None
-    assert folds is not None
+    scoring, problem = scored.scoring, scored.estimand.problem(sample)
+    # An outcome of several may lack some of the table's rows.
+    rows = np.isin(checked_source(scored, [], "like=").rows, sample.rows)
+    split = Split(np.asarray(scored.table.folds)[rows], np.arange(scoring.folds))
     if absorb is not None:
         sample, controls = absorbed(sample, controls, problem.arms, absorb)
-    stage = FirstStage(problem, LEARNERS[scoring.first_stage], scoring.clip, 0, {})
-    return CrossFit(sample, controls, stage, None).predict(
-        Split(folds, np.arange(scoring.folds)), 0
+    options = FirstStageOptions(
+        LEARNERS[scoring.first_stage], scoring.clip, 0, {}, fits_auxiliary=True
     )
+    return FirstStage(sample, controls, options).predict([problem], split)[0]
 
 
 def _variances(scored: Scored, sample: Sample, predicted: Predicted, forced: Floats) -> Floats:
     """Of the outcome's residuals and of the weights, once the `forced` terms are in each model."""
-    estimand, scoring = scored.estimand, scored.settings.scoring
-    assert scoring is not None
+    estimand, scoring = scored.estimand, scored.scoring
     weights = np.ones(len(sample)) if sample.weights is None else sample.weights
     x = np.c_[np.ones(len(sample)), forced.T]
 
@@ -131,4 +129,4 @@ def _variances(scored: Scored, sample: Sample, predicted: Predicted, forced: Flo
     predicted = {arm: predicted[arm] + step for arm in ARMS} | {PROPENSITY: propensity}
     riesz = estimand.riesz_score(sample.treated, propensity)
     assert riesz is not None
-    return np.average([estimand.scores(sample, predicted)[RESIDUAL], riesz[0]], 1, weights)
+    return np.average([estimand.scores(sample, predicted)[0][RESIDUAL], riesz[0]], 1, weights)

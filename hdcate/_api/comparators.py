@@ -11,10 +11,11 @@ from hdcate._api.pipeline import score, scoring_of
 from hdcate._errors import InputError
 from hdcate._estimands.everyone import Everyone
 from hdcate._estimands.two_arms import ARMS
+from hdcate._first_stage.cross_fit import FirstStage
 from hdcate._first_stage.learners.parametric import Parametric
 from hdcate._first_stage.linear import Linear, rank_of
 from hdcate._first_stage.models import Model
-from hdcate._first_stage.options import FirstStage
+from hdcate._first_stage.options import FirstStageOptions
 from hdcate._first_stage.passes import Steps
 from hdcate._first_stage.training import Training
 from hdcate._input.folds import read_splits
@@ -23,9 +24,8 @@ from hdcate._input.sources import open_store
 from hdcate._options import checks_option_names, choice
 from hdcate._read.labels import variable_labels
 from hdcate._results.analysis import analyse, conclude
-from hdcate._results.result import Result
-from hdcate._results.scored import Scored
-from hdcate._second_stage.curve import smooth_curve
+from hdcate._results.record import Scored
+from hdcate._second_stage.curve import smooth_curves
 from hdcate._second_stage.options import read_request, read_seed
 from hdcate._second_stage.plan import Plan
 from hdcate._second_stage.smoothers.lee_okui_whang import low_bandwidth, low_grid, low_se
@@ -58,11 +58,17 @@ def lee_okui_whang(
         seed: Fixes the draws behind `test`. The band needs none.
 
     The other arguments are those of `estimate`.
+
+    Examples:
+        >>> import hdcate
+        >>> fit = hdcate.lee_okui_whang(hdcate.births(), "bweight", "mbsmoke", "mage")
+        >>> round(fit.ate.estimate, -2)
+        -300.0
     """
     roles, seed = Roles(outcome, treatment, by, controls, treated, missing), read_seed(seed)
     with managed_threads():
         scored, rank = _parametric_scores(data, roles, link, seed, with_means=True)
-        rows = scored.rows
+        (rows,) = scored.table.shown
         if len(rows.axes) > 1 or rows.axes[0].is_group:
             raise InputError(
                 "Lee, Okui and Whang's band needs one continuous by column. For groups and "
@@ -78,11 +84,11 @@ def lee_okui_whang(
         request = replace(request, smoothing=replace(request.smoothing, method=LEE_OKUI_WHANG))
         points = low_grid(rows.x[0], request.grid)
         plan = Plan(request, rows.x, width, width, points, request.grid.is_explicit)
-        smoothed = smooth_curve(rows, plan, rows.effect)
+        smoothed = smooth_curves(scored.table, plan)
         se = low_se(rows, width, smoothed.estimates, rank)
         estimates = replace(smoothed.estimates.with_se(se), dof=np.full(len(se), math.inf))
-        state, facts, analysis = conclude(scored, plan, replace(smoothed, estimates=estimates))
-    return Fit(Result(replace(state, analytic=True), facts, analysis), variable_labels(data))
+        record = conclude(scored, plan, replace(smoothed, estimates=estimates))
+    return Fit(replace(record, curve=replace(record.curve, analytic=True)), variable_labels(data))
 
 
 @checks_option_names
@@ -110,15 +116,19 @@ def abrevaya_hsu_lieli(
         link: Of the propensity: "logit" or "probit".
 
     The other arguments are those of `estimate`.
+
+    Examples:
+        >>> import hdcate
+        >>> fit = hdcate.abrevaya_hsu_lieli(hdcate.births(), "bweight", "mbsmoke", "mage")
+        >>> round(fit.ate.estimate, -2)
+        -300.0
     """
     options = smoothing_options(locals()) | {"seed": read_seed(seed)}
     roles = Roles(outcome, treatment, by, controls, treated, missing)
     with managed_threads():
         scored, _ = _parametric_scores(data, roles, link, options["seed"], with_means=False)
-        options["degree"] = int(all(axis.is_group for axis in scored.rows.axes))
-        return Fit(
-            Result(*analyse(scored, read_request(scored.rows.axes, options))), variable_labels(data)
-        )
+        options["degree"] = int(all(axis.is_group for axis in scored.table.axes))
+        return Fit(analyse(scored, read_request(scored.table.axes, options)), variable_labels(data))
 
 
 class _Counting(Parametric):
@@ -143,15 +153,17 @@ def _parametric_scores(
         )
     learner = _Counting(probit=choice("link", link, ("logit", "probit")) == "probit")
     sample, controls = read_sample(open_store(data), roles)
+    if len(sample.outcomes) > 1:
+        raise InputError("A comparator takes one outcome. For several, use hdcate.estimate.")
     problem = Everyone().problem(sample)
     # Outcome models that predict zero turn the doubly robust score into inverse weighting.
     zeros = {} if with_means else dict.fromkeys(ARMS, np.zeros(len(sample)))
-    stage = FirstStage(problem, learner, 0.0, seed, zeros, as_published=True)
+    stage = FirstStageOptions(learner, 0.0, seed, zeros, as_published=True)
     splits = read_splits(sample, problem.arms, 1, 1, seed)
     scoring = scoring_of(sample, stage, splits, link=link)
     if not with_means:
         scoring = replace(scoring, first_stage=WEIGHTING)
-    scored = score(sample, controls, Everyone(), stage, splits, None, scoring)
+    scored = score(FirstStage(sample, controls, stage), Everyone(), splits, scoring)
     if not with_means:
         scored.tables["model_fit"] = scored.tables["model_fit"].iloc[2:].reset_index(drop=True)
     return scored, learner.rank

@@ -28,7 +28,14 @@ _MOST_RESULTS = 12
 
 
 class Specifications:
-    """Several results side by side, as `compare` returns them. `print` shows the table."""
+    """Several results side by side, as `compare` returns them. `print` shows the table.
+
+    Examples:
+        >>> import hdcate
+        >>> fit = hdcate.estimate(hdcate.births(), "bweight", "mbsmoke", "mage", ["medu"])
+        >>> "toprule" in hdcate.compare({"Smoking": fit}).to_latex()
+        True
+    """
 
     def __init__(self, subjects: dict[str, Subject], level: float, at: Any) -> None:
         self._subjects, self._level, self._at = subjects, level, at
@@ -128,6 +135,13 @@ def compare(
             range that the grids share.
         level: The confidence level.
         labels: Texts for the outcome, the treatment and the by columns, by their names.
+
+    Examples:
+        >>> import hdcate
+        >>> fit = hdcate.estimate(hdcate.births(), "bweight", "mbsmoke", "mage", ["medu"])
+        >>> both = hdcate.compare({"adaptive": fit, "wide": fit.resmooth(bandwidth=5)}, at=[25])
+        >>> list(both.table())
+        ['adaptive', 'wide']
     """
     if not isinstance(fits, Mapping) or not 0 < len(fits) <= _MOST_RESULTS:
         example = phrase('compare({"linear": a, "flexible": b})', r="compare(linear = a, ...)")

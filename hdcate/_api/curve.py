@@ -18,7 +18,7 @@ from hdcate._results.chosen_points import band_at, read_points
 from hdcate._results.hypotheses import TestResult, run_test
 from hdcate._results.intervals import Estimate
 from hdcate._results.locate import position_of, read_point, show_point
-from hdcate._results.state import CurveState
+from hdcate._results.state import CurveState, outcomes_apart
 from hdcate._second_stage.estimates import Estimates
 
 if TYPE_CHECKING:
@@ -30,6 +30,13 @@ class Curve:
 
     `estimate` and `smooth` return a `Fit`, which is the curve of the effect. Its methods return
     the other curves: the slope, the potential outcomes, their ratio, and differences of groups.
+
+    Examples:
+        >>> import hdcate
+        >>> fit = hdcate.estimate(hdcate.births(), "bweight", "mbsmoke", "mage", ["medu"])
+        >>> curve = fit.potential_outcome("untreated")
+        >>> curve.band(at=[25])["estimate"].round(-3).item()
+        3000.0
     """
 
     __slots__ = ("_state",)
@@ -80,8 +87,9 @@ class Curve:
         """
         if at is None:
             return bands.band(self._state, level, side, kind)
-        analysis = getattr(self._subject.result, "analysis", None)
-        return band_at(self._state, analysis, read_points(self._state, at), level, side, kind)
+        return band_at(
+            self._state, self._subject.record, read_points(self._state, at), level, side, kind
+        )
 
     @checks_option_names
     def critical_value(
@@ -107,7 +115,8 @@ class Curve:
     def constant_fits(self, level: float = 0.95) -> bool:
         """The paper's check: whether some horizontal line lies inside the uniform band."""
         table = self.band(level)
-        return bool(table["lower"].max() <= table["upper"].min())
+        apart = outcomes_apart(self._state.axes, self._state.estimates.points)
+        return all(table["lower"][at].max() <= table["upper"][at].min() for at in apart)
 
     @checks_option_names
     def contrast(self, first: Any, second: Any) -> Estimate:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from hdcate._errors import AbsentError
 from hdcate._output.findings import FINDINGS
-from hdcate._results.state import CurveState, Facts
+from hdcate._results.record import Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,12 +29,19 @@ _TABLES = {
 
 
 class Diagnostics:
-    """Checks of one fit. It never changes: each table is a fresh copy."""
+    """Checks of one fit. It never changes: each table is a fresh copy.
 
-    __slots__ = ("_facts", "_found", "_state")
+    Examples:
+        >>> import hdcate
+        >>> fit = hdcate.estimate(hdcate.births(), "bweight", "mbsmoke", "mage", ["medu"])
+        >>> fit.diagnostics().overlap["arm"].tolist()
+        ['untreated', 'treated']
+    """
 
-    def __init__(self, state: CurveState, facts: Facts, tables: dict[str, pd.DataFrame]) -> None:
-        self._state, self._facts, self._found = state, facts, tables
+    __slots__ = ("_found", "_record")
+
+    def __init__(self, record: Record, tables: dict[str, pd.DataFrame]) -> None:
+        self._record, self._found = record, tables
 
     @property
     def overlap(self) -> pd.DataFrame:
@@ -93,7 +100,7 @@ class Diagnostics:
     def _figure(self, shown: bool = False) -> "Figure":
         from hdcate._output.plots.checks import diagnostics_figure
 
-        return diagnostics_figure(self._state, self._facts, self._found, shown)
+        return diagnostics_figure(self._record.curve, self._record, self._found, shown)
 
     def _table(self, name: str) -> pd.DataFrame:
         if name not in self._found:
@@ -104,9 +111,9 @@ class Diagnostics:
         return self._text(".plot()")
 
     def _text(self, plot: str) -> str:
-        lines = [f"Diagnostics: {self._state.quantity.label}", ""]
+        lines = [f"Diagnostics: {self._record.curve.quantity.label}", ""]
         for name, table in self.tables.items():
-            finding = FINDINGS[name](table, self._state, self._facts)
+            finding = FINDINGS[name](table, self._record.curve, self._record)
             lines.append(
                 textwrap.fill(finding, 88, initial_indent=f"{name:13}", subsequent_indent=" " * 13)
             )

@@ -1,12 +1,27 @@
 """`hdcate.estimate`: from a table to an effect curve."""
 
-from typing import Any
+from collections.abc import Hashable, Mapping
 
 from hdcate._api.aggregated.fitting import aggregated_scores
+from hdcate._api.arguments import (
+    Bandwidth,
+    ControlsGiven,
+    Data,
+    EstimandName,
+    Grid,
+    KernelName,
+    LearnerName,
+    Missing,
+    Multiplier,
+    NameOrValues,
+    Names,
+    PerAxis,
+)
 from hdcate._api.fit import Fit
 from hdcate._api.modelling import Modelling, scores_of
 from hdcate._errors import InputError
 from hdcate._estimands import read_estimand
+from hdcate._estimands.base import Estimand
 from hdcate._first_stage.user_learners import Learners
 from hdcate._input.sample import Roles
 from hdcate._input.sources import open_store
@@ -17,54 +32,55 @@ from hdcate._options import checks_option_names, flag
 from hdcate._progress import showing_progress
 from hdcate._read.labels import variable_labels
 from hdcate._results.analysis import analyse
-from hdcate._results.result import Result
 from hdcate._second_stage.options import read_seed
-from hdcate._settings import smoothing_options
+from hdcate._settings import Method, smoothing_options
 from hdcate._threads import managed_threads
 
 
 @checks_option_names
 def estimate(
-    data: Any,
-    outcome: Any,
-    treatment: Any,
-    by: Any = None,
-    controls: Any = None,
+    data: Data,
+    outcome: Names,
+    treatment: Hashable,
+    by: Names | None = None,
+    controls: ControlsGiven | None = None,
     *,
-    estimand: Any = "everyone",
-    treated: Any = None,
-    missing: str = "refuse",
-    cluster: Any = None,
-    weights: Any = None,
-    absorb: Any = None,
-    first_stage: str | Learners = "auto",
-    folds: Any = 4,
+    estimand: EstimandName | Estimand = "everyone",
+    treated: Hashable = None,
+    missing: Missing = "refuse",
+    cluster: Names | NameOrValues = None,
+    weights: NameOrValues = None,
+    strata: NameOrValues = None,
+    absorb: Hashable = None,
+    first_stage: LearnerName | Learners = "auto",
+    folds: int | NameOrValues = 4,
     repeats: int = 1,
     per_group: bool = False,
-    propensity: Any = None,
-    predictions: Any = None,
+    propensity: float | NameOrValues = None,
+    predictions: Mapping[str, NameOrValues] | None = None,
     clip: float | None = None,
-    method: str = "pooled",
-    grid: Any = None,
-    bandwidth: Any = None,
-    kernel: str = "gaussian",
+    method: Method = "pooled",
+    grid: Grid | None = None,
+    bandwidth: Bandwidth | None = None,
+    kernel: KernelName = "gaussian",
     degree: int | None = None,
     bias_correction: bool = False,
-    jitter: Any = None,
-    multiplier: str = "normal",
+    jitter: PerAxis | None = None,
+    multiplier: Multiplier = "normal",
     n_boot: int = 2000,
     seed: int | None = 0,
     keep_rows: bool = True,
     progress: bool | None = None,
 ) -> Fit:
-    """Estimate how a binary treatment's effect varies with one to three columns.
+    """Estimate how a treatment's effect varies with one to three columns.
 
     The treatment must be as good as random once the controls are held fixed.
 
     Args:
         data: A pandas, polars or Arrow table, or a mapping from names to arrays. The path of a
             Parquet file or folder, or a Dask DataFrame, is streamed.
-        outcome: The name of a numeric, boolean or yes/no column.
+        outcome: The name of a numeric, boolean or yes/no column. A list of names gives a curve
+            for each, under one band.
         treatment: The name of a column with two values, unless `estimand` takes more.
         by: One name or up to three. Numbers and dates are smoothed over, and text, booleans and
             categoricals form groups. They are always among the controls. None gives the overall
@@ -75,12 +91,16 @@ def estimate(
         treated: The value that means treated. Not needed for 0/1, true/false or yes/no.
         missing: "refuse"; "drop" the rows; "indicator", which fills in controls and marks them;
             or "weight", for outcomes that are missing at random.
-        cluster: A name, or one label per row. Rows of one cluster may depend on each other.
+        cluster: A name, or one label per row. Rows of one cluster may depend on each other. Two
+            names give two-way clusters.
         weights: A name, or one sampling weight per row. A row with weight zero is ignored.
+        strata: A name, or one label per row: a survey's strata, within which the clusters, or else
+            the rows, were sampled.
         absorb: The name of a factor with fixed effects. "auto" absorbs a control of 30 levels or
             more unasked, and every first stage absorbs one that is nested in the clusters.
-        first_stage: "auto" is "lasso-ridge", with splines and boosted trees where the data bend.
-            Others: "post-lasso", "hdm", "cv-lasso", "group-lasso", "parametric", or `Learners`.
+        first_stage: "auto" is "lasso-ridge", with splines and boosted trees where the data are
+            nonlinear. Others: "post-lasso", "hdm", "cv-lasso", "group-lasso", "parametric", or
+            `Learners`.
         folds: A count, where 1 is the full-sample estimator; or a name, or one label per row.
         repeats: How many random splits to average the scores over.
         per_group: Fit the first stage separately in each group of the categorical by columns.
@@ -108,6 +128,15 @@ def estimate(
 
     Raises:
         InputError: The input cannot give a trustworthy answer. The message has the remedy.
+
+    Examples:
+        >>> import hdcate
+        >>> births = hdcate.births()
+        >>> fit = hdcate.estimate(births, "bweight", "mbsmoke", by="mage", controls=["medu"])
+        >>> round(fit.overall.estimate, -2)  # grams
+        -300.0
+        >>> list(fit.band())
+        ['mage', 'estimate', 'se', 'lower', 'upper']
     """
     options = smoothing_options(locals())
     if not is_name(absorb, ()):
@@ -126,6 +155,7 @@ def estimate(
         missing,
         cluster,
         weights,
+        strata,
         tuple(further),
         question.binary,
     )
@@ -137,4 +167,4 @@ def estimate(
             scored, request = scores_of(open_store(data), roles, question, plan, options)
         else:
             scored, request = aggregated_scores(data, roles, question, plan, options)
-        return Fit(Result(*analyse(scored, request)), variable_labels(data))
+        return Fit(analyse(scored, request), variable_labels(data))

@@ -15,10 +15,9 @@ from hdcate._api.screen import Screen
 from hdcate._api.sensitivity import Sensitivity, read_strength
 from hdcate._arrays import Floats, Ints, read_only
 from hdcate._errors import AbsentError
-from hdcate._estimands import estimand_of
-from hdcate._estimands.everyone import Everyone
 from hdcate._estimands.two_arms import ARMS
 from hdcate._files import PathLike, as_path, write_atomically
+from hdcate._input.axes import ARM, OUTCOME, SINCE
 from hdcate._options import checks_option_names, choice, confidence_level, flag
 from hdcate._output.labels import relabelled
 from hdcate._output.notebook import as_html
@@ -26,16 +25,15 @@ from hdcate._output.saving.derived import as_saved
 from hdcate._output.saving.document import as_bytes, from_file, require_replaceable
 from hdcate._output.subject import Subject
 from hdcate._output.summary import fit_summary
-from hdcate._results import derived, parts
+from hdcate._results import derived, parts, remembered
 from hdcate._results.analysis import analyse, analyse_part
+from hdcate._results.further_columns import with_by
 from hdcate._results.intervals import Estimate
-from hdcate._results.result import Result
-from hdcate._results.scored import Scored
+from hdcate._results.record import Record, Scored
 from hdcate._results.sensitivity import bounds_of
-from hdcate._results.state import Facts
 from hdcate._second_stage.estimates import Estimates
 from hdcate._second_stage.options import Request, changed_request
-from hdcate._second_stage.transforms import EFFECT
+from hdcate._second_stage.scores import Observations
 from hdcate._settings import smoothing_options
 from hdcate._threads import managed_threads
 
@@ -43,37 +41,61 @@ Member = TypeVar("Member")
 
 
 class Fit(Curve):
-    """The curve of the effect, with the scores and settings behind it. It never changes."""
+    """The curve of the effect, with the scores and settings behind it. It never changes.
 
-    __slots__ = ("_result",)
+    Examples:
+        >>> import hdcate
+        >>> fit = hdcate.estimate(hdcate.births(), "bweight", "mbsmoke", "mage", ["medu"])
+        >>> fit.n_rows, fit.by
+        (3754, ('mage',))
+        >>> fit.resmooth("medu").by
+        ('medu',)
+    """
 
-    def __init__(self, result: Result, labels: Mapping[str, str] | None = None) -> None:
-        self._result = result.labelled(labels or {})
-        super().__init__(self._result.state)
+    __slots__ = ("_record",)
+
+    def __init__(self, record: Record, labels: Mapping[str, str] | None = None) -> None:
+        self._record = record.labelled(labels or {})
+        super().__init__(self._record.curve)
 
     @property
     def overall(self) -> Estimate:
         """The overall effect, with `estimate`, `se` and `interval()`. `what` says whose it is."""
-        if (found := self._facts.single_overall) is None:
-            raise AbsentError("Each arm has its own overall effect. Use arm(...).overall.")
-        return found
+        if (effect := self._record.overall) is None:
+            name = self._state.axes[0].name
+            raise AbsentError(
+                f"Each {name} has its own overall effect. Use {name}(...).overall, or effects()."
+            )
+        return effect
 
     @property
     def ate(self) -> Estimate:
         """`overall`, where it is the average effect on everyone."""
-        if not isinstance(estimand_of(self._facts.settings.scoring), Everyone):
+        if "ate" not in self._record.estimand.supports:
             raise AbsentError("This is not the effect on everyone, so it has no ate. Use overall.")
         return self.overall
+
+    @checks_option_names
+    def effects(self, level: float = 0.95) -> pd.DataFrame:
+        """The overall effect of each outcome or arm, as a table.
+
+        Returns `term`, `estimate`, `se`, `lower`, `upper`, `p_value` and `adjusted_p_value`. The
+        last allows for all the rows of the table, by Romano and Wolf's (2005) step-down.
+        """
+        effects = [replace(one, what=one.part or one.what) for one in self._record.effects]
+        adjusted = [effect.adjusted_p_value or effect.p_value for effect in effects]
+        table = derived.coefficient_table(effects, confidence_level(level))
+        return table.assign(adjusted_p_value=adjusted)
 
     @property
     def n_rows(self) -> int:
         """How many rows were used."""
-        return self._facts.n_rows
+        return self._record.n_rows
 
     @property
     def bandwidth(self) -> tuple[float, ...]:
         """One value for each continuous by column, in its units. For dates, in days."""
-        return self._facts.bandwidth
+        return self._record.bandwidth
 
     @property
     def seed(self) -> int:
@@ -83,45 +105,49 @@ class Fit(Curve):
     @property
     def settings(self) -> dict[str, Any]:
         """The options as they were used."""
-        return copy.deepcopy(self._result.settings)
+        return copy.deepcopy(self._record.flat_settings)
 
     @property
     def index(self) -> pd.Index:
         """The table's labels of the rows used, in the order of `scores`."""
-        return self._by_row("index").index
+        rows = self._record.single_rows_for("index")
+        return rows.index.append([rows.index] * (len(rows.table.shown) - 1))
 
     @property
     def scores(self) -> Floats:
-        """Each row's score. Where the effect is a ratio, a column for each of its two scores."""
-        rows = self._by_row("scores").rows
-        return read_only(rows.matrix(rows.effect).T if rows.effect.divides else rows.scores[EFFECT])
+        """Each row's score. Where the effect is a ratio, a column for each of its two scores.
+
+        Several curves follow each other, as they do in `index`, `propensity` and `fold_ids`.
+        """
+        scores = self._by_row("scores", lambda curve: curve.matrix(curve.effect).T)
+        return scores if scores.shape[1] > 1 else scores[:, 0]
 
     @property
     def propensity(self) -> Floats:
         """Each row's probability of treatment, after clipping. With repeats, their mean."""
-        return read_only(_from_first_stage(self._by_row("propensity").propensity, "propensity"))
+        return self._by_row("propensity", lambda curve: curve.propensity)
 
     @property
     def fold_ids(self) -> Ints:
         """Each row's fold. With repeats, one column for each split."""
-        return read_only(_from_first_stage(self._by_row("fold_ids").fold_ids, "fold_ids"))
+        return self._by_row("fold_ids", lambda _: self._record.rows_for("fold_ids").fold_ids)
 
     @property
     def selected(self) -> pd.DataFrame:
         """The terms of each model and fold: `model`, `fold` and `term`."""
-        return _from_first_stage(self._facts.tables.get("selected"), "selected").copy()
+        return _from_first_stage(self._record.tables.get("selected"), "selected").copy()
 
     @property
     def selected_variables(self) -> pd.DataFrame:
         """The table's columns behind the selected terms: `model`, `fold` and `variable`."""
-        table = self._facts.tables.get("selected_variables")
+        table = self._record.tables.get("selected_variables")
         return _from_first_stage(table, "selected_variables").copy()
 
     @property
     def selected_union(self) -> tuple[str, ...]:
         """The terms that any model selected in any fold, the most often selected first."""
-        _from_first_stage(self._facts.settings.scoring, "selected")
-        return tuple(self._facts.selected_union())
+        _from_first_stage(self._record.settings.scoring, "selected")
+        return tuple(self._record.selected_union())
 
     @checks_option_names
     def derivative(self, along: Hashable | None = None) -> Curve:
@@ -129,19 +155,19 @@ class Fit(Curve):
 
         Where the fit reports the mean at each value, the slopes are differences between them.
         """
-        return self._derived(self._result.slope(along))
+        return self._derived(remembered.slope(self._record, along))
 
     @checks_option_names
     def potential_outcome(self, arm: str) -> Curve:
         """The curve of the mean outcome if everyone were "treated", or "untreated"."""
-        return self._derived(self._result.potential_outcome(choice("arm", arm, ARMS)))
+        return self._derived(remembered.potential_outcome(self._record, choice("arm", arm, ARMS)))
 
     def ratio(self) -> Curve:
         """The treated over the untreated mean outcome: for a 0/1 outcome, the risk ratio.
 
         Its band, tests and contrasts are built on the logarithm.
         """
-        return self._derived(self._result.ratio())
+        return self._derived(remembered.ratio(self._record))
 
     @checks_option_names
     def best_linear(self, columns: Any = None, level: float = 0.95) -> pd.DataFrame:
@@ -152,13 +178,11 @@ class Fit(Curve):
         """
         level = confidence_level(level)
         if columns is None:
-            found = self._result.linear_summary()
+            found = remembered.linear_summary(self._record)
         else:
-            self._result.require("best_linear()")
+            self._record.require("best_linear()")
             many = isinstance(columns, Iterable) and not isinstance(columns, str)
-            found = derived.linear_summary(
-                self._result.rows("best_linear()"), list(columns) if many else [columns]
-            )
+            found = derived.linear_summary(self._record, list(columns) if many else [columns])
         return derived.coefficient_table(found, level)
 
     @checks_option_names
@@ -184,16 +208,13 @@ class Fit(Curve):
         `grid="default"` and `jitter=0` drop them too.
         """
         changes = smoothing_options(locals())
-        analysis = self._result.rows("resmooth()")
-        self._result.require("resmooth()")
-        scored = analysis.scored if by is ... else analysis.scored.by(by)
-        request = changed_request(
-            analysis.request, analysis.scored.own_axes, scored.own_axes, changes
-        )
-        scored = replace(
-            scored, settings=scored.settings.redrawn(self.seed, request.smoothing.seed)
-        )
-        return self._refitted(scored, request)
+        record = self._record
+        old_axes = record.rows_for("resmooth()").table.axes
+        record.require("resmooth()")
+        scored = record if by is ... else with_by(record, by)
+        request = changed_request(record.request, old_axes, scored.table.axes, changes)
+        settings = record.settings.redrawn(self.seed, request.smoothing.seed)
+        return self._refitted(scored.with_table(scored.table, settings=settings), request)
 
     @checks_option_names
     def screen(self, columns: Any = None) -> Screen:
@@ -207,7 +228,7 @@ class Fit(Curve):
         if columns is not None:
             many = isinstance(columns, Iterable) and not isinstance(columns, str)
             columns = list(columns) if many else [columns]
-        return Screen(self._result.screen(columns).copy())
+        return Screen(remembered.screen(self._record, columns).copy())
 
     @checks_option_names
     def sensitivity(
@@ -226,42 +247,43 @@ class Fit(Curve):
             like: Instead, a control or a list of them. A refit without them gives both shares.
             rho: The correlation of the errors that it causes in the two models. 1 is the worst.
         """
-        self._result.require("sensitivity()")
-        analysis = self._result.rows("sensitivity()")
-        analysis.scored.require_rows("sensitivity()")
+        self._record.require("sensitivity()")
+        self._record.single_rows_for("sensitivity()")
         with managed_threads():
-            strength = read_strength(analysis.scored, outcome, treatment, rho, like)
-            return Sensitivity(bounds_of(analysis, self._state, strength))
+            strength = read_strength(self._record, outcome, treatment, rho, like)
+            return Sensitivity(bounds_of(self._record, strength))
 
     def compliers(self) -> Curve:
         """With an instrument: the curve of the share of rows that it moves into treatment."""
-        return self._derived(self._result.compliers())
+        return self._derived(remembered.compliers(self._record))
 
     @checks_option_names
     def arm(self, arm: Any) -> "Fit":
         """With several arms: the curve of one against the reference, with a band of its own."""
-        analysis = self._result.rows("arm()")
-        scored, code = parts.one_arm(analysis.scored, arm)
-        with managed_threads():
-            found = analyse_part(scored, analysis, code, self.warnings)
-        return Fit(Result(*found), self._state.labels)
+        return self._part(ARM, arm)
+
+    @checks_option_names
+    def outcome(self, outcome: Hashable) -> "Fit":
+        """With several outcomes: the curve of one, with a band of its own."""
+        return self._part(OUTCOME, outcome)
 
     @checks_option_names
     def since(self, periods: int) -> "Fit":
         """With a panel: the fit this many periods after adoption. From -2 down it is a placebo."""
-        return self._part("since()", parts.since, periods)
+        return self._part(SINCE, periods)
 
     def placebo(self) -> Curve:
         """With a panel: the curves before adoption, under one band. They should all be zero."""
-        return self._derived(self._part("placebo()", parts.placebos)._state)
+        placebos = self._refitted(parts.placebos(self._record), self._record.request)
+        return self._derived(placebos._state)
 
     def diagnostics(self) -> Diagnostics:
         """What a referee would check, as tables and one figure."""
-        return Diagnostics(self._state, self._facts, self._result.diagnostics())
+        return Diagnostics(self._record, remembered.diagnostics(self._record))
 
     def summary(self) -> str:
         """The text that `print` shows."""
-        return fit_summary(self._result)
+        return fit_summary(self._record)
 
     @checks_option_names
     def save(self, path: PathLike, rows: bool = False, *, overwrite: bool = False) -> None:
@@ -276,7 +298,7 @@ class Fit(Curve):
         file, rows = self._destination(path), flag("rows", rows)
         if not flag("overwrite", overwrite):
             require_replaceable(file, rows)
-        write_atomically(file, as_bytes(as_saved(self._result, rows)))
+        write_atomically(file, as_bytes(as_saved(self._record, rows)))
 
     @checks_option_names
     def report(
@@ -303,47 +325,42 @@ class Fit(Curve):
         """
         from hdcate._output.report.files import write_report
 
-        result = replace(self._result, state=relabelled(self._state, labels))
+        record = replace(self._record, curve=relabelled(self._state, labels))
         options = confidence_level(level), flag("ratio", ratio), flag("overwrite", overwrite)
-        return write_report(result, self._destination(path), *options)
+        return write_report(record, self._destination(path), *options)
 
     def __repr__(self) -> str:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        return as_html(self._state, self._result)
-
-    @property
-    def _facts(self) -> Facts:
-        return self._result.facts
+        return as_html(self._state, self._record)
 
     def _destination(self, path: PathLike) -> Path:
-        if (analysis := self._result.analysis) is not None and analysis.scored.source is not None:
-            analysis.scored.source.store.refuse_output(as_path(path))
+        if (rows := self._record.rows) is not None and rows.source is not None:
+            rows.source.store.refuse_output(as_path(path))
         return as_path(path)
 
-    def _by_row(self, wanted: str) -> Scored:
-        scored = self._result.rows(wanted).scored
-        scored.require_rows(wanted)
-        return scored
+    def _by_row(self, wanted: str, of: Callable[[Observations], Any]) -> Any:
+        curves = self._record.single_rows_for(wanted).table.shown
+        return read_only(np.concatenate([_from_first_stage(of(rows), wanted) for rows in curves]))
 
-    def _part(self, method: str, choose: Callable[..., Scored], *which: Any) -> "Fit":
-        analysis = self._result.rows(method)
-        return self._refitted(choose(analysis.scored, *which), analysis.request)
+    def _part(self, name: str, level: Any) -> "Fit":
+        with managed_threads():
+            return Fit(analyse_part(self._record, name, level), self._state.labels)
 
     def _refitted(self, scored: Scored, request: Request) -> "Fit":
         with managed_threads():
-            return Fit(Result(*analyse(scored, request, self.warnings)), self._state.labels)
+            return Fit(analyse(scored, request, self.warnings), self._state.labels)
 
     @property
     def _subject(self) -> Subject:
-        return Subject(self._state, self._result)
+        return Subject(self._state, self._record)
 
     def _off_grid(self, points: list[Floats], absent: Floats) -> Estimates:
-        if self._result.analysis is None or self._state.analytic:
+        if self._record.rows is None or self._state.analytic:
             return super()._off_grid(points, absent)
         with managed_threads():
-            return derived.effect_at(self._result.analysis, np.array(points))
+            return derived.effect_at(self._record, np.array(points))
 
 
 def load(path: PathLike) -> Fit:
@@ -351,6 +368,13 @@ def load(path: PathLike) -> Fit:
 
     Raises:
         InputError: The file is damaged, is no saved result, or has a newer format.
+
+    Examples:
+        >>> import hdcate
+        >>> fit = hdcate.estimate(hdcate.births(), "bweight", "mbsmoke", "mage", ["medu"])
+        >>> fit.save("smoking.json")
+        >>> hdcate.load("smoking.json").band().equals(fit.band())
+        True
     """
     return Fit(from_file(as_path(path)))
 

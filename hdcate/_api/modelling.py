@@ -1,17 +1,19 @@
 """From `estimate`'s table and options to scores."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
-from hdcate._api.pipeline import described, score, scoring_of
+from hdcate._api.pipeline import described, label_axes, score, scoring_of
 from hdcate._errors import InputError
 from hdcate._estimands.base import MISSING_OUTCOMES, Estimand
 from hdcate._estimands.everyone import Everyone
 from hdcate._estimands.missing import with_missing
-from hdcate._first_stage.options import FirstStage, read_first_stage
+from hdcate._first_stage.cross_fit import FirstStage
+from hdcate._first_stage.options import FirstStageOptions, read_first_stage
 from hdcate._first_stage.user_learners import Learners
 from hdcate._input.absorb import (
     absorbed,
@@ -20,16 +22,20 @@ from hdcate._input.absorb import (
     is_better_kept,
     with_small_levels_pooled,
 )
+from hdcate._input.axes import require_room
 from hdcate._input.controls import Controls
 from hdcate._input.folds import read_splits
-from hdcate._input.sample import Roles, Sample, read_sample
+from hdcate._input.sample import SEVERAL_OUTCOMES, Roles, Sample, read_sample
 from hdcate._input.store import Store
+from hdcate._input.survey import TWO_WAY, cluster_ways
 from hdcate._input.values import MAKE_CATEGORICAL
-from hdcate._limits import refuse_unsupported
+from hdcate._limits import Limits, refuse_unsupported
 from hdcate._messages import named, option
-from hdcate._results.scored import Scored
+from hdcate._results.record import Scored
 from hdcate._second_stage.options import Request, read_request
 from hdcate._settings import checked
+
+_ONE_OUTCOME = Limits("{} is for one outcome.", {"predictions": "Fit each outcome on its own."})
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,9 @@ class Modelling:
         """Which of those that a `Limits` can list are used."""
         return {
             "cluster": roles.cluster is not None,
+            TWO_WAY: len(cluster_ways(roles.cluster, ())) > 1,
+            "strata": roles.strata is not None,
+            SEVERAL_OUTCOMES: isinstance(roles.outcome, list) and len(roles.outcome) > 1,
             "absorb": self.absorb is not None,
             "treated": roles.treated is not None,
             "propensity": self.propensity is not None,
@@ -57,7 +66,7 @@ class Modelling:
             MISSING_OUTCOMES: isinstance(roles.missing, str) and roles.missing == "weight",
             "repeats": self.repeats != 1,
             "per_group": checked("per_group", self.per_group),
-            "estimand": not isinstance(estimand, Everyone),
+            "estimand": estimand.name != Everyone.name,
             "A first stage of Learners": isinstance(self.first_stage, Learners),
         }
 
@@ -73,9 +82,11 @@ def scores_of(
     used, absorb = plan.features(roles, estimand) | {"streaming": store.streamed}, plan.absorb
     refuse_unsupported([store.limits], used)
     estimand, sample, design = estimand.prepared(*read_sample(store, roles))
-    request = read_request(sample.axes, options, estimand.n_curves(sample))
+    require_room(labels := label_axes(sample), sample.axes)
+    request = read_request(sample.axes, options, math.prod(len(axis.levels) for axis in labels))
+    used[SEVERAL_OUTCOMES] = len(sample.outcomes) > 1
     used["weights"] = sample.weights is not None
-    refuse_unsupported([request.smoother.limits], used)
+    refuse_unsupported([*request.limits, _ONE_OUTCOME if used[SEVERAL_OUTCOMES] else None], used)
     if not (used["propensity"] and used["predictions"]):
         possible = plan.may_absorb and not request.smoother.by_fold
         unasked = plan.is_default and plan.propensity is None
@@ -86,10 +97,11 @@ def scores_of(
         raise InputError(
             f"Every model is given, so {named('absorb')} has nothing to change. Drop it."
         )
-    problem, seed = with_missing(estimand.problem(sample), sample), request.smoothing.seed
+    problem, seed = estimand.problem(sample), request.smoothing.seed
+    problem = with_missing(problem, sample) if used[MISSING_OUTCOMES] else problem
     supplied = {"propensity": plan.propensity, "predictions": plan.predictions}
     stage = read_first_stage(sample, problem, plan.first_stage, plan.clip, seed, **supplied)
-    refuse_unsupported([stage.learner.limits], used | {"cluster": sample.clusters is not None})
+    refuse_unsupported([stage.learner.limits], used | {"cluster": sample.units is not None})
     arms, groups = problem.arms, None
     if used["per_group"]:
         groups = _groups(sample, stage)
@@ -103,7 +115,7 @@ def scores_of(
     scoring = scoring_of(
         sample, stage, splits, per_group=groups is not None, absorb=absorb, **supplied
     )
-    return score(sample, design, estimand, stage, splits, groups, scoring), request
+    return score(FirstStage(sample, design, stage, groups), estimand, splits, scoring), request
 
 
 def _with_fixed_effects(
@@ -121,7 +133,7 @@ def _with_fixed_effects(
     return replace(sample, warnings=(*sample.warnings, *warnings)), design, name
 
 
-def _groups(sample: Sample, stage: FirstStage) -> pd.Series:
+def _groups(sample: Sample, stage: FirstStageOptions) -> pd.Series:
     """Each row's combination of the categorical by columns."""
     columns = [
         axis.decode(x) for axis, x in zip(sample.axes, sample.x, strict=True) if axis.is_group

@@ -7,112 +7,178 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcate._arrays import Floats, is_two_valued
-from hdcate._estimands.base import ArmPair, Estimand
-from hdcate._estimands.missing import completed, reweighted
+from hdcate._arrays import Floats
+from hdcate._estimands.base import ComparedRows, Estimand
+from hdcate._estimands.missing import completed, on_all_rows, reweighted, with_missing
 from hdcate._estimands.randomisation import randomisation_warnings
-from hdcate._estimands.two_arms import ARMS, LOADINGS
-from hdcate._first_stage.cross_fit import CrossFit
-from hdcate._first_stage.models import PROPENSITY
-from hdcate._first_stage.options import FirstStage
-from hdcate._input.axes import Axis
+from hdcate._first_stage.cross_fit import FirstStage
+from hdcate._first_stage.models import PROPENSITY, Predicted, Problem
+from hdcate._first_stage.options import FirstStageOptions
+from hdcate._input.axes import OUTCOME, Axis
 from hdcate._input.controls import Controls, is_formula
 from hdcate._input.folds import Split
 from hdcate._input.leakage import refuse_outcome_among_controls
 from hdcate._input.repeats import repeat_warnings
-from hdcate._input.sample import Sample
+from hdcate._input.sample import Roles, Sample
 from hdcate._input.separation import refuse_separating_range
+from hdcate._input.store import Store
+from hdcate._input.survey import cluster_ways
 from hdcate._options import is_number
-from hdcate._results.scored import Scored, Source
-from hdcate._second_stage.observations import ComparedArms, Observations
-from hdcate._second_stage.stacks import stacked
+from hdcate._results.record import Rows, Scored, Source
+from hdcate._second_stage.scores import CurveScores, ScoreTable
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
 from hdcate._settings import Scoring, Settings, checked
 
 
-def score(
-    sample: Sample,
-    controls: Controls,
-    estimand: Estimand,
-    stage: FirstStage,
-    splits: list[Split],
-    groups: pd.Series | None,
-    scoring: Scoring,
-) -> Scored:
+def score(first: FirstStage, estimand: Estimand, splits: list[Split], scoring: Scoring) -> Scored:
+    sample, controls = first.sample, first.controls
+    curves: list[CurveScores] = []
+    tables: list[dict[str, pd.DataFrame]] = []
     try:
-        exposed, propensity = stage.problem.exposed, stage.problem.propensity
-        if exposed is not None and propensity is not None:
-            refuse_separating_range(controls, exposed, sample.units, propensity.about)
-        first, by_split = CrossFit(sample, controls, stage, groups), []
-        predicted: dict[str, Floats] = {}
-        scores: dict[str, Floats] = {}
-        for repeat, split in enumerate(splits):
-            own = estimand.predicted(sample, first, split, repeat)
-            _add_share(predicted, own, len(splits))
-            estimand = estimand.with_threshold_fixed(sample, own)
-            own = estimand.scores(completed(sample, stage.problem, own), own)
-            _add_share(scores, own, len(splits))
-            by_split.append(
-                {name: own[name] for name in own if name.startswith((EFFECT, DENOMINATOR))}
+        for together in _by_missing_rows(sample):
+            estimand, scored, more_tables, labels = _scored_together(
+                first, together, estimand, splits
             )
-        if not stage.problem.has_parts:
-            refuse_outcome_among_controls(sample, controls, first.selected)
-        compared = estimand.compared_rows(sample, predicted, first)
-        compared = reweighted(compared, sample, stage.problem, predicted)
-        tables, warnings = first.tables(predicted, compared.weights), [*compared.warnings]
-        if exposed is not None and PROPENSITY in stage.given:
-            stated = exposed, stage.given[PROPENSITY]
-            warnings += randomisation_warnings(sample, controls, *stated, tables["balance"])
+            curves += scored
+            tables.append(more_tables)
     finally:
         sample.store.release()
-    rows = Observations(
-        sample.axes,
-        sample.x,
-        scores,
-        sample.weights,
-        sample.units,
-        splits[0].fold,
-        compared.arms,
-        compared.events,
-        resolution=float(1e-9 * sample.y.std() + 4e-15 * abs(sample.y.mean())) * compared.unit,
-        allows_for_skew=not stage.as_published,
-        population=compared.population,
+    warnings = (*sample.warnings, *repeat_warnings(sample), *first.warnings)
+    curves = [
+        replace(curve, notes=sample.notes + curve.notes, warnings=warnings + curve.warnings)
+        for curve in sorted(curves, key=lambda curve: curve.label.get(OUTCOME, 0))
+    ]
+    table = ScoreTable(
+        axes=sample.axes,
+        x=sample.x,
+        sampling=sample.sampling,
+        folds=splits[0].fold,
+        curves=tuple(curves),
+        labels=(*label_axes(sample), *labels),
     )
     index, fold_ids = sample.store.index, [split.labels[split.fold] for split in splits]
+    models = controls.design, first.predictor_of_new_rows
+    rows = Rows(
+        table,
+        index if len(index) == len(sample) else index[sample.rows],
+        sample.cluster_labels,
+        fold_ids[0] if len(splits) == 1 else np.column_stack(fold_ids),
+        source=Source(sample.store, sample.rows, sample.outcomes[0], sample.variables, models),
+    )
     scoring = replace(scoring, estimand=estimand.name, estimand_options=vars(estimand) or None)
-    of_splits = {
-        name: np.array([own[name] for own in by_split]) for name in by_split[0] if len(splits) > 1
-    }
-    scored = Scored(
+    return Scored(
+        settings=settings_of(scoring, sample.roles, sample.store),
         rows=rows,
-        index=index if len(index) == len(sample) else index[sample.rows],
-        settings=Settings(
-            scoring, described(sample.roles.cluster), described(sample.roles.weights)
-        ),
-        cluster_labels=None if sample.clusters is None else sample.clusters.labels,
-        treated=exposed,
         n_treated=None if sample.treatment is None else int(sample.treated.sum()),
-        predicted=predicted,
-        fold_ids=fold_ids[0] if len(splits) == 1 else np.column_stack(fold_ids),
-        by_split=of_splits or None,
         n_terms=len(controls.design),
         clipped_share=first.clipped_share,
-        tables=tables | {"term_rows": _term_rows(sample, controls)},
-        warnings=(*sample.warnings, *repeat_warnings(sample), *first.warnings, *warnings),
-        outcome_values=(float(np.nanmin(sample.y)), float(np.nanmax(sample.y)))
-        if (compared.events or compared.curves) and is_two_valued(sample.y)
-        else None,
-        source=Source(
-            sample.store,
-            sample.rows,
-            sample.y,
-            sample.variables,
-            (controls.design, first.predictor_of_new_rows),
-        ),
-        notes=sample.notes + compared.notes,
+        tables=first.tables()
+        | {
+            "balance": tables[0]["balance"],
+            "model_fit": pd.concat([more["model_fit"] for more in tables], ignore_index=True),
+            "term_rows": _term_rows(sample, controls),
+        },
         about=sample.population,
+        reference=str(vars(estimand).get("reference", "")),
     )
-    return scored if compared.curves is None else _stacked_arms(scored, *compared.curves)
+
+
+def label_axes(sample: Sample) -> tuple[Axis, ...]:
+    """Of the curves under the band."""
+    names = tuple(outcome.name for outcome in sample.outcomes)
+    return (Axis(OUTCOME, "group", names, is_label=True),) * (len(names) > 1) + sample.label_axes
+
+
+def _by_missing_rows(sample: Sample) -> list[list[int]]:
+    """Outcomes that are observed in the same rows can share one fit."""
+    groups: dict[bytes, list[int]] = {}
+    for k, outcome in enumerate(sample.outcomes):
+        groups.setdefault(
+            b"" if outcome.observed is None else outcome.observed.tobytes(), []
+        ).append(k)
+    return list(groups.values())
+
+
+def _scored_together(
+    whole: FirstStage, outcomes: list[int], estimand: Estimand, splits: list[Split]
+) -> tuple[Estimand, list[CurveScores], dict[str, pd.DataFrame], tuple[Axis, ...]]:
+    """The curves of these outcomes, their diagnostics, and the axes of any further labels."""
+    every, first, kept = whole.sample.outcomes, whole, None
+    if whole.sample.roles.missing == "drop" and any(o.observed is not None for o in every):
+        observed = every[outcomes[0]].observed
+        kept = np.ones(len(whole.sample), dtype=bool) if observed is None else observed
+    if len(every) > 1:
+        first = whole.among(np.arange(len(whole.sample)) if kept is None else kept, outcomes)
+    samples, controls = first.sample.by_outcome(), first.controls
+    problems = [
+        with_missing(replace(estimand.problem(sample), outcome=name), sample)
+        for sample in samples
+        for name in [str(sample.outcomes[0].name) * (len(every) > 1)]
+    ]
+    exposed, propensity = problems[0].exposed, problems[0].propensity
+    if exposed is not None and propensity is not None:
+        refuse_separating_range(controls, exposed, first.sample.units, propensity.about)
+    by_split = []
+    for split in splits:
+        by_split.append(estimand.predicted(problems, first, split))
+        estimand = estimand.with_threshold_fixed(first.sample, by_split[0][0])
+    curves, means, balancing = [], [], []
+    for k, sample, problem, *predictions in zip(
+        outcomes, samples, problems, *by_split, strict=True
+    ):
+        if not problem.has_parts:
+            refuse_outcome_among_controls(sample, controls, first.selected)
+        means.append(_averaged(predictions))
+        compared = _compared(first, sample, problem, estimand, predictions, means[-1])
+        balancing.append(compared.weights)
+        for curve in compared.curves:
+            curve = replace(curve, label={OUTCOME: k} | curve.label) if len(every) > 1 else curve
+            curves.append(curve if kept is None else on_all_rows(curve, kept, every[k].name))
+    tables = {"balance": first.balance(balancing[0]), "model_fit": first.model_fit(problems, means)}
+    if exposed is not None and (stated := first.options.given.get(PROPENSITY)) is not None:
+        doubts = randomisation_warnings(first.sample, controls, exposed, stated, tables["balance"])
+        curves = [replace(curve, warnings=(*curve.warnings, *doubts)) for curve in curves]
+    return estimand, curves, tables, compared.labels
+
+
+def _compared(
+    first: FirstStage,
+    sample: Sample,
+    problem: Problem,
+    estimand: Estimand,
+    by_split: Sequence[Predicted],
+    predicted: Predicted,
+) -> ComparedRows:
+    """One outcome's curves, from each split's predictions and their mean."""
+    scores = (estimand.scores(completed(sample, problem, each), each) for each in by_split)
+    by_curve = list(zip(*scores, strict=True))
+    compared = estimand.compared_rows(sample, predicted, list(map(_averaged, by_curve)), first)
+    compared, y = reweighted(compared, sample, problem, predicted), sample.y
+    curves = [
+        replace(
+            curve,
+            by_split=None
+            if len(splits) == 1
+            else {
+                name: np.array([each[name] for each in splits])
+                for name in (EFFECT, DENOMINATOR)
+                if name in splits[0]
+            },
+            outcome_values=(float(y.min()), float(y.max()))
+            if curve.events and curve.events.two_valued
+            else None,
+            resolution=float(1e-9 * y.std() + 4e-15 * abs(y.mean())) * compared.unit,
+            allows_for_skew=not first.options.as_published,
+        )
+        for curve, splits in zip(compared.curves, by_curve, strict=True)
+    ]
+    return replace(compared, curves=curves)
+
+
+def _averaged(by_split: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
+    if len(by_split) == 1:
+        return dict(by_split[0])
+    return {name: np.mean([split[name] for split in by_split], axis=0) for name in by_split[0]}
 
 
 def _term_rows(sample: Sample, controls: Controls) -> pd.DataFrame:
@@ -126,44 +192,18 @@ def _term_rows(sample: Sample, controls: Controls) -> pd.DataFrame:
     return pd.DataFrame(records, columns=["term", "column", "rows"])
 
 
-def _stacked_arms(scored: Scored, axis: Axis, pairs: Sequence[ArmPair]) -> Scored:
-    rows, count = scored.rows, len(pairs)
-    parts = [
-        replace(
-            rows,
-            scores={usual: rows.scores[own] for usual, own in pair.scores.items()},
-            arms=ComparedArms(ARMS, pair.members, LOADINGS),
-            events=pair.events,
-        )
-        for pair in pairs
-    ]
-    if not all(part.events for part in parts):
-        parts = [replace(part, events=None) for part in parts]
-    by_split = scored.by_split and {
-        EFFECT: np.hstack([scored.by_split[pair.scores[EFFECT]] for pair in pairs])
-    }
-    assert scored.fold_ids is not None
-    return replace(
-        scored,
-        rows=stacked(axis, parts),
-        index=scored.index.append([scored.index] * (count - 1)),
-        treated=np.concatenate([pair.exposed for pair in pairs]),
-        predicted={PROPENSITY: np.concatenate([pair.propensity for pair in pairs])},
-        fold_ids=np.concatenate([scored.fold_ids] * count),
-        by_split=by_split,
-    )
+def settings_of(scoring: Scoring | None, roles: Roles, store: Store | None = None) -> Settings:
+    ways = tuple(map(described, cluster_ways(roles.cluster, () if store is None else store.names)))
+    return Settings(scoring, ways, described(roles.weights), described(roles.strata))
 
 
-def _add_share(means: dict[str, Floats], values: Mapping[str, Floats], count: int) -> None:
-    for name, own in values.items():
-        means[name] = own if count == 1 else means.get(name, 0) + own / count
-
-
-def scoring_of(sample: Sample, stage: FirstStage, splits: list[Split], **more: Any) -> Scoring:
+def scoring_of(
+    sample: Sample, stage: FirstStageOptions, splits: list[Split], **more: Any
+) -> Scoring:
     """The options of the first stage as plain values, without any row-level data."""
     roles = sample.roles
     return Scoring(
-        outcome=roles.outcome,
+        outcomes=tuple(outcome.name for outcome in sample.outcomes),
         treatment=roles.treatment,
         treated="" if sample.treatment is None else sample.treatment.labels[1],
         controls=roles.controls
@@ -175,6 +215,7 @@ def scoring_of(sample: Sample, stage: FirstStage, splits: list[Split], **more: A
         folds=len(splits[0]),
         repeats=len(splits),
         clip=stage.clip,
+        learners=getattr(stage.learner, "by_role", {}),
         **more,
     )
 

@@ -14,7 +14,7 @@ from hdcate._output.confounding import bounds_summary
 from hdcate._output.labels import relabelled
 from hdcate._output.subject import Subject
 from hdcate._results.chosen_points import read_points
-from hdcate._results.scored import Scored
+from hdcate._results.record import Scored
 from hdcate._results.sensitivity import Bounds, Strength, overall_bounds
 
 if TYPE_CHECKING:
@@ -24,7 +24,14 @@ _USUAL_SHARE = 0.03
 
 
 class Sensitivity:
-    """Bounds on an effect's curve, under a hidden confounder of a given strength."""
+    """Bounds on an effect's curve, under a hidden confounder of a given strength.
+
+    Examples:
+        >>> import hdcate
+        >>> fit = hdcate.estimate(hdcate.births(), "bweight", "mbsmoke", "mage", ["medu"])
+        >>> fit.sensitivity(outcome=0.03, treatment=0.03).overall()["upper"] < 0
+        True
+    """
 
     __slots__ = ("_bounds",)
 

@@ -6,25 +6,26 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
+from hdcate._api.arguments import Bandwidth, Grid, KernelName, Multiplier, PerAxis
 from hdcate._api.fit import Fit
-from hdcate._api.pipeline import described
+from hdcate._api.pipeline import settings_of
 from hdcate._errors import InputError, counted
 from hdcate._input.axes import MOST_AXES, by_names, read_axes
-from hdcate._input.sample import at_rows, read_clusters, read_weights, require_rows, weighted_rows
+from hdcate._input.sample import Roles, require_rows
 from hdcate._input.store import MemoryStore
+from hdcate._input.survey import SurveyColumns
 from hdcate._input.table import Table, as_table, is_name
-from hdcate._input.values import finite_numbers
+from hdcate._input.values import at_rows, finite_numbers
 from hdcate._messages import shown
 from hdcate._options import checks_option_names, choice
 from hdcate._progress import showing_progress
 from hdcate._results.analysis import analyse
-from hdcate._results.result import Result
-from hdcate._results.scored import Scored
-from hdcate._second_stage.observations import Observations
+from hdcate._results.record import Rows, Scored
 from hdcate._second_stage.options import read_request
+from hdcate._second_stage.scores import CurveScores, ScoreTable
 from hdcate._second_stage.smoothers import SMOOTHERS
 from hdcate._second_stage.transforms import EFFECT
-from hdcate._settings import Method, Settings, smoothing_options
+from hdcate._settings import Method, smoothing_options
 from hdcate._threads import managed_threads
 
 
@@ -35,15 +36,16 @@ def smooth(
     *,
     cluster: Any = None,
     weights: Any = None,
-    method: str = "pooled",
+    strata: Any = None,
+    method: Method = "pooled",
     folds: Any = None,
-    grid: Any = None,
-    bandwidth: Any = None,
-    kernel: str = "gaussian",
+    grid: Grid | None = None,
+    bandwidth: Bandwidth | None = None,
+    kernel: KernelName = "gaussian",
     degree: int | None = None,
     bias_correction: bool = False,
-    jitter: Any = None,
-    multiplier: str = "normal",
+    jitter: PerAxis | None = None,
+    multiplier: Multiplier = "normal",
     n_boot: int = 2000,
     seed: int | None = 0,
     progress: bool | None = None,
@@ -56,6 +58,12 @@ def smooth(
         folds: With `method="paper"`, each row's fold. None is the full sample.
 
     The other options are those of `estimate`.
+
+    Examples:
+        >>> import hdcate
+        >>> births = hdcate.births()
+        >>> hdcate.smooth(births["bweight"], births["mage"], grid=[20, 30]).estimate.round(-2)
+        array([3300., 3400.])
     """
     options = smoothing_options(locals())
     if folds is not None and not SMOOTHERS[choice("method", method, get_args(Method))].by_fold:
@@ -67,35 +75,43 @@ def smooth(
             "Pass one row for each score, and one, two or three columns."
         )
     names = by_names(store.names)
-    given = {"scores": scores, "cluster": cluster, "weights": weights, "folds": folds}
+    given = {
+        "scores": scores,
+        "cluster": cluster,
+        "weights": weights,
+        "strata": strata,
+        "folds": folds,
+    }
     for role, value in given.items():
         if is_name(value, ()) and (value is not None or role == "scores"):
             raise InputError(f"{role} must hold one value per row, not {shown(value)}.")
-    columns = {role: store.named_or_given(v, role) for role, v in given.items() if v is not None}
-    rows = weighted_rows(columns.get("weights"), len(store.index))
+    survey = SurveyColumns(store, cluster, weights, strata)
+    rows = survey.usable_rows()
     require_rows(len(rows))
     by = {name: at_rows(store.named(name, "x"), rows) for name in names}
-    for name, column in [*by.items(), *((r, at_rows(c, rows)) for r, c in columns.items())]:
+    columns = {
+        role: at_rows(store.named_or_given(given[role], role), rows)
+        for role in ("scores", "folds")
+        if given[role] is not None
+    }
+    sampled = {str(role).rstrip("= "): at_rows(c, rows) for role, c in survey.by_name.items()}
+    for name, column in [*by.items(), *columns.items(), *sampled.items()]:
         if missing := int(column.isna().sum()):
             raise InputError(f"{name} is missing in {counted(missing, 'row')}. Remove them first.")
-    axes, values = read_axes(by)
-    clusters = read_clusters(columns.get("cluster"), rows)
-    observations = Observations(
-        axes,
-        values,
-        {EFFECT: finite_numbers(at_rows(columns["scores"], rows), "scores")},
-        read_weights(columns.get("weights"), rows),
-        None if clusters is None else clusters.codes,
-        None if folds is None else pd.factorize(at_rows(columns["folds"], rows), sort=True)[0],
+    (axes, values), (sampling, labels, warnings) = read_axes(by), survey.design(rows)
+    effect = {EFFECT: finite_numbers(columns["scores"], "scores")}
+    table = ScoreTable(
+        axes=axes,
+        x=values,
+        sampling=sampling,
+        folds=None if folds is None else pd.factorize(columns["folds"], sort=True)[0],
+        curves=(CurveScores(scores=effect, warnings=tuple(warnings)),),
     )
-    scored = Scored(
-        observations,
-        store.index if len(rows) == len(store.index) else store.index[rows],
-        Settings(None, described(cluster), described(weights)),
-        None if clusters is None else clusters.labels,
-    )
+    index = store.index if len(rows) == len(store.index) else store.index[rows]
+    roles = Roles(None, None, names, None, cluster=cluster, weights=weights, strata=strata)
+    scored = Scored(settings=settings_of(None, roles), rows=Rows(table, index, labels))
     with managed_threads(), showing_progress(progress):
-        return Fit(Result(*analyse(scored, read_request(axes, options))))
+        return Fit(analyse(scored, read_request(axes, options)))
 
 
 def _table_of(x: Any, scores: Any) -> Table:

@@ -72,19 +72,23 @@ class ColumnChoice:
 
 def choose_columns(given: Given, header: Header) -> ColumnChoice:
     options: dict[str, Any] = {"by": [header.column(word, "by") for word in given.get("by", [])]}
-    for option in ("outcome", "treatment", "cluster", "weights", "absorb", "folds", "propensity"):
+    further = []
+    for option in filter(given.__contains__, ("outcome", "cluster")):
+        further += (names := [header.column(word, option) for word in given[option]])
+        options[option] = names if len(names) > 1 else names[0]
+    for option in ("treatment", "weights", "strata", "absorb", "folds", "propensity"):
         if option in given:
             may_be_number = option in ("folds", "propensity")
             value = number_or_name(given[option]) if may_be_number else given[option]
             options[option] = header.column(value, option) if isinstance(value, str) else value
-    further = []
     if "estimand" in given:
         estimand = typed_estimand(given["estimand"])
         columns = {
             role: header.column(str(getattr(estimand, role)), "estimand")
             for role in estimand.column_options
         }
-        options["estimand"], further = replace(estimand, **columns), list(columns.values())
+        options["estimand"] = replace(estimand, **columns)
+        further += columns.values()
     taken = (
         further + [value for value in options.values() if isinstance(value, str)] + options["by"]
     )
@@ -97,7 +101,7 @@ def choose_columns(given: Given, header: Header) -> ColumnChoice:
         controls = _listed(given, header, set(header.named) - set(taken))
         options["controls"] = _with_dictionary(given, controls, options["by"])
     else:
-        roles = {options.get(role) for role in ("outcome", "treatment", "cluster", "weights")}
+        roles = {options.get(role) for role in ("treatment", "weights", "strata")}
         others = [name for name in header.named if name not in roles and name not in further]
         parsed = ControlFormula(formula, list(header.names), others)
         options["controls"], controls = formula, [str(name) for name in parsed.variables]

@@ -16,7 +16,7 @@ from hdcate._cli.output import read_output
 from hdcate._cli.values import plain_options, read_grid, read_values
 from hdcate._cli.wording import Wording
 from hdcate._errors import HdcateWarning
-from hdcate._results.result import Result
+from hdcate._results.record import Record
 
 
 def run(given: Given) -> None:
@@ -26,27 +26,27 @@ def run(given: Given) -> None:
     if "at" in given:
         at = read_values("--at", given["at"], data.choice.options["by"], data.column)
         output = replace(output, band=output.band | {"at": at})
-    result = _fitted(data, given)
+    record = _fitted(data, given)
     # The summary ends with the warnings, and one screen need not show them twice.
     if output.format != "summary" or not all(map(terminal.is_terminal, (sys.stdout, sys.stderr))):
-        for warning in result.state.warnings:
+        for warning in record.curve.warnings:
             terminal.tell(f"Warning: {warning}")
     with warnings.catch_warnings():
-        for text in result.state.warnings:
+        for text in record.curve.warnings:
             warnings.filterwarnings("ignore", re.escape(text[:40]))
-        further = further_result(Fit(result), given, output.band)
-    output.deliver(Fit(result), further)
+        further = further_result(Fit(record), given, output.band)
+    output.deliver(Fit(record), further)
 
 
-def _fitted(data: Data, given: Given) -> Result:
+def _fitted(data: Data, given: Given) -> Record:
     options = plain_options(given) | data.choice.options
     if "grid" in given:
         options["grid"] = read_grid(given["grid"], options["by"], data.column)
     options["by"] = options["by"] or None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", HdcateWarning)  # the result keeps them
-        result = part_of(estimate(data.table, **options), given)._result
+        record = part_of(estimate(data.table, **options), given)._record
     table = data.table
     wording = Wording(offset=1) if isinstance(table, Path) else Wording(str(table.index.name))
-    worded = tuple(map(wording.fixed, result.state.warnings))
-    return replace(result, state=replace(result.state, warnings=worded))
+    worded = tuple(map(wording.fixed, record.curve.warnings))
+    return replace(record, curve=replace(record.curve, warnings=worded))

@@ -154,7 +154,7 @@ def _add(group: Any, flag: str, value: str | None, text: str, **settings: Any) -
 
 
 def _add_columns(add: Add) -> None:
-    add("--outcome", "NAME", "a numeric column", required=True)
+    add("--outcome", "NAME...", "a numeric column, or several for one band", required=True)
     add("--treatment", "NAME", "a column with two values", required=True)
     add("--treated", "VALUE", "the value that means treated, unless they are 0/1 or yes/no")
     add(
@@ -168,7 +168,8 @@ def _add_columns(add: Add) -> None:
     add("--dictionary-degree", "N", "add powers and products of controls, up to degree N", type=int)
     add("--dictionary-interactions", "N", "the most columns in one product", type=int)
     add("--categorical", "NAME...", "by columns or controls whose numbers are codes of groups")
-    add("--cluster", "NAME", "rows that share a value may depend on each other")
+    add("--cluster", "NAME...", "rows that share a value may depend on each other; one or two")
+    add("--strata", "NAME", "a survey's strata, within which the clusters or rows were sampled")
     add("--weights", "NAME", "sampling weights")
 
 
@@ -200,6 +201,7 @@ def _add_further(add: Add) -> None:
     add("--ratio", None, "treated over untreated mean outcome: for a 0/1 outcome, the risk ratio")
     add("--potential-outcome", "ARM", "the mean outcome if all were treated, or untreated")
     add("--derivative", "NAME", "the slope of the effect along this by column")
+    add("--effects", None, "the overall effect of each outcome or arm, with adjusted p-values")
     add("--arm", "VALUE", "of several arms, this one against the reference")
     add("--since", "N", "of a panel, the effect this many periods after adoption", type=int)
     add("--placebo", None, "of a panel, the curves before adoption")

@@ -16,7 +16,7 @@ from hdcate._output.summary import curve_summary, screen_summary
 from hdcate._read.options import tidy
 
 _CURVES = ("ratio", "potential_outcome", "derivative", "placebo", "compliers")
-_FLAGS = ("sensitivity", "arm", "since", *_CURVES, "screen")
+_FLAGS = ("sensitivity", "arm", "since", *_CURVES, "screen", "effects")
 
 
 class Further(NamedTuple):
@@ -59,6 +59,8 @@ def further_result(fit: Fit, given: Given, band: dict[str, Any]) -> Further | No
         return Further(bounds.band(band["level"], at=band["at"]), text, bounds._subject)
     if "screen" in given:
         return Further(screened := fit.screen(), screen_summary(screened))
+    if "effects" in given:
+        return Further(effects := fit.effects(band["level"]), effects.to_string(index=False))
     if not (asked := [name for name in _CURVES if name in given]):
         return None
     (name,) = asked

@@ -17,6 +17,7 @@ from hdcate._cli.further import Further
 from hdcate._cli.wording import Wording
 from hdcate._errors import InputError
 from hdcate._files import as_path, csv_text
+from hdcate._input.axes import OUTCOME
 from hdcate._input.streaming.parquet_paths import refuse_inside
 from hdcate._options import choice, confidence_level
 from hdcate._output.labels import relabelled
@@ -65,16 +66,20 @@ class Output:
     def _write(self, out: Path, fit: Fit, asked: Subject | None) -> Path:
         from hdcate._output.report.files import write_report
 
-        result = replace(fit._result, state=relabelled(fit._state, self.labels))
+        record = replace(fit._record, curve=relabelled(fit._state, self.labels))
         if asked is not None:
-            asked = replace(asked, state=replace(asked.state, labels=result.state.labels))
-        return write_report(result, out, asked=asked, **self.report)
+            asked = replace(asked, state=replace(asked.state, labels=record.curve.labels))
+        return write_report(record, out, asked=asked, **self.report)
 
     def _asked_band(self, table: pd.DataFrame) -> str:
-        se = float(table["se"].median())
+        se = (
+            table["se"]
+            .groupby(table.get(OUTCOME, 0 * table["se"]), observed=True)
+            .transform("median")
+        )
         numbers = table[["estimate", "se", "lower", "upper"]]
         shown = table.assign(
-            **numbers.map(lambda v: rounded(v, se) if math.isfinite(v) else f"{v}")
+            **{name: list(map(rounded, column, se)) for name, column in numbers.items()}
         )
         level, side, kind = self.band["level"], _SIDE_NAMES[self.band["side"]], self.band["kind"]
         title = f"The {100 * level:.10g}% {kind.replace('gumbel', 'Gumbel')} {side}:"
@@ -145,7 +150,7 @@ def writable_folder(folder: Path, remedy: str) -> Path:
 
 
 def summary(fit: Fit) -> str:
-    return fit_summary(fit._result, "--format csv", Wording())
+    return fit_summary(fit._record, "--format csv", Wording())
 
 
 def _json_text(table: pd.DataFrame) -> str:

@@ -5,22 +5,29 @@ from typing import Any, Self
 
 import numpy as np
 
-from hdcate._arrays import Floats, Ints
+from hdcate._arrays import Floats
 from hdcate._errors import InputError, counted, listing
-from hdcate._estimands.base import ArmPair, ComparedRows, Estimand
+from hdcate._estimands.base import (
+    ARM_MEANS,
+    MISSING_OUTCOMES,
+    SAMPLING,
+    SUPPLIED,
+    ComparedRows,
+    Estimand,
+    ScoresByMoment,
+)
 from hdcate._estimands.positivity import overlap_warnings
-from hdcate._estimands.two_arms import ARMS, finite_weights, rare_events
-from hdcate._first_stage.cross_fit import CrossFit
+from hdcate._estimands.two_arms import ARMS, LOADINGS, finite_weights, rare_events
+from hdcate._first_stage.cross_fit import FirstStage
 from hdcate._first_stage.models import Model, Predicted, Problem
-from hdcate._input.axes import MOST_AXES, Axis, read_axes
+from hdcate._input.axes import ARM, Axis, read_axes
 from hdcate._input.controls import Controls
 from hdcate._input.sample import Sample
 from hdcate._messages import option
-from hdcate._second_stage.observations import ComparedArms
-from hdcate._second_stage.transforms import EFFECT, part_name
+from hdcate._second_stage.scores import ComparedArms, CurveScores
+from hdcate._second_stage.transforms import EFFECT
 
 MOST_ARMS = 20
-ARM = "arm"
 
 
 @dataclass(frozen=True)
@@ -29,6 +36,13 @@ class Arms(Estimand):
 
     Args:
         reference: That value. None takes the first, in the order of a band's groups.
+
+    Examples:
+        >>> import hdcate
+        >>> births = hdcate.births().eval("arm = mbsmoke + (mbsmoke * medu > 11)")
+        >>> fit = hdcate.estimate(births, "bweight", "arm", estimand=hdcate.Arms(reference=0))
+        >>> fit.effects()["term"].tolist()
+        ['1 against 0', '2 against 0']
     """
 
     reference: Any = None
@@ -44,89 +58,10 @@ class Arms(Estimand):
     probabilities_in_words = "each arm's propensity"
     divides_by = (True, False)
     binary = False
-    lacks = ("treated", "sensitivity()", "best_linear()")
+    supports = (*SAMPLING, *SUPPLIED, *ARM_MEANS, MISSING_OUTCOMES)
 
     def prepared(self, sample: Sample, controls: Controls) -> tuple[Self, Sample, Controls]:
-        if len(sample.axes) == MOST_AXES or ARM in [axis.name for axis in sample.axes]:
-            raise InputError(
-                f"The arms form a by column called {ARM!r}. Name at most two others, and none so."
-            )
-        return replace(self, reference=self._read(sample)[0].levels[0]), sample, controls
-
-    def n_curves(self, sample: Sample) -> int:
-        return len(self._read(sample)[0].levels) - 1
-
-    def problem(self, sample: Sample) -> Problem:
-        axis, codes = self._read(sample)
-        names, every = tuple(map(str, axis.levels)), tuple(range(len(axis.levels)))
-        means = (Model(name, (arm,), sample.y) for arm, name in enumerate(names))
-        probabilities = (
-            Model(_propensity_of(name), every, event=(arm,), clipped=self.divides_by)
-            for arm, name in enumerate(names)
-        )
-        return Problem(codes, names, (*means, *probabilities))
-
-    def scores(self, sample: Sample, predicted: Predicted) -> dict[str, Floats]:
-        axis, codes = self._read(sample)
-        weights = self._weights(axis, codes, predicted)[1]
-        means = [predicted[str(level)] for level in axis.levels]
-        by_arm = [
-            mean + (codes == arm) * weights * (sample.y - mean) for arm, mean in enumerate(means)
-        ]
-        scores = {f"mean {arm}": values for arm, values in enumerate(by_arm)}
-        return scores | {
-            part_name(EFFECT, arm): by_arm[arm] - by_arm[0] for arm in range(1, len(means))
-        }
-
-    def compared_rows(self, sample: Sample, predicted: Predicted, first: CrossFit) -> ComparedRows:
-        axis, codes = self._read(sample)
-        probabilities, weights = self._weights(axis, codes, predicted)
-        members = codes == np.arange(len(probabilities))[:, None]
-        observed = members if sample.observed is None else members & sample.observed
-        means = [predicted[str(level)] for level in axis.levels]
-        pairs = [
-            ArmPair(
-                {EFFECT: part_name(EFFECT, arm), ARMS[0]: "mean 0", ARMS[1]: f"mean {arm}"},
-                observed[[0, arm]],
-                members[arm],
-                probabilities[arm],
-                rare_events(
-                    sample.y, observed[[0, arm]], {ARMS[0]: means[0], ARMS[1]: means[arm]}, weights
-                ),
-            )
-            for arm in range(1, len(probabilities))
-        ]
-        names = [f"in arm {level!r}" for level in axis.levels]
-        warnings = [
-            warning
-            for probability, own, name in zip(probabilities, members, names, strict=True)
-            for warning in overlap_warnings(probability, own, self.divides_by, first, (name, ""))
-        ]
-        sizes = listing(
-            (
-                f"{level} ({count:,})"
-                for level, count in zip(axis.levels, members.sum(axis=1), strict=True)
-            ),
-            MOST_ARMS,
-        )
-        return ComparedRows(
-            ComparedArms(tuple(map(str, axis.levels)), members, {}),
-            weights,
-            warnings=tuple(warnings),
-            notes=(f"The arms are {sizes}. Each is compared with {axis.levels[0]}.",),
-            curves=(replace(axis, levels=axis.levels[1:]), pairs),
-        )
-
-    def _weights(self, axis: Axis, codes: Ints, predicted: Predicted) -> tuple[Floats, Floats]:
-        """Each arm's chance was fitted against all the others, so they are made to sum to 1."""
-        probabilities = np.array([predicted[_propensity_of(str(level))] for level in axis.levels])
-        probabilities /= probabilities.sum(axis=0)
-        return probabilities, finite_weights(
-            lambda _, own: 1 / own, codes, probabilities[codes, np.arange(len(codes))]
-        )
-
-    def _read(self, sample: Sample) -> tuple[Axis, Ints]:
-        """The arms with the reference first, and each row's."""
+        """The reference becomes arm 0. Each other arm labels a curve."""
         name, column = sample.roles.treatment, sample.values_of(sample.roles.treatment, "treatment")
         if not 2 <= (count := column.nunique()) <= MOST_ARMS:
             raise InputError(
@@ -137,9 +72,75 @@ class Arms(Estimand):
         first = (
             0 if self.reference is None else int(axis.encode([self.reference], "The reference")[0])
         )
-        order = [first, *(arm for arm in range(count) if arm != first)]
-        levels = tuple(axis.levels[arm] for arm in order)
-        return Axis(ARM, "group", levels), np.argsort(order)[codes.astype(int)].astype(np.int32)
+        others = [arm for arm in range(count) if arm != first]
+        labels = Axis(ARM, "group", tuple(axis.levels[arm] for arm in others), is_label=True)
+        encoded = {ARM: np.argsort([first, *others])[codes.astype(int)].astype(np.int32)}
+        sample = replace(sample, encoded=encoded, label_axes=(labels,))
+        return replace(self, reference=axis.levels[first]), sample, controls
+
+    def problem(self, sample: Sample) -> Problem:
+        names = tuple(map(str, self._levels(sample)))
+        means = (Model(name, (arm,), sample.y) for arm, name in enumerate(names))
+        propensities = (
+            Model(
+                _propensity_of(name),
+                tuple(range(len(names))),
+                event=(arm,),
+                clipped=self.divides_by,
+            )
+            for arm, name in enumerate(names)
+        )
+        return Problem(sample.encoded[ARM], names, (*means, *propensities))
+
+    def scores(self, sample: Sample, predicted: Predicted) -> list[ScoresByMoment]:
+        weights = self._weights(sample, predicted)[1]
+        means = (predicted[str(level)] for level in self._levels(sample))
+        reference, *others = (
+            mean + (sample.encoded[ARM] == arm) * weights * (sample.y - mean)
+            for arm, mean in enumerate(means)
+        )
+        return [{EFFECT: arm - reference, ARMS[0]: reference, ARMS[1]: arm} for arm in others]
+
+    def compared_rows(
+        self, sample: Sample, predicted: Predicted, scores: list[ScoresByMoment], first: FirstStage
+    ) -> ComparedRows:
+        levels, (propensities, weights) = self._levels(sample), self._weights(sample, predicted)
+        members = sample.encoded[ARM] == np.arange(len(levels))[:, None]
+        observed = members if sample.observed is None else members & sample.observed
+        warnings = [
+            overlap_warnings(propensity, rows, self.divides_by, first, (f"in arm {level!r}", ""))
+            for propensity, rows, level in zip(propensities, members, levels, strict=True)
+        ]
+        sizes = (f"{level} ({rows.sum():,})" for level, rows in zip(levels, members, strict=True))
+        note = f"The arms are {listing(sizes, MOST_ARMS)}. Each is compared with {self.reference}."
+        curves = [
+            CurveScores(
+                scores=moments,
+                label={ARM: arm - 1},
+                arms=ComparedArms(ARMS, members[[0, arm]], LOADINGS),
+                events=rare_events(sample.y, observed[[0, arm]], means, weights),
+                treated=members[arm],
+                propensity=propensities[arm],
+                notes=(note,),
+                warnings=warnings[0] + warnings[arm],
+            )
+            for arm, moments in enumerate(scores, 1)
+            for means in [
+                {ARMS[0]: predicted[str(levels[0])], ARMS[1]: predicted[str(levels[arm])]}
+            ]
+        ]
+        return ComparedRows(curves, weights)
+
+    def _levels(self, sample: Sample) -> tuple[Any, ...]:
+        return (self.reference, *sample.label_axes[-1].levels)
+
+    def _weights(self, sample: Sample, predicted: Predicted) -> tuple[Floats, Floats]:
+        """Each arm's propensity was fitted against all the others, so they are made to sum to 1."""
+        codes = sample.encoded[ARM]
+        propensities = np.array([predicted[_propensity_of(str(k))] for k in self._levels(sample)])
+        propensities /= propensities.sum(axis=0)
+        received = propensities[codes, np.arange(len(codes))]
+        return propensities, finite_weights(lambda _, p: 1 / p, codes, received)
 
 
 def _propensity_of(name: str) -> str:

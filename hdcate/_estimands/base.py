@@ -1,50 +1,52 @@
 """What every estimand declares."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
 from hdcate._arrays import Bools, Floats, Ints
-from hdcate._errors import HdcateWarning
-from hdcate._first_stage.cross_fit import CrossFit
+from hdcate._first_stage.cross_fit import FirstStage
 from hdcate._first_stage.models import Predicted, Problem
 from hdcate._input.axes import Axis
 from hdcate._input.controls import Controls
 from hdcate._input.folds import Split
-from hdcate._input.sample import Sample
+from hdcate._input.sample import SEVERAL_OUTCOMES, Sample
+from hdcate._input.survey import TWO_WAY
 from hdcate._limits import Limits
-from hdcate._messages import option
-from hdcate._second_stage.observations import ComparedArms, RareEvents
+from hdcate._messages import given, option
+from hdcate._second_stage.scores import CurveScores
 
 MISSING_OUTCOMES = option("missing", "weight")
-OF_TWO_ARMS = ("potential_outcome()", "ratio()", "sensitivity()")
+AGGREGATED = given("keep_rows", False)
+# Options, and methods of the fit, that an estimand must declare, or else refuses.
+SAMPLING = ("absorb", "strata", TWO_WAY, SEVERAL_OUTCOMES)
+SUPPLIED = ("propensity", "predictions")
+ARM_MEANS = ("potential_outcome()", "ratio()")
+FEATURES = (
+    *SAMPLING,
+    *SUPPLIED,
+    *ARM_MEANS,
+    "treated",
+    MISSING_OUTCOMES,
+    AGGREGATED,
+    "sensitivity()",
+    "best_linear()",
+    "compliers()",
+    "ate",
+)
 
-
-@dataclass(frozen=True)
-class ArmPair:
-    """One of several comparisons, as a binary treatment's would be."""
-
-    scores: Mapping[str, str]  # the estimand's names for them, by their usual names
-    members: Bools  # 2 × rows
-    exposed: Bools
-    propensity: Floats
-    events: RareEvents | None
+ScoresByMoment = dict[str, Floats]  # one curve's scores, by name
 
 
 @dataclass(frozen=True)
 class ComparedRows:
-    """Which rows the scores compare, and how."""
+    """An estimand's curves for one outcome, each with the rows that it compares."""
 
-    arms: ComparedArms | None
-    weights: Floats | None  # of each row's residual in the scores
-    population: Floats | None = None  # each row's weight among those whose effect it is
-    events: RareEvents | None = None
-    warnings: tuple[HdcateWarning, ...] = ()
-    notes: tuple[str, ...] = ()  # for the summary and the report
+    curves: Sequence[CurveScores]
+    weights: Floats | None = None  # of each row's residual, which should balance the arms
+    labels: tuple[Axis, ...] = ()  # of curves beyond those of the band
     unit: float = 1.0  # of the effect, in those of the outcome
-    # Where it has several curves under one band: their by column, and the rows of each.
-    curves: tuple[Axis, Sequence[ArmPair]] | None = None
 
 
 @dataclass(frozen=True)
@@ -64,24 +66,22 @@ class Estimand(ABC):
     probabilities_in_words: ClassVar[str] = (
         "the propensity score"  # the probabilities that it models
     )
+    allows_for_skew: ClassVar[bool] = True  # a slope's weights do not
     binary: ClassVar[bool] = True  # whether the treatment has two values
     column_options: ClassVar[tuple[str, ...]] = ()  # those of its fields that name columns
-    lacks: ClassVar[tuple[str, ...]] = ()  # options, and methods of the fit, that it cannot honour
+    supports: ClassVar[tuple[str, ...]]  # of the `FEATURES`
 
     @property
     def limits(self) -> Limits:
+        lacking = [feature for feature in FEATURES if feature not in self.supports]
         remedy = "The manual's page on this design says what it offers."
         return Limits(
-            f"{option('estimand', self.name)} has no {{}}.", dict.fromkeys(self.lacks, remedy)
+            f"{option('estimand', self.name)} has no {{}}.", dict.fromkeys(lacking, remedy)
         )
 
     def prepared(self, sample: Sample, controls: Controls) -> tuple[Self, Sample, Controls]:
-        """With one row for each unit, and any option that the sample decides."""
+        """With its columns encoded, a row for each unit, and any option that the data decide."""
         return self, sample, controls
-
-    def n_curves(self, sample: Sample) -> int:
-        """Under one band."""
-        return 1
 
     @abstractmethod
     def problem(self, sample: Sample) -> Problem:
@@ -91,21 +91,26 @@ class Estimand(ABC):
         """Each row's. A level of a factor can be absorbed only if it has them all."""
         return self.problem(sample).arms
 
-    def predicted(self, sample: Sample, first: CrossFit, split: Split, repeat: int) -> Predicted:
-        return first.predict(split, repeat)
+    def predicted(
+        self, problems: Sequence[Problem], first: FirstStage, split: Split
+    ) -> Sequence[Predicted]:
+        """For each of the outcomes of `first.sample`."""
+        return first.predict(problems, split)
 
     def with_threshold_fixed(self, sample: Sample, predicted: Predicted) -> Self:
         """With any option that the first split's predictions decide."""
         return self
 
     @abstractmethod
-    def scores(self, sample: Sample, predicted: Predicted) -> dict[str, Floats]:
-        """From one split's predictions, by name. The effect is E[EFFECT] / E[DENOMINATOR]."""
+    def scores(self, sample: Sample, predicted: Predicted) -> list[ScoresByMoment]:
+        """Of each curve, from one split's predictions."""
 
     def riesz_score(self, treated: Bools, propensity: Floats) -> tuple[Floats, Floats] | None:
         """For the sensitivity analysis: a score for the mean squared weight, and that square."""
         return None
 
     @abstractmethod
-    def compared_rows(self, sample: Sample, predicted: Predicted, first: CrossFit) -> ComparedRows:
-        """From the mean of the splits' predictions."""
+    def compared_rows(
+        self, sample: Sample, predicted: Predicted, scores: list[ScoresByMoment], first: FirstStage
+    ) -> ComparedRows:
+        """From the means over the splits."""

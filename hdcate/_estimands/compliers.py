@@ -1,23 +1,31 @@
 """The effect on those whom an instrument moves into treatment."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from hdcate._arrays import Bools, Floats
+from hdcate._arrays import Floats
 from hdcate._errors import HdcateWarning, InputError, listing
-from hdcate._estimands.base import MISSING_OUTCOMES, OF_TWO_ARMS, ComparedRows, Estimand
+from hdcate._estimands.base import (
+    SAMPLING,
+    SUPPLIED,
+    ComparedRows,
+    Estimand,
+    ScoresByMoment,
+)
 from hdcate._estimands.everyone import Everyone
 from hdcate._estimands.positivity import overlap_warnings
 from hdcate._estimands.two_arms import finite_weights
-from hdcate._first_stage.cross_fit import CrossFit
+from hdcate._first_stage.cross_fit import FirstStage
 from hdcate._first_stage.models import PROPENSITY, Model, Predicted, Problem
+from hdcate._input.controls import Controls
 from hdcate._input.sample import Sample
 from hdcate._input.separation import Event
 from hdcate._messages import shown
-from hdcate._second_stage.observations import ComparedArms
+from hdcate._second_stage.scores import ComparedArms, CurveScores
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
 
 _SIDES = ("unencouraged", "encouraged")
@@ -32,6 +40,13 @@ class Compliers(Estimand):
 
     Args:
         instrument: The name of a column with two values, as good as random given the controls.
+
+    Examples:
+        >>> import hdcate
+        >>> trial = {"offered": [0, 1, 1] * 40, "took": [0, 0, 1] * 40, "y": [1, 1, 4] * 40}
+        >>> fit = hdcate.estimate(trial, "y", "took", estimand=hdcate.Compliers("offered"))
+        >>> round(fit.overall.estimate, 6)
+        3.0
     """
 
     instrument: Hashable
@@ -49,7 +64,18 @@ class Compliers(Estimand):
     weakness = "the instrument is weak"
     divides_by = (True, True)
     column_options = ("instrument",)
-    lacks = (MISSING_OUTCOMES, *OF_TWO_ARMS)
+    supports = (*SAMPLING, *SUPPLIED, "treated", "best_linear()", "compliers()")
+
+    def prepared(self, sample: Sample, controls: Controls) -> tuple[Self, Sample, Controls]:
+        """The greater value encourages, or the later label. The effect is the same either way."""
+        codes, values = pd.factorize(sample.values_of(self.instrument, "instrument"), sort=True)
+        if len(values) != 2:
+            raise InputError(
+                f"The instrument {self.instrument!r} must have two values, but it has "
+                f"{len(values):,}: {listing(map(shown, values))}. Recode it to two."
+            )
+        encoded = {"encouraged": codes == 1, "instrument": np.asarray(values)[codes]}
+        return self, replace(sample, encoded=encoded), controls
 
     def problem(self, sample: Sample) -> Problem:
         taken = sample.treated.astype(float)
@@ -68,10 +94,10 @@ class Compliers(Estimand):
                 about=Event.of_arms("instrument"),
             ),
         )
-        return Problem(self._encouraged(sample).astype(np.int32), _SIDES, models)
+        return Problem(sample.encoded["encouraged"].astype(np.int32), _SIDES, models)
 
-    def scores(self, sample: Sample, predicted: Predicted) -> dict[str, Floats]:
-        encouraged = self._encouraged(sample)
+    def scores(self, sample: Sample, predicted: Predicted) -> list[ScoresByMoment]:
+        encouraged = sample.encoded["encouraged"]
         signed = np.where(encouraged, 1, -1) * finite_weights(
             Everyone().weights, encouraged, predicted[PROPENSITY]
         )
@@ -80,35 +106,38 @@ class Compliers(Estimand):
             off, on = (predicted[f"{target} if {side}"] for side in _SIDES)
             return on - off + signed * (values - np.where(encouraged, on, off))
 
-        return {
-            EFFECT: effect_on("outcome", sample.y),
-            DENOMINATOR: effect_on("treatment", sample.treated),
-        }
+        moved = effect_on("treatment", sample.treated)
+        return [{EFFECT: effect_on("outcome", sample.y), DENOMINATOR: moved}]
 
-    def compared_rows(self, sample: Sample, predicted: Predicted, first: CrossFit) -> ComparedRows:
-        encouraged, propensity = self._encouraged(sample), predicted[PROPENSITY]
-        moved = self.scores(sample, predicted)[DENOMINATOR]
+    def compared_rows(
+        self, sample: Sample, predicted: Predicted, scores: list[ScoresByMoment], first: FirstStage
+    ) -> ComparedRows:
+        encouraged, propensity = sample.encoded["encouraged"], predicted[PROPENSITY]
+        moved = scores[0][DENOMINATOR]
         share = np.average(moved, weights=sample.weights)
-        value = sample.values_of(self.instrument, "instrument")[encouraged].iloc[0]
-        return ComparedRows(
-            ComparedArms(_SIDES, np.array([~encouraged, encouraged]), _LOADINGS),
-            Everyone().weights(encouraged, propensity),
+        value = sample.encoded["instrument"][encouraged.argmax()]
+        curve = CurveScores(
+            scores=scores[0],
+            arms=ComparedArms(_SIDES, np.array([~encouraged, encouraged]), _LOADINGS),
+            treated=encouraged,
+            propensity=propensity,
             warnings=(
                 *overlap_warnings(propensity, encouraged, self.divides_by, first, _SIDES[::-1]),
                 *self._defier_warnings(sample, predicted, moved, first),
             ),
             notes=(f"{self.instrument} = {value} moves {share:z.1%} of rows into treatment.",),
         )
+        return ComparedRows([curve], Everyone().weights(encouraged, propensity))
 
     def _defier_warnings(
-        self, sample: Sample, predicted: Predicted, moved: Floats, first: CrossFit
+        self, sample: Sample, predicted: Predicted, moved: Floats, first: FirstStage
     ) -> list[HdcateWarning]:
         """The models sort the rows by direction out of fold, so their scores can test it."""
         off, on = (predicted[f"treatment if {side}"] for side in _SIDES)
         sides = [(on - off) * sign > _CLEAR_PUSH for sign in (1, -1)]
         if min(rows.sum() for rows in sides) < _FEWEST_PUSHED:
             return []
-        (up, up_se), (down, down_se) = (_mean_and_se(sample, moved, rows) for rows in sides)
+        (up, up_se), (down, down_se) = (sample.sampling.mean_and_se(moved, rows) for rows in sides)
         if min(up / up_se, -down / down_se) < _SURELY:
             return []
         return [
@@ -120,21 +149,3 @@ class Compliers(Estimand):
                 "so that it encourages everywhere."
             )
         ]
-
-    def _encouraged(self, sample: Sample) -> Bools:
-        """The greater value, or the later label. The effect is the same either way."""
-        codes, values = pd.factorize(sample.values_of(self.instrument, "instrument"), sort=True)
-        if len(values) != 2:
-            raise InputError(
-                f"The instrument {self.instrument!r} must have two values, but it has "
-                f"{len(values):,}: {listing(map(shown, values))}. Recode it to two."
-            )
-        return codes == 1
-
-
-def _mean_and_se(sample: Sample, values: Floats, rows: Bools) -> tuple[float, float]:
-    share = rows * (1.0 if sample.weights is None else sample.weights)
-    share /= share.sum()
-    influence = share * (values - share @ values)
-    by_unit = influence if sample.units is None else np.bincount(sample.units, influence)
-    return float(share @ values), float(np.linalg.norm(by_unit)) + 1e-12

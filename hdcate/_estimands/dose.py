@@ -1,17 +1,28 @@
 """The effect of one more unit of a continuous treatment."""
 
+from dataclasses import replace
+from typing import Self
+
 import numpy as np
 
 from hdcate._arrays import Floats
 from hdcate._errors import InputError
-from hdcate._estimands.base import MISSING_OUTCOMES, OF_TWO_ARMS, ComparedRows, Estimand
-from hdcate._first_stage.cross_fit import CrossFit
+from hdcate._estimands.base import (
+    SAMPLING,
+    SUPPLIED,
+    ComparedRows,
+    Estimand,
+    ScoresByMoment,
+)
+from hdcate._first_stage.cross_fit import FirstStage
 from hdcate._first_stage.models import Model, Predicted, Problem
 from hdcate._input.absorb import whole_levels_refusal
+from hdcate._input.controls import Controls
 from hdcate._input.missing_codes import Extremes
 from hdcate._input.sample import Sample
 from hdcate._input.values import finite_numbers
 from hdcate._messages import option
+from hdcate._second_stage.scores import CurveScores
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
 
 # With less of its variance left than this, the dose's residual is mostly the model's error.
@@ -27,14 +38,22 @@ class Dose(Estimand):
     score_in_words = "slope, the outcome's residual over the dose's, whose square weights it"
     means_in_words = "the mean outcome and the mean dose"
     probabilities_in_words = ""
-    binary = False
-    lacks = ("treated", MISSING_OUTCOMES, *OF_TWO_ARMS)
+    binary = allows_for_skew = False
+    supports = (*SAMPLING, *SUPPLIED, "best_linear()")
+
+    def prepared(self, sample: Sample, controls: Controls) -> tuple[Self, Sample, Controls]:
+        name = sample.roles.treatment
+        dose = finite_numbers(sample.values_of(name, "treatment"), f"The dose {name!r}")
+        if dose.min() == dose.max():
+            raise InputError(f"The dose {name!r} is {dose[0]:g} in every row. Check the column.")
+        sample.store.refuse_missing_codes(name, Extremes.of(dose))
+        return self, replace(sample, encoded={"dose": dose}), controls
 
     def problem(self, sample: Sample) -> Problem:
         models = Model("outcome", (0,), _outcome(sample)), Model("treatment", (0,), _dose(sample))
         return Problem(np.zeros(len(sample), dtype=np.int32), ("usable",), models)
 
-    def scores(self, sample: Sample, predicted: Predicted) -> dict[str, Floats]:
+    def scores(self, sample: Sample, predicted: Predicted) -> list[ScoresByMoment]:
         dose = _dose(sample)
         residual = dose - predicted["treatment"]
         if (left := residual.var() / dose.var()) < _LEAST_LEFT:
@@ -45,25 +64,22 @@ class Dose(Estimand):
             )
         # Dividing by the variance keeps the denominator near 1 in any units.
         weight = residual / dose.var()
-        return {
-            EFFECT: weight * (_outcome(sample) - predicted["outcome"]),
-            DENOMINATOR: weight * residual,
-        }
+        change = _outcome(sample) - predicted["outcome"]
+        return [{EFFECT: weight * change, DENOMINATOR: weight * residual}]
 
-    def compared_rows(self, sample: Sample, predicted: Predicted, first: CrossFit) -> ComparedRows:
+    def compared_rows(
+        self, sample: Sample, predicted: Predicted, scores: list[ScoresByMoment], first: FirstStage
+    ) -> ComparedRows:
         note = (
             f"The effect is a slope in {sample.roles.treatment}. Each row counts by how much that "
             "varies given its controls."
         )
-        return ComparedRows(None, None, notes=(note,), unit=1 / _dose(sample).std())
+        curve = CurveScores(scores=scores[0], notes=(note,))
+        return ComparedRows([curve], unit=1 / _dose(sample).std())
 
 
 def _dose(sample: Sample) -> Floats:
-    name = sample.roles.treatment
-    dose = finite_numbers(sample.values_of(name, "treatment"), f"The dose {name!r}")
-    if dose.min() == dose.max():
-        raise InputError(f"The dose {name!r} is {dose[0]:g} in every row. Check the column.")
-    sample.store.refuse_missing_codes(name, Extremes.of(dose))
+    dose = sample.encoded["dose"]
     within = _within_levels(sample, dose)
     if within.std() < 1e-9 * dose.std():
         raise whole_levels_refusal(sample.absorbed)

@@ -12,7 +12,7 @@ class Everyone(TwoArms):
     overall_name = "Average effect"
     among = ""
     possible = ", and either arm is possible at all their values"
-    lacks = ()
+    supports = (*TwoArms.supports, "sensitivity()", "ate")
     divides_by = (True, True)
 
     def weights(self, treated: Bools, propensity: Floats) -> Floats:

@@ -1,15 +1,19 @@
 """Outcomes missing at random: any estimand's problem, with the chance of being observed added."""
 
+from collections.abc import Hashable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from hdcate._arrays import Floats
-from hdcate._errors import OverlapWarning, counted
+from hdcate._arrays import Bools, Floats
+from hdcate._errors import MissingDataWarning, OverlapWarning, counted
 from hdcate._estimands.base import ComparedRows
 from hdcate._first_stage.models import Model, Predicted, Problem
 from hdcate._input.sample import Sample
 from hdcate._input.separation import Event
+from hdcate._second_stage.scores import CurveScores
+from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
 
 _RARELY_OBSERVED, _NOTABLE_SHARE = 0.05, 0.02
 _OBSERVED = Event(
@@ -46,12 +50,8 @@ def with_missing(problem: Problem, sample: Sample) -> Problem:
         for s, name in enumerate(names)
     ]
     arms = problem.arms + count * ~sample.observed
-    return Problem(
-        arms,
-        (*names, *(f"unobserved {name}" for name in names)),
-        tuple(models),
-        both(tuple(range(count)))[count:],
-    )
+    names, minor = (*names, *(f"unobserved {name}" for name in names)), range(count, 2 * count)
+    return Problem(arms, names, tuple(models), tuple(minor), problem.outcome)
 
 
 def completed(sample: Sample, problem: Problem, predicted: Predicted) -> Sample:
@@ -63,9 +63,8 @@ def completed(sample: Sample, problem: Problem, predicted: Predicted) -> Sample:
         if model.is_mean:
             own = np.isin(problem.arms % len(problem.minor), model.arms)
             mean[own] = predicted[model.name][own]
-    return replace(
-        sample, y=mean + sample.observed * (sample.y - mean) / np.maximum(probability, 1e-12)
-    )
+    y = mean + sample.observed * (sample.y - mean) / np.maximum(probability, 1e-12)
+    return replace(sample, outcomes=(replace(sample.outcomes[0], y=y),))
 
 
 def reweighted(
@@ -73,27 +72,62 @@ def reweighted(
 ) -> ComparedRows:
     if sample.observed is None:
         return compared
-    assert compared.arms is not None
     assert compared.weights is not None
-    probability, warnings = _observation_probability(problem, predicted), compared.warnings
+    probability, warnings = _observation_probability(problem, predicted), []
     if (rare := np.mean(probability < _RARELY_OBSERVED)) > _NOTABLE_SHARE:
         text = (
             f"{rare:.1%} of rows have under a {_RARELY_OBSERVED:.0%} chance of an observed "
             "outcome. There the effect rests on the outcome model alone. Consider leaving them out."
         )
-        warnings += (OverlapWarning(text),)
+        warnings.append(OverlapWarning(text))
+    lacking = counted(int((~sample.observed).sum()), "row")
     note = (
-        f"The outcome is missing in {counted(int((~sample.observed).sum()), 'row')}, taken to be "
-        "at random given the treatment and the controls. The others are weighted to stand for them."
+        f"{problem.outcome or 'The outcome'} is missing in {lacking}, taken to be at random "
+        "given the treatment and the controls. The others are weighted to stand for them."
     )
-    factor, events = sample.observed / np.maximum(probability, 1e-12), compared.events
+    factor = sample.observed / np.maximum(probability, 1e-12)
+    curves = [
+        replace(
+            curve,
+            arms=curve.arms and replace(curve.arms, members=curve.arms.members & sample.observed),
+            events=curve.events and replace(curve.events, noise=curve.events.noise * factor),
+            warnings=(*curve.warnings, *warnings),
+            notes=(*curve.notes, note),
+        )
+        for curve in compared.curves
+    ]
+    return replace(compared, curves=curves, weights=compared.weights * factor)
+
+
+def on_all_rows(curve: CurveScores, observed: Bools, name: Hashable) -> CurveScores:
+    """A curve of the rows that have its outcome, as a ratio that gives the others no weight."""
+
+    def spread(values: Any, filler: float = 0) -> Any:
+        if values is None:
+            return None
+        whole = np.full((*values.shape[:-1], len(observed)), filler, values.dtype)
+        whole[..., observed] = values
+        return whole
+
+    ones, arms, events = np.ones(observed.sum()), curve.arms, curve.events
+    lacking = counted(int((~observed).sum()), "row")
+    by_split = (
+        curve.by_split and {DENOMINATOR: np.ones_like(curve.by_split[EFFECT])} | curve.by_split
+    )
     return replace(
-        compared,
-        arms=replace(compared.arms, members=compared.arms.members & sample.observed),
-        weights=compared.weights * factor,
-        events=None if events is None else replace(events, noise=events.noise * factor),
-        warnings=warnings,
-        notes=(*compared.notes, note),
+        curve,
+        scores={
+            key: spread(values) for key, values in ({DENOMINATOR: ones} | curve.scores).items()
+        },
+        by_split=by_split and {key: spread(values) for key, values in by_split.items()},
+        arms=arms and replace(arms, members=spread(arms.members)),
+        events=events and replace(events, event=spread(events.event), noise=spread(events.noise)),
+        treated=spread(curve.treated),
+        propensity=spread(curve.propensity, np.nan),
+        population=spread(ones if curve.population is None else curve.population),
+        warnings=curve.warnings
+        + (MissingDataWarning(f"Dropped {lacking} for {name!r} alone, where it is missing."),)
+        * (not observed.all()),
     )
 
 

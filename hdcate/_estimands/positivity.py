@@ -4,7 +4,7 @@ import numpy as np
 
 from hdcate._arrays import Bools, Floats
 from hdcate._errors import OverlapWarning, listing
-from hdcate._first_stage.cross_fit import CrossFit
+from hdcate._first_stage.cross_fit import FirstStage
 from hdcate._first_stage.models import PROPENSITY
 from hdcate._first_stage.options import usual_clip
 from hdcate._messages import named, option
@@ -19,7 +19,7 @@ def overlap_warnings(
     propensity: Floats,
     exposed: Bools,
     divides_by: tuple[bool, bool],
-    first: CrossFit,
+    first: FirstStage,
     kinds: tuple[str, str] | None = None,
 ) -> tuple[OverlapWarning, ...]:
     """`kinds` names the exposed rows and the others, for a design that has no other population."""
@@ -90,7 +90,7 @@ def _all_but_never(probability: Floats, event: Bools) -> Bools:
     return probability <= (cuts[shown][-1] if shown.any() else -1)
 
 
-def _extent(extreme: float, bound: float, divides_by: tuple[bool, bool], first: CrossFit) -> str:
+def _extent(extreme: float, bound: float, divides_by: tuple[bool, bool], first: FirstStage) -> str:
     def bounds(width: float) -> str:
         return f"[{width * divides_by[0]:g}, {1 - width * divides_by[1]:g}]"
 

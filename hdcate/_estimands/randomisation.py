@@ -20,13 +20,14 @@ def randomisation_warnings(
 ) -> list[FirstStageWarning]:
     """Score tests: what is left of the treatment should have mean zero, and follow no control."""
     weights = np.ones(len(sample)) if sample.weights is None else sample.weights
-    residual, found = weights * (exposed - propensity), []
+    residual, found = exposed - propensity, []
+    n_units = len(sample) if sample.units is None else sample.units.max() + 1
 
     def departure(values: Floats, n_tests: int) -> float:
         """In standard errors, or 0 where chance could give it."""
-        values = values if sample.units is None else np.bincount(sample.units, values)
-        size = abs(values.mean()) / max(values.std() / (len(values) - 1) ** 0.5, 1e-150)
-        return size * (2 * stdtr(len(values) - 1, -size) * n_tests < _LEVEL)
+        mean, se = sample.sampling.mean_and_se(values)
+        size = abs(mean) / se * (1 - 1 / n_units) ** 0.5
+        return size * (2 * stdtr(n_units - 1, -size) * n_tests < _LEVEL)
 
     if size := departure(residual, 1):
         seen, stated = (np.average(one, weights=weights) for one in (exposed, propensity))
@@ -41,7 +42,7 @@ def randomisation_warnings(
         return found
     terms = np.sort(np.argsort(-balance["after"].abs().to_numpy())[:_SUSPECTS])
     z = controls.blocks(Labels.bare(controls.rows)).per_row(terms_of, terms)
-    residual -= weights * residual.sum() / weights.sum()
+    residual -= np.average(residual, weights=weights)
     z -= np.average(z, axis=1, weights=weights)[:, None]
     sizes = [departure(residual * values, len(balance)) for values in z]
     if max(sizes):

@@ -13,7 +13,7 @@ class Treated(TwoArms):
     among = " among the treated"
     possible = ", and untreated rows are possible wherever treated ones are"
     means_in_words = "the mean outcome of the untreated"
-    lacks = ()
+    supports = (*TwoArms.supports, "sensitivity()")
     divides_by = (False, True)
     modelled = ("untreated",)
 

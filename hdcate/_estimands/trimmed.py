@@ -7,9 +7,9 @@ import numpy as np
 
 from hdcate._arrays import Bools, Floats
 from hdcate._errors import InputError
-from hdcate._estimands.base import ComparedRows
+from hdcate._estimands.base import ComparedRows, ScoresByMoment
 from hdcate._estimands.two_arms import ARMS, TwoArms
-from hdcate._first_stage.cross_fit import CrossFit
+from hdcate._first_stage.cross_fit import FirstStage
 from hdcate._first_stage.models import PROPENSITY, Predicted
 from hdcate._input.folds import FEWEST_IN_ARM
 from hdcate._input.sample import Sample
@@ -24,6 +24,13 @@ class Trimmed(TwoArms):
     Args:
         threshold: Between 0 and 0.5. None takes Crump, Hotz, Imbens and Mitnik's (2009), which
             gives the least variance.
+
+    Examples:
+        >>> import hdcate
+        >>> trimmed = hdcate.Trimmed(0.1)
+        >>> fit = hdcate.estimate(hdcate.births(), "bweight", "mbsmoke", "medu", estimand=trimmed)
+        >>> fit.overall.what
+        'Average effect in the trimmed sample'
     """
 
     threshold: float | None = None
@@ -65,11 +72,14 @@ class Trimmed(TwoArms):
         assert self.threshold is not None
         return (np.minimum(propensity, 1 - propensity) >= self.threshold).astype(float)
 
-    def compared_rows(self, sample: Sample, predicted: Predicted, first: CrossFit) -> ComparedRows:
-        compared = super().compared_rows(sample, predicted, first)
-        assert compared.arms is not None
+    def compared_rows(
+        self, sample: Sample, predicted: Predicted, scores: list[ScoresByMoment], first: FirstStage
+    ) -> ComparedRows:
+        compared = super().compared_rows(sample, predicted, scores, first)
+        (curve,) = compared.curves
+        assert curve.arms is not None
         assert compared.weights is not None
-        members, low = compared.arms.members, self.threshold or 0
+        members, low = curve.arms.members, self.threshold or 0
         kept = members & (compared.weights > 0)
         weights = np.ones(len(sample)) if sample.weights is None else sample.weights
         counts = " and ".join(
@@ -79,4 +89,5 @@ class Trimmed(TwoArms):
         note = f"Trimming the propensity to [{low:.3g}, {1 - low:.3g}] keeps {counts}."
         if kept.sum(axis=1).min() < FEWEST_IN_ARM:
             raise InputError(f"{note} That is too few. Lower the threshold.")
-        return replace(compared, arms=replace(compared.arms, members=kept), notes=(note,))
+        curve = replace(curve, arms=replace(curve.arms, members=kept), notes=(note,))
+        return replace(compared, curves=[curve])

@@ -8,13 +8,22 @@ import numpy as np
 
 from hdcate._arrays import Bools, Floats, is_two_valued
 from hdcate._errors import InputError, counted
-from hdcate._estimands.base import ComparedRows, Estimand
+from hdcate._estimands.base import (
+    AGGREGATED,
+    ARM_MEANS,
+    MISSING_OUTCOMES,
+    SAMPLING,
+    SUPPLIED,
+    ComparedRows,
+    Estimand,
+    ScoresByMoment,
+)
 from hdcate._estimands.positivity import overlap_warnings
-from hdcate._first_stage.cross_fit import CrossFit
+from hdcate._first_stage.cross_fit import FirstStage
 from hdcate._first_stage.models import PROPENSITY, Model, Predicted, Problem
 from hdcate._input.sample import Sample
 from hdcate._messages import IN_ESTIMATE
-from hdcate._second_stage.observations import ComparedArms, RareEvents
+from hdcate._second_stage.scores import ComparedArms, CurveScores, RareEvents
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
 
 ARMS = ("untreated", "treated")
@@ -35,7 +44,15 @@ class TwoArms(Estimand):
     """Each arm's mean, over a population that the propensity may tilt."""
 
     modelled: ClassVar[tuple[str, ...]] = ARMS  # the arms whose mean outcome it needs
-    lacks: ClassVar[tuple[str, ...]] = ("sensitivity()",)
+    supports: ClassVar[tuple[str, ...]] = (
+        *SAMPLING,
+        *SUPPLIED,
+        *ARM_MEANS,
+        "treated",
+        MISSING_OUTCOMES,
+        AGGREGATED,
+        "best_linear()",
+    )
     possible: ClassVar[str]  # the overlap that it needs, in words
 
     def __init_subclass__(cls) -> None:
@@ -59,11 +76,11 @@ class TwoArms(Estimand):
         propensity = Model(PROPENSITY, (0, 1), event=(1,), clipped=self.divides_by)
         return Problem(sample.treated.astype(np.int32), ARMS, (*means, propensity))
 
-    def scores(self, sample: Sample, predicted: Predicted) -> dict[str, Floats]:
+    def scores(self, sample: Sample, predicted: Predicted) -> list[ScoresByMoment]:
         scores = self.scores_of(sample.y, sample.treated, predicted)
-        if "sensitivity()" not in self.lacks and sample.observed is None:
+        if "sensitivity()" in self.supports and sample.observed is None:
             scores[RESIDUAL] = _squared_residuals(sample, predicted)
-        return scores
+        return [scores]
 
     def scores_of(self, y: Floats, treated: Bools, predicted: Predicted) -> dict[str, Floats]:
         weights = finite_weights(self.weights, treated, predicted[PROPENSITY])
@@ -75,17 +92,22 @@ class TwoArms(Estimand):
         scores = {EFFECT: arms[ARMS[1]] - arms[ARMS[0]], **arms}
         return scores if denominator is None else scores | {DENOMINATOR: denominator}
 
-    def compared_rows(self, sample: Sample, predicted: Predicted, first: CrossFit) -> ComparedRows:
+    def compared_rows(
+        self, sample: Sample, predicted: Predicted, scores: list[ScoresByMoment], first: FirstStage
+    ) -> ComparedRows:
         treated, propensity = sample.treated, predicted[PROPENSITY]
         weights = finite_weights(self.weights, treated, propensity)
         members = np.array([~treated, treated])
-        return ComparedRows(
-            ComparedArms(ARMS, members, LOADINGS),
-            weights,
-            self.denominator(treated, propensity),
-            rare_events(sample.y, members, predicted, weights),
-            overlap_warnings(propensity, treated, self.divides_by, first),
+        curve = CurveScores(
+            scores=scores[0],
+            arms=ComparedArms(ARMS, members, LOADINGS),
+            events=rare_events(sample.y, members, predicted, weights),
+            treated=treated,
+            propensity=propensity,
+            population=self.denominator(treated, propensity),
+            warnings=overlap_warnings(propensity, treated, self.divides_by, first),
         )
+        return ComparedRows([curve], weights)
 
 
 def finite_weights(

@@ -13,7 +13,7 @@ class Untreated(TwoArms):
     among = " among the untreated"
     possible = ", and treated rows are possible wherever untreated ones are"
     means_in_words = "the mean outcome of the treated"
-    lacks = ()
+    supports = (*TwoArms.supports, "sensitivity()")
     divides_by = (True, False)
     modelled = ("treated",)
 

@@ -1,7 +1,8 @@
-"""Fit every model, one split at a time."""
+"""The first stage as its callers see it: models and folds in, out-of-fold predictions out."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -13,8 +14,8 @@ from hdcate._errors import OverfitWarning
 from hdcate._first_stage.assessment import arm_totals, balance, model_fit
 from hdcate._first_stage.fixed_effects import refit_levels
 from hdcate._first_stage.linear import NO_TERMS
-from hdcate._first_stage.models import Model, Predicted, Predictions, Problem
-from hdcate._first_stage.options import FirstStage
+from hdcate._first_stage.models import Model, Predicted, Predictions, Problem, joined
+from hdcate._first_stage.options import FirstStageOptions
 from hdcate._first_stage.overlap import refuse_deciding_control, refuse_separation
 from hdcate._first_stage.rows_in_words import describe_rows, levels_without
 from hdcate._first_stage.task import Task
@@ -31,151 +32,174 @@ _FEWEST_TO_LEARN_FROM = 10
 _RECORDS = {"bends": "nonlinearities", "candidates": "candidates", "caps": "caps"}
 
 
-class CrossFit:
-    """It keeps what the fits report beside their predictions."""
+@dataclass
+class _Log:
+    """What the fits report beside their predictions."""
+
+    selections: list[tuple[dict[str, Any], Ints]] = field(default_factory=list)
+    records: dict[str, list[dict[str, Any]]] = field(default_factory=lambda: defaultdict(list))
+    clipped: list[float] = field(default_factory=list)
+    raised: dict[str, Warning] = field(default_factory=dict)
+
+
+class FirstStage:
+    """The controls and the learner, for any models of these rows. It logs every call's findings."""
 
     def __init__(
-        self, sample: Sample, controls: Controls, stage: FirstStage, groups: pd.Series | None
+        self,
+        sample: Sample,
+        controls: Controls,
+        options: FirstStageOptions,
+        groups: pd.Series | None = None,
     ) -> None:
-        self._sample, self._controls, self._stage = sample, controls, stage
-        self._group_of = groups
-        self.predictor_of_new_rows: Callable[[Block], dict[str, Floats]] | None = (
-            None  # the latest models
-        )
-        arms = stage.problem.arms.astype(np.int32)
-        y = np.zeros((0, len(sample)))
-        self._labels = Labels(controls.rows, y, arms, sample.weights, sample.units)
+        self.sample, self.controls, self.options, self._group_of = sample, controls, options, groups
+        self.predictor_of_new_rows: Callable[[Block], dict[str, Floats]] | None = None  # the latest
+        self._log, self._rows = _Log(), np.arange(len(sample))  # among those of a split
+        self._labels = Labels.bare(controls.rows)  # with the latest problem's arms as cells
+        self._totals: Floats = np.zeros(())
         by = {axis.name for axis in sample.axes}
         self._by_terms = np.flatnonzero(
             [len(term.factors) == 1 and set(term.variables) <= by for term in controls.design.terms]
         )
-        self._groups: dict[Any, Ints | slice] = {None: slice(None)}
-        if groups is not None:
-            labels, codes = groups.cat.categories.tolist(), groups.cat.codes.to_numpy()
-            self._groups = {label: np.flatnonzero(codes == c) for c, label in enumerate(labels)}
-        self._totals: Floats = np.zeros(())
-        self._selections: list[tuple[dict[str, Any], Ints]] = []
-        self._records: dict[str, list[dict[str, Any]]] = {name: [] for name in _RECORDS}
-        self._clipped: list[float] = []
-        self._raised: dict[str, Warning] = {}
+
+    def among(self, rows: Bools | Ints, outcomes: Sequence[int] = (0,)) -> "FirstStage":
+        """For some of the rows and outcomes. It takes the same splits, and adds to the same log."""
+        groups = self._group_of
+        given = {name: values[rows] for name, values in self.options.given.items()}
+        part = FirstStage(
+            replace(self.sample, outcomes=tuple(self.sample.outcomes[k] for k in outcomes)).at(
+                rows
+            ),
+            replace(self.controls, rows=self.controls.rows[rows]),
+            replace(self.options, given=given),
+            None if groups is None else groups.iloc[rows].cat.remove_unused_categories(),
+        )
+        part._log, part._rows = self._log, self._rows[rows]
+        return part
 
     @property
     def clipped_share(self) -> float:
-        return float(np.mean(self._clipped or 0))
+        return float(np.mean(self._log.clipped or 0))
 
     @property
     def warnings(self) -> tuple[Warning, ...]:
-        return tuple(self._raised.values())
+        return tuple(self._log.raised.values())
 
     @property
     def clip(self) -> float:
-        return self._stage.clip
+        return self.options.clip
 
     @property
     def selected(self) -> Ints:
         """The terms of any model."""
-        return np.unique(np.concatenate([NO_TERMS, *(terms for _, terms in self._selections)]))
+        return np.unique(np.concatenate([NO_TERMS, *(terms for _, terms in self._log.selections)]))
 
     def is_known(self, model: str) -> bool:
-        return model in self._stage.given and not self.clip
+        return model in self.options.given and not self.clip
 
     def describe(self, rows: Bools) -> str:
-        return describe_rows(self._controls, rows)
+        return describe_rows(self.controls, rows)
 
     def levels_without(self, rows: Bools) -> list[str]:
         """The rows are whole arms."""
         design, arms = (
-            self._controls.design,
+            self.controls.design,
             np.flatnonzero(np.bincount(self._labels.cell[rows])).tolist(),
         )
         return levels_without(design, self._totals, arms) if len(design) else []
 
-    def predict(self, split: Split, repeat: int) -> dict[str, Floats]:
-        stage, problem = self._stage, self._stage.problem
-        values = {model.name: np.empty(len(self._labels)) for model in stage.to_fit}
+    def predict(self, problems: Sequence[Problem], split: Split) -> list[dict[str, Floats]]:
+        """Each model's prediction for every row. The problems share their arms, and one fit."""
+        (problem, names), sample, options = self._joined(problems), self.sample, self.options
+        to_fit = [model for model in problem.models if model.name not in self._given(names)]
+        arms, y = problem.arms.astype(np.int32), np.zeros((0, len(sample)))
+        self._labels = Labels(self.controls.rows, y, arms, sample.weights, sample.units)
+        values = {model.name: np.empty(len(sample)) for model in to_fit}
+        major = {k: name for k, name in enumerate(problem.arm_names) if k not in problem.minor}
         for number, (group, rows) in enumerate(self._groups.items()):
-            labels, own = self._labels[rows], replace(split, fold=split.fold[rows])
+            labels, folds = self._labels[rows], replace(split, fold=split.fold[self._rows[rows]])
             where = "" if group is None else f" in group {group!r}"
-            major = {s: name for s, name in enumerate(problem.arm_names) if s not in problem.minor}
-            require_every_arm(own, labels.cell, major, labels.cluster, where)
-            random = partial(_random, stage.seed, repeat, number)
-            task = Task(
-                problem, stage.to_fit, self._controls, rows, labels, own, self._by_terms, random
-            )
-            sparse = [model for model in stage.to_fit if self._is_constant(task, model)]
-            found = self._fit(_without(task, sparse))
-            self.predictor_of_new_rows = found.predict
-            found.values.update({model.name: _mean_of(task, model) for model in sparse})
+            require_every_arm(folds, labels.cell, major, labels.cluster, where)
+            random = partial(_random, options.seed, split.repeat, number)
+            task = Task(problem, to_fit, self.controls, rows, labels, folds, self._by_terms, random)
+            constant = [model for model in to_fit if self._is_constant(task, model)]
+            fitted = self._fit(_without(task, constant))
+            self.predictor_of_new_rows = fitted.predict
+            fitted.values.update({model.name: _mean_of(task, model) for model in constant})
             for name, predicted in values.items():
-                predicted[rows] = found.values.pop(name)
-            place, folds = {"repeat": repeat, "group": group}, split.labels.tolist()
-            self._selections += [
-                (place | {"model": one.model, "fold": folds[one.fold]}, one.terms)
-                for one in found.selections
+                predicted[rows] = fitted.values.pop(name)
+            place = {"repeat": split.repeat, "group": group}
+            self._log.selections += [
+                (
+                    place | {"model": chosen.model, "fold": split.labels.item(chosen.fold)},
+                    chosen.terms,
+                )
+                for chosen in fitted.selections
             ]
-            for name, records in self._records.items():
-                records += [place | record._asdict() for record in getattr(found, _RECORDS[name])]
-        if self._sample.levels is not None:
-            refit_levels(values, stage.to_fit, self._labels, self._sample.levels)
-        values |= stage.given
-        clipped = self._clip(values)
-        self._clipped += [float(np.mean(own != values[name])) for name, own in clipped.items()]
-        return values | clipped
+            for table, kind in _RECORDS.items():
+                self._log.records[table] += [place | row._asdict() for row in getattr(fitted, kind)]
+        if sample.levels is not None:
+            refit_levels(values, to_fit, self._labels, sample.levels)
+        values |= self._given(names)
+        for model in filter(lambda model: any(model.clipped), problem.models):
+            raw, (low, high) = values[model.name], options.clip * np.array(model.clipped)
+            values[model.name] = raw.clip(low, 1 - high)
+            self._log.clipped.append(float(np.mean(raw != values[model.name])))
+        return [{usual: values[name] for usual, name in mapping.items()} for mapping in names]
 
-    def predict_among(
-        self, rows: Bools, problem: Problem, split: Split, repeat: int
-    ) -> dict[str, Floats]:
-        """Fit another problem on some of the rows. Its findings count among this one's."""
-        controls = replace(self._controls, rows=self._controls.rows[rows])
-        groups = (
-            None if self._group_of is None else self._group_of[rows].cat.remove_unused_categories()
-        )
-        part = CrossFit(
-            self._sample.at(rows), controls, replace(self._stage, problem=problem), groups
-        )
-        part._selections, part._clipped, part._raised = (
-            self._selections,
-            self._clipped,
-            self._raised,
-        )
-        part._records = self._records
-        return part.predict(replace(split, fold=split.fold[rows]), repeat)
+    def balance(self, weights: Floats | None) -> pd.DataFrame:
+        """Of the latest problem's arms, before and after these weights."""
+        return balance(self.controls, self._labels, self._totals, weights)
 
-    def tables(self, predicted: Predicted, weights: Floats | None) -> dict[str, pd.DataFrame]:
-        """For the diagnostics. `weights` are those that should balance the arms."""
-        design, problem = self._controls.design, self._stage.problem
-        keys = ["repeat"] * any(place["repeat"] for place, _ in self._selections)
-        keys += ["group"] * (None not in self._groups) + ["model", "fold"]
+    def model_fit(
+        self, problems: Sequence[Problem], predicted: Sequence[Predicted]
+    ) -> pd.DataFrame:
+        problem, names = self._joined(problems)
+        pairs = zip(names, predicted, strict=True)
+        values = {mapping[usual]: each[usual] for mapping, each in pairs for usual in mapping}
+        return model_fit(problem, self.sample.weights, values)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """What all the calls selected and stacked, for the diagnostics."""
+        selections = self._log.selections
+        keys = ["repeat"] * any(place["repeat"] for place, _ in selections)
+        keys += ["group"] * (self._group_of is not None) + ["model", "fold"]
         terms, variables = [], []
-        for place, selected in self._selections:
-            key, chosen = [place[name] for name in keys], [design.terms[t] for t in selected]
+        for place, selected in selections:
+            key, chosen = (
+                [place[k] for k in keys],
+                [self.controls.design.terms[t] for t in selected],
+            )
             terms += [(*key, term.name) for term in chosen]
             behind = dict.fromkeys(name for term in chosen for name in term.variables)
             variables += [(*key, name) for name in behind]
-        unused = {"repeat", "group"} - set(keys)
-        found = {
-            name: pd.DataFrame(records).drop(columns=[*unused])
-            for name, records in self._records.items()
-            if records
-        }
-        return found | {
+        unused = [*{"repeat", "group"} - set(keys)]
+        records = self._log.records.items()
+        return {name: pd.DataFrame(rows).drop(columns=unused) for name, rows in records if rows} | {
             "selected": pd.DataFrame(terms, columns=[*keys, "term"]),
             "selected_variables": pd.DataFrame(variables, columns=[*keys, "variable"]),
-            "balance": balance(self._controls, self._labels, self._totals, weights),
-            "model_fit": model_fit(problem, self._labels.weight, predicted),
         }
 
-    def _clip(self, values: Predicted) -> dict[str, Floats]:
-        """The probabilities that the scores divide by."""
-        clipped = {}
-        for model in filter(lambda model: any(model.clipped), self._stage.problem.models):
-            low, high = self._stage.clip * np.array(model.clipped)
-            clipped[model.name] = values[model.name].clip(low, 1 - high)
-        return clipped
+    @property
+    def _groups(self) -> dict[Any, Ints | slice]:
+        if self._group_of is None:
+            return {None: slice(None)}
+        labels, codes = self._group_of.cat.categories.tolist(), self._group_of.cat.codes.to_numpy()
+        return {label: np.flatnonzero(codes == code) for code, label in enumerate(labels)}
+
+    def _joined(self, problems: Sequence[Problem]) -> tuple[Problem, list[dict[str, str]]]:
+        def is_needed(model: Model) -> bool:
+            is_given = model.name in self.options.given
+            return self.options.fits_auxiliary or not model.auxiliary or is_given
+
+        return joined([replace(p, models=tuple(filter(is_needed, p.models))) for p in problems])
+
+    def _given(self, names: list[dict[str, str]]) -> dict[str, Floats]:
+        return {names[0][usual]: values for usual, values in self.options.given.items()}
 
     def _is_constant(self, task: Task, model: Model) -> bool:
-        if not len(self._controls.design) or not model.may_be_sparse:
-            return not len(self._controls.design)
+        if not len(self.controls.design) or not model.may_be_sparse:
+            return not len(self.controls.design)
         own = is_among(task.labels.cell, model.arms)
         target, fold = task.target(model)[own], task.split.fold[own]
         kinds = (
@@ -188,7 +212,7 @@ class CrossFit:
         return bool(to_learn_from.min() < _FEWEST_TO_LEARN_FROM)
 
     def _fit(self, task: Task) -> Predictions:
-        stage, design = self._stage, self._controls.design
+        stage, design = self.options, self.controls.design
         if not len(design):
             return Predictions({})
         sums = cell_sums(task, stage.learner.parts_per_fold(task) if task.to_fit else 0)
@@ -215,9 +239,9 @@ class CrossFit:
                 values.clip(task.target(model).min(), task.target(model).max(), out=values)
         self._totals = self._totals + arm_totals(sums, len(task.problem.arm_names))
         for topic, warning in found.warnings.items():
-            self._raised.setdefault(topic, warning)
+            self._log.raised.setdefault(topic, warning)
         if len(task.split) == 1 and found.overfit and not stage.as_published:
-            self._raised["overfit"] = OverfitWarning(
+            self._log.raised["overfit"] = OverfitWarning(
                 f"With {option('folds', 1)}, the first stage scores the rows that it was fitted "
                 f"on. {found.overfit}, so the band may be too narrow. Use {option('folds', 4)}."
             )

@@ -1,7 +1,7 @@
 """What an estimand asks the first stage to fit, and what it gets back."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -49,6 +49,7 @@ class Problem:
     arm_names: tuple[str, ...]
     models: tuple[Model, ...]
     minor: tuple[int, ...] = ()  # arms that may have few rows, or none
+    outcome: str = ""  # its name, where there are several
 
     @property
     def has_parts(self) -> bool:
@@ -63,6 +64,25 @@ class Problem:
     def exposed(self) -> Bools | None:
         """The rows whose probability the propensity is."""
         return None if self.propensity is None else np.isin(self.arms, self.propensity.event)
+
+
+def joined(problems: Sequence[Problem]) -> tuple[Problem, list[dict[str, str]]]:
+    """Problems on the same arms as one, and for each the names that its models have there.
+
+    A model that they all have is fitted once.
+    """
+    models: dict[str, Model] = {}
+    names: list[dict[str, str]] = [{} for _ in problems]
+    for versions in zip(*(problem.models for problem in problems), strict=True):
+        first = versions[0].target(problems[0].arms)
+        is_shared = len(versions) > 1 and all(
+            np.array_equal(first, m.target(problems[0].arms)) for m in versions
+        )
+        for k, (problem, model) in enumerate(zip(problems, versions, strict=True)):
+            is_own = bool(problem.outcome) and not is_shared
+            names[k][model.name] = name = model.name + f" ({problem.outcome})" * is_own
+            models.setdefault(name, replace(model, name=name, outcome=k) if is_own else model)
+    return replace(problems[0], models=tuple(models.values())), names
 
 
 @dataclass(frozen=True)

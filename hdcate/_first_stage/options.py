@@ -1,6 +1,6 @@
 """The options of the first stage, checked before any work starts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -32,22 +32,15 @@ _OF_ANY_PART = [Model("outcome", (), np.zeros(0)), Model(PROPENSITY, ())]
 
 
 @dataclass(frozen=True)
-class FirstStage:
-    problem: Problem
+class FirstStageOptions:
     learner: Learner
     clip: float
     seed: int
     given: Predicted  # what the user supplied
+    is_given: bool = False  # then no model is left to fit
+    fits_auxiliary: bool = False
     # A comparator: its predictions are not truncated, and it makes its own allowance for overfit.
     as_published: bool = False
-
-    @property
-    def is_given(self) -> bool:
-        return not self.to_fit and not self.problem.has_parts
-
-    @property
-    def to_fit(self) -> list[Model]:
-        return [model for model in self.problem.models if model.name not in self.given]
 
 
 def read_first_stage(
@@ -58,7 +51,7 @@ def read_first_stage(
     seed: int,
     propensity: Any,
     predictions: Any,
-) -> FirstStage:
+) -> FirstStageOptions:
     supplied = _read_predictions(sample, problem, predictions)
     if propensity is not None:
         if problem.exposed is None:
@@ -73,9 +66,14 @@ def read_first_stage(
         asked = {"A formula": is_formula(sample.roles.controls, sample.store)}
         refuse_unsupported([_RAW], asked | {"A Dictionary": bool(sample.dictionaries)})
     learner = _read_learner(choice_of_learner, _OF_ANY_PART if problem.has_parts else to_fit)
-    if not (learner.shares_between_means and any(model.is_mean for model in to_fit)):
-        problem = replace(problem, models=tuple(m for m in problem.models if not m.auxiliary))
-    return FirstStage(problem, learner, _read_clip(clip, sample, problem, supplied), seed, supplied)
+    return FirstStageOptions(
+        learner,
+        _read_clip(clip, sample, problem, supplied),
+        seed,
+        supplied,
+        is_given=not to_fit and not problem.has_parts,
+        fits_auxiliary=learner.shares_between_means and any(model.is_mean for model in to_fit),
+    )
 
 
 def _read_clip(clip: Any, sample: Sample, problem: Problem, supplied: Predicted) -> float:

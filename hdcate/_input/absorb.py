@@ -15,9 +15,10 @@ from hdcate._arrays import Floats, Ints
 from hdcate._errors import HdcateWarning, InputError, OverlapWarning, counted
 from hdcate._input.blocks import Block, ByCell, Labels
 from hdcate._input.controls import Controls
-from hdcate._input.sample import FEWEST_ROWS, Clusters, Sample, at_rows
+from hdcate._input.sample import FEWEST_ROWS, Sample
+from hdcate._input.sampling import is_nested
 from hdcate._input.spelling import in_one_spelling
-from hdcate._input.values import level_codes
+from hdcate._input.values import at_rows, level_codes
 from hdcate._messages import option
 
 MANY_LEVELS = 30
@@ -32,8 +33,8 @@ _POOLED_BELOW, _MOST_INDICATORS = 10, 500
 
 def factor_to_absorb(sample: Sample, controls: Controls, unasked: bool) -> Hashable | None:
     """A control nested in the clusters, which no fold could learn. If `unasked`, any large one."""
-    factors = _factors(sample, controls, 2 if sample.clusters else MANY_LEVELS)
-    nested = [name for name, codes in factors.items() if _is_nested(codes, sample.units)]
+    factors = _factors(sample, controls, MANY_LEVELS if sample.units is None else 2)
+    nested = [name for name, codes in factors.items() if is_nested(codes, sample.units)]
     many = [
         name
         for name, codes in factors.items()
@@ -88,11 +89,13 @@ def with_small_levels_pooled(
 def factor_warnings(sample: Sample, controls: Controls, arms: Ints) -> list[HdcateWarning]:
     """For the factors that are still indicators, and that the arms do not share evenly."""
     found = []
-    for name, codes in _factors(sample, controls, 2 if sample.clusters else MANY_LEVELS).items():
+    for name, codes in _factors(
+        sample, controls, MANY_LEVELS if sample.units is None else 2
+    ).items():
         counts = _counts(codes, arms)
         expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(codes)
         dof = (len(counts) - 1) * (counts.shape[1] - 1)
-        is_hard = len(counts) >= MANY_LEVELS or _is_nested(codes, sample.units)
+        is_hard = len(counts) >= MANY_LEVELS or is_nested(codes, sample.units)
         if is_hard and dof and chdtrc(dof, (np.square(counts - expected) / expected).sum()) < 1e-3:
             found.append(
                 HdcateWarning(
@@ -128,39 +131,18 @@ def absorbed(
             arms[kept],
         )
         codes = np.unique(codes[kept], return_inverse=True)[1]
-    clusters = sample.clusters
-    is_by, sizes = any(axis.name == name for axis in sample.axes), np.bincount(codes)
-    can_cluster = (
-        clusters is None and not is_by and len(codes) ** 2 / (sizes @ sizes) >= _FEWEST_CLUSTERS
-    )
-    if (can_cluster and count >= MANY_LEVELS) or (
-        _are_small(codes) and not _is_nested(codes, sample.units)
-    ):
-        if _crosses_clusters(codes, sample.units) or is_by:
-            raise InputError(
-                f"The levels of {name!r} are small, so their rows depend on each other once it is "
-                "absorbed. It cannot then be a by column, nor cut across the clusters. Cluster on "
-                "it, or on something coarser."
-            )
-        clusters = Clusters(
-            codes,
-            pd.Index(
-                at_rows(sample.store.column(name), sample.rows).iloc[
-                    np.unique(codes, return_index=True)[1]
-                ]
-            ),
-        )
+    if _needs_clustering(sample, codes, name):
+        sample = _clustered_on(sample, codes, name)
         notes[0] = f"{notes[0][:-1]}, and standard errors are clustered on it."
     sample = replace(
         sample,
-        clusters=clusters,
         absorbed=name,
         levels=codes,
         variables=tuple(dict.fromkeys([*sample.variables, name])),
         warnings=sample.warnings + warnings,
         notes=(*sample.notes, *notes),
     )
-    if count >= MANY_LEVELS or _is_nested(codes, sample.units):
+    if count >= MANY_LEVELS or is_nested(codes, sample.units):
         controls = controls.without(lambda term: term.variables == (name,))
     if count >= MANY_LEVELS:
         controls = controls.with_level_terms(
@@ -170,6 +152,32 @@ def absorbed(
             _level_means(sample, controls, arms, name),
         )
     return sample, controls
+
+
+def _needs_clustering(sample: Sample, codes: Ints, name: Hashable) -> bool:
+    if _are_small(codes):
+        return not any(is_nested(codes, way) for way in sample.sampling.ways)
+    sizes, is_by = np.bincount(codes), any(axis.name == name for axis in sample.axes)
+    is_even = bool(len(codes) ** 2 / (sizes @ sizes) >= _FEWEST_CLUSTERS)
+    return sample.sampling.is_simple and not is_by and is_even and len(sizes) >= MANY_LEVELS
+
+
+def _clustered_on(sample: Sample, codes: Ints, name: Hashable) -> Sample:
+    strata = sample.sampling.strata
+    crosses = _crosses_clusters(codes, sample.units) or not (
+        strata is None or is_nested(codes, strata)
+    )
+    if crosses or any(axis.name == name for axis in sample.axes):
+        raise InputError(
+            f"The levels of {name!r} are small, so their rows depend on each other once it is "
+            "absorbed. It cannot then be a by column, nor cut across the clusters or strata. "
+            "Cluster on it, or on something coarser."
+        )
+    first = np.unique(codes, return_index=True)[1]
+    sizes = None if strata is None else np.bincount(strata[first]).clip(1)
+    sampling = replace(sample.sampling, clusters=codes, stratum_sizes=sizes)
+    labels = pd.Index(at_rows(sample.store.column(name), sample.rows).iloc[first])
+    return replace(sample, sampling=sampling, cluster_labels=labels)
 
 
 def whole_levels_refusal(name: Hashable) -> InputError:
@@ -220,14 +228,6 @@ def _counts(codes: Ints, arms: Ints) -> Ints:
     return np.bincount(codes * width + arms, minlength=(codes.max() + 1) * width).reshape(-1, width)
 
 
-def _is_nested(inner: Ints, outer: Ints | None) -> bool:
-    if outer is None:
-        return False
-    of_level = np.empty(inner.max() + 1, dtype=outer.dtype)
-    of_level[inner] = outer
-    return bool((of_level[inner] == outer).all())
-
-
 def _are_small(codes: Ints) -> bool:
     return len(codes) < _SMALL_LEVEL * (codes.max() + 1)
 
@@ -237,7 +237,7 @@ def _crosses_clusters(codes: Ints, units: Ints | None) -> bool:
     return (
         units is not None
         and _are_small(codes)
-        and not (_is_nested(codes, units) or _is_nested(units, codes))
+        and not (is_nested(codes, units) or is_nested(units, codes))
     )
 
 

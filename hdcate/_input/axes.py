@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -17,19 +17,29 @@ from hdcate._options import as_list
 
 MOST_AXES = 3
 MOST_GROUPS = 500
+OUTCOME, ARM, SINCE = "outcome", "arm", "since"  # the names of label axes
 BAND_COLUMNS = ("estimate", "se", "lower", "upper")
 
 
 @dataclass(frozen=True)
 class Axis:
+    """One dimension of a curve's grid."""
+
     name: Hashable
-    kind: str  # "number", "date" or "group"
+    kind: Literal["number", "date", "group"]
     levels: tuple[Any, ...] = ()
     zone: str | None = None  # dates are by the clock of this time zone
+    # It tells whole curves apart, as the arms do, and is no column of the user's.
+    is_label: bool = False
 
     @property
     def is_group(self) -> bool:
         return self.kind == "group"
+
+    @property
+    def is_outcome(self) -> bool:
+        """Then each of its curves has a unit of its own."""
+        return self.is_label and self.name == OUTCOME
 
     def encode(self, given: Any, role: str) -> Floats:
         """From values as the user writes them."""
@@ -126,6 +136,17 @@ def by_names(by: Any, present: Sequence[Hashable] = ()) -> list[Any]:
         if is_hashable(name) and name in set(filter(is_hashable, names[:position])):
             raise InputError(f"{named('by')} names {name!r} twice. Name each column once.")
     return names
+
+
+def require_room(labels: Sequence[Axis], axes: Sequence[Axis]) -> None:
+    """For label axes on a grid, beside the by columns."""
+    names = [axis.name for axis in labels]
+    if len(labels) + len(axes) > MOST_AXES or any(axis.name in names for axis in axes):
+        most = ("no", "one", "two")[max(MOST_AXES - len(labels), 0)]
+        raise InputError(
+            f"The curves form a by column called {' and another called '.join(map(repr, names))}. "
+            f"Name at most {most} other{'s' * (most != 'one')}, and none so."
+        )
 
 
 def read_axes(by: Mapping[Hashable, pd.Series]) -> tuple[tuple[Axis, ...], Floats]:

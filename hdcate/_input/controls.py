@@ -91,7 +91,7 @@ class ControlRequest:
         ]
         require_columns(store.names, names, "controls")
         for name in names:
-            if taken.get(name) not in (None, "cluster", "weights"):
+            if taken.get(name) not in (None, "cluster", "weights", "strata"):
                 raise InputError(
                     f"Column {name!r} is the {taken[name]}, so it cannot also be a control. "
                     "Remove it from controls."

@@ -23,6 +23,7 @@ class Split:
     fold: Ints  # each row's, from 0
     labels: Any  # an array with each fold's name
     is_random: bool = False
+    repeat: int = 0
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -46,7 +47,7 @@ def read_splits(sample: Sample, arms: Ints, folds: Any, repeats: int, seed: int)
         return [_given_split(sample, folds)]
     streams = (generator(seed, Stream.FOLDS, repeat) for repeat in range(repeats))
     drawn = (assign_folds(arms, sample.units, count, stream) for stream in streams)
-    return [Split(fold, np.arange(count), count > 1) for fold in drawn]
+    return [Split(fold, np.arange(count), count > 1, k) for k, fold in enumerate(drawn)]
 
 
 def assign_folds(arms: Ints, units: Ints | None, count: int, random: np.random.Generator) -> Ints:
@@ -101,13 +102,13 @@ def _given_split(sample: Sample, folds: Any) -> Split:
             f"{named('folds')} has {len(labels):,} different labels, over the limit of "
             f"{MOST_FOLDS}. To keep groups of rows together, pass them as {option('cluster')}."
         )
-    if sample.clusters is not None and sample.roles.cluster is not None:
-        codes = sample.clusters.codes
-        of_cluster = np.empty(len(sample.clusters.labels), dtype=fold.dtype)
+    if (codes := sample.units) is not None and sample.roles.cluster is not None:
+        assert sample.cluster_labels is not None
+        of_cluster = np.empty(len(sample.cluster_labels), dtype=fold.dtype)
         of_cluster[codes] = fold
         if len(torn := codes[of_cluster[codes] != fold]):
             raise InputError(
-                f"The folds split cluster {sample.clusters.labels.tolist()[torn[0]]!r}. Keep each "
+                f"The folds split cluster {sample.cluster_labels.tolist()[torn[0]]!r}. Keep each "
                 "cluster in one fold, or pass a number of folds."
             )
     return Split(fold.astype(np.int32), np.asarray(labels))

@@ -36,9 +36,9 @@ def refuse_outcome_among_controls(sample: Sample, controls: Controls, selected: 
         if _is_derived(values, y):
             raise InputError(
                 f"The control {design.terms[term].variables[0]!r} and the outcome "
-                f"{sample.roles.outcome!r} rise or fall together without exception, as when one is "
-                "computed from the other. Holding it fixed would remove the effect. Leave it out "
-                "of the controls."
+                f"{sample.outcomes[0].name!r} rise or fall together without exception, as when "
+                "one is computed from the other. Holding it fixed would remove the effect. Leave "
+                "it out of the controls."
             )
 
 

@@ -46,18 +46,24 @@ def read_panel(sample: Sample, unit: Hashable, time: Hashable) -> Panel:
             "first treated period on. Recode it so, or leave such units out."
         )
     is_first = period == start[units]
-    if sample.units is not None:
-        of_unit = np.empty(len(names), dtype=int)
-        of_unit[units[is_first]] = sample.units[is_first]
-        if (moved := of_unit[units] != sample.units).any():
-            raise InputError(
-                f"The cluster changes for {place(moved.argmax())}. Give each unit one."
-            )
-    outcome = np.full((len(names), len(periods)), np.nan)
-    outcome[units, period] = sample.y
+    for role, codes in (("cluster", sample.units), ("stratum", sample.sampling.strata)):
+        if codes is not None:
+            of_unit = np.empty(len(names), dtype=int)
+            of_unit[units[is_first]] = codes[is_first]
+            if (moved := of_unit[units] != codes).any():
+                raise InputError(
+                    f"The {role} changes for {place(moved.argmax())}. Give each unit one."
+                )
     first_rows = is_first & ~sample.treated
     kept = units[first_rows]
-    n_rows = int(np.isfinite(outcome[kept]).sum())
+    outcomes = {}
+    for outcome in sample.outcomes:
+        wide = np.full((len(names), len(periods)), np.nan)
+        wide[units, period] = outcome.y
+        if outcome.observed is not None:
+            wide[units[~outcome.observed], period[~outcome.observed]] = np.nan
+        outcomes[outcome.name] = wide[kept]
+    n_rows = int(np.isin(units, kept).sum())
     return Panel(
-        pd.Index(periods), outcome[kept], cohort[kept], first_rows, n_rows, len(names) - len(kept)
+        pd.Index(periods), outcomes, cohort[kept], first_rows, n_rows, len(names) - len(kept)
     )

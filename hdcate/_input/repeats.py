@@ -5,7 +5,8 @@ import pandas as pd
 
 from hdcate._arrays import Floats, Ints
 from hdcate._errors import HdcateWarning
-from hdcate._input.sample import Sample, at_rows
+from hdcate._input.sample import Sample
+from hdcate._input.values import at_rows
 from hdcate._messages import option
 
 _NOTABLE_SHARE = 0.1

@@ -1,7 +1,7 @@
 """The rows that the analysis uses, checked and encoded."""
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,17 +13,21 @@ from hdcate._input.axes import Axis, by_names, read_axes
 from hdcate._input.controls import ControlRequest, Controls
 from hdcate._input.dictionary import Dictionary
 from hdcate._input.missing_codes import Extremes
-from hdcate._input.profile import Categories
+from hdcate._input.profile import Categories, Profile
+from hdcate._input.sampling import SamplingDesign, renumbered
 from hdcate._input.spelling import in_one_spelling, refuse_merged_labels
 from hdcate._input.store import Store
-from hdcate._input.table import require_columns
+from hdcate._input.survey import SurveyColumns, cluster_ways
+from hdcate._input.table import is_name, require_columns
 from hdcate._input.treatment import Treatment, read_treatment
-from hdcate._input.values import finite_numbers, text_warning
+from hdcate._input.values import at_rows, finite_numbers, text_warning
 from hdcate._messages import named, option
+from hdcate._options import is_number
 from hdcate._settings import checked
 
 FEWEST_ROWS = 10
-_WIDEST_WEIGHTS = 1e30
+MOST_OUTCOMES = 100
+SEVERAL_OUTCOMES = "More than one outcome"
 
 
 @dataclass(frozen=True)
@@ -38,20 +42,26 @@ class Roles:
     missing: str = "refuse"
     cluster: Any = None
     weights: Any = None
+    strata: Any = None
     further: tuple[tuple[str, Any], ...] = ()  # other roles, each with its column
     binary: bool = True  # whether the treatment has two values
 
 
 @dataclass(frozen=True)
-class Clusters:
-    codes: Ints
-    labels: pd.Index
+class Outcome:
+    name: Hashable
+    y: Floats  # a usual value holds the place of a missing one, which no model then reads
+    observed: Bools | None = None  # None where every value is
+
+    def at(self, kept: Bools | Ints) -> "Outcome":
+        observed = None if self.observed is None else self.observed[kept]
+        return Outcome(self.name, self.y[kept], None if np.all(observed) else observed)
 
 
 @dataclass(frozen=True)
 class Panel:
     periods: pd.Index
-    outcome: Floats  # units × periods; NaN where a unit has no row
+    outcomes: dict[Hashable, Floats]  # units × periods; NaN where a unit has no value
     cohort: Ints  # each unit's first treated period, or the number of periods if it has none
     first_rows: Bools  # of the long sample: each kept unit's earliest. Units are in their order.
     n_rows: int
@@ -63,19 +73,20 @@ class Sample:
     store: Store
     rows: Ints  # positions in the table
     roles: Roles
-    y: Floats
-    treatment: Treatment | None  # of a binary treatment
+    outcomes: tuple[Outcome, ...]
+    treatment: Treatment | None  # if it is binary
     axes: tuple[Axis, ...]
     x: Floats
-    weights: Floats | None  # with mean 1
-    clusters: Clusters | None
+    sampling: SamplingDesign
+    cluster_labels: pd.Index | None
     variables: tuple[Hashable, ...]  # the raw controls
     dictionaries: tuple[Dictionary, ...]
     warnings: tuple[HdcateWarning, ...]
+    encoded: dict[str, Floats] = field(default_factory=dict)  # the estimand's columns, by role
+    label_axes: tuple[Axis, ...] = ()  # that tell the estimand's curves apart
     absorbed: Hashable = None  # a factor's name
     levels: Ints | None = None  # of that factor
     panel: Panel | None = None  # where each row stands for a unit
-    observed: Bools | None = None  # None where every outcome is
     notes: tuple[str, ...] = ()  # for the summary and the report
     population: str = ""  # ends the effect's name, where rows had to be left out
 
@@ -83,40 +94,47 @@ class Sample:
         return len(self.rows)
 
     @property
+    def y(self) -> Floats:
+        """An estimand sees one outcome at a time."""
+        return self.outcomes[0].y
+
+    @property
+    def observed(self) -> Bools | None:
+        return self.outcomes[0].observed
+
+    @property
     def treated(self) -> Bools:
         assert self.treatment is not None
         return self.treatment.treated
 
     @property
-    def units(self) -> Ints | None:
-        return None if self.clusters is None else self.clusters.codes
+    def weights(self) -> Floats | None:
+        return self.sampling.weights
 
-    def at(self, kept: Bools) -> "Sample":
-        weights = None if self.weights is None else self.weights[kept] / self.weights[kept].mean()
-        clusters = self.clusters
-        if clusters is not None:
-            used, codes = np.unique(clusters.codes[kept], return_inverse=True)
-            clusters = Clusters(codes, clusters.labels[used])
-        treatment = (
-            None if self.treatment is None else replace(self.treatment, treated=self.treated[kept])
-        )
-        observed = None if self.observed is None else self.observed[kept]
-        levels = (
-            None if self.levels is None else np.unique(self.levels[kept], return_inverse=True)[1]
-        )
-        if (panel := self.panel) is not None:
-            panel = replace(panel, outcome=panel.outcome[kept], cohort=panel.cohort[kept])
-        rows, y, x = self.rows[kept], self.y[kept], self.x[:, kept]
+    @property
+    def units(self) -> Ints | None:
+        return self.sampling.clusters
+
+    def by_outcome(self) -> list["Sample"]:
+        return [replace(self, outcomes=(outcome,)) for outcome in self.outcomes]
+
+    def at(self, kept: Bools | Ints) -> "Sample":
+        labels, treatment, panel = self.cluster_labels, self.treatment, self.panel
+        if labels is not None and self.units is not None:
+            labels = labels[np.unique(self.units[kept])]
+        if panel is not None:
+            outcomes = {name: values[kept] for name, values in panel.outcomes.items()}
+            panel = replace(panel, outcomes=outcomes, cohort=panel.cohort[kept])
         return replace(
             self,
-            rows=rows,
-            y=y,
-            treatment=treatment,
-            x=x,
-            weights=weights,
-            clusters=clusters,
-            observed=observed,
-            levels=levels,
+            rows=self.rows[kept],
+            outcomes=tuple(outcome.at(kept) for outcome in self.outcomes),
+            treatment=treatment and replace(treatment, treated=treatment.treated[kept]),
+            x=self.x[:, kept],
+            sampling=self.sampling.at(kept),
+            cluster_labels=labels,
+            encoded={role: values[kept] for role, values in self.encoded.items()},
+            levels=None if self.levels is None else renumbered(self.levels[kept]),
             panel=panel,
         )
 
@@ -137,98 +155,108 @@ def values_at(store: Store, rows: Ints, value: Any, role: str) -> pd.Series:
     return column
 
 
+def outcome_names(outcome: Any, present: Sequence[Hashable]) -> list[Any]:
+    is_list = isinstance(outcome, list | tuple | pd.Index) and not is_name(outcome, present)
+    if not is_list or (len(outcome) >= FEWEST_ROWS and all(map(is_number, outcome))):
+        return [outcome]  # values in place of a name are refused with the other roles
+    if not 1 <= len(outcome) <= MOST_OUTCOMES:
+        raise InputError(
+            f"{named('outcome')} has {len(outcome):,} entries. Name 1 to {MOST_OUTCOMES} columns."
+        )
+    require_columns(present, outcome, "outcome")
+    for name in pd.Series(list(outcome), dtype=object)[lambda names: names.duplicated()]:
+        raise InputError(f"{named('outcome')} names {name!r} twice. Name each column once.")
+    return list(outcome)
+
+
 def read_sample(store: Store, roles: Roles) -> tuple[Sample, Controls]:
     checked("missing", roles.missing)
-    by = by_names(roles.by, store.names)
-    for role, name in (*_named(roles, by), *roles.further):
+    by, outcomes = by_names(roles.by, store.names), outcome_names(roles.outcome, store.names)
+    named_roles = [("outcome", name) for name in outcomes] + [("treatment", roles.treatment)]
+    named_roles += [*(("by", name) for name in by), *roles.further]
+    for role, name in named_roles:
         require_columns(store.names, [name], role)
-    essential = {name: store.column(name) for _, name in (*_named(roles, by), *roles.further)}
-    taken = _roles_by_name(roles, by)
+    essential = {name: store.column(name) for _, name in named_roles}
+    taken = _roles_by_name(named_roles, roles, store.names)
     labels = [name for role, name in roles.further if role in ("absorb", "unit")]
-    labels += [name for name, role in taken.items() if role == "cluster"]
+    labels += [name for name, role in taken.items() if role in ("cluster", "strata")]
     request = ControlRequest(roles.controls, store, by, taken, labels)
-    extras = {
-        role: store.named_or_given(given, role)
-        for role, given in (("cluster", roles.cluster), ("weights", roles.weights))
-        if given is not None
-    }
-    rows = weighted_rows(extras.get("weights"), len(store.index))
-    found = request.profile(rows)
-
-    for role, column in extras.items():
-        given = getattr(roles, role)
-        essential[given if isinstance(given, str) else f"{role}="] = column
-    gaps = {name: at_rows(column, rows).isna().to_numpy() for name, column in essential.items()}
-    unobserved = gaps.pop(roles.outcome) if roles.missing == "weight" else np.zeros(1, dtype=bool)
-    counts = {name: int(gap.sum()) for name, gap in gaps.items() if gap.any()}
-    in_controls = {
-        name: column.missing
-        for name, column in found.columns.items()
-        if column.missing and name not in counts
-    }
-    warnings: list[HdcateWarning] = []
-    if counts or in_controls:
-        complete = ~np.logical_or.reduce([found.incomplete, *gaps.values()])
-        warnings.append(_missing_report(roles.missing, counts, in_controls, complete))
-        if roles.missing == "drop":
-            rows = rows[complete]
-            require_rows(len(rows), f"{warnings[0]} ")
-            found = request.profile(rows)
-    require_rows(len(rows))
-    for name, held in found.columns.items():
-        if isinstance(held, Categories) and not held.declared:
+    survey = SurveyColumns(store, roles.cluster, roles.weights, roles.strata)
+    rows, profile, warnings = _complete_rows(
+        survey.usable_rows(), essential | survey.by_name, outcomes, request, roles.missing
+    )
+    factors = {name: held for name, held in profile.columns.items() if isinstance(held, Categories)}
+    for name, held in factors.items():
+        if not held.declared:
             warnings += filter(None, [text_warning(name, held.counts, name in by)])
-
-    factors = [name for name, held in found.columns.items() if isinstance(held, Categories)]
     for name in (*labels, *factors):
         refuse_merged_labels(store, name)
 
-    treatment = None
-    if roles.binary:
-        treatment = read_treatment(
-            at_rows(essential[roles.treatment], rows), roles.treatment, roles.treated
-        )
+    exposure = at_rows(essential[roles.treatment], rows)
+    treatment = read_treatment(exposure, roles.treatment, roles.treated) if roles.binary else None
     columns = {name: at_rows(essential[name], rows) for name in by}
     axes, x = read_axes(columns) if by else ((), np.zeros((0, len(rows))))
-    y = outcome_at(essential[roles.outcome], rows, roles.outcome)
-    _check_outcome(y, roles.outcome)
-    store.refuse_missing_codes(
-        roles.outcome, Extremes.of(y[~unobserved] if unobserved.any() else y)
-    )
+    unit = next((essential[name] for role, name in roles.further if role == "unit"), None)
+    sampling, cluster_labels, lone = survey.design(rows, exposure, unit)
     sample = Sample(
         store=store,
         rows=rows,
         roles=roles,
-        y=y,
+        outcomes=tuple(_checked_outcome(store, essential[name], rows, name) for name in outcomes),
         treatment=treatment,
         axes=axes,
         x=x,
-        weights=read_weights(extras.get("weights"), rows),
-        clusters=read_clusters(extras.get("cluster"), rows),
+        sampling=sampling,
+        cluster_labels=cluster_labels,
         variables=tuple(request.names),
         dictionaries=tuple(request.dictionaries),
-        warnings=tuple(warnings),
-        observed=~unobserved if unobserved.any() else None,
+        warnings=(*warnings, *lone),
     )
-    return sample, request.build(found, rows)
+    return sample, request.build(profile, rows)
 
 
-def outcome_at(column: pd.Series, rows: Ints, name: Hashable) -> Floats:
-    """A usual value holds the place of a missing value, which no model then reads."""
+def _complete_rows(
+    rows: Ints,
+    essential: Mapping[Hashable, pd.Series],
+    outcomes: list[Hashable],
+    request: ControlRequest,
+    policy: str,
+) -> tuple[Ints, Profile, list[HdcateWarning]]:
+    """The rows that `missing=` keeps, and the controls' profile there."""
+    profile = request.profile(rows)
+    gaps = {name: at_rows(column, rows).isna().to_numpy() for name, column in essential.items()}
+    # A row is of use while it has any outcome. The others then do without it.
+    lacks_all = np.all([gaps[name] for name in outcomes], axis=0) & (policy == "drop")
+    gaps |= dict.fromkeys(outcomes if policy in ("drop", "weight") else (), lacks_all)
+    counts = {name: int(gap.sum()) for name, gap in gaps.items() if gap.any()}
+    in_controls = {
+        name: column.missing
+        for name, column in profile.columns.items()
+        if column.missing and name not in counts
+    }
+    warnings: list[HdcateWarning] = []
+    if counts or in_controls:
+        complete = ~np.logical_or.reduce([profile.incomplete, *gaps.values()])
+        warnings.append(_missing_report(policy, counts, in_controls, complete))
+        if policy == "drop":
+            rows = rows[complete]
+            require_rows(len(rows), f"{warnings[0]} ")
+            profile = request.profile(rows)
+    require_rows(len(rows))
+    return rows, profile, warnings
+
+
+def outcome_at(column: pd.Series, rows: Ints, name: Hashable) -> Outcome:
     column = at_rows(column, rows)
     known = column.notna().to_numpy()
     if not known.any():
         raise InputError(f"Every value is missing in {name!r}. Use another column.")
     values = finite_numbers(column if known.all() else column[known], f"The outcome {name!r}")
     if known.all():
-        return values
+        return Outcome(name, values)
     y = np.full(len(column), values.min() if is_two_valued(values) else values.mean())
     y[known] = values
-    return y
-
-
-def at_rows(column: pd.Series, rows: Ints) -> pd.Series:
-    return column if len(rows) == len(column) else column.iloc[rows]
+    return Outcome(name, y, known)
 
 
 def require_rows(n_rows: int, cause: str = "") -> None:
@@ -239,68 +267,26 @@ def require_rows(n_rows: int, cause: str = "") -> None:
         )
 
 
-def weighted_rows(weights: pd.Series | None, n_rows: int) -> Ints:
-    """The positions of the rows whose weight is not zero."""
-    if weights is None:
-        return np.arange(n_rows)
-    known = weights.notna().to_numpy()
-    values = np.ones(n_rows)
-    values[known] = finite_numbers(weights[known], named("weights"))
-    if (values < 0).any():
-        raise InputError(
-            f"{named('weights')} has {counted(int((values < 0).sum()), 'negative value')}, the "
-            f"lowest {values.min():g}. Sampling weights must be positive, or zero to ignore a row."
-        )
-    return np.flatnonzero(values)
-
-
-def read_weights(weights: pd.Series | None, rows: Ints) -> Floats | None:
-    """Equal weights are the same as none."""
-    if weights is None:
-        return None
-    values = finite_numbers(at_rows(weights, rows), "weights")
-    if values.min() < values.max() / _WIDEST_WEIGHTS:
-        raise InputError(
-            f"weights run from {values.min():.0e} to {values.max():.0e}, a ratio over the limit "
-            f"of {_WIDEST_WEIGHTS:.0e}. Set the negligible ones to zero."
-        )
-    values /= values.max()
-    return None if values.min() == 1 else values / values.mean()
-
-
-def read_clusters(cluster: pd.Series | None, rows: Ints) -> Clusters | None:
-    if cluster is None:
-        return None
-    # Sorted labels give the same folds and draws in any row order.
-    codes, labels = pd.factorize(in_one_spelling(at_rows(cluster, rows)), sort=True)
-    if len(labels) < 4:
-        raise InputError(
-            f"{named('cluster')} has {counted(len(labels), 'label')}, and standard errors need "
-            "at least 4, better 30 or more. Cluster at a finer level."
-        )
-    return Clusters(codes.astype(np.int64), pd.Index(labels))
-
-
-def _named(roles: Roles, by: list[Any]) -> list[tuple[str, Any]]:
-    return [("outcome", roles.outcome), ("treatment", roles.treatment), *(("by", n) for n in by)]
-
-
-def _roles_by_name(roles: Roles, by: list[Any]) -> dict[Hashable, str]:
+def _roles_by_name(
+    named_roles: list[tuple[str, Any]], roles: Roles, present: Sequence[Hashable]
+) -> dict[Hashable, str]:
     taken: dict[Hashable, str] = {}
-    for role, name in (*_named(roles, by), *(one for one in roles.further if one[0] != "absorb")):
-        if name in taken:
+    for role, name in named_roles:
+        if role != "absorb" and taken.setdefault(name, role) != role:
             raise InputError(
                 f"Column {name!r} is given as both {taken[name]} and {role}. Use a different "
                 "column for each."
             )
-        taken[name] = role
-    for role in ("cluster", "weights"):
-        if isinstance(name := getattr(roles, role), str):
+    survey = [("cluster", way) for way in cluster_ways(roles.cluster, present)]
+    for role, name in (*survey, ("weights", roles.weights), ("strata", roles.strata)):
+        if isinstance(name, str):
             taken.setdefault(name, role)
     return {name: role for name, role in taken.items() if role != "by"}
 
 
-def _check_outcome(y: Floats, name: Hashable) -> None:
+def _checked_outcome(store: Store, column: pd.Series, rows: Ints, name: Hashable) -> Outcome:
+    outcome = outcome_at(column, rows, name)
+    y = outcome.y if outcome.observed is None else outcome.y[outcome.observed]
     if y.min() == y.max():
         raise InputError(
             f"The outcome {name!r} is {y[0]:g} in every row, so there is no effect to estimate. "
@@ -308,6 +294,8 @@ def _check_outcome(y: Floats, name: Hashable) -> None:
         )
     if not 1e-60 < np.abs(y).max() < 1e60:
         raise InputError(f"The outcome {name!r} is of size {np.abs(y).max():.0e}. Rescale it.")
+    store.refuse_missing_codes(name, Extremes.of(y))
+    return outcome
 
 
 def _missing_report(

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from hdcate._arrays import Floats
+from hdcate._arrays import Floats, Ints
 from hdcate._errors import HdcateWarning, InputError, counted, listing
 from hdcate._input.table import from_arrow
 from hdcate._messages import option, phrase, shown
@@ -284,3 +284,7 @@ def _is_measurement(text: str) -> bool:
 
 def _reads_as_number(value: Any) -> bool:
     return isinstance(value, str) and is_number(value.strip())
+
+
+def at_rows(column: pd.Series, rows: Ints) -> pd.Series:
+    return column if len(rows) == len(column) else column.iloc[rows]

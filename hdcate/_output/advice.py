@@ -5,29 +5,29 @@ from scipy.special import ndtri
 from hdcate._messages import option
 from hdcate._output.verdicts import LEVEL, p_of_constant
 from hdcate._results.hypotheses import Tester
-from hdcate._results.result import Result
+from hdcate._results.record import Record
 
 # In standard errors: how far another random split moves an estimate.
 _LEAST_SPLIT_NOISE, _NOTABLE_SPLIT_NOISE = 0.1, 0.25
 
 
-def advice(result: Result, tester: Tester | None = None) -> list[str]:
+def advice(record: Record, tester: Tester | None = None) -> list[str]:
     """With the options still encoded, for each front to word."""
-    facts, scoring = result.facts, result.facts.settings.scoring
-    if scoring is None or scoring.repeats > 1 or scoring.folds == 1 or not facts.n_terms:
+    scoring = record.settings.scoring
+    if scoring is None or scoring.repeats > 1 or scoring.folds == 1 or not record.n_terms:
         return []
-    if scoring.first_stage == "given" or facts.settings.smoothing.method != "pooled":
+    if scoring.first_stage == "given" or record.settings.smoothing.method != "pooled":
         return []
-    treated = facts.n_treated or facts.n_rows // 2
-    rows = max(min(treated, facts.n_rows - treated), 1)
+    treated = record.n_treated or record.n_rows // 2
+    rows = max(min(treated, record.n_rows - treated), 1)
     # This is a linear model's, whose coefficients differ from one set of folds to another.
-    noise = max((facts.n_terms / rows / (scoring.folds - 1)) ** 0.5, _LEAST_SPLIT_NOISE)
+    noise = max((record.n_terms / rows / (scoring.folds - 1)) ** 0.5, _LEAST_SPLIT_NOISE)
     remedy = f"Average over several with {option('repeats', 5)}."
     if noise >= _NOTABLE_SPLIT_NOISE:
         return [
             f"With so few rows for each control, the result depends on the random split. {remedy}"
         ]
-    p_values = facts.overall.p_value, p_of_constant(result.state, tester)
+    p_values = record.effects[0].p_value, p_of_constant(record.curve, tester)
     if any(p and abs(ndtri(p / 2) - ndtri(LEVEL / 2)) < 2 * noise for p in p_values):
         return [f"A finding is so near the 5% line that another split could move it over. {remedy}"]
     return []

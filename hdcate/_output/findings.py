@@ -9,16 +9,17 @@ from hdcate._errors import in_words
 from hdcate._output.first_stage import candidates_finding, caps_in_words, nonlinearity_finding
 from hdcate._results.diagnostic_tables import BANDWIDTH_MULTIPLES
 from hdcate._results.locate import show_point
-from hdcate._results.state import CurveState, Facts
+from hdcate._results.record import Record
+from hdcate._results.state import CurveState
 
 
-def _overlap(table: pd.DataFrame, _: CurveState, facts: Facts) -> str:
+def _overlap(table: pd.DataFrame, _: CurveState, record: Record) -> str:
     ranges = (
         f"{low:.3f} to {high:.3f} in {arm} rows"
         for arm, low, high in zip(table["arm"], table["min"], table["max"], strict=True)
     )
-    caps = "".join(f" The {text}." for text in caps_in_words(facts))
-    clipped = f"Clipped: {facts.clipped_share:.1%}."
+    caps = "".join(f" The {text}." for text in caps_in_words(record))
+    clipped = f"Clipped: {record.clipped_share:.1%}."
     return f"The propensity runs from {in_words(ranges, most=20)}. {clipped}{caps}"
 
 
@@ -30,15 +31,15 @@ def _balance(table: pd.DataFrame, *_: object) -> str:
     return f"The arms differ by at most {before} before weighting, and {after} after."
 
 
-def _model_fit(table: pd.DataFrame, _: CurveState, facts: Facts) -> str:
+def _model_fit(table: pd.DataFrame, _: CurveState, record: Record) -> str:
     shares = (
         f"{model} {'(constant outcome)' if np.isnan(share) else format(share, 'z.2f')}"
         for model, share in zip(table["model"], table["r_squared"].astype(float), strict=True)
     )
-    return f"R² {facts.scored_rows}: {', '.join(shares)}."
+    return f"R² {record.scored_rows}: {', '.join(shares)}."
 
 
-def _support(table: pd.DataFrame, state: CurveState, _: Facts) -> str:
+def _support(table: pd.DataFrame, state: CurveState, _: Record) -> str:
     counts = table.iloc[:, len(state.axes) :].filter(regex="rows$")
     point, column = np.unravel_index(counts.to_numpy().argmin(), counts.shape)
     what = counts.columns[column].replace("_", " ")
@@ -53,7 +54,7 @@ def _influential(table: pd.DataFrame, *_: object) -> str:
     )
 
 
-def _bandwidths(table: pd.DataFrame, state: CurveState, _: Facts) -> str:
+def _bandwidths(table: pd.DataFrame, state: CurveState, _: Record) -> str:
     curves = table.iloc[:, -len(BANDWIDTH_MULTIPLES) :].to_numpy().T
     moves = pd.DataFrame((np.abs(curves - state.estimates.estimate) / state.estimates.se).T).max()
     half, twice = (
@@ -63,7 +64,7 @@ def _bandwidths(table: pd.DataFrame, state: CurveState, _: Facts) -> str:
     return f"Half the bandwidth {half}. Twice the bandwidth {twice}."
 
 
-def _splits(table: pd.DataFrame, state: CurveState, _: Facts) -> str:
+def _splits(table: pd.DataFrame, state: CurveState, _: Record) -> str:
     spread = table.iloc[:, -1]
     return (
         f"The splits' curves differ by an sd of at most {spread.max():.2f} se, at "
@@ -75,7 +76,7 @@ def _at(state: CurveState, position: int | np.integer) -> str:
     return show_point(state.axes, state.estimates.points[position])
 
 
-FINDINGS: dict[str, Callable[[pd.DataFrame, CurveState, Facts], str]] = {
+FINDINGS: dict[str, Callable[[pd.DataFrame, CurveState, Record], str]] = {
     "overlap": _overlap,
     "balance": _balance,
     "model_fit": _model_fit,

@@ -9,34 +9,34 @@ from hdcate._errors import listing
 from hdcate._first_stage.learners.auto import Auto
 from hdcate._first_stage.nonlinear.candidates import IN_WORDS, LINEAR, NEIGHBOURS
 from hdcate._first_stage.nonlinear.screen import nonlinearity_in_words
-from hdcate._results.state import Facts
+from hdcate._results.record import Record
 
 # A candidate with less weight than this is not worth naming.
 _NOTABLE = 0.005
 _BALANCED = 0.1  # standard deviations
 
 
-def choice_in_words(facts: Facts) -> str:
+def choice_in_words(record: Record) -> str:
     """A sentence for the summary. Only "auto" makes a choice."""
-    if facts.scoring.first_stage != Auto.name or not facts.n_terms:
+    if record.scoring.first_stage != Auto.name or not record.n_terms:
         return ""
-    if "bends" not in facts.tables:
+    if "bends" not in record.tables:
         return "No bend showed, so the models are those of lasso-ridge."
-    shown = f"The data show {nonlinearity_in_words(facts.tables['bends']['term'])}"
-    if "candidates" not in facts.tables:
+    shown = f"The data show {nonlinearity_in_words(record.tables['bends']['term'])}"
+    if "candidates" not in record.tables:
         return f"{shown}, but the models are those of lasso-ridge."
-    if not (added := added_candidates(facts)):
+    if not (added := added_candidates(record)):
         return f"{shown}, but no flexible model predicted clearly better than lasso-ridge."
     return f"{shown}, so lasso-ridge was stacked with {_joined(added)}."
 
 
-def imbalance_in_words(facts: Facts) -> str:
+def imbalance_in_words(record: Record) -> str:
     """A sentence, if weighting leaves the arms further apart than chance would."""
-    table = facts.tables["balance"]
-    if table.empty or not facts.n_treated or facts.n_treated == facts.n_rows:
+    table = record.tables["balance"]
+    if table.empty or not record.n_treated or record.n_treated == record.n_rows:
         return ""
     sizes = table["after"].abs()
-    probability = math.sqrt(1 / facts.n_treated + 1 / (facts.n_rows - facts.n_treated))
+    probability = math.sqrt(1 / record.n_treated + 1 / (record.n_rows - record.n_treated))
     if sizes.max() < max(_BALANCED, -ndtri(0.025 / len(table)) * probability):
         return ""
     return (
@@ -45,29 +45,29 @@ def imbalance_in_words(facts: Facts) -> str:
     )
 
 
-def choice_for_methods(facts: Facts) -> list[str]:
-    if facts.scoring.first_stage != Auto.name or not facts.n_terms:
+def choice_for_methods(record: Record) -> list[str]:
+    if record.scoring.first_stage != Auto.name or not record.n_terms:
         return []
     test = "Score tests of their residuals against hinges and products of the controls found"
-    if "bends" not in facts.tables:
+    if "bends" not in record.tables:
         return [f"{test} no nonlinearity at the 1% level."]
-    found = f"{test} {nonlinearity_in_words(facts.tables['bends']['term'])}"
-    if not (added := added_candidates(facts)):
+    found = f"{test} {nonlinearity_in_words(record.tables['bends']['term'])}"
+    if not (added := added_candidates(record)):
         return [f"{found}, but the linear models were kept."]
     return [
         f"{found}. We therefore also fitted {_joined(added)}, and combined the models by convex "
         "weights on their out-of-fold predictions.",
         *(
             f"To steady the weights, the {text}, as far as a test of its likelihood allowed."
-            for text in caps_in_words(facts)
+            for text in caps_in_words(record)
         ),
-        *_neighbours_in_words(facts.tables["candidates"]),
+        *_neighbours_in_words(record.tables["candidates"]),
     ]
 
 
-def caps_in_words(facts: Facts) -> list[str]:
+def caps_in_words(record: Record) -> list[str]:
     """With several splits or groups, the narrowest range and the mean share."""
-    if (table := facts.tables.get("caps")) is None:
+    if (table := record.tables.get("caps")) is None:
         return []
     texts = []
     for model, own in table.groupby("model", sort=False):
@@ -82,8 +82,8 @@ def _neighbours_in_words(table: pd.DataFrame) -> list[str]:
     return [text] * (NEIGHBOURS in set(table["candidate"]))
 
 
-def added_candidates(facts: Facts) -> list[str]:
-    if (table := facts.tables.get("candidates")) is None:
+def added_candidates(record: Record) -> list[str]:
+    if (table := record.tables.get("candidates")) is None:
         return []
     used = set(table["candidate"][table["weight"] >= _NOTABLE]) - {LINEAR}
     return [words for name, words in IN_WORDS.items() if name in used]

@@ -1,23 +1,13 @@
 """Columns as a reader knows them: by their labels, in figures and tables."""
 
-import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
 from hdcate._errors import InputError, suggestion
-from hdcate._input.axes import BAND_COLUMNS
+from hdcate._input.axes import BAND_COLUMNS, Axis
 from hdcate._messages import given, named
 from hdcate._results.state import CurveState
-
-# Where the label of a quantity names a column.
-_PLACES = (
-    r"(?<=^Effect of )(?:{0})(?= on )",
-    r"(?<= on )(?:{0})(?=$|[ ,:])",
-    r"(?<=^Mean )(?:{0})(?= if )",
-    r"(?<=: )(?:{0})(?=, treated over)",
-    r"(?:(?<= per unit of )|(?<= per day of ))(?:{0})(?=$|:)",
-)
 
 
 def read_labels(labels: Any, columns: Collection[str]) -> dict[str, str]:
@@ -43,13 +33,23 @@ def displayed(state: CurveState) -> CurveState:
     labels, quantity = state.labels, state.quantity
     if not labels:
         return state
-    names = "|".join(map(re.escape, sorted(labels, key=len, reverse=True)))
-    pattern = "|".join(place.format(names) for place in _PLACES)
-    quantity = replace(quantity, label=re.sub(pattern, lambda at: labels[at[0]], quantity.label))
+    phrases = tuple((text, labels.get(column, column)) for text, column in quantity.phrases)
+    quantity = replace(
+        quantity, phrases=phrases, outcome=labels.get(quantity.outcome, quantity.outcome)
+    )
     texts = [labels.get(str(axis.name), str(axis.name)) for axis in state.axes]
     axes = tuple(
-        replace(axis, name=f"{text} ({axis.name})" if clashes else text)
+        _with_outcomes_labelled(axis, labels)
+        if axis.is_label
+        else replace(axis, name=f"{text} ({axis.name})" if clashes else text)
         for axis, text in zip(state.axes, texts, strict=True)
         for clashes in [texts.count(text) > 1 or text in BAND_COLUMNS]
     )
     return replace(state, axes=axes, quantity=quantity, labels={})
+
+
+def _with_outcomes_labelled(axis: Axis, labels: Mapping[str, str]) -> Axis:
+    if not axis.is_outcome:
+        return replace(axis, name=labels.get(str(axis.name), axis.name))
+    texts = tuple(labels.get(str(level), level) for level in axis.levels)
+    return replace(axis, levels=texts) if len(set(texts)) == len(texts) else axis

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import math
 import textwrap
 from collections.abc import Mapping
@@ -13,11 +14,10 @@ import pandas as pd
 
 from hdcate._arrays import Floats
 from hdcate._errors import InputError
-from hdcate._estimands import ESTIMANDS
 from hdcate._input.axes import Axis
 from hdcate._output.labels import displayed
 from hdcate._output.screen import short_p
-from hdcate._output.subject import Subject, overall_effects
+from hdcate._output.subject import Subject
 from hdcate._output.summary import title, wrapped_lines
 from hdcate._output.verdicts import p_of_constant
 from hdcate._results.chosen_points import neighbours, read_points
@@ -105,8 +105,8 @@ def _smoother_rows(subjects: list[Subject]) -> list[list[str]]:
     rows = [[_SMOOTHER], ["Bandwidth rule"]]
     for one in subjects:
         cells = ["", ""]
-        if one.result is not None and not all(one.result.facts.by_means):
-            used = one.result.facts.settings.smoothing
+        if one.record is not None and not all(one.record.by_means):
+            used = one.record.settings.smoothing
             rule = used.bandwidth if isinstance(used.bandwidth, str) else "given"
             cells = [f"{used.degree}{', corrected' * used.bias_correction}", rule]
         rows = [[*row, cell] for row, cell in zip(rows, cells, strict=True)]
@@ -133,14 +133,9 @@ def as_text(shown: Layout) -> str:
 
 def shared_label(states: list[CurveState]) -> str:
     """What the curves' labels begin with, such as the effect without whose it is."""
-    labels = {state.quantity.label for state in states}
-    whose = [kind.among for kind in ESTIMANDS.values() if isinstance(kind.among, str)]
-    for ending in (*filter(None, whose), " among ", ", ", " if ", ": ", " on "):
-        if len(labels) == 1:
-            break
-        labels = {label.partition(ending)[0] for label in labels}
-    nouns = {state.quantity.noun.partition(" if ")[0].capitalize() for state in states}
-    return labels.pop() if len(labels) == 1 else nouns.pop() if len(nouns) == 1 else "Estimate"
+    phrases = zip(*(filter(any, state.quantity.phrases) for state in states), strict=False)
+    shared = itertools.takewhile(lambda versions: len(set(versions)) == 1, phrases)
+    return "".join(text + column for (text, column), *_ in shared) or "Estimate"
 
 
 def _points(subjects: Mapping[str, Subject], at: Any) -> list[Floats]:
@@ -162,7 +157,7 @@ def _points(subjects: Mapping[str, Subject], at: Any) -> list[Floats]:
 def _supported(subject: Subject, points: Floats) -> Floats:
     """A group may lack rows at some of the values, and its cell then stays empty."""
     is_near = np.array([neighbours(subject.state, point) is not None for point in points])
-    if subject.result is None or subject.result.analysis is None:
+    if subject.record is None or subject.record.rows is None:
         return points[is_near]
     for k in np.flatnonzero(~is_near):
         with contextlib.suppress(InputError):
@@ -201,7 +196,7 @@ def _curve_rows(
     subject: Subject, level: float, points: Floats, texts: list[dict[float, str]]
 ) -> dict[Key, float]:
     if not (axes := displayed(subject.state).axes):
-        is_curve = subject.result is None and subject.bounds is None
+        is_curve = subject.record is None and subject.bounds is None
         return _entries("Overall", subject.band(level).iloc[0]) if is_curve else {}
     found: dict[Key, float] = {}
     if len(points):
@@ -218,22 +213,15 @@ def _overall_rows(subject: Subject, level: float) -> dict[Key, float]:
     if subject.bounds is not None:
         ends = overall_bounds(subject.bounds, level)
         return _entries("Overall", {"estimate": (ends["least"] + ends["most"]) / 2, **ends})
-    if subject.result is None or (
-        subject.result.facts.single_overall is None and _only_arms(subject)
-    ):
+    # Where only labels tell the points apart, the curve's own rows are the overall effects.
+    if subject.record is None or {axis.is_label for axis in subject.state.axes} == {True}:
         return {}
-    effects = overall_effects(subject.result.facts)
     found: dict[Key, float] = {}
-    for one in effects:
-        term = "Overall" + f", {one.what.removeprefix('Average effect of ')}" * (len(effects) > 1)
+    for one in subject.record.effects:
+        term = "Overall" + f", {one.part}" * (len(subject.record.effects) > 1)
         lower, upper = one.interval(level)
         found |= _entries(term, {**vars(one), "lower": lower, "upper": upper})
     return found
-
-
-def _only_arms(subject: Subject) -> bool:
-    """Then the curve's own rows are the overall effects."""
-    return len(subject.state.axes) == 1
 
 
 def _fact_rows(subject: Subject) -> dict[Key, float]:
@@ -243,14 +231,15 @@ def _fact_rows(subject: Subject) -> dict[Key, float]:
     elif subject.state.axes:
         values["p_constant"] = p_of_constant(subject.state)
     widths = {}
-    if subject.result is not None:
-        facts = subject.result.facts
-        values |= {name: getattr(facts, name) for name in ("n_terms", "n_clusters", "n_rows")}
-        values["p_placebo"] = facts.placebo_p_value
+    if subject.record is not None:
+        record = subject.record
+        values |= {"n_terms": record.n_terms, "n_rows": record.n_rows}
+        values["n_clusters"] = min(record.n_clusters, default=None)
+        values["p_placebo"] = record.placebo_p_value
         smoothed = [axis.name for axis in displayed(subject.state).axes if not axis.is_group]
         widths = {
             ("Bandwidth" + f", {name}" * (len(smoothed) > 1), "bandwidth"): width
-            for name, width, exact in zip(smoothed, facts.bandwidth, facts.by_means, strict=True)
+            for name, width, exact in zip(smoothed, record.bandwidth, record.by_means, strict=True)
             if not exact
         }
     return widths | {(_FACTS[name], name): v for name, v in values.items() if v is not None}

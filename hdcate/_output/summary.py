@@ -7,39 +7,39 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from hdcate._arrays import Floats, Ints
 from hdcate._errors import counted, listing
 from hdcate._messages import Message, Part, reworded
 from hdcate._output import screen
 from hdcate._output.advice import advice
 from hdcate._output.first_stage import caps_in_words, choice_in_words, imbalance_in_words
-from hdcate._output.subject import overall_effects
 from hdcate._output.verdicts import findings
 from hdcate._results.bands import band, critical_value
 from hdcate._results.hypotheses import Tester, p_in_words
 from hdcate._results.intervals import rounded, three_digits, with_interval
-from hdcate._results.result import Result
-from hdcate._results.state import CurveState, Facts
+from hdcate._results.record import Record
+from hdcate._results.state import CurveState, outcomes_apart
 from hdcate._settings import ADAPTIVE
 
 _WIDTH = 88
-_ROWS_SHOWN, _ROWS_WHOLE = 7, 12
+_ROWS_SHOWN, _ROWS_WHOLE, _ROWS_OF_AN_OUTCOME = 7, 12, 3
 _DEGREES = ("constant", "linear", "quadratic")
 
 
 def fit_summary(
-    result: Result, whole: str = "band()", word: Callable[[Part], str] = lambda part: part.python
+    record: Record, whole: str = "band()", word: Callable[[Part], str] = lambda part: part.python
 ) -> str:
     """`whole` is how to get the whole band, and `word` how to name an option."""
-    state, facts = result.state, result.facts
+    state = record.curve
     cautions = [f"- {reworded(text, word)}" for text in state.warnings]
     tester = Tester(state)
     sections = [
-        wrapped_lines([title(state), sample_line(facts), *facts.notes]),
-        wrapped_lines([*overall_lines(facts), *findings(state, 0.95, tester, facts)]),
+        wrapped_lines([title(state), sample_line(record), *record.notes]),
+        wrapped_lines([*overall_lines(record), *findings(state, 0.95, tester, record)]),
         _table(state, whole) if state.axes else "",
-        wrapped_lines(method_lines(state, facts)),
+        wrapped_lines(method_lines(state, record)),
         wrapped_lines(["What to distrust:", *cautions] if cautions else ["No warnings."]),
-        wrapped_lines([f"Tip: {Message(text).worded(word)}" for text in advice(result, tester)]),
+        wrapped_lines([f"Tip: {Message(text).worded(word)}" for text in advice(record, tester)]),
     ]
     return "\n\n".join(filter(None, sections))
 
@@ -65,15 +65,15 @@ def title(state: CurveState, label: str | None = None) -> str:
     return (label or state.quantity.label) + f", by {by}" * bool(state.axes)
 
 
-def overall_lines(facts: Facts, level: float = 0.95) -> list[str]:
+def overall_lines(record: Record, level: float = 0.95) -> list[str]:
     lines = [
-        f"{with_interval(one.what, one.estimate, one.se, *one.interval(level), level)}."
-        for one in overall_effects(facts)
+        with_interval(effect.what, effect.estimate, effect.se, *effect.interval(level), level)
+        + (f", adjusted {p_in_words(p)}." if (p := effect.adjusted_p_value) else ".")
+        for effect in record.effects
     ]
-    if facts.single_overall is not None:
-        table = facts.tables.get("averages", pd.DataFrame())
-        lines += [f"{with_interval(*row)}." for row in table.itertuples(index=False)]
-    if (p_value := facts.placebo_p_value) is not None:
+    averages = record.tables.get("averages", pd.DataFrame())
+    lines += [f"{with_interval(*row)}." for row in averages.itertuples(index=False)]
+    if (p_value := record.placebo_p_value) is not None:
         verdict = (
             "differ, which casts doubt on the result"
             if p_value < 0.05
@@ -85,44 +85,50 @@ def overall_lines(facts: Facts, level: float = 0.95) -> list[str]:
     return lines
 
 
-def sample_line(facts: Facts) -> str:
-    parts = [counted(facts.n_rows, "row")]
-    if facts.n_clusters is not None:
-        parts[0] += f" in {counted(facts.n_clusters, 'cluster')}"
-    if facts.n_treated is not None:
-        scoring = facts.scoring
-        parts.append(f"{facts.n_treated:,} treated ({scoring.treatment} = {scoring.treated})")
-    if facts.n_terms is not None:
-        parts.append(counted(facts.n_terms, "control term"))
-    if facts.settings.weights is not None:
+def sample_line(record: Record) -> str:
+    parts = [counted(record.n_rows, "row")]
+    if sampled := clusters_and_strata(record):
+        parts[0] += f" in {sampled}"
+    if record.n_treated is not None:
+        scoring = record.scoring
+        parts.append(f"{record.n_treated:,} treated ({scoring.treatment} = {scoring.treated})")
+    if record.n_terms is not None:
+        parts.append(counted(record.n_terms, "control term"))
+    if record.settings.weights is not None:
         parts.append("with sampling weights")
     return ", ".join(parts)
 
 
-def method_lines(state: CurveState, facts: Facts) -> list[str]:
+def clusters_and_strata(record: Record) -> str:
+    counts = " × ".join(f"{count:,}" for count in record.n_clusters)
+    parts = [f"{counts} {'crossed ' * (len(record.n_clusters) > 1)}clusters"] * bool(counts)
+    return " within ".join(parts + [f"{record.n_strata or 0:,} strata"] * bool(record.n_strata))
+
+
+def method_lines(state: CurveState, record: Record) -> list[str]:
     lines = []
-    if facts.settings.scoring is not None:
-        caps = (f"The {text}." for text in caps_in_words(facts))
-        found = filter(None, [choice_in_words(facts), *caps, imbalance_in_words(facts)])
-        lines.append(" ".join([f"First stage: {_first_stage(facts)}.", *found]))
-    if facts.split_spread is not None:
+    if record.settings.scoring is not None:
+        caps = (f"The {text}." for text in caps_in_words(record))
+        found = filter(None, [choice_in_words(record), *caps, imbalance_in_words(record)])
+        lines.append(" ".join([f"First stage: {_first_stage(record)}.", *found]))
+    if record.split_spread is not None:
         lines.append(
             f"Splits: the curves of single splits differ by a standard deviation of up to "
-            f"{facts.split_spread:.2f} standard errors."
+            f"{record.split_spread:.2f} standard errors."
         )
     if not state.axes:
         return lines
     source = "analytic" if state.analytic else f"{state.n_boot:,} draws, seed {state.seed}"
     critical = critical_value(state, 0.95, "two-sided", "uniform")
     lines.append(
-        f"Second stage: {_second_stage(state, facts)}. Critical value {critical:.2f} ({source})."
+        f"Second stage: {_second_stage(state, record)}. Critical value {critical:.2f} ({source})."
     )
     return lines
 
 
-def _first_stage(facts: Facts) -> str:
-    settings = facts.scoring
-    if not facts.n_terms and settings.first_stage != "given":
+def _first_stage(record: Record) -> str:
+    settings = record.scoring
+    if not record.n_terms and settings.first_stage != "given":
         return "no controls, so each model is a mean"
     folds = "full sample" if settings.folds == 1 else f"{settings.folds} folds"
     parts = [settings.first_stage, folds]
@@ -137,19 +143,19 @@ def _first_stage(facts: Facts) -> str:
         for name in ("propensity", "predictions")
         if getattr(settings, name) is not None
     ]
-    selected = facts.tables["selected"]["term"]
+    selected = record.tables["selected"]["term"]
     if len(selected) and settings.first_stage != "parametric" and settings.link is None:
         parts.append(f"{counted(selected.nunique(), 'term')} selected")
-    if facts.clipped_share:
-        parts.append(f"{facts.clipped_share:.1%} of propensities clipped")
+    if record.clipped_share:
+        parts.append(f"{record.clipped_share:.1%} of propensities clipped")
     return ", ".join(parts)
 
 
-def _second_stage(state: CurveState, facts: Facts) -> str:
-    settings = facts.settings.smoothing
+def _second_stage(state: CurveState, record: Record) -> str:
+    settings = record.settings.smoothing
     continuous = [axis for axis in state.axes if not axis.is_group]
     widths, parts, adaptive = [], [], settings.bandwidth == ADAPTIVE
-    for axis, h, by_means in zip(continuous, facts.bandwidth, facts.by_means, strict=True):
+    for axis, h, by_means in zip(continuous, record.bandwidth, record.by_means, strict=True):
         width = three_digits(h) + " days" * (axis.kind == "date")
         if by_means:
             parts.append(
@@ -178,16 +184,27 @@ def _second_stage(state: CurveState, facts: Facts) -> str:
 def shown_rows(state: CurveState) -> pd.DataFrame:
     """A few rows of the 95% band, as text."""
     table, points = band(state, 0.95, "two-sided", "uniform"), state.estimates.points
-    count = len(table) if len(table) <= _ROWS_WHOLE else _ROWS_SHOWN
-    rows = np.linspace(0, len(table) - 1, count).round().astype(int)
-    se = float(table["se"].iloc[rows].median())
+    rows, apart = np.arange(len(table)), outcomes_apart(state.axes, points)
+    if len(table) > _ROWS_WHOLE:
+        count = _ROWS_SHOWN if len(apart) == 1 else _ROWS_OF_AN_OUTCOME
+        spaced = (rows[at][np.linspace(0, at.sum() - 1, count).round().astype(int)] for at in apart)
+        rows = np.unique(np.concatenate(list(spaced)))
+    se = usual_se(state, table["se"].to_numpy(), rows)
     shown = {
         axis.name: [axis.show(value, np.ptp(points[:, j]) / 100) for value in points[rows, j]]
         for j, axis in enumerate(state.axes)
     }
     for name in ("estimate", "se", "lower", "upper"):
-        shown[name] = [rounded(value, se) for value in table[name].iloc[rows]]
+        shown[name] = list(map(rounded, table[name].iloc[rows], se))
     return pd.DataFrame(shown)
+
+
+def usual_se(state: CurveState, se: Floats, rows: Ints) -> Floats:
+    """It sets the decimals of these rows of a table, which each outcome's rows share."""
+    usual = se[rows]
+    for at in outcomes_apart(state.axes, state.estimates.points[rows]):
+        usual[at] = np.median(usual[at])
+    return usual
 
 
 def _table(state: CurveState, whole: str) -> str:

@@ -5,11 +5,12 @@ import pandas as pd
 
 from hdcate._arrays import Bools, Floats
 from hdcate._errors import in_words
-from hdcate._input.axes import Axis
+from hdcate._input.axes import SINCE, Axis
 from hdcate._results.bands import band
 from hdcate._results.hypotheses import Tester, p_in_words, run_test
 from hdcate._results.intervals import percent, with_interval
-from hdcate._results.state import CurveState, Facts
+from hdcate._results.record import Record
+from hdcate._results.state import CurveState, outcomes_apart
 from hdcate._second_stage.blocks import BlockMeans
 
 LEVEL = 0.05
@@ -20,16 +21,22 @@ _MOST_CONTRASTS = 3
 
 
 def findings(
-    state: CurveState, level: float = 0.95, tester: Tester | None = None, facts: Facts | None = None
+    state: CurveState,
+    level: float = 0.95,
+    tester: Tester | None = None,
+    record: Record | None = None,
 ) -> list[str]:
     if not state.axes:
         return []
     tester = tester or Tester(state)
-    if facts is not None and "contrasts" in facts.tables:
-        variation = [*_between_arms(facts.tables["contrasts"]), *_within_arms(state, tester)]
-    else:
-        variation = _variation(state, tester)
-    return [*variation, _signs(state, level, tester)]
+    contrasts = None if record is None else record.tables.get("contrasts")
+    between = [] if contrasts is None else _between_arms(contrasts)
+    is_several = state.axes[0].is_label and state.axes[0].name != SINCE
+    return [
+        *between,
+        *(_within_curves if is_several else _variation)(state, tester),
+        _signs(state, level, tester),
+    ]
 
 
 def _between_arms(contrasts: pd.DataFrame) -> list[str]:
@@ -41,8 +48,8 @@ def _between_arms(contrasts: pd.DataFrame) -> list[str]:
     return [_verdict(claim, p_value), *(f"{with_interval(*row)}." for row in shown)]
 
 
-def _within_arms(state: CurveState, tester: Tester) -> list[str]:
-    """Bonferroni's correction shares the error rate between the arms."""
+def _within_curves(state: CurveState, tester: Tester) -> list[str]:
+    """Bonferroni's correction shares the error rate between the arms, or the outcomes."""
     (arms, *axes), codes = state.axes, state.estimates.points[:, 0]
     p_values = {
         level: run_test(state, "constant", {arms.name: [level]}, None, tester).p_value
@@ -53,9 +60,10 @@ def _within_arms(state: CurveState, tester: Tester) -> list[str]:
         return []
     least = min(len(p_values) * min(p_values.values()), 1)
     varying = [level for level, p_value in p_values.items() if p_value * len(p_values) < LEVEL]
-    whose = in_words(varying, most=2 * _MOST_GROUPS) if varying else "any arm"
+    whose = in_words(varying, most=2 * _MOST_GROUPS) if varying else f"any {arms.name}"
     by = " or ".join(str(axis.name) for axis in axes)
-    return [_verdict(f"effect of {whose} varies with {by} ({p_in_words(least)}).", least)]
+    subject = f"{state.quantity.noun} {'on' if arms.is_outcome else 'of'} {whose}"
+    return [_verdict(f"{subject} varies with {by} ({p_in_words(least)}).", least)]
 
 
 def _verdict(claim: str, p_value: float) -> str:
@@ -63,7 +71,8 @@ def _verdict(claim: str, p_value: float) -> str:
 
 
 def p_of_constant(state: CurveState, tester: Tester | None = None) -> float | None:
-    if len(np.unique(state.estimates.points, axis=0)) < 2:
+    points = state.estimates.points
+    if len(np.unique(points, axis=0)) == len(outcomes_apart(state.axes, points)):
         return None
     return run_test(state, "constant", None, None, tester).p_value
 

@@ -91,7 +91,8 @@ def _curve(curve: Curve) -> dict[str, Any]:
 def shown_names(*states: CurveState) -> dict[str, Any]:
     """The texts of a figure's axes."""
     shown = [displayed(state) for state in states]
-    return {"by": [str(axis.name) for axis in shown[0].axes], "label": shared_label(shown)}
+    by, has_null = [str(axis.name) for axis in shown[0].axes], states[0].quantity.has_null
+    return {"by": by, "label": shared_label(shown), "has_null": has_null}
 
 
 def _drawable(state: CurveState) -> dict[str, Any]:
@@ -113,7 +114,8 @@ def _layout(state: CurveState) -> dict[str, Any]:
     No line crosses a point that was left out, nor joins means of single values.
     """
     points = state.estimates.points
-    along = next((j for j, axis in enumerate(state.axes) if not axis.is_group), 0)
+    ranks = [(axis.is_group, axis.is_outcome) for axis in state.axes]
+    along = min(range(len(ranks)), key=ranks.__getitem__, default=0)
     runs = np.arange(len(points))
     if (
         state.axes
@@ -125,19 +127,21 @@ def _layout(state: CurveState) -> dict[str, Any]:
             for earlier, later in itertools.pairwise(line):
                 if max(earlier, later) < len(points):
                     runs[later] = runs[earlier]
-    return {"along": along + 1, "runs": runs}
+    has_outcomes = any(axis.is_outcome for axis in state.axes)
+    return {"along": along + 1, "runs": runs, "has_outcomes": has_outcomes}
 
 
 def _fit(fit: Fit) -> dict[str, Any]:
-    names = _FROM_FIRST_STAGE + (() if fit._result.analysis is None else _FROM_ROWS)
+    names = _FROM_FIRST_STAGE + (() if fit._record.rows is None else _FROM_ROWS)
     return {
         "overall": described(getattr(fit, "overall", None)),
         "ate": described(getattr(fit, "ate", None)),
+        "effects": fit.effects(),
         "n_rows": fit.n_rows,
         "bandwidth": list(fit.bandwidth) or None,
         "seed": fit.seed,
         "settings": fit.settings,
         **{name: getattr(fit, name, None) for name in names},
-        "text": fit_summary(fit._result, "confint()", in_r),
+        "text": fit_summary(fit._record, "confint()", in_r),
         "state": stored(fit),
     }

@@ -11,29 +11,23 @@ from hdcate._input.sample import outcome_at
 from hdcate._input.sources import open_store
 from hdcate._output.saving.derived import as_saved
 from hdcate._output.saving.document import as_bytes, from_bytes
-from hdcate._results.scored import Source
+from hdcate._results.record import Derived, Source
 
 
 def stored(fit: Fit) -> bytes:
     # What is left to be computed later then raises its warnings, as it would in Python.
-    return as_bytes(as_saved(fit._result, fit._result.analysis is not None, derived=False))
+    return as_bytes(as_saved(fit._record, fit._record.rows is not None, derived=False))
 
 
 def restored(state: bytes, table: Any, variables: list[Any]) -> Fit:
     """With its table back, if there is one, for `resmooth` and `best_linear` on other columns."""
-    result = from_bytes(state, "The fit")
-    if table is None or result.rows("Another column").scored.rows.counts is not None:
-        return Fit(result)
-    analysis, scoring, store = (
-        result.rows("Another column"),
-        result.facts.scoring,
-        open_store(table),
-    )
-    rows = store.index.get_indexer(analysis.scored.index[: result.facts.n_rows])
+    record = from_bytes(state, "The fit")
+    if table is None or (held := record.rows_for("Another column")).table.counts is not None:
+        return Fit(record)
+    store, name = open_store(table), record.scoring.outcomes[0]
+    rows = store.index.get_indexer(held.index)
     if (rows < 0).any() or (np.diff(rows) <= 0).any():
         raise InputError("The rows of the fit's data have changed since it was fitted. Fit again.")
-    y = outcome_at(store.named(scoring.outcome, "outcome"), rows, scoring.outcome)
-    scored = replace(
-        analysis.scored, source=Source(store, rows, y, (*scoring.controls, *variables))
-    )
-    return Fit(replace(result, analysis=replace(analysis, scored=scored), kept={}))
+    outcome = outcome_at(store.named(name, "outcome"), rows, name)
+    source = Source(store, rows, outcome, (*record.scoring.controls, *variables))
+    return Fit(replace(record, rows=replace(held, source=source), derived=Derived()))

@@ -19,7 +19,7 @@ from hdcate._read.text import cell_text
 from hdcate._read.totals import refuse_titled_row
 
 # The non-empty rows of a sheet, by the numbers in its margin.
-Rows = dict[int, list[Any]]
+SheetRows = dict[int, list[Any]]
 _BOOK_PARTS = "xl/workbook.xml", "xl/_rels/workbook.xml.rels"
 _FORMULA = re.compile(r'<c r="([A-Z]+)(\d+)"([^>]*)><f[^>]*>(?:[^<]*</f>)?(?:<v>([^<]*))?')
 
@@ -55,7 +55,7 @@ def open_table(stream: BinaryIO, path: Path, options: Options) -> FileTable:
     return FileTable(names, load, in_use)
 
 
-def _chosen_sheet(stream: BinaryIO, asked: str | None) -> tuple[str, Rows]:
+def _chosen_sheet(stream: BinaryIO, asked: str | None) -> tuple[str, SheetRows]:
     calamine = library("python_calamine", "python-calamine", "Excel")
     # The library cannot tell an encrypted workbook from a damaged one.
     with (
@@ -105,12 +105,12 @@ def _uncomputed_cells(stream: BinaryIO, sheet: str) -> list[tuple[str, int, int]
     ]
 
 
-def _rows(book: Any, sheet: str) -> Rows:
+def _rows(book: Any, sheet: str) -> SheetRows:
     grid = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
     return {number: row for number, row in enumerate(grid, 1) if any(map(_filled, row))}
 
 
-def _holds_table(rows: Rows) -> bool:
+def _holds_table(rows: SheetRows) -> bool:
     sample = list(islice(rows.values(), SAMPLE_ROWS))
     return sum(sum(map(_filled, row)) > 1 or float in map(type, row) for row in sample) > 1
 

@@ -15,7 +15,7 @@ from hdcate._errors import InputError, counted
 from hdcate._messages import option
 
 
-class Record(NamedTuple):
+class CsvRecord(NamedTuple):
     line: int
     fields: list[str]
     end: int  # of its bytes
@@ -29,17 +29,17 @@ class Body(NamedTuple):
     last_fields: list[str]
 
 
-def records(data: bytes, delimiter: str) -> Iterator[Record]:
+def records(data: bytes, delimiter: str) -> Iterator[CsvRecord]:
     """Every record that is not empty."""
     stream, line = io.BytesIO(data), 1
     for text in stream:
         fields, text = _split(text, stream, delimiter, line)
         if any(fields):
-            yield Record(line, fields, stream.tell())
+            yield CsvRecord(line, fields, stream.tell())
         line += text.count(b"\n")
 
 
-def checked_body(data: bytes, delimiter: str, header: Record) -> Body:
+def checked_body(data: bytes, delimiter: str, header: CsvRecord) -> Body:
     """Walk the records below the header, splitting only those that counting cannot vouch for."""
     mark, filler = delimiter.encode(), b' \t\n"\xc2\xa0' + delimiter.encode()
     marks_expected = -1 if delimiter == " " else len(header.fields) - 1
@@ -87,7 +87,7 @@ def _split(
     return [field.strip() for field in fields], "".join(taken).encode()
 
 
-def _check_width(fields: list[str], line: int, header: Record, delimiter: str) -> None:
+def _check_width(fields: list[str], line: int, header: CsvRecord, delimiter: str) -> None:
     if any(fields[len(header.fields) :]) or any(header.fields[len(fields) :]):
         shown = delimiter.join(fields)
         shown = shown if len(shown) <= 60 else shown[:60] + "..."

@@ -1,7 +1,9 @@
-"""The row-level side of a fit, from which its curves are computed."""
+"""From a table of scores to the whole record: the curve, the overall effects and the warnings."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,24 +13,28 @@ from hdcate._errors import HdcateWarning, InfluenceWarning, ThinDataWarning, mes
 from hdcate._estimands.base import Estimand
 from hdcate._estimands.everyone import Everyone
 from hdcate._estimands.two_arms import ARMS
+from hdcate._input.axes import ARM, OUTCOME
+from hdcate._input.sample import SEVERAL_OUTCOMES
+from hdcate._input.sampling import totals
+from hdcate._input.survey import TWO_WAY
 from hdcate._limits import Limits, refuse_unsupported
 from hdcate._messages import given, option
-from hdcate._results.averages import averages_table, contrasts_of_stack, effects_of_stack, table_of
+from hdcate._results.averages import averages_table, contrasts_of_arms, overall_effects
 from hdcate._results.bands import band, grid_table
 from hdcate._results.calibration import calibration_warnings
 from hdcate._results.confounding import robustness_value_of
+from hdcate._results.further_columns import not_adjusted_for
 from hdcate._results.influential import influence_warnings, pool_warnings
-from hdcate._results.intervals import estimate_at, of_difference
-from hdcate._results.parts import placebo_p_value
-from hdcate._results.scored import Scored
-from hdcate._results.state import CurveState, Facts, Quantity, curve_state
+from hdcate._results.intervals import Estimate, of_difference
+from hdcate._results.parts import part_of, placebo_p_value
+from hdcate._results.record import CURVE_TABLES, Record, Rows, Scored
+from hdcate._results.state import CurveState, Quantity, curve_state
 from hdcate._second_stage.blocks import blocks_of
-from hdcate._second_stage.curve import Smoothed, local_effect, smooth_curve
-from hdcate._second_stage.observations import Observations
+from hdcate._second_stage.curve import Smoothed, local_effect, smooth_curves
 from hdcate._second_stage.options import Request
 from hdcate._second_stage.overall import overall
 from hdcate._second_stage.plan import Plan, make_plan
-from hdcate._second_stage.stacks import grid_of_part, grid_of_stack
+from hdcate._second_stage.scores import Observations, ScoreTable, Units, fields_of
 from hdcate._second_stage.support import describe_points, thinness_warnings
 from hdcate._second_stage.transforms import EFFECT
 
@@ -47,144 +53,137 @@ _QUADRATIC_ROUGHNESS = (55 / 27) ** 0.5
 _SHORTEST_SPAN = 55.0
 
 
-@dataclass(frozen=True)
-class Analysis:
-    scored: Scored
-    plan: Plan  # on the grid points that were kept
-    planned: Floats | None = None  # all of them
-
-    @property
-    def request(self) -> Request:
-        """As `analyse` took it, for the user's own by columns."""
-        request = self.plan.request
-        return (
-            replace(request, grid=grid_of_part(request.grid))
-            if self.scored.rows.copies
-            else request
-        )
-
-
-def analyse(
-    scored: Scored, request: Request, raised: Collection[str] = ()
-) -> tuple[CurveState, Facts, Analysis]:
-    rows = scored.rows
-    used = {"cluster": rows.clusters, "weights": rows.weights, "repeats": scored.by_split}
-    features = {name: value is not None for name, value in used.items()}
-    rule = {
-        f"The bandwidth {request.smoothing.bandwidth!r}": True,
-        "jitter": request.smoothing.jitter is not None,
+def analyse(scored: Scored, request: Request, raised: Collection[str] = ()) -> Record:
+    table, smoothing = scored.table, request.smoothing
+    used = {
+        "cluster": table.clusters is not None,
+        "weights": table.weights is not None,
+        "strata": table.sampling.strata is not None,
+        TWO_WAY: table.sampling.second_clusters is not None,
+        SEVERAL_OUTCOMES: table.label_axis(OUTCOME) is not None,
+        "repeats": table.curves[0].by_split is not None,
+        "estimand": scored.estimand.name != Everyone.name,
+        f"The bandwidth {smoothing.bandwidth!r}": True,
+        "jitter": smoothing.jitter is not None,
+        "method": request.smoother.by_fold,
     }
-    refuse_unsupported(
-        [None if rows.counts is None else _POOLED_ROWS], rule | {"method": request.smoother.by_fold}
-    )
-    features["estimand"] = not isinstance(scored.estimand, Everyone)
-    refuse_unsupported([request.smoother.limits], features)
-    if rows.copies:
-        request = replace(request, grid=grid_of_stack(request.grid, rows.copies))
-    plan = make_plan(rows, request)
-    return conclude(scored, plan, smooth_curve(rows, plan, rows.effect), raised)
+    refuse_unsupported([None if table.counts is None else _POOLED_ROWS, *request.limits], used)
+    plan = make_plan(table, request)
+    return conclude(scored, plan, smooth_curves(table, plan), raised)
 
 
-def analyse_part(
-    scored: Scored, joint: Analysis, part: int, raised: Collection[str]
-) -> tuple[CurveState, Facts, Analysis]:
-    """One curve of a stack, with the stack's bandwidth and grid."""
-    whole = joint.plan if joint.planned is None else joint.plan.at(joint.planned, explicit=False)
-    plan = whole.of_part(part)
-    return conclude(scored, plan, smooth_curve(scored.rows, plan, scored.rows.effect), raised)
+def analyse_part(record: Record, name: str, level: Any) -> Record:
+    """The curves with one label. If the band covered them, they keep its bandwidth and grid."""
+    scored, code = part_of(record, name, level)
+    labels, state = [axis.name for axis in record.table.shown_labels], record.curve
+    if name not in labels:
+        return analyse(scored, record.request, state.warnings)
+    planned, j = np.asarray(state.planned), labels.index(name)
+    plan = record.plan.at(np.delete(planned[planned[:, j] == code], j, axis=1), explicit=False)
+    return conclude(scored, plan, smooth_curves(scored.table, plan), state.warnings)
 
 
 def conclude(
     scored: Scored, plan: Plan, smoothed: Smoothed, raised: Collection[str] = ()
-) -> tuple[CurveState, Facts, Analysis]:
+) -> Record:
     """Raises the warnings of both stages. Those already `raised` are only recorded."""
-    rows, estimates, smoothing = scored.rows, smoothed.estimates, plan.smoothing
-    analysis = Analysis(scored, plan.at(estimates.points, explicit=False), plan.points)
-    mean, (influence,) = overall(rows, [rows.effect], plan.smoother.by_fold)
-    warnings = [
-        *scored.warnings,
-        *scored.not_adjusted_for([axis.name for axis in scored.own_axes]),
-        *_cluster_warnings(scored),
-        *_influence_warnings(scored, influence, mean.se[0]),
-        *_fold_warnings(rows, plan),
-        *calibration_warnings(scored, plan, estimates),
-        *plan.warnings,
-        *smoothed.warnings,
-        *thinness_warnings(rows, plan, estimates, smoothed.support),
-    ]
+    rows, estimates, smoothing = scored.rows_for("This"), smoothed.estimates, plan.smoothing
+    table, curves, kept = rows.table, rows.table.shown, plan.at(estimates.points, explicit=False)
+    means, influence = overall(curves, [curves[0].effect], plan.smoother.by_fold)
     state = curve_state(
-        rows.axes,
+        table.grid_axes,
         estimates,
         effect_quantity(scored, plan),
         smoothing.seed,
         smoothing.n_boot,
-        span=_gumbel_span(analysis.plan),
+        span=_gumbel_span(kept),
         planned=plan.points,
         matched=plan.matched,
+        blocks=blocks_of(table, kept) if plan.is_adaptive else None,
     )
-    if plan.is_adaptive:
-        blocks = blocks_of(rows, plan.x, estimates.points, plan.bandwidth == 0)
-        state = replace(state, blocks=blocks)
-    warnings += [*_unbounded_warnings(state, scored.estimand), *uninformative_warnings(state)]
-    for warning in warnings:
-        if str(warning) not in map(str, raised):
-            warn(warning)
-    state = replace(state, warnings=tuple(map(message_of, warnings)))
-    tables = {**scored.tables, "support": _support_table(rows, smoothed)}
-    split_spread = None
-    if scored.by_split is not None:
-        by_split = (
-            replace(rows, scores={name: one[split] for name, one in scored.by_split.items()})
-            for split in range(len(scored.by_split[EFFECT]))
-        )
-        spread = np.std([local_effect(one, analysis.plan) for one in by_split], axis=0, ddof=1)
-        tables["splits"] = grid_table(
-            rows.axes, estimates.points, split_sd=spread, split_sd_in_se=spread / estimates.se
-        )
-        split_spread = float((spread / estimates.se).max())
-    if not rows.axes and ARMS[0] in rows.scores:
-        tables["averages"] = averages_table(rows, scored.outcome_values)
-    whole = estimate_at(
-        mean, 0, scored.estimand.overall_name + scored.about, state.quantity.possible
-    )
-    if rows.copies:
-        against = getattr(scored.estimand, "reference", None)
-        effects = effects_of_stack(rows, f"Average effect of {{}} against {against}")
-        whole, *others = effects
-        tables |= {"averages": table_of(others), "contrasts": contrasts_of_stack(rows, effects)}
-    continuous = [not axis.is_group for axis in rows.axes]
-    facts = Facts(
-        settings=replace(scored.settings, smoothing=smoothing),
-        overall=whole,
-        n_rows=rows.n_rows,
+    effects = overall_effects(scored, means, possible_means(table, plan), smoothing)
+    warnings = [
+        *(warning for curve in curves for warning in curve.warnings),
+        *not_adjusted_for(scored, [axis.name for axis in table.axes]),
+        *_cluster_warnings(table),
+        *_influence_warnings(rows, influence, effects),
+        *_fold_warnings(table, plan),
+        *calibration_warnings(scored, kept, estimates),
+        *plan.warnings,
+        *smoothed.warnings,
+        *thinness_warnings(table, plan, estimates, smoothed.support),
+        *_unbounded_warnings(state, scored.estimand),
+        *uninformative_warnings(state),
+    ]
+    distinct = {str(warning): warning for warning in warnings}
+    for text in filter(lambda text: text not in raised, distinct):
+        warn(distinct[text])
+    tables = {name: frame for name, frame in scored.tables.items() if name not in CURVE_TABLES}
+    tables["support"] = _support_table(table, smoothed)
+    spread = _split_spread(table, kept)
+    if spread is not None:
+        columns = {"split_sd": spread, "split_sd_in_se": spread / estimates.se}
+        tables["splits"] = grid_table(state.axes, estimates.points, **columns)
+    if not state.axes and ARMS[0] in curves[0].scores:
+        tables["averages"] = averages_table(curves[0])
+    if [axis.name for axis in table.shown_labels] == [ARM]:
+        tables["contrasts"] = contrasts_of_arms(table.shown_labels[0], means)
+    continuous, strata = [not axis.is_group for axis in table.axes], table.sampling.strata
+    updated: dict[str, Any] = {
+        "settings": replace(scored.settings, smoothing=smoothing),
+        "rows": replace(rows, jittered=None if smoothing.jitter is None else plan.x),
+        "tables": tables,
+    }
+    return Record(
+        **fields_of(scored, Scored) | updated,
+        curve=replace(state, warnings=tuple(map(message_of, distinct.values()))),
+        effects=effects,
+        n_rows=table.n_rows,
+        grid=plan.request.grid,
         bandwidth=tuple(plan.chosen_bandwidth[continuous].tolist()),
         by_means=tuple((plan.bandwidth[continuous] == 0).tolist()),
-        n_treated=scored.n_treated,
-        n_clusters=None if scored.cluster_labels is None else len(scored.cluster_labels),
-        n_terms=scored.n_terms,
-        clipped_share=scored.clipped_share,
-        split_spread=split_spread,
-        tables=tables,
-        notes=scored.notes,
+        n_clusters=table.sampling.n_clusters,
+        n_strata=None if strata is None else len(np.unique(strata)),
+        notes=tuple(dict.fromkeys(note for curve in curves for note in curve.notes)),
+        split_spread=None if spread is None else float((spread / estimates.se).max()),
         robustness_value=robustness_value_of(scored),
-        placebo_p_value=placebo_p_value(rows),
+        placebo_p_value=placebo_p_value(table),
     )
-    return state, facts, analysis
 
 
 def effect_quantity(scored: Scored, plan: Plan) -> Quantity:
+    scoring, outcome = scored.settings.scoring, outcome_of(scored)
+    phrases = [("Effect", "")]
+    phrases += [] if scoring is None else [(" of ", str(scoring.treatment))]
+    phrases += [(" on ", outcome)] * bool(outcome) + [
+        (scored.estimand.among, ""),
+        (scored.about, ""),
+    ]
+    possible = of_difference(possible_means(scored.table, plan))
+    return Quantity("effect", tuple(phrases), possible=possible, outcome=outcome)
+
+
+def outcome_of(scored: Scored) -> str:
+    """Its name, if there is just one."""
     scoring = scored.settings.scoring
-    of = "" if scoring is None else f" of {scoring.treatment} on {scoring.outcome}"
-    return Quantity(
-        "effect",
-        f"Effect{of}{scored.estimand.among}{scored.about}",
-        possible=of_difference(possible_means(scored, plan)),
-    )
+    return str(scoring.outcomes[0]) if scoring and len(scoring.outcomes) == 1 else ""
 
 
-def possible_means(scored: Scored, plan: Plan) -> tuple[float, float] | None:
-    """The range of a mean outcome. A published method is followed to the letter."""
-    return scored.outcome_values if plan.smoothing.method == "pooled" else None
+def possible_means(table: ScoreTable, plan: Plan) -> tuple[float, float] | None:
+    """The range of every curve's mean outcome. A published method is followed to the letter."""
+    ranges = {curve.outcome_values for curve in table.shown}
+    return ranges.pop() if len(ranges) == 1 and plan.smoothing.method == "pooled" else None
+
+
+def _split_spread(table: ScoreTable, plan: Plan) -> Floats | None:
+    if (by_split := table.curves[0].by_split) is None:
+        return None
+
+    def of_split(k: int, rows: Observations) -> Observations:
+        return replace(rows, scores={name: each[k] for name, each in (rows.by_split or {}).items()})
+
+    splits = (table.mapped(partial(of_split, k)) for k in range(len(by_split[EFFECT])))
+    return np.std([local_effect(split, plan) for split in splits], axis=0, ddof=1)
 
 
 def uninformative_warnings(state: CurveState) -> list[HdcateWarning]:
@@ -230,35 +229,35 @@ def _gumbel_span(plan: Plan) -> float | None:
     return span if kernel.degree < 2 else max(_QUADRATIC_ROUGHNESS * span, _SHORTEST_SPAN)
 
 
-def _influence_warnings(scored: Scored, influence: Floats, se: float) -> list[InfluenceWarning]:
-    if scored.rows.counts is not None:
-        return pool_warnings(influence)
-    treated, propensity, unlikely = scored.treated, scored.propensity, None
-    if treated is not None and propensity is not None and scored.rows.clusters is None:
-        share = treated.mean()
-        odds = np.where(treated, propensity / share, (1 - propensity) / (1 - share))
-        unlikely = odds < _UNLIKELY
-    found = influence_warnings(influence, scored.index, scored.cluster_labels, se, unlikely)
-    if found or scored.cluster_labels is None:
-        return found
-    # Among a few clusters, one extreme row may not stand out.
-    rows = replace(scored.rows, clusters=None)
-    mean, (by_row,) = overall(rows, [rows.effect])
-    return influence_warnings(by_row, scored.index, None, max(se, mean.se[0]))
+def _influence_warnings(
+    rows: Rows, influence: Floats, effects: Sequence[Estimate]
+) -> Iterator[InfluenceWarning]:
+    for curve, by_row, effect in zip(rows.table.shown, influence, effects, strict=True):
+        by_unit, treated, unlikely = totals(by_row, curve.clusters), curve.treated, None
+        if curve.counts is not None:
+            yield from pool_warnings(by_unit)
+            continue
+        if treated is not None and curve.propensity is not None and curve.clusters is None:
+            share = treated.mean()
+            odds = np.where(treated, curve.propensity / share, (1 - curve.propensity) / (1 - share))
+            unlikely = odds < _UNLIKELY
+        warnings = influence_warnings(by_unit, rows.index, rows.cluster_labels, effect, unlikely)
+        if not warnings and curve.clusters is not None:
+            # Among a few clusters, one extreme row may not stand out.
+            warnings = influence_warnings(by_row, rows.index, None, effect)
+        yield from warnings
 
 
-def _cluster_warnings(scored: Scored) -> list[HdcateWarning]:
-    if scored.cluster_labels is None or len(scored.cluster_labels) >= _FEW_CLUSTERS:
-        return []
-    return [
-        ThinDataWarning(
-            f"There are only {len(scored.cluster_labels)} clusters. With fewer than "
-            f"{_FEW_CLUSTERS}, the band's level is approximate."
-        )
-    ]
+def _cluster_warnings(table: ScoreTable) -> list[HdcateWarning]:
+    fewest = min(table.sampling.n_clusters, default=_FEW_CLUSTERS)
+    text = (
+        f"There are only {fewest} clusters. With fewer than {_FEW_CLUSTERS}, the band's level is "
+        "approximate."
+    )
+    return [ThinDataWarning(text)] * (fewest < _FEW_CLUSTERS)
 
 
-def _fold_warnings(rows: Observations, plan: Plan) -> list[HdcateWarning]:
+def _fold_warnings(rows: Units, plan: Plan) -> list[HdcateWarning]:
     if not plan.smoother.by_fold or rows.folds is None:
         return []
     sizes = np.bincount(rows.folds)
@@ -274,10 +273,12 @@ def _fold_warnings(rows: Observations, plan: Plan) -> list[HdcateWarning]:
     ]
 
 
-def _support_table(rows: Observations, smoothed: Smoothed) -> pd.DataFrame:
+def _support_table(table: ScoreTable, smoothed: Smoothed) -> pd.DataFrame:
     support = smoothed.support
     arms = [f"{name}_" for name in support.names] or [""]
     columns = {f"effective_{arm}rows": support.rows[:, a] for a, arm in enumerate(arms)}
     if support.events is not None:
         columns |= {f"effective_{arm}events": support.events[:, a] for a, arm in enumerate(arms)}
-    return grid_table(rows.axes, smoothed.estimates.points, **columns, dof=smoothed.estimates.dof)
+    return grid_table(
+        table.grid_axes, smoothed.estimates.points, **columns, dof=smoothed.estimates.dof
+    )

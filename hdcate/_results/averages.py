@@ -1,18 +1,24 @@
-"""Each arm's overall mean, and their ratio."""
+"""Overall effects, their contrasts, and each arm's overall mean."""
 
 from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from hdcate._estimands.two_arms import ARMS
-from hdcate._results.intervals import Estimate, estimate_at
+from hdcate._input.axes import ARM, Axis
+from hdcate._results.intervals import Estimate, estimate_at, of_difference
 from hdcate._results.locate import differences
-from hdcate._second_stage.observations import Observations
+from hdcate._results.parts import in_part
+from hdcate._results.record import Scored
+from hdcate._second_stage.draws import gaussian_draws, step_down
+from hdcate._second_stage.estimates import Estimates
 from hdcate._second_stage.overall import overall
-from hdcate._second_stage.stacks import unstacked
-from hdcate._second_stage.transforms import LogRatio, Mean
+from hdcate._second_stage.scores import Observations
+from hdcate._second_stage.transforms import LogRatio
+from hdcate._settings import Smoothing
 
 # Past a factor of 1,000 each way, a ratio says only that a mean may be zero.
 WIDEST_LOG_MARGIN = float(np.log(1000))
@@ -22,44 +28,55 @@ def ratio_noun(rows: Observations) -> str:
     return "risk ratio" if rows.events and rows.events.two_valued else "ratio of mean outcomes"
 
 
-def averages_table(rows: Observations, possible: tuple[float, float] | None) -> pd.DataFrame:
+def averages_table(rows: Observations) -> pd.DataFrame:
     """With 95% intervals. Only a binary outcome gets the ratio."""
-    found, _ = overall(rows, [rows.mean_of(arm) for arm in ARMS])
+    found, _ = overall([rows], [rows.mean_of(arm) for arm in ARMS])
     table = table_of(
-        estimate_at(found, k, f"Mean if {arm}", possible) for k, arm in enumerate(ARMS)
+        estimate_at(found, k, f"Mean if {arm}", rows.outcome_values) for k, arm in enumerate(ARMS)
     )
     if ratio_noun(rows) == "risk ratio" and found.estimate.min() > rows.resolution:
-        log = estimate_at(overall(rows, [LogRatio(*reversed(ARMS))])[0], 0, "Risk ratio")
+        log = estimate_at(overall([rows], [LogRatio(*reversed(ARMS))])[0], 0, "Risk ratio")
         if log.interval()[1] - log.estimate <= WIDEST_LOG_MARGIN:
             ratio, lower, upper = np.exp([log.estimate, *log.interval()])
             table.loc[len(table)] = [log.what, ratio, ratio * log.se, lower, upper]
     return table
 
 
-def effects_of_stack(rows: Observations, what: str) -> list[Estimate]:
-    """The overall effect for each curve. `what` has {} for its group."""
-    parts = (unstacked(rows, k) for k in range(rows.copies))
-    return [
-        estimate_at(overall(part, [part.effect])[0], 0, what.replace("{}", rows.axes[0].show(k)))
-        for k, part in enumerate(parts)
-    ]
+def overall_effects(
+    scored: Scored, means: Estimates, possible: tuple[float, float] | None, smoothing: Smoothing
+) -> tuple[Estimate, ...]:
+    """Of each shown curve. Several get step-down adjusted p-values."""
+    table, name, effects = scored.table, scored.estimand.overall_name, []
+    for k, key in enumerate(table.keys):
+        parts = [
+            in_part(scored, axis, code) for axis, code in zip(table.shown_labels, key, strict=True)
+        ]
+        joint = " of " if [axis.name for axis in table.shown_labels] == [ARM] else ", "
+        what = name + scored.about + (joint + ", ".join(parts)) * bool(parts)
+        effects.append(
+            replace(estimate_at(means, k, what, of_difference(possible)), part=", ".join(parts))
+        )
+    if len(effects) == 1:
+        return tuple(effects)
+    p_values = np.array([effect.p_value for effect in effects])
+    draws = gaussian_draws(means.covariance, smoothing.seed, smoothing.n_boot) / means.se
+    adjusted = step_down(-ndtri(p_values / 2), np.abs(draws).T).clip(p_values)
+    return tuple(
+        replace(e, adjusted_p_value=p) for e, p in zip(effects, adjusted.tolist(), strict=True)
+    )
 
 
-def contrasts_of_stack(rows: Observations, effects: list[Estimate]) -> pd.DataFrame:
-    """Between each two curves' overall effects, with Bonferroni's p-values. The clearest first."""
-    parts, name = [unstacked(rows, k) for k in range(rows.copies)], rows.axes[0].show
-    scores = {str(k): part.response for k, part in enumerate(parts)}
-    each, _ = overall(replace(parts[0], scores=scores, arms=None), list(map(Mean, scores)))
-    dof = np.array([effect.dof for effect in effects])
-    first, second = np.triu_indices(len(parts), 1)
-    weights = differences(second, first, len(parts))
-    gaps = replace(each, dof=dof).combined(weights, np.zeros((len(weights), 0)))
-    found = [
-        estimate_at(gaps, k, f"{name(later)} minus {name(earlier)}")
+def contrasts_of_arms(arms: Axis, means: Estimates) -> pd.DataFrame:
+    """Between each two overall effects, with Bonferroni's p-values. The clearest first."""
+    first, second = np.triu_indices(len(means), 1)
+    gaps = means.combined(differences(second, first, len(means)), np.zeros((len(first), 0)))
+    contrasts = [
+        estimate_at(gaps, k, f"{arms.show(later)} minus {arms.show(earlier)}")
         for k, (earlier, later) in enumerate(zip(first.tolist(), second.tolist(), strict=True))
     ]
-    found.sort(key=lambda one: one.p_value)
-    return table_of(found).assign(p_value=[min(len(found) * one.p_value, 1) for one in found])
+    contrasts.sort(key=lambda gap: gap.p_value)
+    p_values = [min(len(contrasts) * gap.p_value, 1) for gap in contrasts]
+    return table_of(contrasts).assign(p_value=p_values)
 
 
 def table_of(estimates: Iterable[Estimate]) -> pd.DataFrame:

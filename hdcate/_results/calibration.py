@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from hdcate._arrays import Bools
 from hdcate._errors import OverlapWarning
 from hdcate._messages import named
-from hdcate._results.scored import Scored
+from hdcate._results.record import Scored
 from hdcate._second_stage.estimates import Estimates
 from hdcate._second_stage.plan import Plan
+from hdcate._second_stage.scores import Observations
 from hdcate._second_stage.support import describe_points
 from hdcate._second_stage.windows import Windows
 
@@ -18,16 +20,29 @@ _STANDARD_ERRORS = 5
 
 def calibration_warnings(scored: Scored, plan: Plan, estimates: Estimates) -> list[OverlapWarning]:
     """An arm that is scarcer than its propensity says is weighted too little."""
-    rows, propensity = scored.rows, scored.propensity
-    if propensity is None or scored.treated is None or not rows.axes:
-        return []
-    step = 1 + len(estimates) // _MOST_POINTS if len(plan.kernel.smoothed) else 1
-    points = estimates.points[::step]
+    curves = zip(scored.table.keys, scored.table.shown, strict=True)
+    return [
+        warning
+        for key, rows in curves
+        if rows.propensity is not None and rows.treated is not None and rows.axes
+        for warning in _of_curve(scored, rows, plan, estimates, plan.is_of(key))
+    ]
+
+
+def _of_curve(
+    scored: Scored, rows: Observations, plan: Plan, estimates: Estimates, on_curve: Bools
+) -> list[OverlapWarning]:
+    treated = np.asarray(rows.treated, dtype=float)
+    propensity = np.asarray(rows.propensity)
+    propensity = np.where(np.isnan(propensity), treated, propensity)
+    step = 1 + on_curve.sum() // _MOST_POINTS if len(plan.kernel.smoothed) else 1
+    chosen = np.flatnonzero(on_curve)[::step]
+    points = plan.points[chosen]
     windows = Windows(plan.x, replace(plan.kernel, degree=0), rows.weights)
-    responses = windows.sort(np.array([scored.treated, propensity]))
-    fits = windows.fit(windows.locate(points), responses, np.ones((1, len(rows))))
+    responses = windows.sort(np.array([treated, propensity]))
+    fits = windows.fit(windows.locate(plan.by_values[chosen]), responses, np.ones((1, len(rows))))
     seen, expected = fits.coefs[:, :, 0].T.clip(1e-9, 1 - 1e-9)
-    count = fits.effective[:, 0] if rows.clusters is None else estimates.dof[::step]
+    count = fits.effective[:, 0] if rows.clusters is None else estimates.dof[chosen]
     # The arcsine makes a share's variance 1/(4 · count), however rare the arm.
     z = 2 * np.sqrt(count) * np.abs(np.arcsin(seen**0.5) - np.arcsin(expected**0.5))
     ratios = np.log2([seen / expected, (1 - seen) / (1 - expected)])
@@ -37,10 +52,10 @@ def calibration_warnings(scored: Scored, plan: Plan, estimates: Estimates) -> li
     remedy = "Give the propensity a more flexible model, such as powers of the by column."
     if scored.settings.scoring and scored.settings.scoring.propensity is not None:
         remedy = f"Check the values given as {named('propensity')}."
-    worst = (z * wrong).argmax()
+    worst, where = (z * wrong).argmax(), describe_points(scored.table.grid_axes, points, wrong)
     return [
         OverlapWarning(
-            f"The propensity does not fit at {describe_points(rows.axes, points, wrong)}: at "
+            f"The propensity does not fit at {where}: at "
             f"worst, {seen[worst]:.0%} of the rows nearby are treated and it expects "
             f"{expected[worst]:.0%}. There the band rests on the outcome model, and may not cover. "
             + remedy

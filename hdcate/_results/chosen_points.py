@@ -11,10 +11,10 @@ import pandas as pd
 from hdcate._arrays import Floats, Ints
 from hdcate._errors import InputError
 from hdcate._results import bands, derived
-from hdcate._results.analysis import Analysis
 from hdcate._results.locate import axis_named, position_of, require_axes, show_point
+from hdcate._results.record import Record
 from hdcate._results.state import CurveState, suprema_of
-from hdcate._second_stage.curve import smooth_curve
+from hdcate._second_stage.curve import smooth_curves
 from hdcate._threads import managed_threads
 
 # Between neighbours this alike, a line departs from a smoother's noise by about 0.01 se.
@@ -55,22 +55,22 @@ def read_points(state: CurveState, at: Any) -> Floats:
 
 
 def band_at(
-    state: CurveState, analysis: Analysis | None, points: Floats, level: float, side: str, kind: str
+    state: CurveState, record: Record | None, points: Floats, level: float, side: str, kind: str
 ) -> pd.DataFrame:
-    """With the rows of `analysis`, a point off the grid is estimated, and not interpolated."""
+    """With the rows of `record`, a point off the grid is estimated, and not interpolated."""
     grid = state.estimates.points
     distinct, back = np.unique(points, axis=0, return_inverse=True)
     off = np.array([position_of(grid, point) is None for point in distinct])
     whole = bands.band(state, level, side, kind)
-    if analysis is None or state.analytic or not off.any():
+    if record is None or record.rows is None or state.analytic or not off.any():
         return read_off(state, whole, points)
     critical = bands.critical_value(state, level, side, kind)
     if kind != "pointwise" and any(neighbours(state, point) is None for point in distinct[off]):
-        critical = max(critical, _joint_critical(state, analysis, distinct[off], level, side, kind))
+        critical = max(critical, _joint_critical(state, record, distinct[off], level, side, kind))
     tables = []
     for start in range(0, len(distinct), _BATCH):
         with managed_threads():
-            found = derived.effect_at(analysis, distinct[start : start + _BATCH])
+            found = derived.effect_at(record, distinct[start : start + _BATCH])
         tables.append(bands.band_of(replace(state, estimates=found), critical, side, kind))
     return pd.concat(tables).iloc[back.ravel()].reset_index(drop=True)
 
@@ -115,7 +115,7 @@ def neighbours(state: CurveState, point: Floats) -> Neighbours | None:
 
 
 def _joint_critical(
-    state: CurveState, analysis: Analysis, more: Floats, level: float, side: str, kind: str
+    state: CurveState, record: Record, more: Floats, level: float, side: str, kind: str
 ) -> float:
     """For the grid together with points that it does not stand for."""
     if kind == "gumbel" or len(more) > _MOST_JOINT:
@@ -123,8 +123,8 @@ def _joint_critical(
             f"The band is uniform over the grid and at most {_MOST_JOINT:,} points away from it, "
             "and the Gumbel band over the grid alone. Estimate on a grid that spans these points."
         )
-    rows, points = analysis.scored.rows, np.vstack([state.estimates.points, more])
+    points = np.vstack([state.estimates.points, more])
     with managed_threads():
-        found = smooth_curve(rows, analysis.plan.at(points, explicit=True), rows.effect).estimates
+        found = smooth_curves(record.table, record.plan.at(points, explicit=True)).estimates
     joint = replace(state, estimates=found, suprema=suprema_of(found, state.seed, state.n_boot))
     return bands.critical_value(joint, level, side, kind)

@@ -10,8 +10,8 @@ import numpy as np
 
 from hdcate._arrays import Bools, Floats
 from hdcate._estimands.two_arms import RESIDUAL
-from hdcate._results.scored import Scored
-from hdcate._second_stage.observations import Observations
+from hdcate._results.record import Scored
+from hdcate._second_stage.scores import Observations
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT, Transform
 
 RIESZ = "squared weight"
@@ -45,18 +45,26 @@ class LowerBound(Transform):
 
 def with_weights_squared(scored: Scored, debiased: bool) -> Observations | None:
     """The rows with the scores of a `LowerBound`, if the fit has them."""
-    rows, treated, propensity = scored.rows, scored.treated, scored.propensity
-    if RESIDUAL not in rows.scores or treated is None or propensity is None or rows.arms is None:
+    if scored.table.shown_labels:
+        return None
+    (rows,) = scored.table.shown
+    if (
+        RESIDUAL not in rows.scores
+        or rows.treated is None
+        or rows.propensity is None
+        or not rows.arms
+    ):
         return None
     with np.errstate(divide="ignore", invalid="ignore"):
-        found = scored.estimand.riesz_score(treated, propensity)
-    if found is None or not np.isfinite(found[not debiased]).all():
+        both = scored.estimand.riesz_score(rows.treated, rows.propensity)
+    riesz = both and np.where(np.isnan(rows.propensity), 0, both[not debiased])
+    if riesz is None or not np.isfinite(riesz).all():
         return None
     scores = {
         name: rows.scores[name] for name in (EFFECT, RESIDUAL, DENOMINATOR) if name in rows.scores
     }
     arms = replace(rows.arms, loadings={**rows.arms.loadings, RIESZ: (0.0, 0.0)})
-    return replace(rows, scores=scores | {RIESZ: found[not debiased]}, arms=arms)
+    return replace(rows, scores=scores | {RIESZ: riesz}, arms=arms)
 
 
 def overall_means(rows: Observations) -> Floats:

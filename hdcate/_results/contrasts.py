@@ -7,14 +7,18 @@ import numpy as np
 from hdcate._errors import InputError
 from hdcate._results.intervals import Estimate, estimate_at, of_difference
 from hdcate._results.locate import axis_named, differences, lines_along, show_point
-from hdcate._results.state import CurveState, Quantity, curve_state
+from hdcate._results.state import CurveState, Quantity, curve_state, outcomes_apart
 from hdcate._second_stage.estimates import Estimates
+
+_OTHER_UNITS = "Each outcome has its own unit, so their values cannot be compared. Stay within one."
 
 
 def between_points(state: CurveState, estimates: Estimates, first: int, second: int) -> Estimate:
     a, b = (show_point(state.axes, estimates.points[position]) for position in (first, second))
     if a == b:
         raise InputError(f"Both points are {a}. Give two different ones.")
+    if len(outcomes_apart(state.axes, estimates.points[[first, second]])) > 1:
+        raise InputError(_OTHER_UNITS)
     found = estimates.combined(differences([first], [second], len(estimates)), np.zeros((1, 0)))
     noun = ("log " if state.quantity.is_ratio else "") + state.quantity.noun
     return estimate_at(
@@ -24,7 +28,7 @@ def between_points(state: CurveState, estimates: Estimates, first: int, second: 
 
 def between_groups(state: CurveState, first: Any, second: Any, column: Any) -> CurveState:
     axes, points = state.axes, state.estimates.points
-    groups = [j for j, axis in enumerate(axes) if axis.is_group]
+    groups = [j for j, axis in enumerate(axes) if axis.is_group and not axis.is_outcome]
     if column is not None:
         groups = [axis_named(axes, column, "column")]
     if len(axes) < 2 or len(groups) != 1:
@@ -33,7 +37,8 @@ def between_groups(state: CurveState, first: Any, second: Any, column: Any) -> C
             "another one. Name the column with column= if that is unclear. For two single "
             "points, use contrast()."
         )
-    j = groups[0]
+    if axes[j := groups[0]].is_outcome:
+        raise InputError(_OTHER_UNITS)
     a, b = axes[j].encode([first, second], "difference()")
     pairs = [
         (line[points[line, j] == a][0], line[points[line, j] == b][0])
@@ -51,14 +56,13 @@ def between_groups(state: CurveState, first: Any, second: Any, column: Any) -> C
     )
     old, names = state.quantity, (axes[j].show(a), axes[j].show(b))
     if old.is_ratio:
-        quantity = Quantity(
-            f"ratio of the {old.noun}s", "{}: {} over {}".format(old.label, *names), True
-        )
+        quantity = old.qualified(": {} over {}".format(*names), noun=f"ratio of the {old.noun}s")
     else:
-        quantity = Quantity(
-            f"difference in the {old.noun}",
-            "{}: {} minus {}".format(old.label, *names),
+        quantity = old.qualified(
+            ": {} minus {}".format(*names),
+            noun=f"difference in the {old.noun}",
             possible=of_difference(old.possible),
+            has_null=True,
         )
     return curve_state(
         axes[:j] + axes[j + 1 :],

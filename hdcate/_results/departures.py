@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 from scipy.special import ndtri
 
 from hdcate._arrays import Bools, Floats
@@ -43,6 +44,16 @@ class Departures:
         """The weights, as a sparse matrix if they are mostly zero."""
         is_sparse = np.count_nonzero(self.weights) <= 3 * len(self.weights)
         return sparse.csr_array(self.weights) if is_sparse else self.weights
+
+
+def side_by_side(parts: Sequence[Departures], places: Sequence[Bools]) -> Departures:
+    """Of several sets of points, none of which is compared with another."""
+    if len(parts) == 1:
+        return parts[0]
+    order = np.argsort(np.concatenate(list(map(np.flatnonzero, places))))
+    weights = block_diag(*(part.weights for part in parts))[:, order]
+    nearest = np.concatenate([part.nearest for part in parts])[order]
+    return Departures(weights, nearest, np.concatenate([part.handicap for part in parts]))
 
 
 def of_curve(

@@ -1,7 +1,7 @@
 """Further curves and tables from a fit's scores."""
 
-from collections.abc import Hashable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,67 +11,76 @@ from hdcate._arrays import Floats
 from hdcate._errors import InputError, ThinDataWarning, counted, message_of, warn
 from hdcate._estimands.two_arms import ARMS
 from hdcate._input.axes import read_axes
-from hdcate._results.analysis import Analysis, possible_means, uninformative_warnings
+from hdcate._results.analysis import outcome_of, possible_means, uninformative_warnings
 from hdcate._results.averages import WIDEST_LOG_MARGIN, ratio_noun
 from hdcate._results.bands import band
+from hdcate._results.further_columns import further_columns, not_adjusted_for
 from hdcate._results.intervals import Estimate
+from hdcate._results.parts import only_curve
+from hdcate._results.record import Record
 from hdcate._results.state import CurveState, Quantity, curve_state
-from hdcate._second_stage.curve import Smoothed, local_means, smooth_curve
+from hdcate._second_stage.curve import Smoothed, local_means, smooth_curves
 from hdcate._second_stage.estimates import Estimates
 from hdcate._second_stage.regression import MOST_COEFFICIENTS, best_linear
 from hdcate._second_stage.support import describe_points, thinness_warnings
 from hdcate._second_stage.transforms import DENOMINATOR, LogRatio, Mean
 
 
-def slope(analysis: Analysis, axis: int, quantity: Quantity) -> CurveState:
-    if analysis.plan.kernel.degree == 0:
+def slope(record: Record, axis: int, quantity: Quantity) -> CurveState:
+    table, along = record.table, axis - len(record.table.shown_labels)
+    if record.plan.kernel.degree == 0:
         raise InputError("A local constant fit has no slope. Use resmooth(degree=1).derivative().")
-    rows = analysis.scored.rows
-    plan = analysis.plan.for_curve(rows, rows.effect, axis)
-    return _state(analysis, smooth_curve(rows, plan, rows.effect, axis), quantity)
+    plan = record.plan.for_curve(table, table.shown[0].effect, along)
+    return _state(record, smooth_curves(table, plan, slope_along=along), quantity)
 
 
-def potential_outcome(analysis: Analysis, arm: str) -> CurveState:
-    rows, outcome = analysis.scored.rows, _outcome(analysis)
-    label = f"Mean {outcome} if {arm}{analysis.scored.estimand.among}"
-    transform = rows.mean_of(arm)
-    smoothed = smooth_curve(rows, analysis.plan.for_curve(rows, transform, None), transform)
-    return _state(
-        analysis,
-        smoothed,
-        Quantity(
-            f"mean outcome if {arm}", label, possible=possible_means(analysis.scored, analysis.plan)
-        ),
+def potential_outcome(record: Record, arm: str) -> CurveState:
+    table, outcome = record.table, _outcome(record)
+    transform = table.shown[0].mean_of(arm)
+    smoothed = smooth_curves(table, record.plan.for_curve(table, transform, None), transform)
+    phrases = (
+        ("Mean " + "outcome" * (not outcome), outcome),
+        (f" if {arm}", ""),
+        (record.estimand.among, ""),
     )
+    possible = possible_means(table, record.plan)
+    quantity = Quantity(f"mean outcome if {arm}", phrases, False, possible, False, outcome)
+    return _state(record, smoothed, quantity)
 
 
-def ratio(analysis: Analysis) -> CurveState:
-    rows, plan, outcome = analysis.scored.rows, analysis.plan, _outcome(analysis)
+def ratio(record: Record) -> CurveState:
+    table, plan, outcome = record.table, record.plan, _outcome(record)
     transform = LogRatio(*reversed(ARMS))
     for arm in ARMS:
-        plan = plan.for_curve(rows, rows.mean_of(arm), None)
-    positive = local_means(plan, rows.matrix(transform), rows.weights).min(axis=1) > rows.resolution
+        plan = plan.for_curve(table, table.shown[0].mean_of(arm), None)
+    resolution = sum(
+        plan.is_of(k) * c.resolution for k, c in zip(table.keys, table.shown, strict=True)
+    )
+    positive = local_means(table, plan, transform).min(axis=1) > resolution
     warnings = []
     if not positive.all():
         finding = (
             "A ratio needs both mean outcomes to be positive, and they are not at "
-            + describe_points(rows.axes, plan.points, ~positive)
+            + describe_points(table.grid_axes, plan.points, ~positive)
         )
         if not positive.any():
             raise InputError(f"{finding}. Use the effect, which is their difference.")
         warnings.append(ThinDataWarning(f"{finding}. Those points are left out."))
-    smoothed = smooth_curve(rows, plan.at(plan.points[positive], explicit=False), transform)
-    noun, among = ratio_noun(rows), analysis.scored.estimand.among
-    quantity = Quantity(
-        noun, f"{noun.capitalize()}{among}: {outcome}, treated over untreated", True
-    )
+    smoothed = smooth_curves(table, plan.at(plan.points[positive], explicit=False), transform)
+    noun = max(map(ratio_noun, table.shown), key=len)  # a risk ratio only if all are
+    phrases = [
+        (noun.capitalize(), ""),
+        (record.estimand.among, ""),
+        *[(": ", outcome)] * bool(outcome),
+    ]
+    quantity = Quantity(noun, (*phrases, (", treated over untreated", "")), True, outcome=outcome)
     smoothed = replace(smoothed, warnings=warnings + smoothed.warnings)
-    return _state(analysis, _informative_ratios(analysis, smoothed), quantity)
+    return _state(record, _informative_ratios(record, smoothed), quantity)
 
 
-def _informative_ratios(analysis: Analysis, smoothed: Smoothed) -> Smoothed:
-    found, axes, smoothing = smoothed.estimates, analysis.scored.rows.axes, analysis.plan.smoothing
-    logs = curve_state(axes, found, Quantity("", ""), smoothing.seed, smoothing.n_boot)
+def _informative_ratios(record: Record, smoothed: Smoothed) -> Smoothed:
+    found, axes, smoothing = smoothed.estimates, record.curve.axes, record.settings.smoothing
+    logs = curve_state(axes, found, Quantity("", ()), smoothing.seed, smoothing.n_boot)
     margin = band(logs, 0.95, "two-sided", "uniform")["upper"].to_numpy() - found.estimate
     vague, kept = margin > WIDEST_LOG_MARGIN, margin <= 2 * WIDEST_LOG_MARGIN
     if not vague.any():
@@ -87,30 +96,29 @@ def _informative_ratios(analysis: Analysis, smoothed: Smoothed) -> Smoothed:
     return Smoothed(found.at(kept), smoothed.support.at(kept), [*smoothed.warnings, warning])
 
 
-def compliers(analysis: Analysis) -> CurveState:
-    rows, transform = analysis.scored.rows, Mean(DENOMINATOR)
-    rows = replace(rows, resolution=1e-9)
-    smoothed = smooth_curve(rows, analysis.plan.for_curve(rows, transform, None), transform)
-    return _state(analysis, smoothed, Quantity("share of compliers", "Share of compliers"))
+def compliers(record: Record) -> CurveState:
+    table, transform = record.table.mapped(partial(replace, resolution=1e-9)), Mean(DENOMINATOR)
+    smoothed = smooth_curves(table, record.plan.for_curve(table, transform, None), transform)
+    return _state(record, smoothed, Quantity("share of compliers", (("Share of compliers", ""),)))
 
 
-def effect_at(analysis: Analysis, points: Floats) -> Estimates:
-    rows = analysis.scored.rows
-    smoothed = smooth_curve(rows, analysis.plan.at(points, explicit=True), rows.effect)
-    found = smoothed.estimates
-    for warning in thinness_warnings(rows, analysis.plan, found, smoothed.support):
+def effect_at(record: Record, points: Floats) -> Estimates:
+    smoothed = smooth_curves(record.table, record.plan.at(points, explicit=True))
+    for warning in thinness_warnings(
+        record.table, record.plan, smoothed.estimates, smoothed.support
+    ):
         warn(warning)
-    return found
+    return smoothed.estimates
 
 
-def linear_summary(analysis: Analysis, columns: list[Any] | None) -> list[Estimate]:
-    scored, rows = analysis.scored, analysis.scored.rows
+def linear_summary(record: Record, columns: list[Any] | None) -> list[Estimate]:
+    rows = only_curve(record, "best_linear()")
     own = {axis.name: (axis, x) for axis, x in zip(rows.axes, rows.x, strict=True)}
     names = list(own) if columns is None else columns
     if others := [name for name in names if name not in list(own)]:
-        axes, x = read_axes(scored.further_columns(others, "best_linear()"))
+        axes, x = read_axes(further_columns(record, others, "best_linear()"))
         own |= {axis.name: (axis, values) for axis, values in zip(axes, x, strict=True)}
-        for warning in scored.not_adjusted_for(others):
+        for warning in not_adjusted_for(record, others):
             warn(warning)
     chosen = [own[name] for name in names]
     size = sum(len(axis.levels) - 1 if axis.is_group else 1 for axis, _ in chosen)
@@ -145,24 +153,25 @@ def coefficient_table(coefficients: list[Estimate], level: float) -> pd.DataFram
     )
 
 
-def _outcome(analysis: Analysis) -> Hashable:
-    if analysis.scored.settings.scoring is None:
+def _outcome(record: Record) -> str:
+    if record.settings.scoring is None:
         raise InputError(
             "This result has scores for the effect only. The potential outcomes need "
             "hdcate.estimate."
         )
-    return analysis.scored.settings.scoring.outcome
+    return outcome_of(record)
 
 
-def _state(analysis: Analysis, smoothed: Smoothed, quantity: Quantity) -> CurveState:
+def _state(record: Record, smoothed: Smoothed, quantity: Quantity) -> CurveState:
+    effect = record.curve
     state = curve_state(
-        analysis.scored.rows.axes,
+        effect.axes,
         smoothed.estimates,
         quantity,
-        analysis.plan.smoothing.seed,
-        analysis.plan.smoothing.n_boot,
-        planned=analysis.plan.points if analysis.planned is None else analysis.planned,
-        matched=analysis.plan.matched,
+        effect.seed,
+        effect.n_boot,
+        planned=effect.planned,
+        matched=effect.matched,
     )
     warnings = [*smoothed.warnings, *uninformative_warnings(state)]
     for warning in warnings:

@@ -5,13 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from hdcate._arrays import Bools, Floats
-from hdcate._estimands.two_arms import ARMS
-from hdcate._results.analysis import Analysis
+from hdcate._arrays import Floats
+from hdcate._input.axes import ARM, OUTCOME
+from hdcate._input.sampling import totals
 from hdcate._results.influential import most_influential
-from hdcate._results.scored import Scored
-from hdcate._second_stage.curve import local_effect, local_means
+from hdcate._results.record import Record, Scored
+from hdcate._second_stage.curve import local_effect
 from hdcate._second_stage.overall import overall
+from hdcate._second_stage.scores import CurveScores, ScoreTable
+from hdcate._second_stage.transforms import EFFECT
 
 _INFLUENTIAL = 10
 _PROPENSITY_BINS = 40
@@ -19,28 +21,33 @@ _QUANTILES = {"min": 0, "q05": 0.05, "median": 0.5, "q95": 0.95, "max": 1}
 BANDWIDTH_MULTIPLES = {"at_half_bandwidth": 0.5, "at_twice_bandwidth": 2.0}
 
 
-def diagnostic_tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
-    tables = overlap_tables(analysis.scored)
-    if analysis.scored.rows.counts is None:
-        tables = {"influential": _influential(analysis), **tables}
-    if analysis.plan.bandwidth.any():
-        curves = {name: _curve_at(analysis, k) for name, k in BANDWIDTH_MULTIPLES.items()}
+def diagnostic_tables(record: Record) -> dict[str, pd.DataFrame]:
+    tables = overlap_tables(record)
+    if record.table.counts is None:
+        tables = {"influential": _influential(record), **tables}
+    if record.plan.bandwidth.any():
+        curves = {name: _curve_at(record, k) for name, k in BANDWIDTH_MULTIPLES.items()}
         tables["bandwidths"] = pd.DataFrame(curves)
     return tables
 
 
 def overlap_tables(scored: Scored) -> dict[str, pd.DataFrame]:
-    propensity, treated = scored.propensity, scored.treated
-    if propensity is None or treated is None or scored.settings.scoring is None:
+    """With several outcomes, those of the first."""
+    table = scored.table.part(OUTCOME, 0) if scored.table.label_axis(OUTCOME) else scored.table
+    if (rows := table.shown[0]).propensity is None or rows.treated is None or not rows.arms:
         return {}
-    names = ARMS if scored.rows.arms is None else scored.rows.arms.names
-    by_arm = dict(zip(names, (propensity[~treated], propensity[treated]), strict=True))
-    if copies := scored.rows.copies:
-        by_arm = _own_propensities(
-            scored, propensity.reshape(copies, -1), treated.reshape(copies, -1)
+    pairs = zip(rows.arms.names, (~rows.treated, rows.treated), strict=True)
+    by_arm = {name: rows.propensity[members] for name, members in pairs}
+    if (arms := table.label_axis(ARM)) is not None:
+        # Each row's probability of the arm that it is in.
+        every, members = (
+            np.array([getattr(c, k) for c in table.shown]) for k in ("propensity", "treated")
         )
+        by_arm = {f"arm {scored.reference}": 1 - every.sum(axis=0)[~members.any(axis=0)]}
+        by_arm |= {f"arm {level}": every[k, members[k]] for k, level in enumerate(arms.levels)}
+    by_arm = {name: values[~np.isnan(values)] for name, values in by_arm.items()}
     # A mean over splits can miss the bound by a rounding error.
-    low, high = scored.settings.scoring.clip * (1 + 1e-9) * np.array(scored.estimand.divides_by)
+    low, high = scored.scoring.clip * (1 + 1e-9) * np.array(scored.estimand.divides_by)
     records = [
         (
             arm,
@@ -58,26 +65,21 @@ def overlap_tables(scored: Scored) -> dict[str, pd.DataFrame]:
     }
 
 
-def _own_propensities(scored: Scored, probabilities: Floats, members: Bools) -> dict[str, Floats]:
-    """With several arms, each row's chance of the arm that it is in."""
-    reference = getattr(scored.estimand, "reference", None)
-    others = zip(scored.rows.axes[0].levels, probabilities, members, strict=True)
-    return {
-        f"arm {reference}": 1 - probabilities.sum(axis=0)[~members.any(axis=0)],
-        **{f"arm {level}": probability[own] for level, probability, own in others},
-    }
-
-
-def _influential(analysis: Analysis) -> pd.DataFrame:
-    scored, rows = analysis.scored, analysis.scored.rows
-    _, (influence,) = overall(rows, [rows.effect], analysis.plan.smoother.by_fold)
+def _influential(record: Record) -> pd.DataFrame:
+    """With several curves, those of the first."""
+    rows, curve = record.rows_for("diagnostics()"), record.table.shown[0]
+    _, (by_row,) = overall([curve], [curve.effect], record.plan.smoother.by_fold)
+    influence = totals(by_row, curve.clusters)
+    # As in the standard error, a unit's own share of the mean hides that much of its influence.
+    weights = np.ones(len(curve)) if curve.weights is None else curve.weights
+    influence /= np.sqrt(np.maximum(1 - totals(weights, curve.clusters) / weights.sum(), 0.01))
     top, shares = most_influential(influence, _INFLUENTIAL)
-    if scored.cluster_labels is not None and rows.clusters is not None:
-        about = {"cluster": _plain(scored.cluster_labels[top])}
-        about["rows"] = np.bincount(rows.clusters)[top]
+    if rows.cluster_labels is not None and curve.clusters is not None:
+        about = {"cluster": _plain(rows.cluster_labels[top])}
+        about["rows"] = np.bincount(curve.clusters)[top]
     else:
-        known = {"treated": scored.treated, "propensity": scored.propensity, "score": rows.response}
-        about = {"row": _plain(scored.index[top])}
+        known = {"treated": curve.treated, "propensity": curve.propensity, "score": curve.response}
+        about = {"row": _plain(rows.index[top])}
         about |= {name: values[top] for name, values in known.items() if values is not None}
     return pd.DataFrame({**about, "influence": influence[top], "variance_share": shares})
 
@@ -88,12 +90,14 @@ def _plain(labels: pd.Index) -> pd.Index:
     return labels if labels.dtype.kind in "biufM" else pd.Index([str(one) for one in labels])
 
 
-def _curve_at(analysis: Analysis, multiple: float) -> Floats:
+def _curve_at(record: Record, multiple: float) -> Floats:
     """NaN where too few rows are in reach."""
-    rows, plan = analysis.scored.rows, analysis.plan
-    plan, values = replace(plan, bandwidth=plan.bandwidth * multiple), rows.matrix(rows.effect)
-    if not plan.smoother.by_fold or rows.folds is None:
-        return local_effect(rows, plan)
-    folds = (rows.folds == fold for fold in np.unique(rows.folds))
-    curves = [local_means(replace(plan, x=plan.x[:, own]), values[:, own], None) for own in folds]
-    return np.mean(curves, axis=0)[:, 0]
+    table, plan = record.table, replace(record.plan, bandwidth=record.plan.bandwidth * multiple)
+    if not plan.smoother.by_fold or table.folds is None:
+        return local_effect(table, plan)
+    curves = []
+    for inside in (table.folds == fold for fold in np.unique(table.folds)):
+        scores = CurveScores(scores={EFFECT: table.curves[0].scores[EFFECT][inside]})
+        fold = ScoreTable(axes=table.axes, x=plan.x[:, inside], curves=(scores,))
+        curves.append(local_effect(fold, replace(plan, x=fold.x)))
+    return np.mean(curves, axis=0)

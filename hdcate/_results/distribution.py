@@ -4,27 +4,27 @@ import numpy as np
 import pandas as pd
 
 from hdcate._arrays import Floats
-from hdcate._results.analysis import Analysis
+from hdcate._results.record import Record
 from hdcate._second_stage.grid import spread_of
 
 _BINS = 60
 
 
-def distribution_tables(analysis: Analysis) -> dict[str, pd.DataFrame]:
-    """For each by column, by its position: bins (`left`, `right`) and the rows in them."""
-    rows, plan, tables = analysis.scored.rows, analysis.plan, {}
-    by_arm = {"rows": np.ones(len(rows), dtype=bool)}
-    if rows.arms is not None and rows.counts is None:
-        by_arm = dict(zip(rows.arms.names, rows.arms.members, strict=True))
-    for j, x in enumerate(plan.x):
-        if rows.axes[j].is_group:
-            left, right = _around(np.arange(len(rows.axes[j].levels)), 1.0)
+def distribution_tables(record: Record) -> dict[str, pd.DataFrame]:
+    """For each by column, by its position on the grid: bins (`left`, `right`) and their rows."""
+    table, plan, tables = record.table, record.plan, {}
+    by_arm = {"rows": np.ones(len(table), dtype=bool)}
+    if (arms := [rows.arms for rows in table.shown if rows.arms]) and table.counts is None:
+        by_arm = dict(zip(arms[0].names, np.any([of.members for of in arms], axis=0), strict=True))
+    for j, (axis, x) in enumerate(zip(table.axes, plan.x, strict=True), len(table.shown_labels)):
+        if axis.is_group:
+            left, right = _around(np.arange(len(axis.levels)), 1.0)
         else:
             left, right = _bins(x, plan.points[:, j], plan.matched[j])
         edges = np.append(left, right[-1])
         counts = {
             name: np.histogram(
-                x[own], edges, weights=None if rows.counts is None else rows.counts[own]
+                x[own], edges, weights=None if table.counts is None else table.counts[own]
             )[0]
             for name, own in by_arm.items()
         }

@@ -10,10 +10,17 @@ from hdcate._arrays import Bools, Floats
 from hdcate._errors import InputError, counted, listing
 from hdcate._input.axes import Axis
 from hdcate._options import choice
-from hdcate._results.departures import ORDERED, Departures, can_depart, of_blocks, of_curve
+from hdcate._results.departures import (
+    ORDERED,
+    Departures,
+    can_depart,
+    of_blocks,
+    of_curve,
+    side_by_side,
+)
 from hdcate._results.intervals import on_normal_scale
 from hdcate._results.locate import continuous_axis, select_range
-from hdcate._results.state import CurveState, draws_of
+from hdcate._results.state import CurveState, draws_of, outcomes_apart
 from hdcate._second_stage.blocks import BlockMeans
 from hdcate._second_stage.draws import NUGGET
 from hdcate._second_stage.estimates import Estimates
@@ -51,6 +58,12 @@ class TestResult:
         null: The null hypothesis, in words.
         statistic: The standardised departure from it that counts most, on the normal scale.
         p_value: From the bootstrap, so never below 1/(n_boot + 1).
+
+    Examples:
+        >>> import hdcate
+        >>> fit = hdcate.estimate(hdcate.births(), "bweight", "mbsmoke", "mage", ["medu"])
+        >>> fit.test("zero").p_value < 0.01
+        True
     """
 
     __test__ = False  # pytest would otherwise collect it from users' test files
@@ -111,9 +124,10 @@ class Tester:
         tested, draws = state.estimates, self._drawn(None, state.estimates)
         if not chosen.all():
             tested, draws = tested.at(chosen), draws[:, chosen]
-        tested, draws = _without_weak_points(null, tested, draws)
-        by_precision = state.blocks is not None
-        return tested, of_curve(null, state.axes, tested, axis, by_precision), draws
+        apart, by_precision = outcomes_apart(state.axes, tested.points), state.blocks is not None
+        tested, draws = _without_weak_points(null, tested, draws, apart)
+        parts = [of_curve(null, state.axes, tested.at(at), axis, by_precision) for at in apart]
+        return tested, side_by_side(parts, apart), draws
 
     def _on_blocks(
         self, null: str, chosen: Bools, axis: int
@@ -132,8 +146,11 @@ class Tester:
             return None
         blocks = state.blocks.at(inside)
         draws = self._drawn(inside.tobytes(), blocks.estimates)
-        found, draws = _without_weak_points(null, blocks.estimates, draws)
-        departures = of_blocks(null, state.axes, replace(blocks, estimates=found), axis)
+        apart = outcomes_apart(state.axes, blocks.low)
+        found, draws = _without_weak_points(null, blocks.estimates, draws, apart)
+        blocks = replace(blocks, estimates=found)
+        parts = [of_blocks(null, state.axes, blocks.at(at), axis) for at in apart]
+        departures = side_by_side(parts, apart)
         return (found, departures, draws) if len(departures.weights) else None
 
     def _drawn(self, key: bytes | None, estimates: Estimates) -> Floats:
@@ -178,22 +195,25 @@ def run_test(
     return TestResult(f"The {state.quantity.noun} {claim}.", -statistic, p_value)
 
 
-def _without_weak_points(null: str, found: Estimates, draws: Floats) -> tuple[Estimates, Floats]:
+def _without_weak_points(
+    null: str, found: Estimates, draws: Floats, apart: list[Bools]
+) -> tuple[Estimates, Floats]:
     """A null with unknowns cannot be fitted through a denominator near zero, so it is silenced."""
     if found.denominator is None or null in ("zero", "never-positive", "never-negative"):
         return found, draws
     factor = np.where(found.denominator[1] > _WEAK, 1e3, 1)
     judged = found.with_se(found.se * factor)
     if null != "linear":
-        # The errors depend on the constant, so take the one that the data reject least.
-        levels = np.quantile(found.estimate, np.linspace(0, 1, 41))
-        trials = (judged.se_if_truly(level) for level in levels)
-        misses = [
-            np.square((found.estimate - one) / se).sum()
-            for one, se in zip(levels, trials, strict=True)
-        ]
-        judged = replace(judged.if_truly(levels[np.argmin(misses)]), denominator=None)
+        constants = sum(at * _least_rejected(judged.at(at)) for at in apart)
+        judged = replace(judged.if_truly(np.asarray(constants)), denominator=None)
     return judged, draws * (judged.se / found.se)
+
+
+def _least_rejected(ratios: Estimates) -> float:
+    """A ratio's errors depend on the constant that it is tested against."""
+    levels = np.quantile(ratios.estimate, np.linspace(0, 1, 41))
+    misses = [np.square((ratios.estimate - c) / ratios.se_if_truly(c)).sum() for c in levels]
+    return float(levels[np.argmin(misses)])
 
 
 def _suprema(tested: Estimates, departures: Departures, draws: Floats) -> tuple[Floats, Floats]:

@@ -7,6 +7,7 @@ from scipy.special import betaincinv
 from hdcate._arrays import Bools, Floats, Ints
 from hdcate._errors import InfluenceWarning, counted, listing
 from hdcate._messages import Part, private
+from hdcate._results.intervals import Estimate
 
 _ONE_UNIT_SHARE = 0.25
 _FEW_UNITS, _NEARLY_ALL = 5, 0.9
@@ -36,13 +37,13 @@ def influence_warnings(
     influence: Floats,
     index: pd.Index,
     cluster_labels: pd.Index | None,
-    se: float,
+    effect: Estimate,
     unlikely: Bools | None = None,
 ) -> list[InfluenceWarning]:
     """`unlikely` marks the rows whose arm the propensity all but rules out."""
     n_units = len(influence)
-    if float(influence @ influence) < se**2 / 2:
-        return []  # the scores are constant, up to rounding
+    if float(influence @ influence) < effect.se**2 / 4:
+        return []  # the scores are constant up to rounding, or their clusters count for far more
     top, shares = most_influential(influence, _FEW_UNITS + 1)
     notable = max(_ONE_UNIT_SHARE, min(_ONE_AMONG / n_units, _beyond_chance(n_units)))
     apart = (shares[:-1] > _GAP**2 * shares[1:]) & (shares[:-1].cumsum() > notable)
@@ -61,10 +62,11 @@ def influence_warnings(
         who = Part("rows", who, chosen, public=counted(len(chosen), unit)).encoded()
     else:
         who = private(who, counted(len(chosen), unit))
+    part = effect.part and f" ({effect.part})"
     return [
         InfluenceWarning(
             f"{who} {'carry' if many else 'carries'} {shares[named].sum():.0%} of the average "
-            f"effect's variance, and {'move' if many else 'moves'} it by "
+            f"effect's variance{part}, and {'move' if many else 'moves'} it by "
             f"{influence[top[named]].sum():+.3g}. "
             "Look for an extreme outcome, weight or propensity there."
         )

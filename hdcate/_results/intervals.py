@@ -48,6 +48,13 @@ class Estimate:
         dof: The degrees of freedom of its Student interval.
         denominator: For a ratio, its denominator's correlation with it and relative se.
         possible: The range that its interval is kept in, where the outcome has two values.
+        part: Which of a fit's several curves it belongs to, in words.
+        adjusted_p_value: For the null of zero, allowing for the other curves' effects.
+
+    Examples:
+        >>> import hdcate
+        >>> print(hdcate.Estimate("Effect", estimate=1.0, se=0.25))
+        Effect: 1.000 (se 0.250, 95% interval 0.510 to 1.490)
     """
 
     what: str
@@ -56,6 +63,8 @@ class Estimate:
     dof: float = math.inf
     denominator: tuple[float, float] | None = field(default=None, repr=False)
     possible: tuple[float, float] | None = field(default=None, repr=False)
+    part: str = field(default="", repr=False)
+    adjusted_p_value: float | None = field(default=None, repr=False)
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """The two-sided confidence interval."""

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from hdcate._errors import InputError, warn
-from hdcate._input.sample import at_rows
-from hdcate._input.values import as_numbers, is_categorical
+from hdcate._input.values import as_numbers, at_rows, is_categorical
 from hdcate._progress import progress_bar
-from hdcate._results.analysis import Analysis
+from hdcate._results.further_columns import checked_source, not_adjusted_for
+from hdcate._results.record import Record
 from hdcate._second_stage.draws import MOST_VALUES
 from hdcate._second_stage.screening import (
     Binned,
@@ -25,18 +25,18 @@ COLUMNS = ("column", "statistic", "p_value", "where")
 LEVEL = 0.05
 
 
-def screen_tables(analysis: Analysis, columns: list[Any] | None = None) -> dict[str, pd.DataFrame]:
-    scored, smoothing = analysis.scored, analysis.plan.smoothing
-    if scored.remote is not None:
-        names = list(dict.fromkeys(scored.remote.variables if columns is None else columns))
-        pools = scored.remote.pooled_for_screen(names)
+def screen_tables(record: Record, columns: list[Any] | None = None) -> dict[str, pd.DataFrame]:
+    rows, smoothing = record.rows_for("screen()"), record.settings.smoothing
+    if rows.remote is not None:
+        names = list(dict.fromkeys(rows.remote.variables if columns is None else columns))
+        pools = rows.remote.pooled_for_screen(names)
         return _ranked(names, screen_pools(pools, smoothing.seed, smoothing.n_boot))
-    if scored.source is None:
+    if rows.source is None:
         raise InputError(
             "screen() reads the columns of the table, which this result does not hold. Fit again "
             "from the data."
         )
-    source = scored.checked_source(columns or [], "screen()")
+    source = checked_source(record, columns or [], "screen()")
     known = [name for name in source.variables if name in source.store.names]
     names = list(dict.fromkeys(known if columns is None else columns))
     if not names:
@@ -46,7 +46,7 @@ def screen_tables(analysis: Analysis, columns: list[Any] | None = None) -> dict[
             f"screen() with {len(names):,} columns and {smoothing.n_boot:,} draws is over the "
             f"limit of {MOST_VALUES:,} values. Name fewer columns, or resmooth with fewer draws."
         )
-    for warning in scored.not_adjusted_for(names if columns else []):
+    for warning in not_adjusted_for(record, names if columns else []):
         warn(warning)
     with progress_bar("Screening", len(names), "columns") as advance:
 
@@ -54,7 +54,7 @@ def screen_tables(analysis: Analysis, columns: list[Any] | None = None) -> dict[
             advance()
             return _binned(at_rows(source.store.column(name), source.rows))
 
-        found = screen(scored.rows, map(binned, names), smoothing.seed, smoothing.n_boot)
+        found = screen(rows.table, map(binned, names), smoothing.seed, smoothing.n_boot)
     return _ranked(names, found)
 
 

@@ -18,7 +18,6 @@ from hdcate._errors import (
 from hdcate._estimands.two_arms import RESIDUAL
 from hdcate._input.axes import Axis
 from hdcate._messages import option
-from hdcate._results.analysis import Analysis
 from hdcate._results.bands import band, grid_table
 from hdcate._results.confounding import (
     RIESZ,
@@ -28,18 +27,18 @@ from hdcate._results.confounding import (
     with_weights_squared,
 )
 from hdcate._results.intervals import Estimate, estimate_at
-from hdcate._results.scored import Scored
+from hdcate._results.parts import only_curve
+from hdcate._results.record import Record, Scored
 from hdcate._results.state import CurveState, curve_state
-from hdcate._second_stage.curve import local_means, smooth_curve
-from hdcate._second_stage.grid import GridRequest
-from hdcate._second_stage.observations import Observations
+from hdcate._second_stage.curve import local_means, smooth_curves
+from hdcate._second_stage.grid import on_each_curve
 from hdcate._second_stage.overall import overall
-from hdcate._second_stage.stacks import grid_of_stack, stacked
+from hdcate._second_stage.scores import Observations
 from hdcate._second_stage.support import describe_points
-from hdcate._second_stage.transforms import EFFECT
+from hdcate._second_stage.transforms import EFFECT, Mean
 
 _MOST_SHARE = 0.99
-_SIDES = Axis("bound", "group", ("lower", "upper"))
+_SIDES = Axis("bound", "group", ("lower", "upper"), is_label=True)
 _POOR_OVERLAP = (
     "Overlap is too poor to estimate the weights' variance without bias, so the bounds use the "
     "squared weights themselves, and lean on the propensity model."
@@ -60,7 +59,7 @@ class Strength:
 
 @dataclass(frozen=True)
 class Bounds:
-    """A stack of the lower bound and of minus the upper one, so one lower band holds for both."""
+    """Two curves, the lower bound and minus the upper one, so one lower band holds for both."""
 
     strength: Strength
     effect: CurveState  # at the points that have bounds
@@ -92,8 +91,8 @@ class Bounds:
         )
 
 
-def bounds_of(analysis: Analysis, effect: CurveState, strength: Strength) -> Bounds:
-    plan = analysis.plan
+def bounds_of(record: Record, strength: Strength) -> Bounds:
+    plan, effect, table = record.plan, record.curve, record.table
     cautions: list[HdcateWarning] = []
     if strength.like and max(strength.outcome, strength.treatment) > _MOST_SHARE:
         cautions.append(
@@ -106,25 +105,19 @@ def bounds_of(analysis: Analysis, effect: CurveState, strength: Strength) -> Bou
         )
         shares = np.minimum([strength.outcome, strength.treatment], _MOST_SHARE).tolist()
         strength = replace(strength, outcome=shares[0], treatment=shares[1])
-    rows = required_rows(analysis.scored, debiased=True)
+    rows = required_rows(record, debiased=True)
     bound = LowerBound(strength.k, rows.effect.divides)
     if (
-        not (local_means(plan, rows.scores[RIESZ][None], rows.weights) > 0).all()
+        not (local_means(replace(table, curves=(rows,)), plan, Mean(RIESZ)) > 0).all()
         or overall_means(rows)[0, 2] <= 0
     ):
-        rows = required_rows(analysis.scored, debiased=False)
+        rows = required_rows(record, debiased=False)
         cautions.append(OverlapWarning(_POOR_OVERLAP))
     mirrored = replace(rows, scores={**rows.scores, EFFECT: -rows.scores[EFFECT]})
-    stack = stacked(_SIDES, [replace(rows, x=plan.x), replace(mirrored, x=plan.x)])
-    points = grid_of_stack(GridRequest(plan.points), 2).points
-    assert points is not None
-    chosen, used = (np.append(0, one) for one in (plan.chosen_bandwidth, plan.bandwidth))
-    smoothed = smooth_curve(
-        stack,
-        replace(plan, x=stack.x, chosen_bandwidth=chosen, bandwidth=used, points=points),
-        bound,
-    )
-    found = smoothed.estimates
+    sides = (replace(side, label={"bound": k}) for k, side in enumerate((rows, mirrored)))
+    both = replace(table, curves=tuple(sides), labels=(_SIDES,))
+    points = on_each_curve(both.keys, plan.points)
+    found = smooth_curves(both, plan.at(points, explicit=False), bound).estimates
     halves = [[tuple(point[1:]) for point in found.points if point[0] == side] for side in (0, 1)]
     shared = set(halves[0]) & set(halves[1])
     found = found.at(np.array([point in shared for point in halves[0] + halves[1]]))
@@ -137,15 +130,15 @@ def bounds_of(analysis: Analysis, effect: CurveState, strength: Strength) -> Bou
     for caution in cautions:
         warn(caution)
     ends = [
-        estimate_at(overall(one, [bound])[0], 0, name)
+        estimate_at(overall([one], [bound])[0], 0, name)
         for one, name in ((rows, "Least"), (mirrored, "Most"))
     ]
     means, scale = overall_means(rows), max(abs(strength.rho), 1e-150)
-    reach = bound.reach(local_means(plan, rows.matrix(bound), rows.weights)[kept])
+    reach = bound.reach(local_means(replace(table, curves=(rows,)), plan, bound)[kept])
     return Bounds(
         strength,
         replace(effect, estimates=effect.estimates.at(kept)),
-        curve_state(stack.axes, found, effect.quantity, effect.seed, effect.n_boot),
+        curve_state(both.grid_axes, found, effect.quantity, effect.seed, effect.n_boot),
         scale * reach,
         (ends[0], ends[1]),
         float(
@@ -158,6 +151,7 @@ def bounds_of(analysis: Analysis, effect: CurveState, strength: Strength) -> Bou
 
 
 def required_rows(scored: Scored, debiased: bool) -> Observations:
+    curve = only_curve(scored, "sensitivity()")
     if (rows := with_weights_squared(scored, debiased)) is not None:
         return rows
     scoring = scored.settings.scoring
@@ -165,9 +159,9 @@ def required_rows(scored: Scored, debiased: bool) -> Observations:
         lack, remedy = "more than scores", "Fit with hdcate.estimate"
     elif scoring.missing == "weight":
         lack, remedy = "every row's outcome", f"Fit again with {option('missing', 'drop')}"
-    elif RESIDUAL in scored.rows.scores:
+    elif RESIDUAL in curve.scores:
         lack, remedy = "no propensity of 0 or 1", f"Fit again with {option('clip', 0.01)}"
-    elif scored.about:
+    elif scored.reference:
         lack, remedy = "a treatment of two arms", "Fit again on the rows of these two arms alone"
     else:
         lack, remedy = "each row's residual, which this result lacks", "Fit with hdcate.estimate"

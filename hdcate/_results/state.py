@@ -1,21 +1,18 @@
-"""What a result is made of. Nothing here is row-level, so all of it can be saved and shared."""
+"""An estimated curve. Nothing here is row-level, so all of it can be saved and shared."""
 
 import weakref
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
-from hdcate._arrays import Floats, read_only
-from hdcate._estimands import estimand_of
-from hdcate._estimands.arms import Arms
+from hdcate._arrays import Bools, Floats, read_only
 from hdcate._input.axes import Axis
 from hdcate._kernels import suprema
-from hdcate._results.intervals import Estimate
 from hdcate._second_stage.blocks import BlockMeans
 from hdcate._second_stage.draws import gaussian_draws
 from hdcate._second_stage.estimates import Estimates
-from hdcate._settings import Scoring, Settings
 from hdcate._threads import managed_threads, thread_count
 
 # On a large grid the draws are most of a fit, so the latest are kept while their curve lives.
@@ -28,9 +25,19 @@ class Quantity:
     """What a curve measures."""
 
     noun: str  # as in "the effect is zero"
-    label: str  # for an axis
+    # Its label in phrases, the general ones first. Each is a text, and any column that ends it.
+    phrases: tuple[tuple[str, str], ...]
     is_ratio: bool = False  # then the estimates are logarithms
     possible: tuple[float, float] | None = None  # its range, where the outcome has two values
+    has_null: bool = True  # zero is no landmark for a mean outcome
+    outcome: str = ""  # the column in whose units it is
+
+    @property
+    def label(self) -> str:
+        return "".join(text + column for text, column in self.phrases)
+
+    def qualified(self, text: str, **changes: Any) -> "Quantity":
+        return replace(self, phrases=(*self.phrases, (text, "")), **changes)
 
 
 @dataclass(frozen=True)
@@ -52,6 +59,12 @@ class CurveState:
     @property
     def n_boot(self) -> int:
         return self.suprema.shape[1]
+
+
+def outcomes_apart(axes: Sequence[Axis], points: Floats) -> list[Bools]:
+    """The points of each outcome. Values are compared only within one, since units differ."""
+    codes = points[:, [axis.is_outcome for axis in axes]].sum(axis=1)
+    return [codes == code for code in np.unique(codes)]
 
 
 def curve_state(
@@ -83,44 +96,3 @@ def suprema_of(estimates: Estimates, seed: int, n_boot: int) -> Floats:
     draws = draws_of(estimates, seed, n_boot)
     with managed_threads():
         return read_only(suprema(draws, estimates.se, thread_count(draws.size / 5)))
-
-
-@dataclass(frozen=True)
-class Facts:
-    """What a fit knows beside its curve."""
-
-    settings: Settings
-    overall: Estimate
-    n_rows: int
-    bandwidth: tuple[float, ...]  # one for each continuous by column
-    by_means: tuple[bool, ...]  # for each of those, whether its values are matched exactly
-    n_treated: int | None = None
-    n_clusters: int | None = None
-    n_terms: int | None = None
-    clipped_share: float | None = None
-    split_spread: float | None = None  # the largest sd across splits, in standard errors
-    # "support" always. With a first stage: "selected", "selected_variables", "balance" and
-    # "model_fit". With repeats: "splits". With no by column: "averages".
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()  # on whose effect it is
-    robustness_value: float | None = None
-    placebo_p_value: float | None = None
-
-    @property
-    def scoring(self) -> Scoring:
-        """For a fit that has a first stage."""
-        assert self.settings.scoring is not None
-        return self.settings.scoring
-
-    @property
-    def single_overall(self) -> Estimate | None:
-        """With several arms, `overall` is the first one's, and "averages" has the rest."""
-        return None if isinstance(estimand_of(self.settings.scoring), Arms) else self.overall
-
-    def selected_union(self) -> list[str]:
-        counts = self.tables["selected"]["term"].value_counts(sort=False)
-        return counts.sort_values(ascending=False, kind="stable").index.tolist()
-
-    @property
-    def scored_rows(self) -> str:
-        return "in sample" if self.scoring.folds == 1 else "out of fold"

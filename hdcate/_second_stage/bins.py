@@ -1,13 +1,15 @@
 """Rows gathered into small bins of about equal size, so that many fits cost one pass."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.ndimage import uniform_filter1d
 
-from hdcate._arrays import Floats, Ints
+from hdcate._arrays import Floats, Ints, spans_of
+from hdcate._input.sampling import SamplingDesign
 from hdcate._second_stage.grid import Spread
 
 _MOST_BINS = {1: 768, 2: 1024, 3: 1728}
@@ -83,56 +85,61 @@ def bin_rows(
     x: Floats,
     spreads: Sequence[Spread],
     cells: Ints,
-    response: Floats,
-    weights: Floats | None,
-    clusters: Ints | None,
-) -> list[Bins]:
-    """For each cell that has rows enough to measure its noise."""
-    d, sizes = len(x), np.bincount(cells)
+    responses: Sequence[Floats],
+    sampling: SamplingDesign,
+) -> list[list[Bins]]:
+    """For each cell that has rows enough to measure its noise, the bins of each response."""
+    d, sizes, weights = len(x), np.bincount(cells), sampling.weights
     wanted = np.minimum(sizes / (_ROWS_IN_BIN + 2 * (d - 1)), 6 * d * sizes**0.4)
-    wanted = wanted.clip(1, _MOST_BINS[d] / len(sizes) ** 0.25)
-    numbers, cell_of, units = measurable_bins(x, spreads, cells, clusters, wanted)
+    wanted = wanted.clip(1, _MOST_BINS[d] / (len(sizes) * len(responses)) ** 0.25)
+    numbers, cell_of, units = measurable_bins(x, spreads, cells, sampling.clusters, wanted)
 
     def total(values: Floats) -> Floats:
         return np.bincount(numbers, values if weights is None else weights * values)
 
     mass = np.bincount(numbers, weights).astype(float)
     count = mass if weights is None else mass**2 / total(weights)
-    mean, centre = total(response) / mass, np.array([total(values) / mass for values in x])
-    offsets, residual = x - centre.take(numbers, axis=1), response - mean.take(numbers)
+    centre = np.array([total(values) / mass for values in x])
+    offsets = x - centre.take(numbers, axis=1)
     scatter = np.array([[total(a * b) / mass for a in offsets] for b in offsets])
-    spent = np.ones(len(mass))
-    # A steep curve's rise within a bin is no noise.
-    for j, offset in enumerate(offsets):
-        varies = scatter[j, j] > 1e-14 * spreads[j].sd ** 2
-        slope = total(offset * residual) / mass / np.where(varies, scatter[j, j], np.inf)
-        residual -= slope.take(numbers) * offset
-        spent += varies
+    varies = np.einsum("jjb->jb", scatter) > 1e-14 * np.square([[spread.sd] for spread in spreads])
+    spent = 1 + varies.sum(axis=0)
     measured = units > spent + 0.5
     scale = np.sqrt(measured * units / np.maximum(units - spent, 0.5)) / mass
-    residual = residual if weights is None else residual * weights
-    if clusters is None:
-        variance = np.bincount(numbers, residual**2) * scale**2
-    else:
-        influence = sparse.csr_array((residual * scale[numbers], (numbers, clusters)))
-        variance = (influence * influence).sum(axis=1)
     row_of = np.zeros(cell_of[-1] + 1, dtype=np.int64)
     if len(row_of) > 1:
         row_of[cells] = np.arange(len(cells))
-    edges, found = np.searchsorted(cell_of, np.arange(len(row_of) + 1)), []
-    for row, own in zip(row_of, map(slice, edges[:-1], edges[1:]), strict=True):
-        if not measured[own].any():
-            continue
-        pooled = pooled_variance(variance[own], count[own], measured[own])
-        noise = np.where(measured[own], 0, pooled)
-        if clusters is None:
-            noise += variance[own]
-        else:
-            noise = np.diag(noise) + (influence[own] @ influence[own].T).toarray()
-        effective = np.minimum(count[own], units[own])
-        parts = centre[:, own], scatter[:, :, own], mass[own], effective, mean[own]
-        found.append(Bins(*parts, noise, pooled, int(row)))
-    return found
+    spans = zip(row_of.tolist(), spans_of(np.bincount(cell_of).tolist()), strict=True)
+    usable = {row: span for row, span in spans if measured[span].any()}
+
+    def bins_of(response: Floats) -> Iterator[Bins]:
+        mean = total(response) / mass
+        residual = response - mean.take(numbers)
+        # A steep curve's rise within a bin is no noise.
+        for j, offset in enumerate(offsets):
+            slope = total(offset * residual) / mass / np.where(varies[j], scatter[j, j], np.inf)
+            residual -= slope.take(numbers) * offset
+        errors = residual * scale.take(numbers) * (1.0 if weights is None else weights)
+        squares = np.bincount(numbers, errors**2)
+        influence = None if sampling.is_simple else in_bins(errors[None], numbers).tocsr()
+        for row, span in usable.items():
+            noise = squares[span] if influence is None else sampling.covariance(influence[span])
+            variance = noise if influence is None else noise.diagonal()
+            pooled = pooled_variance(variance, count[span], measured[span])
+            unmeasured = np.where(measured[span], 0, pooled)
+            noise = noise + (unmeasured if influence is None else np.diag(unmeasured))
+            place = centre[:, span], scatter[:, :, span], mass[span], np.minimum(count, units)[span]
+            yield Bins(*place, mean[span], noise, pooled, row)
+
+    return list(map(list, zip(*map(bins_of, responses), strict=True)))
+
+
+def in_bins(values: Floats, numbers: Ints) -> Any:
+    """Each line of values, spread over one line for each bin: a sparse (lines × bins) × rows."""
+    size, (n_lines, n_rows) = numbers.max() + 1, values.shape
+    places = (numbers[:, None] + size * np.arange(n_lines)).ravel()
+    starts = n_lines * np.arange(n_rows + 1)
+    return sparse.csc_array((values.T.ravel(), places, starts), (n_lines * size, n_rows))
 
 
 def measurable_bins(

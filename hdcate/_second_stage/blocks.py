@@ -5,16 +5,19 @@ alternative, and choosing one cannot change a test's size.
 """
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+from scipy.linalg import block_diag
 
 from hdcate._arrays import Bools, Floats, Ints, mirror_lower
-from hdcate._second_stage.bins import cell_numbers, measurable_bins, pooled_variance
+from hdcate._input.sampling import SamplingDesign, totals
+from hdcate._second_stage.bins import cell_numbers, in_bins, measurable_bins, pooled_variance
 from hdcate._second_stage.estimates import Estimates, denominator_of
-from hdcate._second_stage.grid import Spread
-from hdcate._second_stage.observations import Observations
+from hdcate._second_stage.grid import Spread, on_each_curve
+from hdcate._second_stage.plan import Plan
+from hdcate._second_stage.scores import Observations, ScoreTable
 
 _MOST_BINS_IN_CELL, _MOST_BINS = 64, 200
 _ROWS_IN_BIN, _ROWS_OF_AN_ARM = 30, 8
@@ -40,11 +43,12 @@ class BlockMeans:
         return ((self.low >= first.min(axis=1)) & (self.high <= last.max(axis=1))).all(axis=1)
 
 
-def blocks_of(rows: Observations, x: Floats, points: Floats, matched: Bools) -> BlockMeans | None:
-    """Of the rows within the grid's range. None if they cannot be divided."""
+def blocks_of(table: ScoreTable, plan: Plan) -> BlockMeans | None:
+    """Of the rows within the grid's range, for each shown curve. None if they cannot be divided."""
+    x, points, matched, curves = plan.x, plan.by_values, plan.bandwidth == 0, table.shown
     cells = cell_numbers(np.hstack([x, points.T]), np.flatnonzero(~matched))
-    cells, of_point = cells[: len(rows)], cells[len(rows) :]
-    inside = np.ones(len(rows), dtype=bool)
+    cells, of_point = cells[: len(table)], cells[len(table) :]
+    inside = np.ones(len(table), dtype=bool)
     for values, ends in zip(x, points.T, strict=True):
         first, last = np.full((2, max(cells.max(), of_point.max()) + 1), np.nan)
         np.fmin.at(first, of_point, ends)
@@ -55,66 +59,79 @@ def blocks_of(rows: Observations, x: Floats, points: Floats, matched: Bools) -> 
         return None
     cells = (np.cumsum(np.bincount(cells) > 0) - 1)[cells]
     room = np.bincount(cells) / _ROWS_IN_BIN
-    for members in () if rows.arms is None else rows.arms.members:
+    for members in (arm for rows in curves if rows.arms for arm in rows.arms.members):
         room = np.minimum(room, np.bincount(cells, members[inside]) / _ROWS_OF_AN_ARM)
-    wanted = np.minimum(room, min(_MOST_BINS_IN_CELL, _MOST_BINS / len(room))).clip(min=1)
+    most = min(_MOST_BINS_IN_CELL, _MOST_BINS / len(room) / len(curves))
+    wanted = np.minimum(room, most).clip(min=1)
     if wanted.max() < 2 ** (~matched).sum():
         return None
-    weights = np.ones(len(cells)) if rows.weights is None else rows.weights[inside]
-    clusters = None if rows.clusters is None else rows.clusters[inside]
+    sampling, transform = table.sampling.at(inside), curves[0].effect
     spreads = [Spread(v.min(), v.max(), 0, 0, 0, None) for v in x[~matched]]
-    numbers, cell_of, units = measurable_bins(x[~matched], spreads, cells, clusters, wanted)
-    bins = _BinSums(numbers, weights, clusters, rows.matrix(rows.effect)[:, inside])
-
+    numbers, cell_of, units = measurable_bins(
+        x[~matched], spreads, cells, sampling.clusters, wanted
+    )
+    bins = _Bins(numbers, cell_of, units, sampling)
     centre = np.array([bins.mean(values) for values in x[~matched]])
     members, scale = _memberships(centre, bins.mass, cell_of, units > 2, wanted)
     share = members * bins.mass / (members @ bins.mass)[:, None]
-    defined = rows.effect.is_defined(share @ bins.means.T)
-    members, scale, share = members[defined], scale[defined], share[defined]
-    if len(members) < 3:
-        return None
     low, high = np.full((2, len(x), len(cell_of)), np.inf) * np.array([1, -1])[:, None, None]
-    for values, least, most in zip(x, low, high, strict=True):
+    for values, least, greatest in zip(x, low, high, strict=True):
         np.minimum.at(least, numbers, values)
-        np.maximum.at(most, numbers, values)
+        np.maximum.at(greatest, numbers, values)
     low = np.where(members[:, None], low, np.inf).min(axis=2)
     high = np.where(members[:, None], high, -np.inf).max(axis=2)
+
+    scores = np.array([rows.matrix(transform)[:, inside] for rows in curves])
+    means = np.array([[bins.mean(values) for values in moments] for moments in scores])
+    defined = np.concatenate([transform.is_defined(share @ of_curve.T) for of_curve in means])
+    if defined.sum() < 3:
+        return None
     # A ratio averages the curve with its denominator as the weight.
-    tilt = bins.values[-1] if rows.effect.divides else np.ones(len(cells))
-    places = share @ np.array([bins.mean(tilt * (v - v[0])) for v in x]).T
-    places = np.where(matched, low, x[:, 0] + places / (share @ bins.mean(tilt))[:, None])
-    return BlockMeans(_estimates(rows, bins, share, places, cell_of, units), low, high, scale)
+    tilts = scores[:, -1] if transform.divides else np.ones((len(curves), 1))
+    with np.errstate(divide="ignore", invalid="ignore"):  # in the blocks that are not defined
+        shifts = [
+            share
+            @ np.array([bins.mean(tilt * (v - v[0])) for v in x]).T
+            / (share @ bins.mean(tilt))[:, None]
+            for tilt in tilts
+        ]
+    low, high = (on_each_curve(table.keys, ends)[defined] for ends in (low, high))
+    places = low.copy()
+    places[:, ~np.array(plan.matched)] = (x[:, 0] + np.vstack(shifts)[defined])[:, ~matched]
+    shares = [share[kept] for kept in np.split(defined, len(curves))]
+    estimates = _estimates(curves, bins, scores, means, shares, places)
+    return BlockMeans(estimates, low, high, np.tile(scale, len(curves))[defined])
 
 
-class _BinSums:
+class _Bins:
     def __init__(
-        self, numbers: Ints, weights: Floats, clusters: Ints | None, values: Floats
+        self, numbers: Ints, cell_of: Ints, units: Floats, sampling: SamplingDesign
     ) -> None:
-        self.numbers, self.weights, self.clusters, self.values = numbers, weights, clusters, values
+        self.numbers, self.cell_of, self.units, self.sampling = numbers, cell_of, units, sampling
+        weights = np.ones(len(numbers)) if sampling.weights is None else sampling.weights
         self.mass = np.bincount(numbers, weights)
-        self.count = self.mass**2 / np.bincount(numbers, weights**2)
-        self.means = np.array([self.mean(one) for one in values])
+        self.share = weights / self.mass[numbers]  # each row's, of its bin
+        self.count = 1 / np.bincount(numbers, self.share**2)
 
     def mean(self, values: Floats) -> Floats:
-        return np.bincount(self.numbers, self.weights * values) / self.mass
+        return np.bincount(self.numbers, self.share * values)
 
-    def effective_units(self, share: Floats) -> Floats:
-        """Kish's count of the rows or clusters behind each mixture of the bins."""
-        if self.clusters is None:
-            return 1 / (np.square(share) @ (1 / self.count))
-        own = self.weights / self.mass[self.numbers]
-        by_unit = sparse.csr_array((own, (self.numbers, self.clusters)))
-        return 1 / (share @ (by_unit @ by_unit.T).toarray() * share).sum(axis=1)
+    def dof(self, mixtures: Floats) -> Floats:
+        """From Kish's count of the units behind each mixture of the bins."""
+        by_way = (
+            totals(in_bins(self.share[None], self.numbers), way) for way in self.sampling.ways
+        )
+        squares = [(mixtures @ (sums @ sums.T).toarray() * mixtures).sum(axis=1) for sums in by_way]
+        return np.maximum(self.sampling.dof_share / np.max(squares, axis=0) - 1, 1)
 
-    def covariance(self) -> Floats:
-        """Of the means: scores × bins × scores × bins."""
-        numbers, (n_scores, size) = self.numbers, self.means.shape
-        errors = (self.values - self.means[:, numbers]) * (self.weights / self.mass[numbers])
-        if self.clusters is None:
-            blocks = [[np.diag(np.bincount(numbers, a * b)) for b in errors] for a in errors]
-            return np.block(blocks).reshape(n_scores, size, n_scores, size)
-        by_unit = sparse.vstack([sparse.csr_array((e, (numbers, self.clusters))) for e in errors])
-        return (by_unit @ by_unit.T).toarray().reshape(n_scores, size, n_scores, size)
+    def lacking_variance(self, errors: Floats) -> Floats:
+        """As in `Bins.se`, a bin may lack the rare large values that its neighbours show."""
+        variance = self.sampling.covariance(in_bins(errors[None], self.numbers)).diagonal()
+        pooled, measured = np.zeros(len(variance)), self.units > 2
+        for cell in np.unique(self.cell_of[measured]):
+            near = self.cell_of == cell
+            pooled[near] = pooled_variance(variance[near], self.count[near], measured[near])
+        return (pooled - variance) * (variance < _SUSPECT * pooled)
 
 
 def _memberships(
@@ -144,32 +161,36 @@ def _memberships(
 
 
 def _estimates(
-    rows: Observations, bins: _BinSums, share: Floats, places: Floats, cell_of: Ints, units: Floats
+    curves: Sequence[Observations],
+    bins: _Bins,
+    scores: Floats,
+    means: Floats,
+    shares: Sequence[Floats],
+    places: Floats,
 ) -> Estimates:
-    transform, means = rows.effect, share @ bins.means.T
-    correction = np.sqrt(units / np.maximum(units - 1, 1))
-    joint = bins.covariance() * correction[:, None, None] * correction
-    # As in `Bins.se`, a bin may lack the rare large values that its neighbours show.
-    overall = transform.gradient(np.average(bins.means, axis=1, weights=bins.mass)[None])[0]
-    own = np.einsum("r,rbsb,s->b", overall, joint, overall)
-    pooled = np.zeros(len(own))
-    for cell in np.unique(cell_of[units > 2]):
-        near = cell_of == cell
-        pooled[near] = pooled_variance(own[near], bins.count[near], units[near] > 2)
-    lacking = (pooled - own) * (own < _SUSPECT * pooled) / overall[0] ** 2
-    joint[0, :, 0, :] += np.diag(lacking)
-
-    flat = joint.reshape(bins.means.size, -1)
-    gradient = transform.gradient(means)
-    weights = (gradient[:, :, None] * share[:, None]).reshape(len(share), -1)
-    covariance, estimate = weights @ flat @ weights.T, transform.value(means)
-    rounding = rows.resolution * np.abs(gradient[:, 0]) + 1e-12 * np.abs(estimate) + 1e-100
-    covariance += np.diag(rounding**2)
-    denominator = None
-    if rows.may_vanish or rows.is_regression:
-        below = np.eye(len(overall))[-1][:, None] * (share / means[:, -1:])[:, None]
-        below = below.reshape(len(share), -1)
-        moments = (((one @ flat) * below).sum(axis=1) for one in (weights, below))
+    """`scores` is curves × moments × rows, and `shares` has each curve's blocks × bins."""
+    transform, correction = curves[0].effect, np.sqrt(bins.units / np.maximum(bins.units - 1, 1))
+    errors = (scores - means.take(bins.numbers, axis=2)) * (bins.share * correction[bins.numbers])
+    estimate, weights, below, floors = [], [], [], []
+    for rows, of_bins, of_rows, share in zip(curves, means, errors, shares, strict=True):
+        of_blocks = share @ of_bins.T
+        gradient = transform.gradient(of_blocks)
+        estimate.append(transform.value(of_blocks))
+        weights.append((gradient[:, :, None] * share[:, None]).reshape(-1, of_bins.size))
+        if rows.may_vanish or rows.is_regression:
+            last = np.eye(len(of_bins))[-1][:, None] * (share / of_blocks[:, -1:])[:, None]
+            below.append(last.reshape(-1, of_bins.size))
+        usual = transform.gradient(np.average(of_bins, axis=1, weights=bins.mass)[None])[0]
+        lacking, first = bins.lacking_variance(usual @ of_rows / usual[0]), gradient[:, :1] * share
+        rounding = rows.resolution * np.abs(gradient[:, 0]) + 1e-12 * np.abs(estimate[-1]) + 1e-100
+        floors.append(first * lacking @ first.T + np.diag(rounding**2))
+    size, influence = len(places), in_bins(errors.reshape(-1, errors.shape[2]), bins.numbers)
+    has_denominator = len(below) == len(curves)
+    contrasts = np.vstack([block_diag(*part) for part in (weights, below)[: 1 + has_denominator]])
+    joint = bins.sampling.covariance(influence, contrasts)
+    covariance, denominator = mirror_lower(np.tril(joint[:size, :size] + block_diag(*floors))), None
+    if has_denominator:
+        moments = joint.diagonal(size), joint.diagonal()[size:].clip(min=0)
         denominator = denominator_of(covariance.diagonal(), *moments)
-    dof = np.maximum(bins.effective_units(share) - 1, 1)
-    return Estimates(places, estimate, dof, mirror_lower(np.tril(covariance)), None, denominator)
+    dof = bins.dof(np.vstack(shares))
+    return Estimates(places, np.concatenate(estimate), dof, covariance, None, denominator)

@@ -1,23 +1,24 @@
-"""Estimate one curve on a plan's grid."""
+"""Estimate the curves of a table of scores on a plan's grid."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hdcate._arrays import Floats
+from hdcate._arrays import Floats, spans_of
 from hdcate._errors import ThinDataWarning
+from hdcate._input.sampling import SamplingDesign
 from hdcate._second_stage.estimates import Estimates
-from hdcate._second_stage.influence import Piece, polynomials, total_influence
-from hdcate._second_stage.observations import Observations
+from hdcate._second_stage.influence import LocalErrors, Piece, polynomials, total_influence
 from hdcate._second_stage.overall import overall
 from hdcate._second_stage.plan import Plan
+from hdcate._second_stage.scores import Observations, ScoreTable
 from hdcate._second_stage.small_arms import allow_for_small_arms
 from hdcate._second_stage.smoothers.base import ErrorTerm, LocalProblem
 from hdcate._second_stage.smoothers.pooled import MOST_LEVERAGE
-from hdcate._second_stage.stacks import unstacked
 from hdcate._second_stage.support import FEW_DEGREES, Support, judge_gaps, marks_of
 from hdcate._second_stage.transforms import EFFECT, Mean, Transform
-from hdcate._second_stage.windows import Windows
+from hdcate._second_stage.windows import Kernel, Windows
 
 # With fewer events than this in a arm, the residuals understate a binary outcome's variance.
 _ENOUGH_EVENTS, _SOME_EVENTS = 20, 2
@@ -31,144 +32,202 @@ class Smoothed:
     warnings: list[ThinDataWarning]
 
 
-def smooth_curve(
-    rows: Observations, plan: Plan, transform: Transform, slope_along: int | None = None
+def smooth_curves(
+    table: ScoreTable,
+    plan: Plan,
+    transform: Transform | None = None,
+    slope_along: int | None = None,
 ) -> Smoothed:
-    if not rows.axes:
-        return Smoothed(overall(rows, [transform])[0], Support.of_all(rows), [])
-    if rows.is_regression:
-        return _local_regression(rows, plan, slope_along)
-    smoothed = _smoothed(rows, plan, transform, slope_along)
-    if rows.copies < 2:
-        return smoothed
-    return _with_own_errors(smoothed, rows, plan, transform, slope_along)
+    """The shown curves, with their joint covariance. Each has the errors that it would have alone.
 
-
-def _local_regression(rows: Observations, plan: Plan, slope_along: int | None) -> Smoothed:
-    """The effect enters as a local polynomial, so there is no ratio of two noisy fits."""
-    found = _smoothed(rows.as_slopes(), plan, Mean(EFFECT), slope_along)
-    at_points = plan.at(found.estimates.points, explicit=False)
-    counted = _smoothed(rows.as_slopes(0.5), at_points, Mean(EFFECT), slope_along)
-    own, dof = _positions(counted.estimates.points, at_points.points), found.estimates.dof.copy()
-    dof[own], found.support.rows[own] = counted.estimates.dof, counted.support.rows
-    return replace(found, estimates=replace(found.estimates, dof=dof))
-
-
-def _with_own_errors(
-    joint: Smoothed, rows: Observations, plan: Plan, transform: Transform, slope_along: int | None
-) -> Smoothed:
-    """A stack gives the correlation of its curves. Each has the errors that it would have alone."""
-    found = joint.estimates
-    se, dof, plan = found.se.copy(), found.dof.copy(), plan.at(found.points, explicit=False)
-    for part in np.unique(found.points[:, 0]).astype(int).tolist():
-        along = None if slope_along is None else slope_along - 1
-        alone = smooth_curve(unstacked(rows, part), plan.of_part(part), transform, along).estimates
-        own = _positions(np.insert(alone.points, 0, part, axis=1), found.points)
-        se[own], dof[own] = alone.se, alone.dof
-    return replace(joint, estimates=replace(found.with_se(se), dof=dof))
-
-
-def _positions(some: Floats, points: Floats) -> list[int]:
-    """Of some of the points, in their order."""
-    places = iter(enumerate(points.tolist()))
-    return [next(k for k, point in places if point == one) for one in some.tolist()]
-
-
-def _smoothed(
-    rows: Observations, plan: Plan, transform: Transform, slope_along: int | None
-) -> Smoothed:
-    windows, values = (
-        Windows(plan.x, plan.kernel, rows.weights, rows.clusters),
-        rows.matrix(transform),
+    The transform is by default the effect. `slope_along` counts among the by columns.
+    """
+    curves, transform = table.shown, transform or table.shown[0].effect
+    places = [np.flatnonzero(plan.is_of(key)) for key in table.keys]
+    if not table.axes:
+        estimates = replace(overall(curves, [transform])[0], points=table.keys)
+        order = np.repeat(np.arange(len(places)), list(map(len, places)))[
+            np.argsort(np.hstack(places))
+        ]
+        return Smoothed(
+            estimates.at(order), Support.joined(map(Support.of_all, curves)).at(order), []
+        )
+    curves = [rows for rows, at in zip(curves, places, strict=True) if len(at)]
+    places = [at for at in places if len(at)]
+    kernel, sampling = plan.kernel, table.sampling
+    if sampling.strata is not None or (curves[0].is_regression and len(curves) > 1):
+        kernel = replace(kernel, merges=False)  # these rows differ in more than their place
+    windows = (
+        None if curves[0].is_regression else Windows(plan.x, kernel, table.weights, table.clusters)
     )
-    # Centring keeps the digits of an effect that is large beside its noise.
-    centres = np.average(values, axis=1, weights=rows.weights)
-    responses = windows.sort(values)
-    responses -= centres[:, None]
-    marks = windows.sort(marks_of(rows)).astype(float)
-    fits = windows.fit(windows.locate(plan.points), responses, marks)
-    support = Support.of(rows, fits)
-
-    coefficient = 0 if slope_along is None else 1 + plan.kernel.smoothed.tolist().index(slope_along)
-    follows_data = plan.is_surface and not plan.explicit_grid
-    kept = (support.ample if follows_data else support.occupied) & fits.identified[:, coefficient]
-    kept &= transform.is_defined(fits.coefs[:, :, 0] + centres)
+    fitted = [
+        _LocalCurve(
+            rows, replace(plan, points=plan.by_values[at]), kernel, windows, transform, slope_along
+        )
+        for rows, at in zip(curves, places, strict=True)
+    ]
+    order = np.argsort(np.concatenate(places))
+    support = Support.joined(curve.support for curve in fitted).at(order)
+    kept = np.concatenate([curve.kept for curve in fitted])
     if plan.explicit_grid or not kept.any():
-        judge_gaps(rows.axes, plan, support, kept)
-    fits = fits.at(kept)
-    means = fits.coefs[:, :, 0] + centres
-    estimate, terms = transform.value(means), [ErrorTerm(0, transform.gradient(means))]
-    if slope_along is not None:
-        h = plan.bandwidth[slope_along]
-        slopes, gradient = fits.coefs[:, :, coefficient] / h, terms[0].mix
-        estimate, terms = (gradient * slopes).sum(axis=1), [ErrorTerm(coefficient, gradient / h)]
-        if (bend := transform.gradient_slope(means, slopes)).any():
-            terms.append(ErrorTerm(0, bend))
-    jittered, points = replace(rows, x=plan.x), plan.points[kept]
-    local = LocalProblem(
-        jittered, plan.smoothing, windows, points, fits, values, responses, estimate, terms
-    )
-    if transform.divides:
-        local = replace(local, denominator=ErrorTerm(0, np.eye(len(values))[-1] / means[:, -1:]))
-    found, usable = plan.smoother.smooth(local)
-
-    # Each score has its own unit, and the first has the outcome's.
-    sizes = np.median(abs(responses[:, ::16]), axis=1)
-    floors = 1e-9 * sizes + 1e-13 * abs(centres)
-    floors[0] += rows.resolution
-    rounding = np.maximum(abs(terms[0].mix) @ floors, 1e-100)
-    found = replace(found, covariance=found.covariance + np.diag(rounding**2))
-    if rows.arms is not None and not plan.smoother.by_fold:
-        loads = rows.arms.weights_in(transform, terms[0].mix)
-        found = replace(found, dof=allow_for_small_arms(rows, found.dof, support.rows[kept], loads))
-        found = _allow_for_rare_events(found, local, support.at(kept), loads)
-    if found.denominator is not None and not rows.may_vanish:
+        judge_gaps(table.grid_axes, plan, support, kept[order])
+    fitted = [curve for curve in fitted if curve.kept.any()]
+    estimates, usable = plan.smoother.smooth([curve.problem for curve in fitted])
+    estimates = _corrected(estimates, fitted, plan)
+    if estimates.denominator is not None and not curves[0].may_vanish:
         # A count of rows cannot be zero. Its relative variance is their mean leverage.
-        leverage = found.denominator[1] ** 2
+        leverage = estimates.denominator[1] ** 2
         usable &= leverage < MOST_LEVERAGE
-        dof = np.minimum(found.dof, 1 / leverage.clip(1e-12, 1))
-        found = replace(found, dof=dof, denominator=None)
-    if plan.allowance != 1:
-        found = found.with_se(found.se * plan.allowance)
-    if follows_data and coefficient == 0:
-        usable &= found.dof >= FEW_DEGREES
+        dof = np.minimum(estimates.dof, 1 / leverage.clip(1e-12, 1))
+        estimates = replace(estimates, dof=dof, denominator=None)
+    if plan.follows_data and slope_along is None:
+        usable &= estimates.dof >= FEW_DEGREES
+    position = np.cumsum(kept) - 1  # among the estimates
     kept[kept] = usable
-    warnings = judge_gaps(rows.axes, plan, support, kept)
-    return Smoothed(found if usable.all() else found.at(usable), support.at(kept), warnings)
+    kept, chosen = kept[order], position[order][kept[order]]
+    warnings = judge_gaps(table.grid_axes, plan, support, kept)
+    if not np.array_equal(chosen, np.arange(len(estimates))):
+        estimates = estimates.at(chosen)
+    return Smoothed(replace(estimates, points=plan.points[kept]), support.at(kept), warnings)
+
+
+class _LocalCurve:
+    """One curve's local fits, at the points where its rows support one."""
+
+    def __init__(
+        self,
+        rows: Observations,
+        plan: Plan,
+        kernel: Kernel,
+        windows: Windows | None,
+        transform: Transform,
+        slope_along: int | None,
+    ) -> None:
+        self._counted = None
+        if windows is None:
+            # A regression enters as a local polynomial, so there is no ratio of two noisy fits.
+            self._counted = Windows(plan.x, kernel, rows.as_slopes(0.5).weights, rows.clusters)
+            rows, transform = rows.as_slopes(), Mean(EFFECT)
+            windows = Windows(plan.x, kernel, rows.weights, rows.clusters)
+        values, located = rows.matrix(transform), windows.locate(plan.points)
+        # Centring keeps the digits of an effect that is large beside its noise.
+        centres = np.average(values, axis=1, weights=rows.weights)
+        responses = windows.sort(values)
+        responses -= centres[:, None]
+        marks = windows.sort(marks_of(rows)).astype(float)
+        fits = windows.fit(located, responses, marks)
+        self._counts = (
+            None if self._counted is None else self._counted.fit(located, responses, marks)
+        )
+        self.support = Support.of(rows, self._counts or fits)
+
+        coefficient = 0 if slope_along is None else 1 + kernel.smoothed.tolist().index(slope_along)
+        self.kept = self.support.ample if plan.follows_data else self.support.occupied
+        self.kept &= fits.identified[:, coefficient]
+        self.kept &= transform.is_defined(fits.coefs[:, :, 0] + centres)
+        fits = fits.at(self.kept)
+        means = fits.coefs[:, :, 0] + centres
+        estimate, terms = transform.value(means), [ErrorTerm(0, transform.gradient(means))]
+        if slope_along is not None:
+            h = plan.bandwidth[slope_along]
+            slopes, gradient = fits.coefs[:, :, coefficient] / h, terms[0].mix
+            estimate, terms = (
+                (gradient * slopes).sum(axis=1),
+                [ErrorTerm(coefficient, gradient / h)],
+            )
+            if len(values) > 1:
+                terms.append(ErrorTerm(0, transform.gradient_slope(means, slopes)))
+        denominator = None
+        if transform.divides:
+            denominator = ErrorTerm(0, np.eye(len(values))[-1] / means[:, -1:])
+        self.problem = LocalProblem(
+            replace(rows, x=plan.x),
+            plan.smoothing,
+            windows,
+            plan.points[self.kept],
+            fits,
+            values,
+            responses,
+            estimate,
+            terms,
+            denominator,
+        )
+        # Each score has its own unit, and the first has the outcome's.
+        floors = 1e-9 * np.median(abs(responses[:, ::16]), axis=1) + 1e-13 * abs(centres)
+        floors[0] += rows.resolution
+        self.rounding, self._transform = np.maximum(abs(terms[0].mix) @ floors, 1e-100), transform
+
+    def corrected(self, se: Floats, dof: Floats) -> tuple[Floats, Floats]:
+        """For what the residuals cannot show: a small arm, rare events, or a dose's weights."""
+        local, support = self.problem, self.support.at(self.kept)
+        if self._counted is not None and self._counts is not None:
+            weight = self._counts.inverse[self.kept, local.terms[0].coefficient]
+            piece = Piece(polynomials(self._counted, weight, None, None), np.ones((len(se), 1)))
+            located = self._counted.locate(local.points)
+            errors = LocalErrors(self._counted, located, local.responses, [piece])
+            return se, total_influence([errors], local.rows.sampling).dof
+        if local.rows.arms is None:
+            return se, dof
+        loads = local.rows.arms.weights_in(self._transform, local.terms[0].mix)
+        dof = allow_for_small_arms(local.rows, dof, support.rows, loads)
+        return _allow_for_rare_events(se, local, support, loads), dof
+
+
+def _corrected(estimates: Estimates, curves: Sequence[_LocalCurve], plan: Plan) -> Estimates:
+    rounding = np.concatenate([curve.rounding for curve in curves])
+    estimates = replace(estimates, covariance=estimates.covariance + np.diag(rounding**2))
+    if plan.smoother.by_fold:
+        return estimates
+    se, dof = estimates.se.copy(), estimates.dof.copy()
+    for curve, span in zip(curves, spans_of([len(c.rounding) for c in curves]), strict=True):
+        se[span], dof[span] = curve.corrected(se[span], dof[span])
+    return replace(estimates.with_se(se * plan.allowance), dof=dof)
 
 
 def _allow_for_rare_events(
-    found: Estimates, local: LocalProblem, support: Support, loads: Floats
-) -> Estimates:
+    se: Floats, local: LocalProblem, support: Support, loads: Floats
+) -> Floats:
     """The standard error is at least the one that the first stage's risks imply."""
     if local.rows.events is None or support.events is None:
-        return found
-    # Elsewhere a wider window has already steadied the standard error.
+        return se
+    # Elsewhere a wider window has already stabilised the standard error.
     only_groups = all(axis.is_group for axis in local.rows.axes)
     is_alone = only_groups or not local.rows.allows_for_skew or local.terms[0].coefficient
     surplus = support.events - (_ENOUGH_EVENTS if is_alone else _SOME_EVENTS)
     share = ((1 - surplus / _FADES_OVER).clip(0, 1) * (loads != 0)).max(axis=1)
     if not share.any():
-        return found
-    windows, weight = local.windows, local.fits.inverse[:, local.terms[0].coefficient]
-    packed, noise = polynomials(windows, weight, None, None), windows.sort(local.rows.events.noise)
-    located = windows.locate(local.points)
-    modelled = total_influence(windows, located, [Piece(packed, loads)], noise, by_cluster=False)
-    lacking = (np.sqrt(modelled.covariance.diagonal()) - found.se).clip(min=0)
-    return found.with_se(found.se + share * lacking)
+        return se
+    windows = local.windows if local.rows.clusters is None else local.windows.clustered(None)[0]
+    packed = polynomials(windows, local.fits.inverse[:, local.terms[0].coefficient], None, None)
+    noise, located = windows.sort(local.rows.events.noise), windows.locate(local.points)
+    errors = LocalErrors(windows, located, noise, [Piece(packed, loads)])
+    modelled = np.sqrt(total_influence([errors], SamplingDesign()).covariance.diagonal())
+    return se + share * (modelled - se).clip(min=0)
 
 
-def local_means(plan: Plan, values: Floats, weights: Floats | None) -> Floats:
-    """The pooled fit to each row of `values`, without its errors (points × scores)."""
-    if not len(plan.x):
-        return np.average(values, axis=1, weights=weights)[None]
-    windows = Windows(plan.x, plan.kernel, weights)
-    fits = windows.fit(windows.locate(plan.points), windows.sort(values), np.ones_like(values[:1]))
-    return np.where(fits.identified[:, :1] & (fits.near > 0), fits.coefs[:, :, 0], np.nan)
+def local_means(table: ScoreTable, plan: Plan, transform: Transform) -> Floats:
+    """The pooled fit to each of its scores, without errors (points × scores), or NaN."""
+    means = np.empty((len(plan.points), len(transform.scores)))
+    for key, rows in zip(table.keys, table.shown, strict=True):
+        at, values = plan.is_of(key), rows.matrix(transform)
+        if not table.axes:
+            means[at] = np.average(values, axis=1, weights=rows.weights)
+        elif at.any():
+            windows = Windows(plan.x, plan.kernel, rows.weights)
+            located = windows.locate(plan.by_values[at])
+            fits = windows.fit(located, windows.sort(values), np.ones_like(values[:1]))
+            is_fitted = fits.identified[:, :1] & (fits.near > 0)
+            means[at] = np.where(is_fitted, fits.coefs[:, :, 0], np.nan)
+    return means
 
 
-def local_effect(rows: Observations, plan: Plan) -> Floats:
+def local_effect(table: ScoreTable, plan: Plan) -> Floats:
     """The effect on the plan's grid, without its errors. NaN where it cannot be fitted."""
-    rows = rows.as_slopes() if rows.is_regression else rows
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return rows.effect.value(local_means(plan, rows.matrix(rows.effect), rows.weights))
+    effects = np.empty(len(plan.points))
+    for key, rows in zip(table.keys, table.shown, strict=True):
+        rows, at = rows.as_slopes() if rows.is_regression else rows, plan.is_of(key)
+        alone = replace(table, sampling=rows.sampling, curves=(rows,))
+        means = local_means(alone, plan.at(plan.points[at], explicit=False), rows.effect)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            effects[at] = rows.effect.value(means)
+    return effects

@@ -45,3 +45,12 @@ def gaussian_draws(covariance: Floats, seed: int, count: int) -> Floats:
     normals = generator(seed, Stream.BOOTSTRAP).standard_normal((count, len(sd)))
     correlate(normals, np.ascontiguousarray(lower), thread_count(count * len(sd) ** 2 / 20))
     return normals
+
+
+def step_down(statistics: Floats, draws: Floats) -> Floats:
+    """Romano and Wolf's (2005) adjusted p-values, from each statistic's draws under its null."""
+    order = np.argsort(statistics, kind="stable")
+    beaten = np.maximum.accumulate(draws[order]) >= statistics[order, None]
+    p_values = np.empty(len(order))
+    p_values[order] = np.maximum.accumulate((1 + beaten.sum(axis=1))[::-1])[::-1]
+    return p_values / (1 + draws.shape[1])

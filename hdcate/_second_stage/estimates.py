@@ -34,6 +34,8 @@ class Estimates:
         return bool(np.isinf(self.dof).all())
 
     def at(self, kept: Bools | Ints) -> "Estimates":
+        if kept.dtype == bool and kept.all():
+            return self
         draws = None if self.draws is None else np.ascontiguousarray(self.draws[:, kept])
         covariance = self.covariance[np.ix_(kept, kept)]
         denominator = None if self.denominator is None else self.denominator[:, kept]

@@ -14,10 +14,12 @@ from hdcate._input.axes import Axis
 from hdcate._input.table import as_table
 from hdcate._messages import given, named
 from hdcate._options import is_number, whole_number
+from hdcate._second_stage.scores import ScoreTable
 
 MOST_POINTS = 5000
 _POINTS_PER_AXIS = {0: 0, 1: 201, 2: 41, 3: 13}
 _DEFAULT_BUDGET = 2200
+_POINTS_OF_CURVES, _FEWEST_OF_A_CURVE = 402, 51
 _ALL_VALUES_UP_TO = 10
 _LONG_TAIL = 1.6
 _WELL_FILLED, _WELL_FILLED_ROWS = 0.02, 200
@@ -75,6 +77,17 @@ def spread_of(x: Floats, population: Floats | None = None) -> Spread:
     return Spread(float(low), float(high), float(x.std(ddof=1)), core_sd, n_distinct, values)
 
 
+def spreads_of(table: ScoreTable) -> list[Spread]:
+    """Among the rows whose effects the shown curves are."""
+    masses = [rows.population for rows in table.shown]
+    population = (
+        None
+        if masses[0] is None
+        else np.mean([m / m.mean() for m in masses if m is not None], axis=0)
+    )
+    return [spread_of(values, population) for values in table.x]
+
+
 def _reaching(values: Floats, filled: Floats, low: float, high: float) -> tuple[float, float]:
     """The range, widened over well-filled values as far as they follow each other."""
     sparse = np.setdiff1d(values, filled)
@@ -96,7 +109,7 @@ class GridRequest:
     """The user's grid, decoded: whole points, or the values of some axes, or a count."""
 
     points: Floats | None = None
-    values: Mapping[int, Floats] | None = None
+    values: dict[int, Floats] | None = None
     count: int | None = None
 
     @property
@@ -178,7 +191,11 @@ def require_few_points(count: int) -> None:
 
 
 def grid_points(
-    request: GridRequest, spreads: Sequence[Spread], axes: Sequence[Axis], bandwidth: Floats
+    request: GridRequest,
+    spreads: Sequence[Spread],
+    axes: Sequence[Axis],
+    bandwidth: Floats,
+    n_curves: int,
 ) -> Floats:
     """Points × axes. An axis with bandwidth 0 has points only at observed values."""
     listed = request.values or {}
@@ -193,15 +210,16 @@ def grid_points(
             if j in listed or bandwidth[j] == 0
         }
         free = [j for j in range(len(axes)) if j not in fixed]
-        side = (_DEFAULT_BUDGET / math.prod(map(len, fixed.values()))) ** (1 / max(len(free), 1))
-        count = request.count or min(
-            _POINTS_PER_AXIS[int(np.count_nonzero(bandwidth))], max(int(side), 5)
-        )
+        lines = n_curves * math.prod(map(len, fixed.values()))
+        side = max(int((_DEFAULT_BUDGET / lines) ** (1 / max(len(free), 1))), 5)
+        # The joint covariance costs the square of the points, so many curves get fewer each.
+        side = min(side, max(_POINTS_OF_CURVES // n_curves, _FEWEST_OF_A_CURVE))
+        count = request.count or min(_POINTS_PER_AXIS[int(np.count_nonzero(bandwidth))], side)
         sides = [
             fixed[j] if j in fixed else _default(spreads[j], axes[j], count, request.count is None)
             for j in range(len(axes))
         ]
-        require_few_points(math.prod(map(len, sides)))
+        require_few_points(n_curves * math.prod(map(len, sides)))
         columns = [one.ravel() for one in np.meshgrid(*sides, indexing="ij")]
     return np.column_stack(
         [
@@ -209,6 +227,11 @@ def grid_points(
             for c, s, h in zip(columns, spreads, bandwidth, strict=True)
         ]
     )
+
+
+def on_each_curve(keys: Floats, points: Floats) -> Floats:
+    """These by values, after each curve's labels."""
+    return np.hstack([keys.repeat(len(points), axis=0), np.tile(points, (len(keys), 1))])
 
 
 def _observed(spread: Spread, axis: Axis, most: int | None = None) -> Floats:

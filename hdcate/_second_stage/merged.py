@@ -2,15 +2,15 @@
 apart."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from hdcate._arrays import Bools, Floats, Ints
+from hdcate._arrays import Floats, Ints
 from hdcate._kernels import Neighbourhoods
 
 WORTH_MERGING = 20_000  # rows
-_RUN = 64
-_LONGEST_RUN = 1 / 32  # in bandwidths
+_RUNS_PER_BANDWIDTH = 96
 
 
 class MergedRuns:
@@ -23,15 +23,14 @@ class MergedRuns:
         self, x: Floats, weight: Floats, sums_over: Callable[[Floats, Floats], Neighbourhoods]
     ) -> None:
         self._x, self._weight, self._sums_over = x, weight, sums_over
+        steps = np.diff(np.floor(x * _RUNS_PER_BANDWIDTH), axis=1, prepend=-np.inf)
+        self._is_start = steps.any(axis=0)
         self.within_reach = sums_over(x, weight).within_reach
 
     def moments(
         self, points: Floats, responses: Floats, marks: Floats, threads: int
     ) -> tuple[Floats, Floats, Floats]:
-        is_start = np.ones(len(self._weight), dtype=bool)
-        close = _close_runs(self._x)
-        is_start[: close.size * _RUN].reshape(-1, _RUN)[close, 1:] = False
-        starts, weight = np.flatnonzero(is_start), self._weight
+        starts, weight = np.flatnonzero(self._is_start), self._weight
 
         def total(values: Floats) -> Floats:
             return np.add.reduceat(values, starts, axis=-1)
@@ -56,10 +55,10 @@ class MergedRuns:
         threads: int,
     ) -> tuple[Floats, Floats]:
         """The stand-ins' influence has the same products as the rows'."""
-        x, weight, y = (one[..., start:stop] for one in (self._x, self._weight, responses))
-        merged = np.zeros(len(weight), dtype=bool)
-        close = _close_runs(x)
-        merged[: close.size * _RUN] = close.repeat(_RUN)
+        x, weight, y = (rows[..., start:stop] for rows in (self._x, self._weight, responses))
+        sizes = np.diff(np.flatnonzero(np.r_[True, self._is_start[start + 1 : stop], True]))
+        count = 2 * len(y)  # stand-ins for a run
+        merged, sizes = (sizes > 2 * count).repeat(sizes), sizes[sizes > 2 * count]
 
         def of(packed: Floats, x: Floats, weight: Floats, y: Floats) -> tuple[Floats, Floats]:
             if not len(weight):
@@ -68,35 +67,30 @@ class MergedRuns:
             return sums.influence(points, packed, mix, y, 0, len(weight), None, threads)
 
         alone, sums = of(polynomials, x[:, ~merged], weight[~merged], y[:, ~merged])
-        if not close.any():
+        if not len(sizes):
             return alone, sums
-        x, weight, y = (
-            one.compress(merged, axis=-1).reshape(*one.shape[:-1], -1, _RUN)
-            for one in (x, weight, y)
-        )
-        squares, fourths, count = weight**2, weight**4, 2 * len(y)
-        by_squares, by_fourths = ((x * w).sum(axis=2) / w.sum(axis=1) for w in (squares, fourths))
+        x, weight, y = (rows.compress(merged, axis=-1) for rows in (x, weight, y))
+        total = partial(np.add.reduceat, indices=sizes.cumsum() - sizes, axis=-1)
+        squares, fourths = weight**2, weight**4
+        by_squares, by_fourths = (total(x * w) / total(w) for w in (squares, fourths))
         # A stand-in weighs more than a row, and must not have more leverage.
-        packed = polynomials * np.array([1, 1, (count / _RUN) ** 0.5])[:, None]
-        each = np.sqrt(squares.sum(axis=1) / count).repeat(count)
-        together, more = of(packed, by_squares.repeat(count, axis=1), each, _stand_ins(y, squares))
-        more[:, 1] = of(polynomials, by_fourths, fourths.sum(axis=1) ** 0.25, y[:, :, 0])[1][:, 1]
+        packed = polynomials * np.array([1, 1, (count / sizes.mean()) ** 0.5])[:, None]
+        each = np.sqrt(total(squares) / count).repeat(count)
+        stand_ins = _stand_ins(y, squares / total(squares).repeat(sizes), sizes)
+        together, more = of(packed, by_squares.repeat(count, axis=1), each, stand_ins)
+        counted = of(polynomials, by_fourths, total(fourths) ** 0.25, stand_ins[:, ::count])
+        more[:, 1] = counted[1][:, 1]
         return np.hstack([alone, together]), sums + more
 
 
-def _close_runs(x: Floats) -> Bools:
-    last = x[:, _RUN - 1 :: _RUN]
-    return np.abs(last - x[:, ::_RUN][:, : last.shape[1]]).max(axis=0) <= _LONGEST_RUN
-
-
-def _stand_ins(y: Floats, weight: Floats) -> Floats:
-    """For each run of y (responses × runs × rows), values with its mean and its covariance."""
-    share = weight / weight.sum(axis=1, keepdims=True)
-    mean = (y * share).sum(axis=2, keepdims=True)
-    centred = ((y - mean) * np.sqrt(share)).transpose(1, 0, 2)
+def _stand_ins(y: Floats, share: Floats, sizes: Ints) -> Floats:
+    """For each run of y (responses × rows), values with its mean and its covariance."""
+    starts = sizes.cumsum() - sizes
+    mean = np.add.reduceat(y * share, starts, axis=1)
+    centred = (y - mean.repeat(sizes, axis=1)) * np.sqrt(share)
+    covariance = np.array([run @ run.T for run in np.split(centred, starts[1:], axis=1)])
     # The responses may be in very different units.
-    sd = np.maximum(np.linalg.norm(centred, axis=2, keepdims=True), 1e-150)
-    centred = centred / sd
-    values, vectors = np.linalg.eigh(centred @ centred.transpose(0, 2, 1))
+    sd = np.sqrt(covariance.diagonal(0, 1, 2).clip(1e-300))[:, :, None]
+    values, vectors = np.linalg.eigh(covariance / sd / sd.transpose(0, 2, 1))
     steps = (sd * vectors * np.sqrt(len(y) * values.clip(min=0))[:, None]).transpose(1, 0, 2)
-    return np.concatenate([mean + steps, mean - steps], axis=2).reshape(len(y), -1)
+    return (mean[:, :, None] + np.concatenate([steps, -steps], axis=2)).reshape(len(y), -1)

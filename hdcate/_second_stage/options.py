@@ -9,6 +9,7 @@ from pandas.api.types import is_list_like
 
 from hdcate._errors import InputError, counted, listing, suggestion
 from hdcate._input.axes import Axis
+from hdcate._input.survey import TWO_WAY
 from hdcate._limits import Limits, refuse_unsupported
 from hdcate._messages import given, named
 from hdcate._options import choice, is_number, positive_number
@@ -34,6 +35,12 @@ _NO_BY = Limits(
 )
 
 
+_DRAWN = Limits(
+    "With {}, the draws come from a covariance and not from each cluster, so they are normal.",
+    dict.fromkeys(("strata", TWO_WAY), f"Leave out {named('multiplier')}."),
+)
+
+
 @dataclass(frozen=True)
 class Request:
     """What to smooth with, and where."""
@@ -44,6 +51,11 @@ class Request:
     @property
     def smoother(self) -> Smoother:
         return SMOOTHERS[self.smoothing.method]
+
+    @property
+    def limits(self) -> list[Limits | None]:
+        """Of the sampling designs that it can take."""
+        return [self.smoother.limits, None if self.smoothing.multiplier == "normal" else _DRAWN]
 
 
 def read_seed(seed: Any) -> int:

@@ -4,18 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hdcate._arrays import Floats
+from hdcate._arrays import Bools, Floats
 from hdcate._errors import HdcateWarning, InputError
 from hdcate._messages import given
 from hdcate._random import Stream, generator
 from hdcate._second_stage.bandwidths import RULES
 from hdcate._second_stage.bandwidths.choice import adapted_bandwidth, choose_bandwidth
 from hdcate._second_stage.draws import require_memory
-from hdcate._second_stage.grid import grid_points, spread_of
-from hdcate._second_stage.observations import Observations
+from hdcate._second_stage.grid import grid_points, on_each_curve, spreads_of
 from hdcate._second_stage.options import Request
+from hdcate._second_stage.scores import ScoreTable
 from hdcate._second_stage.smoothers.base import Smoother
-from hdcate._second_stage.stacks import grid_of_part
 from hdcate._second_stage.transforms import EFFECT, Transform
 from hdcate._second_stage.windows import Kernel, basis_for
 from hdcate._settings import ADAPTIVE, Smoothing
@@ -27,7 +26,7 @@ class Plan:
     x: Floats  # after any jitter
     chosen_bandwidth: Floats  # also where the kernel matches values exactly instead
     bandwidth: Floats  # as used
-    points: Floats
+    points: Floats  # the places on any label axes, and then the by values
     explicit_grid: bool
     warnings: tuple[HdcateWarning, ...] = ()
 
@@ -62,31 +61,44 @@ class Plan:
 
     @property
     def matched(self) -> tuple[bool, ...]:
-        return tuple((self.bandwidth == 0).tolist())
+        """For each axis of the grid, whether its values are matched exactly."""
+        return (True,) * (self.points.shape[1] - len(self.x)) + tuple(
+            (self.bandwidth == 0).tolist()
+        )
+
+    @property
+    def follows_data(self) -> bool:
+        """A surface's default grid keeps only the points that have rows enough."""
+        return self.is_surface and not self.explicit_grid
+
+    @property
+    def by_values(self) -> Floats:
+        return self.points[:, self.points.shape[1] - len(self.x) :]
+
+    def is_of(self, key: Floats) -> Bools:
+        """Which points lie on the curve with these labels."""
+        return np.all(self.points[:, : len(key)] == key, axis=1)
 
     def at(self, points: Floats, explicit: bool) -> "Plan":
         return replace(self, points=points, explicit_grid=explicit)
 
-    def of_part(self, part: int) -> "Plan":
-        """For one curve of a stack."""
-        request = replace(self.request, grid=grid_of_part(self.request.grid))
-        x, points = self.x[1:, self.x[0] == part], self.points[self.points[:, 0] == part, 1:]
-        chosen, used = self.chosen_bandwidth[1:], self.bandwidth[1:]
-        return Plan(request, np.ascontiguousarray(x), chosen, used, points, False, self.warnings)
-
-    def for_curve(self, rows: Observations, transform: Transform, slope: int | None) -> "Plan":
+    def for_curve(self, table: ScoreTable, transform: Transform, slope: int | None) -> "Plan":
         """A potential outcome or a slope can bend where the effect does not."""
         if not self.is_adaptive:
             return self
-        own = replace(rows, x=self.x, scores={EFFECT: rows.linearised(transform)})
-        narrower = adapted_bandwidth(own, self.smoothing, self.request.grid, self.bandwidth, slope)
-        return replace(self, bandwidth=narrower)
+        table = replace(table, x=self.x).mapped(
+            lambda rows: replace(rows, scores={EFFECT: rows.linearised(transform)})
+        )
+        grid = self.request.grid
+        return replace(
+            self, bandwidth=adapted_bandwidth(table, self.smoothing, grid, self.bandwidth, slope)
+        )
 
 
-def make_plan(rows: Observations, request: Request) -> Plan:
+def make_plan(table: ScoreTable, request: Request) -> Plan:
     smoothing, by_fold = request.smoothing, request.smoother.by_fold
     if smoothing.jitter is not None:
-        x, continuous = rows.x.copy(), [not axis.is_group for axis in rows.axes]
+        x, continuous = table.x.copy(), [not axis.is_group for axis in table.axes]
         for width, values in zip(smoothing.jitter, x[continuous], strict=True):
             if width > np.ptp(values):
                 raise InputError(
@@ -95,12 +107,13 @@ def make_plan(rows: Observations, request: Request) -> Plan:
                 )
         noise = generator(smoothing.seed, Stream.JITTER).uniform(-1, 1, x[continuous].shape)
         x[continuous] += noise * np.array(smoothing.jitter)[:, None]
-        rows = replace(rows, x=x)
-    spreads = [spread_of(values, rows.population) for values in rows.x]
-    choice = choose_bandwidth(rows, spreads, smoothing, request.grid, by_fold)
-    points = grid_points(request.grid, spreads, rows.axes, choice.used)
+        table = replace(table, x=x)
+    spreads = spreads_of(table)
+    choice = choose_bandwidth(table, spreads, smoothing, request.grid, by_fold)
+    points = grid_points(request.grid, spreads, table.axes, choice.used, len(table.keys))
+    points = on_each_curve(table.keys, points)
     explicit = request.grid.is_explicit
-    plan = Plan(request, rows.x, choice.chosen, choice.used, points, explicit, choice.warnings)
+    plan = Plan(request, table.x, choice.chosen, choice.used, points, explicit, choice.warnings)
     basis = basis_for(len(plan.kernel.smoothed), plan.kernel.degree)
     require_memory(len(points), smoothing.n_boot, len(basis.parent) + basis.size if by_fold else 1)
     return plan

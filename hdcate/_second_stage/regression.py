@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdcate._arrays import Floats
+from hdcate._arrays import Floats, Ints
 from hdcate._errors import InputError
-from hdcate._second_stage.observations import Observations
+from hdcate._input.sampling import totals
+from hdcate._second_stage.scores import Observations
 from hdcate._second_stage.small_arms import allow_for_whole_arms
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
 
@@ -42,19 +43,21 @@ def best_linear(rows: Observations, regressors: Floats, names: list[str]) -> Coe
     projected = q.T @ scores
     influence = q * (scores - mass * (q @ projected))[:, None]
     shares = np.square(q * root[:, None] @ back.T)
-    if rows.clusters is None:
-        unlevered = 1 - mass * np.square(q).sum(axis=1)
-        influence /= np.maximum(unlevered, 1e-8)[:, None]
-    else:
-        influence, shares, unlevered = _by_cluster(rows.clusters, q, mass, influence, shares)
-    if unlevered.min() < 1e-8:
+    by_way = [_left_out(way, q, mass, influence) for way in rows.sampling.ways]
+    if min(unlevered for _, unlevered in by_way) < 1e-8:
         raise InputError(
             "A coefficient of the linear summary rests on one row or cluster, so it has no "
             "standard error. Merge rare groups, or leave that column out."
         )
-    se = np.linalg.norm(influence @ back.T, axis=0)
+    se = np.sqrt(
+        rows.sampling.covariance_of_units([moves.T for moves, _ in by_way], back).diagonal()
+    )
     floor = (rows.resolution + 1e-13 * np.abs(rows.response).max()) / np.append(1, scale)
-    dof = allow_for_whole_arms(rows, shares.sum(axis=0) ** 2 / np.square(shares).sum(axis=0))
+    by_unit = [totals(shares.T, way) for way in rows.sampling.ways]
+    units = np.min(
+        [sums.sum(axis=1) ** 2 / np.square(sums).sum(axis=1) for sums in by_unit], axis=0
+    )
+    dof = allow_for_whole_arms(rows, np.maximum(units * rows.sampling.dof_share, 1))
     return Coefficients(back @ projected, np.maximum(se, np.maximum(floor, 1e-100)), dof)
 
 
@@ -68,14 +71,17 @@ def _orthonormal_under(mass: Floats, q: Floats) -> Floats:
     return vectors / np.sqrt(values)
 
 
-def _by_cluster(
-    clusters: Floats, q: Floats, mass: Floats, influence: Floats, shares: Floats
-) -> tuple[Floats, Floats, Floats]:
+def _left_out(
+    clusters: Ints | None, q: Floats, mass: Floats, influence: Floats
+) -> tuple[Floats, float]:
+    """How leaving out each unit moves the coefficients, and the least that its leverage leaves."""
+    if clusters is None:
+        unlevered = 1 - mass * np.square(q).sum(axis=1)
+        return influence / np.maximum(unlevered, 1e-8)[:, None], unlevered.min()
     members = np.split(np.argsort(clusters, kind="stable"), np.cumsum(np.bincount(clusters))[:-1])
-    moves, totals = np.empty((2, len(members), q.shape[1]))
-    unlevered = np.empty(len(members))
-    for c, own in enumerate(members):
-        values, vectors = np.linalg.eigh(np.eye(q.shape[1]) - q[own].T * mass[own] @ q[own])
-        moves[c] = vectors @ (influence[own].sum(axis=0) @ vectors / np.maximum(values, 1e-8))
-        totals[c], unlevered[c] = shares[own].sum(axis=0), values[0]
-    return moves, totals, unlevered
+    moves, least = np.empty((len(members), q.shape[1])), 1.0
+    for move, rows in zip(moves, members, strict=True):
+        values, vectors = np.linalg.eigh(np.eye(q.shape[1]) - q[rows].T * mass[rows] @ q[rows])
+        move[:] = vectors @ (influence[rows].sum(axis=0) @ vectors / np.maximum(values, 1e-8))
+        least = min(least, values[0])
+    return moves, least

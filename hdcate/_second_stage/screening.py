@@ -8,8 +8,9 @@ from scipy.special import ndtri
 
 from hdcate._arrays import Floats, Ints
 from hdcate._random import Stream, generator
-from hdcate._second_stage.observations import Observations
-from hdcate._second_stage.stacks import unstacked
+from hdcate._second_stage.bins import in_bins
+from hdcate._second_stage.draws import step_down
+from hdcate._second_stage.scores import Observations, ScoreTable
 
 FEWEST_ROWS = 10  # in a bin
 _QUANTILES, _MOST_LEVELS = 10, 50
@@ -59,51 +60,47 @@ def by_level(codes: Ints, levels: Sequence[object]) -> Binned:
     return Binned(renumbered[codes], 0, tuple(str(levels[code]) for code in common))
 
 
-def screen(rows: Observations, columns: Iterable[Binned], seed: int, n_boot: int) -> Screened:
+def screen(table: ScoreTable, columns: Iterable[Binned], seed: int, n_boot: int) -> Screened:
     """Each column's statistic, its p-value by Romano and Wolf's step-down, and where it shows.
 
-    In a stack, a column counts if any of the curves depends on it.
+    A column counts if any of the curves depends on it.
     """
-    parts = [unstacked(rows, k) for k in range(rows.copies)] or [rows]
     # With one seed they share their multipliers, so their draws are joint.
-    testers = [_Tester(part, seed, n_boot) for part in parts]
+    testers = [_Tester(part, seed, n_boot) for part in table.shown]
 
     def test(column: Binned) -> tuple[float, Floats, str]:
         statistics, draws, places = zip(*(tester.test(column) for tester in testers), strict=True)
         best = int(np.argmax(statistics))
-        curve = f"{rows.axes[0].name} {rows.axes[0].show(best)}" if rows.copies > 1 else ""
+        labels = zip(table.shown_labels, table.keys[best], strict=True)
+        curve = ", ".join(f"{axis.name} {axis.show(at)}" for axis, at in labels) * (
+            len(testers) > 1
+        )
         return (
             statistics[best],
             np.max(draws, axis=0),
             ": ".join(filter(None, [curve, places[best]])),
         )
 
-    return _stepped_down(map(test, columns), n_boot)
+    return _stepped_down(map(test, columns))
 
 
 def screen_pools(
     columns: Iterable[tuple[Observations, Binned]], seed: int, n_boot: int
 ) -> Screened:
     """Each column has its own pools of the rows. They share their clusters, and so their draws."""
-    return _stepped_down(
-        (_Tester(rows, seed, n_boot).test(column) for rows, column in columns), n_boot
-    )
+    return _stepped_down((_Tester(rows, seed, n_boot).test(column) for rows, column in columns))
 
 
-def _stepped_down(tests: Iterable[tuple[float, Floats, str]], n_boot: int) -> Screened:
+def _stepped_down(tests: Iterable[tuple[float, Floats, str]]) -> Screened:
     statistics, draws, places = map(np.array, zip(*tests, strict=True))
-    order = np.argsort(statistics, kind="stable")
-    beaten = np.maximum.accumulate(draws[order]) >= statistics[order, None]
-    p_values = np.empty(len(order))
-    p_values[order] = np.maximum.accumulate((1 + beaten.sum(axis=1))[::-1])[::-1] / (1 + n_boot)
-    return statistics, p_values, places.tolist()
+    return statistics, step_down(statistics, draws), places.tolist()
 
 
 class _Tester:
     """Score tests: the residuals are those from a constant effect."""
 
     def __init__(self, rows: Observations, seed: int, n_boot: int) -> None:
-        self._weights, self._clusters = rows.weights, rows.clusters
+        self._weights, self._sampling = rows.weights, rows.sampling
         weights = np.ones(len(rows)) if rows.weights is None else rows.weights
         centre = np.average(rows.response, weights=weights)
         self._errors = weights * (rows.response - centre)
@@ -133,12 +130,10 @@ class _Tester:
         shapes, handicap = _shapes(counts, mass, precision, column.ordered)
         if not len(shapes):
             return 0.0, np.zeros(self._multipliers.shape[1], dtype=np.float32), ""
-        if self._clusters is None:
+        if self._sampling.is_simple:
             own = shapes**2 @ squares
         else:
-            keys = codes * self._n_units + self._clusters
-            by_unit = np.bincount(keys, self._errors, size * self._n_units).reshape(size, -1)
-            own = (shapes @ (by_unit @ by_unit.T) * shapes).sum(axis=1)
+            own = self._sampling.covariance(in_bins(self._errors[None], codes), shapes).diagonal()
         # A bin that lacks a skewed score's rare values has a low mean and a low variance.
         se = np.sqrt(np.maximum(own, shapes**2 @ (expected * squared_mass)))
         se += self._rounding * (np.abs(shapes) @ mass)

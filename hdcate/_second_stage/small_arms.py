@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hdcate._arrays import Floats
-from hdcate._second_stage.observations import Observations
+from hdcate._second_stage.scores import Observations
 from hdcate._second_stage.transforms import EFFECT
 
 

@@ -1,17 +1,17 @@
 """Whether the rows near each grid point can carry an estimate."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from hdcate._arrays import Bools, Floats
+from hdcate._arrays import Bools, Floats, Ints
 from hdcate._errors import InputError, ThinDataWarning, counted, listing
 from hdcate._input.axes import Axis
 from hdcate._messages import option
 from hdcate._second_stage.estimates import Estimates
-from hdcate._second_stage.observations import Observations
 from hdcate._second_stage.plan import Plan
+from hdcate._second_stage.scores import Observations, ScoreTable
 from hdcate._second_stage.windows import LocalFits
 
 FEW_ROWS = 5
@@ -46,7 +46,17 @@ class Support:
         whole, *by_event = np.split(counts, 1 if rows.events is None else 3, axis=1)
         return Support(names, whole, whole, np.minimum(*by_event) if by_event else None)
 
-    def at(self, kept: Bools) -> "Support":
+    @staticmethod
+    def joined(curves: Iterable["Support"]) -> "Support":
+        """A curve that has no rare events has as many as it could want."""
+        parts = list(curves)
+        near, rows = np.vstack([p.near for p in parts]), np.vstack([p.rows for p in parts])
+        events = np.vstack([p.rows + FEW_EVENTS if p.events is None else p.events for p in parts])
+        return Support(
+            parts[0].names, near, rows, events if any(p.events is not None for p in parts) else None
+        )
+
+    def at(self, kept: Bools | Ints) -> "Support":
         events = None if self.events is None else self.events[kept]
         return Support(self.names, self.near[kept], self.rows[kept], events)
 
@@ -129,7 +139,7 @@ def judge_gaps(
 
 
 def thinness_warnings(
-    rows: Observations, plan: Plan, found: Estimates, support: Support
+    table: ScoreTable, plan: Plan, found: Estimates, support: Support
 ) -> list[ThinDataWarning]:
     """The ends of a curve are always thinner, and Student's quantiles pay for most of that."""
     is_curve = plan.bandwidth.any() and not found.is_uncorrected
@@ -142,14 +152,14 @@ def thinness_warnings(
         checks.append(
             (few & (few.all() or not is_curve), f"{FEW_EVENTS} events (or non-events) in one arm")
         )
-    if rows.is_clustered:
+    if table.clusters is not None:
         checks.append((found.dof < FEW_CLUSTERS, f"{FEW_CLUSTERS} effective clusters"))
     else:
         checks.append(((found.dof < degrees) & ~checks[0][0], f"{degrees} degrees of freedom"))
     return [
         ThinDataWarning(
             f"The estimate rests on fewer than {what} at {counted(int(thin.sum()), 'grid point')}: "
-            f"{describe_points(rows.axes, found.points, thin)}. Distrust the band there."
+            f"{describe_points(table.grid_axes, found.points, thin)}. Distrust the band there."
         )
         for thin, what in checks
         if thin.any()

@@ -1,7 +1,6 @@
 """What a curve measures: a smooth function of the local means of some scores."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -58,12 +57,3 @@ class LogRatio(Transform):
 
     def gradient(self, means: Floats) -> Floats:
         return [1, -1] / means
-
-
-def part_name(score: str, part: int) -> str:
-    """The score of one of several curves, such as that two periods after treatment."""
-    return f"{score} {part}"
-
-
-def parts_of(scores: Iterable[str]) -> list[int]:
-    return sorted(int(name.split()[1]) for name in scores if name.startswith(f"{EFFECT} "))

@@ -16,6 +16,7 @@ from hdcate._threads import thread_count
 _CELL_GAP = 100.0
 _SINGULAR = 1e-10
 _ROWS_PER_PATCH = 1024
+_MERGED_TILE = 4  # times the usual rows, since few stand-ins remain of them
 # Steps in one call of a kernel. Ctrl-C is noticed between calls.
 _STEPS_PER_CALL = 200_000_000
 
@@ -77,11 +78,15 @@ class LocalFits:
 
 class Windows:
     def __init__(
-        self, x: Floats, kernel: Kernel, weights: Floats | None, clusters: Ints | None = None
+        self,
+        x: Floats,
+        kernel: Kernel,
+        weights: Floats | None,
+        clusters: Ints | None = None,
     ) -> None:
-        self.kernel, self.n_rows = kernel, x.shape[1]
+        self.kernel, self.n_rows, self._given = kernel, x.shape[1], (x, weights)
         self.basis = basis_for(len(kernel.smoothed), kernel.degree)
-        self._origin = x[kernel.smoothed, 0]
+        self._origin = x[kernel.smoothed].min(axis=1)
         self._exact = {j: np.unique(x[j]) for j in np.flatnonzero(kernel.bandwidth == 0)}
         self._cells = np.unique(self._cell_keys(x)) if self._exact else None
         scaled = self._scaled(x)
@@ -96,19 +101,25 @@ class Windows:
 
         self.sums = sums_over(*rows)
         can_merge = kernel.merges and clusters is None and len(kernel.smoothed) == 1
-        if can_merge and self.n_rows >= WORTH_MERGING:
+        self.is_merged = can_merge and self.n_rows >= WORTH_MERGING
+        if self.is_merged:
             self.sums = cast(Neighbourhoods, MergedRuns(*rows, sums_over))
 
     def sort(self, values: Floats) -> Floats:
         """Put per-row values in the kernels' order."""
         return values.take(self._order, axis=-1)
 
+    def clustered(self, clusters: Ints | None) -> tuple["Windows", Ints]:
+        """On the same rows, sorted by these clusters, and each row's place in this order."""
+        other = Windows(self._given[0], self.kernel, self._given[1], clusters)
+        return other, other.sort(np.argsort(self._order))
+
     def locate(self, points: Floats) -> Floats:
         """Points (points × axes) as the kernels take them."""
         return np.ascontiguousarray(self._scaled(points.T).T)
 
     def tiles(self, size: int) -> list[slice]:
-        return spans(self.n_rows, size, self.clusters)
+        return spans(self.n_rows, size * (_MERGED_TILE if self.is_merged else 1), self.clusters)
 
     def fit(self, located: Floats, responses: Floats, marks: Floats) -> LocalFits:
         """`responses` and `marks` are sorted."""

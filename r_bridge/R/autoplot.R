@@ -33,6 +33,7 @@ as_ggplot <- function(drawing, col = NULL) {
   guide <- if (drawing$has_legend) "legend" else "none"
   colours <- colours_for(drawing, col)
   average <- drawing$average
+  scales <- if (length(drawing$by_unit)) "free_y" else "fixed"
   ylab <- paste(strwrap(drawing$ylab, 55), collapse = "\n")
   ggplot2::ggplot(rows, roles) +
     list(
@@ -45,8 +46,8 @@ as_ggplot <- function(drawing, col = NULL) {
       if (nrow(joined)) ggplot2::scale_linetype_discrete(name = NULL, guide = guide),
       if (drawing$is_ratio) ggplot2::scale_y_log10(),
       if (sum(nchar(levels(rows$x))) > 40) ggplot2::guides(x = ggplot2::guide_axis(angle = 45)),
-      ggplot2::coord_cartesian(ylim = drawing$ylim),
-      if (nlevels(rows$panel) > 1) ggplot2::facet_wrap("panel"),
+      if (scales == "fixed") ggplot2::coord_cartesian(ylim = drawing$ylim),
+      if (nlevels(rows$panel) > 1) ggplot2::facet_wrap("panel", scales = scales),
       ggplot2::scale_colour_manual(name = NULL, values = colours, guide = guide),
       ggplot2::scale_fill_manual(name = NULL, values = colours, guide = guide),
       ggplot2::labs(x = drawing$xlab, y = ylab, caption = drawing$caption)

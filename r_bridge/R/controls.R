@@ -98,8 +98,8 @@ refuse_roles_in_term <- function(label, used, roles) {
   for (role in c("outcome", "treatment")) {
     if (any(roles[[role]] %in% used)) {
       refuse(
-        "The term ", label, " uses '", roles[[role]], "', which is the ", role, ", so it cannot ",
-        "be a control. Remove it from the formula."
+        "The term ", label, " uses '", intersect(roles[[role]], used)[1], "', which is the ", role,
+        ", so it cannot be a control. Remove it from the formula."
       )
     }
   }

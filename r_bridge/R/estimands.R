@@ -28,6 +28,10 @@ arm <- function(fit, arm) {
   with_data(call_method(fit, "arm", list(arm = arm), "cate"), fit)
 }
 
+outcome <- function(fit, outcome) {
+  with_data(call_method(fit, "outcome", list(outcome = outcome), "cate"), fit)
+}
+
 since <- function(fit, periods) {
   with_data(call_method(fit, "since", list(periods = periods), "cate"), fit)
 }

@@ -68,12 +68,14 @@ study <- function(data, outcome, treatment, by, controls, options, seed) {
   }
   options <- named_options(options)
   for (name in names(Filter(function(option) inherits(option, "formula"), options))) {
-    options[[name]] <- one_column(options[[name]], name)
+    options[[name]] <- (if (name == "cluster") column_names else one_column)(options[[name]], name)
   }
   roles <- list(
     outcome = column_names(outcome, "outcome"), treatment = column_names(treatment, "treatment")
   )
-  with_a_role <- options[c("cluster", "weights", "absorb", "folds", "propensity", "predictions")]
+  with_a_role <- options[
+    c("cluster", "strata", "weights", "absorb", "folds", "propensity", "predictions")
+  ]
   if (is.list(options$estimand)) {
     with_a_role$design <- unclass(options$estimand)[c("instrument", "unit", "time")]
   }
@@ -120,7 +122,7 @@ is_plain_formula <- function(formula) {
   all(setdiff(all.names(formula), c("~", "+")) %in% all.vars(formula))
 }
 
-# As in cluster = ~ school.
+# As in weights = ~ w.
 one_column <- function(formula, role) {
   name <- column_names(formula, role)
   if (length(name) != 1) {

@@ -73,6 +73,7 @@ draw <- function(drawing, ..., col = NULL, lty = NULL, add = FALSE) {
     return(add_layer(drawing, looks))
   }
   for (rows in parts) {
+    if (length(drawing$by_unit)) drawing$ylim <- drawing$by_unit[[as.character(rows$unit[1])]]
     draw_frame(drawing, as.character(rows$panel[1]), ...)
     draw_runs(rows, looks, drawing$has_legend)
   }

@@ -5,8 +5,9 @@ most_slices <- 6
 most_panels <- 12
 
 drawing_of <- function(x, level = 0.95, labels = NULL) {
+  x <- upgraded(x)
   shown <- shown_names(x, labels)
-  average <- if (length(x$by) && inherits(x, "cate")) overall_of(x)$estimate
+  average <- if (length(x$by) && inherits(x, "cate")) x[["overall"]]$estimate
   parts <- if (inherits(x, "cate_sensitivity")) {
     sprintf(
       "uniform band (light) around the bounds at shares of %.1f%% and %.1f%% (dark)",
@@ -20,7 +21,7 @@ drawing_of <- function(x, level = 0.95, labels = NULL) {
   framed(
     curve_rows(x, level, shown$by), is_ratio(x), c(shown$by, "")[x$layout$along], shown$label,
     paste0(100 * level, "% ", parts, if (length(average)) ". Dashed: the average effect"),
-    average = average, shows_null = !startsWith(shown$label, "Mean ")
+    average = average, shows_null = shown$has_null
   )
 }
 
@@ -39,7 +40,7 @@ specifications_drawing <- function(x) {
   framed(
     rows, is_ratio(first), c(x$shown$by, "")[first$layout$along], x$shown$label,
     paste0(100 * x$options$level, if (is_by) "% uniform bands" else "% intervals"),
-    shows_null = !startsWith(x$shown$label, "Mean "), has_legend = is_by
+    shows_null = upgraded(x)$shown$has_null, has_legend = is_by
   )
 }
 
@@ -49,7 +50,7 @@ comparison_drawing <- function(comparison) {
     x = table[[2]], table[c("estimate", "lower", "upper")],
     inner_lower = table$estimate, inner_upper = table$estimate,
     panel = factor(""), series = factor(table$method, unique(table$method)),
-    run = c(comparison$fit$layout$runs, rep(-1, nrow(table) - nrow(comparison$fit$grid)))
+    unit = "", run = c(comparison$fit$layout$runs, rep(-1, nrow(table) - nrow(comparison$fit$grid)))
   )
   caption <- paste0(100 * comparison$level, "% uniform bands")
   framed(rows, FALSE, names(table)[2], comparison$fit$label, caption, has_legend = TRUE)
@@ -59,10 +60,10 @@ is_ratio <- function(x) {
   isTRUE(x[["inference"]]$is_ratio)
 }
 
-# The texts of the by columns and of the estimate. Older results have only the names.
+# The texts of the by columns and of the estimate.
 shown_names <- function(x, labels) {
   if (!length(labels)) {
-    return(x[["shown"]] %||% list(by = x$by, label = x[["label"]]))
+    return(x$shown)
   }
   ask_engine("shown", c(path_to(x), list(labels = as.list(labels))))
 }
@@ -81,14 +82,28 @@ curve_rows <- function(x, level, by, slices = slices_of(x), overall = "Overall")
     x = if (is_group(along)) factor(along) else along, band[c("estimate", "lower", "upper")],
     inner_lower = inner[[1]], inner_upper = inner[[2]],
     panel = panels(x$grid[-x$layout$along], by[-x$layout$along], slices), series = factor(""),
-    run = x$layout$runs
+    run = x$layout$runs, unit = if (isTRUE(x$layout$has_outcomes)) x$grid[[1]] else ""
   )
+  if (isTRUE(x$layout$has_outcomes) && length(by) == 1) {
+    rows[c("panel", "x")] <- list(factor(rows$unit), factor(overall))
+  }
   rows[!is.na(rows$panel), ]
 }
 
+# Each outcome has its own unit, and so its own vertical scale.
+framed <- function(rows, ...) {
+  frames <- lapply(split(rows, rows[["unit"]] %||% "", drop = TRUE), on_one_scale, ...)
+  drawing <- frames[[1]]
+  if (length(frames) > 1) {
+    drawing$rows <- do.call(rbind, unname(lapply(frames, `[[`, "rows")))
+    drawing$by_unit <- lapply(frames, `[[`, "ylim")
+  }
+  drawing
+}
+
 # The band at one thin point can be a thousand times as wide as the rest, and would flatten them.
-framed <- function(rows, is_ratio, xlab, ylab, caption, average = NULL, shows_null = TRUE,
-                   has_legend = FALSE) {
+on_one_scale <- function(rows, is_ratio, xlab, ylab, caption, average = NULL, shows_null = TRUE,
+                         has_legend = FALSE) {
   ends <- c("lower", "upper", "inner_lower", "inner_upper")
   there <- if (is_ratio) log else identity
   back <- if (is_ratio) exp else identity

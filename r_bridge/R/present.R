@@ -8,7 +8,7 @@ print.cate_result <- function(x, ...) {
 summary.cate_curve <- function(object, ...) {
   fields <- list(
     text = object$text, band = confint(object, ...), ate = object[["ate"]],
-    overall = overall_of(object),
+    overall = upgraded(object)[["overall"]],
     selected = selection_counts(object[["selected"]]), warnings = object$warnings
   )
   structure(fields, class = "cate_summary")
@@ -38,6 +38,12 @@ as.data.frame.cate_curve <- function(x, ..., level = 0.95, side = "two-sided", k
 
 as.data.frame.cate_comparison <- function(x, ...) {
   x$table
+}
+
+effects.cate <- function(object, level = 0.95, ...) {
+  refuse_unused(FALSE, ...)
+  stored <- if (identical(level, 0.95)) object[["effects"]]
+  stored %||% call_method(object, "effects", list(level = level), "cate")
 }
 
 nobs.cate <- function(object, ...) {
@@ -75,7 +81,7 @@ tidy_test <- function(x, ...) {
 }
 
 glance_fit <- function(x, ...) {
-  whole <- overall_of(x) %||% list(estimate = NA_real_, se = NA_real_)
+  whole <- upgraded(x)[["overall"]] %||% list(estimate = NA_real_, se = NA_real_)
   row <- data.frame(
     whole$estimate, whole$se, critical.value = critical_value(x),
     nobs = x$n_rows, n.warnings = length(x$warnings), seed = x$seed

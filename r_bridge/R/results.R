@@ -21,11 +21,6 @@ as_fit <- function(fields, columns) {
   as_curve(fields, columns, "cate")
 }
 
-# Older results have `ate` alone.
-overall_of <- function(object) {
-  object[["overall"]] %||% object[["ate"]]
-}
-
 # A fit keeps its table, as glm's does, so that it can be smoothed by another column later.
 with_data <- function(fields, source) {
   fields[c("data", "variables")] <- list(source[["data"]], source[["variables"]])

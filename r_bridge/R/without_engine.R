@@ -2,11 +2,11 @@
 # formulas serve only that, and never grow. NULL leaves the answer, or the refusal, to the engine.
 
 band_without_engine <- function(curve, level, side, kind) {
-  stored <- curve$inference
+  stored <- upgraded(curve)$inference
   tails <- 1 + identical(side, "two-sided")
   is_known <- isTRUE(side %in% c("two-sided", "lower", "upper")) && is_level(level)
   critical <- if (is_known && !is.null(stored$suprema) && is_string(kind)) {
-    stored_critical_value(stored, level, tails, kind, curve[["settings"]]$multiplier)
+    stored_critical_value(stored, level, tails, kind)
   }
   if (is.null(critical)) {
     return(NULL)
@@ -20,10 +20,9 @@ band_without_engine <- function(curve, level, side, kind) {
   list(critical_value = critical, band = if (stored$is_ratio) lapply(ends, exp) else ends)
 }
 
-stored_critical_value <- function(stored, level, tails, kind, multiplier) {
+stored_critical_value <- function(stored, level, tails, kind) {
   pointwise <- stats::qnorm((1 - level) / tails, lower.tail = FALSE)
   shift <- -log(-log(level) / tails)
-  is_skewed <- stored$skewed %||% !identical(multiplier %||% "normal", "normal")
   if (kind == "pointwise") {
     pointwise
   } else if (kind == "gumbel" && tails == 2 && stored$a_squared > 0) {
@@ -32,7 +31,8 @@ stored_critical_value <- function(stored, level, tails, kind, multiplier) {
     if (stored$a_squared + 2 * shift > 0) sqrt(stored$a_squared + 2 * shift)
   } else if (kind == "uniform" && (1 - level) * nrow(stored$suprema) > 2) {
     drawn <- stats::quantile(stored$suprema[, tails], level, names = FALSE)
-    if (all(is.infinite(stored$dof))) drawn else if (tails == 2 || !is_skewed) max(drawn, pointwise)
+    is_symmetric <- tails == 2 || !stored$skewed
+    if (all(is.infinite(stored$dof))) drawn else if (is_symmetric) max(drawn, pointwise)
   }
 }
 

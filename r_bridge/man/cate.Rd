@@ -18,7 +18,7 @@ abrevaya_hsu_lieli(data, outcome, treatment, by, controls = NULL, ..., seed = NU
 }
 \arguments{
   \item{data}{A data frame or tibble, or the path of a Parquet file or folder.}
-  \item{outcome}{The name of a numeric or logical column.}
+  \item{outcome}{The name of a numeric or logical column, or several for \link[=outcome]{one band}.}
   \item{treatment}{The name of a column with two values.}
   \item{by}{One to three names. Numbers and dates are smoothed over. Factors, text and logicals form
     groups. They are always among the controls. \code{NULL} gives the overall effect alone.}
@@ -34,10 +34,12 @@ abrevaya_hsu_lieli(data, outcome, treatment, by, controls = NULL, ..., seed = NU
   \item{\code{treated}}{The value that means treated. Not needed for 0/1, true/false or yes/no.}
   \item{\code{missing}}{\code{"refuse"} (default), \code{"drop"} the rows, or \code{"indicator"},
     which fills in controls and marks them. \code{"weight"} is for outcomes missing at random.}
-  \item{\code{cluster}}{A name, a formula such as \code{~ school}, or one label per row.}
+  \item{\code{cluster}}{A name, a formula such as \code{~ school}, or one label per row. Two
+    names, as in \code{~ store + week}, give two-way clusters.}
+  \item{\code{strata}}{A survey's strata, within which the clusters or rows were sampled.}
   \item{\code{weights}}{A name, or one sampling weight per row.}
   \item{\code{absorb}}{The name of a factor whose fixed effects are absorbed.}
-  \item{\code{first_stage}}{\code{"auto"} (default: splines and boosted trees where the data bend),
+  \item{\code{first_stage}}{\code{"auto"} (default: splines and boosted trees where the data are nonlinear),
     \code{"lasso-ridge"}, \code{"post-lasso"}, \code{"hdm"},
     \code{"cv-lasso"}, \code{"group-lasso"}, \code{"parametric"}, or \code{\link{learners}}.}
   \item{\code{folds}}{A count (default 4; 1 is the full sample), a name, or one label per row.}
@@ -71,7 +73,7 @@ Both comparators take \code{treated}, \code{missing}, \code{bandwidth}, \code{gr
 \section{Formulas}{
 R evaluates each term, so \code{I(x^2)}, \code{poly}, \code{log} and your own functions mean what
 they do in \code{\link{lm}}. A dot stands for every column but the outcome, the treatment and those
-named in \code{cluster}, \code{weights}, \code{folds}, \code{propensity} or \code{predictions}.
+named in \code{cluster}, \code{strata}, \code{weights}, \code{folds}, \code{propensity} or \code{predictions}.
 Every level of a factor gets an indicator, and the intercept is always there.
 }
 \section{Conditions}{

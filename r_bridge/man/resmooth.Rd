@@ -18,7 +18,7 @@ smooth_scores(scores, x, ..., seed = NULL)
   \item{...}{Options of \code{\link{cate}}: \code{method}, \code{grid}, \code{bandwidth},
     \code{kernel}, \code{degree}, \code{bias_correction}, \code{jitter}, \code{multiplier} and
     \code{n_boot}. \code{resmooth} keeps the fit's for those that are left out, its \code{seed}
-    included. \code{smooth_scores} also takes \code{cluster}, \code{weights} and \code{folds} as
+    included. \code{smooth_scores} also takes \code{cluster}, \code{strata}, \code{weights} and \code{folds} as
     vectors, and \code{progress}.}
   \item{seed}{As in \code{\link{cate}}.}
 }

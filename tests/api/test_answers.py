@@ -188,7 +188,7 @@ def test_the_average_effect_has_the_usual_standard_error(fit):
 
 
 def test_resmoothing_reuses_the_scores(data, fit, monkeypatch):
-    monkeypatch.setattr("hdcate._api.pipeline.CrossFit", None)
+    monkeypatch.setattr("hdcate._api.modelling.FirstStage", None)
     other = fit.resmooth(by="x2", degree=2)
     assert_same_but_for_the_arms(other, hdcate.smooth(fit.scores, data["x2"], degree=2))
     assert other.resmooth(bandwidth=0.5).settings["degree"] == 2

@@ -1,6 +1,5 @@
 """Whose effect: against the formulas in NumPy, a brute-force inversion, and an experiment."""
 
-import json
 from functools import partial
 
 import causaldata
@@ -229,20 +228,6 @@ def test_no_by_column_and_no_controls_give_the_textbook_comparison(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("options", "version"),
-    [
-        ({"bandwidth": 0.5}, 1),
-        ({}, 2),
-        ({"by": None}, 2),
-        ({"estimand": "treated", "bandwidth": 0.5}, 2),
-    ],
-)
-def test_only_what_format_1_would_misread_takes_format_2(options, version, tmp_path):
-    fit(**options).save(tmp_path / "fit.json")
-    assert json.loads((tmp_path / "fit.json").read_text())["format"] == version
-
-
-@pytest.mark.parametrize(
     ("call", "message"),
     [
         (lambda: fit(estimand="treatd"), "Did you mean 'treated'"),
@@ -289,8 +274,9 @@ def test_the_treated_show_a_bend_where_the_untreated_are_few():
         untreated = 3 * corner + data["x3"].abs()
         data["y"] = untreated + data["d"] + 0.5 * random.standard_normal(2000)
         fit = hdcate.estimate(data, "y", "d", None, [*data.columns[:4]], estimand="treated")
-        missed = fit._result.analysis.scored.predicted["untreated"] - untreated
-        return missed[corner].mean()
+        # A treated row's score is its outcome less the prediction.
+        missed = data["y"] - fit.scores[:, 0] - untreated
+        return missed[corner & data["d"]].mean()
 
     assert abs(np.mean([errors(seed) for seed in range(3)])) < 0.5
 

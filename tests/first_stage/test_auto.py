@@ -1,6 +1,5 @@
 """The default first stage is lasso-ridge on linear data, and right where confounding bends."""
 
-import json
 import pickle
 
 import numpy as np
@@ -126,9 +125,8 @@ def test_what_was_found_is_told_and_saved(tangled, tmp_path):
 
 def test_a_saved_warning_keeps_its_class(tmp_path):
     fit(drawn(nonlinear.vee), first_stage="post-lasso").save(tmp_path / "fit.json", rows=True)
-    assert json.loads((tmp_path / "fit.json").read_text())["format"] == 2
     loaded = hdcate.load(tmp_path / "fit.json")
-    (warning,) = loaded._result.analysis.scored.warnings
+    (warning,) = loaded._record.table.curves[0].warnings
     assert type(warning) is hdcate.FirstStageWarning
     assert str(warning) in loaded.resmooth(bandwidth=1).warnings
 

@@ -81,7 +81,7 @@ def test_large_pools_and_a_sampled_first_stage_keep_the_band(tmp_path, monkeypat
     data = table(100_000)
     found = fit(written(data, tmp_path), "age", keep_rows=False)
     assert "a sample of 20,000 rows" in " ".join(found.summary().split())
-    assert found._result.analysis.scored.rows.counts.mean() > 2
+    assert found._record.table.shown[0].counts.mean() > 2
     assert_close(found, fit(data, "age"))
     curve = found.resmooth("x1", bandwidth="adaptive")
     assert covers(curve.band(), 1 + curve.grid["x1"])

@@ -95,8 +95,9 @@ def test_only_needed_columns_are_read_and_narrow_passes_share_them(file, reads, 
     reads.clear()
     cache_columns(monkeypatch, 0)
     fit(file)
-    # The survey, the Gram matrices, the cache, and the look for the outcome among the controls.
-    assert with_cache == 4 < 10 <= sum("x2" in names for names in reads)
+    # The profile, the Gram matrices, the cache, the predictions, the screen's subsample, the look
+    # for the outcome among the controls, and the balance.
+    assert with_cache == 7 < 10 <= sum("x2" in names for names in reads)
     assert sum("day" in names for names in reads) < sum("x2" in names for names in reads)
 
 

@@ -48,9 +48,9 @@ def test_an_old_file_can_still_be_shown():
     fit = hdcate.load(SAVED / "format_1.json")
     assert "Average effect: -251.7" in fit.summary()
     assert "Average effect: -251.7" in page(
-        fit._result, 0.95, {"effect": b"", "diagnostics": b""}, {}, hypotheses.Tester(fit._state)
+        fit._record, 0.95, {"effect": b"", "diagnostics": b""}, {}, hypotheses.Tester(fit._state)
     )
-    assert figure_of(fit._result).axes[0].get_xlabel() == "mage"
+    assert figure_of(fit._record).axes[0].get_xlabel() == "mage"
     assert fit.diagnostics()._figure().axes
 
 
@@ -63,7 +63,7 @@ def test_a_file_with_rows_keeps_its_values():
     se = [0.08713633924196429, 0.08695068747903084, 0.09672788819573941]
     np.testing.assert_allclose(fit.se, se, rtol=1e-9)
     # Weighted least squares on the saved rows gives the saved curve, and a point off its grid.
-    x, weights = fit._result.analysis.scored.rows.x[0], fit._result.analysis.scored.rows.weights
+    x, weights = fit._record.table.shown[0].x[0], fit._record.table.shown[0].weights
     lines = [
         np.polyfit(x - at, fit.scores, 1, w=np.sqrt(weights * np.exp(-(((x - at) / 0.8) ** 2) / 2)))
         for at in (-0.5, 0, 0.5, 0.2)

@@ -162,7 +162,7 @@ def test_few_groups_share_a_panel_and_many_get_their_own():
 def test_groups_that_do_not_fit_are_named_as_missing():
     fit = smooth(group=pd.Categorical(np.arange(1500) % 13), x=X, grid=4)
     assert "Showing the first 12 of 13. Choose others with at=." in " ".join(
-        texts(figure_of(fit._result))
+        texts(figure_of(fit._record))
     )
 
 
@@ -245,14 +245,14 @@ def test_users_text_stays_text(table):
         with matplotlib.rc_context({"svg.fonttype": "none"}):
             return {node.text for node in ElementTree.fromstring(rendered(figure)).iter()}
 
-    assert {r"$\x$ _", *(f"_g = {name}" for name in odd)} <= words(figure_of(fit._result))
-    assert set(odd) <= words(figure_of(fit.resmooth("_g")._result))
+    assert {r"$\x$ _", *(f"_g = {name}" for name in odd)} <= words(figure_of(fit._record))
+    assert set(odd) <= words(figure_of(fit.resmooth("_g")._record))
     assert r"$\x$ _" in words(fit.diagnostics()._figure())
 
 
 def test_long_names_stay_inside_the_figure_and_apart():
     names = [f"The region {'with a very long name ' * 8}{group}" for group in GROUP]
-    figure = figure_of(smooth(**{"a long name " * 30: names})._result)
+    figure = figure_of(smooth(**{"a long name " * 30: names})._record)
     figure.draw_without_rendering()
     (ax,) = figure.axes
     assert len({label.get_text() for label in ax.get_xticklabels()}) == 5
@@ -282,7 +282,7 @@ def test_files_need_no_pyplot_and_plot_alone_makes_a_pyplot_figure():
 import io, sys, numpy, hdcate
 from hdcate._output.plots import figure_of
 fit = hdcate.smooth(*numpy.random.default_rng(0).standard_normal((2, 300)), grid=5)
-figure_of(fit._result).savefig(io.BytesIO(), dpi=20)
+figure_of(fit._record).savefig(io.BytesIO(), dpi=20)
 fit.diagnostics()._figure()
 assert "matplotlib.pyplot" not in sys.modules
 from matplotlib import pyplot

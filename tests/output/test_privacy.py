@@ -107,10 +107,10 @@ def test_no_number_gives_the_arm_of_one_person(tmp_path):
     )
     assert {term for term in hidden if SECRET not in term} == {"alone", "employer=a*woman"}
 
-    saved = json.loads((tmp_path / "fit.json").read_text())["result"]["derived"]["distribution"]
+    saved = json.loads((tmp_path / "fit.json").read_text())["result"]["derived"]["tables"]
     arms = np.array([
         np.frombuffer(zlib.decompress(base64.b64decode(column["values"]["data"])), "<f8")
-        for column in saved["value"]["0"]["columns"][2:]
+        for column in saved["value"]["distribution"]["value"]["0"]["columns"][2:]
     ])  # fmt: skip
     alone = np.isclose(arms.sum(axis=0), 1)
     assert alone.any()

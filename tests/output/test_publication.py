@@ -188,7 +188,7 @@ def test_shared_axes_hold_both_bands():
 
 
 def test_a_pdf_has_truetype_fonts():
-    pdf = rendered(figure_of(fitted()._result), "pdf")
+    pdf = rendered(figure_of(fitted()._record), "pdf")
     assert b"/FontFile2" in pdf
     assert b"/Type3" not in pdf
 

@@ -107,12 +107,12 @@ def test_a_path_for_another_kind_of_file_is_refused(tmp_path):
 def page_of(fit):
     """Without drawing its figures."""
     images = {"effect": b"", "diagnostics": b""}
-    return Page(page(fit._result, 0.95, images, {}, hypotheses.Tester(fit._state)))
+    return Page(page(fit._record, 0.95, images, {}, hypotheses.Tester(fit._state)))
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_page_states_the_fit(name):
-    fit = hdcate.Fit(as_saved(case(name)._result, with_rows=False))
+    fit = hdcate.Fit(as_saved(case(name)._record, with_rows=False))
     found, test = page_of(fit), fit.test("zero")
     assert {f"{fit.overall}.", *fit.warnings, *fit.settings} <= set(found.texts)
     statistic, p_value = found.after(test.null, 2)
@@ -149,7 +149,7 @@ def test_selected_terms_are_counted_by_model():
     ],
 )
 def test_the_methods_paragraph_follows_the_settings(name, said, unsaid):
-    text = methods_paragraph(case(name)._state, case(name)._facts, "1.0")
+    text = methods_paragraph(case(name)._state, case(name)._record, "1.0")
     assert [words for words in said if words not in text] == []
     assert [words for words in unsaid if words in text] == []
     assert len(references(text)) == len(re.findall(r" \((?:19|20)\d\d\)", text))
@@ -157,7 +157,7 @@ def test_the_methods_paragraph_follows_the_settings(name, said, unsaid):
 
 def test_the_methods_paragraph_names_learners_and_given_values():
     fit = estimate(first_stage=hdcate.Learners(outcome=Ridge()), propensity=0.5, grid=3)
-    text = methods_paragraph(fit._state, fit._facts, "1.0")
+    text = methods_paragraph(fit._state, fit._record, "1.0")
     assert "taken to be 0.5" in text
     assert "the mean outcome in each arm by Ridge." in text
 
@@ -170,7 +170,7 @@ def test_a_long_band_is_shown_at_the_same_points_in_each_group():
 
 
 def test_latex_escapes_names(awkward):
-    text = latex_table(awkward._subject, awkward._facts)
+    text = latex_table(awkward._subject, awkward._record)
     assert r"\textless{}script\textgreater{}\$x\_\{1\$ \& 50\% \textbackslash{}input\{a\}\#" in text
     assert "\n{[}a{]}-{}-b\\textasciicircum{}\\textasciicircum{}5c\\textasciitilde{} & " in text
 

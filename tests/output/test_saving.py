@@ -16,7 +16,7 @@ import hdcate
 from hdcate._messages import Message
 from hdcate._output.saving.derived import as_saved
 from hdcate._output.saving.document import as_bytes, from_bytes
-from hdcate._results.result import Refusal
+from hdcate._results import remembered
 from hdcate._second_stage import draws
 from tests.saved_cases import CASES, case, estimate, table
 
@@ -49,9 +49,14 @@ def assert_same(a, b, skip=()):
         assert_same(list(a.items()), list(b.items()))
     elif isinstance(a, list | tuple):
         for one, other in zip(a, b, strict=True):
-            assert_same(one, other)
+            assert_same(one, other, skip)
     else:
         assert a == (pytest.approx(b, rel=1e-9) if isinstance(a, float) else b)
+
+
+@dataclasses.dataclass
+class Refusal:
+    message: str
 
 
 def answers(fit, questions):
@@ -64,13 +69,17 @@ def answers(fit, questions):
     return {name: answer(question) for name, question in questions.items()}
 
 
+def beside_the_rows(record):
+    return dataclasses.replace(record, tables=shared(record.tables), rows=None, derived=None)
+
+
 def shared(tables):
     return {name: one for name, one in tables.items() if name not in ("influential", "term_rows")}
 
 
 WITHOUT_ROWS = {
     "state": lambda fit: fit._state,
-    "facts": lambda fit: dataclasses.replace(fit._facts, tables=shared(fit._facts.tables)),
+    "facts": lambda fit: beside_the_rows(fit._record),
     "bound": lambda fit: fit.band(0.9, "lower"),
     "far level": lambda fit: fit.band(0.995),
     "gumbel": lambda fit: fit.band(kind="gumbel"),
@@ -80,7 +89,7 @@ WITHOUT_ROWS = {
     "html": lambda fit: fit._repr_html_(),
     "histograms": lambda fit: [
         bins.set_index(["left", "right"]).sum(axis=1).to_frame() * 1.0
-        for bins in fit._result.distribution().values()
+        for bins in remembered.distribution(fit._record).values()
     ],
     "slope": lambda fit: fit.derivative(*fit.by[-1:])._state,
     "treated": lambda fit: fit.potential_outcome("treated")._state,
@@ -95,7 +104,9 @@ WITH_ROWS = {
     "propensity": lambda fit: (fit.propensity, fit.fold_ids),
     "influential": lambda fit: fit.diagnostics().tables,
     "other seed": lambda fit: fit.resmooth(seed=5)._state,
-    "other by": lambda fit: fit.resmooth(fit.by[-1] if fit.by else None, n_boot=50)._facts,
+    "other by": lambda fit: beside_the_rows(
+        fit.resmooth(fit.by[-1] if fit.by else None, n_boot=50)._record
+    ),
     "off grid": lambda fit: fit.contrast(0.123, -0.4) if fit.by == ("x1",) else None,
 }
 # The cases that have no answer to a question. Every other pair must be answered.
@@ -146,12 +157,8 @@ def test_a_loaded_result_gives_the_same_answers_and_refusals(name, reloaded):
 def test_rows_bring_back_every_field_of_the_analysis(name, reloaded):
     fit = case(name)
     loaded = reloaded(fit, rows=True)
-    # The table is never saved. Resmoothing shows that the other three act the same.
-    assert_same(
-        fit._result.analysis,
-        loaded._result.analysis,
-        skip=("source", "predicted", "settings", "warnings"),
-    )
+    # The user's table is never saved, so its warnings join those of the scores.
+    assert_same(fit._record.rows, loaded._record.rows, skip=("source", "warnings"))
     assert_same_answers(name, loaded, WITH_ROWS)
     assert not loaded.scores.flags.writeable
 
@@ -196,7 +203,7 @@ def test_another_column_needs_the_table(reloaded):
 def test_the_file_is_strict_json_where_values_are_infinite(tmp_path):
     case("paper").save(tmp_path / "fit.json", rows=True)
     document = json.loads((tmp_path / "fit.json").read_text("ascii"), parse_constant=pytest.fail)
-    assert document["format"] == 1
+    assert document["format"] == 3
     assert hdcate.load(tmp_path / "fit.json").ate.dof == np.inf
 
 
@@ -289,8 +296,8 @@ def test_a_label_that_cannot_be_saved_is_refused(tmp_path):
 
 def test_derived_curves_can_wait_for_the_rows():
     fit = estimate(grid=5)
-    data = as_bytes(as_saved(fit._result, with_rows=True, derived=False))
-    assert json.loads(data)["result"]["derived"]["ratio"] is None
+    data = as_bytes(as_saved(fit._record, with_rows=True, derived=False))
+    assert json.loads(data)["result"]["derived"]["curves"]["value"] == {}
     assert hdcate.Fit(from_bytes(data, "It")).ratio().band().equals(fit.ratio().band())
 
 

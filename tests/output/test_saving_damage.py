@@ -73,8 +73,8 @@ def test_line_ends_indentation_and_a_byte_order_mark_do_no_harm(sound, load):
         (lambda data: data.replace(b'"n_rows": 400', b'"n_rows": 401'), "changed since"),
         (lambda data: data.replace(b'"n_rows": 400', b'"n_rows": NaN'), "valid JSON"),
         (lambda data: data.replace(b'"n_rows": 400', b'"n_rows": 1e999'), "damaged"),
-        (lambda data: data.replace(b'"format": 2', b'"format": 3'), "format 3.*Upgrade"),
-        (lambda data: data.replace(b'"format": 2', b'"format": true'), "state its format"),
+        (lambda data: data.replace(b'"format": 3', b'"format": 4'), "format 4.*Upgrade"),
+        (lambda data: data.replace(b'"format": 3', b'"format": true'), "state its format"),
         (lambda data: data[:40] + b'"a":' + b"[" * 100_000, "damaged"),
         (lambda data: b'{"format": 1}', "not a result that hdcate saved"),
         (lambda data: b"y,d\n1,0\n", "not a result that hdcate saved"),
@@ -93,20 +93,24 @@ def test_a_spoilt_file_is_refused(spoil, message, sound, load):
         ("curve.estimate", packed(np.zeros(5), [6]), "size that it states"),
         ("curve.estimate", packed(np.full(6, np.nan)), "not finite"),
         ("curve.estimate.data", "not base64!", "cannot be unpacked"),
-        ("curve.estimate.type", "object", "unknown 'object'"),
+        ("curve.estimate.type", "object", "unknown type 'object'"),
         ("curve.points", packed(np.full((6, 2), 7.0)), "group that 'site' does not have"),
         ("curve.covariance", packed(np.zeros(21)), "variance that is not positive"),
         ("curve.covariance", packed(np.arange(21.0, 0, -1)), "not positive definite"),
         ("curve.suprema.shape", [2, 10**9], "far more than such a file holds"),
         ("curve.seed", -1, "seed is out of range"),
-        ("by", [], "does not fit the rest"),
-        ("by.0.name", {"type": "eval", "value": "1"}, "unknown 'eval'"),
-        ("by.0.name", {"type": "date", "value": "soon"}, "cannot be used"),
-        ("settings", {}, "settings lacks"),
+        ("curve.axes", [], "does not fit the rest"),
+        ("curve.axes.0.name", {"type": "eval", "value": "1"}, "unknown type 'eval'"),
+        ("curve.axes.0.name", {"type": "date", "value": "soon"}, "cannot be used"),
+        ("settings", {}, "missing required field.*settings"),
         ("tables", {}, "lacks 'support'"),
-        ("bandwidth", [], "0 entries, not 1"),
-        ("rows.scores", packed(np.zeros(3)), "rows.scores has the shape"),
-        ("rows.folds", packed(np.full(400, -1)), "code that is out of range"),
+        ("bandwidth", [], "bandwidth does not fit"),
+        (
+            "rows.table.curves.0.scores.value.effect",
+            packed(np.zeros(3)),
+            "rows.scores has the shape",
+        ),
+        ("rows.table.folds", packed(np.full(400, -1)), "code that is out of range"),
     ],
 )
 def test_an_unsound_field_is_named(place, value, message, sound, load):
@@ -175,8 +179,8 @@ def test_csv_keeps_numbers_exact_and_formulas_inert():
 
 
 def test_a_nameless_group_and_an_impossible_covariance_are_damage(sound, load):
-    axes = json.loads(sound)["result"]["by"]
-    place = next(f"by.{j}.groups.0" for j, axis in enumerate(axes) if axis["groups"])
+    axes = json.loads(sound)["result"]["curve"]["axes"]
+    place = next(f"curve.axes.{j}.levels.0" for j, axis in enumerate(axes) if axis["levels"])
     with pytest.raises(hdcate.InputError, match="nameless group"):
         load(resealed(sound, place, None))
     lower = np.where(np.eye(6), 1e-9, 1e307)[np.tri(6, dtype=bool)]

@@ -104,7 +104,7 @@ def test_so_it_does_in_r(catebands):
 
 
 def test_too_many_points_are_refused_before_the_fit(monkeypatch):
-    monkeypatch.setattr("hdcate._api.pipeline.CrossFit", None)
+    monkeypatch.setattr("hdcate._api.modelling.FirstStage", None)
     row = np.arange(20_000)
     table = pd.DataFrame({"y": np.sin(row), "d": row % 20, "g": (row // 40).astype(str)})
     with pytest.raises(hdcate.InputError, match="9,500 points"):
@@ -114,7 +114,7 @@ def test_too_many_points_are_refused_before_the_fit(monkeypatch):
 @pytest.mark.parametrize("name", NAMES)
 def test_the_methods_cite_the_designs_source_and_name_only_its_models(name):
     found = fit_of(name, nonlinear=True)
-    text = methods_paragraph(found._state, found._facts, "1")
+    text = methods_paragraph(found._state, found._record, "1")
     author = re.match(r"\w+", ESTIMANDS[name].source)[0]
     assert any(reference.startswith(author) for reference in references(text))
     assert bool(re.search("[Pp]ropensit|probabilit", text)) == (name != "dose")

@@ -1,14 +1,11 @@
 """The diagnostics, against the same numbers computed directly."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import hdcate
-from hdcate._api.diagnostics import Diagnostics
 from tests.designs import ROLES, confounded, names
 from tests.drawn import points, texts
 
@@ -159,16 +156,11 @@ def test_the_figure_draws_the_tables(fit):
     assert set(found.influential["row"]) <= set(texts(axes["influential"]))
 
 
-def test_without_the_rows_only_the_influential_table_is_lost(fit):
-    fit.diagnostics()
-    kept = {
-        name: one for name, one in fit._result.kept["diagnostics"].items() if name != "influential"
-    }
-    found = Diagnostics(
-        fit._state, fit._facts, replace(fit._result, kept={"diagnostics": kept}).diagnostics()
-    )
+def test_without_the_rows_only_the_influential_table_is_lost(fit, tmp_path):
+    fit.save(tmp_path / "fit.json")
+    found = hdcate.load(tmp_path / "fit.json").diagnostics()
     assert list(found.tables) == [name for name in ALL if name != "influential"]
-    shown = repr(found) + "".join(table.to_csv() for table in kept.values())
+    shown = repr(found) + "".join(table.to_csv() for table in found.tables.values())
     assert not any(label in shown for label in TABLE.index)
     assert len(found._figure().axes) == 5
     assert not hasattr(found, "influential")

@@ -82,7 +82,7 @@ def test_a_block_is_the_effect_among_its_rows(clustered):
     fit = hdcate.estimate(
         data, "y", "d", "x", estimand="treated", bandwidth="adaptive", **options, **QUICK
     )
-    blocks, rows = fit._state.blocks, fit._result.analysis.scored.rows
+    blocks, rows = fit._state.blocks, fit._record.table.shown[0]
     top, bottom = rows.matrix(rows.effect) * rows.weights
     for k in np.flatnonzero(blocks.scale <= 2):
         own = (x >= blocks.low[k]) & (x <= blocks.high[k])

@@ -9,10 +9,12 @@ import pandas as pd
 from scipy.special import logit
 
 from hdcate._api.aggregated.pooling import Pools
-from hdcate._api.aggregated.rows import BUCKETS_OF_CLUSTERS, RowReader, Units
+from hdcate._api.aggregated.rows import BUCKETS_OF_CLUSTERS, RowReader, UnitKeys
 from hdcate._api.aggregated.sampling import FirstPass, draw
 from hdcate._api.aggregated.scoring import Levels, Scorer, with_level_intercepts
 from hdcate._api.modelling import Modelling, scores_of
+from hdcate._api.pipeline import settings_of
+from hdcate._arrays import Floats
 from hdcate._errors import (
     HdcateWarning,
     InputError,
@@ -20,8 +22,9 @@ from hdcate._errors import (
     OverlapWarning,
     listing,
 )
-from hdcate._estimands.base import MISSING_OUTCOMES, Estimand
-from hdcate._estimands.two_arms import TwoArms
+from hdcate._estimands.base import AGGREGATED, MISSING_OUTCOMES, Estimand
+from hdcate._estimands.two_arms import ARMS, TwoArms
+from hdcate._first_stage.models import PROPENSITY
 from hdcate._input.absorb import (
     MANY_LEVELS,
     absorbed_note,
@@ -32,12 +35,13 @@ from hdcate._input.absorb import (
 from hdcate._input.axes import by_names
 from hdcate._input.dictionary import Dictionary
 from hdcate._input.missing_codes import Extremes, refuse_codes
-from hdcate._input.sample import Roles, require_rows
+from hdcate._input.sample import SEVERAL_OUTCOMES, Roles, require_rows
 from hdcate._input.sources import open_store
 from hdcate._input.spelling import respellings
 from hdcate._input.store import Store
 from hdcate._input.streaming.dask_columns import as_in_pandas
 from hdcate._input.streaming.frames import DaskFrames, StoreFrames, is_dask_frame
+from hdcate._input.survey import TWO_WAY
 from hdcate._input.table import is_name, require_columns
 from hdcate._input.treatment import read_treatment
 from hdcate._input.values import as_numbers, is_categorical
@@ -45,9 +49,10 @@ from hdcate._limits import Limits, refuse_unsupported
 from hdcate._messages import given, option, phrase
 from hdcate._options import as_list, is_number
 from hdcate._results.diagnostic_tables import overlap_tables
-from hdcate._results.scored import Scored
+from hdcate._results.record import Rows, Scored
 from hdcate._second_stage.options import Request
-from hdcate._settings import Settings, checked
+from hdcate._second_stage.scores import CurveScores
+from hdcate._settings import checked
 
 _LIMITS = Limits(
     f"{{}} needs the rows, which {given('keep_rows', False)} does not keep.",
@@ -58,6 +63,9 @@ _LIMITS = Limits(
             "predictions",
             MISSING_OUTCOMES,
             "This estimand",
+            "strata",
+            TWO_WAY,
+            SEVERAL_OUTCOMES,
             "A formula",
             "A first stage of Learners",
             "A value for each row",
@@ -80,7 +88,6 @@ def aggregated_scores(
         )
     names = list(source.names if isinstance(source, Store) else source.columns)
     reading, items = _reading(names, roles, estimand, plan, options["seed"])
-    assert isinstance(estimand, TwoArms)
     frames = (DaskFrames if is_dask_frame(data) else StoreFrames)(source, reading.names)
     drawn = draw(frames, reading)
     warnings = _missing_warnings(drawn, reading)
@@ -102,7 +109,7 @@ def aggregated_scores(
     labels = (
         None if cluster is None else pd.Index(sample[cluster].astype(object).unique()).sort_values()
     )
-    units = Units(
+    units = UnitKeys(
         reading,
         cluster,
         labels if labels is not None and len(labels) <= BUCKETS_OF_CLUSTERS else None,
@@ -116,49 +123,56 @@ def aggregated_scores(
     small, request = scores_of(
         open_store(sample.reset_index(drop=True)), own, estimand, plan, options
     )
-    assert small.source is not None
-    assert small.source.models is not None
-    scoring = small.settings.scoring
-    assert scoring is not None
+    scoring, (curve,), fitted = small.scoring, small.table.curves, small.rows_for("This").source
+    assert fitted is not None
+    assert fitted.models is not None
     scorer = Scorer(
         reading,
         units,
         cast(TwoArms, small.estimand),
         treated,
-        *small.source.models,
-        {name: float(values[0]) for name, values in small.predicted.items()},
-        (small.source.y.min(), small.source.y.max()),
+        *fitted.models,
+        _constants(fitted.outcome.y, curve, small.table.weights),
+        (fitted.outcome.y.min(), fitted.outcome.y.max()),
         scoring.folds,
         scoring.clip,
         levels,
     )
     scorer = scorer if levels is None else with_level_intercepts(scorer, frames)
-    pools = Pools(frames, scorer, sample, small.rows.resolution)
-    rows, n_treated, n_clipped = pools.pooled_with_counts(reading.roles.by)
-    if len(sample) < rows.n_rows:
+    is_whole = len(sample) == drawn.sizes.sum()
+    if not is_whole:
         notes.append(f"The first stage and its checks rest on a sample of {len(sample):,} rows.")
+    template = CurveScores(
+        scores={},
+        outcome_values=curve.outcome_values if is_whole else None,
+        resolution=curve.resolution,
+        notes=(*notes, *curve.notes),
+        warnings=(*warnings, *(w for w in curve.warnings if not isinstance(w, MissingDataWarning))),
+    )
+    pools = Pools(frames, scorer, sample, template)
+    table, n_treated, n_clipped = pools.pooled_with_counts(reading.roles.by)
     scoring = replace(
         scoring, controls=list(pools.variables), absorb=reading.absorb, keep_rows=False
     )
+    clusters = None if table.clusters is None else pd.RangeIndex(table.clusters.max() + 1)
     scored = Scored(
-        rows,
-        pd.RangeIndex(len(rows)),
-        Settings(scoring, roles.cluster, roles.weights),
-        None if rows.clusters is None else pd.RangeIndex(rows.clusters.max() + 1),
-        n_terms=small.n_terms,
-        clipped_share=n_clipped / rows.n_rows,
-        tables=small.tables | overlap_tables(small),
-        warnings=(
-            *warnings,
-            *(one for one in small.warnings if not isinstance(one, MissingDataWarning)),
-        ),
-        notes=tuple(notes) + small.notes,
+        settings=settings_of(scoring, roles),
+        rows=Rows(table, pd.RangeIndex(len(table)), clusters, remote=pools),
         n_treated=n_treated,
-        remote=pools,
+        n_terms=small.n_terms,
+        clipped_share=n_clipped / table.n_rows,
+        tables=small.tables | overlap_tables(small),
         about=with_both_arms(reading.absorb) if levels is not None and left_out else "",
-        outcome_values=small.outcome_values if len(sample) == rows.n_rows else None,
     )
     return scored, request
+
+
+def _constants(y: Floats, curve: CurveScores, weights: Floats | None) -> dict[str, float]:
+    """Each model's value where it has no terms."""
+    assert curve.treated is not None
+    mass = np.bincount(curve.treated, weights)
+    means = np.bincount(curve.treated, y if weights is None else y * weights) / mass
+    return dict(zip(ARMS, means.tolist(), strict=True)) | {PROPENSITY: mass[1] / mass.sum()}
 
 
 def _reading(
@@ -168,7 +182,7 @@ def _reading(
     folds, propensity = plan.folds, plan.propensity
     by_row = (roles.cluster, roles.weights, None if is_number(propensity) else propensity)
     used = plan.features(roles, estimand) | {
-        "This estimand": not isinstance(estimand, TwoArms),
+        "This estimand": AGGREGATED not in estimand.supports,
         "A formula": isinstance(roles.controls, str) and roles.controls not in names,
         "A value for each row": not all(is_name(value, names) for value in by_row),
         "Any split but two or more random folds": not is_number(folds) or folds == 1,

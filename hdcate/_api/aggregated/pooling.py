@@ -5,7 +5,7 @@ The pools are independent, so the usual standard errors hold for them, weighted 
 
 import math
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -16,15 +16,15 @@ from hdcate._api.aggregated.rows import BUCKETS_OF_CLUSTERS
 from hdcate._api.aggregated.scoring import Scorer, summed_anew
 from hdcate._arrays import Floats, Ints
 from hdcate._errors import InputError, suggestion
-from hdcate._estimands.everyone import Everyone
 from hdcate._estimands.two_arms import ARMS, LOADINGS
 from hdcate._input.axes import Axis, read_axes
+from hdcate._input.sampling import SamplingDesign, renumbered
 from hdcate._input.streaming.frames import Frames
 from hdcate._input.streaming.partitions import Columns
 from hdcate._input.values import as_numbers, finite_numbers, is_categorical, level_codes
 from hdcate._messages import given, shown
 from hdcate._second_stage.grid import spread_of
-from hdcate._second_stage.observations import ComparedArms, Observations
+from hdcate._second_stage.scores import ComparedArms, CurveScores, Observations, ScoreTable
 from hdcate._second_stage.screening import Binned
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
 
@@ -74,17 +74,17 @@ class Pools:
     frames: Frames
     scorer: Scorer
     sample: pd.DataFrame
-    resolution: float
+    template: CurveScores  # what the sample showed of the curve
 
     @property
     def variables(self) -> Sequence[Hashable]:
         roles = self.scorer.reading.roles
         return list(dict.fromkeys([*roles.controls, *roles.by]))
 
-    def pooled(self, by: list[Any]) -> Observations:
+    def pooled(self, by: list[Any]) -> ScoreTable:
         return self.pooled_with_counts(by)[0]
 
-    def pooled_with_counts(self, by: list[Any]) -> tuple[Observations, int, int]:
+    def pooled_with_counts(self, by: list[Any]) -> tuple[ScoreTable, int, int]:
         """And how many rows are treated, and how many clipped."""
         self._require_read(by, "by")
         axes, x = read_axes({name: self.sample[name] for name in by}) if by else ((), ())
@@ -111,7 +111,7 @@ class Pools:
         sums, clipped = self.frames.total(
             partial(_pool_sums, self.scorer, [cuts], buckets), summed_anew
         )
-        return self._observations(cuts, buckets, sums, clustered), int(sums[1].sum()), int(clipped)
+        return self._table(cuts, buckets, sums, clustered), int(sums[1].sum()), int(clipped)
 
     def pooled_for_screen(self, names: list[Any]) -> Iterator[tuple[Observations, Binned]]:
         self._require_read(names, "screen()")
@@ -123,7 +123,7 @@ class Pools:
             ordered = 0 if cut.edges is None else int((held < len(cut) - 1).sum())
             levels = tuple(str(cut.axis.levels[k]) for k in held if k < len(cut.axis.levels))
             binned = Binned(codes, ordered, levels)
-            yield self._observations([cut], BUCKETS_OF_CLUSTERS, sums, True), binned
+            yield self._table([cut], BUCKETS_OF_CLUSTERS, sums, True).shown[0], binned
 
     def _require_read(self, names: list[Any], role: str) -> None:
         if not names and role != "by":
@@ -135,9 +135,7 @@ class Pools:
                     f"names {name!r}. {suggestion(name, self.variables)}"
                 )
 
-    def _observations(
-        self, cuts: list[Cut], buckets: int, sums: Floats, clustered: bool
-    ) -> Observations:
+    def _table(self, cuts: list[Cut], buckets: int, sums: Floats, clustered: bool) -> ScoreTable:
         pools = np.flatnonzero(sums[0])
         counts, treated, weights, position, squares, *totals = sums[:, pools]
         x = np.array(
@@ -153,16 +151,14 @@ class Pools:
         population = counts * scores.get(DENOMINATOR, 1)
         # On this scale, its sum is Kish's count of the rows.
         population *= population.sum() / squares.sum()
-        return Observations(
-            tuple(cut.axis for cut in cuts),
-            x,
-            scores,
-            weights / weights.mean(),
-            np.unique(pools % buckets, return_inverse=True)[1] if clustered else None,
-            arms=ComparedArms(ARMS, np.array([treated < counts, treated > 0]), LOADINGS),
-            resolution=self.resolution,
-            population=population,
+        clusters = renumbered(pools % buckets) if clustered else None
+        arms = ComparedArms(ARMS, np.array([treated < counts, treated > 0]), LOADINGS)
+        return ScoreTable(
+            axes=tuple(cut.axis for cut in cuts),
+            x=x,
+            sampling=SamplingDesign(weights / weights.mean(), clusters),
             counts=counts,
+            curves=(replace(self.template, scores=scores, arms=arms, population=population),),
         )
 
 
@@ -190,9 +186,7 @@ def _coarse_cut(name: Hashable, column: pd.Series) -> Cut:
 
 
 def _names(scorer: Scorer) -> tuple[str, ...]:
-    return (
-        (EFFECT, *ARMS) if isinstance(scorer.estimand, Everyone) else (EFFECT, *ARMS, DENOMINATOR)
-    )
+    return (EFFECT, *ARMS) + (DENOMINATOR,) * ("ate" not in scorer.estimand.supports)
 
 
 def _pool_sums(

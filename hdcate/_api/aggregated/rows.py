@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from hdcate._arrays import Floats, Ints
-from hdcate._input.sample import Roles, weighted_rows
+from hdcate._input.sample import Roles
 from hdcate._input.streaming.partitions import Columns
+from hdcate._input.survey import weighted_rows
 from hdcate._input.values import finite_numbers
 from hdcate._options import is_number
 
@@ -71,7 +72,7 @@ def _identities(frame: pd.DataFrame, start: int) -> Ints:
 
 
 @dataclass(frozen=True)
-class Units:
+class UnitKeys:
     """A random number for each row, which the rows of a cluster share."""
 
     reading: RowReader

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from hdcate._api.aggregated.rows import RowReader, Units
+from hdcate._api.aggregated.rows import RowReader, UnitKeys
 from hdcate._arrays import Bools, Floats, Ints, spans
 from hdcate._errors import InputError
 from hdcate._estimands.two_arms import ARMS, TwoArms
@@ -56,7 +56,7 @@ class Scorer:
     """It may be sent to other processes."""
 
     reading: RowReader
-    units: Units
+    units: UnitKeys
     estimand: TwoArms
     treated: Any  # the treatment's value
     design: Design

@@ -46,6 +46,7 @@ class External(Learner):
     def __init__(self, learners: Learners, to_fit: Sequence[Model]) -> None:
         self._learners = learners
         names = {_role(model): _name_of(getattr(learners, _role(model))) for model in to_fit}
+        self.by_role = names
         self.name = ", ".join(f"{role}: {name}" for role, name in names.items())
         self.name += ", on raw columns" * learners.raw
 

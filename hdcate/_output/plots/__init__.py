@@ -19,9 +19,10 @@ from hdcate._output.plots.slices import MOST_PANELS, Slice, Slicing, describe, s
 from hdcate._output.plots.style import PlotStyle
 from hdcate._output.plots.surface import draw_surfaces
 from hdcate._output.subject import Subject
+from hdcate._results import remembered
 from hdcate._results.bands import band
 from hdcate._results.locate import axis_named, require_axes
-from hdcate._results.result import Result
+from hdcate._results.record import Record
 from hdcate._results.state import CurveState
 
 __all__ = ["Dress", "figure_of", "plot_comparison", "plot_subject", "plot_together"]
@@ -49,18 +50,21 @@ def plot_together(
     """A panel for each outcome and slice, with a line for each result."""
     panels: dict[str, list[Layer]] = {}
     note, pictures, moved = "", [], False
-    outcomes = list(dict.fromkeys(filter(None, (one.outcome for one in subjects.values()))))
+    outcomes = list(
+        dict.fromkeys(filter(None, (one.state.quantity.outcome for one in subjects.values())))
+    )
     for (name, one), style in zip(subjects.items(), look.styles(len(subjects)), strict=True):
         pictures.append(picture := _picture(one, level, at, replace(look, label=name)))
         note = picture.slicing.note or note
         if at is None:
             at = _slices_of(one.state, picture.slicing)
-        outcome = _outcome_among(outcomes, one) if len(outcomes) > 1 else ""
+        outcome = picture.state.quantity.outcome if len(outcomes) > 1 else ""
         for line in picture.slicing.lines:
             title = _title_in(pictures[0], picture, line)
             moved |= line.label != title
             title = ", ".join(filter(None, [outcome, title]))
-            panels.setdefault(title, []).append(Layer(picture, line, name, style, outcome))
+            unit = outcome or line.outcome(picture.state)
+            panels.setdefault(title, []).append(Layer(picture, line, name, style, unit))
     if moved:
         note = f"Each curve is at its grid's value nearest to the title's. {note}"
     if len(panels) > MOST_PANELS:
@@ -71,9 +75,9 @@ def plot_together(
     return ax
 
 
-def figure_of(result: Result, level: float = 0.95, curve: Subject | None = None) -> Figure:
+def figure_of(record: Record, level: float = 0.95, curve: Subject | None = None) -> Figure:
     """The figure of `fit.plot()`, or of another curve, for writing files. It needs no display."""
-    subject = curve or Subject(result.state, result)
+    subject = curve or Subject(record.curve, record)
     picture = _picture(subject, level, None, PlotStyle())
     figure = new_figure(_size(picture.slicing), shown=False)
     _draw(figure.add_subplot(), picture)
@@ -94,9 +98,13 @@ def _picture(subject: Subject, level: float, at: Any, look: PlotStyle) -> Pictur
     else:
         inner, shares = table[["least", "most"]], bounds.strength
         inner_name = f"Bounds, at shares of {shares.outcome:.1%} and {shares.treatment:.1%}"
-    if subject.result is not None and named.axes:
-        average = getattr(subject.result.facts.single_overall, "estimate", None)
-        bins = subject.result.distribution().get(str(slicing.along)) if look.histogram else None
+    if subject.record is not None and named.axes:
+        average = getattr(subject.record.overall, "estimate", None)
+        bins = (
+            remembered.distribution(subject.record).get(str(slicing.along))
+            if look.histogram
+            else None
+        )
     return Picture(
         state,
         slicing,
@@ -132,15 +140,6 @@ def _layers(pictures: list[Picture]) -> list[Layer]:
     return layers
 
 
-def _outcome_among(outcomes: list[str], subject: Subject) -> str:
-    """As it is shown. A further curve or its bounds has no settings, but its label names it."""
-    named = (
-        name for name in sorted(outcomes, key=len)[::-1] if name in subject.state.quantity.label
-    )
-    outcome = subject.outcome or next(named, "")
-    return subject.state.labels.get(outcome, outcome)
-
-
 def _slices_of(state: CurveState, slicing: Slicing) -> dict[Any, Any] | None:
     """Where the first result is sliced along its smoothed columns, so that the others follow."""
     return {
@@ -168,7 +167,7 @@ def _is_one_panel(slicing: Slicing) -> bool:
 def _draw(ax: Axes, picture: Picture) -> None:
     if picture.slicing.upward is not None:
         draw_surfaces(ax, picture)
-    elif len(picture.slicing.panels) > 1:
+    elif len(picture.slicing.panels) > 1 or picture.state.axes[0].is_outcome:
         draw_multiples(ax, picture)
     else:
         draw_single(ax, picture)

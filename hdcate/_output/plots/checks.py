@@ -27,7 +27,8 @@ from hdcate._output.plots.text import (
 )
 from hdcate._results.bands import band
 from hdcate._results.intervals import percent
-from hdcate._results.state import CurveState, Facts
+from hdcate._results.record import Record
+from hdcate._results.state import CurveState
 from hdcate._second_stage.support import FEW_ROWS
 
 _MOST_TERMS = 12
@@ -36,9 +37,9 @@ _BALANCED = 0.1
 
 
 def diagnostics_figure(
-    state: CurveState, facts: Facts, tables: dict[str, pd.DataFrame], shown: bool
+    state: CurveState, record: Record, tables: dict[str, pd.DataFrame], shown: bool
 ) -> Figure:
-    painters: dict[str, Callable[[Axes, pd.DataFrame, CurveState, Facts], None]] = {
+    painters: dict[str, Callable[[Axes, pd.DataFrame, CurveState, Record], None]] = {
         "propensity_bins": _overlap,
         "balance": _balance,
         "model_fit": _model_fit,
@@ -53,14 +54,14 @@ def diagnostics_figure(
     rows, columns = grid_shape(len(names))
     figure = new_figure((4.2 * columns, 3.4 * rows), shown)
     for number, name in enumerate(names, start=1):
-        painters[name](figure.add_subplot(rows, columns, number), tables[name], state, facts)
+        painters[name](figure.add_subplot(rows, columns, number), tables[name], state, record)
     return figure
 
 
-def _overlap(ax: Axes, bins: pd.DataFrame, _: CurveState, facts: Facts) -> None:
+def _overlap(ax: Axes, bins: pd.DataFrame, _: CurveState, record: Record) -> None:
     add_legend(ax, marks.draw_histograms(ax, Axis("", "number"), bins, apart=False, height=0.85))
     ax.set(xlim=(0, 1), yticks=[])
-    title = f"Overlap: {facts.clipped_share:.1%} of rows clipped"
+    title = f"Overlap: {record.clipped_share:.1%} of rows clipped"
     label_axes(ax, "Propensity", "Share of the arm's rows", title)
 
 
@@ -82,7 +83,7 @@ def _balance(ax: Axes, table: pd.DataFrame, *_: object) -> None:
     label_axes(ax, "Difference between the arms, in sd", title=f"Balance{some}")
 
 
-def _model_fit(ax: Axes, table: pd.DataFrame, _: CurveState, facts: Facts) -> None:
+def _model_fit(ax: Axes, table: pd.DataFrame, _: CurveState, record: Record) -> None:
     shares = table["r_squared"].astype(float)
     y = _name_rows(ax, table["model"])
     bars = ax.barh(y, shares.fillna(0).clip(lower=-1), 0.5, color=marks.MID)
@@ -92,7 +93,7 @@ def _model_fit(ax: Axes, table: pd.DataFrame, _: CurveState, facts: Facts) -> No
         ax.annotate(text, end, (4, 0), textcoords="offset points", va="center")
     ax.axvline(0, color="black", lw=0.7)
     ax.set_xlim(right=1.15)
-    label_axes(ax, f"R², {facts.scored_rows}", title="First-stage models")
+    label_axes(ax, f"R², {record.scored_rows}", title="First-stage models")
 
 
 def _influential(ax: Axes, table: pd.DataFrame, *_: object) -> None:
@@ -110,7 +111,7 @@ def _name_rows(ax: Axes, names: pd.Series) -> Floats:
     return y
 
 
-def _support(ax: Axes, table: pd.DataFrame, state: CurveState, _: Facts) -> None:
+def _support(ax: Axes, table: pd.DataFrame, state: CurveState, _: Record) -> None:
     counts = table.iloc[:, len(state.axes) :].filter(regex="rows$")
     entries = [
         (_envelope(ax, state, counts[name], "min", style), name.split("_")[1].capitalize())
@@ -122,7 +123,7 @@ def _support(ax: Axes, table: pd.DataFrame, state: CurveState, _: Facts) -> None
     finish(ax, Scale(low, high, is_ratio=True), entries)
 
 
-def _splits(ax: Axes, table: pd.DataFrame, state: CurveState, _: Facts) -> None:
+def _splits(ax: Axes, table: pd.DataFrame, state: CurveState, _: Record) -> None:
     _envelope(ax, state, table.iloc[:, -1], "max", marks.STYLES[0])
     ax.set_ylim(bottom=0)
     label_axes(ax, y="Sd across splits, in se", title="Splits" + _over_others(state, "most"))
@@ -148,7 +149,7 @@ def _over_others(state: CurveState, extreme: str) -> str:
     return f": the {extreme} over {' and '.join(others)}" if others else ""
 
 
-def _bandwidths(ax: Axes, table: pd.DataFrame, state: CurveState, _: Facts) -> None:
+def _bandwidths(ax: Axes, table: pd.DataFrame, state: CurveState, _: Record) -> None:
     """With several by columns, along the slice that is estimated best."""
     slicing, se = slicing_of(state), state.estimates.se
     slices = [one for panel in slicing.panels for one in panel]

@@ -1,6 +1,6 @@
 """Panels of curves with their bands."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -56,6 +56,8 @@ class Picture:
 
     @cached_property
     def notes(self) -> str:
+        if self.state.axes[0].is_outcome:
+            return self.slicing.note
         return f"{cut_note(self.scale, *self.uniform[:, self.shown])} {self.slicing.note}".strip()
 
 
@@ -63,8 +65,7 @@ def scale_of(pictures: list[Picture]) -> Scale:
     is_ratio, lines = pictures[0].state.quantity.is_ratio, []
     for one in pictures:
         lines += [] if one.average is None else [one.average]
-        # Zero is no landmark for a mean outcome, and showing it could flatten the curve.
-        if not one.state.quantity.noun.startswith("mean outcome"):
+        if one.state.quantity.has_null:
             lines.append(float(is_ratio))
         if np.isinf(one.uniform[1, one.shown]).any():
             lines += np.quantile(one.estimate[one.shown], [0.25, 0.75]).tolist()
@@ -115,26 +116,35 @@ def finish(ax: Axes, scale: Scale, entries: list[Entry], below: float = 0.04) ->
 
 
 def draw_multiples(ax: Axes, picture: Picture) -> None:
-    """A panel for each slice, all on one scale."""
+    """A panel for each slice, all on one scale, or for each outcome, on its own."""
     count = len(picture.slicing.panels)
     rows, columns = grid_shape(count)
     panels, strip = split(ax, rows, columns, count)
     for panel, slices in zip(panels, picture.slicing.panels, strict=True):
-        entries = draw_panel(panel, picture, slices)
-        picture.scale.apply(panel)
-        label_axes(panel, title=slices[0].label)
-    thin_labels(panels, columns)
+        outcome = slices[0].outcome(picture.state)
+        shown = (
+            replace(picture, slicing=replace(picture.slicing, panels=[slices]))
+            if outcome
+            else picture
+        )
+        entries = draw_panel(panel, shown, slices)
+        shown.scale.apply(panel)
+        label_axes(panel, title=outcome or slices[0].label)
+        if outcome and not picture.slicing.along:
+            x = picture.state.estimates.points[slices[0].members[0], 0]
+            panel.set(xlim=(x - 0.5, x + 0.5), xticks=[], xlabel="")
+    thin_labels(panels, columns, share_scale=not outcome)
     add_legend(strip, entries, loc="center")
     if picture.notes:
         add_note(panels[-1], picture.notes)
 
 
-def thin_labels(panels: list[Axes], columns: int) -> None:
+def thin_labels(panels: list[Axes], columns: int, share_scale: bool = True) -> None:
     """Only the outer panels keep theirs."""
     for number, panel in enumerate(panels):
         if number % columns:
             panel.set_ylabel("")
-            panel.tick_params(labelleft=False)
+            panel.tick_params(labelleft=not share_scale)
         if number + columns < len(panels):
             panel.set_xlabel("")
 

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,11 @@ class Slice:
     def members(self) -> Ints:
         return np.concatenate(self.runs)
 
+    def outcome(self, state: CurveState) -> str:
+        """Its name, where there are several."""
+        first = state.axes[0]
+        return first.show(state.estimates.points[self.members[0], 0]) if first.is_outcome else ""
+
 
 @dataclass(frozen=True)
 class Slicing:
@@ -45,6 +50,8 @@ class Slicing:
 
 def slicing_of(state: CurveState, at: Any = None) -> Slicing:
     given = _read_at(state, at)
+    if state.axes[0].is_outcome:
+        return _by_outcome(state, given)
     along, *others = _axes_by_role(state, given)
     upward = others[0] if others and _has_surface(state, along, others[0]) else None
     values = {j: given[j] if j in given else _default_values(state, j) for j in others}
@@ -68,6 +75,25 @@ def slicing_of(state: CurveState, at: Any = None) -> Slicing:
         panels, most = [list(layer) for _, layer in layers], MOST_OVERLAID
     note = f"Showing the first {most} of {len(panels):,}. Choose others with at=."
     return Slicing(along, upward, panels[:most], note if len(panels) > most else "")
+
+
+def _by_outcome(state: CurveState, given: dict[int, Floats]) -> Slicing:
+    """A panel for each outcome, since each has its own unit. It overlays any further slices."""
+    codes, panels, along = given.get(0, _values(state, 0)), [], 0
+    if len(state.axes) == 1:
+        places = (lying_at(state.estimates.points, {0: code}) for code in codes)
+        panels = [[Slice("", {}, [at])] for at in places]
+    else:
+        along, *others = (j for j in _axes_by_role(state, given | {0: codes}) if j)
+        values = [given[j] if j in given else _default_values(state, j) for j in others]
+        for code in codes:
+            fixed = (dict(zip(others, at, strict=True)) for at in itertools.product(*values))
+            lines = ((slice_at(state, along, at | {0: code}), describe(state, at)) for at in fixed)
+            panels.append([replace(line, label=label) for line, label in lines if line])
+    note = f"Showing the first {MOST_PANELS} of {len(panels):,}. Choose others with at=."
+    return Slicing(
+        along, None, [*filter(None, panels)][:MOST_PANELS], note * (len(panels) > MOST_PANELS)
+    )
 
 
 def slice_at(state: CurveState, along: int, fixed: dict[int, float]) -> Slice | None:

@@ -7,6 +7,7 @@ import numpy as np
 from hdcate._arrays import Ints
 from hdcate._output.labels import displayed
 from hdcate._output.subject import Subject
+from hdcate._output.summary import usual_se
 from hdcate._results.intervals import percent, rounded
 from hdcate._results.state import CurveState
 
@@ -24,8 +25,8 @@ class Excerpt:
 def excerpt(subject: Subject, level: float = 0.95) -> Excerpt:
     state = displayed(subject.state)
     points, chosen = state.estimates.points, _chosen(state)
-    table = subject.band(level).iloc[chosen]
-    se = float(np.median(state.estimates.se[chosen]) if subject.bounds else table["se"].median())
+    table = (whole := subject.band(level)).iloc[chosen]
+    se = usual_se(state, state.estimates.se if subject.bounds else whole["se"].to_numpy(), chosen)
     names = ["Estimate", *(["Least", "Most"] if subject.bounds else ["SE"]), "Lower", "Upper"]
     columns = []
     for j, axis in enumerate(state.axes):
@@ -33,7 +34,7 @@ def excerpt(subject: Subject, level: float = 0.95) -> Excerpt:
         resolution = min(np.ptp(points[:, j]) / 100, gaps.min(initial=np.inf) / 2)
         columns.append([axis.show(value, resolution) for value in points[chosen, j]])
     for name in map(str.lower, names):
-        columns.append([rounded(value, se).replace("inf", "∞") for value in table[name]])
+        columns.append([text.replace("inf", "∞") for text in map(rounded, table[name], se)])
     kind = "interval" if len(points) == 1 else f"uniform band over {len(points):,} grid points"
     note = f"Lower and upper are the ends of the {percent(level)} {kind}"
     if subject.bounds is not None:

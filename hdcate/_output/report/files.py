@@ -20,8 +20,9 @@ from hdcate._output.saving.document import as_bytes, holds_with_rows, require_re
 from hdcate._output.saving.privacy import Masks
 from hdcate._output.subject import Subject
 from hdcate._own_files import require_ours, signed, write_over
+from hdcate._results import remembered
 from hdcate._results.hypotheses import Tester
-from hdcate._results.result import Result
+from hdcate._results.record import Record
 from hdcate._results.state import CurveState
 from hdcate._threads import beside, managed_threads
 
@@ -39,7 +40,7 @@ _SAVING: dict[str, dict[str, Any]] = {
 
 
 def write_report(
-    result: Result,
+    record: Record,
     path: Path,
     level: float = 0.95,
     with_ratio: bool = False,
@@ -49,22 +50,22 @@ def write_report(
     """A further result that was `asked` for leads the page, and fills the files beside it."""
     page_path, prefix = _place_of(path)
     saved = page_path.with_name(f"{prefix}fit.json")
-    keeps_saved = holds_with_rows(saved, result)
+    keeps_saved = holds_with_rows(saved, record)
     if not overwrite:
         check_place(path, with_ratio, keeps_saved)
-    masks, further = Masks(result), {}
+    masks, further = Masks(record), {}
     if asked is not None:
         further["asked"] = Subject(masks.over(asked.state), bounds=masks.over(asked.bounds))
-    if (ratio := _ratio_of(result, with_ratio)) is not None:
+    if (ratio := _ratio_of(record, with_ratio)) is not None:
         further["ratio"] = Subject(masks.over(ratio))
-    result = as_saved(result, with_rows=False)  # a report is for sharing
-    tester = Tester(displayed(result.state))
+    record = as_saved(record, with_rows=False)  # a report is for sharing
+    tester = Tester(displayed(record.curve))
     # Matplotlib holds the interpreter, which the arithmetic and the compression hardly need.
-    with managed_threads(), beside(lambda: (as_bytes(result), shape_tests(tester))) as finished:
-        companions, images = _drawn(result, level, further, with_ratio)
+    with managed_threads(), beside(lambda: (as_bytes(record), shape_tests(tester))) as finished:
+        companions, images = _drawn(record, level, further, with_ratio)
         document, _ = finished()
     files = {page_path.with_name(prefix + name): data for name, data in companions.items()}
-    text = _encoded(page(result, level, images, further, tester))
+    text = _encoded(page(record, level, images, further, tester))
     files[page_path] = signed(text, "<!-- {} -->", companions.values())
     files |= {} if keeps_saved else {saved: document}
     try:
@@ -92,51 +93,53 @@ def companions_of(path: Path, with_ratio: bool) -> list[Path]:
 
 
 def _drawn(
-    result: Result, level: float, further: dict[str, Subject], with_ratio: bool
+    record: Record, level: float, further: dict[str, Subject], with_ratio: bool
 ) -> tuple[dict[str, bytes], dict[str, bytes]]:
     """The files beside the page, and the images in it."""
-    subjects = {"effect": Subject(result.state, result)} | further
+    subjects = {"effect": Subject(record.curve, record)} | further
     prefixes = {"asked" if "asked" in further else "effect": ""}
     prefixes |= {"ratio": "ratio-"} if with_ratio else {}
     companions: dict[str, bytes] = {}
     images = {}
     for name, subject in subjects.items():
         if name in prefixes:
-            own = _curve_files(result, subject, level)
+            own = _curve_files(record, subject, level)
             companions |= {prefixes[name] + file: data for file, data in own.items()}
             images[name] = own["figure.png"]
         else:
-            images[name] = _image(figure_of(result, level, subject), "png", _SCREEN_DPI)
+            images[name] = _image(figure_of(record, level, subject), "png", _SCREEN_DPI)
     with contextlib.suppress(AbsentError):  # as for a panel with no by column and no controls
-        checks = diagnostics_figure(result.state, result.facts, result.diagnostics(), shown=False)
+        checks = diagnostics_figure(
+            record.curve, record, remembered.diagnostics(record), shown=False
+        )
         images["diagnostics"] = _image(checks, "png", _SCREEN_DPI)
-    if isinstance(result.kept.get("screen"), dict) and len(result.screen()) > 1:
-        images["screen"] = _image(screen_figure(result.screen()), "png", _SCREEN_DPI)
+    if "screen" in record.derived.tables and len(remembered.screen(record)) > 1:
+        images["screen"] = _image(screen_figure(remembered.screen(record)), "png", _SCREEN_DPI)
     return companions, images
 
 
-def _ratio_of(result: Result, asked: bool) -> CurveState | None:
+def _ratio_of(record: Record, asked: bool) -> CurveState | None:
     """Unasked, only the risk ratio, and only where there is one."""
-    if not asked and result.state.quantity.possible is None:
+    if not asked and record.curve.quantity.possible is None:
         return None
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", HdcateWarning)  # the page shows them
-            found = replace(result, kept=dict(result.kept)).ratio()
+            found = remembered.ratio(replace(record, derived=record.derived.copy()))
     except InputError:
         if asked:
             raise
         return None
     is_wanted = asked or found.quantity.noun == "risk ratio"
-    return replace(found, labels=result.state.labels) if is_wanted else None
+    return replace(found, labels=record.curve.labels) if is_wanted else None
 
 
-def _curve_files(result: Result, subject: Subject, level: float) -> dict[str, bytes]:
-    figure = figure_of(result, level, subject)
+def _curve_files(record: Record, subject: Subject, level: float) -> dict[str, bytes]:
+    figure = figure_of(record, level, subject)
     contents = (
         _encoded(csv_text(subject.band(level))),
         *(_image(figure, kind, _PRINT_DPI) for kind in ("png", "pdf")),
-        _encoded(latex_table(subject, result.facts, level)),
+        _encoded(latex_table(subject, record, level)),
     )
     return dict(zip(_CURVE_FILES, contents, strict=True))
 

@@ -9,7 +9,7 @@ from hdcate._output.labels import displayed
 from hdcate._output.report.excerpt import excerpt
 from hdcate._output.specifications import Layout
 from hdcate._output.subject import Subject
-from hdcate._results.state import Facts
+from hdcate._results.record import Record
 
 _ESCAPES = str.maketrans(
     {
@@ -36,7 +36,7 @@ def escaped(text: str) -> str:
     return re.sub(r"([-,'])(?=\1)", r"\1{}", text.translate(_ESCAPES))
 
 
-def latex_table(subject: Subject, facts: Facts, level: float = 0.95) -> str:
+def latex_table(subject: Subject, record: Record, level: float = 0.95) -> str:
     state, shown = displayed(subject.state), excerpt(subject, level)
     rows = [
         [
@@ -45,8 +45,13 @@ def latex_table(subject: Subject, facts: Facts, level: float = 0.95) -> str:
         ]
         for row in shown.rows
     ]
-    overall = [] if subject.result is None else summary.overall_lines(facts, level)
-    notes = [f"{summary.sample_line(facts)}.", *map(_with_minus, overall), *facts.notes, shown.note]
+    overall = [] if subject.record is None else summary.overall_lines(record, level)
+    notes = [
+        f"{summary.sample_line(record)}.",
+        *map(_with_minus, overall),
+        *record.notes,
+        shown.note,
+    ]
     table = Layout(summary.title(state), shown.header, [rows], " ".join(notes), [*state.warnings])
     return _table(table, "".join("lr"[is_number] for is_number in shown.numeric))
 

@@ -2,12 +2,13 @@
 
 from hdcate._errors import counted, in_words
 from hdcate._estimands import estimand_of
-from hdcate._estimands.dose import Dose
 from hdcate._first_stage.learners import LEARNERS
 from hdcate._output.first_stage import choice_for_methods
-from hdcate._output.report.sources import AHL, CCF, LEPSKI, LOW, PAPER
+from hdcate._output.report.sources import AHL, CCF, CGM, LEPSKI, LOW, PAPER, RW
+from hdcate._output.summary import clusters_and_strata
 from hdcate._results.intervals import percent, three_digits
-from hdcate._results.state import CurveState, Facts
+from hdcate._results.record import Record
+from hdcate._results.state import CurveState
 from hdcate._second_stage.bandwidths import RULES
 from hdcate._second_stage.smoothers import SMOOTHERS
 from hdcate._settings import ADAPTIVE, WEIGHTING, Scoring, Smoothing
@@ -20,53 +21,57 @@ _KERNELS = {"gaussian": "Gaussian", "epanechnikov": "unit-variance Epanechnikov"
 _MULTIPLIERS = {"normal": "normal", "exponential": "exponential", "wild": "Mammen's two-point"}
 
 
-def methods_paragraph(state: CurveState, facts: Facts, version: str, level: float = 0.95) -> str:
-    sentences = _scores(state, facts) if facts.settings.scoring else _given(state, facts)
+def methods_paragraph(state: CurveState, record: Record, version: str, level: float = 0.95) -> str:
+    sentences = _scores(state, record) if record.settings.scoring else _given(state, record)
     sentences += (
-        [*_smoothing(state, facts), *_band(state, facts, level)]
+        [*_smoothing(state, record), *_band(state, record, level)]
         if state.axes
-        else _averaging(facts, level)
+        else _averaging(record, level)
     )
     if state.estimates.denominator is not None:
         sentences.append(_INVERTED)
     seeds = f"seed {state.seed}"
-    if facts.settings.scoring and (first := facts.scoring.first_stage_seed) is not None:
+    if record.settings.scoring and (first := record.scoring.first_stage_seed) is not None:
         seeds = f"seed {first} for the first stage and {seeds} for the second"
     return " ".join([*sentences, f"We used hdcate {version}, with {seeds}."])
 
 
-def _given(state: CurveState, facts: Facts) -> list[str]:
+def _given(state: CurveState, record: Record) -> list[str]:
     by = in_words([axis.name for axis in state.axes])
     return [
-        f"We estimated the mean of {counted(facts.n_rows, 'supplied score')} as a function of "
+        f"We estimated the mean of {counted(record.n_rows, 'supplied score')} as a function of "
         f"{by}, following the second stage of {PAPER}."
     ]
 
 
-def _scores(state: CurveState, facts: Facts) -> list[str]:
-    settings, estimand = facts.scoring, estimand_of(facts.scoring)
-    by = f" as a function of {in_words([axis.name for axis in state.axes])}" if state.axes else ""
+def _scores(state: CurveState, record: Record) -> list[str]:
+    settings, estimand = record.scoring, estimand_of(record.scoring)
+    by = (
+        f" as a function of {in_words(names)}"
+        if (names := [a.name for a in state.axes if not a.is_outcome])
+        else ""
+    )
     weighting = settings.first_stage == WEIGHTING
     arm = f"{settings.treatment} = {settings.treated}"
-    treated = f", of which {facts.n_treated:,} were treated ({arm})" if facts.n_treated else ""
+    treated = f", of which {record.n_treated:,} were treated ({arm})" if record.n_treated else ""
     source = LOW if state.analytic else AHL if weighting else PAPER
     sentences = [
-        f"We estimated the average effect of {settings.treatment} on {settings.outcome}"
+        f"We estimated the average effect of {settings.treatment} on {in_words(settings.outcomes)}"
         f"{estimand.among}{by}, following {source}, from "
-        f"{counted(facts.n_rows, 'observation')}{treated}.",
+        f"{counted(record.n_rows, 'observation')}{treated}.",
         f"The estimate is causal if {estimand.assumption}.".format(
-            counted(facts.n_terms or 0, "term")
+            counted(record.n_terms or 0, "term")
         ),
-        *facts.notes,
+        *record.notes,
         *_missing(settings.missing),
-        *(_models(settings, facts.settings.cluster is not None) if facts.n_terms else ()),
-        *choice_for_methods(facts),
+        *(_models(settings, bool(record.settings.cluster)) if record.n_terms else ()),
+        *choice_for_methods(record),
     ]
     if settings.clip and any(estimand.divides_by):
         low, high = (settings.clip * side for side in estimand.divides_by)
         sentences.append(
-            f"Propensities were {'then ' * ('caps' in facts.tables)}clipped to [{low:.3g}, "
-            f"{1 - high:.6g}], which affected {_share(facts.clipped_share or 0)} of them."
+            f"Propensities were {'then ' * ('caps' in record.tables)}clipped to [{low:.3g}, "
+            f"{1 - high:.6g}], which affected {_share(record.clipped_share or 0)} of them."
         )
     kind = "inverse-probability-weighted score" if weighting else estimand.score_in_words
     cited = f", as in {estimand.source}" * (not weighting)
@@ -94,9 +99,9 @@ def _models(settings: Scoring, clustered: bool) -> list[str]:
         outcome = learner.mean_in_words
         propensity = learner.probability_in_words.format(link=settings.link or "logit")
     else:
-        # The user's own learners, as "outcome: Ridge, propensity: LogisticRegression".
-        named = dict(part.split(": ", 1) for part in name.split(", ") if ": " in part)
-        outcome, propensity = (named.get(role, name) for role in ("outcome", "propensity"))
+        outcome, propensity = (
+            settings.learners.get(role, name) for role in ("outcome", "propensity")
+        )
     sentences, fitted = [], []
     if settings.predictions is not None:
         sentences.append("Predicted outcomes were supplied.")
@@ -117,11 +122,11 @@ def _models(settings: Scoring, clustered: bool) -> list[str]:
     return sentences
 
 
-def _smoothing(state: CurveState, facts: Facts) -> list[str]:
-    settings, scoring, sentences = facts.settings.smoothing, facts.settings.scoring, []
+def _smoothing(state: CurveState, record: Record) -> list[str]:
+    settings, scoring, sentences = record.settings.smoothing, record.settings.scoring, []
     continuous = [axis for axis in state.axes if not axis.is_group]
     widths, exact = [], [axis.name for axis in state.axes if axis.is_group]
-    for axis, h, by_means in zip(continuous, facts.bandwidth, facts.by_means, strict=True):
+    for axis, h, by_means in zip(continuous, record.bandwidth, record.by_means, strict=True):
         if by_means:
             exact.append(axis.name)
         else:
@@ -152,17 +157,23 @@ def _smoothing(state: CurveState, facts: Facts) -> list[str]:
     if SMOOTHERS[settings.method].by_fold and (scoring is None or scoring.folds != 1):
         unless = "" if scoring else ", where folds were given"
         sentences.append(f"This was done in each fold, and the results were averaged{unless}.")
-    if facts.settings.weights is not None:
+    if record.settings.weights is not None:
         sentences.append("Sampling weights were applied throughout.")
     return sentences
 
 
-def _averaging(facts: Facts, level: float) -> list[str]:
-    weighted = ", with sampling weights" * (facts.settings.weights is not None)
+def _averaging(record: Record, level: float) -> list[str]:
+    weighted = ", with sampling weights" * (record.settings.weights is not None)
     sentences = [f"We averaged the scores{weighted}, and give a {percent(level)} Student interval."]
-    if facts.n_clusters is not None:
-        sentences.append(f"It allows for dependence within {counted(facts.n_clusters, 'cluster')}.")
-    return sentences
+    return sentences + _sampling(record, "It allows")
+
+
+def _sampling(record: Record, subject: str) -> list[str]:
+    if not (sampled := clusters_and_strata(record)):
+        return []
+    what = "the sampling of" if record.n_strata else "dependence within"
+    cited = f", as in {CGM}" * (len(record.n_clusters) > 1)
+    return [f"{subject} for {what} {'rows within ' * (not record.n_clusters)}{sampled}{cited}."]
 
 
 def _selector(settings: Smoothing) -> str:
@@ -172,8 +183,8 @@ def _selector(settings: Smoothing) -> str:
     return RULES[settings.bandwidth].in_words.format(undersmoothed)
 
 
-def _band(state: CurveState, facts: Facts, level: float) -> list[str]:
-    settings = facts.settings.smoothing
+def _band(state: CurveState, record: Record, level: float) -> list[str]:
+    settings = record.settings.smoothing
     draws = f"{state.n_boot:,} draws of a multiplier bootstrap"
     draws += f" with {_MULTIPLIERS[settings.multiplier]} multipliers"
     points = counted(len(state.estimates), "grid point")
@@ -187,18 +198,18 @@ def _band(state: CurveState, facts: Facts, level: float) -> list[str]:
         "Beyond the published method, all scores were pooled in one fit, residuals were corrected "
         "for leverage, and Student quantiles with local degrees of freedom replaced normal ones.",
     ]
-    if facts.bandwidth and not isinstance(estimand_of(facts.settings.scoring), Dose):
+    if record.bandwidth and record.estimand.allows_for_skew:
         sentences.append(
             "Where the estimate was skewed, its variance was drawn toward that of a wider window."
         )
-    if facts.n_clusters is not None:
-        clusters = counted(facts.n_clusters, "cluster")
-        sentences.append(f"Standard errors and draws allow for dependence within {clusters}.")
-    if "effective_treated_events" in facts.tables["support"]:
+    sentences += _sampling(record, "Standard errors and draws allow")
+    if len(record.effects) > 1:
+        sentences.append(f"The overall effects' p-values are adjusted by the step-down of {RW}.")
+    if "effective_treated_events" in record.tables["support"]:
         sentences.append(
             "Where an arm had few events near a grid point, the standard error was not allowed "
             "below the one that the first stage's risks imply."
         )
-    if facts.settings.scoring and facts.scoring.first_stage == WEIGHTING:
+    if record.settings.scoring and record.scoring.first_stage == WEIGHTING:
         sentences.append("The band treats the propensity score as known.")
     return sentences

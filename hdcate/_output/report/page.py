@@ -20,10 +20,10 @@ from hdcate._output.report.sources import references
 from hdcate._output.report.style import STYLE
 from hdcate._output.subject import Subject
 from hdcate._output.verdicts import findings
+from hdcate._results import remembered
 from hdcate._results.hypotheses import Tester, run_test
 from hdcate._results.intervals import percent, rounded
-from hdcate._results.result import Result
-from hdcate._results.state import Facts
+from hdcate._results.record import Record
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _NULLS = ("zero", "constant", "linear", "never-positive", "never-negative")
@@ -40,7 +40,7 @@ _MODELS = {
 
 
 def page(
-    result: Result,
+    record: Record,
     level: float,
     images: dict[str, bytes],
     further: dict[str, Subject],
@@ -58,20 +58,20 @@ def page(
         tag("style", Html(STYLE)),
     ]
     sections = {
-        **_further(further.get("asked"), result, level, images.get("asked", b"")),
-        "Findings": _findings(tester, result.facts, level, images["effect"]),
-        **_further(further.get("ratio"), result, level, images.get("ratio", b"")),
+        **_further(further.get("asked"), record, level, images.get("asked", b"")),
+        "Findings": _findings(tester, record, level, images["effect"]),
+        **_further(further.get("ratio"), record, level, images.get("ratio", b"")),
         "Tests": shape_tests(tester),
-        "Which columns matter": _screen(result, images["screen"]) if "screen" in images else [],
-        "Diagnostics": _diagnostics(result, images["diagnostics"])
+        "Which columns matter": _screen(record, images["screen"]) if "screen" in images else [],
+        "Diagnostics": _diagnostics(record, images["diagnostics"])
         if "diagnostics" in images
         else [],
-        "Selected controls": _selected(result),
-        "Settings": [_settings(result.settings)],
-        "Methods": _methods(result, level),
+        "Selected controls": _selected(record),
+        "Settings": [_settings(record.flat_settings)],
+        "Methods": _methods(record, level),
     }
     body = [
-        tag("header", tag("h1", title), tag("p", summary.sample_line(result.facts))),
+        tag("header", tag("h1", title), tag("p", summary.sample_line(record))),
         *(
             tag("section", joined([tag("h2", name), *parts]), id=name.lower().replace(" ", "-"))
             for name, parts in sections.items()
@@ -82,30 +82,30 @@ def page(
     return f"<!DOCTYPE html>\n{tag('html', joined(whole), lang='en')}\n"
 
 
-def _findings(tester: Tester, facts: Facts, level: float, png: bytes) -> list[Html]:
+def _findings(tester: Tester, record: Record, level: float, png: bytes) -> list[Html]:
     state = tester.state
-    robustness = [robustness_sentence(value) for value in [facts.robustness_value] if value]
+    robustness = [robustness_sentence(value) for value in [record.robustness_value] if value]
     lines = [
-        *facts.notes,
-        *summary.overall_lines(facts, level),
-        *findings(state, level, tester, facts),
+        *record.notes,
+        *summary.overall_lines(record, level),
+        *findings(state, level, tester, record),
     ]
     return [
         bullets([*lines, *robustness]),
         _cautions(state.warnings) if state.warnings else _note("The fit raised no warnings."),
-        *_curve(Subject(state), facts, level, png),
+        *_curve(Subject(state), record, level, png),
     ]
 
 
 def _further(
-    one: Subject | None, result: Result, level: float, png: bytes
+    one: Subject | None, record: Record, level: float, png: bytes
 ) -> dict[str, list[Html]]:
     if one is None:
         return {}
     state, heading = displayed(one.state), one.state.quantity.noun.capitalize()
-    own = [text for text in (one.bounds or state).warnings if text not in result.state.warnings]
+    own = [text for text in (one.bounds or state).warnings if text not in record.curve.warnings]
     lines = bounds_lines(one.bounds) if one.bounds else findings(state, level)
-    parts = [bullets(lines), *[_cautions(own)] * bool(own), *_curve(one, result.facts, level, png)]
+    parts = [bullets(lines), *[_cautions(own)] * bool(own), *_curve(one, record, level, png)]
     return {"Sensitivity" if one.bounds else heading: parts}
 
 
@@ -113,14 +113,14 @@ def _cautions(warnings: Iterable[str]) -> Html:
     return tag("div", tag("h3", "What to distrust"), bullets(warnings), class_="warnings")
 
 
-def _curve(subject: Subject, facts: Facts, level: float, png: bytes) -> list[Html]:
+def _curve(subject: Subject, record: Record, level: float, png: bytes) -> list[Html]:
     state = displayed(subject.state)
     shown, about = excerpt(subject, level), _UNIFORM if state.axes else "With its {} interval."
     return [
         _figure(
             png,
             f"{summary.title(state)}. {about.format(percent(level))}",
-            "wide" if len(facts.bandwidth) > 1 or len(state.axes) > 2 else "narrow",
+            "wide" if len(record.bandwidth) > 1 or len(state.axes) > 2 else "narrow",
         ),
         _scrolling(table(shown.header, shown.rows, shown.numeric)),
         _note(shown.note),
@@ -146,8 +146,8 @@ def shape_tests(tester: Tester) -> list[Html]:
     ]
 
 
-def _screen(result: Result, png: bytes) -> list[Html]:
-    found = result.screen()
+def _screen(record: Record, png: bytes) -> list[Html]:
+    found = remembered.screen(record)
     shown = screen.shown_rows(found)
     rows = table(["Column", "Statistic", "Adjusted p"], shown.to_numpy(), [False, True, True])
     return [
@@ -158,36 +158,34 @@ def _screen(result: Result, png: bytes) -> list[Html]:
     ]
 
 
-def _diagnostics(result: Result, png: bytes) -> list[Html]:
-    every = result.diagnostics()
+def _diagnostics(record: Record, png: bytes) -> list[Html]:
+    every = remembered.diagnostics(record)
     tables = {name: every[name] for name in FINDINGS if name in every}
     return [
-        bullets(
-            FINDINGS[name](found, result.state, result.facts) for name, found in tables.items()
-        ),
+        bullets(FINDINGS[name](found, record.curve, record) for name, found in tables.items()),
         _figure(png, "Checks of the data and the models behind the band.", "wide"),
         *(_folded(name.replace("_", " ").capitalize(), found) for name, found in tables.items()),
     ]
 
 
-def _selected(result: Result) -> list[Html]:
-    if (settings := result.facts.settings.scoring) is None:
+def _selected(record: Record) -> list[Html]:
+    if (settings := record.settings.scoring) is None:
         return []
-    selected = result.facts.tables["selected"]
+    selected = record.tables["selected"]
     if selected.empty:
         return [tag("p", "This first stage reports no selected terms.")]
     counts = pd.crosstab(selected["term"], selected["model"])
     models = list(dict.fromkeys(selected["model"]))
-    rows = counts.loc[result.facts.selected_union(), models].rename(columns=_MODELS)
+    rows = counts.loc[record.selected_union(), models].rename(columns=_MODELS)
     fits = counted(settings.folds, "fold")
     fits += f" in each of {settings.repeats} splits" * (settings.repeats > 1)
     fits += " in each group" * settings.per_group
     note = f"How many fits of each model kept the term. There is one fit for each fold: {fits}."
     if settings.first_stage in ("auto", "lasso-ridge"):
         note += " The outcome models also hold all other terms, under a ridge penalty."
-    if "candidates" in result.facts.tables:
+    if "candidates" in record.tables:
         note += " These are the terms of the stack's linear candidate."
-    heading = f"{len(rows):,} of {counted(result.facts.n_terms or 0, 'term')}"
+    heading = f"{len(rows):,} of {counted(record.n_terms or 0, 'term')}"
     return [_folded(heading, rows.rename_axis("Term").reset_index(), 25), _note(note)]
 
 
@@ -204,8 +202,8 @@ def _setting(value: Any) -> str:
     return str(value)
 
 
-def _methods(result: Result, level: float) -> list[Html]:
-    paragraph = methods_paragraph(result.state, result.facts, result.version, level)
+def _methods(record: Record, level: float) -> list[Html]:
+    paragraph = methods_paragraph(record.curve, record, record.computed_by, level)
     return [tag("p", paragraph), tag("h3", "References"), bullets(references(paragraph))]
 
 

@@ -5,6 +5,8 @@ LOW = "Lee, Okui and Whang (2017)"
 AHL = "Abrevaya, Hsu and Lieli (2015)"
 CCF = "Calonico, Cattaneo and Farrell (2018)"
 LEPSKI = "Lepski, Mammen and Spokoiny (1997)"
+CGM = "Cameron, Gelbach and Miller (2011)"
+RW = "Romano and Wolf (2005)"
 _REFERENCES = {
     AHL: "Abrevaya, J., Hsu, Y.-C. and Lieli, R. P. (2015). Estimating conditional average "
     "treatment effects. Journal of Business & Economic Statistics 33(4), 485–505.",
@@ -14,6 +16,8 @@ _REFERENCES = {
     CCF: "Calonico, S., Cattaneo, M. D. and Farrell, M. H. (2018). On the effect of bias "
     "estimation on coverage accuracy in nonparametric inference. Journal of the American "
     "Statistical Association 113(522), 767–779.",
+    CGM: "Cameron, A. C., Gelbach, J. B. and Miller, D. L. (2011). Robust inference with multiway "
+    "clustering. Journal of Business & Economic Statistics 29(2), 238–249.",
     "Cattaneo (2010)": "Cattaneo, M. D. (2010). Efficient semiparametric estimation of "
     "multi-valued treatment effects under ignorability. Journal of Econometrics 155(2), 138–154.",
     "Chernozhukov et al. (2018)": "Chernozhukov, V., Chetverikov, D., Demirer, M., Duflo, E., "
@@ -41,6 +45,8 @@ _REFERENCES = {
     "of the American Statistical Association 89(427), 846–866.",
     "Robinson (1988)": "Robinson, P. M. (1988). Root-N-consistent semiparametric regression. "
     "Econometrica 56(4), 931–954.",
+    RW: "Romano, J. P. and Wolf, M. (2005). Stepwise multiple testing as formalized data snooping. "
+    "Econometrica 73(4), 1237–1282.",
 }
 
 

@@ -4,65 +4,32 @@ import codecs
 import hashlib
 import json
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 
-from hdcate._errors import FirstStageWarning, InputError
-from hdcate._estimands import estimand_of
-from hdcate._estimands.everyone import Everyone
+from hdcate._errors import InputError
 from hdcate._files import contents
 from hdcate._messages import option
-from hdcate._output.saving import curves
-from hdcate._output.saving.derived import read_derived, write_derived
-from hdcate._output.saving.facts import read_facts, write_facts
-from hdcate._output.saving.fields import Allowance, DamageError, Field, Json, NewerError
-from hdcate._output.saving.labels import write_label
-from hdcate._output.saving.rows import read_rows, write_rows
+from hdcate._output.saving.arrays import ArrayReader, DamageError, Json
+from hdcate._output.saving.checks import NewerError, checked_record
+from hdcate._output.saving.migration import from_format_2
+from hdcate._output.saving.values import read, written
 from hdcate._own_files import refuse_foreign
-from hdcate._results.result import Result
+from hdcate._results.record import Record
 
-FORMAT = 2
-_RULES_OF_FORMAT_1 = ("rule-of-thumb", "plug-in", "cv")
+FORMAT = 3
 _KIND = "hdcate result"
 _HEAD = 4096
 
 
-def as_bytes(saved: Result) -> bytes:
+def as_bytes(saved: Record) -> bytes:
     """Of a result from `as_saved`."""
-    result = {
-        "computed_by": saved.version,
-        "by": curves.write_axes(saved.state.axes),
-        "settings": {name: write_label(value) for name, value in saved.settings.items()},
-        **write_facts(saved.facts),
-        "curve": curves.write_curve(saved.state),
-        "derived": write_derived(saved),
-        "rows": None if saved.analysis is None else write_rows(saved.analysis),
-    }
-    if labels := [[name, text] for name, text in saved.state.labels.items() if name != text]:
-        result["labels"] = labels
-    document = {
-        "kind": _KIND,
-        "format": _format_of(saved),
-        "sha256": _checksum(result),
-        "result": result,
-    }
+    content = written(saved)
+    document = {"kind": _KIND, "format": FORMAT, "sha256": _checksum(content), "result": content}
     return (json.dumps(document, indent=1, allow_nan=False) + "\n").encode("ascii")
-
-
-def _format_of(result: Result) -> int:
-    """The oldest whose readers would not misread it."""
-    settings, rule = result.facts.settings, result.facts.settings.smoothing.bandwidth
-    is_old_rule = not isinstance(rule, str) or rule in _RULES_OF_FORMAT_1
-    is_everyone = isinstance(estimand_of(settings.scoring), Everyone)
-    is_everyone &= settings.scoring is None or settings.scoring.missing != "weight"
-    is_everyone &= settings.scoring is None or settings.scoring.keep_rows
-    kept = () if result.analysis is None else result.analysis.scored.warnings
-    if any(isinstance(warning, FirstStageWarning) for warning in kept):
-        return FORMAT
-    return 1 if result.state.axes and is_everyone and is_old_rule else FORMAT
 
 
 def require_replaceable(path: Path, with_rows: bool) -> None:
@@ -77,10 +44,10 @@ def require_replaceable(path: Path, with_rows: bool) -> None:
         )
 
 
-def holds_with_rows(path: Path, result: Result) -> bool:
+def holds_with_rows(path: Path, record: Record) -> bool:
     with suppress(InputError):
-        if _has_rows(path) and (other := from_file(path)).settings == result.settings:
-            return np.array_equal(other.state.estimates.estimate, result.state.estimates.estimate)
+        if _has_rows(path) and (other := from_file(path)).flat_settings == record.flat_settings:
+            return np.array_equal(other.curve.estimates.estimate, record.curve.estimates.estimate)
     return False
 
 
@@ -90,27 +57,38 @@ def _has_rows(path: Path) -> bool:
     return False
 
 
-def from_file(path: Path) -> Result:
+def from_file(path: Path) -> Record:
     return from_bytes(_contents(path), repr(str(path)))
 
 
-def from_bytes(data: bytes, name: str) -> Result:
+def from_bytes(data: bytes, name: str) -> Record:
     """`name` stands for the file in a refusal."""
     try:
         document = _parsed(data)
         _require_known_format(document, name)
         if document.get("sha256") != _checksum(document.get("result")):
             raise DamageError("it has changed since it was saved")
-        return _read_result(Field(document["result"], "result", Allowance(len(data))))
+        plain = read(document["result"], "result", ArrayReader(len(data)))
+        plain = plain if document["format"] == FORMAT else from_format_2(plain)
+        return checked_record(
+            msgspec.convert(plain, Record, dec_hook=lambda _, v: v, str_keys=True)
+        )
     except _ForeignError as error:
         raise InputError(str(error)) from None
     except NewerError as error:
         raise InputError(
             f"{name} uses {error}, which this release lacks. Upgrade hdcate."
         ) from None
-    except DamageError as error:
+    except (DamageError, msgspec.ValidationError) as error:
         raise _damaged(name, str(error)) from None
-    except (ArithmeticError, LookupError, RecursionError, TypeError, ValueError) as error:
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
         # pandas and the standard library check dates, zones and categories as they build them.
         raise _damaged(name, f"it holds a value that cannot be used ({error})") from error
 
@@ -173,17 +151,7 @@ def _require_known_format(document: Json, name: str) -> None:
         )
 
 
-def _checksum(result: Any) -> str:
+def _checksum(record: Any) -> str:
     """Of the content, so that other line ends or indentation do no harm."""
-    text = json.dumps(result, sort_keys=True, separators=(",", ":"), allow_nan=False)
+    text = json.dumps(record, sort_keys=True, separators=(",", ":"), allow_nan=False)
     return hashlib.sha256(text.encode("ascii")).hexdigest()
-
-
-def _read_result(field: Field) -> Result:
-    axes = curves.read_axes(field["by"])
-    state, facts = curves.read_curve(field["curve"], axes), read_facts(field, axes)
-    analysis = field["rows"].optional(read_rows, state, facts)
-    kept, version = read_derived(field["derived"], axes), field["computed_by"].text()
-    pairs = (pair.items(2) for pair in field.later("labels").optional(Field.items) or ())
-    state = replace(state, labels={name.text(): text.text() for name, text in pairs})
-    return Result(curves.with_draws_checked(state), facts, analysis, kept, version)

@@ -13,9 +13,7 @@ import numpy as np
 import pandas as pd
 
 from hdcate._errors import InputError
-from hdcate._output.saving.fields import Field, Json
-
-UNITS = ("s", "ms", "us", "ns")
+from hdcate._output.saving.arrays import Json, require
 
 # Types that one string describes: the class, how to write it and how to read it.
 _AS_TEXT: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Any]]] = {
@@ -28,7 +26,8 @@ _AS_TEXT: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Any]]] = {
 }
 
 
-def write_label(value: Any) -> Any:
+def write_label(value: Any, write: Callable[[Any], Any]) -> Any:
+    """`write` serves for what a list, a tuple or a mapping holds."""
     if isinstance(value, np.datetime64):
         value = pd.Timestamp(value)
     elif isinstance(value, np.timedelta64):
@@ -40,19 +39,15 @@ def write_label(value: Any) -> Any:
     if isinstance(value, float) and math.isfinite(value):
         return value
     if isinstance(value, list):
-        return [write_label(item) for item in value]
-    return _tagged(value)
-
-
-def _tagged(value: Any) -> Json:
+        return list(map(write, value))
     if value is pd.NA or value is pd.NaT:
         return {"type": "na" if value is pd.NA else "nat"}
     if isinstance(value, tuple):
-        return {"type": "tuple", "value": write_label(list(value))}
+        return {"type": "tuple", "value": list(map(write, value))}
     if isinstance(value, dict):
-        return {"type": "record", "value": {name: write_label(v) for name, v in value.items()}}
+        return {"type": "record", "value": {str(name): write(v) for name, v in value.items()}}
     if isinstance(value, pd.Interval):
-        ends = write_label([value.left, value.right])
+        ends = write([value.left, value.right])
         return {"type": "interval", "value": ends, "closed": value.closed}
     if isinstance(value, pd.Period):
         return {"type": "period", "value": value.ordinal, "frequency": value.freqstr}
@@ -65,22 +60,13 @@ def _tagged(value: Any) -> Json:
         return {"type": "duration", "value": int(value.asm8.view("i8")), "unit": value.unit}
     if isinstance(value, dt.timedelta):
         return {"type": "timedelta", "value": value // dt.timedelta(microseconds=1)}
-    for name, (kind, write, _) in _AS_TEXT.items():
+    for name, (kind, as_text, _) in _AS_TEXT.items():
         if isinstance(value, kind):
-            return {"type": name, "value": write(value)}
+            return {"type": name, "value": as_text(value)}
     raise InputError(
         f"The name or label {value!r} is a {type(value).__name__}, which a saved result cannot "
         "hold. Convert it to text, and fit again."
     )
-
-
-def read_label(field: Field) -> Any:
-    if isinstance(field.value, list):
-        return [read_label(item) for item in field.items()]
-    if not isinstance(field.value, dict):
-        return field.value
-    kind = field["type"].choice([*_AS_TEXT, *_READERS])
-    return _AS_TEXT[kind][2](field["value"].text()) if kind in _AS_TEXT else _READERS[kind](field)
 
 
 def write_zone(zone: dt.tzinfo | None) -> str | int | None:
@@ -93,46 +79,37 @@ def write_zone(zone: dt.tzinfo | None) -> str | int | None:
     return 0 if offset is None else int(offset.total_seconds())
 
 
-def read_zone(field: Field) -> dt.tzinfo:
-    if not isinstance(field.value, str):
-        return dt.timezone(dt.timedelta(seconds=field.whole(-86_399, 86_399)))
-    field.require(re.fullmatch(r"[\w+-]+(/[\w+-]+)*", field.value), "is no time zone")
-    return ZoneInfo(field.value)
+def read_zone(zone: str | int) -> dt.tzinfo:
+    if isinstance(zone, int):
+        return dt.timezone(dt.timedelta(seconds=zone))
+    require(re.fullmatch(r"[\w+-]+(/[\w+-]+)*", zone), repr(zone[:40]), "is no time zone")
+    return ZoneInfo(zone)
 
 
-def read_pandas_zone(field: Field) -> dt.tzinfo | str:
+def in_zone(moments: Any, zone: str | int | None) -> Any:
     """Given a name, pandas takes the kind of zone that its own columns have."""
-    zone = read_zone(field)
-    return zone.key if isinstance(zone, ZoneInfo) else zone
+    if zone is None:
+        return moments
+    return moments.tz_convert(getattr(known := read_zone(zone), "key", known))
 
 
-def _in_zone(moment: Any, field: Field) -> Any:
-    return moment if field["zone"].value is None else moment.astimezone(read_zone(field["zone"]))
+def _datetime(label: Json) -> dt.datetime:
+    moment = dt.datetime.fromisoformat(label["value"])
+    return moment if label["zone"] is None else moment.astimezone(read_zone(label["zone"]))
 
 
-def _timestamp(field: Field) -> pd.Timestamp:
-    moment = pd.Timestamp(field["value"].text()).as_unit(field["unit"].choice(UNITS))
-    zone = field["zone"].optional(read_pandas_zone)
-    return moment if zone is None else moment.tz_convert(zone)
-
-
-def _count(field: Field) -> int:
-    return field["value"].whole(-math.inf)
-
-
-_READERS: dict[str, Callable[[Field], Any]] = {
-    "na": lambda field: pd.NA,
-    "nat": lambda field: pd.NaT,
-    "tuple": lambda field: tuple(map(read_label, field["value"].items())),
-    "record": lambda field: {name: read_label(v) for name, v in field["value"].members().items()},
-    "interval": lambda field: pd.Interval(
-        *map(read_label, field["value"].items(2)), closed=field["closed"].text()
+# By type. What a label holds has been read already.
+LABEL_READERS: dict[str, Callable[[Json], Any]] = {
+    **{name: lambda label: _AS_TEXT[label["type"]][2](label["value"]) for name in _AS_TEXT},
+    "na": lambda label: pd.NA,
+    "nat": lambda label: pd.NaT,
+    "tuple": lambda label: tuple(label["value"]),
+    "interval": lambda label: pd.Interval(*label["value"], closed=label["closed"]),
+    "period": lambda label: pd.Period(ordinal=label["value"], freq=label["frequency"]),
+    "timestamp": lambda label: in_zone(
+        pd.Timestamp(label["value"]).as_unit(label["unit"]), label["zone"]
     ),
-    "period": lambda field: pd.Period(ordinal=_count(field), freq=field["frequency"].text()),
-    "timestamp": _timestamp,
-    "datetime": lambda field: _in_zone(dt.datetime.fromisoformat(field["value"].text()), field),
-    "duration": lambda field: pd.Timedelta(
-        np.array(_count(field)).astype(f"m8[{field['unit'].choice(UNITS)}]")[()]
-    ),
-    "timedelta": lambda field: dt.timedelta(microseconds=_count(field)),
+    "datetime": _datetime,
+    "duration": lambda label: pd.Timedelta(np.timedelta64(label["value"], label["unit"])),
+    "timedelta": lambda label: dt.timedelta(microseconds=label["value"]),
 }

@@ -13,25 +13,18 @@ import pandas as pd
 from hdcate._errors import counted
 from hdcate._output.subject import Subject
 from hdcate._results.intervals import Estimate
-from hdcate._results.result import Refusal, Result
+from hdcate._results.record import Derived, Record
 from hdcate._results.sensitivity import Bounds
 from hdcate._results.state import CurveState
 
 FEWEST_ROWS = 10
-_PRIVATE_TABLES = ("influential", "term_rows", "private_phrases")
-
-
-def with_private_phrases(result: Result) -> Result:
-    """For a file with rows. Its warnings are plain text, so a table marks their private parts."""
-    phrases = pd.DataFrame(_private_phrases(result).items(), columns=["private", "public"])
-    tables = result.facts.tables | ({"private_phrases": phrases} if len(phrases) else {})
-    return replace(result, facts=replace(result.facts, tables=tables))
+_PRIVATE_TABLES = ("influential", "term_rows")
 
 
 def shared_warnings(subject: Subject) -> tuple[str, ...]:
     """Only a fit knows which of their words are private."""
-    if subject.result is not None:
-        return Masks(subject.result).over(subject.state).warnings
+    if subject.record is not None:
+        return Masks(subject.record).over(subject.state).warnings
     count = len(subject.state.warnings)
     return (f"It has {counted(count, 'warning')}. Print it to read them.",) * bool(count)
 
@@ -39,37 +32,37 @@ def shared_warnings(subject: Subject) -> tuple[str, ...]:
 class Masks:
     """What a file says in place of each private part of a result."""
 
-    def __init__(self, result: Result) -> None:
-        self._result = result
-        sizes = result.facts.tables.get("term_rows", pd.DataFrame()).itertuples(index=False)
+    def __init__(self, record: Record) -> None:
+        self._record = record
+        sizes = record.tables.get("term_rows", pd.DataFrame()).itertuples(index=False)
         terms = {term: (column, rows < FEWEST_ROWS) for term, column, rows in sizes}
         self._rare = {term: f"{column} (rare levels)" for term, (column, r) in terms.items() if r}
-        self._groups = _small_groups(result)
+        self._groups = _small_groups(record)
         # A common term stands for itself, lest a rare "town=York" match in "town=York Bay".
-        self._texts = {term: term for term in terms} | self._rare | _private_phrases(result)
-        for axis in filter(lambda axis: axis.name in self._groups, result.state.axes):
+        self._texts = {term: term for term in terms} | self._rare | _private_phrases(record)
+        for axis in filter(lambda axis: axis.name in self._groups, record.curve.axes):
             for level in axis.levels:
                 public = self._groups[axis.name].get(level, level)
                 for sign in ("=", " = "):
                     self._texts[f"{axis.name}{sign}{level}"] = f"{axis.name}{sign}{public}"
 
-    def without_rows(self) -> Result:
-        result, facts = self._result, self._result.facts
-        if result.analysis is None:
-            return result
-        kept = {key: self.over(value) for key, value in result.kept.items()}
-        if isinstance(bins := kept.get("distribution"), dict):
-            kept["distribution"] = {axis: _with_pooled_arms(one) for axis, one in bins.items()}
-        tables, notes = self.over(facts.tables), self.over(facts.notes)
-        if (folds := result.analysis.scored.fold_ids) is not None:
+    def without_rows(self) -> Record:
+        record = self._record
+        if record.rows is None:
+            return record
+        derived = Derived(**self.over(vars(record.derived)))
+        if bins := derived.tables.get("distribution"):
+            derived.tables["distribution"] = {j: _with_pooled_arms(one) for j, one in bins.items()}
+        tables, notes = self.over(record.tables), self.over(record.notes)
+        if (folds := record.rows.fold_ids) is not None:
             tables = _with_numbered_folds(tables, pd.Series(folds.ravel()).value_counts())
-        if hidden := len(facts.tables.get("balance", ())) - len(tables.get("balance", ())):
+        if hidden := len(record.tables.get("balance", ())) - len(tables.get("balance", ())):
             notes += (
                 f"The balance table leaves out {counted(hidden, 'term')} of under {FEWEST_ROWS} "
                 "rows or units.",
             )
-        facts = replace(facts, tables=tables, notes=notes)
-        return Result(self.over(result.state), facts, None, kept, result.version)
+        curve = self.over(record.curve)
+        return replace(record, rows=None, curve=curve, tables=tables, notes=notes, derived=derived)
 
     def over(self, value: Any) -> Any:
         """Any part of the result, or a further curve of it, as a file may show it."""
@@ -79,9 +72,9 @@ class Masks:
             case list() | tuple():
                 return type(value)(map(self.over, value))
             case dict():
-                return {k: self._table(v) for k, v in value.items() if k not in _PRIVATE_TABLES}
-            case Refusal():
-                return Refusal(self.over(value.message))
+                return {k: self.over(v) for k, v in value.items() if k not in _PRIVATE_TABLES}
+            case pd.DataFrame():
+                return self._table(value)
             case Estimate():
                 return replace(value, what=self.over(value.what))
             case Bounds():
@@ -99,7 +92,7 @@ class Masks:
     def _text(self, text: str) -> str:
         present = sorted((one for one in self._texts if one in text), key=len, reverse=True)
         if all(self._texts[one] == one for one in present):
-            return text
+            return str(text)
         pattern = rf"(?<!\w)(?:{'|'.join(map(re.escape, present))})(?!\w)"
         return re.sub(pattern, lambda found: self._texts[found[0]], text)
 
@@ -118,21 +111,19 @@ class Masks:
         return table.assign(term=pooled).drop_duplicates(ignore_index=True)
 
 
-def _private_phrases(result: Result) -> dict[str, str]:
-    stored = result.facts.tables.get("private_phrases", pd.DataFrame())
-    parts = [part for text in result.state.warnings for part in getattr(text, "parts", ())]
-    marked = {part.python: part.public for part in parts if getattr(part, "public", "")}
-    return dict(stored.itertuples(index=False)) | marked
+def _private_phrases(record: Record) -> dict[str, str]:
+    parts = [part for text in record.curve.warnings for part in getattr(text, "parts", ())]
+    return {part.python: part.public for part in parts if getattr(part, "public", "")}
 
 
-def _small_groups(result: Result) -> dict[Any, dict[Any, str]]:
+def _small_groups(record: Record) -> dict[Any, dict[Any, str]]:
     """For each by column that has any, a name in place of each one's label."""
-    if result.analysis is None:
+    if record.rows is None:
         return {}
-    rows, masks = result.analysis.scored.rows, {}
+    rows, masks = record.table, {}
     for axis, x in zip(rows.axes, rows.x, strict=True):
         if axis.is_group:
-            sizes = np.bincount(x.astype(int), rows.counts, len(axis.levels)) / max(rows.copies, 1)
+            sizes = np.bincount(x.astype(int), rows.counts, len(axis.levels))
             small = enumerate(np.flatnonzero(sizes < FEWEST_ROWS), 1)
             masks[axis.name] = {axis.levels[code]: f"(small group {k})" for k, code in small}
     return {name: own for name, own in masks.items() if own}

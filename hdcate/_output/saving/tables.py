@@ -6,108 +6,91 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcate._output.saving.fields import ARRAY_TYPES, Field, Json, write_array
-from hdcate._output.saving.labels import (
-    UNITS,
-    read_label,
-    read_pandas_zone,
-    write_label,
-    write_zone,
-)
+from hdcate._output.saving.arrays import ARRAY_TYPES, Json, require
+from hdcate._output.saving.labels import in_zone, write_zone
 
-_KINDS = ("numbers", "times", "durations", "categories", "labels")
 _LABEL_TYPES = re.compile(
     r"object|str|string|boolean|U?Int(8|16|32|64)|Float(32|64)|period\[[\w-]+\]"
     r"|interval\[(int64|float64), (left|right|both|neither)\]"
 )
 
 
-def write_tables(tables: dict[str, pd.DataFrame]) -> Json:
-    return {
-        name: {
-            "n_rows": len(table),
-            "index": write_index(table.index),
-            "columns": [
-                {"name": write_label(label), **write_column(column)}
-                for label, column in table.items()
-            ],
-        }
-        for name, table in tables.items()
-    }
+class Fields(dict[str, Any]):
+    """A JSON object whose keys are the format's own, where a plain mapping's may be the user's."""
 
 
-def read_tables(field: Field) -> dict[str, pd.DataFrame]:
-    return {name: _read_table(table) for name, table in field.members().items()}
+def table_parts(table: pd.DataFrame) -> Json:
+    columns = [Fields(name=label, **column_parts(column)) for label, column in table.items()]
+    return {"n_rows": len(table), "index": Fields(index_parts(table.index)), "columns": columns}
 
 
-def _read_table(field: Field) -> pd.DataFrame:
-    columns = field["columns"].items()
-    n_rows = field["n_rows"].whole(0, np.inf if columns else 0)
-    table = pd.DataFrame({j: read_column(column, n_rows) for j, column in enumerate(columns)})
-    table.columns = pd.Index([read_label(one["name"]) for one in columns], tupleize_cols=False)
-    table.index = read_index(field["index"], n_rows)
+def read_table(parts: Json) -> pd.DataFrame:
+    columns, n_rows = parts["columns"], parts["n_rows"]
+    table = pd.DataFrame(dict(enumerate(map(read_column, columns))))
+    require(all(len(column) == n_rows for _, column in table.items()), "a table", "is ragged")
+    table.columns = pd.Index([column["name"] for column in columns], tupleize_cols=False)
+    table.index = read_index(parts["index"] | {"length": len(table)})
     return table
 
 
-def write_index(index: pd.Index) -> Json:
-    names = write_label(list(index.names))
+def index_parts(index: pd.Index) -> Json:
+    names = list(index.names)
     if isinstance(index, pd.RangeIndex):
-        return {"names": names, "start": index.start, "step": index.step}
-    levels = [write_column(index.get_level_values(j)) for j in range(index.nlevels)]
+        return {"names": names, "start": index.start, "step": index.step, "length": len(index)}
+    levels = [Fields(column_parts(index.get_level_values(j))) for j in range(index.nlevels)]
     return {"names": names, "levels": levels}
 
 
-def read_index(field: Field, length: int) -> pd.Index:
-    names = [read_label(name) for name in field["names"].items()]
-    if "start" in field:
-        start, step = (field[name].whole(-np.inf) for name in ("start", "step"))
-        return pd.RangeIndex(start, start + step * length, step, name=names[0])
-    levels = [_as_index(read_column(level, length)) for level in field["levels"].items(len(names))]
+def read_index(parts: Json) -> pd.Index:
+    names = parts["names"]
+    if "start" in parts:
+        start, step = parts["start"], parts["step"]
+        return pd.RangeIndex(start, start + step * parts["length"], step, name=names[0])
+    levels = [_as_index(read_column(level)) for level in parts["levels"]]
     if len(levels) > 1:
         return pd.MultiIndex.from_arrays(levels, names=names)
     levels[0].name = names[0]
     return levels[0]
 
 
-def write_column(column: pd.Series | pd.Index) -> Json:
+def column_parts(column: pd.Series | pd.Index) -> Json:
     dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         return {
             "kind": "categories",
-            "codes": write_array(column.array.codes),
-            "n_categories": len(dtype.categories),
-            "categories": write_column(dtype.categories.to_flat_index()),
+            "codes": column.array.codes,
+            "categories": Fields(column_parts(dtype.categories.to_flat_index())),
             "ordered": bool(dtype.ordered),
         }
     if isinstance(dtype, np.dtype) and dtype.name in ARRAY_TYPES:
-        return {"kind": "numbers", "values": write_array(column.to_numpy())}
+        return {"kind": "numbers", "values": column.to_numpy()}
     if isinstance(column.array, pd.arrays.DatetimeArray | pd.arrays.TimedeltaArray):
         return {
             "kind": "times" if dtype.kind == "M" else "durations",
-            "values": write_array(pd.Index(column).asi8),
+            "values": pd.Index(column).asi8,
             "unit": column.array.unit,
             "zone": write_zone(getattr(dtype, "tz", None)),
         }
     name = str(dtype) if _LABEL_TYPES.fullmatch(str(dtype)) else "object"
-    return {"kind": "labels", "type": name, "values": write_label(column.tolist())}
+    return {"kind": "labels", "type": name, "values": column.tolist()}
 
 
-def read_column(field: Field, length: int) -> pd.Series:
-    kind = field["kind"].choice(_KINDS)
-    if kind == "numbers":
-        return pd.Series(field["values"].array(length), copy=True)
+def read_column(parts: Json) -> pd.Series:
+    if (kind := parts["kind"]) == "numbers":
+        return pd.Series(parts["values"], copy=True)
     if kind == "categories":
-        categories = _as_index(read_column(field["categories"], field["n_categories"].whole()))
-        codes, ordered = field["codes"].array(length).copy(), field["ordered"].flag()
-        return pd.Series(pd.Categorical.from_codes(codes, categories, ordered))
+        categories = _as_index(read_column(parts["categories"]))
+        return pd.Series(
+            pd.Categorical.from_codes(parts["codes"].copy(), categories, parts["ordered"])
+        )
     if kind == "labels":
-        field["type"].require(_LABEL_TYPES.fullmatch(field["type"].text()), "is not known")
-        labels = [read_label(item) for item in field["values"].items(length)]
-        return pd.Series(labels, dtype=field["type"].value)
-    unit = field["unit"].choice(UNITS)
-    times = pd.Series(field["values"].array(length).astype(f"{'mM'[kind == 'times']}8[{unit}]"))
-    zone = field["zone"].optional(read_pandas_zone)
-    return times if zone is None else times.dt.tz_localize("UTC").dt.tz_convert(zone)
+        require(_LABEL_TYPES.fullmatch(parts["type"]), "a column's type", "is not known")
+        return pd.Series(parts["values"], dtype=parts["type"])
+    dtype = {"times": "M8", "durations": "m8"}[kind] + f"[{parts['unit']}]"
+    times = pd.Series(parts["values"].astype(dtype))
+    return (
+        times if parts["zone"] is None else in_zone(times.dt.tz_localize("UTC").dt, parts["zone"])
+    )
 
 
 def _as_index(column: pd.Series) -> Any:

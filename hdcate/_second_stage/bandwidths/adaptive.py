@@ -49,4 +49,5 @@ ADAPTIVE_RULE = Rule(
     allowance=ALLOWANCE,
     degree=2,
     limits=_LIMITS,
+    is_joint=True,
 )

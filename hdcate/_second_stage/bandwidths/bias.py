@@ -31,7 +31,7 @@ def worst_bias(
             bias = fit.weights - better.weights
             if pilot > multiple:
                 bias = cell.error_on_quadratic(fit, pilot)
-            size = np.abs(bias @ cell.bins.mean) / (cell.bins.se(fit.weights) + ladder.rounding)
+            size = np.abs(bias @ cell.bins.mean) / (cell.bins.se(fit.weights) + 1)
             size *= np.abs(ladder.standardised(cell, bias)) > clear
             size *= fit.identified & better.identified & (better.rows >= _FEWEST_ROWS)
             size *= ((cell.points >= span[:, :1]) & (cell.points <= span[:, 1:])).all(axis=0)

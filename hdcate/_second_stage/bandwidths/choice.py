@@ -11,8 +11,8 @@ from hdcate._second_stage.bandwidths import RULES
 from hdcate._second_stage.bandwidths.plug_in import centred_in_cells
 from hdcate._second_stage.bandwidths.rule import ByColumns
 from hdcate._second_stage.bins import cell_numbers
-from hdcate._second_stage.grid import GridRequest, Spread, spread_of
-from hdcate._second_stage.observations import Observations
+from hdcate._second_stage.grid import GridRequest, Spread, spreads_of
+from hdcate._second_stage.scores import Observations, ScoreTable
 from hdcate._settings import ADAPTIVE, Smoothing
 
 _MOST_OVER_WITHIN = 1.25
@@ -26,13 +26,13 @@ class BandwidthChoice:
 
 
 def choose_bandwidth(
-    rows: Observations,
+    table: ScoreTable,
     spreads: Sequence[Spread],
     smoothing: Smoothing,
     grid: GridRequest,
     as_published: bool,
 ) -> BandwidthChoice:
-    continuous = np.array([not axis.is_group for axis in rows.axes], dtype=bool)
+    continuous = np.array([not axis.is_group for axis in table.axes], dtype=bool)
     half_spacing = np.array([spread.spacing / 2 for spread in spreads])
     chosen = np.zeros(len(spreads))
     if not isinstance(smoothing.bandwidth, str):
@@ -41,8 +41,8 @@ def choose_bandwidth(
         return BandwidthChoice(chosen, np.where(chosen >= half_spacing, chosen, 0.0))
     rule, smoothed = RULES[smoothing.bandwidth], continuous
     while True:
-        columns = _by_columns(rows, spreads, smoothing, grid, smoothed, as_published)
-        chosen[smoothed] = rule.choose(columns)
+        columns = _by_columns(table, spreads, smoothing, grid, smoothed, as_published)
+        chosen[smoothed] = rule.for_all_curves(columns)
         # A column that is matched exactly no longer counts as a dimension.
         smoothed = smoothed & (chosen >= half_spacing)
         if smoothed.sum() in (0, len(columns.axes)):
@@ -51,15 +51,15 @@ def choose_bandwidth(
     warnings = tuple(rule.review(columns, chosen[smoothed])) if smoothed.any() else ()
     if smoothing.bandwidth == ADAPTIVE:
         return BandwidthChoice(chosen, used, warnings)
-    return BandwidthChoice(chosen, used, (*_long_tails(rows, spreads, used), *warnings))
+    return BandwidthChoice(chosen, used, (*_long_tails(table, spreads, used), *warnings))
 
 
 def adapted_bandwidth(
-    rows: Observations, smoothing: Smoothing, grid: GridRequest, most: Floats, slope: int | None
+    table: ScoreTable, smoothing: Smoothing, grid: GridRequest, most: Floats, slope: int | None
 ) -> Floats:
     """For these rows' curve, or its slope along that axis. The same axes stay smoothed."""
-    spreads = [spread_of(values, rows.population) for values in rows.x]
-    columns = _by_columns(rows, spreads, smoothing, grid, most > 0, as_published=False)
+    spreads = spreads_of(table)
+    columns = _by_columns(table, spreads, smoothing, grid, most > 0, as_published=False)
     if slope is not None:
         columns = replace(columns, slope_along=columns.axes.tolist().index(slope))
     own = np.zeros(len(most))
@@ -68,7 +68,7 @@ def adapted_bandwidth(
 
 
 def _by_columns(
-    rows: Observations,
+    table: ScoreTable,
     spreads: Sequence[Spread],
     smoothing: Smoothing,
     grid: GridRequest,
@@ -76,17 +76,18 @@ def _by_columns(
     as_published: bool,
 ) -> ByColumns:
     axes = np.flatnonzero(smoothed)
-    own, cells = [spreads[j] for j in axes.tolist()], cell_numbers(rows.x, axes)
+    own, cells = [spreads[j] for j in axes.tolist()], cell_numbers(table.x, axes)
     sd = np.array([spread.sd for spread in own])
-    sd = sd if as_published else _typical_sd(rows.x, axes, own, cells)
+    sd = sd if as_published else _typical_sd(table.x, axes, own, cells)
     listed = dict(grid.values or {}) if grid.points is None else dict(enumerate(grid.points.T))
     ends = [listed.get(j, np.array([spreads[j].low, spreads[j].high])) for j in axes.tolist()]
     span = np.array([[values.min(), values.max()] for values in ends])
-    return ByColumns(rows, smoothing, axes, own, sd, cells, rows.size / design_effect(rows), span)
+    size = min(rows.size / design_effect(rows) for rows in table.shown)
+    return ByColumns(table.shown, smoothing, axes, own, sd, cells, size, span)
 
 
 def _long_tails(
-    rows: Observations, spreads: Sequence[Spread], used: Floats
+    table: ScoreTable, spreads: Sequence[Spread], used: Floats
 ) -> tuple[ThinDataWarning, ...]:
     return tuple(
         ThinDataWarning(
@@ -95,7 +96,7 @@ def _long_tails(
             "then too wide where rows are dense, and the band can miss a bend there. Estimate by "
             "its logarithm or rank."
         )
-        for axis, spread, h in zip(rows.axes, spreads, used, strict=True)
+        for axis, spread, h in zip(table.axes, spreads, used, strict=True)
         if h and spread.tamed_sd < spread.sd
     )
 

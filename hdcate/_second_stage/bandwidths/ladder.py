@@ -102,8 +102,9 @@ class CellFits:
 
 @dataclass(frozen=True)
 class Ladder:
+    """Its means are in units of the scores' rounding error, so a smaller gap means nothing."""
+
     cells: Sequence[CellFits]
-    rounding: float  # of the scores. A smaller difference means nothing.
 
     def peaks(self, multiple: float) -> float:
         return sum(cell.peaks(multiple) for cell in self.cells)
@@ -119,7 +120,7 @@ class Ladder:
 
     def standardised(self, cell: CellFits, weights: Floats) -> Floats:
         """Contrasts of a cell's means, in standard errors."""
-        return weights @ cell.bins.mean / (cell.bins.se(weights) + self.rounding)
+        return weights @ cell.bins.mean / (cell.bins.se(weights) + 1)
 
     def disagreement(self, wide: float, narrow: float) -> float:
         """The largest difference between two rungs, in standard errors."""

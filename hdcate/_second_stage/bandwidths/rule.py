@@ -1,7 +1,7 @@
 """What a bandwidth rule is given, and the rule of thumb."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +16,7 @@ from hdcate._second_stage.bandwidths.ladder import CellFits, Ladder
 from hdcate._second_stage.bandwidths.lepski import STEP_DOWN, STEP_FOR_A_SLOPE, LepskiChoice, select
 from hdcate._second_stage.bins import bin_rows
 from hdcate._second_stage.grid import Spread
-from hdcate._second_stage.observations import Observations
+from hdcate._second_stage.scores import Observations
 from hdcate._settings import ADAPTIVE, RULE, Smoothing
 
 _FEWEST_VALUES = 10
@@ -27,7 +27,7 @@ _CELLS_IN_A_CHECK = 8
 class ByColumns:
     """The by columns that need a bandwidth."""
 
-    rows: Observations
+    curves: Sequence[Observations]  # which share one
     smoothing: Smoothing
     axes: Ints
     spreads: Sequence[Spread]
@@ -37,21 +37,24 @@ class ByColumns:
     span: Floats  # axes × 2: the grid's ends
     slope_along: int | None = None  # among `axes`, if a slope is estimated
 
+    @property
+    def rows(self) -> Observations:
+        return self.curves[0]
+
     @cached_property
     def ladder(self) -> Ladder:
-        rows, centre = self.rows, self.rows.response.mean()
-        response = rows.response - centre
+        rows, responses = self.rows, list(map(_in_rounding_errors, self.curves))
         x = rows.x if len(self.axes) == len(rows.x) else rows.x[self.axes]
-        cells = bin_rows(x, self.spreads, self.cells, response, rows.weights, rows.clusters)
+        cells = bin_rows(x, self.spreads, self.cells, responses, rows.sampling)
         if self.smoothing.bandwidth != ADAPTIVE:
             # It only checks another rule, whose blur shows first where the rows are many.
-            cells = sorted(cells, key=lambda bins: -bins.count.sum())[:_CELLS_IN_A_CHECK]
+            cells = sorted(cells, key=lambda bins: -bins[0].count.sum())[:_CELLS_IN_A_CHECK]
         ends = np.hstack([self.span, [[spread.low, spread.high] for spread in self.spreads]])
         span = np.column_stack([ends.min(axis=1), ends.max(axis=1)])
         how = self.sd, self.smoothing.kernel == "epanechnikov", self.slope_along
-        fits = [one for bins in cells if (one := CellFits.within(span, bins, *how))]
-        rounding = rows.resolution + 1e-6 * response.std() + 1e-12 * abs(centre) + 1e-100
-        return Ladder(fits, rounding)
+        # The curves of a cell have the same bins, and so share the weights of their fits.
+        fitted = ((CellFits.within(span, by_curve[0], *how), by_curve) for by_curve in cells)
+        return Ladder([replace(fits, bins=bins) for fits, each in fitted if fits for bins in each])
 
     @cached_property
     def selection(self) -> LepskiChoice:
@@ -74,6 +77,11 @@ class ByColumns:
         d = len(self.axes)
         shrinkage = self.n ** (1 / (4 + d) - 2 / (4 + 3 * d))
         return best if self.smoothing.bias_correction else best * shrinkage
+
+
+def _in_rounding_errors(rows: Observations) -> Floats:
+    centre, sd = rows.response.mean(), rows.response.std()
+    return (rows.response - centre) / (rows.resolution + 1e-6 * sd + 1e-12 * abs(centre) + 1e-100)
 
 
 def bias_warnings(columns: ByColumns, bandwidth: Floats) -> list[BlurWarning]:
@@ -99,6 +107,12 @@ class Rule:
     allowance: float = 1.0  # the factor on its standard errors
     degree: int = 1  # unless another is given
     limits: Limits | None = None
+    is_joint: bool = False  # it looks at all the curves, and not just at `rows`
+
+    def for_all_curves(self, columns: ByColumns) -> Floats:
+        if self.is_joint:
+            return self.choose(columns)
+        return np.min([self.choose(replace(columns, curves=[c])) for c in columns.curves], axis=0)
 
 
 def _rule_of_thumb(columns: ByColumns) -> Floats:

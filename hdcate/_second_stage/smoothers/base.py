@@ -1,12 +1,12 @@
 """What a smoother is given, and what it declares."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from hdcate._arrays import Bools, Floats
 from hdcate._limits import Limits
 from hdcate._second_stage.estimates import Estimates
-from hdcate._second_stage.observations import Observations
+from hdcate._second_stage.scores import Observations
 from hdcate._second_stage.windows import LocalFits, Windows
 from hdcate._settings import Smoothing
 
@@ -37,6 +37,7 @@ class LocalProblem:
 
 @dataclass(frozen=True)
 class Smoother:
-    smooth: Callable[[LocalProblem], tuple[Estimates, Bools]]  # and where they can be trusted
+    # From the curves of a table: their joint estimates, and where those can be trusted.
+    smooth: Callable[[Sequence[LocalProblem]], tuple[Estimates, Bools]]
     limits: Limits | None = None
     by_fold: bool = False  # it follows the paper: it fits each fold, and corrects nothing

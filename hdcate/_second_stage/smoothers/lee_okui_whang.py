@@ -10,7 +10,7 @@ from hdcate._limits import Limits
 from hdcate._second_stage.bandwidths.ruppert_sheather_wand import rsw_bandwidth
 from hdcate._second_stage.estimates import Estimates
 from hdcate._second_stage.grid import GridRequest
-from hdcate._second_stage.observations import Observations
+from hdcate._second_stage.scores import Observations
 from hdcate._second_stage.smoothers.base import Smoother
 from hdcate._second_stage.smoothers.pooled import pooled
 from hdcate._second_stage.windows import Kernel, Windows

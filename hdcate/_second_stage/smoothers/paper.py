@@ -1,8 +1,12 @@
 """The paper's second stage to the letter: a fit in each fold, refitted in every draw."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hdcate._arrays import Bools, Floats, Ints
+from hdcate._input.sample import SEVERAL_OUTCOMES
+from hdcate._input.sampling import SamplingDesign
 from hdcate._kernels import refit
 from hdcate._limits import Limits
 from hdcate._messages import option
@@ -10,7 +14,7 @@ from hdcate._progress import progress_bar
 from hdcate._random import Stream, generator
 from hdcate._second_stage.draws import centred_multipliers
 from hdcate._second_stage.estimates import Estimates
-from hdcate._second_stage.influence import Piece, polynomials, total_influence
+from hdcate._second_stage.influence import LocalErrors, Piece, polynomials, total_influence
 from hdcate._second_stage.smoothers.base import LocalProblem, Smoother
 from hdcate._second_stage.windows import Windows
 from hdcate._settings import Smoothing
@@ -19,8 +23,9 @@ from hdcate._threads import in_threads, thread_count
 _TILE_VALUES = 2_000_000
 
 
-def _paper(local: LocalProblem) -> tuple[Estimates, Bools]:
+def _paper(curves: Sequence[LocalProblem]) -> tuple[Estimates, Bools]:
     """A point is usable if every fold can be fitted there."""
+    (local,) = curves
     x, folds, kernel, smoothing = (
         local.rows.x,
         local.rows.folds,
@@ -47,14 +52,15 @@ def _paper(local: LocalProblem) -> tuple[Estimates, Bools]:
             packed = polynomials(windows, share[:, None], coefs[:, :1], None)
         else:
             packed = polynomials(windows, fits.inverse[:, coefficient], coefs, None)
-        found = total_influence(windows, located, [Piece(packed, np.ones((n_points, 1)))], own)
+        errors = LocalErrors(windows, located, own, [Piece(packed, np.ones((n_points, 1)))])
+        found = total_influence([errors], SamplingDesign())
         estimate += coefs[:, coefficient] / len(members)
         covariance += found.covariance * len(rows) / len(response) / len(members)
         draws += _refits(windows, located, own[0], coefficient, smoothing, fold) / len(members)
-    errors = np.ascontiguousarray((draws - estimate[:, None]).T)
-    usable &= np.isfinite(errors).all(axis=0)
+    drawn = np.ascontiguousarray((draws - estimate[:, None]).T)
+    usable &= np.isfinite(drawn).all(axis=0)
     estimate += centre * (coefficient == 0)
-    return Estimates(points, estimate, np.full(n_points, np.inf), covariance, errors), usable
+    return Estimates(points, estimate, np.full(n_points, np.inf), covariance, drawn), usable
 
 
 PAPER = Smoother(
@@ -64,6 +70,8 @@ PAPER = Smoother(
         dict.fromkeys(
             (
                 "cluster",
+                "strata",
+                SEVERAL_OUTCOMES,
                 "absorb",
                 "weights",
                 "repeats",

@@ -6,14 +6,13 @@ where the estimate is skewed, its variance is drawn toward that of a wider windo
 
 import itertools
 import math
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from hdcate._arrays import Floats, Ints
-from hdcate._second_stage.estimates import Estimates
-from hdcate._second_stage.observations import Observations
+from hdcate._second_stage.scores import Observations
+from hdcate._second_stage.smoothers.base import LocalProblem
 from hdcate._second_stage.windows import Kernel, Windows
 
 _WIDER = 4
@@ -26,24 +25,20 @@ _CAP, _STANDARD_ERRORS = 3, 4
 
 
 def stabilised(
-    rows: Observations,
-    kernel: Kernel,
-    found: Estimates,
-    mix: Floats,
-    values: Floats,
-    squares: Floats,
-) -> Estimates:
-    """The estimate's error is that of `mix` · `values`, and `squares` is its Σℓ²."""
+    local: LocalProblem, se: Floats, dof: Floats, squares: Floats
+) -> tuple[Floats, Floats]:
+    """The standard errors and their degrees of freedom. `squares` is each estimate's Σℓ²."""
+    rows, kernel, mix, values = local.rows, local.windows.kernel, local.terms[0].mix, local.values
     smoothed = np.flatnonzero([not axis.is_group for axis in rows.axes])
-    if not rows.allows_for_skew or not len(smoothed) or not found.se.all():
-        return found
+    if not rows.allows_for_skew or not len(smoothed) or not se.all():
+        return se, dof
     width = kernel.bandwidth.copy()
     for j in smoothed[width[smoothed] == 0]:
         width[j] = np.median(np.diff(np.unique(rows.x[j]))) / 2
     bins, counts = _bins(rows.x, width * min(len(smoothed), 2))
     centres = np.array([np.bincount(bins, one) / counts for one in values])
     if rows.events is None and not _is_skewed(np.median(mix, axis=0), values, centres, bins, rows):
-        return found
+        return se, dof
 
     residuals = values - centres[:, bins]
     weight = (counts > 1)[bins] * (1.0 if rows.weights is None else rows.weights**2)
@@ -59,18 +54,17 @@ def stabilised(
     x[smoothed] = [np.bincount(bins, rows.x[j]) / counts for j in smoothed]
     windows = Windows(x[:, used], Kernel(width * _WIDER, degree=0), mass[used])
     responses = windows.sort(np.array(moments) / mass[used])
-    wide = windows.fit(windows.locate(found.points), responses, responses[:1] * 0).coefs[:, :, 0]
+    wide = windows.fit(windows.locate(local.points), responses, responses[:1] * 0).coefs[:, :, 0]
     wide *= np.array([mix[:, list(p)].prod(axis=1) for p in products]).T
     second, third = (part.sum(axis=1) for part in np.split(wide, [len(values) ** 2], axis=1))
 
-    skewness = np.abs(third) / np.maximum(second, 1e-150) ** 1.5 / np.sqrt(found.dof)
+    skewness = np.abs(third) / np.maximum(second, 1e-150) ** 1.5 / np.sqrt(dof)
     share = ((skewness - _SLIGHT) / (_LARGE - _SLIGHT)).clip(0, 1)
-    gap = squares * second - found.se**2
+    gap = squares * second - se**2
     # The wide variance takes rows for independent, so it says nothing against a cluster's.
     lowered = _MOST_LOWERED * (rows.clusters is None)
     share *= np.where(gap > 0, 1, lowered)
-    dof = found.dof * (1 + share * (_WIDER - 1))
-    return replace(found.with_se(np.sqrt(found.se**2 + share * gap)), dof=dof)
+    return np.sqrt(se**2 + share * gap), dof * (1 + share * (_WIDER - 1))
 
 
 def _bins(x: Floats, width: Floats) -> tuple[Ints, Ints]:
