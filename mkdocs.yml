@@ -51,6 +51,8 @@ nav:
       - instruments.md
       - panels.md
       - arms.md
+      - outcomes.md
+      - surveys.md
       - doses.md
       - missing-outcomes.md
       - sensitivity.md

@@ -3,7 +3,7 @@
 import argparse
 from functools import partial
 
-from studies import estimands, fixed_effects, nonlinear, other_designs
+from studies import estimands, fixed_effects, nonlinear, other_designs, sampling
 from studies import trials as t
 from studies.running import Trial, markdown, run_trials
 
@@ -67,6 +67,7 @@ STUDIES: dict[str, dict[str, Trial]] = {
         "x²": partial(t.rejections, n=1000, curve="quadratic", size=2),
     },
     **nonlinear.STUDIES,
+    **sampling.STUDIES,
 }
 REPLICATIONS = dict.fromkeys(STUDIES, 300) | dict.fromkeys(("ignored", "nonlinear", "dense"), 100)
 REPLICATIONS |= {"shortfalls": 200, "screen": 30}
