@@ -8,6 +8,7 @@ from ._api.diagnostics import Diagnostics as Diagnostics
 from ._api.estimate import estimate as estimate
 from ._api.fit import Fit as Fit
 from ._api.fit import load as load
+from ._api.ranked import Ranked as Ranked
 from ._api.sensitivity import Sensitivity as Sensitivity
 from ._api.smooth import smooth as smooth
 from ._data import births as births

@@ -14,6 +14,7 @@ class Stream(IntEnum):
     JITTER = 2
     BOOTSTRAP = 3
     SCREEN = 4
+    RANKING = 7
 
 
 def generator(seed: int, stream: Stream, *position: int) -> np.random.Generator:

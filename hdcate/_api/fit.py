@@ -11,6 +11,8 @@ import pandas as pd
 
 from hdcate._api.curve import Curve
 from hdcate._api.diagnostics import Diagnostics
+from hdcate._api.files import destination, new_rows, save_record
+from hdcate._api.ranked import Ranked
 from hdcate._api.screen import Screen
 from hdcate._api.sensitivity import Sensitivity, read_strength
 from hdcate._arrays import Floats, Ints, read_only
@@ -29,6 +31,9 @@ from hdcate._results import derived, parts, remembered
 from hdcate._results.analysis import analyse, analyse_part
 from hdcate._results.further_columns import with_by
 from hdcate._results.intervals import Estimate
+from hdcate._results.new_rows import at_by_values
+from hdcate._results.rank_learning import ranked_record
+from hdcate._results.ranking import IN_WORDS, Target
 from hdcate._results.record import Record, Scored
 from hdcate._results.sensitivity import bounds_of
 from hdcate._second_stage.estimates import Estimates
@@ -231,6 +236,33 @@ class Fit(Curve):
         return Screen(remembered.screen(self._record, columns).copy())
 
     @checks_option_names
+    def ranked(self, target: Target = "effect", columns: Any = None) -> Ranked:
+        """Who benefits? Learn a ranking of the rows, and estimate the effect at each percentile.
+
+        Args:
+            target: Rank by the predicted "effect", or by "risk": the predicted outcome without
+                treatment.
+            columns: What the ranking may use. The default is the controls and `by`.
+        """
+        choice("target", target, IN_WORDS)
+        if columns is not None:
+            many = isinstance(columns, Iterable) and not isinstance(columns, str)
+            columns = list(columns) if many else [columns]
+        with managed_threads():
+            return Ranked(ranked_record(self._record, target, columns), self._state.labels)
+
+    @checks_option_names
+    def predict(self, new: Any, level: float = 0.95) -> pd.DataFrame:
+        """The uniform band at each new row's by values, with the index of `new`.
+
+        `new` is a table, or the path of a data file. Returns `estimate`, `se`, `lower` and
+        `upper`: the mean effect of rows with those values. A row with a missing value, or beyond
+        the data, gets NaN with a warning. Several curves follow each other, with their labels.
+        """
+        with managed_threads():
+            return at_by_values(self._record, new_rows(new), confidence_level(level))
+
+    @checks_option_names
     def sensitivity(
         self,
         outcome: float | None = None,
@@ -295,10 +327,7 @@ class Fit(Curve):
                 their ratio on a large grid, such as a surface's.
             overwrite: Replace a file that is no saved result, or whose rows would be lost.
         """
-        file, rows = self._destination(path), flag("rows", rows)
-        if not flag("overwrite", overwrite):
-            require_replaceable(file, rows)
-        write_atomically(file, as_bytes(as_saved(self._record, rows)))
+        save_record(self._record, path, rows, overwrite)
 
     @checks_option_names
     def report(
@@ -327,18 +356,13 @@ class Fit(Curve):
 
         record = replace(self._record, curve=relabelled(self._state, labels))
         options = confidence_level(level), flag("ratio", ratio), flag("overwrite", overwrite)
-        return write_report(record, self._destination(path), *options)
+        return write_report(record, destination(record, path), *options)
 
     def __repr__(self) -> str:
         return self.summary()
 
     def _repr_html_(self) -> str:
         return as_html(self._state, self._record)
-
-    def _destination(self, path: PathLike) -> Path:
-        if (rows := self._record.rows) is not None and rows.source is not None:
-            rows.source.store.refuse_output(as_path(path))
-        return as_path(path)
 
     def _by_row(self, wanted: str, of: Callable[[Observations], Any]) -> Any:
         curves = self._record.single_rows_for(wanted).table.shown
@@ -363,8 +387,8 @@ class Fit(Curve):
             return derived.effect_at(self._record, np.array(points))
 
 
-def load(path: PathLike) -> Fit:
-    """Read a result that `Fit.save` or `Fit.report` wrote. Nothing in the file is run as code.
+def load(path: PathLike) -> Fit | Ranked:
+    """Read a fit or a ranking that `save` or `report` wrote. Nothing in the file is run as code.
 
     Raises:
         InputError: The file is damaged, is no saved result, or has a newer format.
@@ -376,7 +400,11 @@ def load(path: PathLike) -> Fit:
         >>> hdcate.load("smoking.json").band().equals(fit.band())
         True
     """
-    return Fit(from_file(as_path(path)))
+    return result_of(from_file(as_path(path)))
+
+
+def result_of(record: Record) -> Fit | Ranked:
+    return Fit(record) if record.ranking is None else Ranked(record)
 
 
 def _from_first_stage(value: Member | None, name: str) -> Member:

@@ -8,7 +8,7 @@ from hdcate._errors import in_words
 from hdcate._input.axes import SINCE, Axis
 from hdcate._results.bands import band
 from hdcate._results.hypotheses import Tester, p_in_words, run_test
-from hdcate._results.intervals import percent, with_interval
+from hdcate._results.intervals import percent, rounded, with_interval
 from hdcate._results.record import Record
 from hdcate._results.state import CurveState, outcomes_apart
 from hdcate._second_stage.blocks import BlockMeans
@@ -29,6 +29,8 @@ def findings(
     if not state.axes:
         return []
     tester = tester or Tester(state)
+    if state.random is not None:
+        return [_best_share(state, level), _signs(state, level, tester)]
     contrasts = None if record is None else record.tables.get("contrasts")
     between = [] if contrasts is None else _between_arms(contrasts)
     is_several = state.axes[0].is_label and state.axes[0].name != SINCE
@@ -37,6 +39,19 @@ def findings(
         *(_within_curves if is_several else _variation)(state, tester),
         _signs(state, level, tester),
     ]
+
+
+def _best_share(state: CurveState, level: float) -> str:
+    table = band(state, level, "two-sided", "uniform").set_axis(state.estimates.points[:, 0])
+    share = table["estimate"].idxmax()
+    gain, lower, upper, random = (
+        rounded(table.at[share, name], table.at[share, "se"])
+        for name in ("estimate", "lower", "upper", "random")
+    )
+    return (
+        f"The estimated gain is largest from treating the top {share:.0%}: {gain} (band {lower} to "
+        f"{upper}). Treating as many at random gains {random}."
+    )
 
 
 def _between_arms(contrasts: pd.DataFrame) -> list[str]:

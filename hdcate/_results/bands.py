@@ -48,7 +48,8 @@ def critical_value(state: CurveState, level: float, side: str, kind: str) -> flo
 
 
 def band(state: CurveState, level: float, side: str, kind: str) -> pd.DataFrame:
-    return band_of(state, critical_value(state, level, side, kind), side, kind)
+    table = band_of(state, critical_value(state, level, side, kind), side, kind)
+    return table if state.random is None else table.assign(random=state.random)
 
 
 def band_of(state: CurveState, critical: float, side: str, kind: str) -> pd.DataFrame:

@@ -45,7 +45,7 @@ def not_adjusted_for(scored: Scored, names: Iterable[Hashable]) -> tuple[HdcateW
             "treatment and is no confounder. Otherwise fit again with it as a control."
         )
         for name in names
-        if source and name not in source.variables
+        if source and scored.ranking is None and name not in source.variables
     )
 
 

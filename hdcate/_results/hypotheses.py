@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from hdcate._arrays import Bools, Floats
 from hdcate._errors import InputError, counted, listing
@@ -57,7 +58,7 @@ class TestResult:
     Attributes:
         null: The null hypothesis, in words.
         statistic: The standardised departure from it that counts most, on the normal scale.
-        p_value: From the bootstrap, so never below 1/(n_boot + 1).
+        p_value: From the bootstrap, so never below 1/(n_boot + 1). A ranking's slope needs none.
 
     Examples:
         >>> import hdcate
@@ -168,6 +169,10 @@ def run_test(
     chosen = select_range(state.axes, state.estimates.points, within)
     points = state.estimates.points[chosen]
     axis = continuous_axis(state.axes, along, f"The null {null!r}") if null in ORDERED else 0
+    if null == "constant" and within is None and (trend := state.trend) is not None:
+        z, way = trend.statistic, "rise" if trend.one_sided else "slope"
+        p_value = ndtr(-z) if trend.one_sided else 2 * ndtr(-abs(z))
+        return TestResult(f"The effect is constant, against a {way} along the ranking.", z, float(p_value))
     if not (found := (tester or Tester(state)).maxima(null, chosen, axis)):
         raise InputError(
             f"With {counted(len(points), 'grid point')}, the null {null!r} is true of any curve. "

@@ -18,6 +18,7 @@ from hdcate._input.store import Store
 from hdcate._limits import refuse_unsupported
 from hdcate._messages import given
 from hdcate._results.intervals import Estimate
+from hdcate._results.ranking import Ranking
 from hdcate._results.state import CurveState
 from hdcate._second_stage.grid import GridRequest
 from hdcate._second_stage.options import Request
@@ -77,6 +78,7 @@ class Scored:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     about: str = ""  # ends the effect's name: whose it is, and which of a design's curves
     reference: str = ""  # the arm that several others were compared with
+    ranking: Ranking | None = None  # where the one by column is its percentile
 
     @property
     def estimand(self) -> Estimand:

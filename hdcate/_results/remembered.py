@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import pandas as pd
 
 from hdcate._errors import InputError, message_of
 from hdcate._messages import option
-from hdcate._results import derived
-from hdcate._results.bands import grid_table
+from hdcate._results import derived, targeting
+from hdcate._results.bands import band, grid_table
 from hdcate._results.contrasts import between_neighbours
 from hdcate._results.diagnostic_tables import diagnostic_tables
 from hdcate._results.distribution import distribution_tables
@@ -47,6 +48,17 @@ def compliers(record: Record) -> CurveState:
             f"compliers() needs an instrument, as in {option('estimand', 'compliers')}."
         )
     return _remembered(record, record.derived.curves, "compliers", "compliers()", derived.compliers)
+
+
+def gain(record: Record, cost: float) -> CurveState:
+    return _curve(record, f"gain {cost!r}", "gain()", targeting.gain_curve, cost)
+
+
+def groups(record: Record, count: int, level: float) -> pd.DataFrame:
+    key, means = f"groups {count}", partial(targeting.group_means, count=count)
+    described = _tables(record, key, "groups()", means)["means"]
+    effects = band(_curve(record, key, "groups()", targeting.group_curve, count), level, "two-sided", "uniform")
+    return effects.astype({"group": int}).join(described.set_axis(range(1, count + 1)), "group")
 
 
 def linear_summary(record: Record) -> list[Estimate]:

@@ -41,6 +41,14 @@ class Quantity:
 
 
 @dataclass(frozen=True)
+class Trend:
+    """The slope along a ranking, which tests a constant effect."""
+
+    statistic: float  # on the normal scale
+    one_sided: bool  # only a rise counts, where the ranking predicts one
+
+
+@dataclass(frozen=True)
 class CurveState:
     axes: tuple[Axis, ...]
     estimates: Estimates
@@ -55,6 +63,8 @@ class CurveState:
     matched: tuple[bool, ...] = ()  # for each axis, whether its values are matched exactly
     blocks: BlockMeans | None = None  # for tests at several scales
     labels: dict[str, str] = field(default_factory=dict)  # of the columns, by their names
+    trend: Trend | None = None
+    random: Floats | None = None  # beside a gain, that of treating as many rows at random
 
     @property
     def n_boot(self) -> int:

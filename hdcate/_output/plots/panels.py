@@ -65,6 +65,7 @@ def scale_of(pictures: list[Picture]) -> Scale:
     is_ratio, lines = pictures[0].state.quantity.is_ratio, []
     for one in pictures:
         lines += [] if one.average is None else [one.average]
+        lines += [] if one.state.random is None else [one.state.random.min(), one.state.random.max()]
         if one.state.quantity.has_null:
             lines.append(float(is_ratio))
         if np.isinf(one.uniform[1, one.shown]).any():
@@ -86,6 +87,10 @@ def cut_note(scale: Scale, lower: Floats, upper: Floats) -> str:
 
 def draw_single(ax: Axes, picture: Picture) -> None:
     entries = draw_panel(ax, picture, picture.slicing.panels[0])
+    if (random := picture.state.random) is not None:
+        shares = picture.state.estimates.points[:, 0]
+        (line,) = ax.plot(shares, random, color="0.3", linestyle="--", linewidth=1)
+        entries.append((line, "Random targeting"))
     if picture.bins is not None:
         state, along = picture.state, picture.slicing.along
         limits = ax.get_xlim()

@@ -46,8 +46,12 @@ def write_report(
     with_ratio: bool = False,
     overwrite: bool = False,
     asked: Subject | None = None,
+    cost: float = 0.0,
 ) -> Path:
-    """A further result that was `asked` for leads the page, and fills the files beside it."""
+    """A further result that was `asked` for leads the page, and fills the files beside it.
+
+    A ranking's page has its gain, net of `cost`.
+    """
     page_path, prefix = _place_of(path)
     saved = page_path.with_name(f"{prefix}fit.json")
     keeps_saved = holds_with_rows(saved, record)
@@ -58,6 +62,9 @@ def write_report(
         further["asked"] = Subject(masks.over(asked.state), bounds=masks.over(asked.bounds))
     if (ratio := _ratio_of(record, with_ratio)) is not None:
         further["ratio"] = Subject(masks.over(ratio))
+    if record.ranking is not None and (asked is None or asked.state.random is None):
+        gain = replace(remembered.gain(record, cost), labels=record.curve.labels)
+        further["gain"] = Subject(masks.over(gain))
     record = as_saved(record, with_rows=False)  # a report is for sharing
     tester = Tester(displayed(record.curve))
     # Matplotlib holds the interpreter, which the arithmetic and the compression hardly need.
@@ -120,7 +127,7 @@ def _drawn(
 
 def _ratio_of(record: Record, asked: bool) -> CurveState | None:
     """Unasked, only the risk ratio, and only where there is one."""
-    if not asked and record.curve.quantity.possible is None:
+    if not asked and (record.curve.quantity.possible is None or record.ranking is not None):
         return None
     try:
         with warnings.catch_warnings():

@@ -7,6 +7,7 @@ from hdcate._output.first_stage import choice_for_methods
 from hdcate._output.report.sources import AHL, CCF, CGM, LEPSKI, LOW, PAPER, RW
 from hdcate._output.summary import clusters_and_strata
 from hdcate._results.intervals import percent, three_digits
+from hdcate._results.ranking import IN_WORDS
 from hdcate._results.record import Record
 from hdcate._results.state import CurveState
 from hdcate._second_stage.bandwidths import RULES
@@ -17,12 +18,17 @@ _INVERTED = (
     "The effect is the ratio of two scores' means, and its limits invert the test of each value, "
     "so they are unbounded where the denominator is not clearly away from zero."
 )
+_RANKED = (
+    "The percentile is that of the {}. We split the sample into five folds, and ranked each by a "
+    "model of the scores in the next two, cyclically, so that no two rows helped to rank each other."
+)
 _KERNELS = {"gaussian": "Gaussian", "epanechnikov": "unit-variance Epanechnikov"}
 _MULTIPLIERS = {"normal": "normal", "exponential": "exponential", "wild": "Mammen's two-point"}
 
 
 def methods_paragraph(state: CurveState, record: Record, version: str, level: float = 0.95) -> str:
     sentences = _scores(state, record) if record.settings.scoring else _given(state, record)
+    sentences += [] if record.ranking is None else [_RANKED.format(IN_WORDS[record.ranking.target])]
     sentences += (
         [*_smoothing(state, record), *_band(state, record, level)]
         if state.axes

@@ -23,6 +23,7 @@ from hdcate._output.verdicts import findings
 from hdcate._results import remembered
 from hdcate._results.hypotheses import Tester, run_test
 from hdcate._results.intervals import percent, rounded
+from hdcate._results.ranking import GROUPS
 from hdcate._results.record import Record
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -46,8 +47,8 @@ def page(
     further: dict[str, Subject],
     tester: Tester,
 ) -> str:
-    """`further` may have the "asked" result and the "ratio". `images` has one for each of them and
-    for the "effect", and may have the "diagnostics" and the "screen"."""
+    """`further` may have the "asked" result, the "ratio" and the "gain". `images` has one for
+    each and for the "effect", and may have the "diagnostics" and the "screen"."""
     state = tester.state
     title = summary.title(state)
     head = [
@@ -61,6 +62,8 @@ def page(
         **_further(further.get("asked"), record, level, images.get("asked", b"")),
         "Findings": _findings(tester, record, level, images["effect"]),
         **_further(further.get("ratio"), record, level, images.get("ratio", b"")),
+        "Sorted groups": [] if record.ranking is None else _groups(record, level),
+        **_further(further.get("gain"), record, level, images.get("gain", b"")),
         "Tests": shape_tests(tester),
         "Which columns matter": _screen(record, images["screen"]) if "screen" in images else [],
         "Diagnostics": _diagnostics(record, images["diagnostics"])
@@ -107,6 +110,20 @@ def _further(
     lines = bounds_lines(one.bounds) if one.bounds else findings(state, level)
     parts = [bullets(lines), *[_cautions(own)] * bool(own), *_curve(one, record, level, png)]
     return {"Sensitivity" if one.bounds else heading: parts}
+
+
+def _groups(record: Record, level: float) -> list[Html]:
+    """A column for each group, so that its many means run down the page."""
+    groups = remembered.groups(record, GROUPS, level)
+    rows = [[name, *_cells(column)] for name, column in groups.drop(columns="group").items()]
+    header = ["Group", *map(str, groups["group"])]
+    return [
+        _scrolling(table(header, rows[:_MOST_ROWS], [False] + [True] * len(groups))),
+        _note(
+            f"Group 1 ranks lowest. The {percent(level)} intervals hold for all groups at once. The "
+            "means say who is in each group, and not which column causes the effect to differ."
+        ),
+    ]
 
 
 def _cautions(warnings: Iterable[str]) -> Html:

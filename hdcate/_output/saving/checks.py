@@ -14,6 +14,7 @@ from hdcate._errors import HdcateWarning, warn
 from hdcate._estimands import ESTIMANDS, estimand_of
 from hdcate._input.axes import MOST_AXES, Axis
 from hdcate._output.saving.arrays import DamageError, require
+from hdcate._results.ranking import KNOTS, PERCENTILE, Ranking, design_of
 from hdcate._results.record import Record, Rows
 from hdcate._results.screen import COLUMNS
 from hdcate._results.state import CurveState, suprema_of
@@ -68,6 +69,8 @@ def checked_record(record: Record) -> Record:
     require(is_possible and record.effects, "a count", "is out of range")
     if record.rows is not None:
         _check_rows(record, record.rows)
+    if record.ranking is not None:
+        _check_ranking(record.ranking, record.curve)
     return replace(record, curve=_with_draws_checked(record.curve))
 
 
@@ -81,6 +84,27 @@ def _check_settings(settings: Settings) -> None:
     for name, value in settings.flat([]).items():
         if name in OPTIONS:
             checked(name, value)
+
+
+def _check_ranking(ranking: Ranking, state: CurveState) -> None:
+    n_terms, is_along = len(design_of(ranking.bases)), [a.name for a in state.axes] == [PERCENTILE]
+    require(n_terms and ranking.rankers and is_along, "ranking", "does not fit the rest")
+    for base in ranking.bases:
+        is_finite = np.isfinite([base.centre, base.scale, base.filler]).all() and base.scale > 0
+        is_level = base.level is None or -1 <= base.level < len(base.levels or ())
+        require(is_finite and is_level and base.by_level is None, "ranking", "has a broken term")
+    _numbers(ranking.cutoffs, "ranking.cutoffs", len(ranking.rankers), len(KNOTS))
+    for ranker in ranking.rankers:
+        _numbers(ranker.coef, "ranking.coef", n_terms)
+        for tree in ranker.trees:
+            size = len(tree.term)
+            _codes(tree.term, "ranking.trees", size, n_terms)
+            _numbers(tree.threshold, "ranking.trees", size)
+            _numbers(tree.leaves, "ranking.trees", size + 1)
+            _numbers(tree.children, "ranking.trees", 2, size, kind="i")
+            # Every node but the root is a child just once, so no path can loop.
+            nodes = [*range(-size - 1, 0), *range(1, size)]
+            require(sorted(tree.children.flat) == nodes, "ranking.trees", "hold one that is no tree")
 
 
 def _numbers(values: Any, place: str, *shape: int, kind: str = "f", most: float = _LARGEST) -> None:
@@ -118,6 +142,7 @@ def _check_curve(state: CurveState, place: str) -> None:
     _check_estimates(estimates, place, axes)
     _points(estimates.points, f"{place}.points", axes)
     _points(state.planned, f"{place}.planned", axes)
+    _numbers(state.random, f"{place}.random", len(estimates))
     _numbers(state.suprema, f"{place}.suprema", 2, state.n_boot)
     _numbers(estimates.draws, f"{place}.draws", state.n_boot, len(estimates))
     require(0 < len(estimates) * state.n_boot <= MOST_VALUES, place, "has too many draws, or none")

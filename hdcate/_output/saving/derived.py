@@ -13,6 +13,7 @@ from hdcate._output.saving.checks import OTHER_DRAWS
 from hdcate._output.saving.privacy import Masks
 from hdcate._results import remembered
 from hdcate._results.further_columns import not_adjusted_for
+from hdcate._results.ranking import GROUPS
 from hdcate._results.record import Record
 
 _CURVES = (*ARMS, "ratio", "compliers")
@@ -48,10 +49,12 @@ def as_saved(record: Record, with_rows: bool, derived: bool = True) -> Record:
 def _compute_all(record: Record) -> None:
     requests: list[Callable[[Record], Any]]
     requests = [remembered.linear_summary, remembered.distribution, remembered.diagnostics]
+    if record.ranking is not None:
+        requests += [partial(remembered.gain, cost=0.0), partial(remembered.groups, count=GROUPS, level=0.95)]
     # Another pass over a streamed table can take long, so it is made only on request.
-    if (source := record.rows and record.rows.source) and not source.store.streamed:
+    elif (source := record.rows and record.rows.source) and not source.store.streamed:
         requests.append(remembered.screen)
-    if _is_small(record):
+    if _is_small(record) and record.ranking is None:
         requests += [partial(remembered.slope, along=axis.name) for axis in record.curve.axes]
         requests += [partial(remembered.potential_outcome, arm=arm) for arm in ARMS]
         requests += [remembered.ratio, remembered.compliers]
