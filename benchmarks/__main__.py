@@ -25,6 +25,7 @@ BENCHMARKS: dict[str, Callable[[], list[Line]]] = {
     "outcomes-large": partial(curves.ten_outcomes, 200_000, 400),
     "summary": outputs.summary,
     "report": outputs.report,
+    "ranking": outputs.ranking,
     "dictionary": whole.papers_dictionary,
     "paper": whole.papers_second_stage,
     "p-over-n": whole.more_controls_than_rows,

@@ -11,9 +11,9 @@ from benchmarks.whole import controls_of, warm_up
 
 
 def _beside_the_fit(
-    use: Callable[[hdcate.Fit], object], repeats: int, **options: Any
+    use: Callable[[hdcate.Fit], object], repeats: int, size: tuple[int, int] = (5000, 20), **options: Any
 ) -> tuple[float, float]:
-    table, fits = independent(5000, 20)[0], []
+    table, fits = independent(*size)[0], []
     options |= {"controls": controls_of(table), "progress": False}
     warm_up()
     fit, used = alternating(
@@ -34,3 +34,11 @@ def report() -> list[Line]:
         # The first report imports Matplotlib.
         ours, fit = _beside_the_fit(lambda fit: fit.report(folder), 3, by=["x1", "x2"])
     return [Line("`report()`, a default surface", ours, "the fit", fit, 2)]
+
+
+def ranking() -> list[Line]:
+    lines = []
+    for rows, controls in ((5000, 20), (20_000, 200)):
+        ours, fit = _beside_the_fit(hdcate.Fit.ranked, 3, (rows, controls), by="x1")
+        lines.append(Line(f"`ranked()`, {rows:,} × {controls}", ours, "the fit", fit, 3))
+    return lines

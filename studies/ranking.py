@@ -76,7 +76,9 @@ def trial(kind: str, varies: bool, random: Random) -> Measures:
     return {
         "finds heterogeneity": ranked.test("constant").p_value < 0.05,
         "band covers": _covers(curve, true_curve),
-        "gain's band covers": _covers(gain, true_gain[(100 * gain["share"]).round().astype(int) - 1]),
+        "gain's band covers": _covers(
+            gain, true_gain[(100 * gain["share"]).round().astype(int) - 1]
+        ),
         "value covers": lower <= true_gain[29] <= upper,
         "warns": bool(ranked.warnings),
     }

@@ -11,7 +11,7 @@ from hdcate._r.results import described
 from tests.r_support import ROOT
 
 PACKAGE = ROOT / "r_bridge"
-RESULTS = (hdcate.Fit, hdcate.Sensitivity, hdcate.Specifications, hdcate.Estimate)
+RESULTS = (hdcate.Fit, hdcate.Ranked, hdcate.Sensitivity, hdcate.Specifications, hdcate.Estimate)
 OPTIONS = ("Dictionary", "Learners", "Trimmed", "Arms", "Compliers", "DiD")
 IN_R = {
     **{name: name.lower() for name in OPTIONS},
@@ -24,11 +24,19 @@ IN_R = {
     "Fit.band": "confint.cate_curve",
     "Fit.effects": "effects.cate",
     "Fit.plot": "plot.cate_curve",
+    "Fit.predict": "predict.cate_curve",
     "Fit.save": "save_cate",
     "Fit.screen": "screen_columns",
     "Fit.summary": "summary.cate_curve",
     "Fit.test": "test_shape",
     "Estimate.interval": "confint.cate_estimate",
+    "Ranked.band": "confint.cate_curve",
+    "Ranked.groups": "sorted_groups",
+    "Ranked.plot": "plot.cate_curve",
+    "Ranked.predict": "predict.cate_ranked",
+    "Ranked.save": "save_cate",
+    "Ranked.test": "test_shape",
+    "Ranked.value": "policy_value",
     "Sensitivity.band": "confint.cate_sensitivity",
     "Sensitivity.overall": "sensitivity",
     "Sensitivity.plot": "plot.cate_sensitivity",
@@ -37,6 +45,7 @@ IN_R = {
 }
 # R draws on the current device, takes results through its dots, and has base graphics' names.
 ARGUMENTS_IN_R = {"ax": "", "fits": "", "color": "col", "xlabel": "xlab", "ylabel": "ylab"}
+ARGUMENTS_IN_R["new"] = "newdata"
 IN_SHELL = {
     "estimate": "--outcome",
     "read": "file",
@@ -89,7 +98,7 @@ def test_r_has_it_and_its_help_page_names_every_argument(name):
 def test_an_r_result_holds_every_property():
     data = hdcate.births().head(600)
     fit = hdcate.estimate(data, "bweight", "mbsmoke", "mage", first_stage="parametric", n_boot=200)
-    for result in (fit, fit.sensitivity(), fit.overall):
+    for result in (fit, fit.ranked(), fit.sensitivity(), fit.overall):
         properties = inspect.getmembers(type(result), lambda one: isinstance(one, property))
         assert {name for name, _ in properties if name[0] != "_"} <= set(described(result))
 

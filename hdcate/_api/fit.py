@@ -18,13 +18,12 @@ from hdcate._api.sensitivity import Sensitivity, read_strength
 from hdcate._arrays import Floats, Ints, read_only
 from hdcate._errors import AbsentError
 from hdcate._estimands.two_arms import ARMS
-from hdcate._files import PathLike, as_path, write_atomically
+from hdcate._files import PathLike, as_path
 from hdcate._input.axes import ARM, OUTCOME, SINCE
 from hdcate._options import checks_option_names, choice, confidence_level, flag
 from hdcate._output.labels import relabelled
 from hdcate._output.notebook import as_html
-from hdcate._output.saving.derived import as_saved
-from hdcate._output.saving.document import as_bytes, from_file, require_replaceable
+from hdcate._output.saving.document import from_file
 from hdcate._output.subject import Subject
 from hdcate._output.summary import fit_summary
 from hdcate._results import derived, parts, remembered

@@ -1,8 +1,7 @@
 """The effect along a learned ranking."""
 
 import math
-import os
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,18 +12,13 @@ from hdcate._api.curve import Curve
 from hdcate._api.files import destination, new_rows, save_record
 from hdcate._arrays import Floats, read_only
 from hdcate._errors import InputError
-from hdcate._files import PathLike, as_path, write_atomically
-from hdcate._input.sources import open_store
-from hdcate._input.store import Store
+from hdcate._files import PathLike
 from hdcate._messages import given
 from hdcate._options import checks_option_names, confidence_level, flag, is_number, whole_number
 from hdcate._output.labels import relabelled
 from hdcate._output.notebook import as_html
-from hdcate._output.saving.derived import as_saved
-from hdcate._output.saving.document import as_bytes, require_replaceable
 from hdcate._output.subject import Subject
 from hdcate._output.summary import fit_summary
-from hdcate._read.reader import read
 from hdcate._results import remembered
 from hdcate._results.intervals import Estimate
 from hdcate._results.new_rows import at_percentiles
@@ -61,8 +55,14 @@ class Ranked(Curve):
         super().__init__(self._record.curve)
 
     @property
+    def columns(self) -> tuple[Hashable, ...]:
+        """The columns that `predict` needs."""
+        assert self._record.ranking is not None
+        return tuple(self._record.ranking.columns)
+
+    @property
     def percentiles(self) -> Floats:
-        """Each fitted row's percentile, in the order of the fit's `index`. Its outcome had no say."""
+        """Each fitted row's percentile, out of fold, in the order of the fit's `index`."""
         return read_only(self._record.rows_for("percentiles").table.x[0].copy())
 
     @checks_option_names
@@ -83,7 +83,7 @@ class Ranked(Curve):
         band holds over all shares, so the best can be read from it. The band's column `random` is
         the gain from treating as many rows at random.
         """
-        return self._derived(remembered.gain(self._record, _cost(cost)))
+        return self._derived(remembered.gain(self._record, read_cost(cost)))
 
     @checks_option_names
     def value(self, share: float, cost: float = 0.0) -> Estimate:
@@ -91,7 +91,7 @@ class Ranked(Curve):
         if not is_number(share) or not 0 < share <= 1:
             raise InputError(f"{given('share', share)} must be above 0 and at most 1, as 0.3 is.")
         with managed_threads():
-            return value_of(self._record, float(share), _cost(cost))
+            return value_of(self._record, float(share), read_cost(cost))
 
     @checks_option_names
     def predict(self, new: Any, level: float = 0.95) -> pd.DataFrame:
@@ -132,7 +132,7 @@ class Ranked(Curve):
             destination(record, path),
             confidence_level(level),
             overwrite=flag("overwrite", overwrite),
-            cost=_cost(cost),
+            cost=read_cost(cost),
         )
 
     def __repr__(self) -> str:
@@ -146,7 +146,7 @@ class Ranked(Curve):
         return Subject(self._state, self._record)
 
 
-def _cost(cost: Any) -> float:
+def read_cost(cost: Any) -> float:
     if not is_number(cost) or not math.isfinite(cost):
         raise InputError(f"{given('cost', cost)} must be a number, in the unit of the outcome.")
     return float(cost) + 0.0

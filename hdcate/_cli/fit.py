@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hdcate._api.estimate import estimate
-from hdcate._api.fit import Fit
+from hdcate._api.fit import result_of
 from hdcate._cli import terminal
 from hdcate._cli.data import Data, load
 from hdcate._cli.flags import Given
@@ -34,8 +34,8 @@ def run(given: Given) -> None:
     with warnings.catch_warnings():
         for text in record.curve.warnings:
             warnings.filterwarnings("ignore", re.escape(text[:40]))
-        further = further_result(Fit(record), given, output.band)
-    output.deliver(Fit(record), further)
+        further = further_result(result_of(record), given, output.band)
+    output.deliver(result_of(record), further)
 
 
 def _fitted(data: Data, given: Given) -> Record:

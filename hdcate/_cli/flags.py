@@ -106,6 +106,13 @@ def build_parser() -> argparse.ArgumentParser:
         epilog=_FIT_EXAMPLES,
     )
     _add_fit(fit)
+    predict = commands.add_parser(
+        "predict",
+        help="apply a saved fit or ranking to new rows",
+        description="Print the band of a saved result at each row of a data file.",
+        epilog="example:\n  hdcate predict results/fit.json customers.csv > effects.csv",
+    )
+    _add_predict(partial(_add, predict))
     simulate = commands.add_parser(
         "simulate",
         help="rerun the paper's Monte Carlo tables",
@@ -132,6 +139,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
         "columns": _add_columns,
         "output": _add_output,
         "further results, each in place of the fit's own": _add_further,
+        "who benefits": _add_ranking,
         "first stage": partial(_add_declared, Scoring),
         "second stage": partial(_add_declared, Smoothing),
         "reading the file (most files need none of these)": _add_reading,
@@ -206,6 +214,22 @@ def _add_further(add: Add) -> None:
     add("--since", "N", "of a panel, the effect this many periods after adoption", type=int)
     add("--placebo", None, "of a panel, the curves before adoption")
     add("--compliers", None, "with an instrument, the share of rows that it moves")
+    add("--predict", "FILE", "the band at each row of another data file")
+
+
+def _add_ranking(add: Add) -> None:
+    add("--ranked", "TARGET", "the effect by percentile of the predicted effect, or risk")
+    add("--groups", "N", "the effect in N sorted groups, and what their rows are like", type=int)
+    add("--gain", None, "the gain from treating the top share, at every share")
+    add("--value", "SHARE", "the gain from treating this top share, such as 0.3", type=float)
+    add("--cost", "COST", "of treating one row, in the outcome's unit: 0 (default)", type=float)
+
+
+def _add_predict(add: Add) -> None:
+    add("saved", "SAVED", "a saved result, such as the fit.json that --out writes")
+    add("file", "FILE", "the new rows, in any format that fit reads")
+    add("--level", "LEVEL", "0.95 (default)", type=float)
+    add("--format", "FORMAT", "csv (default) or json")
 
 
 def _add_declared(record: Any, add: Add) -> None:

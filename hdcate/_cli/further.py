@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from hdcate._api.fit import Fit
+from hdcate._api.ranked import Ranked
 from hdcate._cli.flags import Given, flag_of
 from hdcate._cli.values import number_or_name
 from hdcate._errors import InputError
@@ -14,9 +15,14 @@ from hdcate._output.confounding import bounds_summary
 from hdcate._output.subject import Subject
 from hdcate._output.summary import curve_summary, screen_summary
 from hdcate._read.options import tidy
+from hdcate._results.derived import coefficient_table
+from hdcate._results.intervals import with_interval
+from hdcate._results.ranking import IN_WORDS
 
 _CURVES = ("ratio", "potential_outcome", "derivative", "placebo", "compliers")
-_FLAGS = ("sensitivity", "arm", "since", *_CURVES, "screen", "effects")
+_OF_A_FIT = ("sensitivity", *_CURVES, "screen", "effects")
+_OF_A_RANKING = ("groups", "gain", "value")
+_ROWS_SHOWN = 20
 
 
 class Further(NamedTuple):
@@ -26,11 +32,27 @@ class Further(NamedTuple):
 
 
 def check_further(given: Given) -> None:
-    asked = [name for name in _FLAGS if name in given]
-    if len(asked) > 1:
-        raise InputError(
-            f"{' and '.join(map(flag_of, asked))} ask for different results. Give one."
-        )
+    for rivals in (
+        ("arm", "since", *_OF_A_FIT),
+        ("ranked", *_OF_A_FIT),
+        ("predict", *_OF_A_RANKING, *_OF_A_FIT),
+        ("ranked", "at"),
+        *(
+            (name, band)
+            for name in ("predict", "groups", "value")
+            for band in ("at", "side", "kind")
+        ),
+    ):
+        if len(asked := [name for name in rivals if name in given]) > 1:
+            raise InputError(
+                f"{' and '.join(map(flag_of, asked))} ask for different results. Give one."
+            )
+    if "ranked" in given:
+        choice("ranked", given["ranked"], IN_WORDS)
+    elif asked := [name for name in (*_OF_A_RANKING, "cost") if name in given]:
+        raise InputError(f"{flag_of(asked[0])} needs a ranking. Give --ranked effect too.")
+    if "cost" in given and not {"gain", "value", "out"} & set(given):
+        raise InputError("--cost is for --gain, --value or the report of --out. Give one of them.")
     if "potential_outcome" in given:
         choice("potential_outcome", given["potential_outcome"], ARMS)
     if "sensitivity" in given:
@@ -41,18 +63,45 @@ def check_further(given: Given) -> None:
             )
 
 
-def part_of(fit: Fit, given: Given) -> Fit:
-    """The fit that is summarised and reported."""
-    return (
-        fit.arm(given["arm"])
-        if "arm" in given
-        else fit.since(given["since"])
-        if "since" in given
-        else fit
-    )
+def part_of(fit: Fit, given: Given) -> Fit | Ranked:
+    """The result that is summarised and reported."""
+    if "arm" in given:
+        fit = fit.arm(given["arm"])
+    elif "since" in given:
+        fit = fit.since(given["since"])
+    return fit.ranked(given["ranked"]) if "ranked" in given else fit
 
 
-def further_result(fit: Fit, given: Given, band: dict[str, Any]) -> Further | None:
+def predictions(result: Fit | Ranked, path: str, level: float) -> pd.DataFrame:
+    """With each row's place in its file."""
+    table = result.predict(path, level)
+    return table.rename_axis(table.index.name or "row").reset_index()
+
+
+def _of_ranking(ranked: Ranked, given: Given, band: dict[str, Any]) -> Further | None:
+    cost = given.get("cost", 0.0)
+    if "groups" in given:
+        groups = ranked.groups(given["groups"], band["level"])
+        return Further(groups, groups.set_index("group").T.to_string(float_format="{:.4g}".format))
+    if "value" in given:
+        value = ranked.value(given["value"], cost)
+        ends = value.interval(band["level"])
+        text = with_interval(value.what, value.estimate, value.se, *ends, band["level"])
+        return Further(coefficient_table([value], band["level"]), text)
+    if "gain" in given:
+        gain = ranked.gain(cost)
+        return Further(gain.band(**band), curve_summary(gain._state, "--format csv"), gain._subject)
+    return None
+
+
+def further_result(fit: Fit | Ranked, given: Given, band: dict[str, Any]) -> Further | None:
+    if "predict" in given:
+        table = predictions(fit, given["predict"], band["level"])
+        more = f"\n({_ROWS_SHOWN} of {len(table):,} rows; --format csv has all)"
+        text = table.head(_ROWS_SHOWN).to_string(index=False) + more * (len(table) > _ROWS_SHOWN)
+        return Further(table, text)
+    if isinstance(fit, Ranked):
+        return _of_ranking(fit, given, band)
     if "sensitivity" in given:
         bounds = fit.sensitivity(**_sensitivity_options(given["sensitivity"]))
         text = bounds_summary(bounds._bounds, "--format csv")

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from hdcate._api.fit import Fit
+from hdcate._api.ranked import Ranked, read_cost
 from hdcate._cli import terminal
 from hdcate._cli.flags import Given
 from hdcate._cli.further import Further
@@ -39,7 +40,7 @@ class Output:
     report: dict[str, Any]  # its options
     labels: dict[str, str]
 
-    def deliver(self, fit: Fit, further: Further | None = None) -> None:
+    def deliver(self, fit: Fit | Ranked, further: Further | None = None) -> None:
         table = fit.band(**self.band) if further is None else further.table
         # The files come first, so that a closed pipe cannot cost them.
         if self.out is not None:
@@ -51,10 +52,8 @@ class Output:
                     "uniform band. --level, --side, --kind and --at change only the band that is "
                     "printed. --out-level sets the files' level."
                 )
-        if self.format == "csv":
-            terminal.export(csv_text(table))
-        elif self.format == "json":
-            terminal.export(_json_text(table))
+        if self.format != "summary":
+            export(table, self.format)
         else:
             parts = [summary(fit)] + ([] if further is None else [further.text])
             if self.band != _USUAL_BAND and "least" in table:
@@ -63,7 +62,7 @@ class Output:
                 parts.append(self._asked_band(table if "se" in table else fit.band(**self.band)))
             terminal.show("\n\n".join(parts))
 
-    def _write(self, out: Path, fit: Fit, asked: Subject | None) -> Path:
+    def _write(self, out: Path, fit: Fit | Ranked, asked: Subject | None) -> Path:
         from hdcate._output.report.files import write_report
 
         record = replace(fit._record, curve=relabelled(fit._state, self.labels))
@@ -101,7 +100,8 @@ def read_output(given: Given) -> Output:
     if "overwrite" in given and out is None:
         raise InputError("--overwrite replaces the files of --out. Give --out too.")
     report = {"with_ratio": "ratio" in given, "overwrite": "overwrite" in given}
-    return Output(form, band, out, report | {"level": _out_level(given)}, _labels(given))
+    numbers = {"level": _out_level(given), "cost": read_cost(given.get("cost", 0.0))}
+    return Output(form, band, out, report | numbers, _labels(given))
 
 
 def _out_level(given: Given) -> float:
@@ -149,8 +149,12 @@ def writable_folder(folder: Path, remedy: str) -> Path:
     return folder
 
 
-def summary(fit: Fit) -> str:
+def summary(fit: Fit | Ranked) -> str:
     return fit_summary(fit._record, "--format csv", Wording())
+
+
+def export(table: pd.DataFrame, form: str) -> None:
+    terminal.export(csv_text(table) if form == "csv" else _json_text(table))
 
 
 def _json_text(table: pd.DataFrame) -> str:

@@ -12,6 +12,7 @@ import numpy as np
 from hdcate._api.curve import Curve
 from hdcate._api.diagnostics import Diagnostics
 from hdcate._api.fit import Fit
+from hdcate._api.ranked import Ranked
 from hdcate._api.sensitivity import Sensitivity
 from hdcate._errors import InputError
 from hdcate._messages import reworded
@@ -35,6 +36,8 @@ _FROM_ROWS = ("index", "scores", "propensity", "fold_ids")
 def described(result: Any) -> Any:
     if isinstance(result, Fit):
         return _curve(result) | _fit(result)
+    if isinstance(result, Ranked):
+        return _curve(result) | _ranked(result)
     if isinstance(result, Curve):
         return _curve(result) | {"text": curve_summary(result._state, "confint()")}
     if isinstance(result, Estimate):
@@ -68,6 +71,7 @@ def _curve(curve: Curve) -> dict[str, Any]:
         "grid": curve.grid,
         "estimate": curve.estimate,
         "se": curve.se,
+        "random": state.random,
         "label": state.quantity.label,
         "warnings": [reworded(text, in_r) for text in state.warnings],
         "bands": list(_usual_bands(curve)),
@@ -144,4 +148,16 @@ def _fit(fit: Fit) -> dict[str, Any]:
         **{name: getattr(fit, name, None) for name in names},
         "text": fit_summary(fit._record, "confint()", in_r),
         "state": stored(fit),
+    }
+
+
+def _ranked(ranked: Ranked) -> dict[str, Any]:
+    record = ranked._record
+    return {
+        "columns": list(map(str, ranked.columns)),
+        "percentiles": None if record.rows is None else ranked.percentiles,
+        "overall": described(record.overall),
+        "settings": record.flat_settings,
+        "text": fit_summary(record, "confint()", in_r),
+        "state": stored(ranked),
     }

@@ -172,7 +172,9 @@ def run_test(
     if null == "constant" and within is None and (trend := state.trend) is not None:
         z, way = trend.statistic, "rise" if trend.one_sided else "slope"
         p_value = ndtr(-z) if trend.one_sided else 2 * ndtr(-abs(z))
-        return TestResult(f"The effect is constant, against a {way} along the ranking.", z, float(p_value))
+        return TestResult(
+            f"The effect is constant, against a {way} along the ranking.", z, float(p_value)
+        )
     if not (found := (tester or Tester(state)).maxima(null, chosen, axis)):
         raise InputError(
             f"With {counted(len(points), 'grid point')}, the null {null!r} is true of any curve. "

@@ -52,9 +52,15 @@ def at_by_values(record: Record, new: Store, level: float) -> pd.DataFrame:
         numbers[is_whole] = _band_where_known(record, points[is_whole], level)
     if beyond := int(np.isnan(numbers[is_whole, 0]).sum()):
         reach = "this curve's grid" if record.rows is None else "where the fit had enough rows"
-        warn(ThinDataWarning(f"There is no estimate for {counted(beyond, 'new row')} beyond {reach}."))
+        warn(
+            ThinDataWarning(
+                f"There is no estimate for {counted(beyond, 'new row')} beyond {reach}."
+            )
+        )
     label_axes = tuple(state.axes[j] for j in labels)
-    table = grid_table(label_axes, points[:, labels], **dict(zip(BAND_COLUMNS, numbers.T, strict=True)))
+    table = grid_table(
+        label_axes, points[:, labels], **dict(zip(BAND_COLUMNS, numbers.T, strict=True))
+    )
     return table.set_axis(new.index.append([new.index] * (len(keys) - 1)))
 
 
@@ -71,7 +77,9 @@ def _band_where_known(record: Record, points: Floats, level: float) -> Floats:
     distinct, back = np.unique(points, axis=0, return_inverse=True)
     known, numbers = _is_known(record, distinct), np.full((len(distinct), len(columns)), np.nan)
     if known.any():
-        numbers[known] = band_at(state, record, distinct[known], level, "two-sided", "uniform")[columns]
+        numbers[known] = band_at(state, record, distinct[known], level, "two-sided", "uniform")[
+            columns
+        ]
     return numbers[back.ravel()]
 
 
@@ -121,11 +129,13 @@ def _is_usable(name: Hashable, column: pd.Series, bases: Sequence[Base]) -> Bool
     elif infinite := int(np.isinf(as_numbers(column[~is_gap])).sum()):
         raise not_finite(f"Column {name!r}", infinite)
     if is_new.any():
-        fate = "They rank as its rare and missing levels did" if has_pool else "They get no estimate"
+        fate = (
+            "They rank as its rare and missing levels did" if has_pool else "They get no estimate"
+        )
         warn(
             MissingDataWarning(
-                f"In {counted(int(is_new.sum()), 'new row')}, {name!r} has a level that the ranking "
-                f"does not know: {listing(map(shown, column[is_new].unique()), 4)}. {fate}."
+                f"In {counted(int(is_new.sum()), 'new row')}, {name!r} has a level that the "
+                f"ranking does not know: {listing(map(shown, column[is_new].unique()), 4)}. {fate}."
             )
         )
     return np.ones_like(is_gap) if has_pool else ~(_reported_gaps(name, is_gap) | is_new)

@@ -68,7 +68,9 @@ def ranked_record(record: Record, target: Target, columns: list[Any] | None) -> 
     fold = assign_folds(arms, rows.clusters, FOLDS, random)
     try:
         controls = _controls(source, columns)
-        rankers = _rankers(_first_stage(controls, rows, record.curve.seed), rows, target, fold, random)
+        rankers = _rankers(
+            _first_stage(controls, rows, record.curve.seed), rows, target, fold, random
+        )
         labels = replace(Labels.bare(controls.rows), cell=fold)
         (values,) = controls.blocks(labels).per_row(_ByOwnFold(rankers))
     finally:
@@ -190,7 +192,9 @@ def _response(
 def _rankers(
     first: FirstStage, rows: Observations, target: Target, fold: Ints, random: np.random.Generator
 ) -> list[PortableModel]:
-    split = Split(assign_folds(fold, rows.clusters, _INNER_FOLDS, random), np.arange(_INNER_FOLDS), True)
+    split = Split(
+        assign_folds(fold, rows.clusters, _INNER_FOLDS, random), np.arange(_INNER_FOLDS), True
+    )
     response, weight = _response(first, rows, target, split)
     sample = replace(first.sample, sampling=replace(rows.sampling, weights=weight))
     first, controls = FirstStage(sample, first.controls, first.options), first.controls

@@ -57,7 +57,9 @@ def gain(record: Record, cost: float) -> CurveState:
 def groups(record: Record, count: int, level: float) -> pd.DataFrame:
     key, means = f"groups {count}", partial(targeting.group_means, count=count)
     described = _tables(record, key, "groups()", means)["means"]
-    effects = band(_curve(record, key, "groups()", targeting.group_curve, count), level, "two-sided", "uniform")
+    effects = band(
+        _curve(record, key, "groups()", targeting.group_curve, count), level, "two-sided", "uniform"
+    )
     return effects.astype({"group": int}).join(described.set_axis(range(1, count + 1)), "group")
 
 

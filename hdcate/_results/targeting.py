@@ -128,7 +128,9 @@ def _gains(record: Record, shares: Floats, cost: float) -> Estimates:
         ]
     )[: len(shares) + rows.may_vanish]
     places = np.concatenate([bins + k * n_bins for k in range(3)]), np.tile(np.arange(len(rows)), 3)
-    scores = sparse.csr_array((np.hstack([net, mass, denominator]), places), (3 * n_bins, len(rows)))
+    scores = sparse.csr_array(
+        (np.hstack([net, mass, denominator]), places), (3 * n_bins, len(rows))
+    )
     joint, size = rows.sampling.covariance(scores / total, contrasts), len(shares)
     dof = _dof(rows, record.effects[0].dof, shares)
     covariance = joint[:size, :size] * (1 + 1 / record.effects[0].dof)
@@ -136,7 +138,9 @@ def _gains(record: Record, shares: Floats, cost: float) -> Estimates:
     np.fill_diagonal(covariance, np.maximum(covariance.diagonal() * (1 + 1e-9), floor))
     relative = None
     if rows.may_vanish:
-        relative = denominator_of(covariance.diagonal(), joint[size, :size], joint[size, size] + 0 * gain)
+        relative = denominator_of(
+            covariance.diagonal(), joint[size, :size], joint[size, size] + 0 * gain
+        )
     return Estimates(shares[:, None], gain, dof, covariance, None, relative)
 
 

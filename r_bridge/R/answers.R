@@ -87,12 +87,18 @@ diagnostics <- function(fit) {
 }
 
 save_cate <- function(fit, path, ...) {
-  call_method(fit, "save", list(path = path, ...), "cate")
+  options <- list(path = path, ...)
+  if (inherits(fit, "cate_ranked")) {
+    call_with_columns(fit, "save", ranked_columns(fit), options, "cate_ranked")
+  } else {
+    call_method(fit, "save", options, "cate")
+  }
   invisible(path)
 }
 
 report <- function(fit, path, ..., labels = NULL) {
-  require_class(fit, "cate")
+  require_class(fit, classes <- c("cate", "cate_ranked"))
   options <- list(path = path, ..., labels = as_list_or_null(labels))
-  invisible(call_with_columns(fit, "report", control_columns(fit), options))
+  columns <- c(control_columns(fit), unlist(fit[["columns"]]))
+  invisible(call_with_columns(fit, "report", columns, options, classes))
 }

@@ -33,12 +33,14 @@ as_ggplot <- function(drawing, col = NULL) {
   guide <- if (drawing$has_legend) "legend" else "none"
   colours <- colours_for(drawing, col)
   average <- drawing$average
+  slope <- drawing$random_slope
   scales <- if (length(drawing$by_unit)) "free_y" else "fixed"
   ylab <- paste(strwrap(drawing$ylab, 55), collapse = "\n")
   ggplot2::ggplot(rows, roles) +
     list(
       ggplot2::geom_hline(yintercept = drawing$no_effect, colour = "grey60"),
       if (!is.null(average)) ggplot2::geom_hline(yintercept = average, linetype = 2),
+      if (length(slope)) ggplot2::geom_abline(intercept = 0, slope = slope, linetype = 2),
       shaded("lower", "upper"),
       if (!drawing$has_legend) shaded("inner_lower", "inner_upper"),
       if (nrow(alone)) ggplot2::geom_point(data = alone, position = beside, na.rm = TRUE),

@@ -128,6 +128,7 @@ draw_frame <- function(drawing, title, ...) {
   if (is.factor(x)) label_groups(levels(x), frame$xlab)
   graphics::abline(h = drawing$no_effect, col = "grey60")
   graphics::abline(h = drawing$average, lty = 2)
+  if (length(drawing$random_slope)) graphics::abline(0, drawing$random_slope, lty = 2)
 }
 
 # axis() leaves out labels that would touch. Here they shrink, and lean if that is not enough.

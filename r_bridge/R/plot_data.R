@@ -7,7 +7,7 @@ most_panels <- 12
 drawing_of <- function(x, level = 0.95, labels = NULL) {
   x <- upgraded(x)
   shown <- shown_names(x, labels)
-  average <- if (length(x$by) && inherits(x, "cate")) x[["overall"]]$estimate
+  average <- if (length(x$by) && inherits(x, c("cate", "cate_ranked"))) x[["overall"]]$estimate
   parts <- if (inherits(x, "cate_sensitivity")) {
     sprintf(
       "uniform band (light) around the bounds at shares of %.1f%% and %.1f%% (dark)",
@@ -18,11 +18,16 @@ drawing_of <- function(x, level = 0.95, labels = NULL) {
   } else {
     "interval"
   }
-  framed(
+  # Random targeting gains in proportion to the share, so its last value is a line's slope.
+  slope <- utils::tail(x[["random"]], 1)
+  dashed <- if (length(average)) "the average effect" else if (length(slope)) "random targeting"
+  drawing <- framed(
     curve_rows(x, level, shown$by), is_ratio(x), c(shown$by, "")[x$layout$along], shown$label,
-    paste0(100 * level, "% ", parts, if (length(average)) ". Dashed: the average effect"),
+    paste0(100 * level, "% ", parts, if (length(dashed)) ". Dashed: ", dashed),
     average = average, shows_null = shown$has_null
   )
+  drawing$random_slope <- slope
+  drawing
 }
 
 specifications_drawing <- function(x) {

@@ -56,7 +56,7 @@ tidy_curve <- function(x, conf.int = TRUE, conf.level = 0.95, ..., vcov = NULL,
                        coef_rename = NULL) {
   refuse_vcov(vcov)
   band <- confint(x, level = conf.level, ...)
-  names(band) <- c(x$by, "estimate", "std.error", "conf.low", "conf.high")
+  names(band)[length(x$by) + 1:4] <- c("estimate", "std.error", "conf.low", "conf.high")
   if (!"term" %in% x$by) band$term <- point_names(band[x$by])
   if (conf.int) band else band[setdiff(names(band), c("conf.low", "conf.high"))]
 }

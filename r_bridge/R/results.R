@@ -18,7 +18,7 @@ as_fit <- function(fields, columns) {
   for (name in c("overall", "ate")) {
     if (!is.null(fields[[name]])) fields[[name]] <- as_result(fields[[name]], "cate_estimate")
   }
-  as_curve(fields, columns, "cate")
+  as_curve(fields, columns, if (is.null(fields[["columns"]])) "cate" else "cate_ranked")
 }
 
 # A fit keeps its table, as glm's does, so that it can be smoothed by another column later.
@@ -29,7 +29,11 @@ with_data <- function(fields, source) {
 
 require_class <- function(object, class) {
   if (!inherits(object, class)) {
-    wanted <- if (class == "cate") "a fit, as cate() returns it" else "a fit or one of its curves"
+    wanted <- switch(class[1],
+      cate = "a fit, as cate() returns it",
+      cate_ranked = "a ranking, as ranked() returns it",
+      "a fit or one of its curves"
+    )
     refuse("This needs ", wanted, ", not a ", class(object)[1], ".")
   }
 }
@@ -50,8 +54,8 @@ call_method <- function(object, method, options = list(), class = "cate_curve") 
 }
 
 # For the methods that may read further columns of the table.
-call_with_columns <- function(fit, method, columns, options) {
-  require_class(fit, "cate")
+call_with_columns <- function(fit, method, columns, options, class = "cate") {
+  require_class(fit, class)
   request <- list(state = fit$state, steps = with_step(fit, method, options))
   if (!is.null(fit[["data"]])) {
     request$table <- sending(fit[["data"]], list(fit$settings$outcome, columns))

@@ -13,16 +13,17 @@ load_cate(path)
 report(fit, path, ..., labels = NULL)
 }
 \arguments{
-  \item{fit}{From \code{\link{cate}}.}
+  \item{fit}{From \code{\link{cate}} or \code{\link{ranked}}.}
   \item{path}{A file. For \code{report}, a folder or a name that ends in \code{.html}.}
   \item{...}{For \code{save_cate}, \code{rows = TRUE} also saves row-level values, which
     \code{\link{resmooth}} needs. The table itself is never saved. For \code{report},
     \code{level}, and \code{ratio = TRUE} for the curve of \code{\link{ratio}} with files of its own.
+    A ranking's report takes the \code{cost} of its gain in place of \code{ratio}.
     For both, \code{overwrite = TRUE} replaces files that are not ours or were changed since,
     and a result with rows by one without.}
   \item{labels}{Texts for columns, as in \code{\link{plot.cate_curve}}.}
 }
-\value{\code{load_cate} gives a fit. The others give the path of the file or page, invisibly.}
+\value{\code{load_cate} gives a fit or a ranking. The others give the path of the file or page, invisibly.}
 \examples{
 if (has_engine()) {
   fit <- cate(births(), "bweight", "mbsmoke", "mage", ~ medu + mmarried, seed = 0)

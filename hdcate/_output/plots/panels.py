@@ -65,7 +65,9 @@ def scale_of(pictures: list[Picture]) -> Scale:
     is_ratio, lines = pictures[0].state.quantity.is_ratio, []
     for one in pictures:
         lines += [] if one.average is None else [one.average]
-        lines += [] if one.state.random is None else [one.state.random.min(), one.state.random.max()]
+        lines += (
+            [] if one.state.random is None else [one.state.random.min(), one.state.random.max()]
+        )
         if one.state.quantity.has_null:
             lines.append(float(is_ratio))
         if np.isinf(one.uniform[1, one.shown]).any():

@@ -20,7 +20,7 @@ _INVERTED = (
 )
 _RANKED = (
     "The percentile is that of the {}. We split the sample into five folds, and ranked each by a "
-    "model of the scores in the next two, cyclically, so that no two rows helped to rank each other."
+    "model of the scores in the next two, cyclically, so that no two rows ranked each other."
 )
 _KERNELS = {"gaussian": "Gaussian", "epanechnikov": "unit-variance Epanechnikov"}
 _MULTIPLIERS = {"normal": "normal", "exponential": "exponential", "wild": "Mammen's two-point"}

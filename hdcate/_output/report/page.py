@@ -120,8 +120,8 @@ def _groups(record: Record, level: float) -> list[Html]:
     return [
         _scrolling(table(header, rows[:_MOST_ROWS], [False] + [True] * len(groups))),
         _note(
-            f"Group 1 ranks lowest. The {percent(level)} intervals hold for all groups at once. The "
-            "means say who is in each group, and not which column causes the effect to differ."
+            f"Group 1 ranks lowest. The {percent(level)} intervals hold for all groups at once. "
+            "The means say who is in each group, and not which column causes the effect to differ."
         ),
     ]
 

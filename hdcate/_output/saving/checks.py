@@ -104,7 +104,9 @@ def _check_ranking(ranking: Ranking, state: CurveState) -> None:
             _numbers(tree.children, "ranking.trees", 2, size, kind="i")
             # Every node but the root is a child just once, so no path can loop.
             nodes = [*range(-size - 1, 0), *range(1, size)]
-            require(sorted(tree.children.flat) == nodes, "ranking.trees", "hold one that is no tree")
+            require(
+                sorted(tree.children.flat) == nodes, "ranking.trees", "hold one that is no tree"
+            )
 
 
 def _numbers(values: Any, place: str, *shape: int, kind: str = "f", most: float = _LARGEST) -> None:

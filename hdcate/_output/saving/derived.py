@@ -50,7 +50,10 @@ def _compute_all(record: Record) -> None:
     requests: list[Callable[[Record], Any]]
     requests = [remembered.linear_summary, remembered.distribution, remembered.diagnostics]
     if record.ranking is not None:
-        requests += [partial(remembered.gain, cost=0.0), partial(remembered.groups, count=GROUPS, level=0.95)]
+        requests += [
+            partial(remembered.gain, cost=0.0),
+            partial(remembered.groups, count=GROUPS, level=0.95),
+        ]
     # Another pass over a streamed table can take long, so it is made only on request.
     elif (source := record.rows and record.rows.source) and not source.store.streamed:
         requests.append(remembered.screen)
