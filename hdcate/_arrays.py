@@ -24,10 +24,10 @@ def read_only(array: ArrayOrNone) -> ArrayOrNone:
 
 def is_among(codes: Ints, few: Sequence[int]) -> Bools:
     """`np.isin`, which is slow when so few values are looked for."""
-    found = np.zeros(len(codes), dtype=bool)
+    matches = np.zeros(len(codes), dtype=bool)
     for code in few:
-        found |= codes == code
-    return found
+        matches |= codes == code
+    return matches
 
 
 def is_two_valued(y: Floats) -> bool:

@@ -107,7 +107,7 @@ class ThinDataWarning(HdcateWarning):
 
 
 class BlurWarning(HdcateWarning):
-    """A warning of smoothing bias: the curve bends more sharply than the bandwidth can follow.
+    """A warning of smoothing bias: the curve has more curvature than the bandwidth can follow.
 
     Examples:
         >>> import hdcate

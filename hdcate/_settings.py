@@ -102,7 +102,11 @@ class Smoothing:
     seed: int = _option(0, "N|random", "fixes the folds and draws: 0 (default), or random", 0)
 
 
-OPTIONS = {one.name: one for one in (*fields(Scoring), *fields(Smoothing)) if one.metadata}
+OPTIONS = {
+    declared.name: declared
+    for declared in (*fields(Scoring), *fields(Smoothing))
+    if declared.metadata
+}
 
 
 @dataclass(frozen=True)
@@ -154,4 +158,8 @@ def checked(name: str, value: Any) -> Any:
 
 def smoothing_options(arguments: Mapping[str, Any]) -> dict[str, Any]:
     """Those of a function's arguments that belong to the second stage."""
-    return {one.name: arguments[one.name] for one in fields(Smoothing) if one.name in arguments}
+    return {
+        declared.name: arguments[declared.name]
+        for declared in fields(Smoothing)
+        if declared.name in arguments
+    }

@@ -40,13 +40,15 @@ def strength_of(scored: Scored, names: list[Any], rho: float) -> Strength:
             )
     sample, controls = _read_again(scored)
     terms = controls.design.terms
-    own = [
+    forced_terms = [
         t for t, term in enumerate(terms) if term.variables[0] in names and len(term.factors) == 1
     ]
-    own = [t for t in own if terms[t].variables != (scoring.absorb,)]
+    forced_terms = [t for t in forced_terms if terms[t].variables != (scoring.absorb,)]
     forced = np.zeros((0, len(sample)))
-    if own:
-        forced = controls.blocks(Labels.bare(controls.rows)).per_row(terms_of, np.array(own))
+    if forced_terms:
+        forced = controls.blocks(Labels.bare(controls.rows)).per_row(
+            terms_of, np.array(forced_terms)
+        )
     others = controls.without(lambda term: not set(term.variables).isdisjoint(names))
     long = _predictions(scored, sample, controls, scoring.absorb)
     short = _predictions(
@@ -55,7 +57,7 @@ def strength_of(scored: Scored, names: list[Any], rho: float) -> Strength:
     short_noise, short_spread = _variances(scored, sample, short, forced[:0])
     # A lasso gives a modest control no strength, so each model also gets it without a penalty.
     noises, spreads = zip(
-        *(_variances(scored, sample, one, forced) for one in (long, short)), strict=True
+        *(_variances(scored, sample, kept, forced) for kept in (long, short)), strict=True
     )
     # Each coefficient that was fitted in sample explains a row's worth by chance.
     fitted = len(forced) + (
@@ -81,7 +83,7 @@ def _read_again(scored: Scored) -> tuple[Sample, Controls]:
 
     controls = scoring.controls
     if not isinstance(controls, str):
-        controls = [*controls, *(Dictionary(**one) for one in scoring.dictionaries)]
+        controls = [*controls, *(Dictionary(**stored) for stored in scoring.dictionaries)]
     roles = Roles(
         scoring.outcomes[0],
         scoring.treatment,

@@ -61,7 +61,9 @@ class Specifications:
             label: The key for cross-references, such as "tab:effects".
             overwrite: Replace a file that hdcate did not write, or that has been changed since.
         """
-        cautions = [f"{k}: {w}" for k, one in self._subjects.items() for w in shared_warnings(one)]
+        cautions = [
+            f"{k}: {w}" for k, subject in self._subjects.items() for w in shared_warnings(subject)
+        ]
         text = latex_comparison(replace(self._layout, warnings=cautions), caption, label)
         data = signed(text.encode("utf-8", "backslashreplace"), "% {}")
         if path is not None:
@@ -147,43 +149,44 @@ def compare(
         example = phrase('compare({"linear": a, "flexible": b})', r="compare(linear = a, ...)")
         raise InputError(f"compare() takes 1 to {_MOST_RESULTS} named results, as in {example}.")
     subjects = {}
-    for name, one in fits.items():
-        if not isinstance(one, Curve | Sensitivity):
+    for name, result in fits.items():
+        if not isinstance(result, Curve | Sensitivity):
             raise InputError(
-                f"{name!r} is a {type(one).__name__}. Pass a fit or one of its curves."
+                f"{name!r} is a {type(result).__name__}. Pass a fit or one of its curves."
             )
         if str(name) in subjects:
             raise InputError(f"Two results are called {str(name)!r}. Rename one.")
-        subjects[str(name)] = one._subject
+        subjects[str(name)] = result._subject
     _require_alike(subjects)
     known = {
         column: text
         for has_label in (False, True)
-        for one in reversed(subjects.values())
-        for column, text in one.state.labels.items()
+        for result in reversed(subjects.values())
+        for column, text in result.state.labels.items()
         if (text != column) == has_label
     }
     known |= read_labels(labels, known)
     subjects = {
-        name: replace(one, state=replace(one.state, labels=known)) for name, one in subjects.items()
+        name: replace(result, state=replace(result.state, labels=known))
+        for name, result in subjects.items()
     }
-    found = Specifications(subjects, confidence_level(level), at)
+    comparison = Specifications(subjects, confidence_level(level), at)
     if at is not None:
-        found.table()  # a bad point is refused here, and not when the table is printed
-    return found
+        comparison.table()  # a bad point is refused here, and not when the table is printed
+    return comparison
 
 
 def _require_alike(subjects: dict[str, Subject]) -> None:
     (name, first), *others = subjects.items()
-    for other, one in others:
-        a, b = ([(axis.name, axis.kind) for axis in own.state.axes] for own in (first, one))
+    for other, subject in others:
+        a, b = ([(axis.name, axis.kind) for axis in side.state.axes] for side in (first, subject))
         if a != b:
-            by = [listing(f"{n} ({kind})" for n, kind in own) or "no column" for own in (a, b)]
+            by = [listing(f"{n} ({kind})" for n, kind in side) or "no column" for side in (a, b)]
             raise InputError(
                 f"{name!r} is by {by[0]}, but {other!r} is by {by[1]}. Give them the same by "
                 "columns, with resmooth() or, for one of several arms, arm()."
             )
-        if first.state.quantity.is_ratio != one.state.quantity.is_ratio:
+        if first.state.quantity.is_ratio != subject.state.quantity.is_ratio:
             raise InputError(
                 f"Only one of {name!r} and {other!r} is a ratio, so they share no scale. Compare "
                 "ratios with ratios."

@@ -82,7 +82,9 @@ class Fit(Curve):
         Returns `term`, `estimate`, `se`, `lower`, `upper`, `p_value` and `adjusted_p_value`. The
         last allows for all the rows of the table, by Romano and Wolf's (2005) step-down.
         """
-        effects = [replace(one, what=one.part or one.what) for one in self._record.effects]
+        effects = [
+            replace(effect, what=effect.part or effect.what) for effect in self._record.effects
+        ]
         adjusted = [effect.adjusted_p_value or effect.p_value for effect in effects]
         table = derived.coefficient_table(effects, confidence_level(level))
         return table.assign(adjusted_p_value=adjusted)
@@ -178,12 +180,14 @@ class Fit(Curve):
         """
         level = confidence_level(level)
         if columns is None:
-            found = remembered.linear_summary(self._record)
+            coefficients = remembered.linear_summary(self._record)
         else:
             self._record.require("best_linear()")
             many = isinstance(columns, Iterable) and not isinstance(columns, str)
-            found = derived.linear_summary(self._record, list(columns) if many else [columns])
-        return derived.coefficient_table(found, level)
+            coefficients = derived.linear_summary(
+                self._record, list(columns) if many else [columns]
+            )
+        return derived.coefficient_table(coefficients, level)
 
     @checks_option_names
     def resmooth(

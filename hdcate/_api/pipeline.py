@@ -209,7 +209,9 @@ def scoring_of(
         controls=roles.controls
         if is_formula(roles.controls, sample.store)
         else [*sample.variables],
-        dictionaries=[vars(one) | {"columns": list(one.columns)} for one in sample.dictionaries],
+        dictionaries=[
+            vars(basis) | {"columns": list(basis.columns)} for basis in sample.dictionaries
+        ],
         missing=checked("missing", roles.missing),
         first_stage="given" if stage.is_given else stage.learner.name,
         folds=len(splits[0]),

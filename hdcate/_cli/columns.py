@@ -35,10 +35,10 @@ class Header:
 
     def matching(self, words: list[str], option: str, among: Collection[str]) -> list[str]:
         """Each word is a column's name, or else a pattern for some of the columns `among`."""
-        found = []
+        matched = []
         for word in words:
             if self.find(word) is not None or not re.search(r"[*?[]", word):
-                found.append(self.column(word, option))
+                matched.append(self.column(word, option))
                 continue
             pattern = tidy(word)
             matches = [name for name in self.named if fnmatchcase(name, pattern)]
@@ -49,8 +49,8 @@ class Header:
                     else f"no column. {self._advice(word, option)}"
                 )
                 raise InputError(f"{flag_of(option)}: the pattern {word!r} matches {why}")
-            found += usable
-        return list(dict.fromkeys(found))
+            matched += usable
+        return list(dict.fromkeys(matched))
 
     def _advice(self, word: str, option: str) -> str:
         parts = re.split(r"[,; ]+", word.strip(",; "))

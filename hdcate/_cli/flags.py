@@ -209,7 +209,7 @@ def _add_further(add: Add) -> None:
 
 
 def _add_declared(record: Any, add: Add) -> None:
-    for option in filter(lambda one: one.metadata, fields(record)):
+    for option in filter(lambda declared: declared.metadata, fields(record)):
         value, text = option.metadata["value"], option.metadata["help"]
         # With a bar, the value may be a word too.
         is_number = option.type in (int, float) and "|" not in value

@@ -32,7 +32,7 @@ def read_estimand(chosen: Any, options: Mapping[str, Any] | None = None) -> Esti
     if isinstance(chosen, type) and issubclass(chosen, Estimand):
         chosen = chosen.name
     kind, options = ESTIMANDS[choice("estimand", chosen, ESTIMANDS)], options or {}
-    known = {one.name: one.default for one in fields(kind)}
+    known = {field.name: field.default for field in fields(kind)}
     for name in options.keys() - known.keys():
         raise InputError(
             f"The estimand {chosen!r} has no option {name!r}. {suggestion(name, known)}"

@@ -1,4 +1,4 @@
-"""Outcomes missing at random: any estimand's problem, with the chance of being observed added."""
+"""Outcomes missing at random: any estimand's problem, with a response probability added."""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -55,14 +55,14 @@ def with_missing(problem: Problem, sample: Sample) -> Problem:
 
 
 def completed(sample: Sample, problem: Problem, predicted: Predicted) -> Sample:
-    """Each outcome becomes its prediction, plus its residual over its chance of being observed."""
+    """Each outcome becomes its prediction, plus its residual over its response probability."""
     if sample.observed is None:
         return sample
     probability, mean = _observation_probability(problem, predicted), np.zeros(len(sample))
     for model in problem.models:
         if model.is_mean:
-            own = np.isin(problem.arms % len(problem.minor), model.arms)
-            mean[own] = predicted[model.name][own]
+            in_arms = np.isin(problem.arms % len(problem.minor), model.arms)
+            mean[in_arms] = predicted[model.name][in_arms]
     y = mean + sample.observed * (sample.y - mean) / np.maximum(probability, 1e-12)
     return replace(sample, outcomes=(replace(sample.outcomes[0], y=y),))
 

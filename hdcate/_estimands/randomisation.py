@@ -20,7 +20,7 @@ def randomisation_warnings(
 ) -> list[FirstStageWarning]:
     """Score tests: what is left of the treatment should have mean zero, and follow no control."""
     weights = np.ones(len(sample)) if sample.weights is None else sample.weights
-    residual, found = exposed - propensity, []
+    residual, cautions = exposed - propensity, []
     n_units = len(sample) if sample.units is None else sample.units.max() + 1
 
     def departure(values: Floats, n_tests: int) -> float:
@@ -30,8 +30,8 @@ def randomisation_warnings(
         return size * (2 * stdtr(n_units - 1, -size) * n_tests < _LEVEL)
 
     if size := departure(residual, 1):
-        seen, stated = (np.average(one, weights=weights) for one in (exposed, propensity))
-        found.append(
+        seen, stated = (np.average(values, weights=weights) for values in (exposed, propensity))
+        cautions.append(
             FirstStageWarning(
                 f"{named('propensity')} implies that {stated:.1%} of rows are assigned, but "
                 f"{seen:.1%} are, which is {size:.0f} standard errors away. In an experiment that "
@@ -39,14 +39,14 @@ def randomisation_warnings(
             )
         )
     if balance.empty:
-        return found
+        return cautions
     terms = np.sort(np.argsort(-balance["after"].abs().to_numpy())[:_SUSPECTS])
     z = controls.blocks(Labels.bare(controls.rows)).per_row(terms_of, terms)
     residual -= np.average(residual, weights=weights)
     z -= np.average(z, axis=1, weights=weights)[:, None]
     sizes = [departure(residual * values, len(balance)) for values in z]
     if max(sizes):
-        found.append(
+        cautions.append(
             FirstStageWarning(
                 f"The arms differ in {balance['term'].iloc[terms[np.argmax(sizes)]]!r} by "
                 f"{max(sizes):.0f} standard errors, which {named('propensity')} does not allow. If "
@@ -54,4 +54,4 @@ def randomisation_warnings(
                 "effect. Otherwise the assignment was not as stated."
             )
         )
-    return found
+    return cautions

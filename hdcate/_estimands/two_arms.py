@@ -126,9 +126,11 @@ def finite_weights(
 def _squared_residuals(sample: Sample, predicted: Predicted) -> Floats:
     """An arm with no model takes the other's, shifted. That errs toward more variance."""
     residuals = np.empty(len(sample))
-    for own, name, other in zip((~sample.treated, sample.treated), ARMS, ARMS[::-1], strict=True):
-        residuals[own] = (sample.y - predicted.get(name, predicted.get(other, 0)))[own]
-        residuals[own] -= residuals[own].mean() * (name not in predicted)
+    for in_arm, name, other in zip(
+        (~sample.treated, sample.treated), ARMS, ARMS[::-1], strict=True
+    ):
+        residuals[in_arm] = (sample.y - predicted.get(name, predicted.get(other, 0)))[in_arm]
+        residuals[in_arm] -= residuals[in_arm].mean() * (name not in predicted)
     return residuals**2
 
 
@@ -136,16 +138,16 @@ def rare_events(y: Floats, arms: Bools, predicted: Predicted, weights: Floats) -
     two_valued = is_two_valued(y)
     usual = y.min() if two_valued else np.median(y[:: 1 + len(y) // 10_000])
     event = y != usual
-    if not two_valued and max(event[own].mean() for own in arms) > _RARE_SHARE:
+    if not two_valued and max(event[in_arm].mean() for in_arm in arms) > _RARE_SHARE:
         return None
     jumps = y[event] - usual
     size = np.copysign(np.abs(jumps).mean(), jumps.mean())
     noise = np.zeros(arms.shape)
-    for arm, own in enumerate(arms):
+    for arm, in_arm in enumerate(arms):
         # A few events cannot rule out a higher rate, nor show where the risk is truly low.
-        rate = (event[own].sum() + 2) / (own.sum() + 4)
-        mean = predicted[ARMS[arm]][own] if ARMS[arm] in predicted else y[own].mean()
+        rate = (event[in_arm].sum() + 2) / (in_arm.sum() + 4)
+        mean = predicted[ARMS[arm]][in_arm] if ARMS[arm] in predicted else y[in_arm].mean()
         risk = (np.clip((mean - usual) / size, 0, 1) + rate) / 2
         variance = risk * np.square(jumps).mean() - np.square(risk * jumps.mean())
-        noise[arm, own] = np.sqrt(variance) * weights[own]
+        noise[arm, in_arm] = np.sqrt(variance) * weights[in_arm]
     return RareEvents(event, noise, two_valued)

@@ -45,8 +45,8 @@ def balance(
     variance = (squares - means**2).mean(axis=0)
     inverse_sd = np.where(variance > 1e-11 * squares.mean(axis=0), variance, np.inf) ** -0.5
     table = {"term": [term.name for term in controls.design.terms]}
-    for when, own in (("before", means), ("after", weighted)):
-        gaps = (own[1:] - own[0]) * inverse_sd
+    for when, arm_means in (("before", means), ("after", weighted)):
+        gaps = (arm_means[1:] - arm_means[0]) * inverse_sd
         table[when] = gaps[np.abs(gaps).argmax(axis=0), np.arange(len(variance))]
     return pd.DataFrame(table)
 

@@ -200,11 +200,11 @@ class FirstStage:
     def _is_constant(self, task: Task, model: Model) -> bool:
         if not len(self.controls.design) or not model.may_be_sparse:
             return not len(self.controls.design)
-        own = is_among(task.labels.cell, model.arms)
-        target, fold = task.target(model)[own], task.split.fold[own]
+        in_arms = is_among(task.labels.cell, model.arms)
+        target, fold = task.target(model)[in_arms], task.split.fold[in_arms]
         kinds = (
             [target == target.min(), target > target.min()]
-            if model.two_valued and own.any()
+            if model.two_valued and in_arms.any()
             else [fold >= 0]
         )
         in_folds = np.array([np.bincount(fold[kind], minlength=len(task.split)) for kind in kinds])
@@ -221,11 +221,15 @@ class FirstStage:
         for model in task.problem.models:
             if not model.is_mean:
                 refuse_deciding_control(propensities[model.name], design, model.about)
-        found = stage.learner.fit(task, sums) if task.to_fit else Predictions({})
+        fitted = stage.learner.fit(task, sums) if task.to_fit else Predictions({})
         for model in task.to_fit:
-            values = found.values[model.name]
+            values = fitted.values[model.name]
             if not model.is_mean:
-                chosen = [one.terms for one in found.selections if one.model == model.name]
+                chosen = [
+                    selection.terms
+                    for selection in fitted.selections
+                    if selection.model == model.name
+                ]
                 selected = np.unique(np.concatenate([NO_TERMS, *chosen]))
                 refuse_separation(
                     values,
@@ -238,14 +242,14 @@ class FirstStage:
             elif model.two_valued and not stage.as_published:
                 values.clip(task.target(model).min(), task.target(model).max(), out=values)
         self._totals = self._totals + arm_totals(sums, len(task.problem.arm_names))
-        for topic, warning in found.warnings.items():
+        for topic, warning in fitted.warnings.items():
             self._log.raised.setdefault(topic, warning)
-        if len(task.split) == 1 and found.overfit and not stage.as_published:
+        if len(task.split) == 1 and fitted.overfit and not stage.as_published:
             self._log.raised["overfit"] = OverfitWarning(
                 f"With {option('folds', 1)}, the first stage scores the rows that it was fitted "
-                f"on. {found.overfit}, so the band may be too narrow. Use {option('folds', 4)}."
+                f"on. {fitted.overfit}, so the band may be too narrow. Use {option('folds', 4)}."
             )
-        return found
+        return fitted
 
 
 def _without(task: Task, models: list[Model]) -> Task:
@@ -255,9 +259,9 @@ def _without(task: Task, models: list[Model]) -> Task:
 
 def _mean_of(task: Task, model: Model) -> Floats:
     """With no terms there is nothing to overfit, so all the folds share one mean."""
-    own, weight = is_among(task.labels.cell, model.arms), task.labels.weight
-    weight = own * (1.0 if weight is None else weight)
-    return np.full(len(own), weight @ task.target(model) / max(weight.sum(), 1e-300))
+    in_arms, weight = is_among(task.labels.cell, model.arms), task.labels.weight
+    weight = in_arms * (1.0 if weight is None else weight)
+    return np.full(len(in_arms), weight @ task.target(model) / max(weight.sum(), 1e-300))
 
 
 def _random(seed: int, repeat: int, group: int, stream: Stream) -> np.random.Generator:

@@ -22,16 +22,16 @@ def refit_levels(
         if model.is_mean:
             by_target.setdefault(id(model.values), []).append(model)
         else:
-            own = weight * is_among(labels.cell, model.arms)
+            arm_weight = weight * is_among(labels.cell, model.arms)
             values[model.name] = _shifted(
-                values[model.name], model.target(labels.cell), own, levels
+                values[model.name], model.target(labels.cell), arm_weight, levels
             )
     for sharing in by_target.values():
         residual, mass = np.zeros((2, len(labels)))
         for model in sharing:
-            own = weight * is_among(labels.cell, model.arms) * (not model.auxiliary)
-            residual += own * (model.target(labels.cell) - values[model.name])
-            mass += own
+            arm_weight = weight * is_among(labels.cell, model.arms) * (not model.auxiliary)
+            residual += arm_weight * (model.target(labels.cell) - values[model.name])
+            mass += arm_weight
         shift = np.bincount(levels, residual) / np.maximum(np.bincount(levels, mass), 1e-300)
         for model in sharing:
             values[model.name] = values[model.name] + shift[levels]

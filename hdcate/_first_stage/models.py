@@ -96,7 +96,7 @@ class NonlinearTerm(NamedTuple):
     """Where a linear model misses the data."""
 
     model: str
-    term: str  # a column that bends, or the product of two that interact
+    term: str  # a column that enters nonlinearly, or the product of two that interact
     statistic: float
     p_value: float
 

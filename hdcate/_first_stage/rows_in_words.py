@@ -12,7 +12,7 @@ from hdcate._input.blocks import Labels
 from hdcate._input.controls import Controls
 from hdcate._input.design import Design
 
-# The chance, over all terms, that a level lacks a arm by accident.
+# The probability, over all terms, that a level lacks an arm by chance.
 _MOST_PROBABILITY = 1e-4
 
 
@@ -26,16 +26,16 @@ def describe_rows(controls: Controls, chosen: Bools) -> str:
     strength = np.abs(Moments(sums, np.ones(2, dtype=bool), np.arange(2) == 1).correlation)
     best = int(np.argmax(strength * [len(term.factors) == 1 for term in design.terms]))
     base = design.bases[design.terms[best].factors[0]]
-    rest, own = base.centre + base.scale * sums.z[:, best] / sums.mass
+    rest, inside = base.centre + base.scale * sums.z[:, best] / sums.mass
     if base.level is not None:
-        return f" ({own:.0%} of them have {base.name}, against {rest:.0%} of the others)"
-    return f" (their mean {base.name} is {own:,.4g}, against {rest:,.4g} in the others)"
+        return f" ({inside:.0%} of them have {base.name}, against {rest:.0%} of the others)"
+    return f" (their mean {base.name} is {inside:,.4g}, against {rest:,.4g} in the others)"
 
 
 def levels_without(design: Design, totals: Floats, arms: Sequence[int]) -> list[str]:
     """The values of controls that many rows have, though none of these arms does."""
-    own = totals[list(arms)].sum(axis=0)
-    (mass, sums, squares), others = own, totals.sum(axis=0) - own
+    in_arms = totals[list(arms)].sum(axis=0)
+    (mass, sums, squares), others = in_arms, totals.sum(axis=0) - in_arms
     usual = sums / mass
     is_constant = squares / mass - usual**2 <= 1e-12 * (squares / mass)
     away, away_squared = (
@@ -45,7 +45,7 @@ def levels_without(design: Design, totals: Floats, arms: Sequence[int]) -> list[
     # For a term with two values, this counts the rows that have the other one.
     counts = away**2 / np.maximum(away_squared, 1e-6)
     probability = (others[0] / (others[0] + mass)) ** counts * len(design)
-    found = []
+    lacking = []
     for t in sorted(
         np.flatnonzero(is_constant & (probability < _MOST_PROBABILITY)), key=lambda t: -counts[t]
     ):
@@ -54,7 +54,9 @@ def levels_without(design: Design, totals: Floats, arms: Sequence[int]) -> list[
         if more:
             continue
         if base.level is None:
-            found.append(f"{base.name} is not {round(value, 9):zg}")
+            lacking.append(f"{base.name} is not {round(value, 9):zg}")
         else:
-            found.append(f"{'not ' * round(value)}{base.name} ({counted(round(counts[t]), 'row')})")
-    return found
+            lacking.append(
+                f"{'not ' * round(value)}{base.name} ({counted(round(counts[t]), 'row')})"
+            )
+    return lacking

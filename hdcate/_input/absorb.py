@@ -88,7 +88,7 @@ def with_small_levels_pooled(
 
 def factor_warnings(sample: Sample, controls: Controls, arms: Ints) -> list[HdcateWarning]:
     """For the factors that are still indicators, and that the arms do not share evenly."""
-    found = []
+    cautions = []
     for name, codes in _factors(
         sample, controls, MANY_LEVELS if sample.units is None else 2
     ).items():
@@ -97,14 +97,14 @@ def factor_warnings(sample: Sample, controls: Controls, arms: Ints) -> list[Hdca
         dof = (len(counts) - 1) * (counts.shape[1] - 1)
         is_hard = len(counts) >= MANY_LEVELS or is_nested(codes, sample.units)
         if is_hard and dof and chdtrc(dof, (np.square(counts - expected) / expected).sum()) < 1e-3:
-            found.append(
+            cautions.append(
                 HdcateWarning(
                     f"The control {name!r} has {len(counts):,} levels, which differ in their share "
                     "of each arm. A penalised model leaves part of that confounding, and the band "
                     f"may not cover. Use {option('absorb', name)}, which takes one factor."
                 )
             )
-    return found
+    return cautions
 
 
 def absorbed(
@@ -279,10 +279,16 @@ def _level_means(
     if not len(plain):
         return means
     sums, squares = controls.blocks(labels).total(_LevelSums(len(sizes), len(plain)), plain)
-    for t, own, total in zip(plain, sums.T / sizes, squares, strict=True):
-        if own.std() > 1e-9 and total - sizes @ own**2 > 1e-9 * total:
-            ranked.append((-np.abs(leads @ own).sum() / own.std(), design.terms[t].name, own))
+    for t, level_means, total in zip(plain, sums.T / sizes, squares, strict=True):
+        if level_means.std() > 1e-9 and total - sizes @ level_means**2 > 1e-9 * total:
+            ranked.append(
+                (
+                    -np.abs(leads @ level_means).sum() / level_means.std(),
+                    design.terms[t].name,
+                    level_means,
+                )
+            )
     ranked.sort(key=lambda item: item[:2])
-    for _, term, own in ranked[: min(_MOST_MEANS, len(sizes) // _LEVELS_PER_MEAN)]:
-        means[f"mean {term} in {name}"] = own
+    for _, term, level_means in ranked[: min(_MOST_MEANS, len(sizes) // _LEVELS_PER_MEAN)]:
+        means[f"mean {term} in {name}"] = level_means
     return means

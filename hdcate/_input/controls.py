@@ -48,10 +48,12 @@ class Controls:
             store = MemoryStore(
                 as_table({key: whole, **{name: store.column(name) for name in store.names}})
             )
-        own = next((b.levels for b in self.design.bases if b.column == key and b.levels), None)
+        basis_levels = next(
+            (b.levels for b in self.design.bases if b.column == key and b.levels), None
+        )
         is_first = ~column.duplicated().to_numpy()  # a level may have several spellings
         first = column[is_first]
-        levels = own or tuple(first.dropna().tolist())
+        levels = basis_levels or tuple(first.dropna().tolist())
         bases, added = list(self.design.bases), list(self.design.terms)
         for name, values in terms.items():
             by_level = np.zeros(len(levels) + 1)
@@ -104,27 +106,29 @@ class ControlRequest:
             return Profile({}, np.zeros(len(rows), dtype=bool))
         return self._store.profile(self.names, rows, powered)
 
-    def build(self, found: Profile, rows: Ints) -> Controls:
+    def build(self, profile: Profile, rows: Ints) -> Controls:
         # This also refuses identifiers, before a formula could expand them.
-        design = build_design(found.columns, self.dictionaries)
+        design = build_design(profile.columns, self.dictionaries)
         if not self.names:
             return Controls(design, self._store, rows)
         if self._formula is not None:
-            return self._from_formula(self._formula, found, rows)
-        self._check(found)
+            return self._from_formula(self._formula, profile, rows)
+        self._check(profile)
         return Controls(without_redundant_products(design, self._store, rows), self._store, rows)
 
-    def _check(self, found: Profile) -> None:
+    def _check(self, profile: Profile) -> None:
         """For missing codes. In a column that labels clusters or levels, 999 is a label."""
-        for name, held in found.columns.items():
+        for name, held in profile.columns.items():
             if isinstance(held, Numbers) and name in self.names and name not in self._labels:
                 self._store.refuse_missing_codes(name, held.extremes)
 
-    def _from_formula(self, formula: ControlFormula, found: Profile, rows: Ints) -> Controls:
+    def _from_formula(self, formula: ControlFormula, profile: Profile, rows: Ints) -> Controls:
         raw = {name: self._store.column(name).iloc[rows] for name in self.names}
-        gaps = {name: column.isna() for name, column in raw.items() if found.columns[name].missing}
+        gaps = {
+            name: column.isna() for name, column in raw.items() if profile.columns[name].missing
+        }
         for name in gaps:
-            raw[name] = _filled(raw[name], found.columns[name])
+            raw[name] = _filled(raw[name], profile.columns[name])
         expanded = formula.expand(raw)
         columns = {name: expanded.table[name].to_numpy() for name in expanded.origins}
         origins = dict(expanded.origins)
@@ -133,13 +137,13 @@ class ControlRequest:
             if name not in columns and name not in alone:
                 columns[name], origins[name] = raw[name].array, ((name,), str(name))
         for name, missing in gaps.items():
-            if isinstance(found.columns[name], Numbers):
+            if isinstance(profile.columns[name], Numbers):
                 label = f"{name} is missing"
                 columns[label], origins[label] = missing.to_numpy(), ((name,), label)
         store, everyone = MemoryStore(as_table(columns)), np.arange(len(rows))
-        self._check(found := store.profile(list(columns), everyone, ()))
-        design = build_design(found.columns, [])
-        nonzero = {name: np.sum(np.asarray(one) != 0) for name, one in columns.items()}
+        self._check(profile := store.profile(list(columns), everyone, ()))
+        design = build_design(profile.columns, [])
+        nonzero = {name: np.sum(np.asarray(values) != 0) for name, values in columns.items()}
         terms = tuple(
             replace(term, variables=variables, family=family, rows=min(term.rows, nonzero[name]))
             for term in design.terms
@@ -161,7 +165,7 @@ def _as_list(controls: Any, present: Sequence[Hashable]) -> list[Any]:
     return [controls] if is_name(controls, present) else as_list(controls)
 
 
-def _filled(column: pd.Series, found: Any) -> pd.Series:
-    if isinstance(found, Numbers):
-        return pd.Series(as_numbers(column), dtype=float).fillna(found.mean)
+def _filled(column: pd.Series, column_profile: Any) -> pd.Series:
+    if isinstance(column_profile, Numbers):
+        return pd.Series(as_numbers(column), dtype=float).fillna(column_profile.mean)
     return column.astype(object).map(str).where(column.notna(), "(missing)")

@@ -53,7 +53,7 @@ def _follow(z: Floats, y: Floats) -> Ints:
 
 def _is_derived(z: Floats, y: Floats) -> bool:
     """Whether the coarser of two columns in the same order was cut from the finer."""
-    (_, n_y), (_, n_z) = (np.unique(one, return_counts=True) for one in (y, z))
+    (_, n_y), (_, n_z) = (np.unique(values, return_counts=True) for values in (y, z))
     coarse, fine, sizes = (z, y, n_z) if len(n_z) < len(n_y) else (y, z, n_y)
     # With ties in both, a trait that every event needs would be in the same order too.
     is_function = len(np.unique([y, z], axis=1).T) <= max(len(n_y), len(n_z)) + len(sizes) // 4
@@ -65,6 +65,6 @@ def _is_derived(z: Floats, y: Floats) -> bool:
 
 def _has_two_humps(values: Floats, is_low: Floats) -> bool:
     """A strong true cause also parts the values, but it leaves a valley where a cut leaves none."""
-    low, high = (np.quantile(values[own], [0.25, 0.75]) for own in (is_low, ~is_low))
+    low, high = (np.quantile(values[half], [0.25, 0.75]) for half in (is_low, ~is_low))
     widths = np.ptp(low), np.ptp(high)
     return bool(min(widths) > 0 and high[0] - low[1] > _VALLEY * max(widths))

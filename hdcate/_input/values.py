@@ -166,10 +166,10 @@ def as_numbers(column: pd.Series) -> Floats:
 def finite_numbers(column: pd.Series, what: str) -> Floats:
     """A float64 copy of a column that has no missing values left. Yes is 1, and no is 0."""
     if is_categorical(column) and column.dtype.kind != "b":
-        codes, found = pd.factorize(column)
-        answers = [YES_NO.get(str(value).strip().lower()) for value in found[:100]]
-        if None in answers or len(found) > len(answers):
-            raise _not_numbers(column, found[:10_000].tolist(), what)
+        codes, distinct = pd.factorize(column)
+        answers = [YES_NO.get(str(value).strip().lower()) for value in distinct[:100]]
+        if None in answers or len(distinct) > len(answers):
+            raise _not_numbers(column, distinct[:10_000].tolist(), what)
         return np.array(answers, dtype=float)[codes]
     values = np.array(as_numbers(column), dtype=float)
     if not np.isfinite(values).all():
@@ -230,9 +230,9 @@ def declared_levels(column: pd.Series) -> tuple[Any, ...]:
 
 def level_codes(column: pd.Series, levels: tuple[Any, ...]) -> Floats:
     """Each row's position among the levels, and −1 where it has none."""
-    codes, found = pd.factorize(column)
+    codes, distinct = pd.factorize(column)
     position = {level: code for code, level in enumerate(levels)}
-    return np.array([*(position.get(level, -1) for level in found), -1], dtype=np.int32)[codes]
+    return np.array([*(position.get(level, -1) for level in distinct), -1], dtype=np.int32)[codes]
 
 
 def refuse_numbers_as_text(name: Hashable, counts: dict[Any, int]) -> None:

@@ -37,9 +37,9 @@ def bounds_lines(bounds: Bounds) -> list[str]:
     if state.axes:
         signed = {"above": table["lower"] > 0, "below": table["upper"] < 0}
         regions = [
-            f"{side} zero at {describe_points(state.axes, state.estimates.points, own.to_numpy())}"
-            for side, own in signed.items()
-            if own.any()
+            f"{side} zero at {describe_points(state.axes, state.estimates.points, mask.to_numpy())}"
+            for side, mask in signed.items()
+            if mask.any()
         ]
         verdict = f"still lies {', and '.join(regions)}" if regions else "includes zero throughout"
         lines.append(f"The 95% uniform band {verdict}.")

@@ -20,10 +20,10 @@ def named(table: pd.DataFrame) -> list[str]:
 
 
 def verdict(table: pd.DataFrame) -> str:
-    found, tested = named(table[table["p_value"] <= LEVEL]), counted(len(table), "column")
-    if not found:
+    significant, tested = named(table[table["p_value"] <= LEVEL]), counted(len(table), "column")
+    if not significant:
         return f"Of {tested} screened, none clearly changes the effect."
-    return f"Of {tested} screened, the effect varies with {in_words(found, most=8)}."
+    return f"Of {tested} screened, the effect varies with {in_words(significant, most=8)}."
 
 
 def short_p(p_value: float) -> str:

@@ -30,7 +30,7 @@ _STATISTICS = ("estimate", "se", "least", "most", "lower", "upper")
 _MOST_VALUES = (7, 3, 2)  # of each smoothed column, by how many by columns there are
 _LONGEST_VALUE = 12  # characters
 _SMOOTHER = "Polynomial degree"
-_FACTS = {
+_FOOTER = {
     "p_constant": "Test of no variation, p",
     "p_placebo": "Placebo test, p",
     "robustness_value": "Robustness value",
@@ -56,19 +56,21 @@ def numbers(subjects: Mapping[str, Subject], level: float, at: Any) -> pd.DataFr
     chosen = _points(subjects, at)
     axes = displayed(next(iter(subjects.values())).state).axes
     texts = [
-        {} if axis.is_group else _in_words(axis, np.concatenate([own[:, j] for own in chosen]))
+        {} if axis.is_group else _in_words(axis, np.concatenate([grid[:, j] for grid in chosen]))
         for j, axis in enumerate(axes)
     ]
     columns = {
-        name: _curve_rows(one, level, points, texts) | _overall_rows(one, level) | _fact_rows(one)
-        for (name, one), points in zip(subjects.items(), chosen, strict=True)
+        name: _curve_rows(subject, level, points, texts)
+        | _overall_rows(subject, level)
+        | _fact_rows(subject)
+        for (name, subject), points in zip(subjects.items(), chosen, strict=True)
     }
     keys = list(dict.fromkeys(key for column in columns.values() for key in column))
-    terms, order = list(dict.fromkeys(term for term, _ in keys)), [*_STATISTICS, *_FACTS]
+    terms, order = list(dict.fromkeys(term for term, _ in keys)), [*_STATISTICS, *_FOOTER]
     keys.sort(
         key=lambda key: (
             (2, order.index(key[1]), 0)
-            if key[1] in _FACTS
+            if key[1] in _FOOTER
             else (_is_overall(key[0]), terms.index(key[0]), order.index(key[1]))
         )
     )
@@ -80,33 +82,37 @@ def numbers(subjects: Mapping[str, Subject], level: float, at: Any) -> pd.DataFr
 
 def layout(subjects: Mapping[str, Subject], table: pd.DataFrame, level: float) -> Layout:
     sections: list[list[list[str]]] = [[], [], []]
-    scales = {name: _usual_se(one.state) for name, one in subjects.items()}
+    scales = {name: _usual_se(subject.state) for name, subject in subjects.items()}
     for term in table.index.unique("term"):
         rows = table.xs(term, level="term")
-        if (fact := rows.index[0]) in _FACTS:
-            if fact == "bandwidth" and not any(row[0] == _SMOOTHER for row in sections[2]):
+        if (statistic := rows.index[0]) in _FOOTER:
+            if statistic == "bandwidth" and not any(row[0] == _SMOOTHER for row in sections[2]):
                 sections[2] += _smoother_rows(list(subjects.values()))
-            sections[2].append([term, *(_fact_cell(fact, value) for value in rows.iloc[0])])
+            sections[2].append([term, *(_footer_cell(statistic, value) for value in rows.iloc[0])])
             continue
         cells = [_cells(rows[name].dropna(), scales[name]) for name in table]
         lines = zip(*cells, strict=True)
         sections[_is_overall(term)] += [[term * (k == 0), *line] for k, line in enumerate(lines)]
-    states = [displayed(one.state) for one in subjects.values()]
+    states = [displayed(subject.state) for subject in subjects.values()]
     return Layout(
         title(states[0], shared_label(states)),
         ["", *subjects],
         [section for section in sections if section],
         _note(list(subjects.values()), bool(sections[1]), level),
-        [f"{name}: {text}" for name, one in subjects.items() for text in one.state.warnings],
+        [
+            f"{name}: {text}"
+            for name, subject in subjects.items()
+            for text in subject.state.warnings
+        ],
     )
 
 
 def _smoother_rows(subjects: list[Subject]) -> list[list[str]]:
     rows = [[_SMOOTHER], ["Bandwidth rule"]]
-    for one in subjects:
+    for subject in subjects:
         cells = ["", ""]
-        if one.record is not None and not all(one.record.by_means):
-            used = one.record.settings.smoothing
+        if subject.record is not None and not all(subject.record.by_means):
+            used = subject.record.settings.smoothing
             rule = used.bandwidth if isinstance(used.bandwidth, str) else "given"
             cells = [f"{used.degree}{', corrected' * used.bias_correction}", rule]
         rows = [[*row, cell] for row, cell in zip(rows, cells, strict=True)]
@@ -139,7 +145,7 @@ def shared_label(states: list[CurveState]) -> str:
 
 
 def _points(subjects: Mapping[str, Subject], at: Any) -> list[Floats]:
-    states = [one.state for one in subjects.values()]
+    states = [subject.state for subject in subjects.values()]
     if at is not None:
         return [read_points(state, at) for state in states]
     if not states[0].axes:
@@ -148,9 +154,11 @@ def _points(subjects: Mapping[str, Subject], at: Any) -> list[Floats]:
     for rounds in (True, False):
         at = {states[0].axes[j].name: _usual_values(states, j, rounds) for j in smoothed}
         if all(len(values) for values in at.values()):
-            found = [_supported(one, read_points(one.state, at)) for one in subjects.values()]
-            if min(map(len, found)) > 1 or not rounds:
-                return found
+            supported = [
+                _supported(subject, read_points(subject.state, at)) for subject in subjects.values()
+            ]
+            if min(map(len, supported)) > 1 or not rounds:
+                return supported
     raise InputError("The curves' grids share no points. Choose some with at=, or use one grid.")
 
 
@@ -198,15 +206,15 @@ def _curve_rows(
     if not (axes := displayed(subject.state).axes):
         is_curve = subject.record is None and subject.bounds is None
         return _entries("Overall", subject.band(level).iloc[0]) if is_curve else {}
-    found: dict[Key, float] = {}
+    entries: dict[Key, float] = {}
     if len(points):
         for point, (_, row) in zip(points, subject.band(level, points).iterrows(), strict=True):
             values = (
-                f"{axis.name} = {own.get(x) or axis.show(x)}"
-                for axis, own, x in zip(axes, texts, point, strict=True)
+                f"{axis.name} = {words.get(x) or axis.show(x)}"
+                for axis, words, x in zip(axes, texts, point, strict=True)
             )
-            found |= _entries(", ".join(values), row)
-    return found
+            entries |= _entries(", ".join(values), row)
+    return entries
 
 
 def _overall_rows(subject: Subject, level: float) -> dict[Key, float]:
@@ -216,12 +224,12 @@ def _overall_rows(subject: Subject, level: float) -> dict[Key, float]:
     # Where only labels tell the points apart, the curve's own rows are the overall effects.
     if subject.record is None or {axis.is_label for axis in subject.state.axes} == {True}:
         return {}
-    found: dict[Key, float] = {}
-    for one in subject.record.effects:
-        term = "Overall" + f", {one.part}" * (len(subject.record.effects) > 1)
-        lower, upper = one.interval(level)
-        found |= _entries(term, {**vars(one), "lower": lower, "upper": upper})
-    return found
+    entries: dict[Key, float] = {}
+    for effect in subject.record.effects:
+        term = "Overall" + f", {effect.part}" * (len(subject.record.effects) > 1)
+        lower, upper = effect.interval(level)
+        entries |= _entries(term, {**vars(effect), "lower": lower, "upper": upper})
+    return entries
 
 
 def _fact_rows(subject: Subject) -> dict[Key, float]:
@@ -242,7 +250,7 @@ def _fact_rows(subject: Subject) -> dict[Key, float]:
             for name, width, exact in zip(smoothed, record.bandwidth, record.by_means, strict=True)
             if not exact
         }
-    return widths | {(_FACTS[name], name): v for name, v in values.items() if v is not None}
+    return widths | {(_FOOTER[name], name): v for name, v in values.items() if v is not None}
 
 
 def _entries(term: str, row: Any) -> dict[Key, float]:
@@ -255,8 +263,8 @@ def _is_overall(term: str) -> bool:
 
 def _usual_se(state: CurveState) -> float:
     """It sets a column's decimals: two digits of it, which is one fewer than the summary's."""
-    found = state.estimates
-    se = found.se * np.exp(found.estimate) if state.quantity.is_ratio else found.se
+    estimates = state.estimates
+    se = estimates.se * np.exp(estimates.estimate) if state.quantity.is_ratio else estimates.se
     return 10 * float(np.quantile(se, 0.25))
 
 
@@ -272,18 +280,20 @@ def _cells(row: pd.Series, scale: float) -> list[str]:
     ]
 
 
-def _fact_cell(fact: str, value: float) -> str:
+def _footer_cell(statistic: str, value: float) -> str:
     if math.isnan(value):
         return ""
-    if fact.startswith("p_"):
+    if statistic.startswith("p_"):
         return short_p(value)
-    if fact == "robustness_value":
+    if statistic == "robustness_value":
         return f"{value:.1%}"
-    return three_digits(value) if fact == "bandwidth" else f"{value:,.0f}"
+    return three_digits(value) if statistic == "bandwidth" else f"{value:,.0f}"
 
 
 def _note(subjects: list[Subject], has_overall: bool, level: float) -> str:
-    parts = ["Standard errors are in parentheses."] * any(one.bounds is None for one in subjects)
+    parts = ["Standard errors are in parentheses."] * any(
+        subject.bounds is None for subject in subjects
+    )
     if subjects[0].state.axes:
         also = ", and the usual interval for an overall effect" * has_overall
         parts.append(
@@ -292,6 +302,6 @@ def _note(subjects: list[Subject], has_overall: bool, level: float) -> str:
         )
     else:
         parts.append(f"Brackets hold {percent(level)} confidence intervals.")
-    if any(one.bounds is not None for one in subjects):
+    if any(subject.bounds is not None for subject in subjects):
         parts.append("A range gives the bounds under hidden confounding, which its brackets cover.")
     return " ".join(parts)

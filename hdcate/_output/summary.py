@@ -109,8 +109,8 @@ def method_lines(state: CurveState, record: Record) -> list[str]:
     lines = []
     if record.settings.scoring is not None:
         caps = (f"The {text}." for text in caps_in_words(record))
-        found = filter(None, [choice_in_words(record), *caps, imbalance_in_words(record)])
-        lines.append(" ".join([f"First stage: {_first_stage(record)}.", *found]))
+        sentences = filter(None, [choice_in_words(record), *caps, imbalance_in_words(record)])
+        lines.append(" ".join([f"First stage: {_first_stage(record)}.", *sentences]))
     if record.split_spread is not None:
         lines.append(
             f"Splits: the curves of single splits differ by a standard deviation of up to "

@@ -95,8 +95,10 @@ def _course(state: CurveState, rises: bool, falls: bool) -> str:
     """A negative effect that falls is a growing one, which "it falls" alone would hide."""
     if rises == falls:
         return " It both rises and falls." * rises
-    found = state.estimates
-    thirds = np.array_split(found.estimate[np.argsort(found.points[:, 0])], min(len(found), 3))
+    estimates = state.estimates
+    thirds = np.array_split(
+        estimates.estimate[np.argsort(estimates.points[:, 0])], min(len(estimates), 3)
+    )
     first, last = thirds[0].mean(), thirds[-1].mean()
     null, along = "1" if state.quantity.is_ratio else "zero", state.axes[0].name
     size = ""
@@ -136,28 +138,28 @@ def _sure_averages(
     state: CurveState, level: float, tester: Tester, known: Bools, null: str
 ) -> list[str]:
     """A few ranges that do not overlap, as narrow as can be, where the band has no sure sign."""
-    if (found := tester.sure_blocks(level)) is None:
+    if (sure := tester.sure_blocks(level)) is None:
         return []
-    (blocks, signs), points, texts = found, state.estimates.points[known], []
+    (blocks, signs), points, texts = sure, state.estimates.points[known], []
     holds = (blocks.low[:, None] <= points) & (points <= blocks.high[:, None])
     is_news = ~np.any(np.all(holds, axis=2), axis=1)
     for sign, side in ((-1, "below"), (1, "above")):
-        own = blocks.at(is_news & (signs == sign))
+        signed = blocks.at(is_news & (signs == sign))
         chosen: list[int] = []
-        for finest in np.unique(own.scale)[::-1]:
-            if len(chosen := _disjoint(own, finest)) <= _MOST_RANGES:
+        for finest in np.unique(signed.scale)[::-1]:
+            if len(chosen := _disjoint(signed, finest)) <= _MOST_RANGES:
                 break
-        ranges = sorted(chosen[:_MOST_RANGES], key=lambda k: own.low[k].tolist())
-        if words := [_extent(state, own.low[k], own.high[k]) for k in ranges]:
+        ranges = sorted(chosen[:_MOST_RANGES], key=lambda k: signed.low[k].tolist())
+        if words := [_extent(state, signed.low[k], signed.high[k]) for k in ranges]:
             texts.append(f"{side} {null} {in_words(words)}")
     return texts
 
 
 def _disjoint(blocks: BlockMeans, finest: int) -> list[int]:
     """The narrowest first, and of those the clearest."""
-    found = blocks.estimates
+    estimates = blocks.estimates
     chosen: list[int] = []
-    for k in np.lexsort((-np.abs(found.estimate) / found.se, -blocks.scale)).tolist():
+    for k in np.lexsort((-np.abs(estimates.estimate) / estimates.se, -blocks.scale)).tolist():
         apart = (blocks.low[chosen] > blocks.high[k]) | (blocks.high[chosen] < blocks.low[k])
         if blocks.scale[k] <= finest and apart.any(axis=1).all():
             chosen.append(k)
@@ -188,8 +190,8 @@ def _region(state: CurveState, sure: Bools) -> str:
         return f"at {sure.sum():,} of {len(sure):,} grid points"
     g, along, regions = groups[0], 1 - groups[0], []
     for code in np.unique(points[sure, g]):
-        own = points[:, g] == code
-        ranges = _ranges(axes[along], points[own, along], sure[own])
+        in_group = points[:, g] == code
+        ranges = _ranges(axes[along], points[in_group, along], sure[in_group])
         regions.append(f"{ranges} where {axes[g].name} is {axes[g].show(code)}")
     return "; ".join(regions[:_MOST_GROUPS]) + "; and in other groups" * (
         len(regions) > _MOST_GROUPS

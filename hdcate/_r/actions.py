@@ -45,20 +45,22 @@ def shown(state: bytes, steps: Steps, labels: Any) -> dict[str, Any]:
 def covariance(state: bytes, steps: Steps) -> Any:
     """Of the estimates as they are reported: for a ratio, not of its logarithm."""
     curve = _followed(state, steps)
-    found = curve._state.estimates.covariance
-    scale = curve.se / np.sqrt(np.diag(found))
-    return found * np.outer(scale, scale)
+    matrix = curve._state.estimates.covariance
+    scale = curve.se / np.sqrt(np.diag(matrix))
+    return matrix * np.outer(scale, scale)
 
 
 def compared(parts: dict[str, Any], options: dict[str, Any], latex: Any) -> Any:
-    found = hdcate.compare({name: _followed(**one) for name, one in parts.items()}, **options)
+    specifications = hdcate.compare(
+        {name: _followed(**part) for name, part in parts.items()}, **options
+    )
     if latex is not None:
-        return found.to_latex(**latex)
-    table = found.table()
+        return specifications.to_latex(**latex)
+    table = specifications.table()
     return {
         "table": table.reset_index(allow_duplicates=True),
-        "text": str(found),
-        "shown": shown_names(*(one.state for one in found._subjects.values())),
+        "text": str(specifications),
+        "shown": shown_names(*(part.state for part in specifications._subjects.values())),
     }
 
 
@@ -73,13 +75,13 @@ def comparison_inputs(options: dict[str, Any], link: str, level: float, drcate: 
 def comparison(options: dict[str, Any], level: float, answer: dict[str, Any]) -> dict[str, Any]:
     curve = {name: _as_list(values) for name, values in (answer["curve"] or {}).items()}
     theirs = read_answer(curve, _as_list(answer["warnings"]), _as_list(answer["error"]))
-    found = ComparisonRequest(**options).beside(theirs, level)
+    table = ComparisonRequest(**options).beside(theirs, level)
     return {
-        "table": found.table(),
-        "fit": described(found.fit),
+        "table": table.table(),
+        "fit": described(table.fit),
         "level": level,
-        "warnings": list(found.warnings),
-        "text": str(found),
+        "warnings": list(table.warnings),
+        "text": str(table),
     }
 
 

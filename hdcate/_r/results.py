@@ -43,7 +43,9 @@ def described(result: Any) -> Any:
             "p_value": result.p_value,
             "text": str(result),
             "fields": asdict(result),
-            "intervals": [{"level": one, "ends": result.interval(one)} for one in _LEVELS],
+            "intervals": [
+                {"level": coverage, "ends": result.interval(coverage)} for coverage in _LEVELS
+            ],
         }
     if isinstance(result, Sensitivity):
         names = ("outcome", "treatment", "robustness_value", "warnings")

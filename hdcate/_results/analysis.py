@@ -45,7 +45,7 @@ _POOLED_ROWS = Limits(
     ),
 )
 _FEW_CLUSTERS = 10
-_UNLIKELY = 0.05  # a row's chance of its own arm, over that arm's share
+_UNLIKELY = 0.05  # a row's propensity of its own arm, over that arm's share
 _NOTABLE_SHORTFALL = 0.03
 # A local quadratic's noise turns this much faster than a line's: the ratio of their √(∫K′²/∫K²).
 _QUADRATIC_ROUGHNESS = (55 / 27) ** 0.5
@@ -204,14 +204,16 @@ def uninformative_warnings(state: CurveState) -> list[HdcateWarning]:
 
 
 def _unbounded_warnings(state: CurveState, estimand: Estimand) -> list[HdcateWarning]:
-    found = state.estimates
-    if found.denominator is None:
+    estimates = state.estimates
+    if estimates.denominator is None:
         return []
     unbounded = np.isinf(band(state, 0.95, "two-sided", "uniform")["upper"].to_numpy())
     if not unbounded.any():
         return []
     where = (
-        f"at {describe_points(state.axes, found.points, unbounded)}" if state.axes else "overall"
+        f"at {describe_points(state.axes, estimates.points, unbounded)}"
+        if state.axes
+        else "overall"
     )
     return [
         ThinDataWarning(

@@ -30,11 +30,11 @@ def ratio_noun(rows: Observations) -> str:
 
 def averages_table(rows: Observations) -> pd.DataFrame:
     """With 95% intervals. Only a binary outcome gets the ratio."""
-    found, _ = overall([rows], [rows.mean_of(arm) for arm in ARMS])
+    means, _ = overall([rows], [rows.mean_of(arm) for arm in ARMS])
     table = table_of(
-        estimate_at(found, k, f"Mean if {arm}", rows.outcome_values) for k, arm in enumerate(ARMS)
+        estimate_at(means, k, f"Mean if {arm}", rows.outcome_values) for k, arm in enumerate(ARMS)
     )
-    if ratio_noun(rows) == "risk ratio" and found.estimate.min() > rows.resolution:
+    if ratio_noun(rows) == "risk ratio" and means.estimate.min() > rows.resolution:
         log = estimate_at(overall([rows], [LogRatio(*reversed(ARMS))])[0], 0, "Risk ratio")
         if log.interval()[1] - log.estimate <= WIDEST_LOG_MARGIN:
             ratio, lower, upper = np.exp([log.estimate, *log.interval()])
@@ -80,5 +80,5 @@ def contrasts_of_arms(arms: Axis, means: Estimates) -> pd.DataFrame:
 
 
 def table_of(estimates: Iterable[Estimate]) -> pd.DataFrame:
-    records = [(one.what, one.estimate, one.se, *one.interval()) for one in estimates]
+    records = [(row.what, row.estimate, row.se, *row.interval()) for row in estimates]
     return pd.DataFrame(records, columns=["term", "estimate", "se", "lower", "upper"])

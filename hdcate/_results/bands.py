@@ -52,22 +52,30 @@ def band(state: CurveState, level: float, side: str, kind: str) -> pd.DataFrame:
 
 
 def band_of(state: CurveState, critical: float, side: str, kind: str) -> pd.DataFrame:
-    found = state.estimates
+    estimates = state.estimates
     multiple = (
         critical
         if kind == "gumbel"
-        else np.where(np.isinf(found.dof), critical, student_quantile(found.dof, ndtr(-critical)))
+        else np.where(
+            np.isinf(estimates.dof), critical, student_quantile(estimates.dof, ndtr(-critical))
+        )
     )
-    estimate, se, possible = found.estimate, found.se, state.quantity.possible
-    below, above = margins(se, multiple, found.denominator)
-    lower = np.full(len(found), -np.inf) if side == "upper" else within(possible, estimate + below)
-    upper = np.full(len(found), np.inf) if side == "lower" else within(possible, estimate + above)
+    estimate, se, possible = estimates.estimate, estimates.se, state.quantity.possible
+    below, above = margins(se, multiple, estimates.denominator)
+    lower = (
+        np.full(len(estimates), -np.inf) if side == "upper" else within(possible, estimate + below)
+    )
+    upper = (
+        np.full(len(estimates), np.inf) if side == "lower" else within(possible, estimate + above)
+    )
     estimate = within(possible, estimate)
     if state.quantity.is_ratio:
         with np.errstate(over="ignore"):
             estimate, lower, upper = np.exp([estimate, lower, upper])
         se = se * estimate
-    return grid_table(state.axes, found.points, estimate=estimate, se=se, lower=lower, upper=upper)
+    return grid_table(
+        state.axes, estimates.points, estimate=estimate, se=se, lower=lower, upper=upper
+    )
 
 
 def grid_table(axes: tuple[Axis, ...], points: Floats, **values: Floats) -> pd.DataFrame:

@@ -44,13 +44,13 @@ def read_points(state: CurveState, at: Any) -> Floats:
         blocks[tuple(given)] = np.column_stack(list(given.values()))
     else:
         blocks |= {(j,): values[:, None] for j, values in given.items()}
-    order = sorted(blocks, key=lambda own: (not axes[own[0]].is_group, own))
-    sizes = [len(blocks[own]) for own in order]
+    order = sorted(blocks, key=lambda positions: (not axes[positions[0]].is_group, positions))
+    sizes = [len(blocks[positions]) for positions in order]
     if np.prod(sizes, dtype=float) > _MOST_POINTS:
         raise InputError(f"at gives more than {_MOST_POINTS:,} points. Ask for fewer.")
     points = np.empty((int(np.prod(sizes)), len(axes)))
-    for own, rows in zip(order, np.indices(sizes).reshape(len(sizes), -1), strict=True):
-        points[:, own] = blocks[own][rows]
+    for positions, rows in zip(order, np.indices(sizes).reshape(len(sizes), -1), strict=True):
+        points[:, positions] = blocks[positions][rows]
     return points
 
 
@@ -70,8 +70,8 @@ def band_at(
     tables = []
     for start in range(0, len(distinct), _BATCH):
         with managed_threads():
-            found = derived.effect_at(record, distinct[start : start + _BATCH])
-        tables.append(bands.band_of(replace(state, estimates=found), critical, side, kind))
+            batch = derived.effect_at(record, distinct[start : start + _BATCH])
+        tables.append(bands.band_of(replace(state, estimates=batch), critical, side, kind))
     return pd.concat(tables).iloc[back.ravel()].reset_index(drop=True)
 
 
@@ -80,21 +80,21 @@ def read_off(state: CurveState, table: pd.DataFrame, points: Floats) -> pd.DataF
     values, rows = table.iloc[:, len(state.axes) :], []
     numbers = values.to_numpy(dtype=float)
     for point in points:
-        if (found := neighbours(state, point)) is None:
+        if (around := neighbours(state, point)) is None:
             raise InputError(
                 f"{show_point(state.axes, point)} is not on this curve's grid, nor between close "
                 "points of it. Choose from .grid, or estimate on a grid that has it."
             )
-        rows.append(found[1] @ numbers[found[0]])
+        rows.append(around[1] @ numbers[around[0]])
     return bands.grid_table(state.axes, points, **dict(zip(values, np.array(rows).T, strict=True)))
 
 
 def neighbours(state: CurveState, point: Floats) -> Neighbours | None:
     """The corners of the grid's cell around a point, if the curve is all but straight there."""
-    found = state.estimates
+    estimates = state.estimates
     sides = []
     for j, x in enumerate(point):
-        values = np.unique(found.points[:, j])
+        values = np.unique(estimates.points[:, j])
         above = int(np.searchsorted(values, x))
         if np.abs(values - x).min() <= 1e-9 * np.ptp(values):
             sides.append([(x, 1.0)])
@@ -104,14 +104,16 @@ def neighbours(state: CurveState, point: Floats) -> Neighbours | None:
         else:
             return None
     corners = np.array(list(itertools.product(*sides)))
-    positions = [position_of(found.points, corner) for corner in corners[:, :, 0]]
+    positions = [position_of(estimates.points, corner) for corner in corners[:, :, 0]]
     if None in positions:
         return None
-    own = np.array(positions)
-    correlation = found.covariance[np.ix_(own, own)] / np.outer(found.se[own], found.se[own])
+    candidates = np.array(positions)
+    correlation = estimates.covariance[np.ix_(candidates, candidates)] / np.outer(
+        estimates.se[candidates], estimates.se[candidates]
+    )
     steps = sum(len(side) - 1 for side in sides)
     is_close = not steps or correlation.min() >= _CLOSE_CORRELATION**steps
-    return (own, corners[:, :, 1].prod(axis=1)) if is_close else None
+    return (candidates, corners[:, :, 1].prod(axis=1)) if is_close else None
 
 
 def _joint_critical(
@@ -125,6 +127,8 @@ def _joint_critical(
         )
     points = np.vstack([state.estimates.points, more])
     with managed_threads():
-        found = smooth_curves(record.table, record.plan.at(points, explicit=True)).estimates
-    joint = replace(state, estimates=found, suprema=suprema_of(found, state.seed, state.n_boot))
+        estimates = smooth_curves(record.table, record.plan.at(points, explicit=True)).estimates
+    joint = replace(
+        state, estimates=estimates, suprema=suprema_of(estimates, state.seed, state.n_boot)
+    )
     return bands.critical_value(joint, level, side, kind)

@@ -19,10 +19,10 @@ def between_points(state: CurveState, estimates: Estimates, first: int, second: 
         raise InputError(f"Both points are {a}. Give two different ones.")
     if len(outcomes_apart(state.axes, estimates.points[[first, second]])) > 1:
         raise InputError(_OTHER_UNITS)
-    found = estimates.combined(differences([first], [second], len(estimates)), np.zeros((1, 0)))
+    contrast = estimates.combined(differences([first], [second], len(estimates)), np.zeros((1, 0)))
     noun = ("log " if state.quantity.is_ratio else "") + state.quantity.noun
     return estimate_at(
-        found, 0, f"The {noun} at {a} minus that at {b}", of_difference(state.quantity.possible)
+        contrast, 0, f"The {noun} at {a} minus that at {b}", of_difference(state.quantity.possible)
     )
 
 
@@ -51,7 +51,7 @@ def between_groups(state: CurveState, first: Any, second: Any, column: Any) -> C
             "curves share grid points. Check the names, or pass a grid that both can support."
         )
     plus, minus = np.array(pairs).T
-    found = state.estimates.combined(
+    contrasts = state.estimates.combined(
         differences(plus, minus, len(points)), np.delete(points[plus], j, axis=1)
     )
     old, names = state.quantity, (axes[j].show(a), axes[j].show(b))
@@ -66,7 +66,7 @@ def between_groups(state: CurveState, first: Any, second: Any, column: Any) -> C
         )
     return curve_state(
         axes[:j] + axes[j + 1 :],
-        found,
+        contrasts,
         quantity,
         state.seed,
         state.n_boot,
@@ -90,10 +90,10 @@ def between_neighbours(state: CurveState, axis: int, quantity: Quantity) -> Curv
         )
     steps = points[later, axis] - points[earlier, axis]
     weights = differences(later, earlier, len(points)) / steps[:, None]
-    found = state.estimates.combined(weights, (points[later] + points[earlier]) / 2)
+    slopes = state.estimates.combined(weights, (points[later] + points[earlier]) / 2)
     return curve_state(
         state.axes,
-        found,
+        slopes,
         quantity,
         state.seed,
         state.n_boot,

@@ -20,7 +20,7 @@ from hdcate._second_stage.estimates import Estimates
 ORDERED = ("increasing", "decreasing", "monotone")
 _MOST_PAIRS = 2000
 _MOST_POINTS_IN_LINE = 30
-# About the chance of a false finding that falls to each scale.
+# About the probability of a false finding that falls to each scale.
 _SHARE_OF_A_SCALE = 0.01
 _LEAST_LEFT = 0.25  # of a block's variance, once the null is fitted
 
@@ -57,20 +57,20 @@ def side_by_side(parts: Sequence[Departures], places: Sequence[Bools]) -> Depart
 
 
 def of_curve(
-    null: str, axes: Sequence[Axis], found: Estimates, axis: int, by_precision: bool
+    null: str, axes: Sequence[Axis], estimates: Estimates, axis: int, by_precision: bool
 ) -> Departures:
     """Without `by_precision`, points count alike unless the noisy ones would hide the others."""
     if null in ORDERED:
-        return _departures(_rises(found.points, axis), _flat(found))
-    design = _null_design(null, axes, found.points)
-    fit = _fit(design, np.ones(len(found)))
-    noise = (design @ (fit @ found.covariance @ fit.T) * design).sum(axis=1)
+        return _departures(_rises(estimates.points, axis), _flat(estimates))
+    design = _null_design(null, axes, estimates.points)
+    fit = _fit(design, np.ones(len(estimates)))
+    noise = (design @ (fit @ estimates.covariance @ fit.T) * design).sum(axis=1)
     # That is so once the fitted null is noisier than a point. A line is, a little, by nature.
-    if by_precision or (noise > (2 if null == "linear" else 1.001) * found.se**2).any():
-        fit = _fit(design, _precision(found))
+    if by_precision or (noise > (2 if null == "linear" else 1.001) * estimates.se**2).any():
+        fit = _fit(design, _precision(estimates))
     weights = -design @ fit
-    weights[np.diag_indices(len(found))] += 1
-    departures = _departures(weights, design @ (fit @ found.estimate))
+    weights[np.diag_indices(len(estimates))] += 1
+    departures = _departures(weights, design @ (fit @ estimates.estimate))
     return replace(departures, gaps=(_are_real(weights), design, fit))
 
 
@@ -83,12 +83,12 @@ def can_depart(null: str, axes: Sequence[Axis], points: Floats, axis: int) -> bo
 
 
 def of_blocks(null: str, axes: Sequence[Axis], blocks: BlockMeans, axis: int) -> Departures:
-    """Every scale gets an equal chance, and so do the broadest trend and the broadest bend."""
-    found, precision = blocks.estimates, _precision(blocks.estimates)
-    x = found.points[:, [not one.is_group for one in axes]]
+    """Every scale gets an equal share of the level, as do the broadest trend and curvature."""
+    estimates, precision = blocks.estimates, _precision(blocks.estimates)
+    x = estimates.points[:, [not by.is_group for by in axes]]
     x = (x - np.median(x, axis=0)) / np.maximum(np.ptp(x, axis=0), 1e-300)
     if null in ORDERED:
-        others = np.delete(found.points, axis, axis=1)
+        others = np.delete(estimates.points, axis, axis=1)
         same_line = (others[:, None] == others).all(axis=2)
         later, earlier = np.nonzero(
             same_line
@@ -99,18 +99,22 @@ def of_blocks(null: str, axes: Sequence[Axis], blocks: BlockMeans, axis: int) ->
         later, earlier = later[::step], earlier[::step]
         finest = precision * _disjoint(blocks, same_line, axis)
         mass = np.maximum(same_line @ finest, 1e-300)
-        along = found.points[:, axis] - found.points[0, axis]
+        along = estimates.points[:, axis] - estimates.points[0, axis]
         broad = (finest * (along - same_line @ (finest * along) / mass))[None]
-        weights, scale = differences(later, earlier, len(found)), blocks.scale[later]
-        nearest = _flat(found)
+        weights, scale = differences(later, earlier, len(estimates)), blocks.scale[later]
+        nearest = _flat(estimates)
     else:
-        design = _null_design(null, axes, found.points)
+        design = _null_design(null, axes, estimates.points)
         fitted = design @ _fit(design, precision)
-        weights, scale, nearest = np.eye(len(found)) - fitted, blocks.scale, fitted @ found.estimate
+        weights, scale, nearest = (
+            np.eye(len(estimates)) - fitted,
+            blocks.scale,
+            fitted @ estimates.estimate,
+        )
         shapes = {"constant": [*x.T, *x.T**2], "linear": [*x.T**2]}.get(null, [])
-        broad = (np.reshape(shapes, (-1, len(found))) @ weights.T) * precision
+        broad = (np.reshape(shapes, (-1, len(estimates))) @ weights.T) * precision
         # A block that all but is the fitted null differs from it only by the luck of the weights.
-        left = np.einsum("cg,cg->c", weights @ found.covariance, weights) / found.se**2
+        left = np.einsum("cg,cg->c", weights @ estimates.covariance, weights) / estimates.se**2
         weights, scale = weights[left > _LEAST_LEFT], scale[left > _LEAST_LEFT]
     size = np.abs(broad).max(axis=1, keepdims=True, initial=0)
     broad = (broad / np.maximum(size, 1e-300))[size[:, 0] > 1e-9 * precision.max()]
@@ -131,14 +135,14 @@ def _are_real(weights: Floats) -> Bools:
     return np.maximum(weights.max(axis=1, initial=0), -weights.min(axis=1, initial=0)) > 1e-9
 
 
-def _precision(found: Estimates) -> Floats:
+def _precision(estimates: Estimates) -> Floats:
     """A standard error from few rows may be small by luck, so it counts as its interval does."""
-    margin = found.se * student_quantile(found.dof, 0.025)
+    margin = estimates.se * student_quantile(estimates.dof, 0.025)
     return np.square(margin.min() / margin).clip(min=1e-12)
 
 
-def _flat(found: Estimates) -> Floats:
-    return np.full(len(found), np.average(found.estimate, weights=found.se**-2.0))
+def _flat(estimates: Estimates) -> Floats:
+    return np.full(len(estimates), np.average(estimates.estimate, weights=estimates.se**-2.0))
 
 
 def _null_design(null: str, axes: Sequence[Axis], points: Floats) -> Floats:
@@ -150,9 +154,12 @@ def _null_design(null: str, axes: Sequence[Axis], points: Floats) -> Floats:
         continuous_axis(axes, None, "The null 'linear'")
     columns = []
     for group in np.unique(points * is_group, axis=0):
-        own = (points * is_group == group).all(axis=1)
-        x = points[:, ~is_group] - points[own][0, ~is_group]
-        columns += [own, *(x * own[:, None] / np.maximum(np.ptp(x[own], axis=0), 1e-300)).T]
+        in_group = (points * is_group == group).all(axis=1)
+        x = points[:, ~is_group] - points[in_group][0, ~is_group]
+        columns += [
+            in_group,
+            *(x * in_group[:, None] / np.maximum(np.ptp(x[in_group], axis=0), 1e-300)).T,
+        ]
     return np.column_stack(columns).astype(float)
 
 

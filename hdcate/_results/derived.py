@@ -79,21 +79,21 @@ def ratio(record: Record) -> CurveState:
 
 
 def _informative_ratios(record: Record, smoothed: Smoothed) -> Smoothed:
-    found, axes, smoothing = smoothed.estimates, record.curve.axes, record.settings.smoothing
-    logs = curve_state(axes, found, Quantity("", ()), smoothing.seed, smoothing.n_boot)
-    margin = band(logs, 0.95, "two-sided", "uniform")["upper"].to_numpy() - found.estimate
+    estimates, axes, smoothing = smoothed.estimates, record.curve.axes, record.settings.smoothing
+    logs = curve_state(axes, estimates, Quantity("", ()), smoothing.seed, smoothing.n_boot)
+    margin = band(logs, 0.95, "two-sided", "uniform")["upper"].to_numpy() - estimates.estimate
     vague, kept = margin > WIDEST_LOG_MARGIN, margin <= 2 * WIDEST_LOG_MARGIN
     if not vague.any():
         return smoothed
     finding = (
-        f"The data say nothing about the ratio at {describe_points(axes, found.points, vague)}: "
-        "a mean outcome may be zero there, and a limit is over 1,000 times the estimate"
+        f"The data say nothing about the ratio at {describe_points(axes, estimates.points, vague)}:"
+        " a mean outcome may be zero there, and a limit is over 1,000 times the estimate"
     )
     if not kept.any():
         raise InputError(f"{finding}. Use a wider bandwidth, or the effect, which is a difference.")
     absurd = f" Left out {counted(int((~kept).sum()), 'point')} where it is over a million times."
     warning = ThinDataWarning(f"{finding}. Ignore the estimate there.{absurd * (not kept.all())}")
-    return Smoothed(found.at(kept), smoothed.support.at(kept), [*smoothed.warnings, warning])
+    return Smoothed(estimates.at(kept), smoothed.support.at(kept), [*smoothed.warnings, warning])
 
 
 def compliers(record: Record) -> CurveState:
@@ -113,14 +113,14 @@ def effect_at(record: Record, points: Floats) -> Estimates:
 
 def linear_summary(record: Record, columns: list[Any] | None) -> list[Estimate]:
     rows = only_curve(record, "best_linear()")
-    own = {axis.name: (axis, x) for axis, x in zip(rows.axes, rows.x, strict=True)}
-    names = list(own) if columns is None else columns
-    if others := [name for name in names if name not in list(own)]:
+    known = {axis.name: (axis, x) for axis, x in zip(rows.axes, rows.x, strict=True)}
+    names = list(known) if columns is None else columns
+    if others := [name for name in names if name not in list(known)]:
         axes, x = read_axes(further_columns(record, others, "best_linear()"))
-        own |= {axis.name: (axis, values) for axis, values in zip(axes, x, strict=True)}
+        known |= {axis.name: (axis, values) for axis, values in zip(axes, x, strict=True)}
         for warning in not_adjusted_for(record, others):
             warn(warning)
-    chosen = [own[name] for name in names]
+    chosen = [known[name] for name in names]
     size = sum(len(axis.levels) - 1 if axis.is_group else 1 for axis, _ in chosen)
     if size > min(MOST_COEFFICIENTS, len(rows) // 2):
         raise InputError(
@@ -134,11 +134,11 @@ def linear_summary(record: Record, columns: list[Any] | None) -> list[Estimate]:
         regressors.append(
             values[:, None] == np.arange(1, len(axis.levels)) if axis.is_group else values
         )
-    found = best_linear(rows, np.column_stack(regressors), terms)
+    projection = best_linear(rows, np.column_stack(regressors), terms)
     return [
         Estimate(term, float(estimate), float(se), float(dof))
         for term, estimate, se, dof in zip(
-            ["(intercept)", *terms], found.estimate, found.se, found.dof, strict=True
+            ["(intercept)", *terms], projection.estimate, projection.se, projection.dof, strict=True
         )
     ]
 
@@ -146,8 +146,8 @@ def linear_summary(record: Record, columns: list[Any] | None) -> list[Estimate]:
 def coefficient_table(coefficients: list[Estimate], level: float) -> pd.DataFrame:
     return pd.DataFrame(
         [
-            (one.what, one.estimate, one.se, *one.interval(level), one.p_value)
-            for one in coefficients
+            (row.what, row.estimate, row.se, *row.interval(level), row.p_value)
+            for row in coefficients
         ],
         columns=["term", "estimate", "se", "lower", "upper", "p_value"],
     )

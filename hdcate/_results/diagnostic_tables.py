@@ -51,14 +51,14 @@ def overlap_tables(scored: Scored) -> dict[str, pd.DataFrame]:
     records = [
         (
             arm,
-            len(own),
-            *np.quantile(own, list(_QUANTILES.values())),
-            np.mean((own < low) | (1 - own < high)),
+            len(values),
+            *np.quantile(values, list(_QUANTILES.values())),
+            np.mean((values < low) | (1 - values < high)),
         )
-        for arm, own in by_arm.items()
+        for arm, values in by_arm.items()
     ]
     edges = np.linspace(0, 1, _PROPENSITY_BINS + 1)
-    counts = {arm: np.histogram(own, edges)[0] for arm, own in by_arm.items()}
+    counts = {arm: np.histogram(values, edges)[0] for arm, values in by_arm.items()}
     return {
         "overlap": pd.DataFrame(records, columns=["arm", "rows", *_QUANTILES, "clipped_share"]),
         "propensity_bins": pd.DataFrame({"left": edges[:-1], "right": edges[1:], **counts}),
@@ -87,7 +87,7 @@ def _influential(record: Record) -> pd.DataFrame:
 def _plain(labels: pd.Index) -> pd.Index:
     """Numbers and dates stay as they are. Any other label becomes text."""
     labels = pd.Index(labels.tolist(), tupleize_cols=False)
-    return labels if labels.dtype.kind in "biufM" else pd.Index([str(one) for one in labels])
+    return labels if labels.dtype.kind in "biufM" else pd.Index([str(label) for label in labels])
 
 
 def _curve_at(record: Record, multiple: float) -> Floats:

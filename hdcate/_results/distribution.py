@@ -24,9 +24,9 @@ def distribution_tables(record: Record) -> dict[str, pd.DataFrame]:
         edges = np.append(left, right[-1])
         counts = {
             name: np.histogram(
-                x[own], edges, weights=None if table.counts is None else table.counts[own]
+                x[in_arm], edges, weights=None if table.counts is None else table.counts[in_arm]
             )[0]
-            for name, own in by_arm.items()
+            for name, in_arm in by_arm.items()
         }
         tables[str(j)] = pd.DataFrame({"left": left, "right": right, **counts})
     return tables

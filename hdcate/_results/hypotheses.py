@@ -105,12 +105,12 @@ class Tester:
     def sure_blocks(self, level: float) -> tuple[BlockMeans, Floats] | None:
         """The blocks that alone reject the test of zero, and their signs. All hold at once."""
         state, every = self.state, np.ones(len(self.state.estimates), dtype=bool)
-        on_blocks, found = self._on_blocks("zero", every, 0), self.maxima("zero", every, 0)
-        if state.blocks is None or on_blocks is None or found is None:
+        on_blocks, maxima = self._on_blocks("zero", every, 0), self.maxima("zero", every, 0)
+        if state.blocks is None or on_blocks is None or maxima is None:
             return None
         if_zero = on_blocks[0].if_truly(on_blocks[1].nearest)
         z = on_normal_scale(if_zero.estimate / if_zero.se, if_zero.dof)
-        sure = np.abs(z) - on_blocks[1].handicap > np.quantile(found[2].max(axis=0), level)
+        sure = np.abs(z) - on_blocks[1].handicap > np.quantile(maxima[2].max(axis=0), level)
         inside = state.blocks.among(state.estimates.points, np.array(state.matched, dtype=bool))
         return state.blocks.at(inside).at(sure), np.sign(z[sure])
 
@@ -147,11 +147,11 @@ class Tester:
         blocks = state.blocks.at(inside)
         draws = self._drawn(inside.tobytes(), blocks.estimates)
         apart = outcomes_apart(state.axes, blocks.low)
-        found, draws = _without_weak_points(null, blocks.estimates, draws, apart)
-        blocks = replace(blocks, estimates=found)
+        estimates, draws = _without_weak_points(null, blocks.estimates, draws, apart)
+        blocks = replace(blocks, estimates=estimates)
         parts = [of_blocks(null, state.axes, blocks.at(at), axis) for at in apart]
         departures = side_by_side(parts, apart)
-        return (found, departures, draws) if len(departures.weights) else None
+        return (estimates, departures, draws) if len(departures.weights) else None
 
     def _drawn(self, key: bytes | None, estimates: Estimates) -> Floats:
         if key not in self._draws:
@@ -168,12 +168,12 @@ def run_test(
     chosen = select_range(state.axes, state.estimates.points, within)
     points = state.estimates.points[chosen]
     axis = continuous_axis(state.axes, along, f"The null {null!r}") if null in ORDERED else 0
-    if not (found := (tester or Tester(state)).maxima(null, chosen, axis)):
+    if not (maxima := (tester or Tester(state)).maxima(null, chosen, axis)):
         raise InputError(
             f"With {counted(len(points), 'grid point')}, the null {null!r} is true of any curve. "
             "Use a wider range or a finer grid."
         )
-    tested, observed, drawn = found
+    tested, observed, drawn = maxima
     if null in ("zero", "constant", "linear"):
         sides = [(observed[observed[:, 0].argmax()], drawn.max(axis=0))]
     else:
@@ -196,17 +196,17 @@ def run_test(
 
 
 def _without_weak_points(
-    null: str, found: Estimates, draws: Floats, apart: list[Bools]
+    null: str, estimates: Estimates, draws: Floats, apart: list[Bools]
 ) -> tuple[Estimates, Floats]:
     """A null with unknowns cannot be fitted through a denominator near zero, so it is silenced."""
-    if found.denominator is None or null in ("zero", "never-positive", "never-negative"):
-        return found, draws
-    factor = np.where(found.denominator[1] > _WEAK, 1e3, 1)
-    judged = found.with_se(found.se * factor)
+    if estimates.denominator is None or null in ("zero", "never-positive", "never-negative"):
+        return estimates, draws
+    factor = np.where(estimates.denominator[1] > _WEAK, 1e3, 1)
+    judged = estimates.with_se(estimates.se * factor)
     if null != "linear":
         constants = sum(at * _least_rejected(judged.at(at)) for at in apart)
         judged = replace(judged.if_truly(np.asarray(constants)), denominator=None)
-    return judged, draws * (judged.se / found.se)
+    return judged, draws * (judged.se / estimates.se)
 
 
 def _least_rejected(ratios: Estimates) -> float:

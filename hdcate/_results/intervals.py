@@ -94,11 +94,15 @@ def of_difference(possible: tuple[float, float] | None) -> tuple[float, float] |
 
 
 def estimate_at(
-    found: Estimates, position: int, what: str, possible: tuple[float, float] | None = None
+    estimates: Estimates, position: int, what: str, possible: tuple[float, float] | None = None
 ) -> Estimate:
-    estimate, se, dof = (float(one[position]) for one in (found.estimate, found.se, found.dof))
+    estimate, se, dof = (
+        float(values[position]) for values in (estimates.estimate, estimates.se, estimates.dof)
+    )
     denominator = (
-        None if found.denominator is None else tuple(found.denominator[:, position].tolist())
+        None
+        if estimates.denominator is None
+        else tuple(estimates.denominator[:, position].tolist())
     )
     return Estimate(what, estimate, se, dof, denominator, possible)
 

@@ -98,7 +98,7 @@ def lines_along(points: Floats, axis: int) -> list[Ints]:
     if others.size:
         line = np.unique(others, axis=0, return_inverse=True)[1].ravel()
     members = (np.flatnonzero(line == number) for number in range(line.max() + 1))
-    return [own[np.unique(points[own, axis], return_index=True)[1]] for own in members]
+    return [on_line[np.unique(points[on_line, axis], return_index=True)[1]] for on_line in members]
 
 
 def differences(plus: Sequence[int] | Ints, minus: Sequence[int] | Ints, n_points: int) -> Floats:

@@ -23,7 +23,7 @@ from hdcate._second_stage.grid import GridRequest
 from hdcate._second_stage.options import Request
 from hdcate._second_stage.plan import Plan
 from hdcate._second_stage.scores import Observations, ScoreTable, fields_of
-from hdcate._second_stage.screening import Binned
+from hdcate._second_stage.screening import BinnedColumn
 from hdcate._second_stage.smoothers import SMOOTHERS
 from hdcate._settings import Scoring, Settings
 from hdcate._version import __version__
@@ -48,7 +48,9 @@ class Remote(Protocol):
 
     def pooled(self, by: list[Any]) -> ScoreTable: ...
 
-    def pooled_for_screen(self, names: list[Any]) -> Iterable[tuple[Observations, Binned]]: ...
+    def pooled_for_screen(
+        self, names: list[Any]
+    ) -> Iterable[tuple[Observations, BinnedColumn]]: ...
 
 
 @dataclass(frozen=True)

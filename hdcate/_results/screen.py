@@ -13,7 +13,7 @@ from hdcate._results.further_columns import checked_source, not_adjusted_for
 from hdcate._results.record import Record
 from hdcate._second_stage.draws import MOST_VALUES
 from hdcate._second_stage.screening import (
-    Binned,
+    BinnedColumn,
     Screened,
     by_level,
     by_quantile,
@@ -50,22 +50,24 @@ def screen_tables(record: Record, columns: list[Any] | None = None) -> dict[str,
         warn(warning)
     with progress_bar("Screening", len(names), "columns") as advance:
 
-        def binned(name: Hashable) -> Binned:
+        def binned(name: Hashable) -> BinnedColumn:
             advance()
             return _binned(at_rows(source.store.column(name), source.rows))
 
-        found = screen(rows.table, map(binned, names), smoothing.seed, smoothing.n_boot)
-    return _ranked(names, found)
+        screened = screen(rows.table, map(binned, names), smoothing.seed, smoothing.n_boot)
+    return _ranked(names, screened)
 
 
-def _ranked(names: list[Any], found: Screened) -> dict[str, pd.DataFrame]:
-    table = pd.DataFrame(dict(zip(COLUMNS, [pd.Series(names, dtype=object), *found], strict=True)))
+def _ranked(names: list[Any], screened: Screened) -> dict[str, pd.DataFrame]:
+    table = pd.DataFrame(
+        dict(zip(COLUMNS, [pd.Series(names, dtype=object), *screened], strict=True))
+    )
     table["where"] = table["where"].where(table["p_value"] <= LEVEL, "")
     ranked = table.sort_values("statistic", ascending=False, kind="stable", ignore_index=True)
     return {"columns": ranked}
 
 
-def _binned(column: pd.Series) -> Binned:
+def _binned(column: pd.Series) -> BinnedColumn:
     if is_categorical(column):
         return by_level(*pd.factorize(column, use_na_sentinel=False))
     return by_quantile(np.asarray(as_numbers(column), dtype=float))

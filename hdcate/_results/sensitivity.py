@@ -70,24 +70,24 @@ class Bounds:
     warnings: tuple[str, ...]
 
     def table(self, level: float) -> pd.DataFrame:
-        found, count = self.effect.estimates, len(self.effect.estimates)
+        estimates, count = self.effect.estimates, len(self.effect.estimates)
         ends = band(self.both, level, "lower", "uniform")
         least, most, lower, upper = (
             sign * ends[name].to_numpy()[half]
             for name in ("estimate", "lower")
             for sign, half in ((1, slice(count)), (-1, slice(count, None)))
         )
-        margin = np.where(found.estimate > 0, least - lower, upper - most)
+        margin = np.where(estimates.estimate > 0, least - lower, upper - most)
         return grid_table(
             self.effect.axes,
-            found.points,
-            estimate=found.estimate,
+            estimates.points,
+            estimate=estimates.estimate,
             least=least,
             most=most,
             lower=lower,
             upper=upper,
-            robustness_value=robustness_value(np.abs(found.estimate), self.reach),
-            band_robustness_value=robustness_value(np.abs(found.estimate) - margin, self.reach),
+            robustness_value=robustness_value(np.abs(estimates.estimate), self.reach),
+            band_robustness_value=robustness_value(np.abs(estimates.estimate) - margin, self.reach),
         )
 
 
@@ -117,10 +117,12 @@ def bounds_of(record: Record, strength: Strength) -> Bounds:
     sides = (replace(side, label={"bound": k}) for k, side in enumerate((rows, mirrored)))
     both = replace(table, curves=tuple(sides), labels=(_SIDES,))
     points = on_each_curve(both.keys, plan.points)
-    found = smooth_curves(both, plan.at(points, explicit=False), bound).estimates
-    halves = [[tuple(point[1:]) for point in found.points if point[0] == side] for side in (0, 1)]
+    estimates = smooth_curves(both, plan.at(points, explicit=False), bound).estimates
+    halves = [
+        [tuple(point[1:]) for point in estimates.points if point[0] == side] for side in (0, 1)
+    ]
     shared = set(halves[0]) & set(halves[1])
-    found = found.at(np.array([point in shared for point in halves[0] + halves[1]]))
+    estimates = estimates.at(np.array([point in shared for point in halves[0] + halves[1]]))
     kept = np.array([tuple(point) in shared for point in plan.points])
     if not kept.all():
         where = describe_points(effect.axes, plan.points, ~kept)
@@ -130,15 +132,15 @@ def bounds_of(record: Record, strength: Strength) -> Bounds:
     for caution in cautions:
         warn(caution)
     ends = [
-        estimate_at(overall([one], [bound])[0], 0, name)
-        for one, name in ((rows, "Least"), (mirrored, "Most"))
+        estimate_at(overall([side], [bound])[0], 0, name)
+        for side, name in ((rows, "Least"), (mirrored, "Most"))
     ]
     means, scale = overall_means(rows), max(abs(strength.rho), 1e-150)
     reach = bound.reach(local_means(replace(table, curves=(rows,)), plan, bound)[kept])
     return Bounds(
         strength,
         replace(effect, estimates=effect.estimates.at(kept)),
-        curve_state(both.grid_axes, found, effect.quantity, effect.seed, effect.n_boot),
+        curve_state(both.grid_axes, estimates, effect.quantity, effect.seed, effect.n_boot),
         scale * reach,
         (ends[0], ends[1]),
         float(

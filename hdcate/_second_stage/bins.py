@@ -30,7 +30,7 @@ class Bins:
     mass: Floats
     count: Floats  # effective rows, or clusters
     mean: Floats
-    own: Floats  # the means' variances, or with clusters their covariance
+    variance: Floats  # the means' variances, or with clusters their covariance
     pooled: Floats  # their variances, if the noise is that of their neighbours
     row: int  # one of the cell's
 
@@ -44,8 +44,11 @@ class Bins:
         own, so it takes its neighbours' if that is larger.
         """
         squares = np.square(weights)
-        own = squares @ self.own if self.own.ndim == 1 else (weights @ self.own * weights).sum(1)
-        return np.sqrt(np.maximum(own, squares @ self.pooled))
+        variance = self.variance
+        measured = (
+            squares @ variance if variance.ndim == 1 else (weights @ variance * weights).sum(1)
+        )
+        return np.sqrt(np.maximum(measured, squares @ self.pooled))
 
 
 def cell_numbers(x: Floats, smoothed: Ints) -> Ints:
@@ -164,7 +167,7 @@ def measurable_bins(
 def pooled_variance(variance: Floats, count: Floats, measured: Floats) -> Floats:
     """Of each bin's mean, if its rows were as noisy as those of its neighbours."""
     width = 1 + 2 * max(4, len(variance) // 8)
-    near, share = (uniform_filter1d(one, width) for one in (variance, measured / count))
+    near, share = (uniform_filter1d(values, width) for values in (variance, measured / count))
     has_neighbours = uniform_filter1d(measured * 1.0, width) > 0.5 / width
     overall = variance.sum() / (measured / count).sum()
     per_row = np.divide(near, share, out=np.full(len(near), overall), where=has_neighbours)

@@ -70,7 +70,7 @@ def blocks_of(table: ScoreTable, plan: Plan) -> BlockMeans | None:
     numbers, cell_of, units = measurable_bins(
         x[~matched], spreads, cells, sampling.clusters, wanted
     )
-    bins = _Bins(numbers, cell_of, units, sampling)
+    bins = _BinSums(numbers, cell_of, units, sampling)
     centre = np.array([bins.mean(values) for values in x[~matched]])
     members, scale = _memberships(centre, bins.mass, cell_of, units > 2, wanted)
     share = members * bins.mass / (members @ bins.mass)[:, None]
@@ -103,7 +103,7 @@ def blocks_of(table: ScoreTable, plan: Plan) -> BlockMeans | None:
     return BlockMeans(estimates, low, high, np.tile(scale, len(curves))[defined])
 
 
-class _Bins:
+class _BinSums:
     def __init__(
         self, numbers: Ints, cell_of: Ints, units: Floats, sampling: SamplingDesign
     ) -> None:
@@ -140,10 +140,10 @@ def _memberships(
     """Blocks × bins. On each axis a block holds all, a half, a quarter, ... of its cell's rows."""
     members, scales = [], []
     for cell, count in enumerate(wanted ** (1 / len(centre))):
-        own = (cell_of == cell) & measured
-        if not own.any():
+        in_cell = (cell_of == cell) & measured
+        if not in_cell.any():
             continue
-        share = own * mass / mass[own].sum()
+        share = in_cell * mass / mass[in_cell].sum()
         ranks = ((np.sign(centre[:, :, None] - centre[:, None]) + 1) / 2) @ share
         finest = int(np.ceil(np.log2(count) - 1e-9))
         for scale in range(finest + 1):
@@ -152,7 +152,7 @@ def _memberships(
             starts = np.arange(0, 1 - 0.75 * width, width if scale == finest else width / 2)
             for corner in itertools.product(starts, repeat=len(centre)):
                 offsets = ranks - np.array(corner)[:, None]
-                members.append(own & ((offsets >= 0) & (offsets < width)).all(axis=0))
+                members.append(in_cell & ((offsets >= 0) & (offsets < width)).all(axis=0))
                 scales.append(scale)
     every = np.array(members, dtype=bool).reshape(-1, len(mass))
     first = np.sort(np.unique(every, axis=0, return_index=True)[1])
@@ -162,7 +162,7 @@ def _memberships(
 
 def _estimates(
     curves: Sequence[Observations],
-    bins: _Bins,
+    bins: _BinSums,
     scores: Floats,
     means: Floats,
     shares: Sequence[Floats],

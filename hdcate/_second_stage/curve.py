@@ -20,7 +20,7 @@ from hdcate._second_stage.support import FEW_DEGREES, Support, judge_gaps, marks
 from hdcate._second_stage.transforms import EFFECT, Mean, Transform
 from hdcate._second_stage.windows import Kernel, Windows
 
-# With fewer events than this in a arm, the residuals understate a binary outcome's variance.
+# With fewer events than this in an arm, the residuals understate a binary outcome's variance.
 _ENOUGH_EVENTS, _SOME_EVENTS = 20, 2
 _FADES_OVER = 6  # more events, so that the band has no step
 

@@ -53,8 +53,12 @@ def spread_of(x: Floats, population: Floats | None = None) -> Spread:
     if population is not None:
         whole, order = spread_of(x), np.argsort(x)
         marks = (np.arange(len(x)) + 0.5) / len(x) * population.sum()
-        own = spread_of(x[order][np.searchsorted(population[order].cumsum(), marks)])
-        return replace(own, n_distinct=whole.n_distinct, values=whole.values) if own.sd else whole
+        weighted = spread_of(x[order][np.searchsorted(population[order].cumsum(), marks)])
+        return (
+            replace(weighted, n_distinct=whole.n_distinct, values=whole.values)
+            if weighted.sd
+            else whole
+        )
     ordered = np.sort(x)
     is_new = np.append(True, ordered[1:] != ordered[:-1])
     n_distinct = int(np.count_nonzero(is_new))
@@ -73,7 +77,7 @@ def spread_of(x: Floats, population: Floats | None = None) -> Spread:
     values = ordered[is_new] if is_discrete else None
     # A mass point would pull the quartiles together, so look at the distinct values too.
     samples = [ordered] if n_distinct in (1, len(x)) else [ordered, ordered[is_new]]
-    core_sd = max(_quantile(one, 0.75) - _quantile(one, 0.25) for one in samples) / 1.349
+    core_sd = max(_quantile(values, 0.75) - _quantile(values, 0.25) for values in samples) / 1.349
     return Spread(float(low), float(high), float(x.std(ddof=1)), core_sd, n_distinct, values)
 
 
@@ -151,10 +155,10 @@ def read_grid(grid: Any, axes: Sequence[Axis]) -> GridRequest:
         columns = [_encoded(axis, column) for axis, column in zip(axes, grid.T, strict=True)]
         return GridRequest(points=np.column_stack(columns))
     values = {}
-    for name, own in _by_name(grid, names).items():
+    for name, listed in _by_name(grid, names).items():
         if name not in names:
             raise InputError(f"grid names {name!r}, which is not in by. {suggestion(name, names)}")
-        values[names.index(name)] = _encoded(axes[names.index(name)], own)
+        values[names.index(name)] = _encoded(axes[names.index(name)], listed)
     require_few_points(math.prod(map(len, values.values())))
     return GridRequest(values=values)
 
@@ -220,7 +224,7 @@ def grid_points(
             for j in range(len(axes))
         ]
         require_few_points(n_curves * math.prod(map(len, sides)))
-        columns = [one.ravel() for one in np.meshgrid(*sides, indexing="ij")]
+        columns = [mesh.ravel() for mesh in np.meshgrid(*sides, indexing="ij")]
     return np.column_stack(
         [
             _snapped(c, s) if h == 0 else c

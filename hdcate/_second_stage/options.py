@@ -131,7 +131,7 @@ def _per_axis(name: str, value: Any, continuous: list[Axis]) -> tuple[float, ...
             f"{named(name)} has {counted(len(values), 'value')}. Give one for each continuous by "
             f"column: {listing(map(repr, names))}."
         )
-    return tuple(positive_number(name, one) for one in values)
+    return tuple(positive_number(name, number) for number in values)
 
 
 def changed_request(
@@ -141,7 +141,7 @@ def changed_request(
     rule, dropped = old.smoothing.bandwidth, []
     if tuple(axes) != tuple(old_axes):
         dropped += ["grid", "jitter"] + ([] if isinstance(rule, str) else ["bandwidth"])
-    if any(all(axis.is_group for axis in own) for own in (axes, old_axes)):
+    if any(all(axis.is_group for axis in by) for by in (axes, old_axes)):
         dropped += _SMOOTHS
     if not axes:
         dropped += ["method", "multiplier"]

@@ -83,7 +83,7 @@ class Plan:
         return replace(self, points=points, explicit_grid=explicit)
 
     def for_curve(self, table: ScoreTable, transform: Transform, slope: int | None) -> "Plan":
-        """A potential outcome or a slope can bend where the effect does not."""
+        """A potential outcome or a slope can be nonlinear where the effect does not."""
         if not self.is_adaptive:
             return self
         table = replace(table, x=self.x).mapped(

@@ -14,7 +14,7 @@ from hdcate._second_stage.scores import Observations, ScoreTable
 
 FEWEST_ROWS = 10  # in a bin
 _QUANTILES, _MOST_LEVELS = 10, 50
-# How a column's chance of a false finding is shared between a trend, a U, an S, each pair of
+# How a column's significance level is shared between a trend, a U, an S, each pair of
 # adjacent bins, and each single bin.
 _SHARES = (0.4, 0.2, 0.1, 0.15, 0.15)
 _TYPICAL_LEVEL = 0.001
@@ -28,7 +28,7 @@ Screened = tuple[Floats, Floats, list[str]]
 
 
 @dataclass(frozen=True)
-class Binned:
+class BinnedColumn:
     """One column. The first `ordered` bins ascend, and any others have no order."""
 
     codes: Ints
@@ -36,7 +36,7 @@ class Binned:
     levels: tuple[str, ...] = ()  # of the first bins, where they are a factor's
 
 
-def by_quantile(values: Floats) -> Binned:
+def by_quantile(values: Floats) -> BinnedColumn:
     """Tied rows stay together. A common value has a bin of its own, and so have missing ones."""
     missing = np.isnan(values)
     ascending = np.sort(values)[: len(values) - int(missing.sum())]
@@ -48,27 +48,27 @@ def by_quantile(values: Floats) -> Binned:
             codes += values >= ascending[cut]
             count, last = count + 1, cut
     codes[missing] = count
-    return Binned(codes, count)
+    return BinnedColumn(codes, count)
 
 
-def by_level(codes: Ints, levels: Sequence[object]) -> Binned:
+def by_level(codes: Ints, levels: Sequence[object]) -> BinnedColumn:
     """Rare levels share a bin."""
     counts = np.bincount(codes)
     common = np.argsort(-counts, kind="stable")[: min(_MOST_LEVELS, (counts >= FEWEST_ROWS).sum())]
     renumbered = np.full(len(counts), len(common))
     renumbered[common] = np.arange(len(common))
-    return Binned(renumbered[codes], 0, tuple(str(levels[code]) for code in common))
+    return BinnedColumn(renumbered[codes], 0, tuple(str(levels[code]) for code in common))
 
 
-def screen(table: ScoreTable, columns: Iterable[Binned], seed: int, n_boot: int) -> Screened:
+def screen(table: ScoreTable, columns: Iterable[BinnedColumn], seed: int, n_boot: int) -> Screened:
     """Each column's statistic, its p-value by Romano and Wolf's step-down, and where it shows.
 
     A column counts if any of the curves depends on it.
     """
     # With one seed they share their multipliers, so their draws are joint.
-    testers = [_Tester(part, seed, n_boot) for part in table.shown]
+    testers = [_ScoreTests(part, seed, n_boot) for part in table.shown]
 
-    def test(column: Binned) -> tuple[float, Floats, str]:
+    def test(column: BinnedColumn) -> tuple[float, Floats, str]:
         statistics, draws, places = zip(*(tester.test(column) for tester in testers), strict=True)
         best = int(np.argmax(statistics))
         labels = zip(table.shown_labels, table.keys[best], strict=True)
@@ -85,10 +85,10 @@ def screen(table: ScoreTable, columns: Iterable[Binned], seed: int, n_boot: int)
 
 
 def screen_pools(
-    columns: Iterable[tuple[Observations, Binned]], seed: int, n_boot: int
+    columns: Iterable[tuple[Observations, BinnedColumn]], seed: int, n_boot: int
 ) -> Screened:
     """Each column has its own pools of the rows. They share their clusters, and so their draws."""
-    return _stepped_down((_Tester(rows, seed, n_boot).test(column) for rows, column in columns))
+    return _stepped_down((_ScoreTests(rows, seed, n_boot).test(column) for rows, column in columns))
 
 
 def _stepped_down(tests: Iterable[tuple[float, Floats, str]]) -> Screened:
@@ -96,7 +96,7 @@ def _stepped_down(tests: Iterable[tuple[float, Floats, str]]) -> Screened:
     return statistics, step_down(statistics, draws), places.tolist()
 
 
-class _Tester:
+class _ScoreTests:
     """Score tests: the residuals are those from a constant effect."""
 
     def __init__(self, rows: Observations, seed: int, n_boot: int) -> None:
@@ -114,14 +114,14 @@ class _Tester:
         self._signed = random.choice([-1.0, 1.0], self._n_units)[units] * self._errors
         self._multipliers = random.standard_normal((_BUCKETS, n_boot), dtype=np.float32)
 
-    def test(self, column: Binned) -> tuple[float, Floats, str]:
+    def test(self, column: BinnedColumn) -> tuple[float, Floats, str]:
         """The statistic, its draws under the null, and any level that stands out."""
         codes = column.codes.astype(np.int64)
         counts = np.bincount(codes).astype(float)
         mass, squared_mass, size = counts, counts, len(counts)
         if self._weights is not None:
             mass, squared_mass = (
-                np.bincount(codes, one) for one in (self._weights, self._squared_weights)
+                np.bincount(codes, weights) for weights in (self._weights, self._squared_weights)
             )
         squares = np.bincount(codes, self._squares)
         seen = squares / np.maximum(squared_mass, 1e-300)
@@ -131,11 +131,13 @@ class _Tester:
         if not len(shapes):
             return 0.0, np.zeros(self._multipliers.shape[1], dtype=np.float32), ""
         if self._sampling.is_simple:
-            own = shapes**2 @ squares
+            variances = shapes**2 @ squares
         else:
-            own = self._sampling.covariance(in_bins(self._errors[None], codes), shapes).diagonal()
+            variances = self._sampling.covariance(
+                in_bins(self._errors[None], codes), shapes
+            ).diagonal()
         # A bin that lacks a skewed score's rare values has a low mean and a low variance.
-        se = np.sqrt(np.maximum(own, shapes**2 @ (expected * squared_mass)))
+        se = np.sqrt(np.maximum(variances, shapes**2 @ (expected * squared_mass)))
         se += self._rounding * (np.abs(shapes) @ mass)
         signed = shapes @ np.bincount(codes, self._errors) / se
         z, place = np.abs(signed), ""
@@ -170,9 +172,11 @@ def _shapes(counts: Floats, mass: Floats, precision: Floats, ordered: int) -> tu
     size = len(counts)
     families = []
     if ordered > 2:
-        own = mass[:ordered] / mass[:ordered].sum()
-        powers = np.vander(ndtri(own.cumsum() - own / 2), min(4, ordered), increasing=True)
-        root = np.sqrt(own * precision[:ordered])
+        proportions = mass[:ordered] / mass[:ordered].sum()
+        powers = np.vander(
+            ndtri(proportions.cumsum() - proportions / 2), min(4, ordered), increasing=True
+        )
+        root = np.sqrt(proportions * precision[:ordered])
         orthogonal = np.linalg.qr(powers * root[:, None])[0].T / root
         for share, values in zip(_SHARES, orthogonal[1:], strict=False):
             families.append((share, np.append(values, np.zeros(size - ordered))[None]))
@@ -182,7 +186,7 @@ def _shapes(counts: Floats, mass: Floats, precision: Floats, ordered: int) -> tu
     testable = np.minimum(counts, counts.sum() - counts) >= FEWEST_ROWS
     families.append((_SHARES[4], single[testable][: 1 if size == 2 else size]))
     shapes = np.vstack([members for _, members in families])
-    shares = np.concatenate([[share / len(one) for _ in one] for share, one in families])
+    shares = np.concatenate([[share / len(family) for _ in family] for share, family in families])
     handicap = ndtri(_TYPICAL_LEVEL / 2) - ndtri(_TYPICAL_LEVEL / 2 * shares / shares.sum())
     centres = shapes @ (mass * precision) / (mass @ precision)
     return (shapes - centres[:, None]) * precision, handicap

@@ -43,8 +43,8 @@ def _effective_units(rows: Observations, by_cluster: bool) -> Floats:
     """Kish's count in each arm, and then in all."""
     assert rows.arms is not None
     counts = []
-    for own in (*rows.arms.members, rows.arms.members.any(axis=0)):
-        mass: Any = own * (1.0 if rows.weights is None else rows.weights)
+    for in_arm in (*rows.arms.members, rows.arms.members.any(axis=0)):
+        mass: Any = in_arm * (1.0 if rows.weights is None else rows.weights)
         if by_cluster and rows.clusters is not None:
             mass = np.bincount(rows.clusters, mass).astype(float)
         counts.append(mass.sum() ** 2 / (mass @ mass))

@@ -110,7 +110,9 @@ def judge_gaps(
     if not near.any():
         lack = "no rows"
     elif support.names and not near.min(axis=1).any():
-        empty = [name for name, own in zip(support.names, near.T, strict=True) if not own.any()]
+        empty = [
+            name for name, is_near in zip(support.names, near.T, strict=True) if not is_near.any()
+        ]
         lack = f"no {empty[0]} rows" if empty else "no rows in one arm"
     elif plan.smoother.by_fold:
         lack = "too few rows in some fold"
@@ -139,10 +141,10 @@ def judge_gaps(
 
 
 def thinness_warnings(
-    table: ScoreTable, plan: Plan, found: Estimates, support: Support
+    table: ScoreTable, plan: Plan, estimates: Estimates, support: Support
 ) -> list[ThinDataWarning]:
     """The ends of a curve are always thinner, and Student's quantiles pay for most of that."""
-    is_curve = plan.bandwidth.any() and not found.is_uncorrected
+    is_curve = plan.bandwidth.any() and not estimates.is_uncorrected
     fewest, degrees = (_THIN_END, _THIN_END) if is_curve else (FEW_ROWS, FEW_DEGREES)
     in_arm = " in one arm" if support.names else ""
     checks = [(support.rows.min(axis=1) < fewest, f"{fewest} effective rows{in_arm}")]
@@ -153,13 +155,13 @@ def thinness_warnings(
             (few & (few.all() or not is_curve), f"{FEW_EVENTS} events (or non-events) in one arm")
         )
     if table.clusters is not None:
-        checks.append((found.dof < FEW_CLUSTERS, f"{FEW_CLUSTERS} effective clusters"))
+        checks.append((estimates.dof < FEW_CLUSTERS, f"{FEW_CLUSTERS} effective clusters"))
     else:
-        checks.append(((found.dof < degrees) & ~checks[0][0], f"{degrees} degrees of freedom"))
+        checks.append(((estimates.dof < degrees) & ~checks[0][0], f"{degrees} degrees of freedom"))
     return [
         ThinDataWarning(
             f"The estimate rests on fewer than {what} at {counted(int(thin.sum()), 'grid point')}: "
-            f"{describe_points(table.grid_axes, found.points, thin)}. Distrust the band there."
+            f"{describe_points(table.grid_axes, estimates.points, thin)}. Distrust the band there."
         )
         for thin, what in checks
         if thin.any()

@@ -160,8 +160,8 @@ class Windows:
 
 def _position(ascending: Floats, values: Floats) -> Ints:
     """Where each value is among the ascending ones, or −1."""
-    found = np.searchsorted(ascending, values).clip(max=len(ascending) - 1)
-    return np.where(ascending[found] == values, found, -1)
+    positions = np.searchsorted(ascending, values).clip(max=len(ascending) - 1)
+    return np.where(ascending[positions] == values, positions, -1)
 
 
 def _neighbours_first(scaled: Floats, n_smoothed: int, clusters: Ints | None) -> Ints:

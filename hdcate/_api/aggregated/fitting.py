@@ -118,10 +118,10 @@ def aggregated_scores(
         pooled = "" if units.few is not None else f", pooled at random into {BUCKETS_OF_CLUSTERS}"
         notes.append(f"Standard errors are clustered on {cluster}{pooled}.")
     n_folds = checked("folds", plan.folds)
-    own = replace(roles, controls=items, cluster=cluster, weights=_WEIGHT, further=())
+    pooled_roles = replace(roles, controls=items, cluster=cluster, weights=_WEIGHT, further=())
     plan = replace(plan, folds=units.of(sample) % n_folds, absorb=None, may_absorb=False)
     small, request = scores_of(
-        open_store(sample.reset_index(drop=True)), own, estimand, plan, options
+        open_store(sample.reset_index(drop=True)), pooled_roles, estimand, plan, options
     )
     scoring, (curve,), fitted = small.scoring, small.table.curves, small.rows_for("This").source
     assert fitted is not None
@@ -245,7 +245,7 @@ def _levels(drawn: FirstPass, name: Hashable, treated: Any) -> tuple[Levels, lis
     if len(kept) >= MANY_LEVELS:
         terms = drawn.level_sums.loc[kept.index].div(total, axis=0).iloc[:, : len(kept) // 5]
         terms = terms.drop(columns=name, errors="ignore").rename(
-            columns=lambda one: f"mean {one} in {name}"
+            columns=lambda arm: f"mean {arm} in {name}"
         )
     terms[f"logit of the share treated in {name}"] = logit(kept[treated] / total)
     lost = int(sizes.to_numpy().sum() - total.sum())

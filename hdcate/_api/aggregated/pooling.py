@@ -25,7 +25,7 @@ from hdcate._input.values import as_numbers, finite_numbers, is_categorical, lev
 from hdcate._messages import given, shown
 from hdcate._second_stage.grid import spread_of
 from hdcate._second_stage.scores import ComparedArms, CurveScores, Observations, ScoreTable
-from hdcate._second_stage.screening import Binned
+from hdcate._second_stage.screening import BinnedColumn
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
 
 _POOLS, _MOST_POOLS = 2**18, 2**21
@@ -113,7 +113,7 @@ class Pools:
         )
         return self._table(cuts, buckets, sums, clustered), int(sums[1].sum()), int(clipped)
 
-    def pooled_for_screen(self, names: list[Any]) -> Iterator[tuple[Observations, Binned]]:
+    def pooled_for_screen(self, names: list[Any]) -> Iterator[tuple[Observations, BinnedColumn]]:
         self._require_read(names, "screen()")
         cuts = [_coarse_cut(name, self.sample[name]) for name in names]
         task = partial(_pool_sums, self.scorer, [[cut] for cut in cuts], BUCKETS_OF_CLUSTERS)
@@ -122,7 +122,7 @@ class Pools:
             held, codes = np.unique(bins, return_inverse=True)
             ordered = 0 if cut.edges is None else int((held < len(cut) - 1).sum())
             levels = tuple(str(cut.axis.levels[k]) for k in held if k < len(cut.axis.levels))
-            binned = Binned(codes, ordered, levels)
+            binned = BinnedColumn(codes, ordered, levels)
             yield self._table([cut], BUCKETS_OF_CLUSTERS, sums, True).shown[0], binned
 
     def _require_read(self, names: list[Any], role: str) -> None:
@@ -144,9 +144,11 @@ class Pools:
             else np.zeros((0, len(pools))),
             dtype=float,
         )
-        for own, cut in zip(x, cuts, strict=True):
+        for values, cut in zip(x, cuts, strict=True):
             if cut.edges is not None:
-                own[:] = position / weights if cut.values is None else cut.values[own.astype(int)]
+                values[:] = (
+                    position / weights if cut.values is None else cut.values[values.astype(int)]
+                )
         scores = dict(zip(_names(self.scorer), np.array(totals) / weights, strict=True))
         population = counts * scores.get(DENOMINATOR, 1)
         # On this scale, its sum is Kish's count of the rows.

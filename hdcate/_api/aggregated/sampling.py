@@ -81,7 +81,7 @@ def _smallest(reading: RowReader, frame: pd.DataFrame) -> pd.DataFrame:
         read_treatment(frame[reading.roles.treatment], reading.roles.treatment, None)  # it refuses
     most = min(max(_SAMPLE_VALUES // frame.shape[1], _FEWEST), _MOST) // 2
     keys, kept = frame.index.to_numpy(), np.ones(len(frame), dtype=bool)
-    for own in (codes == code for code in range(len(values))):
-        if own.sum() > most:
-            kept[own] = keys[own] < np.partition(keys[own], most)[most]
+    for inside in (codes == code for code in range(len(values))):
+        if inside.sum() > most:
+            kept[inside] = keys[inside] < np.partition(keys[inside], most)[most]
     return frame[kept]

@@ -107,10 +107,12 @@ class Scorer:
                     raise InputError(
                         f"The control {term.name!r} has infinite values. Correct them."
                     )
-                for name, own in self.predict(
+                for name, prediction in self.predict(
                     Block(z, replace(Labels.bare(rows), cell=fold[span]))
                 ).items():
-                    values[name][span] = own if name == PROPENSITY else own.clip(*self.span)
+                    values[name][span] = (
+                        prediction if name == PROPENSITY else prediction.clip(*self.span)
+                    )
         if (known := self.reading.propensity) is not None:
             values[PROPENSITY] = (
                 np.full(len(frame), known)
@@ -139,7 +141,7 @@ def with_level_intercepts(scorer: Scorer, frames: Frames) -> Scorer:
 
 def summed_anew(parts: list[list[Floats]]) -> list[Floats]:
     """A task may run twice, so its arguments must not change."""
-    return [np.sum(one, axis=0) for one in zip(*parts, strict=True)]
+    return [np.sum(terms, axis=0) for terms in zip(*parts, strict=True)]
 
 
 def _level_sums(scorer: Scorer, columns: Columns, start: int) -> list[Floats]:
@@ -151,7 +153,7 @@ def _level_sums(scorer: Scorer, columns: Columns, start: int) -> list[Floats]:
         np.zeros(len(run.y)),
     )
     for name in scorer.estimand.modelled:
-        own = run.treated == ARMS.index(name)
-        residual[own], inside[own] = (run.y - run.predicted[name])[own], 1
+        in_arm = run.treated == ARMS.index(name)
+        residual[in_arm], inside[in_arm] = (run.y - run.predicted[name])[in_arm], 1
     parts = residual, inside, run.treated - probability, probability * (1 - probability)
     return [np.array([np.bincount(run.levels, run.weights * part, size) for part in parts])]

@@ -25,7 +25,7 @@ from hdcate._results.locate import axis_named, require_axes
 from hdcate._results.record import Record
 from hdcate._results.state import CurveState
 
-__all__ = ["Dress", "figure_of", "plot_comparison", "plot_subject", "plot_together"]
+__all__ = ["figure_of", "plot_comparison", "plot_subject", "plot_together"]
 
 
 def plot_subject(subject: Subject, ax: Axes | None, level: float, at: Any, look: PlotStyle) -> Axes:
@@ -34,7 +34,7 @@ def plot_subject(subject: Subject, ax: Axes | None, level: float, at: Any, look:
     ax = axes_or_new(ax, _size(picture.slicing))
     earlier = drawn_on(ax)
     pictures = [*earlier.pictures, picture]
-    if len(pictures) > 1 and not all(_is_one_panel(one.slicing) for one in pictures):
+    if len(pictures) > 1 and not all(_is_one_panel(drawn.slicing) for drawn in pictures):
         raise InputError("Plots of several panels cannot be overlaid. Use hdcate.compare().")
     with earlier.replaced(ax, pictures):
         if len(pictures) == 1:
@@ -51,13 +51,15 @@ def plot_together(
     panels: dict[str, list[Layer]] = {}
     note, pictures, moved = "", [], False
     outcomes = list(
-        dict.fromkeys(filter(None, (one.state.quantity.outcome for one in subjects.values())))
+        dict.fromkeys(
+            filter(None, (subject.state.quantity.outcome for subject in subjects.values()))
+        )
     )
-    for (name, one), style in zip(subjects.items(), look.styles(len(subjects)), strict=True):
-        pictures.append(picture := _picture(one, level, at, replace(look, label=name)))
+    for (name, subject), style in zip(subjects.items(), look.styles(len(subjects)), strict=True):
+        pictures.append(picture := _picture(subject, level, at, replace(look, label=name)))
         note = picture.slicing.note or note
         if at is None:
-            at = _slices_of(one.state, picture.slicing)
+            at = _slices_of(subject.state, picture.slicing)
         outcome = picture.state.quantity.outcome if len(outcomes) > 1 else ""
         for line in picture.slicing.lines:
             title = _title_in(pictures[0], picture, line)
@@ -132,7 +134,7 @@ def _layers(pictures: list[Picture]) -> list[Layer]:
     for number, picture in enumerate(pictures, 1):
         (lines,), look = picture.slicing.panels, picture.look
         if look.label is None:
-            names = [one.inner or one.state.quantity.label for one in pictures]
+            names = [drawn.inner or drawn.state.quantity.label for drawn in pictures]
             usual = names[number - 1] if len(set(names)) == len(names) else f"Estimate {number}"
             look = replace(look, label=usual)
         for line, style in zip(lines, look.styles(len(lines), len(layers)), strict=True):
@@ -154,7 +156,7 @@ def _title_in(first: Picture, picture: Picture, line: Slice) -> str:
     fixed = dict(line.fixed)
     for j in fixed:
         if not picture.state.axes[j].is_group:
-            values = np.array([one.fixed.get(j, fixed[j]) for one in first.slicing.lines])
+            values = np.array([other.fixed.get(j, fixed[j]) for other in first.slicing.lines])
             fixed[j] = values[np.abs(values - fixed[j]).argmin()]
     spans = replace(picture.state, estimates=first.state.estimates)
     return describe(spans, fixed)

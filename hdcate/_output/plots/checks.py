@@ -152,15 +152,15 @@ def _over_others(state: CurveState, extreme: str) -> str:
 def _bandwidths(ax: Axes, table: pd.DataFrame, state: CurveState, _: Record) -> None:
     """With several by columns, along the slice that is estimated best."""
     slicing, se = slicing_of(state), state.estimates.se
-    slices = [one for panel in slicing.panels for one in panel]
-    best = max(slices, key=lambda one: np.sum(np.median(se) / se[one.members]))
+    slices = [line for panel in slicing.panels for line in panel]
+    best = max(slices, key=lambda line: np.sum(np.median(se) / se[line.members]))
     axis, codes = state.axes[slicing.along], state.estimates.points[:, slicing.along]
     x, (used, half, twice) = placed(axis, codes), table.iloc[:, -3:].to_numpy().T
     ends = band(state, 0.95, "two-sided", "uniform")[["lower", "upper"]].to_numpy().T
     reach = np.array([*ends, half, twice])[:, best.members]
     scale = scale_for(np.nanmin(reach, axis=0), np.nanmax(reach, axis=0), [])
-    own = marks.draw_among(ax, marks.Trace(x, used, best.runs, ends), scale, marks.STYLES[0])
-    entries = [(own, "Used")] + [
+    handle = marks.draw_among(ax, marks.Trace(x, used, best.runs, ends), scale, marks.STYLES[0])
+    entries = [(handle, "Used")] + [
         (marks.draw_line(ax, marks.Trace(x, curve, best.runs), scale, style), label)
         for curve, label, style in zip(
             (half, twice), ("Half", "Twice"), marks.STYLES[1:3], strict=True

@@ -33,20 +33,20 @@ class Layer:
 
 
 def draw_overlay(ax: Axes, panels: dict[str, list[Layer]], note: str = "") -> None:
-    """The panels are by their titles. Each takes its axes' labels from the last layer's dress."""
-    layers = [layer for own in panels.values() for layer in own]
-    if len({(one.axis.kind, one.picture.state.quantity.is_ratio) for one in layers}) > 1:
+    """The panels are by their titles. Each takes its axes' labels from the last layer's style."""
+    layers = [layer for members in panels.values() for layer in members]
+    if len({(layer.axis.kind, layer.picture.state.quantity.is_ratio) for layer in layers}) > 1:
         raise InputError(
             "These curves share no axes: their by columns are of different kinds, or only one is a "
             "ratio. Draw each on an Axes of its own."
         )
     scales, cuts = {}, {}
-    for outcome in dict.fromkeys(one.outcome for one in layers):
-        own = [one for one in layers if one.outcome == outcome]
+    for outcome in dict.fromkeys(layer.outcome for layer in layers):
+        members = [layer for layer in layers if layer.outcome == outcome]
         scales[outcome] = scale = scale_of(
-            list({id(one.picture): one.picture for one in own}.values())
+            list({id(layer.picture): layer.picture for layer in members}.values())
         )
-        ends = np.hstack([one.picture.uniform[:, one.line.members] for one in own])
+        ends = np.hstack([layer.picture.uniform[:, layer.line.members] for layer in members])
         cuts[cut_note(scale, *ends)] = True
     note = " ".join(filter(None, [*cuts, note]))
     if len(panels) == 1:
@@ -57,9 +57,9 @@ def draw_overlay(ax: Axes, panels: dict[str, list[Layer]], note: str = "") -> No
         rows, columns = grid_shape(len(panels))
         places, strip = split(ax, rows, columns, len(panels))
         legend: dict[str, Entry] = {}
-        for place, (title, own) in zip(places, panels.items(), strict=True):
-            scale = scales[own[0].outcome]
-            legend |= {entry[1]: entry for entry in _draw_layers(place, own, layers, scale)}
+        for place, (title, members) in zip(places, panels.items(), strict=True):
+            scale = scales[members[0].outcome]
+            legend |= {entry[1]: entry for entry in _draw_layers(place, members, layers, scale)}
             scale.apply(place)
             label_axes(place, title=title)
         if len(scales) == 1:
@@ -70,23 +70,23 @@ def draw_overlay(ax: Axes, panels: dict[str, list[Layer]], note: str = "") -> No
 
 
 def _draw_layers(ax: Axes, layers: list[Layer], every: list[Layer], scale: Scale) -> list[Entry]:
-    groups = tuple(dict.fromkeys(level for one in every for level in one.axis.levels))
+    groups = tuple(dict.fromkeys(level for layer in every for level in layer.axis.levels))
     axis = replace(every[0].axis, levels=groups)
-    codes = np.concatenate([_codes(one, groups)[one.line.members] for one in every])
+    codes = np.concatenate([_codes(layer, groups)[layer.line.members] for layer in every])
     x = placed(axis, np.unique(codes))
     step = float(np.diff(x).min()) if len(x) > 1 else 1.0
-    joined = any(len(run) > 1 for one in layers for run in one.line.runs)
+    joined = any(len(run) > 1 for layer in layers for run in layer.line.runs)
     # Results with no by column each stand over their own name, and need no legend.
     named_below = axis.name == "" and len(groups) == len(layers)
     gap = min(0.16, 0.7 / len(layers)) * step * (not joined and not named_below)
-    levels = sorted({one.picture.level for one in layers})
+    levels = sorted({layer.picture.level for layer in layers})
     entries = []
-    for number, one in enumerate(layers):
-        picture, shift = one.picture, (number - (len(layers) - 1) / 2) * gap
-        at = placed(axis, _codes(one, groups)) + shift
-        trace = marks.Trace(at, picture.estimate, one.line.runs, picture.uniform)
+    for number, layer in enumerate(layers):
+        picture, shift = layer.picture, (number - (len(layers) - 1) / 2) * gap
+        at = placed(axis, _codes(layer, groups)) + shift
+        trace = marks.Trace(at, picture.estimate, layer.line.runs, picture.uniform)
         own_level = f" ({percent(picture.level)})" * (len(levels) > 1)
-        entries.append((marks.draw_among(ax, trace, scale, one.style), one.name + own_level))
+        entries.append((marks.draw_among(ax, trace, scale, layer.style), layer.name + own_level))
     kind = "intervals" if axis.name == "" else "uniform " + ("bands" if joined else "intervals")
     said = f"with {f'{percent(levels[0])} ' * (len(levels) == 1)}{kind}"
     entries = [*entries * (not named_below), (Patch(visible=False), said)]
@@ -96,8 +96,8 @@ def _draw_layers(ax: Axes, layers: list[Layer], every: list[Layer], scale: Scale
     add_ticks(ax, ax.xaxis, axis, codes)
     margin = max(0.015 * np.ptp(x), 0 if joined else step / 2)
     ax.set_xlim(x.min() - margin, x.max() + margin)
-    xlabel, ylabel = axis.name, shared_label([one.picture.state for one in every])
-    for look in (one.picture.look for one in every):
+    xlabel, ylabel = axis.name, shared_label([layer.picture.state for layer in every])
+    for look in (layer.picture.look for layer in every):
         xlabel, ylabel = look.axis_labels(xlabel, ylabel)
     label_axes(ax, xlabel, ylabel)
     return entries

@@ -48,7 +48,7 @@ class Picture:
 
     @cached_property
     def shown(self) -> Ints:
-        return np.concatenate([one.members for one in self.slicing.lines])
+        return np.concatenate([line.members for line in self.slicing.lines])
 
     @cached_property
     def scale(self) -> Scale:
@@ -63,13 +63,13 @@ class Picture:
 
 def scale_of(pictures: list[Picture]) -> Scale:
     is_ratio, lines = pictures[0].state.quantity.is_ratio, []
-    for one in pictures:
-        lines += [] if one.average is None else [one.average]
-        if one.state.quantity.has_null:
+    for picture in pictures:
+        lines += [] if picture.average is None else [picture.average]
+        if picture.state.quantity.has_null:
             lines.append(float(is_ratio))
-        if np.isinf(one.uniform[1, one.shown]).any():
-            lines += np.quantile(one.estimate[one.shown], [0.25, 0.75]).tolist()
-    lower, upper = np.hstack([one.uniform[:, one.shown] for one in pictures])
+        if np.isinf(picture.uniform[1, picture.shown]).any():
+            lines += np.quantile(picture.estimate[picture.shown], [0.25, 0.75]).tolist()
+    lower, upper = np.hstack([picture.uniform[:, picture.shown] for picture in pictures])
     return scale_for(lower, upper, lines, is_ratio)
 
 
@@ -158,12 +158,12 @@ def draw_panel(
     x, level = placed(axis, codes), percent(picture.level)
     look, steps = picture.look, np.diff(np.unique(x))
     step = float(steps.min()) if len(steps) else 1.0
-    joined = any(len(run) > 1 for one in slices for run in one.runs)
+    joined = any(len(run) > 1 for line in slices for run in line.runs)
     kind = "band" if joined else "interval"
 
-    def trace(one: Slice, shift: float = 0.0) -> marks.Trace:
+    def trace(line: Slice, shift: float = 0.0) -> marks.Trace:
         return marks.Trace(
-            x + shift, picture.estimate, one.runs, picture.uniform, picture.pointwise
+            x + shift, picture.estimate, line.runs, picture.uniform, picture.pointwise
         )
 
     if len(slices) == 1 and styles is None:
@@ -179,8 +179,8 @@ def draw_panel(
         # Bars at one value stand side by side.
         shifts = (np.arange(len(slices)) - (len(slices) - 1) / 2) * 0.16 * step * (not joined)
         entries = [
-            (marks.draw_among(ax, trace(one, shift), scale, style), look.name_of(one.label))
-            for one, shift, style in zip(
+            (marks.draw_among(ax, trace(line, shift), scale, style), look.name_of(line.label))
+            for line, shift, style in zip(
                 slices, shifts, styles or look.styles(len(slices)), strict=True
             )
         ]

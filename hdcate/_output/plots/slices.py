@@ -55,15 +55,15 @@ def slicing_of(state: CurveState, at: Any = None) -> Slicing:
     along, *others = _axes_by_role(state, given)
     upward = others[0] if others and _has_surface(state, along, others[0]) else None
     values = {j: given[j] if j in given else _default_values(state, j) for j in others}
-    found = (
+    candidates = (
         slice_at(state, along, dict(zip(others[::-1], combination, strict=True)))
         for combination in itertools.product(*(values[j] for j in others[::-1]))
     )
-    slices = [one for one in found if one is not None]
+    slices = [line for line in candidates if line is not None]
     if not slices:
         raise InputError(f"No grid point lies at={shown(at)}. Choose values from .grid.")
     if upward is None:
-        panels = [slices] if len(slices) < MOST_OVERLAID else [[one] for one in slices]
+        panels = [slices] if len(slices) < MOST_OVERLAID else [[line] for line in slices]
         most = MOST_PANELS
     else:
         if len(values[upward]) > MOST_OVERLAID:
@@ -71,7 +71,7 @@ def slicing_of(state: CurveState, at: Any = None) -> Slicing:
                 f"at gives {len(values[upward])} values of {state.axes[upward].name!r}, and a "
                 f"surface's plot has room for {MOST_OVERLAID} slices. Give fewer."
             )
-        layers = itertools.groupby(slices, lambda one: [one.fixed[j] for j in others[1:]])
+        layers = itertools.groupby(slices, lambda line: [line.fixed[j] for j in others[1:]])
         panels, most = [list(layer) for _, layer in layers], MOST_OVERLAID
     note = f"Showing the first {most} of {len(panels):,}. Choose others with at=."
     return Slicing(along, upward, panels[:most], note if len(panels) > most else "")

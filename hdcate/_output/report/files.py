@@ -103,9 +103,9 @@ def _drawn(
     images = {}
     for name, subject in subjects.items():
         if name in prefixes:
-            own = _curve_files(record, subject, level)
-            companions |= {prefixes[name] + file: data for file, data in own.items()}
-            images[name] = own["figure.png"]
+            curve_files = _curve_files(record, subject, level)
+            companions |= {prefixes[name] + file: data for file, data in curve_files.items()}
+            images[name] = curve_files["figure.png"]
         else:
             images[name] = _image(figure_of(record, level, subject), "png", _SCREEN_DPI)
     with contextlib.suppress(AbsentError):  # as for a panel with no by column and no controls
@@ -125,13 +125,13 @@ def _ratio_of(record: Record, asked: bool) -> CurveState | None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", HdcateWarning)  # the page shows them
-            found = remembered.ratio(replace(record, derived=record.derived.copy()))
+            ratio = remembered.ratio(replace(record, derived=record.derived.copy()))
     except InputError:
         if asked:
             raise
         return None
-    is_wanted = asked or found.quantity.noun == "risk ratio"
-    return replace(found, labels=record.curve.labels) if is_wanted else None
+    is_wanted = asked or ratio.quantity.noun == "risk ratio"
+    return replace(ratio, labels=record.curve.labels) if is_wanted else None
 
 
 def _curve_files(record: Record, subject: Subject, level: float) -> dict[str, bytes]:

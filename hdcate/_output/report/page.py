@@ -98,15 +98,21 @@ def _findings(tester: Tester, record: Record, level: float, png: bytes) -> list[
 
 
 def _further(
-    one: Subject | None, record: Record, level: float, png: bytes
+    subject: Subject | None, record: Record, level: float, png: bytes
 ) -> dict[str, list[Html]]:
-    if one is None:
+    if subject is None:
         return {}
-    state, heading = displayed(one.state), one.state.quantity.noun.capitalize()
-    own = [text for text in (one.bounds or state).warnings if text not in record.curve.warnings]
-    lines = bounds_lines(one.bounds) if one.bounds else findings(state, level)
-    parts = [bullets(lines), *[_cautions(own)] * bool(own), *_curve(one, record, level, png)]
-    return {"Sensitivity" if one.bounds else heading: parts}
+    state, heading = displayed(subject.state), subject.state.quantity.noun.capitalize()
+    new_warnings = [
+        text for text in (subject.bounds or state).warnings if text not in record.curve.warnings
+    ]
+    lines = bounds_lines(subject.bounds) if subject.bounds else findings(state, level)
+    parts = [
+        bullets(lines),
+        *[_cautions(new_warnings)] * bool(new_warnings),
+        *_curve(subject, record, level, png),
+    ]
+    return {"Sensitivity" if subject.bounds else heading: parts}
 
 
 def _cautions(warnings: Iterable[str]) -> Html:
@@ -135,8 +141,8 @@ def shape_tests(tester: Tester) -> list[Html]:
     rows = []
     for null, along in requests:
         with contextlib.suppress(InputError):  # such as "linear", across groups
-            found = run_test(state, null, None, along, tester)
-            rows.append((found.null, f"{found.statistic:z.2f}", screen.short_p(found.p_value)))
+            test = run_test(state, null, None, along, tester)
+            rows.append((test.null, f"{test.statistic:z.2f}", screen.short_p(test.p_value)))
     return [
         _scrolling(table(["Null hypothesis", "Statistic", "p"], rows, [False, True, True])),
         _note(
@@ -147,11 +153,11 @@ def shape_tests(tester: Tester) -> list[Html]:
 
 
 def _screen(record: Record, png: bytes) -> list[Html]:
-    found = remembered.screen(record)
-    shown = screen.shown_rows(found)
+    tables = remembered.screen(record)
+    shown = screen.shown_rows(tables)
     rows = table(["Column", "Statistic", "Adjusted p"], shown.to_numpy(), [False, True, True])
     return [
-        tag("p", screen.verdict(found)),
+        tag("p", screen.verdict(tables)),
         _figure(png, "Each column is tested for a trend, a bend or an odd group.", "narrow"),
         tag("details", tag("summary", "As a table"), _scrolling(rows)),
         _note(screen.CAUTION),
@@ -162,9 +168,9 @@ def _diagnostics(record: Record, png: bytes) -> list[Html]:
     every = remembered.diagnostics(record)
     tables = {name: every[name] for name in FINDINGS if name in every}
     return [
-        bullets(FINDINGS[name](found, record.curve, record) for name, found in tables.items()),
+        bullets(FINDINGS[name](table, record.curve, record) for name, table in tables.items()),
         _figure(png, "Checks of the data and the models behind the band.", "wide"),
-        *(_folded(name.replace("_", " ").capitalize(), found) for name, found in tables.items()),
+        *(_folded(name.replace("_", " ").capitalize(), table) for name, table in tables.items()),
     ]
 
 
@@ -228,10 +234,10 @@ def _cells(column: pd.Series) -> list[str]:
     finite = column[np.isfinite(column)]
     is_whole = (finite == finite.round()).all()
     spread = 100 if is_whole else max(finite.max() - finite.min(), finite.abs().max() / 10)
-    # A long column shares its decimals. A short one may mix units, such as grams and a chance.
+    # A long column shares its decimals. A short one may mix units, as grams and a share.
     mixes_units = column.name == "rmse" or (len(column) <= 3 and not is_whole)
-    own = finite[finite != 0].abs() if mixes_units else finite.iloc[:0]
-    scales = own.reindex(column.index, fill_value=spread)
+    magnitudes = finite[finite != 0].abs() if mixes_units else finite.iloc[:0]
+    scales = magnitudes.reindex(column.index, fill_value=spread)
     return ["–" if pd.isna(v) else rounded(v, s) for v, s in zip(column, scales, strict=True)]
 
 

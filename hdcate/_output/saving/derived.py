@@ -63,6 +63,6 @@ def _compute_all(record: Record) -> None:
 
 
 def _is_small(record: Record) -> bool:
-    found = record.curve.estimates
-    n_draws = 0 if found.draws is None else found.draws.size
-    return len(found) * (len(found) + 1) // 2 + n_draws <= _MOST_VALUES_IN_CURVE
+    estimates = record.curve.estimates
+    n_draws = 0 if estimates.draws is None else estimates.draws.size
+    return len(estimates) * (len(estimates) + 1) // 2 + n_draws <= _MOST_VALUES_IN_CURVE

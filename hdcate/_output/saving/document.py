@@ -112,8 +112,8 @@ def _contents(path: Path) -> bytes:
     name = repr(str(path))
     try:
         if not path.is_file():
-            found = "is a folder" if path.is_dir() else "is not there, or is no ordinary file"
-            raise InputError(f"{name} {found}. Name the saved file, such as a report's fit.json.")
+            problem = "is a folder" if path.is_dir() else "is not there, or is no ordinary file"
+            raise InputError(f"{name} {problem}. Name the saved file, such as a report's fit.json.")
         with path.open("rb") as file:
             head = file.read(_HEAD).removeprefix(codecs.BOM_UTF8)
             if not head:

@@ -52,7 +52,9 @@ class Masks:
             return record
         derived = Derived(**self.over(vars(record.derived)))
         if bins := derived.tables.get("distribution"):
-            derived.tables["distribution"] = {j: _with_pooled_arms(one) for j, one in bins.items()}
+            derived.tables["distribution"] = {
+                j: _with_pooled_arms(table) for j, table in bins.items()
+            }
         tables, notes = self.over(record.tables), self.over(record.notes)
         if (folds := record.rows.fold_ids) is not None:
             tables = _with_numbered_folds(tables, pd.Series(folds.ravel()).value_counts())
@@ -90,11 +92,11 @@ class Masks:
         return value
 
     def _text(self, text: str) -> str:
-        present = sorted((one for one in self._texts if one in text), key=len, reverse=True)
-        if all(self._texts[one] == one for one in present):
+        present = sorted((label for label in self._texts if label in text), key=len, reverse=True)
+        if all(self._texts[label] == label for label in present):
             return str(text)
         pattern = rf"(?<!\w)(?:{'|'.join(map(re.escape, present))})(?!\w)"
-        return re.sub(pattern, lambda found: self._texts[found[0]], text)
+        return re.sub(pattern, lambda match: self._texts[match[0]], text)
 
     def _table(self, table: pd.DataFrame) -> pd.DataFrame:
         table = table.copy()
@@ -126,7 +128,7 @@ def _small_groups(record: Record) -> dict[Any, dict[Any, str]]:
             sizes = np.bincount(x.astype(int), rows.counts, len(axis.levels))
             small = enumerate(np.flatnonzero(sizes < FEWEST_ROWS), 1)
             masks[axis.name] = {axis.levels[code]: f"(small group {k})" for k, code in small}
-    return {name: own for name, own in masks.items() if own}
+    return {name: masked for name, masked in masks.items() if masked}
 
 
 def _with_numbered_folds(tables: dict[str, Any], sizes: pd.Series) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Whether the data show that a bandwidth blurs the curve."""
+"""Whether the data show smoothing bias at a bandwidth."""
 
 import numpy as np
 from scipy.special import ndtri
@@ -9,7 +9,7 @@ from hdcate._messages import option
 from hdcate._second_stage.bandwidths.ladder import Ladder
 from hdcate._settings import ADAPTIVE
 
-# Of the bandwidth. A wide pilot fit measures a gentle bend, and a narrow one finds a spike.
+# Of the bandwidth. A wide pilot fit measures gentle curvature, and a narrow one finds a spike.
 _PILOTS = (2.0, 1.0, 0.5)
 _FALSE_ALARMS = 0.01
 # In standard errors. A smaller bias costs the band little of its coverage.
@@ -21,7 +21,7 @@ def worst_bias(
     ladder: Ladder, multiple: float, degree: int, span: Floats
 ) -> tuple[float, int, Floats] | None:
     """The largest bias that is clear and harmful, in standard errors; a row of its cell; where."""
-    found = []
+    biases = []
     for pilot in multiple * np.array(_PILOTS):
         if degree == 2 and pilot >= multiple:
             continue
@@ -35,8 +35,8 @@ def worst_bias(
             size *= np.abs(ladder.standardised(cell, bias)) > clear
             size *= fit.identified & better.identified & (better.rows >= _FEWEST_ROWS)
             size *= ((cell.points >= span[:, :1]) & (cell.points <= span[:, 1:])).all(axis=0)
-            found.append((float(size.max()), cell.bins.row, cell.points[:, size.argmax()]))
-    worst = max(found, key=lambda one: one[0], default=None)
+            biases.append((float(size.max()), cell.bins.row, cell.points[:, size.argmax()]))
+    worst = max(biases, key=lambda entry: entry[0], default=None)
     return worst if worst and worst[0] > _HARMFUL else None
 
 

@@ -62,9 +62,9 @@ def adapted_bandwidth(
     columns = _by_columns(table, spreads, smoothing, grid, most > 0, as_published=False)
     if slope is not None:
         columns = replace(columns, slope_along=columns.axes.tolist().index(slope))
-    own = np.zeros(len(most))
-    own[columns.axes] = RULES[ADAPTIVE].choose(columns)
-    return np.minimum(most, np.maximum(own, [spread.spacing / 2 for spread in spreads]))
+    adapted = np.zeros(len(most))
+    adapted[columns.axes] = RULES[ADAPTIVE].choose(columns)
+    return np.minimum(most, np.maximum(adapted, [spread.spacing / 2 for spread in spreads]))
 
 
 def _by_columns(
@@ -76,14 +76,14 @@ def _by_columns(
     as_published: bool,
 ) -> ByColumns:
     axes = np.flatnonzero(smoothed)
-    own, cells = [spreads[j] for j in axes.tolist()], cell_numbers(table.x, axes)
-    sd = np.array([spread.sd for spread in own])
-    sd = sd if as_published else _typical_sd(table.x, axes, own, cells)
+    axis_spreads, cells = [spreads[j] for j in axes.tolist()], cell_numbers(table.x, axes)
+    sd = np.array([spread.sd for spread in axis_spreads])
+    sd = sd if as_published else _typical_sd(table.x, axes, axis_spreads, cells)
     listed = dict(grid.values or {}) if grid.points is None else dict(enumerate(grid.points.T))
     ends = [listed.get(j, np.array([spreads[j].low, spreads[j].high])) for j in axes.tolist()]
     span = np.array([[values.min(), values.max()] for values in ends])
     size = min(rows.size / design_effect(rows) for rows in table.shown)
-    return ByColumns(table.shown, smoothing, axes, own, sd, cells, size, span)
+    return ByColumns(table.shown, smoothing, axes, axis_spreads, sd, cells, size, span)
 
 
 def _long_tails(

@@ -25,7 +25,7 @@ def _cross_validated(columns: ByColumns) -> Floats:
         columns.inner,
     )
     # Rows are left out this many at a time, where clusters repeat a row.
-    copies, smoothing = rows.size / columns.n, columns.smoothing
+    rows_per_unit, smoothing = rows.size / columns.n, columns.smoothing
     d, n_bins = len(axes), _BINS_PER_AXIS[len(axes)]
     width = np.diff(inner) / n_bins
     positions = np.floor((rows.x[axes] - inner[:, :1]) / width).clip(-n_bins, 2 * n_bins) + n_bins
@@ -38,7 +38,7 @@ def _cross_validated(columns: ByColumns) -> Floats:
     x = np.array([np.bincount(bins, weights * axis) / mass for axis in rows.x[axes]])
     mean = np.bincount(bins, weights * rows.response) / mass
     within = np.bincount(bins, weights * (rows.response - mean[bins]) ** 2)
-    own_weight = copies * np.bincount(bins, weights**2) / mass
+    own_weight = rows_per_unit * np.bincount(bins, weights**2) / mass
     scored = ((x >= inner[:, :1] - width / 2) & (x <= inner[:, 1:] + width / 2)).all(axis=0)
     x = np.vstack([x, cells[first]]) if cells.any() else x
 

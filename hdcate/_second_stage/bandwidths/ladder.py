@@ -66,7 +66,7 @@ class CellFits:
         return self._rungs[key]
 
     def peaks(self, multiple: float) -> float:
-        """How many chances the noise has to look like a feature of this width."""
+        """The number of independent places where noise could mimic a feature this wide."""
         extent = np.ptp(self.points, axis=1) / self.sd
         return min(np.prod(1 + _PEAKS_PER_BANDWIDTH * extent / multiple), self.points.shape[1])
 

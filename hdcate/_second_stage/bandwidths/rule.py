@@ -47,7 +47,7 @@ class ByColumns:
         x = rows.x if len(self.axes) == len(rows.x) else rows.x[self.axes]
         cells = bin_rows(x, self.spreads, self.cells, responses, rows.sampling)
         if self.smoothing.bandwidth != ADAPTIVE:
-            # It only checks another rule, whose blur shows first where the rows are many.
+            # It only checks another rule, whose bias shows first where the rows are many.
             cells = sorted(cells, key=lambda bins: -bins[0].count.sum())[:_CELLS_IN_A_CHECK]
         ends = np.hstack([self.span, [[spread.low, spread.high] for spread in self.spreads]])
         span = np.column_stack([ends.min(axis=1), ends.max(axis=1)])
@@ -94,7 +94,10 @@ def bias_warnings(columns: ByColumns, bandwidth: Floats) -> list[BlurWarning]:
     size, row, place = worst
     point, steps = rows.x[:, row].copy(), np.zeros(len(rows.x))
     point[columns.axes], steps[columns.axes] = place, bandwidth
-    where = (f"{a.name} = {a.show(*own)}" for a, *own in zip(rows.axes, point, steps, strict=True))
+    where = (
+        f"{a.name} = {a.show(*value_and_step)}"
+        for a, *value_and_step in zip(rows.axes, point, steps, strict=True)
+    )
     return [bias_warning(size, ", ".join(where))]
 
 

@@ -41,7 +41,7 @@ class _Pilot:
 
 
 @dataclass(frozen=True)
-class _Binned:
+class _LinearBinning:
     """The rows, each shared between the two bins around it."""
 
     rows: int
@@ -180,7 +180,7 @@ def _is_singular(grams: Floats) -> bool:
     return bool((eigenvalues[..., 0] * LARGEST_CONDITION <= eigenvalues[..., -1]).any())
 
 
-def _bin(rows: _Ranked) -> _Binned:
+def _bin(rows: _Ranked) -> _LinearBinning:
     y, weight = rows.y, rows.weight
     position = rows.x * (len(BINS) - 1)
     left = np.minimum(position.astype(np.intp), len(BINS) - 2)
@@ -190,11 +190,11 @@ def _bin(rows: _Ranked) -> _Binned:
         to_left = np.bincount(left, (1 - right_share) * values, len(BINS))
         return np.add(to_left, np.bincount(left + 1, right_share * values, len(BINS)))
 
-    return _Binned(len(rows), spread(weight), spread(weight * y), float(weight @ y**2))
+    return _LinearBinning(len(rows), spread(weight), spread(weight * y), float(weight @ y**2))
 
 
 def _local_weights(
-    binned: _Binned, at: NDArray[np.intp], bandwidth: float, degree: int, term: int
+    binned: _LinearBinning, at: NDArray[np.intp], bandwidth: float, degree: int, term: int
 ) -> Floats:
     """The weight of a row of each bin in one coefficient of the local polynomials at `at`."""
     distance = BINS - BINS[at, None]
@@ -209,7 +209,7 @@ def _local_weights(
     return np.linalg.solve(grams, weighted)[:, term] / unit**term
 
 
-def _mean_squared_curvature(binned: _Binned, bandwidth: float) -> float:
+def _mean_squared_curvature(binned: _LinearBinning, bandwidth: float) -> float:
     """The paper's θ22: the mean of m''² by local cubics, away from the boundary."""
     margin = int(BOUNDARY_SHARE * len(BINS))
     at = margin + np.flatnonzero(binned.counts[margin:-margin])
@@ -220,7 +220,7 @@ def _mean_squared_curvature(binned: _Binned, bandwidth: float) -> float:
     return theta22
 
 
-def _residual_variance(binned: _Binned, bandwidth: float) -> float:
+def _residual_variance(binned: _LinearBinning, bandwidth: float) -> float:
     """The variance around a local linear fit, over its residual degrees of freedom."""
     at = np.flatnonzero(binned.counts)
     counts, sums = binned.counts[at], binned.sums[at]

@@ -42,8 +42,8 @@ def _paper(curves: Sequence[LocalProblem]) -> tuple[Estimates, Bools]:
     draws, usable = np.zeros((n_points, smoothing.n_boot)), np.ones(n_points, dtype=bool)
     for fold, rows in enumerate(members):
         windows = Windows(x[:, rows], kernel, None)
-        located, own = windows.locate(points), windows.sort(response[rows])[None]
-        fits = windows.fit(located, own, np.ones_like(own))
+        located, ordered = windows.locate(points), windows.sort(response[rows])[None]
+        fits = windows.fit(located, ordered, np.ones_like(ordered))
         usable &= fits.identified.all(axis=1) & (fits.effective[:, 0] > 1 + 1e-6)
         coefs = fits.coefs[:, 0]
         if coefficient == 0:
@@ -52,11 +52,11 @@ def _paper(curves: Sequence[LocalProblem]) -> tuple[Estimates, Bools]:
             packed = polynomials(windows, share[:, None], coefs[:, :1], None)
         else:
             packed = polynomials(windows, fits.inverse[:, coefficient], coefs, None)
-        errors = LocalErrors(windows, located, own, [Piece(packed, np.ones((n_points, 1)))])
-        found = total_influence([errors], SamplingDesign())
+        errors = LocalErrors(windows, located, ordered, [Piece(packed, np.ones((n_points, 1)))])
+        influence = total_influence([errors], SamplingDesign())
         estimate += coefs[:, coefficient] / len(members)
-        covariance += found.covariance * len(rows) / len(response) / len(members)
-        draws += _refits(windows, located, own[0], coefficient, smoothing, fold) / len(members)
+        covariance += influence.covariance * len(rows) / len(response) / len(members)
+        draws += _refits(windows, located, ordered[0], coefficient, smoothing, fold) / len(members)
     drawn = np.ascontiguousarray((draws - estimate[:, None]).T)
     usable &= np.isfinite(drawn).all(axis=0)
     estimate += centre * (coefficient == 0)

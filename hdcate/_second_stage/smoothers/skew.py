@@ -36,7 +36,7 @@ def stabilised(
     for j in smoothed[width[smoothed] == 0]:
         width[j] = np.median(np.diff(np.unique(rows.x[j]))) / 2
     bins, counts = _bins(rows.x, width * min(len(smoothed), 2))
-    centres = np.array([np.bincount(bins, one) / counts for one in values])
+    centres = np.array([np.bincount(bins, column) / counts for column in values])
     if rows.events is None and not _is_skewed(np.median(mix, axis=0), values, centres, bins, rows):
         return se, dof
 
@@ -47,7 +47,7 @@ def stabilised(
     used = np.flatnonzero(mass)
     products = [p for k in (2, 3) for p in itertools.product(range(len(values)), repeat=k)]
     terms = (math.prod((residuals[k] for k in p), start=weight) for p in products)
-    moments = [np.bincount(bins, one)[used] for one in terms]
+    moments = [np.bincount(bins, column)[used] for column in terms]
     # Any row of a bin has its group. Only a smoothed column's values need averaging.
     x = np.zeros((len(rows.x), len(counts)))
     x[:, bins] = rows.x
@@ -73,8 +73,8 @@ def _bins(x: Floats, width: Floats) -> tuple[Ints, Ints]:
     for values, step in zip(x, width, strict=True):
         # Without a hint, pandas reserves a slot for every row.
         rounded = np.rint((values - values.mean()) / step) if step else values
-        codes, found = pd.factorize(rounded, size_hint=1024)
-        bins = pd.factorize(bins * len(found) + codes)[0] if bins.any() else codes
+        codes, distinct = pd.factorize(rounded, size_hint=1024)
+        bins = pd.factorize(bins * len(distinct) + codes)[0] if bins.any() else codes
     return bins, np.bincount(bins)
 
 
@@ -83,13 +83,13 @@ def _is_skewed(
 ) -> bool:
     """In any arm, about the bins' centres. The arithmetic is in place, to spare memory."""
     for inside in [slice(None)] if rows.arms is None else rows.arms.members:
-        own = mix @ values[:, inside]
-        own -= (mix @ centres)[bins[inside]]
-        own -= own.mean()
-        own.clip(-_CAP * own.std(), _CAP * own.std(), out=own)
-        own -= own.mean()
+        deviations = mix @ values[:, inside]
+        deviations -= (mix @ centres)[bins[inside]]
+        deviations -= deviations.mean()
+        deviations.clip(-_CAP * deviations.std(), _CAP * deviations.std(), out=deviations)
+        deviations -= deviations.mean()
         # The third moment's influence, which allows for the estimated mean.
-        own *= own * own - 3 * own.var()
-        if abs(own.sum()) > _STANDARD_ERRORS * own.std() * len(own) ** 0.5 > 0:
+        deviations *= deviations * deviations - 3 * deviations.var()
+        if abs(deviations.sum()) > _STANDARD_ERRORS * deviations.std() * len(deviations) ** 0.5 > 0:
             return True
     return False
