@@ -11,7 +11,10 @@ from benchmarks.whole import controls_of, warm_up
 
 
 def _beside_the_fit(
-    use: Callable[[hdcate.Fit], object], repeats: int, size: tuple[int, int] = (5000, 20), **options: Any
+    use: Callable[[hdcate.Fit], object],
+    repeats: int,
+    size: tuple[int, int] = (5000, 20),
+    **options: Any,
 ) -> tuple[float, float]:
     table, fits = independent(*size)[0], []
     options |= {"controls": controls_of(table), "progress": False}

@@ -121,7 +121,10 @@ def test_new_rows_that_cannot_be_placed(data, ranked):
     new.loc[0, "town"], new.loc[1, "b"] = "Leeds", np.nan
     with pytest.warns(hdcate.MissingDataWarning) as raised:
         predicted = ranked.predict(new)
-    assert ["'b' is missing" in str(raised[0].message), "'Leeds'" in str(raised[1].message)] == [1, 1]
+    assert ["'b' is missing" in str(raised[0].message), "'Leeds'" in str(raised[1].message)] == [
+        1,
+        1,
+    ]
     assert predicted[:2].isna().all(axis=None)
     assert predicted[2:].equals(ranked.predict(data[2:4]))
     assert ranked.predict(data[:0]).empty
