@@ -57,6 +57,7 @@ nav:
       - missing-outcomes.md
       - sensitivity.md
       - screening.md
+      - ranking.md
   - Method:
       - method.md
       - adaptive.md

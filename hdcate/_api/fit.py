@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import numpy as np
 import pandas as pd
@@ -32,7 +32,7 @@ from hdcate._results.further_columns import with_by
 from hdcate._results.intervals import Estimate
 from hdcate._results.new_rows import at_by_values
 from hdcate._results.rank_learning import ranked_record
-from hdcate._results.ranking import IN_WORDS, Target
+from hdcate._results.ranking import SIGNS, Better, Target
 from hdcate._results.record import Record, Scored
 from hdcate._results.sensitivity import bounds_of
 from hdcate._second_stage.estimates import Estimates
@@ -239,20 +239,25 @@ class Fit(Curve):
         return Screen(remembered.screen(self._record, columns).copy())
 
     @checks_option_names
-    def ranked(self, target: Target = "effect", columns: Any = None) -> Ranked:
+    def ranked(
+        self, target: Target = "effect", columns: Any = None, *, better: Better = "higher"
+    ) -> Ranked:
         """Who benefits? Learn a ranking of the rows, and estimate the effect at each percentile.
 
         Args:
             target: Rank by the predicted "effect", or by "risk": the predicted outcome without
                 treatment.
             columns: What the ranking may use. The default is the controls and `by`.
+            better: Whether "higher" outcomes are better, or "lower" ones, such as deaths. Then the
+                largest predicted fall ranks highest, and a fall counts as a gain.
         """
-        choice("target", target, IN_WORDS)
+        choice("target", target, get_args(Target))
+        choice("better", better, SIGNS)
         if columns is not None:
             many = isinstance(columns, Iterable) and not isinstance(columns, str)
             columns = list(columns) if many else [columns]
         with managed_threads():
-            return Ranked(ranked_record(self._record, target, columns), self._state.labels)
+            return Ranked(ranked_record(self._record, target, better, columns), self._state.labels)
 
     @checks_option_names
     def predict(self, new: Any, level: float = 0.95) -> pd.DataFrame:

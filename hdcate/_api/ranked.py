@@ -79,7 +79,7 @@ class Ranked(Curve):
     def gain(self, cost: float = 0.0) -> Curve:
         """The gain from treating the top share and no one else, over the `share` treated.
 
-        It is the change in the mean outcome of all rows, less `cost` for each treated one. Its
+        It is the improvement in the mean outcome of all rows, less `cost` for each treated one. Its
         band holds over all shares, so the best can be read from it. The band's column `random` is
         the gain from treating as many rows at random.
         """

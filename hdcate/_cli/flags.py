@@ -219,6 +219,7 @@ def _add_further(add: Add) -> None:
 
 def _add_ranking(add: Add) -> None:
     add("--ranked", "TARGET", "the effect by percentile of the predicted effect, or risk")
+    add("--better", "WAY", "which outcomes are better: higher (default), or lower, as for deaths")
     add("--groups", "N", "the effect in N sorted groups, and what their rows are like", type=int)
     add("--gain", None, "the gain from treating the top share, at every share")
     add("--value", "SHARE", "the gain from treating this top share, such as 0.3", type=float)

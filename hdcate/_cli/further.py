@@ -1,6 +1,6 @@
 """The flags that ask for another result than the fit's own."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import pandas as pd
 
@@ -17,7 +17,7 @@ from hdcate._output.summary import curve_summary, screen_summary
 from hdcate._read.options import tidy
 from hdcate._results.derived import coefficient_table
 from hdcate._results.intervals import with_interval
-from hdcate._results.ranking import IN_WORDS
+from hdcate._results.ranking import SIGNS, Target
 
 _CURVES = ("ratio", "potential_outcome", "derivative", "placebo", "compliers")
 _OF_A_FIT = ("sensitivity", *_CURVES, "screen", "effects")
@@ -48,8 +48,9 @@ def check_further(given: Given) -> None:
                 f"{' and '.join(map(flag_of, asked))} ask for different results. Give one."
             )
     if "ranked" in given:
-        choice("ranked", given["ranked"], IN_WORDS)
-    elif asked := [name for name in (*_OF_A_RANKING, "cost") if name in given]:
+        choice("ranked", given["ranked"], get_args(Target))
+        choice("better", given.get("better", "higher"), SIGNS)
+    elif asked := [name for name in (*_OF_A_RANKING, "cost", "better") if name in given]:
         raise InputError(f"{flag_of(asked[0])} needs a ranking. Give --ranked effect too.")
     if "cost" in given and not {"gain", "value", "out"} & set(given):
         raise InputError("--cost is for --gain, --value or the report of --out. Give one of them.")
@@ -69,7 +70,9 @@ def part_of(fit: Fit, given: Given) -> Fit | Ranked:
         fit = fit.arm(given["arm"])
     elif "since" in given:
         fit = fit.since(given["since"])
-    return fit.ranked(given["ranked"]) if "ranked" in given else fit
+    if "ranked" not in given:
+        return fit
+    return fit.ranked(given["ranked"], better=given.get("better", "higher"))
 
 
 def predictions(result: Fit | Ranked, path: str, level: float) -> pd.DataFrame:

@@ -170,8 +170,8 @@ def run_test(
     points = state.estimates.points[chosen]
     axis = continuous_axis(state.axes, along, f"The null {null!r}") if null in ORDERED else 0
     if null == "constant" and within is None and (trend := state.trend) is not None:
-        z, way = trend.statistic, "rise" if trend.one_sided else "slope"
-        p_value = ndtr(-z) if trend.one_sided else 2 * ndtr(-abs(z))
+        z, way = trend.statistic, {1: "rise", -1: "fall"}.get(trend.expected, "slope")
+        p_value = ndtr(-z * trend.expected) if trend.expected else 2 * ndtr(-abs(z))
         return TestResult(
             f"The effect is constant, against a {way} along the ranking.", z, float(p_value)
         )

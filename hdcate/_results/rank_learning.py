@@ -35,9 +35,10 @@ from hdcate._results.intervals import on_normal_scale
 from hdcate._results.parts import only_curve
 from hdcate._results.ranking import (
     FEWEST_IN_TERM,
-    IN_WORDS,
     KNOTS,
     PERCENTILE,
+    SIGNS,
+    Better,
     Ranking,
     Target,
     design_of,
@@ -56,7 +57,9 @@ _COPIED_ROWS, _COPIED_ROWS_PER_TERM = 5000, 3
 _LEAST_DENOMINATOR = 0.1  # as a share of its mean
 
 
-def ranked_record(record: Record, target: Target, columns: list[Any] | None) -> Record:
+def ranked_record(
+    record: Record, target: Target, better: Better, columns: list[Any] | None
+) -> Record:
     record.single_rows_for("ranked()")
     rows = only_curve(record, "ranked()")
     _require_rankable(record, rows, target)
@@ -68,16 +71,20 @@ def ranked_record(record: Record, target: Target, columns: list[Any] | None) -> 
     fold = assign_folds(arms, rows.clusters, FOLDS, random)
     try:
         controls = _controls(source, columns)
-        rankers = _rankers(
-            _first_stage(controls, rows, record.curve.seed), rows, target, fold, random
-        )
+        first = _first_stage(controls, rows, record.curve.seed)
+        inner = assign_folds(fold, rows.clusters, _INNER_FOLDS, random)
+        split = Split(inner, np.arange(_INNER_FOLDS), is_random=True)
+        response, weight = _response(first, rows, target, split)
+        response = response * (SIGNS[better] if target == "effect" else 1)
+        rankers = _rankers(first, response, weight, fold, split, random)
         labels = replace(Labels.bare(controls.rows), cell=fold)
         (values,) = controls.blocks(labels).per_row(_ByOwnFold(rankers))
     finally:
         source.store.release()
     percentiles, cutoffs = _within_folds(values, fold, mass_of(rows), random)
+    ranking = Ranking(target, better, controls.design.bases, tuple(rankers), cutoffs)
     note = (
-        f"Rows are ranked by their {IN_WORDS[target]}, from {counted(len(columns), 'column')}. "
+        f"Rows are ranked by their {ranking.in_words}, from {counted(len(columns), 'column')}. "
         "Percentile 100 is the highest. No row's outcome helps to rank it."
     )
     doubts = not_adjusted_for(record, columns)
@@ -88,9 +95,9 @@ def ranked_record(record: Record, target: Target, columns: list[Any] | None) -> 
     axes = (Axis(PERCENTILE, "number"),)
     scored = record.with_table(
         replace(record.table, axes=axes, x=percentiles[None], curves=curves),
-        ranking=Ranking(target, controls.design.bases, tuple(rankers), cutoffs),
+        ranking=ranking,
     )
-    return _with_trend(along(scored, record, _GRID))
+    return _with_trend(along(scored, record, _GRID), SIGNS[better] * (target == "effect"))
 
 
 def along(scored: Scored, like: Record, grid: Floats | None = None) -> Record:
@@ -190,16 +197,18 @@ def _response(
 
 
 def _rankers(
-    first: FirstStage, rows: Observations, target: Target, fold: Ints, random: np.random.Generator
+    first: FirstStage,
+    response: Floats,
+    weight: Floats,
+    fold: Ints,
+    split: Split,
+    random: np.random.Generator,
 ) -> list[PortableModel]:
-    split = Split(
-        assign_folds(fold, rows.clusters, _INNER_FOLDS, random), np.arange(_INNER_FOLDS), True
-    )
-    response, weight = _response(first, rows, target, split)
-    sample = replace(first.sample, sampling=replace(rows.sampling, weights=weight))
+    """For each fold, a copy of the mean of the models that are cross-fitted in the next two."""
+    sample = replace(first.sample, sampling=replace(first.sample.sampling, weights=weight))
     first, controls = FirstStage(sample, first.controls, first.options), first.controls
     most = max(_COPIED_ROWS, _COPIED_ROWS_PER_TERM * len(controls.design))
-    copied = Labels.bare(controls.rows[np.sort(random.permutation(len(rows))[:most])])
+    copied = Labels.bare(controls.rows[np.sort(random.permutation(len(fold))[:most])])
     z, predictions = controls.blocks(copied).per_row(terms_of), np.zeros((FOLDS, len(copied)))
     for ranked, total in enumerate(predictions):
         taught = np.isin((fold - ranked) % FOLDS, range(1, FOLDS // 2 + 1))
@@ -243,10 +252,8 @@ def _within_folds(
     return percentiles, cutoffs
 
 
-def _with_trend(record: Record) -> Record:
+def _with_trend(record: Record, expected: int) -> Record:
     """The test of a constant effect looks for a slope, as Yadlowsky and others' (2025) does."""
     slope = linear_summary(record, None)[1]
     z = float(on_normal_scale(np.array(slope.estimate / slope.se), np.array(slope.dof)))
-    assert record.ranking is not None
-    trend = Trend(z, one_sided=record.ranking.target == "effect")
-    return replace(record, curve=replace(record.curve, trend=trend))
+    return replace(record, curve=replace(record.curve, trend=Trend(z, expected)))

@@ -13,7 +13,9 @@ from hdcate._input.design import Base, Design, Term, TermReader
 
 PERCENTILE = "percentile"
 Target = Literal["effect", "risk"]
-IN_WORDS = {"effect": "predicted effect", "risk": "predicted outcome without treatment"}
+Better = Literal["higher", "lower"]
+SIGNS = {"higher": 1, "lower": -1}  # of a benefit
+_BENEFITS = {"higher": "predicted effect", "lower": "predicted fall in the outcome"}
 GROUPS = 5  # in a report, and in a saved file
 KNOTS = np.arange(100) + 0.5  # the percentiles at which each model's value is kept
 FEWEST_IN_TERM = 10  # a term that sets fewer rows apart would describe them
@@ -23,9 +25,18 @@ _VALUES_AT_ONCE = 2_000_000
 @dataclass(frozen=True)
 class Ranking:
     target: Target
+    better: Better  # which outcomes
     bases: tuple[Base, ...]
     rankers: tuple[PortableModel, ...]  # one for each fold
     cutoffs: Floats  # rankers × knots
+
+    @property
+    def in_words(self) -> str:
+        return (
+            "predicted outcome without treatment"
+            if self.target == "risk"
+            else _BENEFITS[self.better]
+        )
 
     @property
     def columns(self) -> list[Hashable]:

@@ -45,7 +45,7 @@ class Trend:
     """The slope along a ranking, which tests a constant effect."""
 
     statistic: float  # on the normal scale
-    one_sided: bool  # only a rise counts, where the ranking predicts one
+    expected: int  # the sign that the ranking predicts, which alone counts. 0 if it predicts none.
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from hdcate._results.analysis import outcome_of
 from hdcate._results.further_columns import checked_source
 from hdcate._results.intervals import Estimate, estimate_at, percent
 from hdcate._results.rank_learning import along, mass_of
-from hdcate._results.ranking import design_of
+from hdcate._results.ranking import SIGNS, design_of
 from hdcate._results.record import Record
 from hdcate._results.state import CurveState, Quantity, curve_state
 from hdcate._second_stage.estimates import Estimates, denominator_of
@@ -69,7 +69,10 @@ def gain_curve(record: Record, cost: float) -> CurveState:
     rows, state = record.table.shown[0], record.curve
     estimates = _gains(record, _SHARES[_least_share(rows) <= _SHARES], cost)
     outcome = outcome_of(record)
-    phrases = (("Gain in ", outcome), (_whose(record, cost), ""))
+    phrases = (
+        ("Gain in " if _sign(record) > 0 else "Gain from less ", outcome),
+        (_whose(record, cost), ""),
+    )
     return curve_state(
         (Axis("share", "number"),),
         estimates,
@@ -91,6 +94,11 @@ def value_of(record: Record, share: float, cost: float) -> Estimate:
     return estimate_at(_gains(record, np.array([share]), cost), 0, what)
 
 
+def _sign(record: Record) -> int:
+    assert record.ranking is not None
+    return SIGNS[record.ranking.better]
+
+
 def _whose(record: Record, cost: float) -> str:
     return record.estimand.among + record.about + f", net of a cost of {cost:g}" * bool(cost)
 
@@ -100,7 +108,7 @@ def _least_share(rows: Observations) -> float:
 
 
 def _gains(record: Record, shares: Floats, cost: float) -> Estimates:
-    """The mean of (effect − cost) · 1{in the top share}, for ascending shares.
+    """The mean of (benefit − cost) · 1{in the top share}, for ascending shares.
 
     Every influence value is a combination of three scores, each within one of the bins between
     the shares. So no array of shares × rows is needed.
@@ -108,7 +116,7 @@ def _gains(record: Record, shares: Floats, cost: float) -> Estimates:
     rows, n_bins = record.table.shown[0], len(shares) + 1
     weight = np.ones(len(rows)) if rows.weights is None else rows.weights
     denominator = weight * rows.scores.get(DENOMINATOR, 1.0)
-    net, mass = weight * rows.scores[EFFECT] - cost * denominator, mass_of(rows)
+    net, mass = _sign(record) * weight * rows.scores[EFFECT] - cost * denominator, mass_of(rows)
     from_top = 1 - rows.x[0] / 100
     bins = np.searchsorted(shares, from_top)
     is_treated = np.arange(n_bins) <= np.arange(len(shares))[:, None]  # shares × bins

@@ -1,8 +1,8 @@
 # The effect along a learned ranking.
 
-ranked <- function(fit, target = "effect", columns = NULL) {
+ranked <- function(fit, target = "effect", columns = NULL, better = "higher") {
   columns <- column_names(columns, "columns")
-  options <- list(target = target, columns = as_list_or_null(columns))
+  options <- list(target = target, columns = as_list_or_null(columns), better = better)
   with_data(call_with_columns(fit, "ranked", columns %||% control_columns(fit), options), fit)
 }
 

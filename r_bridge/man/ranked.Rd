@@ -18,7 +18,7 @@ column there. \code{gain} is the curve of the gain from treating the top share, 
 that rank alike, and not one row's own effect.
 }
 \usage{
-ranked(fit, target = "effect", columns = NULL)
+ranked(fit, target = "effect", columns = NULL, better = "higher")
 sorted_groups(ranked, count = 5, level = 0.95)
 gain(ranked, cost = 0)
 policy_value(ranked, share, cost = 0)
@@ -29,6 +29,8 @@ policy_value(ranked, share, cost = 0)
   \item{target}{Rank by the predicted \code{"effect"}, or by \code{"risk"}: the predicted outcome
     without treatment.}
   \item{columns}{What the ranking may use. The default is the controls and \code{by}.}
+  \item{better}{Whether \code{"higher"} outcomes are better, or \code{"lower"} ones, such as deaths.
+    Then the largest predicted fall ranks highest, and a fall counts as a gain.}
   \item{ranked, object}{A result of \code{ranked}.}
   \item{count}{The number of groups.}
   \item{level}{The confidence level.}

@@ -78,6 +78,13 @@ def test_risk_ranks_by_the_outcome_without_treatment(data, fit):
     assert spearmanr(fit.ranked("risk").percentiles, 2 * data["c"] + data["b"])[0] > 0.98
 
 
+def test_where_lower_is_better_a_fall_is_the_gain(data, ranked):
+    mirrored = fitted(data.assign(y=-data["y"]), "a").ranked(better="lower")
+    np.testing.assert_allclose(mirrored.estimate, -ranked.estimate, atol=1e-6)
+    np.testing.assert_allclose(mirrored.gain(0.5).band(), ranked.gain(0.5).band(), atol=1e-6)
+    assert mirrored.test("constant").p_value < 1e-6
+
+
 def test_a_bent_effect_is_found_in_new_rows_also_after_saving(bent, tmp_path):
     (_, ranked), new = bent, table(500, 1, lambda a, b: 3 * (np.abs(a) > 1))
     new.index += 1000

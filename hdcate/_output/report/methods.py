@@ -7,7 +7,6 @@ from hdcate._output.first_stage import choice_for_methods
 from hdcate._output.report.sources import AHL, CCF, CGM, LEPSKI, LOW, PAPER, RW
 from hdcate._output.summary import clusters_and_strata
 from hdcate._results.intervals import percent, three_digits
-from hdcate._results.ranking import IN_WORDS
 from hdcate._results.record import Record
 from hdcate._results.state import CurveState
 from hdcate._second_stage.bandwidths import RULES
@@ -28,7 +27,7 @@ _MULTIPLIERS = {"normal": "normal", "exponential": "exponential", "wild": "Mamme
 
 def methods_paragraph(state: CurveState, record: Record, version: str, level: float = 0.95) -> str:
     sentences = _scores(state, record) if record.settings.scoring else _given(state, record)
-    sentences += [] if record.ranking is None else [_RANKED.format(IN_WORDS[record.ranking.target])]
+    sentences += [] if record.ranking is None else [_RANKED.format(record.ranking.in_words)]
     sentences += (
         [*_smoothing(state, record), *_band(state, record, level)]
         if state.axes
