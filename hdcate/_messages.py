@@ -81,6 +81,26 @@ def private(text: str, public: str) -> str:
     return Part("phrase", text, {}, public=public).encoded()
 
 
+def did_call(unit: object, time: object, adoption: bool = False) -> str:
+    """The estimand of a panel, as each front writes it."""
+    in_python, in_r = repr(unit), "NULL" if unit is None else repr(unit)
+    in_shell = f"unit={unit} " * (unit is not None)
+    return phrase(
+        f"estimand=hdcate.DiD({in_python}, {time!r}{', adoption=True' * adoption})",
+        shell=f"--estimand did {in_shell}time={time}{' adoption=true' * adoption}",
+        r=f"estimand = did({in_r}, {time!r}{', adoption = TRUE' * adoption})",
+    )
+
+
+def did_option(name: str, value: Any) -> str:
+    values = value if isinstance(value, list) else [value]
+    return phrase(
+        f"{name}={value!r} in DiD",
+        shell=f"{' '.join(f'{name}={one}' for one in values)} after --estimand did",
+        r=f"{name} = c({', '.join(map(repr, values))}) in did()",
+    )
+
+
 IN_ESTIMATE = phrase(" in hdcate.estimate", shell="", r=" in cate()")
 
 

@@ -144,8 +144,7 @@ def estimate(
             f"{given('absorb', absorb)} must name one column. Combine several into one."
         )
     question = read_estimand(estimand)
-    further = [(role, getattr(question, role)) for role in question.column_options]
-    further += [] if absorb is None else [("absorb", absorb)]
+    further = question.columns + [("absorb", absorb)] * (absorb is not None)
     roles = Roles(
         outcome,
         treatment,

@@ -273,8 +273,19 @@ class Fit(Curve):
 
     @checks_option_names
     def since(self, periods: int) -> "Fit":
-        """With a panel: the fit this many periods after adoption. From -2 down it is a placebo."""
+        """With a panel: the fit this many periods after adoption, or before it as a placebo."""
         return self._part(SINCE, periods)
+
+    def event_study(self) -> Curve:
+        """With a panel: the overall effect at each time `since` adoption, under one band.
+
+        Its band also counts the treated `units` and the `cohorts` behind each point.
+        """
+        return self._derived(remembered.event_study(self._record))
+
+    def cohorts(self) -> Curve:
+        """With a panel: the overall effect of each `cohort` of adopters, under one band."""
+        return self._derived(remembered.cohorts(self._record))
 
     def placebo(self) -> Curve:
         """With a panel: the curves before adoption, under one band. They should all be zero."""

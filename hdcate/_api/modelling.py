@@ -20,12 +20,13 @@ from hdcate._input.absorb import (
     factor_to_absorb,
     factor_warnings,
     is_better_kept,
+    refuse_staggered_adoption,
     with_small_levels_pooled,
 )
 from hdcate._input.axes import require_room
 from hdcate._input.controls import Controls
 from hdcate._input.folds import read_splits
-from hdcate._input.sample import SEVERAL_OUTCOMES, Roles, Sample, read_sample
+from hdcate._input.sample import SEVERAL_OUTCOMES, Roles, Sample
 from hdcate._input.store import Store
 from hdcate._input.survey import TWO_WAY, cluster_ways
 from hdcate._input.values import MAKE_CATEGORICAL
@@ -81,7 +82,7 @@ def scores_of(
     """`options` are the second stage's, which are checked before the first stage's work starts."""
     used, absorb = plan.features(roles, estimand) | {"streaming": store.streamed}, plan.absorb
     refuse_unsupported([store.limits], used)
-    estimand, sample, design = estimand.prepared(*read_sample(store, roles))
+    estimand, sample, design = estimand.read(store, roles)
     require_room(labels := label_axes(sample), sample.axes)
     request = read_request(sample.axes, options, math.prod(len(axis.levels) for axis in labels))
     used[SEVERAL_OUTCOMES] = len(sample.outcomes) > 1
@@ -127,6 +128,7 @@ def _with_fixed_effects(
         if name is not None and is_better_kept(sample, estimand.arms(sample), name):
             (sample, design), name = with_small_levels_pooled(sample, design, name), None
     if name is not None:
+        refuse_staggered_adoption(sample, design, name)
         sample, design = absorbed(sample, design, estimand.arms(sample), name)
     others = design.without(lambda term: term.variables == (name,))
     warnings = factor_warnings(sample, others, estimand.arms(sample))

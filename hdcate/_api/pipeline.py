@@ -63,6 +63,7 @@ def score(first: FirstStage, estimand: Estimand, splits: list[Split], scoring: S
         index if len(index) == len(sample) else index[sample.rows],
         sample.cluster_labels,
         fold_ids[0] if len(splits) == 1 else np.column_stack(fold_ids),
+        unit_labels=sample.panel and sample.panel.unit_labels,
         source=Source(sample.store, sample.rows, sample.outcomes[0], sample.variables, models),
     )
     scoring = replace(scoring, estimand=estimand.name, estimand_options=vars(estimand) or None)
@@ -183,7 +184,7 @@ def _averaged(by_split: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
 
 def _term_rows(sample: Sample, controls: Controls) -> pd.DataFrame:
     """For the privacy of files. In a panel, one unit may have a row in every period."""
-    per_unit = 1 if sample.panel is None else len(sample.panel.periods)
+    per_unit = 1 if sample.panel is None or sample.panel.rows is None else len(sample.panel.rows)
     records = [
         (term.name, ":".join(map(str, term.variables)), term.rows / per_unit)
         for term in controls.design.terms

@@ -72,7 +72,7 @@ class ColumnChoice:
 
 def choose_columns(given: Given, header: Header) -> ColumnChoice:
     options: dict[str, Any] = {"by": [header.column(word, "by") for word in given.get("by", [])]}
-    further = []
+    further, changes = [], []
     for option in filter(given.__contains__, ("outcome", "cluster")):
         further += (names := [header.column(word, option) for word in given[option]])
         options[option] = names if len(names) > 1 else names[0]
@@ -83,12 +83,15 @@ def choose_columns(given: Given, header: Header) -> ColumnChoice:
             options[option] = header.column(value, option) if isinstance(value, str) else value
     if "estimand" in given:
         estimand = typed_estimand(given["estimand"])
-        columns = {
-            role: header.column(str(getattr(estimand, role)), "estimand")
-            for role in estimand.column_options
+        columns: dict[str, Any] = {
+            role: header.column(str(name), "estimand") for role, name in estimand.columns
         }
-        options["estimand"] = replace(estimand, **columns)
         further += columns.values()
+        if changes := [
+            header.column(name, "estimand") for name in vars(estimand).get("changes", ())
+        ]:
+            columns["changes"] = changes
+        options["estimand"] = replace(estimand, **columns)
     taken = (
         further + [value for value in options.values() if isinstance(value, str)] + options["by"]
     )
@@ -105,7 +108,7 @@ def choose_columns(given: Given, header: Header) -> ColumnChoice:
         others = [name for name in header.named if name not in roles and name not in further]
         parsed = ControlFormula(formula, list(header.names), others)
         options["controls"], controls = formula, [str(name) for name in parsed.variables]
-    needed = {*taken, *controls}
+    needed = {*taken, *controls, *changes}
     return ColumnChoice(
         options,
         [name for name in header.names if name in needed],

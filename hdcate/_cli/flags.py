@@ -204,6 +204,8 @@ def _add_further(add: Add) -> None:
     add("--effects", None, "the overall effect of each outcome or arm, with adjusted p-values")
     add("--arm", "VALUE", "of several arms, this one against the reference")
     add("--since", "N", "of a panel, the effect this many periods after adoption", type=int)
+    add("--event-study", None, "of a panel, the overall effect at each time since adoption")
+    add("--cohorts", None, "of a panel, the overall effect of each cohort of adopters")
     add("--placebo", None, "of a panel, the curves before adoption")
     add("--compliers", None, "with an instrument, the share of rows that it moves")
 

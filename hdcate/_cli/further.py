@@ -15,7 +15,8 @@ from hdcate._output.subject import Subject
 from hdcate._output.summary import curve_summary, screen_summary
 from hdcate._read.options import tidy
 
-_CURVES = ("ratio", "potential_outcome", "derivative", "placebo", "compliers")
+_OF_A_PANEL = ("placebo", "event_study", "cohorts")
+_CURVES = ("ratio", "potential_outcome", "derivative", *_OF_A_PANEL, "compliers")
 _FLAGS = ("sensitivity", "arm", "since", *_CURVES, "screen", "effects")
 
 

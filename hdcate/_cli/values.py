@@ -12,6 +12,7 @@ from hdcate._errors import InputError
 from hdcate._estimands import read_estimand
 from hdcate._estimands.base import Estimand
 from hdcate._input.values import is_categorical
+from hdcate._options import choice
 from hdcate._read.options import tidy
 from hdcate._settings import OPTIONS
 
@@ -38,8 +39,15 @@ def typed_estimand(words: list[str]) -> Estimand:
         raise InputError(
             f"--estimand takes one name, and then options such as threshold=0.1, not {strays[0]!r}."
         )
-    pairs = (word.split("=", 1) for word in rest)
-    return read_estimand(name, {key: number_or_name(value) for key, value in pairs})
+    options: dict[str, Any] = {"unit": None} if name == "did" else {}
+    for key, value in (word.split("=", 1) for word in rest):
+        if key == "changes":
+            options.setdefault(key, []).append(value)
+        elif key == "adoption":
+            options[key] = choice(key, value.lower(), ("true", "false")) == "true"
+        else:
+            options[key] = number_or_name(value)
+    return read_estimand(name, options)
 
 
 def number_or_name(word: str) -> float | str:

@@ -1,7 +1,7 @@
 """What every estimand declares."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -11,7 +11,8 @@ from hdcate._first_stage.models import Predicted, Problem
 from hdcate._input.axes import Axis
 from hdcate._input.controls import Controls
 from hdcate._input.folds import Split
-from hdcate._input.sample import SEVERAL_OUTCOMES, Sample
+from hdcate._input.sample import SEVERAL_OUTCOMES, Roles, Sample, read_sample
+from hdcate._input.store import Store
 from hdcate._input.survey import TWO_WAY
 from hdcate._limits import Limits
 from hdcate._messages import given, option
@@ -79,8 +80,21 @@ class Estimand(ABC):
             f"{option('estimand', self.name)} has no {{}}.", dict.fromkeys(lacking, remedy)
         )
 
+    @property
+    def columns(self) -> list[tuple[str, Hashable]]:
+        """Those that its options name, each with its role."""
+        return [(role, getattr(self, role)) for role in self.column_options]
+
+    @property
+    def row_noun(self) -> str:
+        """What has a score."""
+        return "row"
+
+    def read(self, store: Store, roles: Roles) -> tuple[Self, Sample, Controls]:
+        return self.prepared(*read_sample(store, roles))
+
     def prepared(self, sample: Sample, controls: Controls) -> tuple[Self, Sample, Controls]:
-        """With its columns encoded, a row for each unit, and any option that the data decide."""
+        """With its columns encoded, and any option that the data decide."""
         return self, sample, controls
 
     @abstractmethod

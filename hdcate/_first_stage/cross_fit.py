@@ -27,7 +27,7 @@ from hdcate._input.sample import Sample
 from hdcate._messages import option
 from hdcate._random import Stream, generator
 
-_FEWEST_TO_LEARN_FROM = 10
+_FEWEST_TO_LEARN_FROM, _FEWEST_FOR_A_MEAN = 10, 4
 # The diagnostics' tables, and the fields of `Predictions` that fill them.
 _RECORDS = {"bends": "nonlinearities", "candidates": "candidates", "caps": "caps"}
 
@@ -62,20 +62,38 @@ class FirstStage:
             [len(term.factors) == 1 and set(term.variables) <= by for term in controls.design.terms]
         )
 
-    def among(self, rows: Bools | Ints, outcomes: Sequence[int] = (0,)) -> "FirstStage":
-        """For some of the rows and outcomes. It takes the same splits, and adds to the same log."""
+    def among(
+        self,
+        rows: Bools | Ints,
+        outcomes: Sequence[int] = (0,),
+        controls: Controls | None = None,
+        weights: Floats | None = None,
+    ) -> "FirstStage":
+        """For some of the rows and outcomes. It takes the same splits, and adds to the same log.
+
+        Other values of the same `controls`, and other `weights`, are for those rows alone.
+        """
         groups = self._group_of
         given = {name: values[rows] for name, values in self.options.given.items()}
+        chosen = tuple(self.sample.outcomes[k] for k in outcomes)
+        sample = replace(self.sample, outcomes=chosen).at(rows)
+        if weights is not None:
+            sampling = replace(sample.sampling, weights=weights / weights.mean())
+            sample = replace(sample, sampling=sampling)
         part = FirstStage(
-            replace(self.sample, outcomes=tuple(self.sample.outcomes[k] for k in outcomes)).at(
-                rows
-            ),
-            replace(self.controls, rows=self.controls.rows[rows]),
+            sample,
+            controls or replace(self.controls, rows=self.controls.rows[rows]),
             replace(self.options, given=given),
             None if groups is None else groups.iloc[rows].cat.remove_unused_categories(),
         )
         part._log, part._rows = self._log, self._rows[rows]
         return part
+
+    def apart(self, controls: Controls) -> "FirstStage":
+        """With other controls, and a log of its own."""
+        other = FirstStage(self.sample, controls, self.options, self._group_of)
+        other._rows = self._rows
+        return other
 
     @property
     def clipped_share(self) -> float:
@@ -93,6 +111,18 @@ class FirstStage:
     def selected(self) -> Ints:
         """The terms of any model."""
         return np.unique(np.concatenate([NO_TERMS, *(terms for _, terms in self._log.selections)]))
+
+    @property
+    def arm_totals(self) -> Floats:
+        """Each arm's weight, sums and sums of squares (arms × 3 × terms)."""
+        return self._totals
+
+    def warn(self, topic: str, warning: Warning) -> None:
+        """Only the first on a topic is kept."""
+        self._log.raised.setdefault(topic, warning)
+
+    def has_warned(self, topic: str) -> bool:
+        return topic in self._log.raised
 
     def is_known(self, model: str) -> bool:
         return model in self.options.given and not self.clip
@@ -209,7 +239,10 @@ class FirstStage:
         )
         in_folds = np.array([np.bincount(fold[kind], minlength=len(task.split)) for kind in kinds])
         to_learn_from = in_folds.sum(axis=1) - in_folds.max(axis=1) * (len(task.split) > 1)
-        return bool(to_learn_from.min() < _FEWEST_TO_LEARN_FROM)
+        is_plain = not (model.two_valued or model.auxiliary)
+        return bool(
+            to_learn_from.min() < (_FEWEST_FOR_A_MEAN if is_plain else _FEWEST_TO_LEARN_FROM)
+        )
 
     def _fit(self, task: Task) -> Predictions:
         stage, design = self.options, self.controls.design
@@ -243,7 +276,7 @@ class FirstStage:
                 values.clip(task.target(model).min(), task.target(model).max(), out=values)
         self._totals = self._totals + arm_totals(sums, len(task.problem.arm_names))
         for topic, warning in fitted.warnings.items():
-            self._log.raised.setdefault(topic, warning)
+            self.warn(topic, warning)
         if len(task.split) == 1 and fitted.overfit and not stage.as_published:
             self._log.raised["overfit"] = OverfitWarning(
                 f"With {option('folds', 1)}, the first stage scores the rows that it was fitted "

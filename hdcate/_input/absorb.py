@@ -15,11 +15,12 @@ from hdcate._arrays import Floats, Ints
 from hdcate._errors import HdcateWarning, InputError, OverlapWarning, counted
 from hdcate._input.blocks import Block, ByCell, Labels
 from hdcate._input.controls import Controls
+from hdcate._input.periods import NEVER, order_of
 from hdcate._input.sample import FEWEST_ROWS, Sample
 from hdcate._input.sampling import is_nested
 from hdcate._input.spelling import in_one_spelling
 from hdcate._input.values import at_rows, level_codes
-from hdcate._messages import option
+from hdcate._messages import did_call, named, option
 
 MANY_LEVELS = 30
 # A level's intercept takes one row's worth of its noise, which only clustering gives back.
@@ -28,6 +29,7 @@ _FEWEST_CLUSTERS = 20  # effective ones, for levels that need not be clusters
 _MOST_MEANS, _LEVELS_PER_MEAN = 50, 5
 _NOTABLE_LOSS = 0.02
 _CONFOUNDS = 3.0  # standard errors
+_FEWEST_ADOPTERS = 5
 _POOLED_BELOW, _MOST_INDICATORS = 10, 500
 
 
@@ -152,6 +154,36 @@ def absorbed(
             _level_means(sample, controls, arms, name),
         )
     return sample, controls
+
+
+def refuse_staggered_adoption(sample: Sample, controls: Controls, name: Hashable) -> None:
+    """Unit and period effects would compare late adopters with early ones (Goodman-Bacon 2021)."""
+    others = [other for other in _factors(sample, controls, 2) if other != name]
+    if sample.panel is not None or not others:
+        return
+    arms, values = pd.factorize(sample.values_of(sample.roles.treatment, "treatment"), sort=True)
+    if len(values) != 2:
+        return
+    treated = arms == 1 if sample.treatment is None else sample.treated
+    for unit, time in (pair for other in others for pair in ((name, other), (other, name))):
+        units, times = level_codes_of(sample, unit), at_rows(sample.store.column(time), sample.rows)
+        period = order_of(times)
+        if period is None:
+            continue
+        start = np.full(units.max() + 1, NEVER)
+        np.minimum.at(start, units[treated], period[treated])
+        starts = start[np.intersect1d(units[treated], units[~treated])]
+        stays = (treated == (period >= start[units])).all()
+        if stays and len(starts) >= _FEWEST_ADOPTERS and len(set(starts)) > 1:
+            is_panel = not pd.Series(units * (period.max() + 1) + period).duplicated().any()
+            call = did_call(unit, time)
+            if not is_panel:
+                call = f"{did_call(None, time, True)}, on each {unit}'s first treated period"
+            raise InputError(
+                f"Each {unit} starts the treatment at some {time}, and keeps it. Fixed effects of "
+                "both would compare late adopters with those already treated, which biases the "
+                f"effect. Take both out of the controls and {named('absorb')}, and use {call}."
+            )
 
 
 def _needs_clustering(sample: Sample, codes: Ints, name: Hashable) -> bool:

@@ -17,7 +17,7 @@ from hdcate._options import as_list
 
 MOST_AXES = 3
 MOST_GROUPS = 500
-OUTCOME, ARM, SINCE = "outcome", "arm", "since"  # the names of label axes
+OUTCOME, ARM, SINCE, COHORT = "outcome", "arm", "since", "cohort"  # the names of label axes
 BAND_COLUMNS = ("estimate", "se", "lower", "upper")
 
 

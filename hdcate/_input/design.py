@@ -66,6 +66,8 @@ class Design:
 
     def columns_behind(self, terms: Ints | None = None) -> list[Hashable]:
         """The table's columns that these terms need."""
+        if not self.terms:
+            return []
         used = np.unique(self.factors if terms is None else self.factors[terms])
         return list(dict.fromkeys(self.bases[base].column for base in used[used >= 0]))
 

@@ -13,6 +13,7 @@ from hdcate._input.axes import Axis, by_names, read_axes
 from hdcate._input.controls import ControlRequest, Controls
 from hdcate._input.dictionary import Dictionary
 from hdcate._input.missing_codes import Extremes
+from hdcate._input.panel import Panel
 from hdcate._input.profile import Categories, Profile
 from hdcate._input.sampling import SamplingDesign, renumbered
 from hdcate._input.spelling import in_one_spelling, refuse_merged_labels
@@ -56,16 +57,6 @@ class Outcome:
     def at(self, kept: Bools | Ints) -> "Outcome":
         observed = None if self.observed is None else self.observed[kept]
         return Outcome(self.name, self.y[kept], None if np.all(observed) else observed)
-
-
-@dataclass(frozen=True)
-class Panel:
-    periods: pd.Index
-    outcomes: dict[Hashable, Floats]  # units × periods; NaN where a unit has no value
-    cohort: Ints  # each unit's first treated period, or the number of periods if it has none
-    first_rows: Bools  # of the long sample: each kept unit's earliest. Units are in their order.
-    n_rows: int
-    always_treated: int  # units left out
 
 
 @dataclass(frozen=True)
@@ -122,9 +113,6 @@ class Sample:
         labels, treatment, panel = self.cluster_labels, self.treatment, self.panel
         if labels is not None and self.units is not None:
             labels = labels[np.unique(self.units[kept])]
-        if panel is not None:
-            outcomes = {name: values[kept] for name, values in panel.outcomes.items()}
-            panel = replace(panel, outcomes=outcomes, cohort=panel.cohort[kept])
         return replace(
             self,
             rows=self.rows[kept],
@@ -135,7 +123,7 @@ class Sample:
             cluster_labels=labels,
             encoded={role: values[kept] for role, values in self.encoded.items()},
             levels=None if self.levels is None else renumbered(self.levels[kept]),
-            panel=panel,
+            panel=panel and panel.at(kept),
         )
 
     def values_of(self, value: Any, role: str) -> pd.Series:
@@ -169,7 +157,10 @@ def outcome_names(outcome: Any, present: Sequence[Hashable]) -> list[Any]:
     return list(outcome)
 
 
-def read_sample(store: Store, roles: Roles) -> tuple[Sample, Controls]:
+def read_sample(
+    store: Store, roles: Roles, recoded: pd.Series | None = None
+) -> tuple[Sample, Controls]:
+    """`recoded` stands in for the treatment's column."""
     checked("missing", roles.missing)
     by, outcomes = by_names(roles.by, store.names), outcome_names(roles.outcome, store.names)
     named_roles = [("outcome", name) for name in outcomes] + [("treatment", roles.treatment)]
@@ -177,6 +168,7 @@ def read_sample(store: Store, roles: Roles) -> tuple[Sample, Controls]:
     for role, name in named_roles:
         require_columns(store.names, [name], role)
     essential = {name: store.column(name) for _, name in named_roles}
+    essential |= {} if recoded is None else {roles.treatment: recoded}
     taken = _roles_by_name(named_roles, roles, store.names)
     labels = [name for role, name in roles.further if role in ("absorb", "unit")]
     labels += [name for name, role in taken.items() if role in ("cluster", "strata")]

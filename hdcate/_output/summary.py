@@ -86,12 +86,13 @@ def overall_lines(record: Record, level: float = 0.95) -> list[str]:
 
 
 def sample_line(record: Record) -> str:
-    parts = [counted(record.n_rows, "row")]
+    parts = [counted(record.n_rows, record.estimand.row_noun)]
     if sampled := clusters_and_strata(record):
         parts[0] += f" in {sampled}"
     if record.n_treated is not None:
         scoring = record.scoring
-        parts.append(f"{record.n_treated:,} treated ({scoring.treatment} = {scoring.treated})")
+        value = f" ({scoring.treatment} = {scoring.treated})" * bool(scoring.treated)
+        parts.append(f"{record.n_treated:,} treated{value}")
     if record.n_terms is not None:
         parts.append(counted(record.n_terms, "control term"))
     if record.settings.weights is not None:
@@ -185,7 +186,7 @@ def shown_rows(state: CurveState) -> pd.DataFrame:
     """A few rows of the 95% band, as text."""
     table, points = band(state, 0.95, "two-sided", "uniform"), state.estimates.points
     rows, apart = np.arange(len(table)), outcomes_apart(state.axes, points)
-    if len(table) > _ROWS_WHOLE:
+    if len(table) > _ROWS_WHOLE * (3 if state.counts else 1):
         count = _ROWS_SHOWN if len(apart) == 1 else _ROWS_OF_AN_OUTCOME
         spaced = (rows[at][np.linspace(0, at.sum() - 1, count).round().astype(int)] for at in apart)
         rows = np.unique(np.concatenate(list(spaced)))
@@ -196,7 +197,7 @@ def shown_rows(state: CurveState) -> pd.DataFrame:
     }
     for name in ("estimate", "se", "lower", "upper"):
         shown[name] = list(map(rounded, table[name].iloc[rows], se))
-    return pd.DataFrame(shown)
+    return pd.DataFrame(shown | {what: table[what].to_numpy()[rows] for what in state.counts})
 
 
 def usual_se(state: CurveState, se: Floats, rows: Ints) -> Floats:

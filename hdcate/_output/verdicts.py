@@ -31,6 +31,8 @@ def findings(
     tester = tester or Tester(state)
     contrasts = None if record is None else record.tables.get("contrasts")
     between = [] if contrasts is None else _between_arms(contrasts)
+    if state.counts:
+        return [_signs(state, level, tester)]
     is_several = state.axes[0].is_label and state.axes[0].name != SINCE
     return [
         *between,

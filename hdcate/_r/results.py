@@ -21,7 +21,7 @@ from hdcate._output.specifications import shared_label
 from hdcate._output.summary import curve_summary, fit_summary
 from hdcate._r.stored import stored
 from hdcate._r.wording import in_r
-from hdcate._results.bands import _a_squared
+from hdcate._results.bands import _a_squared, counts_at_points
 from hdcate._results.hypotheses import TestResult
 from hdcate._results.intervals import Estimate
 from hdcate._results.locate import lines_along
@@ -72,6 +72,7 @@ def _curve(curve: Curve) -> dict[str, Any]:
         "se": curve.se,
         "label": state.quantity.label,
         "warnings": [reworded(text, in_r) for text in state.warnings],
+        "counts": counts_at_points(state) or None,
         "bands": list(_usual_bands(curve)),
         # For r_bridge/R/without_engine.R.
         "inference": {
@@ -130,7 +131,7 @@ def _layout(state: CurveState) -> dict[str, Any]:
                 if max(earlier, later) < len(points):
                     runs[later] = runs[earlier]
     has_outcomes = any(axis.is_outcome for axis in state.axes)
-    return {"along": along + 1, "runs": runs, "has_outcomes": has_outcomes}
+    return {"along": along + 1, "runs": runs, "has_outcomes": has_outcomes, "base": state.base}
 
 
 def _fit(fit: Fit) -> dict[str, Any]:

@@ -147,7 +147,7 @@ def conclude(
         notes=tuple(dict.fromkeys(note for curve in curves for note in curve.notes)),
         split_spread=None if spread is None else float((spread / estimates.se).max()),
         robustness_value=robustness_value_of(scored),
-        placebo_p_value=placebo_p_value(table),
+        placebo_p_value=placebo_p_value(scored),
     )
 
 
@@ -243,10 +243,12 @@ def _influence_warnings(
             share = treated.mean()
             odds = np.where(treated, curve.propensity / share, (1 - curve.propensity) / (1 - share))
             unlikely = odds < _UNLIKELY
-        warnings = influence_warnings(by_unit, rows.index, rows.cluster_labels, effect, unlikely)
+        single = ("row", rows.index) if rows.unit_labels is None else ("unit", rows.unit_labels)
+        named = single if rows.cluster_labels is None else ("cluster", rows.cluster_labels)
+        warnings = influence_warnings(by_unit, *named, effect, unlikely)
         if not warnings and curve.clusters is not None:
             # Among a few clusters, one extreme row may not stand out.
-            warnings = influence_warnings(by_row, rows.index, None, effect)
+            warnings = influence_warnings(by_row, *single, effect)
         yield from warnings
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from hdcate._arrays import Floats
+from hdcate._arrays import Floats, Ints
 from hdcate._errors import InputError
 from hdcate._input.axes import Axis
 from hdcate._messages import given, option
@@ -73,9 +73,13 @@ def band_of(state: CurveState, critical: float, side: str, kind: str) -> pd.Data
         with np.errstate(over="ignore"):
             estimate, lower, upper = np.exp([estimate, lower, upper])
         se = se * estimate
-    return grid_table(
-        state.axes, estimates.points, estimate=estimate, se=se, lower=lower, upper=upper
-    )
+    columns = {"estimate": estimate, "se": se, "lower": lower, "upper": upper}
+    return grid_table(state.axes, estimates.points, **columns, **counts_at_points(state))
+
+
+def counts_at_points(state: CurveState) -> dict[str, Ints]:
+    codes = state.estimates.points
+    return {what: np.take(counts, codes[:, 0].astype(int)) for what, counts in state.counts.items()}
 
 
 def grid_table(axes: tuple[Axis, ...], points: Floats, **values: Floats) -> pd.DataFrame:

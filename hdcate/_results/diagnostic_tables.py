@@ -79,7 +79,8 @@ def _influential(record: Record) -> pd.DataFrame:
         about["rows"] = np.bincount(curve.clusters)[top]
     else:
         known = {"treated": curve.treated, "propensity": curve.propensity, "score": curve.response}
-        about = {"row": _plain(rows.index[top])}
+        about = {} if rows.unit_labels is None else {"unit": _plain(rows.unit_labels[top])}
+        about["row"] = _plain(rows.index[top])
         about |= {name: values[top] for name, values in known.items() if values is not None}
     return pd.DataFrame({**about, "influence": influence[top], "variance_share": shares})
 

@@ -62,6 +62,7 @@ class Rows:
     cluster_labels: pd.Index | None = None
     fold_ids: Any = None  # each row's label, in a column for each split
     jittered: Floats | None = None  # the by values
+    unit_labels: pd.Index | None = None  # where each row stands for a panel's unit
     source: Source | None = field(default=None, metadata={"saved": False})
     remote: Remote | None = field(default=None, metadata={"saved": False})
 

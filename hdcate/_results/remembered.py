@@ -7,12 +7,14 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from hdcate._errors import InputError, message_of
+from hdcate._input.axes import COHORT, SINCE
 from hdcate._messages import option
 from hdcate._results import derived
 from hdcate._results.bands import grid_table
 from hdcate._results.contrasts import between_neighbours
 from hdcate._results.diagnostic_tables import diagnostic_tables
 from hdcate._results.distribution import distribution_tables
+from hdcate._results.event_study import effects_by
 from hdcate._results.intervals import Estimate
 from hdcate._results.locate import continuous_axis
 from hdcate._results.record import Record
@@ -47,6 +49,19 @@ def compliers(record: Record) -> CurveState:
             f"compliers() needs an instrument, as in {option('estimand', 'compliers')}."
         )
     return _remembered(record, record.derived.curves, "compliers", "compliers()", derived.compliers)
+
+
+def event_study(record: Record) -> CurveState:
+    return _by_label(record, SINCE, "event_study()", "Periods since adoption")
+
+
+def cohorts(record: Record) -> CurveState:
+    return _by_label(record, COHORT, "cohorts()", "Period of adoption")
+
+
+def _by_label(record: Record, name: str, wanted: str, label: str) -> CurveState:
+    state = _remembered(record, record.derived.curves, name, wanted, effects_by, name, wanted)
+    return replace(state, labels=record.curve.labels | {name: label})
 
 
 def linear_summary(record: Record) -> list[Estimate]:

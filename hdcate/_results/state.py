@@ -54,6 +54,9 @@ class CurveState:
     planned: Floats | None = None  # the grid before any point was left out
     matched: tuple[bool, ...] = ()  # for each axis, whether its values are matched exactly
     blocks: BlockMeans | None = None  # for tests at several scales
+    # An event study has a base period, and counts of what stands behind each level of its axis.
+    base: int | None = None
+    counts: dict[str, tuple[int, ...]] = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)  # of the columns, by their names
 
     @property

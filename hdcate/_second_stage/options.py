@@ -139,6 +139,7 @@ def changed_request(
 ) -> Request:
     """The old options, less those that do not carry over, under the changes that are not None."""
     rule, dropped = old.smoothing.bandwidth, []
+    changes = dict.fromkeys(vars(old.smoothing)) | dict(changes)
     if tuple(axes) != tuple(old_axes):
         dropped += ["grid", "jitter"] + ([] if isinstance(rule, str) else ["bandwidth"])
     if any(all(axis.is_group for axis in by) for by in (axes, old_axes)):

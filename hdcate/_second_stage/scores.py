@@ -79,6 +79,7 @@ class CurveScores:
     propensity: Floats | None = None  # NaN where a row is left out of this curve
     # Each row's weight among those whose effect it is, which set the grid and the bandwidth.
     population: Floats | None = None
+    n_cohorts: int = 0  # of a panel, that stand behind it
     outcome_values: tuple[float, float] | None = None  # where it has only two
     resolution: float = 0.0  # the first stage's rounding error. No standard error is smaller.
     allows_for_skew: bool = True  # not for a comparator's scores, which are smoothed as published
@@ -152,7 +153,7 @@ class Observations(Units, CurveScores):
 class ScoreTable(Units):
     """Its band covers the curves that are labelled as the first is. The others wait to be chosen.
 
-    So a panel's first curve has no label, and each later one has a time since adoption.
+    So a panel's first curve has no label, and each later one has a time or a cohort.
     """
 
     curves: tuple[CurveScores, ...]  # with the same moments

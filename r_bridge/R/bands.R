@@ -10,6 +10,7 @@ confint.cate_curve <- function(object, parm, level = 0.95, side = "two-sided", k
   band <- object$grid
   band[c("estimate", "se")] <- object[c("estimate", "se")]
   band[c("lower", "upper")] <- band_part(object, "band", level, side, kind)[c("lower", "upper")]
+  band[names(object[["counts"]])] <- object[["counts"]]
   band
 }
 

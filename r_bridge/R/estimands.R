@@ -8,11 +8,13 @@ arms <- function(reference = NULL) {
   engine_option("estimand", name = "arms", reference = reference)
 }
 
-did <- function(unit, time, comparison = "never") {
+did <- function(unit, time, comparison = "never", adoption = FALSE, anticipation = 0,
+                changes = NULL) {
   engine_option(
     "estimand",
     name = "did", unit = column_names(unit, "unit"), time = column_names(time, "time"),
-    comparison = comparison
+    comparison = comparison, adoption = adoption, anticipation = anticipation,
+    changes = column_names(changes, "changes")
   )
 }
 
@@ -34,6 +36,14 @@ outcome <- function(fit, outcome) {
 
 since <- function(fit, periods) {
   with_data(call_method(fit, "since", list(periods = periods), "cate"), fit)
+}
+
+event_study <- function(fit) {
+  derived_curve(fit, "event_study", list())
+}
+
+cohorts <- function(fit) {
+  derived_curve(fit, "cohorts", list())
 }
 
 placebo <- function(fit) {

@@ -18,11 +18,22 @@ drawing_of <- function(x, level = 0.95, labels = NULL) {
   } else {
     "interval"
   }
-  framed(
+  drawing <- framed(
     curve_rows(x, level, shown$by), is_ratio(x), c(shown$by, "")[x$layout$along], shown$label,
     paste0(100 * level, "% ", parts, if (length(average)) ". Dashed: the average effect"),
     average = average, shows_null = shown$has_null
   )
+  if (is.null(x$layout$base)) drawing else as_event_study(drawing, x$layout$base)
+}
+
+# Times are numbers, and the base period is a point at zero.
+as_event_study <- function(drawing, base) {
+  rows <- drawing$rows
+  rows$x <- as.double(as.character(rows$x))
+  origin <- replace(rows[1, ], c("estimate", "lower", "upper", "inner_lower", "inner_upper"), 0)
+  drawing$rows <- rbind(rows, replace(origin, c("x", "run"), list(base, -1)))
+  drawing$caption <- paste0(drawing$caption, ". Base period: ", base)
+  drawing
 }
 
 specifications_drawing <- function(x) {

@@ -6,6 +6,8 @@
 \alias{did}
 \alias{since}
 \alias{placebo}
+\alias{event_study}
+\alias{cohorts}
 \alias{compliers}
 \title{Estimands with options}
 \description{
@@ -20,8 +22,9 @@ the fit of one of them.
 \code{compliers} is the effect on those whom a binary instrument moves into treatment. Given a fit,
 it returns the curve of their share.
 
-\code{did} is the effect on the treated by difference in differences, from a long panel whose
-treatment is 1 from adoption on. \code{since} gives the fit at one time since adoption, and
+\code{did} is the effect on the treated by difference in differences, from a long panel or from
+repeated cross-sections. \code{event_study} gives the overall effect at each time since adoption,
+under one band, and \code{cohorts} that of each cohort. \code{since} gives the fit at one time since adoption, and
 \code{placebo} the curves before it.
 }
 \usage{
@@ -29,7 +32,10 @@ trimmed(threshold = NULL)
 arms(reference = NULL)
 arm(fit, arm)
 compliers(instrument)
-did(unit, time, comparison = "never")
+did(unit, time, comparison = "never", adoption = FALSE, anticipation = 0,
+    changes = NULL)
+event_study(fit)
+cohorts(fit)
 since(fit, periods)
 placebo(fit)
 }
@@ -40,9 +46,14 @@ placebo(fit)
   \item{fit}{A result of \code{\link{cate}}.}
   \item{arm}{A value of the treatment.}
   \item{instrument}{The name of a column with two values, or a fit.}
-  \item{unit, time}{The names of the columns that identify a row.}
+  \item{unit, time}{The names of the columns that identify a row. For repeated cross-sections,
+    \code{unit} is \code{NULL}.}
+  \item{adoption}{Whether the treatment holds the first treated period, with 0 or \code{NA} for
+    never. Otherwise it is 1 from adoption on.}
+  \item{anticipation}{How many periods before adoption a unit may react to it.}
+  \item{changes}{The names of columns whose change since the base period is held fixed.}
   \item{comparison}{The units that stand for the treated: \code{"never"} or \code{"not-yet"}.}
-  \item{periods}{How long after adoption. From -2 down, the fit is a placebo.}
+  \item{periods}{How long after adoption. Before the base period, the fit is a placebo.}
 }
 \value{A description of the estimand, for the engine. Given a fit, a fit or a curve.}
 \examples{

@@ -12,6 +12,7 @@ from hdcate._arrays import Floats, Ints
 from hdcate._errors import counted
 from hdcate._output.plots import marks
 from hdcate._output.plots.canvas import grid_shape, split
+from hdcate._output.plots.event_study import draw_counts, mark_adoption
 from hdcate._output.plots.scale import Scale, scale_for
 from hdcate._output.plots.slices import Slice, Slicing, is_matched
 from hdcate._output.plots.style import PlotStyle
@@ -101,7 +102,8 @@ def draw_single(ax: Axes, picture: Picture) -> None:
         else:
             ax.set_xlim(min(limits[0], ax.dataLim.x0), max(limits[1], ax.dataLim.x1))
     below = 0.04 + marks.HISTOGRAM_HEIGHT * (picture.bins is not None)
-    finish(ax, picture.scale, entries, below)
+    entries += mark_adoption(ax, picture.state)
+    finish(ax, picture.scale, entries, below + draw_counts(ax, picture.state))
     if picture.notes:
         add_note(ax, picture.notes)
 

@@ -35,6 +35,8 @@ def excerpt(subject: Subject, level: float = 0.95) -> Excerpt:
         columns.append([axis.show(value, resolution) for value in points[chosen, j]])
     for name in map(str.lower, names):
         columns.append([text.replace("inf", "∞") for text in map(rounded, table[name], se)])
+    columns += [[f"{count:,}" for count in table[what]] for what in state.counts]
+    names += map(str.capitalize, state.counts)
     kind = "interval" if len(points) == 1 else f"uniform band over {len(points):,} grid points"
     note = f"Lower and upper are the ends of the {percent(level)} {kind}"
     if subject.bounds is not None:

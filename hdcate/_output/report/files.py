@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from hdcate._errors import AbsentError, HdcateWarning, InputError
 from hdcate._files import csv_text
+from hdcate._input.axes import SINCE
 from hdcate._output.labels import displayed
 from hdcate._output.plots import figure_of
 from hdcate._output.plots.checks import diagnostics_figure
@@ -59,6 +60,9 @@ def write_report(
     if (ratio := _ratio_of(record, with_ratio)) is not None:
         further["ratio"] = Subject(masks.over(ratio))
     record = as_saved(record, with_rows=False)  # a report is for sharing
+    is_asked = asked is not None and asked.state.base is not None
+    if SINCE in record.derived.curves and not is_asked:
+        further["events"] = Subject(remembered.event_study(record))
     tester = Tester(displayed(record.curve))
     # Matplotlib holds the interpreter, which the arithmetic and the compression hardly need.
     with managed_threads(), beside(lambda: (as_bytes(record), shape_tests(tester))) as finished:

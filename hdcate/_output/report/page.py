@@ -46,8 +46,8 @@ def page(
     further: dict[str, Subject],
     tester: Tester,
 ) -> str:
-    """`further` may have the "asked" result and the "ratio". `images` has one for each of them and
-    for the "effect", and may have the "diagnostics" and the "screen"."""
+    """`further` may have the "asked" result, the "events" and the "ratio". `images` has one for
+    each of them and for the "effect", and may have the "diagnostics" and the "screen"."""
     state = tester.state
     title = summary.title(state)
     head = [
@@ -59,6 +59,7 @@ def page(
     ]
     sections = {
         **_further(further.get("asked"), record, level, images.get("asked", b"")),
+        **_further(further.get("events"), record, level, images.get("events", b"")),
         "Findings": _findings(tester, record, level, images["effect"]),
         **_further(further.get("ratio"), record, level, images.get("ratio", b"")),
         "Tests": shape_tests(tester),
@@ -103,6 +104,7 @@ def _further(
     if subject is None:
         return {}
     state, heading = displayed(subject.state), subject.state.quantity.noun.capitalize()
+    heading = "Event study" if state.base is not None else "Cohorts" if state.counts else heading
     new_warnings = [
         text for text in (subject.bounds or state).warnings if text not in record.curve.warnings
     ]

@@ -124,6 +124,10 @@ def _check_curve(state: CurveState, place: str) -> None:
     require(min(state.seed, state.span or 0) >= 0, f"{place}.seed", "is out of range")
     require(len(state.matched) == len(axes), f"{place}.matched", "does not fit the rest")
     require(np.less(*state.quantity.possible or (0, 1)), f"{place}.possible", "is no range")
+    if state.counts or state.base is not None:
+        levels = axes[0].levels if len(axes) == 1 else ()
+        sizes = {len(levels), *map(len, state.counts.values())}
+        require(len(sizes) == 1 and state.base in (None, *levels), f"{place}.counts", "do not fit")
     if (blocks := state.blocks) is not None:
         _check_estimates(blocks.estimates, f"{place}.blocks", axes)
         for ends in (blocks.low, blocks.high):
@@ -169,6 +173,7 @@ def _check_rows(record: Record, rows: Rows) -> None:
         n,
         0 if rows.cluster_labels is None else len(rows.cluster_labels),
     )
+    require(rows.unit_labels is None or len(rows.unit_labels) == n, "rows.units", "do not fit")
     _codes(sampling.second_clusters, "rows.second_clusters", n, n)
     _codes(sampling.strata, "rows.strata", n, sampling.n_strata)
     require(

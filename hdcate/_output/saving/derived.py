@@ -9,6 +9,7 @@ from typing import Any
 
 from hdcate._errors import HdcateWarning, InputError
 from hdcate._estimands.two_arms import ARMS
+from hdcate._input.axes import COHORT, SINCE
 from hdcate._output.saving.checks import OTHER_DRAWS
 from hdcate._output.saving.privacy import Masks
 from hdcate._results import remembered
@@ -31,7 +32,8 @@ def as_saved(record: Record, with_rows: bool, derived: bool = True) -> Record:
     if derived and record.rows is not None:
         _compute_all(record)
     if not _is_small(record):
-        record.derived.curves.clear()
+        for key in record.derived.curves.keys() - {SINCE, COHORT}:
+            del record.derived.curves[key]
         keys = [*(f"slope {j}" for j in range(len(record.curve.axes))), *_CURVES]
         record.derived.refusals |= {} if with_rows else dict.fromkeys(keys, _LEFT_OUT)
     cautions = tuple(text for text in record.curve.warnings if text != OTHER_DRAWS)
@@ -48,6 +50,8 @@ def as_saved(record: Record, with_rows: bool, derived: bool = True) -> Record:
 def _compute_all(record: Record) -> None:
     requests: list[Callable[[Record], Any]]
     requests = [remembered.linear_summary, remembered.distribution, remembered.diagnostics]
+    if record.table.label_axis(SINCE) is not None:
+        requests += [remembered.event_study, remembered.cohorts]
     # Another pass over a streamed table can take long, so it is made only on request.
     if (source := record.rows and record.rows.source) and not source.store.streamed:
         requests.append(remembered.screen)

@@ -1,0 +1,222 @@
+"""From a table with a row for each unit and period to a sample with a row for each unit."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from hdcate._arrays import Bools, Floats, Ints
+from hdcate._errors import InputError, counted, listing
+from hdcate._input.axes import by_names
+from hdcate._input.controls import ControlRequest, Controls
+from hdcate._input.design import Base, Design, Term
+from hdcate._input.panel import Panel
+from hdcate._input.periods import NEVER, is_uneven
+from hdcate._input.sample import Roles, Sample, read_sample, require_rows
+from hdcate._input.sampling import is_nested
+from hdcate._input.schedule import Schedule
+from hdcate._input.store import MemoryStore, Store
+from hdcate._input.table import Table, as_table
+from hdcate._input.values import as_numbers, at_rows, finite_numbers, is_categorical
+
+
+def read_panel(
+    store: Store,
+    roles: Roles,
+    schedule: Schedule,
+    adoption: bool,
+    anticipation: int,
+    changes: Sequence[Hashable],
+) -> tuple[Sample, Controls]:
+    treatment = store.named(roles.treatment, "treatment").rename(roles.treatment)
+    store, notes = _filled_in(store, roles, schedule)
+    if adoption:
+        cohort = schedule.stated_cohorts(treatment)
+        treatment = pd.Series(cohort[schedule.unit] <= schedule.period, treatment.index)
+        long, controls = read_sample(store, roles, treatment)
+    else:
+        schedule.refuse_constant(treatment)
+        long, controls = read_sample(store, roles)
+        values = at_rows(treatment, long.rows)[long.treated].unique()
+        cohort = schedule.observed_cohorts(treatment.isin(values).to_numpy(dtype=bool))
+    unit, period, n_periods = (
+        schedule.unit[long.rows],
+        schedule.period[long.rows],
+        len(schedule.periods),
+    )
+    _check_units(long, schedule, cohort)
+
+    # A period whose rows are all left out still counts as time, but cannot be a base.
+    latest = np.maximum.accumulate(
+        np.where(np.isin(np.arange(n_periods), period), range(n_periods), -1)
+    )
+    bases = np.r_[np.full(anticipation + 1, -1), latest][:n_periods]
+    start = np.full(len(cohort), NEVER)
+    np.minimum.at(start, unit, period)
+    is_usable = (
+        start < cohort - anticipation if schedule.units is not None else cohort > anticipation
+    )
+    kept = (period == start[unit]) & is_usable[unit]
+    panel = Panel(schedule.periods, bases, cohort[unit], unit, period, schedule.units).at(kept)
+    if schedule.units is not None:
+        require_rows(len(panel.unit), "Each unit counts as one row, if it is seen untreated. ")
+    notes += _left_out(schedule, start, is_usable, anticipation)
+    if is_uneven(schedule.periods):
+        notes.append("The periods are unevenly spaced. Time since adoption counts them in order.")
+    assert long.treatment is not None
+    labels = ("", "") if adoption else long.treatment.labels
+    sample = replace(
+        long,
+        treatment=replace(long.treatment, treated=cohort[unit] < n_periods, labels=labels),
+        notes=tuple(notes),
+    )
+    if schedule.units is None:
+        sample, controls = sample.at(kept), replace(controls, rows=controls.rows[kept])
+        return replace(sample, panel=panel), controls
+
+    rows = np.full((n_periods, len(cohort)), -1)
+    rows[period, unit] = np.arange(len(long))
+    outcomes = {
+        o.name: o.y if o.observed is None else np.where(o.observed, o.y, np.nan)
+        for o in long.outcomes
+    }
+    first = rows[start[unit], unit]
+    panel = replace(
+        panel,
+        rows=rows,
+        outcomes=outcomes,
+        moving=_moving(controls.store, controls.rows, controls.design.columns_behind(), first),
+    )
+    if (weights := long.weights) is not None and (weights != weights[first]).any():
+        usual = (np.bincount(unit, weights) / np.bincount(unit).clip(1))[unit]
+        panel = replace(panel, weights=weights / usual)
+        sample = replace(sample, sampling=replace(sample.sampling, weights=usual))
+    panel = replace(panel, numbers=_moving_numbers(long, panel, controls, changes, first))
+    sample = replace(sample, outcomes=tuple(replace(o, observed=None) for o in long.outcomes))
+    controls = replace(controls, rows=controls.rows[kept])
+    if panel.moving or panel.numbers:
+        controls = with_changes(controls, panel, changes)
+    return replace(sample.at(kept), panel=panel), controls
+
+
+def change_in(name: Hashable) -> str:
+    return f"change in {name}"
+
+
+def _filled_in(store: Store, roles: Roles, schedule: Schedule) -> tuple[Store, list[str]]:
+    """A control that is given once holds for its unit."""
+    if store.streamed or schedule.units is None:
+        return store, []
+    names = ControlRequest(roles.controls, store, by_names(roles.by, store.names), {}, ()).names
+    filled = {}
+    for name in set(names).intersection(store.names):
+        column = store.column(name)
+        is_role = name in (roles.treatment, *np.ravel(np.array(roles.outcome, dtype=object)))
+        held = schedule.held(column) if column.hasnans and not is_role else None
+        if held is not None and held.count() > column.count():
+            filled[name] = held
+    if not filled:
+        return store, []
+
+    def column_of(name: Hashable) -> pd.Series:
+        return filled[name] if name in filled else store.column(name)
+
+    table = Table(store.names, store.index, column_of, store.index_columns, store.reading)
+    listed = listing(str(name) for name in names if name in filled)
+    return MemoryStore(table), [f"Each unit's one value of {listed} holds in all its periods."]
+
+
+def _check_units(long: Sample, schedule: Schedule, cohort: Ints) -> None:
+    if schedule.units is None:
+        return
+    unit, period = schedule.unit[long.rows], schedule.period[long.rows]
+    if (twice := pd.Series(unit * len(schedule.periods) + period).duplicated()).any():
+        raise InputError(
+            f"There is more than one row for {schedule.place(long.rows[twice.argmax()])}, and for "
+            f"{int(twice.sum()) - 1:,} other pairs. Keep one row for each unit and period."
+        )
+    if (off := ~long.treated & (period > cohort[unit])).any():
+        raise InputError(
+            f"The treatment switches off for {schedule.place(long.rows[off.argmax()])}. It must be "
+            "1 from a unit's first treated period on. Recode it so, or leave such units out."
+        )
+    sampling = long.sampling
+    for role, codes in (("cluster", long.units), ("stratum", sampling.strata)):
+        if codes is not None:
+            of_unit = np.empty(len(cohort), dtype=int)
+            of_unit[unit[::-1]] = codes[::-1]
+            if (moved := of_unit[unit] != codes).any():
+                raise InputError(
+                    f"The {role} changes for {schedule.place(long.rows[moved.argmax()])}. Give "
+                    "each unit one."
+                )
+    if (second := sampling.second_clusters) is not None and not is_nested(unit, second):
+        raise InputError(
+            "One kind of cluster changes within a unit, as the periods do. Each comparison is of "
+            "the same periods, whose common shocks cancel. Cluster on the other kind alone."
+        )
+
+
+def _left_out(schedule: Schedule, start: Ints, is_usable: Bools, anticipation: int) -> list[str]:
+    noun, is_seen = "row" if schedule.units is None else "unit", start < NEVER
+    notes = []
+    if early := int((is_seen & ~is_usable).sum()):
+        when = "treated, or anticipating it," if anticipation else "treated"
+        notes.append(f"Left out {counted(early, noun)} {when} from the start.")
+    if schedule.units is not None and (lost := int((~is_seen).sum())):
+        notes.append(f"Left out {counted(lost, noun)} with no usable row.")
+    return notes
+
+
+def _moving(
+    store: Store, rows: Ints, names: Sequence[Hashable], first: Ints
+) -> dict[Hashable, pd.Series]:
+    """The columns that differ from their unit's `first` row."""
+    moving = {}
+    for name in names:
+        column = at_rows(store.column(name), rows)
+        values = pd.factorize(column)[0] if is_categorical(column) else as_numbers(column)
+        if not np.array_equal(values, values[first], equal_nan=True):
+            moving[name] = column
+    return moving
+
+
+def _moving_numbers(
+    long: Sample, panel: Panel, controls: Controls, changes: Sequence[Hashable], first: Ints
+) -> dict[Hashable, Floats]:
+    moving = panel.moving
+    if controls.store is not long.store:  # a formula's terms
+        moving = _moving(long.store, long.rows, long.variables, first)
+    numbers = {
+        name: as_numbers(column)
+        for name, column in moving.items()
+        if not is_categorical(column) and not column.hasnans
+    }
+    for name in changes:
+        if name in (long.roles.treatment, *(outcome.name for outcome in long.outcomes)):
+            raise InputError(f"changes cannot hold the outcome or the treatment, {name!r}, fixed.")
+        numbers[name] = finite_numbers(long.values_of(name, "changes"), f"{name!r}, in changes,")
+        if np.array_equal(numbers[name], numbers[name][first]):
+            raise InputError(
+                f"{name!r} never changes within a unit. Name it in controls, and not in changes."
+            )
+    return numbers
+
+
+def with_changes(controls: Controls, panel: Panel, changes: Sequence[Hashable]) -> Controls:
+    """In a table of the units' own, where each comparison can put other values.
+
+    A change is at first that from the unit's first period to its last.
+    """
+    assert panel.rows is not None
+    design, store, rows = controls.design, controls.store, panel.rows[:, panel.unit]
+    columns = {name: store.column(name).array[controls.rows] for name in design.columns_behind()}
+    seen, units = rows >= 0, np.arange(len(panel.unit))
+    first, last = rows[seen.argmax(axis=0), units], rows[-1 - seen[::-1].argmax(axis=0), units]
+    for name in changes:
+        values, term = panel.numbers[name], change_in(name)
+        columns[term] = values[last] - values[first]
+        bases = (*design.bases, Base(term, term, scale=float(values.std())))
+        design = Design(bases, (*design.terms, Term(term, (len(bases) - 1,), (name,), term)))
+    return Controls(design, MemoryStore(as_table(columns)), units)
