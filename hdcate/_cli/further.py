@@ -19,7 +19,8 @@ from hdcate._results.derived import coefficient_table
 from hdcate._results.intervals import with_interval
 from hdcate._results.ranking import SIGNS, Target
 
-_CURVES = ("ratio", "potential_outcome", "derivative", "placebo", "compliers")
+_OF_A_PANEL = ("placebo", "event_study", "cohorts")
+_CURVES = ("ratio", "potential_outcome", "derivative", *_OF_A_PANEL, "compliers")
 _OF_A_FIT = ("sensitivity", *_CURVES, "screen", "effects")
 _OF_A_RANKING = ("groups", "gain", "value")
 _ROWS_SHOWN = 20

@@ -88,13 +88,12 @@ def ranked_record(
         "Percentile 100 is the highest. No row's outcome helps to rank it."
     )
     doubts = not_adjusted_for(record, columns)
-    curves = tuple(
-        replace(curve, notes=(*curve.notes, note), warnings=curve.warnings + doubts)
-        for curve in record.table.curves
+    curve = replace(
+        record.table.curves[0], notes=(*rows.notes, note), warnings=rows.warnings + doubts
     )
     axes = (Axis(PERCENTILE, "number"),)
     scored = record.with_table(
-        replace(record.table, axes=axes, x=percentiles[None], curves=curves),
+        replace(record.table, axes=axes, x=percentiles[None], curves=(curve,), labels=()),
         ranking=ranking,
     )
     return _with_trend(along(scored, record, _GRID), SIGNS[better] * (target == "effect"))

@@ -27,6 +27,16 @@ drawing_of <- function(x, level = 0.95, labels = NULL) {
     average = average, shows_null = shown$has_null
   )
   drawing$random_slope <- slope
+  if (is.null(x$layout$base)) drawing else as_event_study(drawing, x$layout$base)
+}
+
+# Times are numbers, and the base period is a point at zero.
+as_event_study <- function(drawing, base) {
+  rows <- drawing$rows
+  rows$x <- as.double(as.character(rows$x))
+  origin <- replace(rows[1, ], c("estimate", "lower", "upper", "inner_lower", "inner_upper"), 0)
+  drawing$rows <- rbind(rows, replace(origin, c("x", "run"), list(base, -1)))
+  drawing$caption <- paste0(drawing$caption, ". Base period: ", base)
   drawing
 }
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from hdcate._errors import AbsentError, HdcateWarning, InputError
 from hdcate._files import csv_text
+from hdcate._input.axes import SINCE
 from hdcate._output.labels import displayed
 from hdcate._output.plots import figure_of
 from hdcate._output.plots.checks import diagnostics_figure
@@ -66,6 +67,9 @@ def write_report(
         gain = replace(remembered.gain(record, cost), labels=record.curve.labels)
         further["gain"] = Subject(masks.over(gain))
     record = as_saved(record, with_rows=False)  # a report is for sharing
+    is_asked = asked is not None and asked.state.base is not None
+    if SINCE in record.derived.curves and not is_asked:
+        further["events"] = Subject(remembered.event_study(record))
     tester = Tester(displayed(record.curve))
     # Matplotlib holds the interpreter, which the arithmetic and the compression hardly need.
     with managed_threads(), beside(lambda: (as_bytes(record), shape_tests(tester))) as finished:
