@@ -142,7 +142,8 @@ def beside_forest(data: pd.DataFrame, effect: Floats, forest: tuple[Floats, floa
 def real(folder: Path) -> None:
     gusto = pd.read_parquet(folder / "gusto.parquet")
     fit = hdcate.estimate(gusto, "day30", "tpa", None, gusto.columns.drop(["day30", "tpa"]))
-    print(fit.ranked("risk").groups(4).iloc[:, :8].round(4), end="\n\n")
+    ranked = fit.ranked("risk", better="lower")
+    print(ranked.groups(4).iloc[:, :7].round(4), ranked.test("constant"), sep="\n", end="\n\n")
     mails = pd.read_parquet(folder / "hillstrom.parquet")
     controls = mails.columns.drop(["treatment", "conversion", "visit", "spend"])
     reference = next(arm for arm in mails["treatment"].unique() if arm.lower().startswith("no"))
@@ -152,7 +153,7 @@ def real(folder: Path) -> None:
     print(visits.predict(pd.DataFrame({"womens": [0, 1]})).round(3), end="\n\n")
     for arm in visits.grid["arm"].unique():
         ranked = visits.arm(arm).ranked()
-        groups = ranked.groups(5)[["group", "estimate", "lower", "upper", "womens", "mens"]]
+        groups = ranked.groups(5)[["group", "estimate", "lower", "upper", "mean womens"]]
         print(arm, ranked.test("constant"), groups.round(3), sep="\n", end="\n\n")
 
 

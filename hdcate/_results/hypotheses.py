@@ -171,7 +171,9 @@ def run_test(
     axis = continuous_axis(state.axes, along, f"The null {null!r}") if null in ORDERED else 0
     if null == "constant" and within is None and (trend := state.trend) is not None:
         z, way = trend.statistic, {1: "rise", -1: "fall"}.get(trend.expected, "slope")
-        p_value = ndtr(-z * trend.expected) if trend.expected else 2 * ndtr(-abs(z))
+        # Folds that rank each other in a ring skew it towards the expected sign. One tail at 5%
+        # would reject in up to 8% of samples, so the tail is doubled either way.
+        p_value = min(2 * ndtr(-z * trend.expected if trend.expected else -abs(z)), 1)
         return TestResult(
             f"The effect is constant, against a {way} along the ranking.", z, float(p_value)
         )
