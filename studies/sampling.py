@@ -81,7 +81,7 @@ def outcomes(random: np.random.Generator, count: int) -> Measures:
 
 
 STUDIES: dict[str, dict[str, Trial]] = {
-    "designs": {
+    "surveys": {
         "40 stores × 30 weeks": partial(crossed, shape=(40, 30), shocks=0.5, assigned="rows"),
         "The same, by store alone": partial(
             crossed, shape=(40, 30), shocks=0.5, assigned="rows", cluster="store"

@@ -184,7 +184,7 @@ class Curve:
         return Subject(self._state)
 
     def _derived(self, state: CurveState) -> "Curve":
-        return Curve(replace(state, labels=self._state.labels))
+        return Curve(replace(state, labels=state.labels | self._state.labels))
 
     def _column(self, name: str) -> Floats:
         return read_only(self.band(kind="pointwise")[name].to_numpy(copy=True))

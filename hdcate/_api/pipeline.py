@@ -155,6 +155,7 @@ def _compared(
     by_curve = list(zip(*scores, strict=True))
     compared = estimand.compared_rows(sample, predicted, list(map(_averaged, by_curve)), first)
     compared, y = reweighted(compared, sample, problem, predicted), sample.y
+    rounding = float(1e-9 * y.std() + 4e-15 * abs(y.mean()))
     curves = [
         replace(
             curve,
@@ -168,7 +169,7 @@ def _compared(
             outcome_values=(float(y.min()), float(y.max()))
             if curve.events and curve.events.two_valued
             else None,
-            resolution=float(1e-9 * y.std() + 4e-15 * abs(y.mean())) * compared.unit,
+            resolution=max(curve.resolution, rounding * compared.unit),
             allows_for_skew=not first.options.as_published,
         )
         for curve, splits in zip(compared.curves, by_curve, strict=True)

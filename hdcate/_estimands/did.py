@@ -22,6 +22,7 @@ from hdcate._estimands.panels.changes import panel_sums
 from hdcate._estimands.panels.confounding import moving_warnings
 from hdcate._estimands.panels.cross_sections import cross_section_sums
 from hdcate._estimands.panels.propensity import overlap_warnings
+from hdcate._estimands.panels.small_samples import least_error
 from hdcate._first_stage.cross_fit import FirstStage
 from hdcate._first_stage.models import Predicted, Problem
 from hdcate._input.axes import COHORT, SINCE, Axis
@@ -170,6 +171,7 @@ class DiD(Estimand):
                 label=label,
                 arms=ComparedArms(_SIDES, np.array([predicted[COMPARED] > 0, treated]), _LOADINGS),
                 population=moments[DENOMINATOR],
+                resolution=least_error(moments[EFFECT], moments[DENOMINATOR], sample.sampling),
                 n_cohorts=len(np.unique(panel.cohort[treated])),
                 notes=notes,
                 warnings=warnings,

@@ -57,6 +57,7 @@ class FirstStage:
         self._log, self._rows = _Log(), np.arange(len(sample))  # among those of a split
         self._labels = Labels.bare(controls.rows)  # with the latest problem's arms as cells
         self._totals: Floats = np.zeros(())
+        self._latest: list[Ints] = []  # the terms of each model and fold
         by = {axis.name for axis in sample.axes}
         self._by_terms = np.flatnonzero(
             [len(term.factors) == 1 and set(term.variables) <= by for term in controls.design.terms]
@@ -124,6 +125,16 @@ class FirstStage:
     def has_warned(self, topic: str) -> bool:
         return topic in self._log.raised
 
+    def leading_terms(self, most: int) -> Floats:
+        """Terms × rows: all of a few, or else those that the latest models selected most."""
+        terms = np.arange(len(self.controls.design))
+        if len(terms) > most:
+            counts = np.bincount(np.concatenate([NO_TERMS, *self._latest]), minlength=len(terms))
+            terms = np.argsort(-counts, kind="stable")[: min(most, np.count_nonzero(counts))]
+        if not len(terms):
+            return np.zeros((0, len(self.sample)))
+        return self.controls.blocks(Labels.bare(self.controls.rows)).per_row(_terms_of, terms)
+
     def is_known(self, model: str) -> bool:
         return model in self.options.given and not self.clip
 
@@ -158,6 +169,7 @@ class FirstStage:
             fitted.values.update({model.name: _mean_of(task, model) for model in constant})
             for name, predicted in values.items():
                 predicted[rows] = fitted.values.pop(name)
+            self._latest = [chosen.terms for chosen in fitted.selections]
             place = {"repeat": split.repeat, "group": group}
             self._log.selections += [
                 (
@@ -283,6 +295,10 @@ class FirstStage:
                 f"on. {fitted.overfit}, so the band may be too narrow. Use {option('folds', 4)}."
             )
         return fitted
+
+
+def _terms_of(block: Block) -> Floats:
+    return block.z.copy()
 
 
 def _without(task: Task, models: list[Model]) -> Task:

@@ -81,7 +81,7 @@ class CurveScores:
     population: Floats | None = None
     n_cohorts: int = 0  # of a panel, that stand behind it
     outcome_values: tuple[float, float] | None = None  # where it has only two
-    resolution: float = 0.0  # the first stage's rounding error. No standard error is smaller.
+    resolution: float = 0.0  # no standard error is smaller: the first stage's rounding, at least
     allows_for_skew: bool = True  # not for a comparator's scores, which are smoothed as published
     notes: tuple[str, ...] = ()  # on whose effect it is
     warnings: tuple[Warning, ...] = ()  # that hold however it is smoothed

@@ -14,8 +14,6 @@ from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
 
 COMPARED, EXTREME = "compared", "extreme"
 _MOST_CELLS = 2000
-# With fewer units on a side, no propensity can be trusted to balance the two.
-_FEW = 30
 
 
 @dataclass(frozen=True)
@@ -90,29 +88,3 @@ def overall_scores(sample: Sample, sums: Predicted) -> dict[str, Floats]:
     """Of all the treated periods of all the cohorts."""
     start = 2 * len(panel_of(sample).periods)
     return {name: sums[name][start:].sum(axis=0) for name in (EFFECT, DENOMINATOR)}
-
-
-def is_small(cell: Cell) -> bool:
-    return min(cell.treated.sum(), cell.others.sum()) < _FEW
-
-
-def balanced(
-    outcome: Floats, mean: Floats, odds: Floats, treated: Bools, weights: Floats, slope: bool
-) -> tuple[Floats, Floats]:
-    """The mean, refitted on the rows that have odds, and odds that then balance it exactly.
-
-    With a `slope`, the odds carry the outcome model's own error into the standard error.
-    """
-    target = weights * treated
-    odds = odds * target.sum() / (weights @ odds)
-    share = weights * odds / target.sum()
-    centred, residual = mean - share @ mean, outcome - mean
-    mean = mean + share @ residual
-    if (
-        slope
-        and np.count_nonzero(odds) > 3
-        and (variance := share @ centred**2) > 1e-12 * mean @ mean / len(mean) + 1e-300
-    ):
-        mean = mean + centred * (share @ (centred * residual)) / variance
-        odds = odds * (1 + centred * np.average(centred, weights=target) / variance)
-    return mean, odds

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from hdcate._arrays import Bools, Floats
-from hdcate._estimands.panels.cells import Cell, Sums, balanced, is_small, panel_of
+from hdcate._estimands.panels.cells import Cell, Sums, panel_of
 from hdcate._estimands.panels.confounding import MovingControls
 from hdcate._estimands.panels.propensity import odds_of, propensity_model, warn_of_levels
+from hdcate._estimands.panels.small_samples import FEW_UNITS, balanced, regressors
 from hdcate._first_stage.cross_fit import FirstStage
 from hdcate._first_stage.models import Model, Predicted, Problem
 from hdcate._input.controls import Controls
@@ -56,12 +57,18 @@ def panel_sums(
             for t in sorted(outcome)
             if [t] != bases
         }
+        # A few comparison units cannot choose among the controls. The cohort's changes can.
+        guides = {
+            t: Model(f"{model.name} in the cohort", (1,), outcome[t] - start, may_be_sparse=True)
+            for t, model in means.items()
+            if np.sum(arms == 0) < min(FEW_UNITS, np.sum(arms == 1))
+        }
         propensities = {
             cohort: propensity_model(panel, cohort, (0,), (arm,))
             for arm, cohort in enumerate(cohorts, start=1)
         }
         names = ("comparison", *(f"cohort {spelled(panel.periods[g])}" for g in cohorts))
-        models = (*means.values(), *propensities.values())
+        models = (*means.values(), *guides.values(), *propensities.values())
         scale = np.ones(len(arms))
         if panel.weights is not None:
             scale = panel.weights[panel.rows_in(bases[0], units)]
@@ -74,6 +81,8 @@ def panel_sums(
         problem = Problem(arms, names, models, tuple(range(len(names))), tag)
         (predicted,) = part.predict([problem], split)
         warn_of_levels(part, arms == 0)
+        sizes = np.bincount(arms)
+        terms = regressors(part, sizes[0]) if sizes.min() < FEW_UNITS else None
         fitted = {bases[0]: 0.0} | {t: predicted[model.name] for t, model in means.items()}
         for cell in batch:
             treated, others = cell.treated[units], arms == 0
@@ -81,11 +90,12 @@ def panel_sums(
             odds, extreme = odds_of(propensity, others)
             change = outcome[cell.period] - outcome[cell.base]
             mean = np.subtract(fitted[cell.period], fitted[cell.base])
-            if is_small(cell):
-                mean, odds = balanced(change, mean, odds, treated, weights, slope=True)
+            residual = change - mean
+            if terms is not None and min(treated.sum(), others.sum()) < FEW_UNITS:
+                residual, odds = balanced(change, mean, odds, treated, weights, terms)
             riesz: Floats = scale * (treated - odds)
-            sums.add(cell, positions, riesz * (change - mean), scale * treated, extreme)
-            moving.add(cell, units, change - mean, riesz, weights)
+            sums.add(cell, positions, riesz * residual, scale * treated, extreme)
+            moving.add(cell, units, residual, riesz, weights)
     return sums.values | moving.values
 
 

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from hdcate._errors import HdcateWarning
-from hdcate._estimands.panels.cells import Cell, Sums, balanced, panel_of
+from hdcate._estimands.panels.cells import Cell, Sums, panel_of
 from hdcate._estimands.panels.propensity import odds_of, propensity_model, warn_of_levels
+from hdcate._estimands.panels.small_samples import FEW_UNITS, balanced, regressors
 from hdcate._first_stage.cross_fit import FirstStage
 from hdcate._first_stage.models import Model, Predicted, Problem
 from hdcate._input.folds import Split
@@ -15,7 +16,6 @@ from hdcate._input.periods import spelled
 from hdcate._input.sample import Sample
 
 _SIGNS = (1, -1, -1, 1)  # comparison rows and then the cohort's, each before and then after
-_FEW = 30
 _NOTABLE_GAP, _FALSE_ALARMS = 0.25, 1e-3  # in standard deviations
 
 
@@ -44,11 +44,12 @@ def cross_section_sums(
         warn_of_levels(part, ~treated)
         _warn_of_mix(part, names, len(cells))
         odds, extreme = odds_of(predicted[propensity.name], ~treated)
-        effect, is_small = np.zeros(len(rows)), np.bincount(arms).min() < _FEW
+        effect, sizes = np.zeros(len(rows)), np.bincount(arms)
         for arm, (sign, model) in enumerate(zip(_SIGNS, means, strict=True)):
             riesz = (arms == arm) * (odds + treated)
-            mean, riesz = balanced(y, predicted[model.name], riesz, treated, weights, is_small)
-            effect += sign * (treated * mean + riesz * (y - mean))
+            terms = regressors(part, sizes[arm] * (sizes.min() < FEW_UNITS))
+            residual, riesz = balanced(y, predicted[model.name], riesz, treated, weights, terms)
+            effect += sign * (treated * (y - residual) + riesz * residual)
         # A cohort counts by its size, whichever two periods are compared.
         scale = every @ (panel.cohort == cell.cohort) / (weights @ treated)
         sums.add(cell, rows, scale * effect, scale * treated, extreme)

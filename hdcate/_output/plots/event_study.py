@@ -17,7 +17,9 @@ def mark_adoption(ax: Axes, state: CurveState) -> list[Entry]:
         return []
     (axis,) = state.axes
     (marker,) = ax.plot(axis.levels.index(state.base), 0, "o", mfc="white", mec=_GREY, zorder=5)
-    ax.axvline(-axis.levels[0] - 0.5, color=_GREY, linewidth=0.8, linestyle=":", zorder=1)
+    ax.axvline(
+        -axis.levels[0] - 0.5, color=_GREY, linewidth=0.8, linestyle=":", ymax=0.86, zorder=1
+    )
     step = -(-len(axis.levels) // _MOST_COUNTS)
     add_ticks(ax, ax.xaxis, axis, np.flatnonzero(np.array(axis.levels) % step == 0).astype(float))
     ax.set_xlim(-0.5, len(axis.levels) - 0.5)
