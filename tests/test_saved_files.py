@@ -51,7 +51,8 @@ def test_a_saved_file_opens_whole(name, tmp_path):
     if name == "5a9cb47/dose-rows.json":
         expected = smoothed_anew(answers(fit), expected, ["contrast", "wider"], fit.se.min())
     assert_same(answers(fit), expected)
-    assert f"{fit.n_rows:,} rows" in fit.summary()
+    noun = "units" if fit.settings.get("estimand") == "did" else "rows"
+    assert f"{fit.n_rows:,} {noun}" in fit.summary()
     fit.save(tmp_path / "again.json", rows="rows" in name or "scores" in expected)
     assert_same(answers(hdcate.load(tmp_path / "again.json")), expected)
 

@@ -18,6 +18,7 @@ from hdcate._input.sampling import is_nested
 from hdcate._input.schedule import Schedule
 from hdcate._input.store import MemoryStore, Store
 from hdcate._input.table import Table, as_table
+from hdcate._input.treatment import Treatment
 from hdcate._input.values import as_numbers, at_rows, finite_numbers, is_categorical
 
 
@@ -29,75 +30,67 @@ def read_panel(
     anticipation: int,
     changes: Sequence[Hashable],
 ) -> tuple[Sample, Controls]:
-    treatment = store.named(roles.treatment, "treatment").rename(roles.treatment)
     store, notes = _filled_in(store, roles, schedule)
-    if adoption:
-        cohort = schedule.stated_cohorts(treatment)
-        treatment = pd.Series(cohort[schedule.unit] <= schedule.period, treatment.index)
-        long, controls = read_sample(store, roles, treatment)
-    else:
-        schedule.refuse_constant(treatment)
-        long, controls = read_sample(store, roles)
-        values = at_rows(treatment, long.rows)[long.treated].unique()
-        cohort = schedule.observed_cohorts(treatment.isin(values).to_numpy(dtype=bool))
-    unit, period, n_periods = (
-        schedule.unit[long.rows],
-        schedule.period[long.rows],
-        len(schedule.periods),
-    )
-    _check_units(long, schedule, cohort)
-
-    # A period whose rows are all left out still counts as time, but cannot be a base.
-    latest = np.maximum.accumulate(
-        np.where(np.isin(np.arange(n_periods), period), range(n_periods), -1)
-    )
-    bases = np.r_[np.full(anticipation + 1, -1), latest][:n_periods]
-    start = np.full(len(cohort), NEVER)
+    long, controls, cohort = _with_cohorts(store, roles, schedule, adoption)
+    unit, period = schedule.unit[long.rows], schedule.period[long.rows]
+    n_periods, start = len(schedule.periods), np.full(len(cohort), NEVER)
     np.minimum.at(start, unit, period)
-    is_usable = (
-        start < cohort - anticipation if schedule.units is not None else cohort > anticipation
-    )
+    is_usable = cohort - anticipation > (0 if schedule.units is None else start)
     kept = (period == start[unit]) & is_usable[unit]
-    panel = Panel(schedule.periods, bases, cohort[unit], unit, period, schedule.units).at(kept)
-    if schedule.units is not None:
-        require_rows(len(panel.unit), "Each unit counts as one row, if it is seen untreated. ")
     notes += _left_out(schedule, start, is_usable, anticipation)
     if is_uneven(schedule.periods):
         notes.append("The periods are unevenly spaced. Time since adoption counts them in order.")
-    assert long.treatment is not None
-    labels = ("", "") if adoption else long.treatment.labels
-    sample = replace(
-        long,
-        treatment=replace(long.treatment, treated=cohort[unit] < n_periods, labels=labels),
-        notes=tuple(notes),
-    )
-    if schedule.units is None:
-        sample, controls = sample.at(kept), replace(controls, rows=controls.rows[kept])
-        return replace(sample, panel=panel), controls
 
-    rows = np.full((n_periods, len(cohort)), -1)
-    rows[period, unit] = np.arange(len(long))
+    # A period whose rows are all left out still counts as time, but cannot be a base.
+    has_rows = np.bincount(period, minlength=n_periods) > 0
+    latest = np.maximum.accumulate(np.where(has_rows, np.arange(n_periods), -1))
+    bases = np.r_[np.full(anticipation + 1, -1), latest][:n_periods]
+    panel = Panel(schedule.periods, bases, cohort[unit], unit, period, schedule.units)
+    if schedule.units is not None:
+        require_rows(int(kept.sum()), "Each unit counts as one row, if it is seen untreated. ")
+        _check_units(long, schedule, cohort)
+        long, panel = _over_time(long, controls, panel, start[unit], changes)
+    panel, controls = panel.at(kept), replace(controls, rows=controls.rows[kept])
+    labels = ("", "") if adoption or long.treatment is None else long.treatment.labels
+    treatment = Treatment(panel.cohort < n_periods, labels)
+    sample = replace(long.at(kept), treatment=treatment, panel=panel, notes=tuple(notes))
+    is_moving = panel.moving or panel.numbers
+    return sample, with_changes(controls, panel, changes) if is_moving else controls
+
+
+def _with_cohorts(
+    store: Store, roles: Roles, schedule: Schedule, adoption: bool
+) -> tuple[Sample, Controls, Ints]:
+    treatment = store.named(roles.treatment, "treatment").rename(roles.treatment)
+    if adoption:
+        cohort = schedule.stated_cohorts(treatment)
+        treated = pd.Series(cohort[schedule.unit] <= schedule.period, treatment.index)
+        return *read_sample(store, roles, treated), cohort
+    schedule.refuse_constant(treatment)
+    long, controls = read_sample(store, roles)
+    is_treated = treatment.isin(at_rows(treatment, long.rows)[long.treated].unique())
+    return long, controls, schedule.observed_cohorts(is_treated.to_numpy(dtype=bool))
+
+
+def _over_time(
+    long: Sample, controls: Controls, panel: Panel, start: Ints, changes: Sequence[Hashable]
+) -> tuple[Sample, Panel]:
+    """Hand the panel all that differs between a unit's rows. Both still have every row."""
+    unit, rows = panel.unit, np.full((len(panel.periods), panel.unit.max() + 1), -1)
+    rows[panel.period, unit] = np.arange(len(long))
+    first, columns = rows[start, unit], controls.design.columns_behind()
     outcomes = {
         o.name: o.y if o.observed is None else np.where(o.observed, o.y, np.nan)
         for o in long.outcomes
     }
-    first = rows[start[unit], unit]
-    panel = replace(
-        panel,
-        rows=rows,
-        outcomes=outcomes,
-        moving=_moving(controls.store, controls.rows, controls.design.columns_behind(), first),
-    )
+    moving = _moving(controls.store, controls.rows, columns, first)
+    panel = replace(panel, rows=rows, outcomes=outcomes, moving=moving)
+    panel = replace(panel, numbers=_moving_numbers(long, panel, controls, changes, first))
     if (weights := long.weights) is not None and (weights != weights[first]).any():
         usual = (np.bincount(unit, weights) / np.bincount(unit).clip(1))[unit]
         panel = replace(panel, weights=weights / usual)
-        sample = replace(sample, sampling=replace(sample.sampling, weights=usual))
-    panel = replace(panel, numbers=_moving_numbers(long, panel, controls, changes, first))
-    sample = replace(sample, outcomes=tuple(replace(o, observed=None) for o in long.outcomes))
-    controls = replace(controls, rows=controls.rows[kept])
-    if panel.moving or panel.numbers:
-        controls = with_changes(controls, panel, changes)
-    return replace(sample.at(kept), panel=panel), controls
+        long = replace(long, sampling=replace(long.sampling, weights=usual))
+    return replace(long, outcomes=tuple(replace(o, observed=None) for o in long.outcomes)), panel
 
 
 def change_in(name: Hashable) -> str:
@@ -128,8 +121,6 @@ def _filled_in(store: Store, roles: Roles, schedule: Schedule) -> tuple[Store, l
 
 
 def _check_units(long: Sample, schedule: Schedule, cohort: Ints) -> None:
-    if schedule.units is None:
-        return
     unit, period = schedule.unit[long.rows], schedule.period[long.rows]
     if (twice := pd.Series(unit * len(schedule.periods) + period).duplicated()).any():
         raise InputError(

@@ -28,7 +28,7 @@ def plain_fit(name, shape):
 @pytest.mark.parametrize("name", NAMES)
 def test_the_summary_plot_saving_and_shell(name, shape, tmp_path):
     fit, (by, controls) = plain_fit(name, shape), SHAPES[shape]
-    assert f"{fit.n_rows:,} rows" in fit.summary()
+    assert f"{fit.n_rows:,} {'units' if name == 'did' else 'rows'}" in fit.summary()
     assert fit.plot(Figure().add_subplot()).has_data()
     for rows in (False, True):
         fit.save(tmp_path / f"{rows}.json", rows=rows)

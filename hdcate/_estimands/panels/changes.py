@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hdcate._arrays import Bools, Floats
+from hdcate._arrays import Bools, Floats, Ints
 from hdcate._estimands.panels.cells import Cell, Sums, panel_of
 from hdcate._estimands.panels.confounding import MovingControls
 from hdcate._estimands.panels.propensity import odds_of, propensity_model, warn_of_levels
@@ -16,6 +16,7 @@ from hdcate._first_stage.models import Model, Predicted, Problem
 from hdcate._input.controls import Controls
 from hdcate._input.folds import Split
 from hdcate._input.long_table import change_in
+from hdcate._input.panel import Panel
 from hdcate._input.periods import spelled
 from hdcate._input.sample import Sample
 from hdcate._input.store import MemoryStore
@@ -41,62 +42,52 @@ def panel_sums(
         arms = np.full(len(sample), -1)
         for arm, members in enumerate([batch[0].others, *(c.treated for c in cohorts.values())]):
             arms[members] = arm
-        units = arms >= 0
-        arms, positions = arms[units], np.flatnonzero(units)
-        bases = sorted({cell.base for cell in batch})
-        outcome = {t: y[panel.rows_in(t, units)] for t in {*bases, *(c.period for c in batch)}}
-        start = np.mean([outcome[base] for base in bases], axis=0)
-        origin = spelled(panel.periods[bases[0]]) if len(bases) == 1 else "the base periods"
-        means = {
-            t: Model(
-                f"change from {origin} to {spelled(panel.periods[t])}",
-                (0,),
-                outcome[t] - start,
-                may_be_sparse=True,
-            )
-            for t in sorted(outcome)
-            if [t] != bases
-        }
-        # A few comparison units cannot choose among the controls. The cohort's changes can.
-        guides = {
-            t: Model(f"{model.name} in the cohort", (1,), outcome[t] - start, may_be_sparse=True)
-            for t, model in means.items()
-            if np.sum(arms == 0) < min(FEW_UNITS, np.sum(arms == 1))
-        }
-        propensities = {
-            cohort: propensity_model(panel, cohort, (0,), (arm,))
-            for arm, cohort in enumerate(cohorts, start=1)
-        }
-        names = ("comparison", *(f"cohort {spelled(panel.periods[g])}" for g in cohorts))
-        models = (*means.values(), *guides.values(), *propensities.values())
-        scale = np.ones(len(arms))
-        if panel.weights is not None:
-            scale = panel.weights[panel.rows_in(bases[0], units)]
+        units, origin = arms >= 0, batch[len(batch) // 2].base
+        arms, start = arms[units], panel.rows_in(origin, units)
+        times = sorted({time for cell in batch for time in (cell.base, cell.period)} - {origin})
+        change = {t: y[panel.rows_in(t, units)] - y[start] for t in times}
+        scale = np.ones(len(arms)) if panel.weights is None else panel.weights[start]
         weights = scale if sample.weights is None else scale * sample.weights[units]
         part = first.among(
             units,
             controls=_controls_in(first.controls, sample, units, batch[0], changes),
             weights=None if sample.weights is None else weights,
         )
-        problem = Problem(arms, names, models, tuple(range(len(names))), tag)
+        problem = replace(_problem(panel, arms, [*cohorts], origin, change), outcome=tag)
         (predicted,) = part.predict([problem], split)
         warn_of_levels(part, arms == 0)
+        values = [predicted[model.name] for model in problem.models]
+        propensity = dict(zip(cohorts, values, strict=False))
+        mean = dict(zip(times, values[len(cohorts) :], strict=False))
+        mean[origin] = change[origin] = np.zeros(len(arms))
         sizes = np.bincount(arms)
-        terms = regressors(part, sizes[0]) if sizes.min() < FEW_UNITS else None
-        fitted = {bases[0]: 0.0} | {t: predicted[model.name] for t, model in means.items()}
+        terms = regressors(part, sizes[0] * (sizes.min() < FEW_UNITS))
         for cell in batch:
-            treated, others = cell.treated[units], arms == 0
-            propensity = predicted[propensities[cell.cohort].name]
-            odds, extreme = odds_of(propensity, others)
-            change = outcome[cell.period] - outcome[cell.base]
-            mean = np.subtract(fitted[cell.period], fitted[cell.base])
-            residual = change - mean
-            if terms is not None and min(treated.sum(), others.sum()) < FEW_UNITS:
-                residual, odds = balanced(change, mean, odds, treated, weights, terms)
-            riesz: Floats = scale * (treated - odds)
-            sums.add(cell, positions, riesz * residual, scale * treated, extreme)
+            treated = cell.treated[units]
+            odds, extreme = odds_of(propensity[cell.cohort], arms == 0)
+            outcome, fitted = (of[cell.period] - of[cell.base] for of in (change, mean))
+            residual = outcome - fitted
+            if min(treated.sum(), sizes[0]) < FEW_UNITS:
+                residual, odds = balanced(outcome, fitted, odds, treated, weights, terms)
+            riesz = scale * (treated - odds)
+            sums.add(cell, np.flatnonzero(units), riesz * residual, scale * treated, extreme)
             moving.add(cell, units, residual, riesz, weights)
     return sums.values | moving.values
+
+
+def _problem(
+    panel: Panel, arms: Ints, cohorts: list[int], origin: int, change: dict[int, Floats]
+) -> Problem:
+    """Each cohort's propensity, and then each change among the comparison units, who are arm 0."""
+    models = [propensity_model(panel, g, (0,), (arm,)) for arm, g in enumerate(cohorts, start=1)]
+    # A few comparison units cannot choose among the controls. The cohort's changes can.
+    needs_help = np.sum(arms == 0) < min(FEW_UNITS, np.sum(arms == 1))
+    for arm, whose in enumerate(["", " in the cohort"][: 1 + int(needs_help)]):
+        for t, values in change.items():
+            name = f"change from {spelled(panel.periods[origin])} to {spelled(panel.periods[t])}"
+            models.append(Model(name + whose, (arm,), values.copy(), may_be_sparse=True))
+    names = ("comparison", *(f"cohort {spelled(panel.periods[g])}" for g in cohorts))
+    return Problem(arms, names, tuple(models), tuple(range(len(names))))
 
 
 def _batches(sample: Sample, cells: Iterable[Cell], has_changes: bool) -> list[list[Cell]]:
