@@ -48,10 +48,13 @@ def beside_did() -> list[Line]:
         table = staggered(4000, 20, 18, moving)
         with tempfile.TemporaryDirectory() as folder:
             table.to_csv(file := Path(folder, "panel.csv"), index=False)
-            times = subprocess.check_output(["Rscript", "-e", IN_R, file], text=True).split()
+            (script := Path(folder, "did.R")).write_text(IN_R)
+            times = subprocess.check_output(["Rscript", script, file], text=True).split()[-2:]
         ours, work = seconds(partial(event_study, table), 4), "An event study, 4,000 × 20"
         work += ", with a control that moves" * moving
-        lines.append(Line(work, ours, "did", float(times[BUSY in os.environ]), 1 / 3))
+        lines.append(
+            Line(work, ours, "did", float(times[BUSY in os.environ]), None if moving else 1 / 3)
+        )
     return lines
 
 
