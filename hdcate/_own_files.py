@@ -4,7 +4,6 @@ A text ends in a comment with its own checksum, and with those of the files writ
 That text is their index. A file that has been edited since is the user's.
 """
 
-import base64
 import hashlib
 import re
 from collections.abc import Collection, Iterable, Mapping
@@ -15,16 +14,6 @@ from hdcate._files import contents, write_together
 from hdcate._messages import option
 
 _SIGNATURE = re.compile(rb"(?m)^\S+ Checksums of what hdcate wrote: ([0-9a-f ]+).*\s*\Z")
-# Release 0.2 signed nothing. Its files are known by their form.
-_UNSIGNED_INDEX = re.compile(
-    rb"(?s)<!DOCTYPE html>.{,300}img-src data:; style-src.*hdcate.*</html>\s*"
-    rb"|% Needs \\usepackage\{booktabs\}\. Names outside.*\\end\{table\}\s*"
-    rb"|[\d,]+ replications, with seed \d+\. Each figure has.*\|\s*"
-)
-_UNSIGNED_BESIDE = re.compile(
-    rb"(.*,)?estimate,se,lower,upper\r?\n|table,.*,value,error,paper\r?\n"
-    rb"|% Needs \\usepackage\{booktabs\}\. Names|(?s:%PDF(?!.*/CreationDate).*Matplotlib)"
-)
 
 
 def signed(text: bytes, comment: str, beside: Iterable[bytes] = ()) -> bytes:
@@ -59,15 +48,10 @@ def _is_ours(path: Path, index: Path) -> bool:
     data, listed = contents(path), contents(index)
     if not data:
         return True
-    if signature := _SIGNATURE.search(listed):
-        content = data[: signature.start()] if path == index else data
-        return _checksum(content).encode() in signature[1].split()
-    if b"Checksums of what" in listed or not _UNSIGNED_INDEX.fullmatch(listed):
+    if (signature := _SIGNATURE.search(listed)) is None:
         return False
-    if path.suffix == ".png":
-        is_further = path.stem.endswith(("ratio-figure", "coverage")) and b"Matplotlib" in data
-        return is_further or base64.b64encode(data) in listed
-    return path == index or _UNSIGNED_BESIDE.match(data) is not None
+    content = data[: signature.start()] if path == index else data
+    return _checksum(content).encode() in signature[1].split()
 
 
 def _checksum(data: bytes) -> str:

@@ -46,13 +46,7 @@ def test_the_shell_overwrites_when_told_to_and_can_then_run_again(tmp_path):
     assert "tabular" in (tmp_path / "table.tex").read_text()
 
 
-@pytest.mark.parametrize("release", ["this", "0.2"])
-def test_a_second_report_leaves_nothing_stale(release, folder):
-    if release == "0.2":
-        page = (folder / "report.html").read_text().partition("<!-- Checksums")[0]
-        (folder / "report.html").write_text(page)
-        for table in folder.glob("*.tex"):
-            table.write_text(table.read_text().replace(", and XeLaTeX or LuaLaTeX for n", ". N"))
+def test_a_second_report_leaves_nothing_stale(folder):
     (folder / "ratio-band.csv").write_text("my own work")
     case("scores").report(folder)
     assert [path.name for path in folder.glob("ratio-*")] == ["ratio-band.csv"]
