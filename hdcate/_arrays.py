@@ -42,6 +42,17 @@ def mirror_lower(matrix: Floats) -> Floats:
     return matrix
 
 
+def evenly_spaced(values: NDArray[Any], most: int) -> NDArray[Any]:
+    """All the values, or this many from the first to the last."""
+    return values[np.linspace(0, len(values) - 1, min(most, len(values))).round().astype(int)]
+
+
+def true_runs(marked: Bools) -> tuple[Ints, Ints]:
+    """Where each run of marked values starts, and where it stops."""
+    edges = np.diff(marked.astype(int), prepend=0, append=0)
+    return np.flatnonzero(edges > 0), np.flatnonzero(edges < 0)
+
+
 def spans_of(sizes: Sequence[int]) -> list[slice]:
     """Consecutive runs of these sizes."""
     return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
@@ -52,6 +63,4 @@ def spans(n_rows: int, size: int, sorted_units: Ints | None = None) -> list[slic
     starts = np.arange(0, n_rows, size)
     if sorted_units is not None:
         starts = np.unique(np.searchsorted(sorted_units, sorted_units[starts]))
-    return [
-        slice(a, b) for a, b in zip(starts.tolist(), [*starts[1:].tolist(), n_rows], strict=True)
-    ]
+    return [slice(*ends) for ends in pairwise([*starts.tolist(), n_rows])]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from hdcate._arrays import Floats, read_only
 from hdcate._errors import InputError
+from hdcate._input.axes import show_point
 from hdcate._options import checks_option_names
 from hdcate._output.labels import relabelled
 from hdcate._output.notebook import as_html
@@ -15,9 +16,9 @@ from hdcate._output.subject import Subject
 from hdcate._output.summary import curve_summary
 from hdcate._results import bands, contrasts
 from hdcate._results.chosen_points import band_at, read_points
-from hdcate._results.hypotheses import TestResult, run_test
+from hdcate._results.hypotheses import Tester, TestResult
 from hdcate._results.intervals import Estimate
-from hdcate._results.locate import position_of, read_point, show_point
+from hdcate._results.locate import position_of, read_point
 from hdcate._results.state import CurveState, outcomes_apart
 from hdcate._second_stage.estimates import Estimates
 
@@ -109,7 +110,7 @@ class Curve:
                 columns to those. None for an end leaves it open.
             along: For the last three nulls, the by column, when two are continuous.
         """
-        return run_test(self._state, null, within, along)
+        return Tester(self._state).test(null, within, along)
 
     @checks_option_names
     def constant_fits(self, level: float = 0.95) -> bool:
@@ -177,7 +178,7 @@ class Curve:
         return curve_summary(self._state)
 
     def _repr_html_(self) -> str:
-        return as_html(self._state, None)
+        return as_html(self._subject)
 
     @property
     def _subject(self) -> Subject:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from hdcate._errors import AbsentError
 from hdcate._output.findings import FINDINGS
+from hdcate._results import remembered
 from hdcate._results.record import Record
 
 if TYPE_CHECKING:
@@ -38,10 +39,10 @@ class Diagnostics:
         ['untreated', 'treated']
     """
 
-    __slots__ = ("_found", "_record")
+    __slots__ = ("_record", "_tables")
 
-    def __init__(self, record: Record, tables: dict[str, pd.DataFrame]) -> None:
-        self._record, self._found = record, tables
+    def __init__(self, record: Record) -> None:
+        self._record, self._tables = record, remembered.diagnostics(record)
 
     @property
     def overlap(self) -> pd.DataFrame:
@@ -91,7 +92,7 @@ class Diagnostics:
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables that this fit has, by name."""
-        return {name: self._table(name) for name in _TABLES if name in self._found}
+        return {name: self._table(name) for name in _TABLES if name in self._tables}
 
     def plot(self) -> "Figure":
         """Draw a panel for each table, and return the Figure."""
@@ -100,12 +101,12 @@ class Diagnostics:
     def _figure(self, shown: bool = False) -> "Figure":
         from hdcate._output.plots.checks import diagnostics_figure
 
-        return diagnostics_figure(self._record.curve, self._record, self._found, shown)
+        return diagnostics_figure(self._record, shown)
 
     def _table(self, name: str) -> pd.DataFrame:
-        if name not in self._found:
+        if name not in self._tables:
             raise AbsentError(f"This result has no {name} table: {_TABLES[name]}.")
-        return self._found[name].copy()
+        return self._tables[name].copy()
 
     def __repr__(self) -> str:
         return self._text(".plot()")
@@ -113,8 +114,6 @@ class Diagnostics:
     def _text(self, plot: str) -> str:
         lines = [f"Diagnostics: {self._record.curve.quantity.label}", ""]
         for name, table in self.tables.items():
-            finding = FINDINGS[name](table, self._record.curve, self._record)
-            lines.append(
-                textwrap.fill(finding, 88, initial_indent=f"{name:13}", subsequent_indent=" " * 13)
-            )
+            finding = FINDINGS[name](table, self._record)
+            lines.append(textwrap.fill(f"{name:13}{finding}", 88, subsequent_indent=" " * 13))
         return "\n".join([*lines, "", f"Each name is a table, and {plot} draws them all."])

@@ -20,7 +20,6 @@ from hdcate._files import PathLike, as_path, write_atomically
 from hdcate._input.axes import ARM, OUTCOME, SINCE
 from hdcate._options import checks_option_names, choice, confidence_level, flag
 from hdcate._output.labels import relabelled
-from hdcate._output.notebook import as_html
 from hdcate._output.saving.derived import as_saved
 from hdcate._output.saving.document import as_bytes, from_file, require_replaceable
 from hdcate._output.subject import Subject
@@ -283,7 +282,7 @@ class Fit(Curve):
 
     def diagnostics(self) -> Diagnostics:
         """What a referee would check, as tables and one figure."""
-        return Diagnostics(self._record, remembered.diagnostics(self._record))
+        return Diagnostics(self._record)
 
     def summary(self) -> str:
         """The text that `print` shows."""
@@ -335,9 +334,6 @@ class Fit(Curve):
 
     def __repr__(self) -> str:
         return self.summary()
-
-    def _repr_html_(self) -> str:
-        return as_html(self._state, self._record)
 
     def _destination(self, path: PathLike) -> Path:
         if (rows := self._record.rows) is not None and rows.source is not None:

@@ -1,6 +1,6 @@
 """The `by` columns. Inside the package each is a float: a number, days, or a group's code."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -102,6 +102,11 @@ class Axis:
         raise InputError(
             f"{role}: {self.name!r} has no group {shown(item)}. {suggestion(item, self.levels)}"
         )
+
+
+def show_point(axes: Sequence[Axis], point: Iterable[float], resolutions: Any = 0.0) -> str:
+    parts = zip(axes, point, np.broadcast_to(resolutions, len(axes)), strict=True)
+    return ", ".join(f"{axis.name} = {axis.show(x, step)}" for axis, x, step in parts)
 
 
 def _all_finite(column: pd.Series) -> bool:

@@ -27,7 +27,7 @@ def advice(record: Record, tester: Tester | None = None) -> list[str]:
         return [
             f"With so few rows for each control, the result depends on the random split. {remedy}"
         ]
-    p_values = record.effects[0].p_value, p_of_constant(record.curve, tester)
+    p_values = record.effects[0].p_value, p_of_constant(tester or Tester(record.curve))
     if any(p and abs(ndtri(p / 2) - ndtri(LEVEL / 2)) < 2 * noise for p in p_values):
         return [f"A finding is so near the 5% line that another split could move it over. {remedy}"]
     return []

@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 
 from hdcate._errors import in_words
+from hdcate._input.axes import show_point
 from hdcate._output.first_stage import candidates_finding, caps_in_words, nonlinearity_finding
 from hdcate._results.diagnostic_tables import BANDWIDTH_MULTIPLES
-from hdcate._results.locate import show_point
 from hdcate._results.record import Record
-from hdcate._results.state import CurveState
 
 
-def _overlap(table: pd.DataFrame, _: CurveState, record: Record) -> str:
+def _overlap(table: pd.DataFrame, record: Record) -> str:
     ranges = (
         f"{low:.3f} to {high:.3f} in {arm} rows"
         for arm, low, high in zip(table["arm"], table["min"], table["max"], strict=True)
@@ -31,7 +30,7 @@ def _balance(table: pd.DataFrame, *_: object) -> str:
     return f"The arms differ by at most {before} before weighting, and {after} after."
 
 
-def _model_fit(table: pd.DataFrame, _: CurveState, record: Record) -> str:
+def _model_fit(table: pd.DataFrame, record: Record) -> str:
     shares = (
         f"{model} {'(constant outcome)' if np.isnan(share) else format(share, 'z.2f')}"
         for model, share in zip(table["model"], table["r_squared"].astype(float), strict=True)
@@ -39,11 +38,13 @@ def _model_fit(table: pd.DataFrame, _: CurveState, record: Record) -> str:
     return f"R² {record.scored_rows}: {', '.join(shares)}."
 
 
-def _support(table: pd.DataFrame, state: CurveState, _: Record) -> str:
-    counts = table.iloc[:, len(state.axes) :].filter(regex="rows$")
+def _support(table: pd.DataFrame, record: Record) -> str:
+    counts = table.iloc[:, len(record.curve.axes) :].filter(regex="rows$")
     point, column = np.unravel_index(counts.to_numpy().argmin(), counts.shape)
     what = counts.columns[column].replace("_", " ")
-    return f"The thinnest point, {_at(state, point)}, has {counts.iloc[point, column]:,.1f} {what}."
+    return (
+        f"The thinnest point, {_at(record, point)}, has {counts.iloc[point, column]:,.1f} {what}."
+    )
 
 
 def _influential(table: pd.DataFrame, *_: object) -> str:
@@ -54,9 +55,9 @@ def _influential(table: pd.DataFrame, *_: object) -> str:
     )
 
 
-def _bandwidths(table: pd.DataFrame, state: CurveState, _: Record) -> str:
-    curves = table.iloc[:, -len(BANDWIDTH_MULTIPLES) :].to_numpy().T
-    moves = pd.DataFrame((np.abs(curves - state.estimates.estimate) / state.estimates.se).T).max()
+def _bandwidths(table: pd.DataFrame, record: Record) -> str:
+    curves, used = table.iloc[:, -len(BANDWIDTH_MULTIPLES) :], record.curve.estimates
+    moves = curves.sub(used.estimate, axis=0).abs().div(used.se, axis=0).max()
     half, twice = (
         "leaves no estimate" if np.isnan(move) else f"moves the curve by at most {move:.1f} se"
         for move in moves
@@ -64,19 +65,19 @@ def _bandwidths(table: pd.DataFrame, state: CurveState, _: Record) -> str:
     return f"Half the bandwidth {half}. Twice the bandwidth {twice}."
 
 
-def _splits(table: pd.DataFrame, state: CurveState, _: Record) -> str:
+def _splits(table: pd.DataFrame, record: Record) -> str:
     spread = table.iloc[:, -1]
     return (
         f"The splits' curves differ by an sd of at most {spread.max():.2f} se, at "
-        f"{_at(state, spread.argmax())}."
+        f"{_at(record, spread.argmax())}."
     )
 
 
-def _at(state: CurveState, position: int | np.integer) -> str:
-    return show_point(state.axes, state.estimates.points[position])
+def _at(record: Record, position: int | np.integer) -> str:
+    return show_point(record.curve.axes, record.curve.estimates.points[position])
 
 
-FINDINGS: dict[str, Callable[[pd.DataFrame, CurveState, Record], str]] = {
+FINDINGS: dict[str, Callable[[pd.DataFrame, Record], str]] = {
     "overlap": _overlap,
     "balance": _balance,
     "model_fit": _model_fit,

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcate._arrays import Floats
+from hdcate._arrays import Floats, evenly_spaced
 from hdcate._errors import InputError
 from hdcate._input.axes import Axis
 from hdcate._output.labels import displayed
@@ -21,6 +21,7 @@ from hdcate._output.subject import Subject
 from hdcate._output.summary import title, wrapped_lines
 from hdcate._output.verdicts import p_of_constant
 from hdcate._results.chosen_points import neighbours, read_points
+from hdcate._results.hypotheses import Tester
 from hdcate._results.intervals import percent, rounded, three_digits
 from hdcate._results.sensitivity import overall_bounds
 from hdcate._results.state import CurveState
@@ -56,13 +57,13 @@ def numbers(subjects: Mapping[str, Subject], level: float, at: Any) -> pd.DataFr
     chosen = _points(subjects, at)
     axes = displayed(next(iter(subjects.values())).state).axes
     texts = [
-        {} if axis.is_group else _in_words(axis, np.concatenate([grid[:, j] for grid in chosen]))
+        {} if axis.is_group else _texts(axis, np.concatenate([grid[:, j] for grid in chosen]))
         for j, axis in enumerate(axes)
     ]
     columns = {
         name: _curve_rows(subject, level, points, texts)
         | _overall_rows(subject, level)
-        | _fact_rows(subject)
+        | _footer_rows(subject)
         for (name, subject), points in zip(subjects.items(), chosen, strict=True)
     }
     keys = list(dict.fromkeys(key for column in columns.values() for key in column))
@@ -94,17 +95,10 @@ def layout(subjects: Mapping[str, Subject], table: pd.DataFrame, level: float) -
         lines = zip(*cells, strict=True)
         sections[_is_overall(term)] += [[term * (k == 0), *line] for k, line in enumerate(lines)]
     states = [displayed(subject.state) for subject in subjects.values()]
-    return Layout(
-        title(states[0], shared_label(states)),
-        ["", *subjects],
-        [section for section in sections if section],
-        _note(list(subjects.values()), bool(sections[1]), level),
-        [
-            f"{name}: {text}"
-            for name, subject in subjects.items()
-            for text in subject.state.warnings
-        ],
-    )
+    heading = title(states[0], shared_label(states))
+    note = _note(list(subjects.values()), bool(sections[1]), level)
+    cautions = [f"{name}: {text}" for name in subjects for text in subjects[name].state.warnings]
+    return Layout(heading, ["", *subjects], list(filter(None, sections)), note, cautions)
 
 
 def _smoother_rows(subjects: list[Subject]) -> list[list[str]]:
@@ -154,16 +148,15 @@ def _points(subjects: Mapping[str, Subject], at: Any) -> list[Floats]:
     for rounds in (True, False):
         at = {states[0].axes[j].name: _usual_values(states, j, rounds) for j in smoothed}
         if all(len(values) for values in at.values()):
-            supported = [
-                _supported(subject, read_points(subject.state, at)) for subject in subjects.values()
-            ]
+            supported = [_supported(subject, at) for subject in subjects.values()]
             if min(map(len, supported)) > 1 or not rounds:
                 return supported
     raise InputError("The curves' grids share no points. Choose some with at=, or use one grid.")
 
 
-def _supported(subject: Subject, points: Floats) -> Floats:
+def _supported(subject: Subject, at: Any) -> Floats:
     """A group may lack rows at some of the values, and its cell then stays empty."""
+    points = read_points(subject.state, at)
     is_near = np.array([neighbours(subject.state, point) is not None for point in points])
     if subject.record is None or subject.record.rows is None:
         return points[is_near]
@@ -178,17 +171,16 @@ def _usual_values(states: list[CurveState], j: int, rounds: bool) -> Any:
     axis, most = states[0].axes[j], _MOST_VALUES[len(states[0].axes) - 1]
     grids = [np.unique(state.estimates.points[:, j]) for state in states]
     low, high = max(grid[0] for grid in grids), min(grid[-1] for grid in grids)
-    if not rounds or low >= high or any(state.matched and state.matched[j] for state in states):
+    if not rounds or low >= high or any(state.matched[j] for state in states):
         shared = functools.reduce(np.intersect1d, grids)
-        spaced = np.linspace(0, len(shared) - 1, min(len(shared), most + 4)).round()
-        return axis.decode(shared[spaced.astype(int)])
+        return axis.decode(evenly_spaced(shared, most + 4))
     power = 10 ** math.floor(math.log10((high - low) / most))
     steps = (power * multiple for multiple in (1, 2, 5, 10, 20))
     candidates = (np.arange(np.ceil(low / s), np.floor(high / s) + 1) * s for s in steps)
     return axis.decode(next(values for values in candidates if len(values) <= most) + 0.0)
 
 
-def _in_words(axis: Axis, values: Floats) -> dict[float, str]:
+def _texts(axis: Axis, values: Floats) -> dict[float, str]:
     """Exact where that is short, and otherwise with the digits that tell the values apart."""
     exact = {x: f"{x:.15g}" for x in np.unique(values)}
     if axis.kind == "number" and all(len(text) <= _LONGEST_VALUE for text in exact.values()):
@@ -232,12 +224,12 @@ def _overall_rows(subject: Subject, level: float) -> dict[Key, float]:
     return entries
 
 
-def _fact_rows(subject: Subject) -> dict[Key, float]:
+def _footer_rows(subject: Subject) -> dict[Key, float]:
     values: dict[str, Any] = {}
     if subject.bounds is not None:
         values["robustness_value"] = subject.bounds.robustness_value
     elif subject.state.axes:
-        values["p_constant"] = p_of_constant(subject.state)
+        values["p_constant"] = p_of_constant(Tester(subject.state))
     widths = {}
     if subject.record is not None:
         record = subject.record
@@ -291,9 +283,8 @@ def _footer_cell(statistic: str, value: float) -> str:
 
 
 def _note(subjects: list[Subject], has_overall: bool, level: float) -> str:
-    parts = ["Standard errors are in parentheses."] * any(
-        subject.bounds is None for subject in subjects
-    )
+    has_bounds = [subject.bounds is not None for subject in subjects]
+    parts = ["Standard errors are in parentheses."] * (not all(has_bounds))
     if subjects[0].state.axes:
         also = ", and the usual interval for an overall effect" * has_overall
         parts.append(
@@ -302,6 +293,6 @@ def _note(subjects: list[Subject], has_overall: bool, level: float) -> str:
         )
     else:
         parts.append(f"Brackets hold {percent(level)} confidence intervals.")
-    if any(subject.bounds is not None for subject in subjects):
+    if any(has_bounds):
         parts.append("A range gives the bounds under hidden confounding, which its brackets cover.")
     return " ".join(parts)

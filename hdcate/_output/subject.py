@@ -24,7 +24,7 @@ class Subject:
             table = self.bounds.table(level)
             return table if points is None else read_off(self.state, table, points)
         if points is None:
-            return band(self.state, level, "two-sided", "uniform")
+            return band(self.state, level)
         return band_at(self.state, self.record, points, level, "two-sided", "uniform")
 
     @property

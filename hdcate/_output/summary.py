@@ -7,8 +7,9 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from hdcate._arrays import Floats, Ints
+from hdcate._arrays import Floats, Ints, evenly_spaced
 from hdcate._errors import counted, listing
+from hdcate._input.axes import Axis
 from hdcate._messages import Message, Part, reworded
 from hdcate._output import screen
 from hdcate._output.advice import advice
@@ -23,7 +24,7 @@ from hdcate._settings import ADAPTIVE
 
 _WIDTH = 88
 _ROWS_SHOWN, _ROWS_WHOLE, _ROWS_OF_AN_OUTCOME = 7, 12, 3
-_DEGREES = ("constant", "linear", "quadratic")
+DEGREES = ("constant", "linear", "quadratic")
 
 
 def fit_summary(
@@ -35,9 +36,9 @@ def fit_summary(
     tester = Tester(state)
     sections = [
         wrapped_lines([title(state), sample_line(record), *record.notes]),
-        wrapped_lines([*overall_lines(record), *findings(state, 0.95, tester, record)]),
+        wrapped_lines([*overall_lines(record), *findings(tester, record=record)]),
         _table(state, whole) if state.axes else "",
-        wrapped_lines(method_lines(state, record)),
+        wrapped_lines(method_lines(record)),
         wrapped_lines(["What to distrust:", *cautions] if cautions else ["No warnings."]),
         wrapped_lines([f"Tip: {Message(text).worded(word)}" for text in advice(record, tester)]),
     ]
@@ -47,7 +48,7 @@ def fit_summary(
 def curve_summary(state: CurveState, whole: str = "band()") -> str:
     cautions = [f"- {text}" for text in state.warnings]
     return "\n\n".join(
-        [wrapped_lines([title(state), *findings(state), *cautions]), _table(state, whole)]
+        [wrapped_lines([title(state), *findings(Tester(state)), *cautions]), _table(state, whole)]
     )
 
 
@@ -74,11 +75,8 @@ def overall_lines(record: Record, level: float = 0.95) -> list[str]:
     averages = record.tables.get("averages", pd.DataFrame())
     lines += [f"{with_interval(*row)}." for row in averages.itertuples(index=False)]
     if (p_value := record.placebo_p_value) is not None:
-        verdict = (
-            "differ, which casts doubt on the result"
-            if p_value < 0.05
-            else "are not seen to differ"
-        )
+        differ = "differ, which casts doubt on the result"
+        verdict = differ if p_value < 0.05 else "are not seen to differ"
         lines.append(
             f"Overall trends before treatment {verdict} (placebo test: {p_in_words(p_value)})."
         )
@@ -105,8 +103,8 @@ def clusters_and_strata(record: Record) -> str:
     return " within ".join(parts + [f"{record.n_strata or 0:,} strata"] * bool(record.n_strata))
 
 
-def method_lines(state: CurveState, record: Record) -> list[str]:
-    lines = []
+def method_lines(record: Record) -> list[str]:
+    state, lines = record.curve, []
     if record.settings.scoring is not None:
         caps = (f"The {text}." for text in caps_in_words(record))
         sentences = filter(None, [choice_in_words(record), *caps, imbalance_in_words(record)])
@@ -119,11 +117,8 @@ def method_lines(state: CurveState, record: Record) -> list[str]:
     if not state.axes:
         return lines
     source = "analytic" if state.analytic else f"{state.n_boot:,} draws, seed {state.seed}"
-    critical = critical_value(state, 0.95, "two-sided", "uniform")
-    lines.append(
-        f"Second stage: {_second_stage(state, record)}. Critical value {critical:.2f} ({source})."
-    )
-    return lines
+    critical = f"Critical value {critical_value(state):.2f} ({source})."
+    return [*lines, f"Second stage: {_second_stage(record)}. {critical}"]
 
 
 def _first_stage(record: Record) -> str:
@@ -138,11 +133,8 @@ def _first_stage(record: Record) -> str:
         parts.append(f"seed {settings.first_stage_seed}")
     if settings.per_group:
         parts.append("fitted in each group")
-    parts += [
-        f"{name} given"
-        for name in ("propensity", "predictions")
-        if getattr(settings, name) is not None
-    ]
+    supplied = {"propensity": settings.propensity, "predictions": settings.predictions}
+    parts += [f"{name} given" for name, value in supplied.items() if value is not None]
     selected = record.tables["selected"]["term"]
     if len(selected) and settings.first_stage != "parametric" and settings.link is None:
         parts.append(f"{counted(selected.nunique(), 'term')} selected")
@@ -151,12 +143,11 @@ def _first_stage(record: Record) -> str:
     return ", ".join(parts)
 
 
-def _second_stage(state: CurveState, record: Record) -> str:
+def _second_stage(record: Record) -> str:
     settings = record.settings.smoothing
-    continuous = [axis for axis in state.axes if not axis.is_group]
     widths, parts, adaptive = [], [], settings.bandwidth == ADAPTIVE
-    for axis, h, by_means in zip(continuous, record.bandwidth, record.by_means, strict=True):
-        width = three_digits(h) + " days" * (axis.kind == "date")
+    for axis, h, by_means in record.bandwidths:
+        width = in_units(axis, h)
         if by_means:
             parts.append(
                 f"the mean at each value of {axis.name}"
@@ -165,30 +156,27 @@ def _second_stage(state: CurveState, record: Record) -> str:
         else:
             widths.append(width)
     if widths:
-        fit = (
-            "bias-corrected local linear"
-            if settings.bias_correction
-            else f"local {_DEGREES[settings.degree]} (degree {settings.degree})"
-        )
+        fit = f"local {DEGREES[settings.degree]} (degree {settings.degree})"
+        fit = "bias-corrected local linear" if settings.bias_correction else fit
         rule = f" ({settings.bandwidth})" if isinstance(settings.bandwidth, str) else ""
-        parts[:0] = [
-            fit,
-            f"{settings.kernel.capitalize()} kernel",
-            f"bandwidth {listing(widths)}{rule}",
-        ]
+        kernel = f"{settings.kernel.capitalize()} kernel"
+        parts[:0] = [fit, kernel, f"bandwidth {listing(widths)}{rule}"]
     if settings.jitter:
         parts.append(f"jitter ±{listing(f'{width:g}' for width in settings.jitter)}")
     return ", ".join([settings.method, *(parts or ["the mean in each group"])])
 
 
-def shown_rows(state: CurveState) -> pd.DataFrame:
+def in_units(axis: Axis, bandwidth: float) -> str:
+    return three_digits(bandwidth) + " days" * (axis.kind == "date")
+
+
+def _table(state: CurveState, whole: str) -> str:
     """A few rows of the 95% band, as text."""
-    table, points = band(state, 0.95, "two-sided", "uniform"), state.estimates.points
+    table, points = band(state), state.estimates.points
     rows, apart = np.arange(len(table)), outcomes_apart(state.axes, points)
     if len(table) > _ROWS_WHOLE:
         count = _ROWS_SHOWN if len(apart) == 1 else _ROWS_OF_AN_OUTCOME
-        spaced = (rows[at][np.linspace(0, at.sum() - 1, count).round().astype(int)] for at in apart)
-        rows = np.unique(np.concatenate(list(spaced)))
+        rows = np.unique(np.concatenate([evenly_spaced(rows[at], count) for at in apart]))
     se = usual_se(state, table["se"].to_numpy(), rows)
     shown = {
         axis.name: [axis.show(value, np.ptp(points[:, j]) / 100) for value in points[rows, j]]
@@ -196,7 +184,8 @@ def shown_rows(state: CurveState) -> pd.DataFrame:
     }
     for name in ("estimate", "se", "lower", "upper"):
         shown[name] = list(map(rounded, table[name].iloc[rows], se))
-    return pd.DataFrame(shown)
+    note = f"\n({len(rows)} of {len(table):,} grid points; {whole} has all)"
+    return pd.DataFrame(shown).to_string(index=False, col_space=9) + note * (len(rows) < len(table))
 
 
 def usual_se(state: CurveState, se: Floats, rows: Ints) -> Floats:
@@ -205,16 +194,6 @@ def usual_se(state: CurveState, se: Floats, rows: Ints) -> Floats:
     for at in outcomes_apart(state.axes, state.estimates.points[rows]):
         usual[at] = np.median(usual[at])
     return usual
-
-
-def _table(state: CurveState, whole: str) -> str:
-    shown, n_points = shown_rows(state), len(state.estimates)
-    note = (
-        f"\n({len(shown)} of {n_points:,} grid points; {whole} has all)"
-        if len(shown) < n_points
-        else ""
-    )
-    return shown.to_string(index=False, col_space=9) + note
 
 
 def wrapped_lines(lines: list[str]) -> str:

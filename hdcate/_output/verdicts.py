@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from hdcate._arrays import Bools, Floats
+from hdcate._arrays import Bools, Floats, true_runs
 from hdcate._errors import in_words
 from hdcate._input.axes import SINCE, Axis
 from hdcate._results.bands import band
-from hdcate._results.hypotheses import Tester, p_in_words, run_test
+from hdcate._results.hypotheses import Tester, p_in_words
 from hdcate._results.intervals import percent, with_interval
 from hdcate._results.record import Record
 from hdcate._results.state import CurveState, outcomes_apart
@@ -20,23 +20,14 @@ _MOST_RANGES, _MOST_GROUPS = 3, 4
 _MOST_CONTRASTS = 3
 
 
-def findings(
-    state: CurveState,
-    level: float = 0.95,
-    tester: Tester | None = None,
-    record: Record | None = None,
-) -> list[str]:
-    if not state.axes:
+def findings(tester: Tester, level: float = 0.95, record: Record | None = None) -> list[str]:
+    if not (state := tester.state).axes:
         return []
-    tester = tester or Tester(state)
     contrasts = None if record is None else record.tables.get("contrasts")
     between = [] if contrasts is None else _between_arms(contrasts)
     is_several = state.axes[0].is_label and state.axes[0].name != SINCE
-    return [
-        *between,
-        *(_within_curves if is_several else _variation)(state, tester),
-        _signs(state, level, tester),
-    ]
+    variation = _within_curves(tester) if is_several else _variation(tester)
+    return [*between, *variation, _signs(tester, level)]
 
 
 def _between_arms(contrasts: pd.DataFrame) -> list[str]:
@@ -48,11 +39,12 @@ def _between_arms(contrasts: pd.DataFrame) -> list[str]:
     return [_verdict(claim, p_value), *(f"{with_interval(*row)}." for row in shown)]
 
 
-def _within_curves(state: CurveState, tester: Tester) -> list[str]:
+def _within_curves(tester: Tester) -> list[str]:
     """Bonferroni's correction shares the error rate between the arms, or the outcomes."""
-    (arms, *axes), codes = state.axes, state.estimates.points[:, 0]
+    state, (arms, *axes) = tester.state, tester.state.axes
+    codes = state.estimates.points[:, 0]
     p_values = {
-        level: run_test(state, "constant", {arms.name: [level]}, None, tester).p_value
+        level: tester.test("constant", {arms.name: [level]}).p_value
         for code, level in enumerate(arms.levels)
         if len(np.unique(state.estimates.points[codes == code], axis=0)) > 1
     }
@@ -70,24 +62,21 @@ def _verdict(claim: str, p_value: float) -> str:
     return f"The {claim}" if p_value < LEVEL else f"There is no clear evidence that the {claim}"
 
 
-def p_of_constant(state: CurveState, tester: Tester | None = None) -> float | None:
-    points = state.estimates.points
-    if len(np.unique(points, axis=0)) == len(outcomes_apart(state.axes, points)):
-        return None
-    return run_test(state, "constant", None, None, tester).p_value
+def p_of_constant(tester: Tester) -> float | None:
+    points = tester.state.estimates.points
+    is_single = len(np.unique(points, axis=0)) == len(outcomes_apart(tester.state.axes, points))
+    return None if is_single else tester.test("constant").p_value
 
 
-def _variation(state: CurveState, tester: Tester) -> list[str]:
-    if (p_value := p_of_constant(state, tester)) is None:
+def _variation(tester: Tester) -> list[str]:
+    state, p_value = tester.state, p_of_constant(tester)
+    if p_value is None:
         return []
     by = " or ".join(str(axis.name) for axis in state.axes)
     claim = f"{state.quantity.noun} varies with {by} ({p_in_words(p_value)})."
     if p_value >= LEVEL or len(state.axes) > 1 or state.axes[0].is_group:
         return [_verdict(claim, p_value)]
-    rises, falls = (
-        run_test(state, null, None, None, tester).p_value < LEVEL / 2
-        for null in ("decreasing", "increasing")
-    )
+    rises, falls = (tester.test(null).p_value < LEVEL / 2 for null in ("decreasing", "increasing"))
     return [f"The {claim}{_course(state, rises, falls)}"]
 
 
@@ -95,10 +84,8 @@ def _course(state: CurveState, rises: bool, falls: bool) -> str:
     """A negative effect that falls is a growing one, which "it falls" alone would hide."""
     if rises == falls:
         return " It both rises and falls." * rises
-    estimates = state.estimates
-    thirds = np.array_split(
-        estimates.estimate[np.argsort(estimates.points[:, 0])], min(len(estimates), 3)
-    )
+    in_order = state.estimates.estimate[np.argsort(state.estimates.points[:, 0])]
+    thirds = np.array_split(in_order, min(len(in_order), 3))
     first, last = thirds[0].mean(), thirds[-1].mean()
     null, along = "1" if state.quantity.is_ratio else "zero", state.axes[0].name
     size = ""
@@ -110,8 +97,8 @@ def _course(state: CurveState, rises: bool, falls: bool) -> str:
     return f" It {way} with {along}{size}, and nowhere clearly {other}."
 
 
-def _signs(state: CurveState, level: float, tester: Tester) -> str:
-    table, noun = band(state, level, "two-sided", "uniform"), state.quantity.noun
+def _signs(tester: Tester, level: float) -> str:
+    state, table, noun = tester.state, band(tester.state, level), tester.state.quantity.noun
     nothing, name = (1, "1") if state.quantity.is_ratio else (0, "zero")
     sides = {"below": table["upper"] < nothing, "above": table["lower"] > nothing}
     parts = [
@@ -126,7 +113,7 @@ def _signs(state: CurveState, level: float, tester: Tester) -> str:
         return shown
     if not parts:
         shown = f"The {uniform} includes {name} at each single point."
-    if averages := _sure_averages(state, level, tester, sure, name):
+    if averages := _sure_averages(tester, level, sure, name):
         return (
             f"{shown} Averages are surer: with {percent(level)} confidence for all ranges at once, "
             f"the average {noun} is {', and '.join(averages)}."
@@ -134,13 +121,11 @@ def _signs(state: CurveState, level: float, tester: Tester) -> str:
     return shown + f" Elsewhere it may be {name}." * bool(parts)
 
 
-def _sure_averages(
-    state: CurveState, level: float, tester: Tester, known: Bools, null: str
-) -> list[str]:
+def _sure_averages(tester: Tester, level: float, known: Bools, null: str) -> list[str]:
     """A few ranges that do not overlap, as narrow as can be, where the band has no sure sign."""
     if (sure := tester.sure_blocks(level)) is None:
         return []
-    (blocks, signs), points, texts = sure, state.estimates.points[known], []
+    (blocks, signs), points, texts = sure, tester.state.estimates.points[known], []
     holds = (blocks.low[:, None] <= points) & (points <= blocks.high[:, None])
     is_news = ~np.any(np.all(holds, axis=2), axis=1)
     for sign, side in ((-1, "below"), (1, "above")):
@@ -150,7 +135,7 @@ def _sure_averages(
             if len(chosen := _disjoint(signed, finest)) <= _MOST_RANGES:
                 break
         ranges = sorted(chosen[:_MOST_RANGES], key=lambda k: signed.low[k].tolist())
-        if words := [_extent(state, signed.low[k], signed.high[k]) for k in ranges]:
+        if words := [_extent(tester.state, signed.low[k], signed.high[k]) for k in ranges]:
             texts.append(f"{side} {null} {in_words(words)}")
     return texts
 
@@ -199,9 +184,7 @@ def _region(state: CurveState, sure: Bools) -> str:
 
 
 def _ranges(axis: Axis, x: Floats, sure: Bools) -> str:
-    order = np.argsort(x)
-    x, edges = x[order], np.diff(np.concatenate([[0], sure[order], [0]]).astype(int))
-    starts, stops = np.flatnonzero(edges > 0), np.flatnonzero(edges < 0)
+    x, (starts, stops) = np.sort(x), true_runs(sure[np.argsort(x)])
     lengths = stops - starts
     longest = np.argsort(-lengths, kind="stable")[:_MOST_RANGES]
     named = np.sort(longest[lengths[longest] >= min(_NOTABLE_SHARE * len(x), lengths.max())])

@@ -10,7 +10,7 @@ import pandas as pd
 
 from hdcate._api.estimate import estimate
 from hdcate._api.fit import Fit
-from hdcate._arrays import Floats
+from hdcate._arrays import Floats, evenly_spaced
 from hdcate._errors import InputError, suggestion
 from hdcate._input.blocks import Labels
 from hdcate._input.controls import Controls
@@ -168,8 +168,7 @@ class ComparisonRequest:
         values = spread_of(self._sample.x[0]).values
         if values is None:
             return grid
-        inside = values[(values >= grid[0]) & (values <= grid[-1])]
-        return np.unique(inside[np.linspace(0, len(inside) - 1, len(grid)).round().astype(int)])
+        return evenly_spaced(values[(values >= grid[0]) & (values <= grid[-1])], len(grid))
 
 
 def _check_options(options: dict[str, Any]) -> None:

@@ -119,11 +119,7 @@ def _layout(state: CurveState) -> dict[str, Any]:
     ranks = [(axis.is_group, axis.is_outcome) for axis in state.axes]
     along = min(range(len(ranks)), key=ranks.__getitem__, default=0)
     runs = np.arange(len(points))
-    if (
-        state.axes
-        and not state.axes[along].is_group
-        and not (state.matched and state.matched[along])
-    ):
+    if state.axes and not state.matched[along]:
         everything = points if state.planned is None else np.vstack([points, state.planned])
         for line in lines_along(everything, along):
             for earlier, later in itertools.pairwise(line):

@@ -190,7 +190,7 @@ def uninformative_warnings(state: CurveState) -> list[HdcateWarning]:
     if state.quantity.possible is None:
         return []
     low, high = state.quantity.possible
-    table = band(state, 0.95, "two-sided", "uniform")
+    table = band(state)
     empty = ((table["lower"] <= low) & (table["upper"] >= high)).to_numpy()
     if not empty.any():
         return []
@@ -207,7 +207,7 @@ def _unbounded_warnings(state: CurveState, estimand: Estimand) -> list[HdcateWar
     estimates = state.estimates
     if estimates.denominator is None:
         return []
-    unbounded = np.isinf(band(state, 0.95, "two-sided", "uniform")["upper"].to_numpy())
+    unbounded = np.isinf(band(state)["upper"].to_numpy())
     if not unbounded.any():
         return []
     where = (

@@ -23,7 +23,9 @@ _FRESH_DRAWS_BEYOND = 20
 _UNIFORM = option("kind", "uniform")
 
 
-def critical_value(state: CurveState, level: float, side: str, kind: str) -> float:
+def critical_value(
+    state: CurveState, level: float = 0.95, side: str = "two-sided", kind: str = "uniform"
+) -> float:
     """On the normal scale."""
     alpha = 1 - confidence_level(level)
     tails = 2 if choice("side", side, SIDES) == "two-sided" else 1
@@ -47,28 +49,22 @@ def critical_value(state: CurveState, level: float, side: str, kind: str) -> flo
     return max(value, pointwise)
 
 
-def band(state: CurveState, level: float, side: str, kind: str) -> pd.DataFrame:
+def band(
+    state: CurveState, level: float = 0.95, side: str = "two-sided", kind: str = "uniform"
+) -> pd.DataFrame:
     return band_of(state, critical_value(state, level, side, kind), side, kind)
 
 
 def band_of(state: CurveState, critical: float, side: str, kind: str) -> pd.DataFrame:
-    estimates = state.estimates
-    multiple = (
-        critical
-        if kind == "gumbel"
-        else np.where(
-            np.isinf(estimates.dof), critical, student_quantile(estimates.dof, ndtr(-critical))
-        )
-    )
-    estimate, se, possible = estimates.estimate, estimates.se, state.quantity.possible
-    below, above = margins(se, multiple, estimates.denominator)
-    lower = (
-        np.full(len(estimates), -np.inf) if side == "upper" else within(possible, estimate + below)
-    )
-    upper = (
-        np.full(len(estimates), np.inf) if side == "lower" else within(possible, estimate + above)
-    )
-    estimate = within(possible, estimate)
+    estimates, dof = state.estimates, np.inf if kind == "gumbel" else state.estimates.dof
+    multiple = np.where(np.isinf(dof), critical, student_quantile(dof, ndtr(-critical)))
+    se, (below, above) = estimates.se, margins(estimates.se, multiple, estimates.denominator)
+    ends = estimates.estimate + np.array([np.zeros_like(se), below, above])
+    estimate, lower, upper = within(state.quantity.possible, ends)
+    if side == "upper":
+        lower[:] = -np.inf
+    elif side == "lower":
+        upper[:] = np.inf
     if state.quantity.is_ratio:
         with np.errstate(over="ignore"):
             estimate, lower, upper = np.exp([estimate, lower, upper])

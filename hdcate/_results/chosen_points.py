@@ -10,8 +10,9 @@ import pandas as pd
 
 from hdcate._arrays import Floats, Ints
 from hdcate._errors import InputError
+from hdcate._input.axes import show_point
 from hdcate._results import bands, derived
-from hdcate._results.locate import axis_named, position_of, require_axes, show_point
+from hdcate._results.locate import axis_named, position_of, require_axes
 from hdcate._results.record import Record
 from hdcate._results.state import CurveState, suprema_of
 from hdcate._second_stage.curve import smooth_curves
@@ -98,7 +99,7 @@ def neighbours(state: CurveState, point: Floats) -> Neighbours | None:
         above = int(np.searchsorted(values, x))
         if np.abs(values - x).min() <= 1e-9 * np.ptp(values):
             sides.append([(x, 1.0)])
-        elif 0 < above < len(values) and not (state.matched and state.matched[j]):
+        elif 0 < above < len(values) and not state.matched[j]:
             low, high = values[above - 1 : above + 1]
             sides.append([(low, (high - x) / (high - low)), (high, (x - low) / (high - low))])
         else:

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from hdcate._errors import InputError
+from hdcate._input.axes import show_point
 from hdcate._results.intervals import Estimate, estimate_at, of_difference
-from hdcate._results.locate import axis_named, differences, lines_along, show_point
+from hdcate._results.locate import axis_named, differences, lines_along
 from hdcate._results.state import CurveState, Quantity, curve_state, outcomes_apart
 from hdcate._second_stage.estimates import Estimates
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.linalg import block_diag
 from scipy.special import ndtri
 
-from hdcate._arrays import Bools, Floats
+from hdcate._arrays import Bools, Floats, evenly_spaced
 from hdcate._input.axes import Axis
 from hdcate._results.intervals import student_quantile
 from hdcate._results.locate import continuous_axis, differences, lines_along
@@ -177,7 +177,7 @@ def _rises(points: Floats, axis: int) -> Floats:
     count = int(np.clip(np.sqrt(2 * _MOST_PAIRS / len(lines)), 2, _MOST_POINTS_IN_LINE))
     later, earlier = [], []
     for line in lines:
-        kept = line[np.unique(np.linspace(0, len(line) - 1, count).round().astype(int))]
+        kept = evenly_spaced(line, count)
         first, second = np.triu_indices(len(kept), 1)
         later += kept[second].tolist()
         earlier += kept[first].tolist()

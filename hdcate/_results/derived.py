@@ -81,7 +81,7 @@ def ratio(record: Record) -> CurveState:
 def _informative_ratios(record: Record, smoothed: Smoothed) -> Smoothed:
     estimates, axes, smoothing = smoothed.estimates, record.curve.axes, record.settings.smoothing
     logs = curve_state(axes, estimates, Quantity("", ()), smoothing.seed, smoothing.n_boot)
-    margin = band(logs, 0.95, "two-sided", "uniform")["upper"].to_numpy() - estimates.estimate
+    margin = band(logs)["upper"].to_numpy() - estimates.estimate
     vague, kept = margin > WIDEST_LOG_MARGIN, margin <= 2 * WIDEST_LOG_MARGIN
     if not vague.any():
         return smoothed

@@ -1,6 +1,6 @@
 """Tests of a curve's shape. Each is the largest of some standardised contrasts."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +8,6 @@ import numpy as np
 
 from hdcate._arrays import Bools, Floats
 from hdcate._errors import InputError, counted, listing
-from hdcate._input.axes import Axis
 from hdcate._options import choice
 from hdcate._results.departures import (
     ORDERED,
@@ -45,6 +44,8 @@ NULLS = tuple(_CLAIMS)
 _SAME_CONTRASTS = dict.fromkeys(ORDERED, "monotone") | dict.fromkeys(
     ("never-positive", "never-negative"), "zero"
 )
+Evidence = tuple[Estimates, Departures, Floats]  # what is tested, its contrasts, and its draws
+Maxima = tuple[Estimates, Floats, Floats]  # what is tested, and its `_suprema`
 _FEWEST_BLOCKS = 5
 _WEAK = 1 / 3  # a denominator's relative standard error
 _DRAWS_AT_ONCE = 50
@@ -86,12 +87,40 @@ class Tester:
     def __init__(self, state: CurveState) -> None:
         self.state = state
         self._draws: dict[bytes | None, Floats] = {}
-        self._maxima: dict[tuple[str, int, bytes], tuple[Estimates, Floats, Floats] | None] = {}
+        self._maxima: dict[tuple[str, int, bytes], Maxima | None] = {}
 
-    def maxima(
-        self, null: str, chosen: Bools, axis: int
-    ) -> tuple[Estimates, Floats, Floats] | None:
-        """What is tested, and its `_suprema`. None where there is no contrast."""
+    def test(self, null: str, within: Any = None, along: Hashable | None = None) -> TestResult:
+        state, null = self.state, choice("null", null, NULLS)
+        if along is not None and null not in ORDERED:
+            raise InputError(f"along= applies to {listing(map(repr, ORDERED))}, not to {null!r}.")
+        chosen = select_range(state.axes, state.estimates.points, within)
+        points = state.estimates.points[chosen]
+        axis = continuous_axis(state.axes, along, f"The null {null!r}") if null in ORDERED else 0
+        if not (maxima := self.maxima(null, chosen, axis)):
+            raise InputError(
+                f"With {counted(len(points), 'grid point')}, the null {null!r} is true of any curve. "
+                "Use a wider range or a finer grid."
+            )
+        tested, observed, drawn = maxima
+        if null in ("zero", "constant", "linear"):
+            sides = [(observed[observed[:, 0].argmax()], drawn.max(axis=0))]
+        else:
+            # Monotone is rejected only if both directions are.
+            directions = {"never-positive": [0], "decreasing": [0], "monotone": [0, 1]}.get(
+                null, [1]
+            )
+            if tested.draws is not None and not tested.is_uncorrected:
+                # As for a one-sided band, skewed draws are judged by their longer tail.
+                drawn = np.broadcast_to(np.sort(drawn, axis=1).max(axis=0), drawn.shape)
+            sides = [(observed[side], drawn[side]) for side in directions]
+        p_value, statistic = max(
+            ((1 + int((draws >= value).sum())) / (1 + len(draws)), -float(z))
+            for (value, z), draws in sides
+        )
+        return TestResult(_null_in_words(state, null, points, axis), -statistic, p_value)
+
+    def maxima(self, null: str, chosen: Bools, axis: int) -> Maxima | None:
+        """None where there is no contrast."""
         key = _SAME_CONTRASTS.get(null, null), axis, chosen.tobytes()
         if key not in self._maxima:
             tested, departures, draws = self._evidence(null, chosen, axis)
@@ -114,10 +143,7 @@ class Tester:
         inside = state.blocks.among(state.estimates.points, np.array(state.matched, dtype=bool))
         return state.blocks.at(inside).at(sure), np.sign(z[sure])
 
-    def _evidence(
-        self, null: str, chosen: Bools, axis: int
-    ) -> tuple[Estimates, Departures, Floats]:
-        """What is tested, its contrasts, and draws of its error."""
+    def _evidence(self, null: str, chosen: Bools, axis: int) -> Evidence:
         if on_blocks := self._on_blocks(null, chosen, axis):
             return on_blocks
         state = self.state
@@ -129,9 +155,7 @@ class Tester:
         parts = [of_curve(null, state.axes, tested.at(at), axis, by_precision) for at in apart]
         return tested, side_by_side(parts, apart), draws
 
-    def _on_blocks(
-        self, null: str, chosen: Bools, axis: int
-    ) -> tuple[Estimates, Departures, Floats] | None:
+    def _on_blocks(self, null: str, chosen: Bools, axis: int) -> Evidence | None:
         state = self.state
         points, matched = state.estimates.points[chosen], np.array(state.matched, dtype=bool)
         # Two blocks of a surface differ along both axes, so a rise along one does not order them.
@@ -157,42 +181,6 @@ class Tester:
         if key not in self._draws:
             self._draws[key] = draws_of(estimates, self.state.seed, self.state.n_boot)
         return self._draws[key]
-
-
-def run_test(
-    state: CurveState, null: str, within: Any, along: Hashable | None, tester: Tester | None = None
-) -> TestResult:
-    choice("null", null, NULLS)
-    if along is not None and null not in ORDERED:
-        raise InputError(f"along= applies to {listing(map(repr, ORDERED))}, not to {null!r}.")
-    chosen = select_range(state.axes, state.estimates.points, within)
-    points = state.estimates.points[chosen]
-    axis = continuous_axis(state.axes, along, f"The null {null!r}") if null in ORDERED else 0
-    if not (maxima := (tester or Tester(state)).maxima(null, chosen, axis)):
-        raise InputError(
-            f"With {counted(len(points), 'grid point')}, the null {null!r} is true of any curve. "
-            "Use a wider range or a finer grid."
-        )
-    tested, observed, drawn = maxima
-    if null in ("zero", "constant", "linear"):
-        sides = [(observed[observed[:, 0].argmax()], drawn.max(axis=0))]
-    else:
-        # Monotone is rejected only if both directions are.
-        directions = {"never-positive": [0], "decreasing": [0], "monotone": [0, 1]}.get(null, [1])
-        if tested.draws is not None and not tested.is_uncorrected:
-            # As for a one-sided band, skewed draws are judged by their longer tail.
-            drawn = np.broadcast_to(np.sort(drawn, axis=1).max(axis=0), drawn.shape)
-        sides = [(observed[side], drawn[side]) for side in directions]
-    p_value, statistic = max(
-        ((1 + int((draws >= value).sum())) / (1 + len(draws)), -float(z))
-        for (value, z), draws in sides
-    )
-    claims = _CLAIMS | _RATIO_CLAIMS if state.quantity.is_ratio else _CLAIMS
-    claim = claims[null].replace(" everywhere", "")
-    if state.axes:
-        claim = claims[null].format(along=state.axes[axis].name)
-        claim += f", for {_extent(state.axes, points)}"
-    return TestResult(f"The {state.quantity.noun} {claim}.", -statistic, p_value)
 
 
 def _without_weak_points(
@@ -235,14 +223,15 @@ def _suprema(tested: Estimates, departures: Departures, draws: Floats) -> tuple[
     return np.array(observed), drawn
 
 
-def _extent(axes: Sequence[Axis], points: Floats) -> str:
-    parts = []
-    for axis, values in zip(axes, points.T, strict=True):
+def _null_in_words(state: CurveState, null: str, points: Floats, along: int) -> str:
+    claim = (_CLAIMS | _RATIO_CLAIMS if state.quantity.is_ratio else _CLAIMS)[null]
+    if not state.axes:
+        return f"The {state.quantity.noun} {claim.replace(' everywhere', '')}."
+    parts, claim = [], claim.format(along=state.axes[along].name)
+    for axis, x in zip(state.axes, points.T, strict=True):
         if axis.is_group:
-            parts.append(f"{axis.name} in {listing(map(axis.show, np.unique(values)), most=6)}")
+            parts.append(f"{axis.name} in {listing(map(axis.show, np.unique(x)), most=6)}")
         else:
-            low, high = (
-                axis.show(end, np.ptp(values) / 100) for end in (values.min(), values.max())
-            )
+            low, high = (axis.show(end, np.ptp(x) / 100) for end in (x.min(), x.max()))
             parts.append(f"{axis.name} from {low} to {high}")
-    return " and ".join(parts)
+    return f"The {state.quantity.noun} {claim}, for {' and '.join(parts)}."

@@ -52,10 +52,6 @@ def read_point(axes: Sequence[Axis], given: Any) -> Floats:
     return np.array([axis.encode(v, "The point")[0] for axis, v in zip(axes, values, strict=True)])
 
 
-def show_point(axes: Sequence[Axis], point: Floats) -> str:
-    return ", ".join(f"{a.name} = {a.show(value)}" for a, value in zip(axes, point, strict=True))
-
-
 def position_of(points: Floats, point: Floats) -> int | None:
     matches = np.flatnonzero((np.abs(points - point) <= _tolerance(points)).all(axis=1))
     return int(matches[0]) if len(matches) else None

@@ -11,6 +11,7 @@ from hdcate._arrays import Floats, Ints
 from hdcate._errors import AbsentError, InputError
 from hdcate._estimands import estimand_of
 from hdcate._estimands.base import Estimand
+from hdcate._input.axes import Axis
 from hdcate._input.blocks import Block
 from hdcate._input.design import Design
 from hdcate._input.sample import Outcome
@@ -161,6 +162,12 @@ class Record(Scored):
     @property
     def flat_settings(self) -> dict[str, Any]:
         return self.settings.flat([axis.name for axis in self.curve.axes])
+
+    @property
+    def bandwidths(self) -> list[tuple[Axis, float, bool]]:
+        """Each continuous by column, with its `bandwidth` and `by_means`."""
+        continuous = (axis for axis in self.curve.axes if not axis.is_group)
+        return list(zip(continuous, self.bandwidth, self.by_means, strict=True))
 
     @property
     def request(self) -> Request:

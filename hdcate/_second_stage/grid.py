@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pandas.api.types import is_list_like
 
-from hdcate._arrays import Floats
+from hdcate._arrays import Floats, evenly_spaced
 from hdcate._errors import InputError, listing, suggestion
 from hdcate._input.axes import Axis
 from hdcate._input.table import as_table
@@ -245,9 +245,7 @@ def _observed(spread: Spread, axis: Axis, most: int | None = None) -> Floats:
     values = spread.values
     if len(values) > _ALL_VALUES_UP_TO:
         values = values[(values >= spread.low) & (values <= spread.high)]
-    if most is not None and most < len(values):
-        values = values[np.linspace(0, len(values) - 1, most).round().astype(int)]
-    return values
+    return evenly_spaced(values, most or len(values))
 
 
 def _default(spread: Spread, axis: Axis, count: int, prefer_observed: bool) -> Floats:

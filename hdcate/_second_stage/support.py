@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdcate._arrays import Bools, Floats, Ints
+from hdcate._arrays import Bools, Floats, Ints, true_runs
 from hdcate._errors import InputError, ThinDataWarning, counted, listing
-from hdcate._input.axes import Axis
+from hdcate._input.axes import Axis, show_point
 from hdcate._messages import option
 from hdcate._second_stage.estimates import Estimates
 from hdcate._second_stage.plan import Plan
@@ -84,17 +84,14 @@ def describe_points(axes: Sequence[Axis], points: Floats, chosen: Bools) -> str:
     if not axes:
         return "the overall effect"
     if len(axes) > 1 or axes[0].is_group:
-        texts = [
-            ", ".join(f"{axis.name} = {axis.show(v)}" for axis, v in zip(axes, point, strict=True))
-            for point in points[chosen]
-        ]
+        texts = [show_point(axes, point) for point in points[chosen]]
         return listing(texts if len(axes) == 1 else [f"({text})" for text in texts], most=4)
     order = np.argsort(points[:, 0])
-    x, edges = points[order, 0], np.diff(np.concatenate([[0], chosen[order], [0]]).astype(int))
+    x = points[order, 0]
     step = float(np.ptp(x)) / max(len(x), 100)
     runs = [
         " to ".join(dict.fromkeys(axes[0].show(x[end], step) for end in (first, last - 1)))
-        for first, last in zip(np.flatnonzero(edges > 0), np.flatnonzero(edges < 0), strict=True)
+        for first, last in zip(*true_runs(chosen[order]), strict=True)
     ]
     return f"{axes[0].name} = {listing(runs, most=4)}"
 

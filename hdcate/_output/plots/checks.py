@@ -25,6 +25,7 @@ from hdcate._output.plots.text import (
     placed,
     wrapped,
 )
+from hdcate._results import remembered
 from hdcate._results.bands import band
 from hdcate._results.intervals import percent
 from hdcate._results.record import Record
@@ -36,10 +37,8 @@ _MOST_TERMS = 12
 _BALANCED = 0.1
 
 
-def diagnostics_figure(
-    state: CurveState, record: Record, tables: dict[str, pd.DataFrame], shown: bool
-) -> Figure:
-    painters: dict[str, Callable[[Axes, pd.DataFrame, CurveState, Record], None]] = {
+def diagnostics_figure(record: Record, shown: bool) -> Figure:
+    painters: dict[str, Callable[[Axes, pd.DataFrame, Record], None]] = {
         "propensity_bins": _overlap,
         "balance": _balance,
         "model_fit": _model_fit,
@@ -48,17 +47,17 @@ def diagnostics_figure(
         "bandwidths": _bandwidths,
         "splits": _splits,
     }
-    names = [name for name in painters if name in tables]
-    if not names:
+    tables = remembered.diagnostics(record)
+    if not (names := [name for name in painters if name in tables]):
         raise AbsentError("This result has no diagnostics to draw. Save it with rows=True.")
     rows, columns = grid_shape(len(names))
     figure = new_figure((4.2 * columns, 3.4 * rows), shown)
     for number, name in enumerate(names, start=1):
-        painters[name](figure.add_subplot(rows, columns, number), tables[name], state, record)
+        painters[name](figure.add_subplot(rows, columns, number), tables[name], record)
     return figure
 
 
-def _overlap(ax: Axes, bins: pd.DataFrame, _: CurveState, record: Record) -> None:
+def _overlap(ax: Axes, bins: pd.DataFrame, record: Record) -> None:
     add_legend(ax, marks.draw_histograms(ax, Axis("", "number"), bins, apart=False, height=0.85))
     ax.set(xlim=(0, 1), yticks=[])
     title = f"Overlap: {record.clipped_share:.1%} of rows clipped"
@@ -83,7 +82,7 @@ def _balance(ax: Axes, table: pd.DataFrame, *_: object) -> None:
     label_axes(ax, "Difference between the arms, in sd", title=f"Balance{some}")
 
 
-def _model_fit(ax: Axes, table: pd.DataFrame, _: CurveState, record: Record) -> None:
+def _model_fit(ax: Axes, table: pd.DataFrame, record: Record) -> None:
     shares = table["r_squared"].astype(float)
     y = _name_rows(ax, table["model"])
     bars = ax.barh(y, shares.fillna(0).clip(lower=-1), 0.5, color=marks.MID)
@@ -111,7 +110,8 @@ def _name_rows(ax: Axes, names: pd.Series) -> Floats:
     return y
 
 
-def _support(ax: Axes, table: pd.DataFrame, state: CurveState, _: Record) -> None:
+def _support(ax: Axes, table: pd.DataFrame, record: Record) -> None:
+    state = record.curve
     counts = table.iloc[:, len(state.axes) :].filter(regex="rows$")
     entries = [
         (_envelope(ax, state, counts[name], "min", style), name.split("_")[1].capitalize())
@@ -123,10 +123,10 @@ def _support(ax: Axes, table: pd.DataFrame, state: CurveState, _: Record) -> Non
     finish(ax, Scale(low, high, is_ratio=True), entries)
 
 
-def _splits(ax: Axes, table: pd.DataFrame, state: CurveState, _: Record) -> None:
-    _envelope(ax, state, table.iloc[:, -1], "max", marks.STYLES[0])
+def _splits(ax: Axes, table: pd.DataFrame, record: Record) -> None:
+    _envelope(ax, record.curve, table.iloc[:, -1], "max", marks.STYLES[0])
     ax.set_ylim(bottom=0)
-    label_axes(ax, y="Sd across splits, in se", title="Splits" + _over_others(state, "most"))
+    label_axes(ax, y="Sd across splits, in se", title="Splits" + _over_others(record.curve, "most"))
 
 
 def _envelope(
@@ -149,23 +149,21 @@ def _over_others(state: CurveState, extreme: str) -> str:
     return f": the {extreme} over {' and '.join(others)}" if others else ""
 
 
-def _bandwidths(ax: Axes, table: pd.DataFrame, state: CurveState, _: Record) -> None:
+def _bandwidths(ax: Axes, table: pd.DataFrame, record: Record) -> None:
     """With several by columns, along the slice that is estimated best."""
-    slicing, se = slicing_of(state), state.estimates.se
-    slices = [line for panel in slicing.panels for line in panel]
-    best = max(slices, key=lambda line: np.sum(np.median(se) / se[line.members]))
+    state, slicing, se = record.curve, slicing_of(record.curve), record.curve.estimates.se
+    best = max(slicing.lines, key=lambda line: np.sum(np.median(se) / se[line.members]))
     axis, codes = state.axes[slicing.along], state.estimates.points[:, slicing.along]
     x, (used, half, twice) = placed(axis, codes), table.iloc[:, -3:].to_numpy().T
-    ends = band(state, 0.95, "two-sided", "uniform")[["lower", "upper"]].to_numpy().T
+    ends = band(state)[["lower", "upper"]].to_numpy().T
     reach = np.array([*ends, half, twice])[:, best.members]
     scale = scale_for(np.nanmin(reach, axis=0), np.nanmax(reach, axis=0), [])
     handle = marks.draw_among(ax, marks.Trace(x, used, best.runs, ends), scale, marks.STYLES[0])
-    entries = [(handle, "Used")] + [
-        (marks.draw_line(ax, marks.Trace(x, curve, best.runs), scale, style), label)
-        for curve, label, style in zip(
-            (half, twice), ("Half", "Twice"), marks.STYLES[1:3], strict=True
-        )
-    ]
+    entries = [(handle, "Used")]
+    for curve, label, style in zip(
+        (half, twice), ("Half", "Twice"), marks.STYLES[1:], strict=False
+    ):
+        entries.append((marks.draw_line(ax, marks.Trace(x, curve, best.runs), scale, style), label))
     add_ticks(ax, ax.xaxis, axis, codes)
     title = "Bandwidths and the 95% band" + f", at {best.label}" * bool(best.label)
     label_axes(ax, axis.name, state.quantity.label, title)

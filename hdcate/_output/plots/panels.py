@@ -13,7 +13,7 @@ from hdcate._errors import counted
 from hdcate._output.plots import marks
 from hdcate._output.plots.canvas import grid_shape, split
 from hdcate._output.plots.scale import Scale, scale_for
-from hdcate._output.plots.slices import Slice, Slicing, is_matched
+from hdcate._output.plots.slices import Slice, Slicing
 from hdcate._output.plots.style import PlotStyle
 from hdcate._output.plots.text import (
     Entry,
@@ -89,7 +89,7 @@ def draw_single(ax: Axes, picture: Picture) -> None:
     if picture.bins is not None:
         state, along = picture.state, picture.slicing.along
         limits = ax.get_xlim()
-        apart = is_matched(state, along)
+        apart = state.matched[along]
         drawn = marks.draw_histograms(ax, state.axes[along], picture.bins, apart)
         arms = picture.bins.columns.drop(["left", "right"])
         entries += [

@@ -9,6 +9,7 @@ import numpy as np
 
 from hdcate._arrays import Floats, Ints
 from hdcate._errors import InputError, listing
+from hdcate._input.axes import show_point
 from hdcate._messages import shown
 from hdcate._results.locate import axis_named
 from hdcate._results.state import CurveState
@@ -109,7 +110,7 @@ def slice_at(state: CurveState, along: int, fixed: dict[int, float]) -> Slice | 
 def runs_of(state: CurveState, along: int, fixed: dict[int, float], values: Floats) -> list[Ints]:
     """Split the positions of ascending values wherever a point between them was left out."""
     positions = np.arange(len(values))
-    if is_matched(state, along):
+    if state.matched[along]:
         return list(positions[:, None])
     planned = planned_points(state)
     ranks = np.searchsorted(np.unique(planned[lying_at(planned, fixed), along]), values)
@@ -127,15 +128,8 @@ def lying_at(points: Floats, fixed: dict[int, float]) -> Ints:
 
 
 def describe(state: CurveState, fixed: dict[int, float]) -> str:
-    def show(j: int) -> str:
-        return state.axes[j].show(fixed[j], float(np.ptp(state.estimates.points[:, j])) / 100)
-
-    return ", ".join(f"{state.axes[j].name} = {show(j)}" for j in sorted(fixed))
-
-
-def is_matched(state: CurveState, j: int) -> bool:
-    """Whether the axis has an estimate at each value, and nothing between them."""
-    return state.axes[j].is_group or bool(state.matched and state.matched[j])
+    axes, spans = sorted(fixed), np.ptp(state.estimates.points, axis=0)
+    return show_point([state.axes[j] for j in axes], [fixed[j] for j in axes], spans[axes] / 100)
 
 
 def _values(state: CurveState, j: int) -> Floats:
@@ -148,7 +142,7 @@ def _axes_by_role(state: CurveState, given: dict[int, Floats]) -> list[int]:
     def rank(j: int) -> tuple[bool, bool, bool, int]:
         count, is_group = len(_values(state, j)), state.axes[j].is_group
         few = count <= _SLICES
-        return is_group, few, j in given, -count if is_group or few else is_matched(state, j)
+        return is_group, few, j in given, -count if is_group or few else state.matched[j]
 
     order = sorted(range(len(state.axes)), key=rank)
     along = next(j for j in order if j not in given)
@@ -190,7 +184,7 @@ def _on_grid(state: CurveState, j: int, given: Any) -> Floats:
     wanted = axis.encode(given, "at")
     nearest = values[np.abs(values - wanted[:, None]).argmin(axis=1)]
     reach = 1e-9 * np.ptp(values)
-    if len(values) > 1 and not is_matched(state, j):
+    if len(values) > 1 and not state.matched[j]:
         reach += np.median(np.diff(values)) / 2
     if len(absent := wanted[np.abs(nearest - wanted) > reach]):
         raise InputError(

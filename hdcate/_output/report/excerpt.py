@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdcate._arrays import Ints
+from hdcate._arrays import Ints, evenly_spaced
 from hdcate._output.labels import displayed
 from hdcate._output.subject import Subject
 from hdcate._output.summary import usual_se
@@ -37,10 +37,8 @@ def excerpt(subject: Subject, level: float = 0.95) -> Excerpt:
         columns.append([text.replace("inf", "∞") for text in map(rounded, table[name], se)])
     kind = "interval" if len(points) == 1 else f"uniform band over {len(points):,} grid points"
     note = f"Lower and upper are the ends of the {percent(level)} {kind}"
-    if subject.bounds is not None:
-        shares = (
-            f"{subject.bounds.strength.outcome:.1%} and {subject.bounds.strength.treatment:.1%}"
-        )
+    if (bounds := subject.bounds) is not None:
+        shares = f"{bounds.strength.outcome:.1%} and {bounds.strength.treatment:.1%}"
         note = f"Least and most are the bounds under hidden confounding of {shares}. {note}"
     return Excerpt(
         header=[*(str(axis.name) for axis in state.axes), *names],
@@ -59,12 +57,7 @@ def _chosen(state: CurveState) -> Ints:
         kept = np.ones(len(points), dtype=bool)
         for axis, x in zip(state.axes, points.T, strict=True):
             if not axis.is_group:
-                values = np.unique(x)
-                kept &= np.isin(x, values[_spaced(len(values), count)])
+                kept &= np.isin(x, evenly_spaced(np.unique(x), count))
         if 3 <= kept.sum() <= _MOST_ROWS:
             return np.flatnonzero(kept)
-    return _spaced(len(points), _ROWS_WHOLE)
-
-
-def _spaced(length: int, count: int) -> Ints:
-    return np.unique(np.linspace(0, length - 1, count).round().astype(int))
+    return evenly_spaced(np.arange(len(points)), _ROWS_WHOLE)

@@ -109,10 +109,7 @@ def _drawn(
         else:
             images[name] = _image(figure_of(record, level, subject), "png", _SCREEN_DPI)
     with contextlib.suppress(AbsentError):  # as for a panel with no by column and no controls
-        checks = diagnostics_figure(
-            record.curve, record, remembered.diagnostics(record), shown=False
-        )
-        images["diagnostics"] = _image(checks, "png", _SCREEN_DPI)
+        images["diagnostics"] = _image(diagnostics_figure(record, shown=False), "png", _SCREEN_DPI)
     if "screen" in record.derived.tables and len(remembered.screen(record)) > 1:
         images["screen"] = _image(screen_figure(remembered.screen(record)), "png", _SCREEN_DPI)
     return companions, images

@@ -5,10 +5,9 @@ from hdcate._estimands import estimand_of
 from hdcate._first_stage.learners import LEARNERS
 from hdcate._output.first_stage import choice_for_methods
 from hdcate._output.report.sources import AHL, CCF, CGM, LEPSKI, LOW, PAPER, RW
-from hdcate._output.summary import clusters_and_strata
-from hdcate._results.intervals import percent, three_digits
+from hdcate._output.summary import DEGREES, clusters_and_strata, in_units
+from hdcate._results.intervals import percent
 from hdcate._results.record import Record
-from hdcate._results.state import CurveState
 from hdcate._second_stage.bandwidths import RULES
 from hdcate._second_stage.smoothers import SMOOTHERS
 from hdcate._settings import ADAPTIVE, WEIGHTING, Scoring, Smoothing
@@ -17,40 +16,41 @@ _INVERTED = (
     "The effect is the ratio of two scores' means, and its limits invert the test of each value, "
     "so they are unbounded where the denominator is not clearly away from zero."
 )
+_MISSING = {
+    "drop": ["Any observations with missing values were dropped."],
+    "weight": [
+        "The chance that an outcome is observed was fitted in each arm, as the propensity was."
+    ],
+    "indicator": ["Any missing values of controls were filled in and marked by indicators."],
+}
 _KERNELS = {"gaussian": "Gaussian", "epanechnikov": "unit-variance Epanechnikov"}
 _MULTIPLIERS = {"normal": "normal", "exponential": "exponential", "wild": "Mammen's two-point"}
 
 
-def methods_paragraph(state: CurveState, record: Record, version: str, level: float = 0.95) -> str:
-    sentences = _scores(state, record) if record.settings.scoring else _given(state, record)
-    sentences += (
-        [*_smoothing(state, record), *_band(state, record, level)]
-        if state.axes
-        else _averaging(record, level)
-    )
+def methods_paragraph(record: Record, level: float = 0.95) -> str:
+    state = record.curve
+    sentences = _scores(record) if record.settings.scoring else _given(record)
+    sentences += _smoothing(record) + _band(record, level) if state.axes else _mean(record, level)
     if state.estimates.denominator is not None:
         sentences.append(_INVERTED)
     seeds = f"seed {state.seed}"
     if record.settings.scoring and (first := record.scoring.first_stage_seed) is not None:
         seeds = f"seed {first} for the first stage and {seeds} for the second"
-    return " ".join([*sentences, f"We used hdcate {version}, with {seeds}."])
+    return " ".join([*sentences, f"We used hdcate {record.computed_by}, with {seeds}."])
 
 
-def _given(state: CurveState, record: Record) -> list[str]:
-    by = in_words([axis.name for axis in state.axes])
+def _given(record: Record) -> list[str]:
+    by = in_words([axis.name for axis in record.curve.axes])
     return [
         f"We estimated the mean of {counted(record.n_rows, 'supplied score')} as a function of "
         f"{by}, following the second stage of {PAPER}."
     ]
 
 
-def _scores(state: CurveState, record: Record) -> list[str]:
-    settings, estimand = record.scoring, estimand_of(record.scoring)
-    by = (
-        f" as a function of {in_words(names)}"
-        if (names := [a.name for a in state.axes if not a.is_outcome])
-        else ""
-    )
+def _scores(record: Record) -> list[str]:
+    state, settings, estimand = record.curve, record.scoring, record.estimand
+    names = [axis.name for axis in state.axes if not axis.is_outcome]
+    by = f" as a function of {in_words(names)}" if names else ""
     weighting = settings.first_stage == WEIGHTING
     arm = f"{settings.treatment} = {settings.treated}"
     treated = f", of which {record.n_treated:,} were treated ({arm})" if record.n_treated else ""
@@ -63,7 +63,7 @@ def _scores(state: CurveState, record: Record) -> list[str]:
             counted(record.n_terms or 0, "term")
         ),
         *record.notes,
-        *_missing(settings.missing),
+        *_MISSING.get(settings.missing, ()),
         *(_models(settings, bool(record.settings.cluster)) if record.n_terms else ()),
         *choice_for_methods(record),
     ]
@@ -83,25 +83,13 @@ def _share(share: float) -> str:
     return "none" if not share else "under 0.1%" if share < 0.001 else f"{share:.1%}"
 
 
-def _missing(rule: str) -> list[str]:
-    return {
-        "drop": ["Any observations with missing values were dropped."],
-        "weight": [
-            "The chance that an outcome is observed was fitted in each arm, as the propensity was."
-        ],
-        "indicator": ["Any missing values of controls were filled in and marked by indicators."],
-    }.get(rule, [])
-
-
 def _models(settings: Scoring, clustered: bool) -> list[str]:
     name = settings.first_stage
     if learner := LEARNERS.get("parametric" if name == WEIGHTING else name):
         outcome = learner.mean_in_words
         propensity = learner.probability_in_words.format(link=settings.link or "logit")
     else:
-        outcome, propensity = (
-            settings.learners.get(role, name) for role in ("outcome", "propensity")
-        )
+        outcome, propensity = (settings.learners.get(m, name) for m in ("outcome", "propensity"))
     sentences, fitted = [], []
     if settings.predictions is not None:
         sentences.append("Predicted outcomes were supplied.")
@@ -122,22 +110,22 @@ def _models(settings: Scoring, clustered: bool) -> list[str]:
     return sentences
 
 
-def _smoothing(state: CurveState, record: Record) -> list[str]:
+def _smoothing(record: Record) -> list[str]:
     settings, scoring, sentences = record.settings.smoothing, record.settings.scoring, []
-    continuous = [axis for axis in state.axes if not axis.is_group]
-    widths, exact = [], [axis.name for axis in state.axes if axis.is_group]
-    for axis, h, by_means in zip(continuous, record.bandwidth, record.by_means, strict=True):
-        if by_means:
-            exact.append(axis.name)
-        else:
-            widths.append(f"{three_digits(h)}{' days' * (axis.kind == 'date')} for {axis.name}")
+    exact = [axis.name for axis in record.curve.axes if axis.is_group]
+    exact += [axis.name for axis, _, by_means in record.bandwidths if by_means]
+    widths = [
+        f"{in_units(axis, h)} for {axis.name}"
+        for axis, h, by_means in record.bandwidths
+        if not by_means
+    ]
     if settings.jitter:
-        noise = zip(settings.jitter, continuous, strict=True)
-        added = in_words([f"±{width:g} to {axis.name}" for width, axis in noise])
+        noise = zip(settings.jitter, record.bandwidths, strict=True)
+        added = in_words([f"±{width:g} to {axis.name}" for width, (axis, *_) in noise])
         sentences.append(f"We added uniform noise of up to {added}.")
     within = f"at each value of {in_words(exact)}" if exact else ""
     if widths:
-        degree = ("constant", "linear", "quadratic")[settings.degree]
+        degree = DEGREES[settings.degree]
         sentences.append(
             f"We smoothed the scores {within}{' ' * bool(within)}by local {degree} regression, "
             f"with a {_KERNELS[settings.kernel]} kernel "
@@ -162,7 +150,7 @@ def _smoothing(state: CurveState, record: Record) -> list[str]:
     return sentences
 
 
-def _averaging(record: Record, level: float) -> list[str]:
+def _mean(record: Record, level: float) -> list[str]:
     weighted = ", with sampling weights" * (record.settings.weights is not None)
     sentences = [f"We averaged the scores{weighted}, and give a {percent(level)} Student interval."]
     return sentences + _sampling(record, "It allows")
@@ -183,8 +171,8 @@ def _selector(settings: Smoothing) -> str:
     return RULES[settings.bandwidth].in_words.format(undersmoothed)
 
 
-def _band(state: CurveState, record: Record, level: float) -> list[str]:
-    settings = record.settings.smoothing
+def _band(record: Record, level: float) -> list[str]:
+    state, settings = record.curve, record.settings.smoothing
     draws = f"{state.n_boot:,} draws of a multiplier bootstrap"
     draws += f" with {_MULTIPLIERS[settings.multiplier]} multipliers"
     points = counted(len(state.estimates), "grid point")

@@ -21,7 +21,7 @@ from hdcate._output.report.style import STYLE
 from hdcate._output.subject import Subject
 from hdcate._output.verdicts import findings
 from hdcate._results import remembered
-from hdcate._results.hypotheses import Tester, run_test
+from hdcate._results.hypotheses import Tester
 from hdcate._results.intervals import percent, rounded
 from hdcate._results.record import Record
 
@@ -48,8 +48,7 @@ def page(
 ) -> str:
     """`further` may have the "asked" result and the "ratio". `images` has one for each of them and
     for the "effect", and may have the "diagnostics" and the "screen"."""
-    state = tester.state
-    title = summary.title(state)
+    title = summary.title(tester.state)
     head = [
         tag("meta", charset="utf-8"),
         tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
@@ -57,15 +56,13 @@ def page(
         tag("title", title),
         tag("style", Html(STYLE)),
     ]
-    sections = {
+    sections: dict[str, Any] = {
         **_further(further.get("asked"), record, level, images.get("asked", b"")),
         "Findings": _findings(tester, record, level, images["effect"]),
         **_further(further.get("ratio"), record, level, images.get("ratio", b"")),
         "Tests": shape_tests(tester),
-        "Which columns matter": _screen(record, images["screen"]) if "screen" in images else [],
-        "Diagnostics": _diagnostics(record, images["diagnostics"])
-        if "diagnostics" in images
-        else [],
+        "Which columns matter": "screen" in images and _screen(record, images["screen"]),
+        "Diagnostics": "diagnostics" in images and _diagnostics(record, images["diagnostics"]),
         "Selected controls": _selected(record),
         "Settings": [_settings(record.flat_settings)],
         "Methods": _methods(record, level),
@@ -85,11 +82,7 @@ def page(
 def _findings(tester: Tester, record: Record, level: float, png: bytes) -> list[Html]:
     state = tester.state
     robustness = [robustness_sentence(value) for value in [record.robustness_value] if value]
-    lines = [
-        *record.notes,
-        *summary.overall_lines(record, level),
-        *findings(state, level, tester, record),
-    ]
+    lines = [*record.notes, *summary.overall_lines(record, level), *findings(tester, level, record)]
     return [
         bullets([*lines, *robustness]),
         _cautions(state.warnings) if state.warnings else _note("The fit raised no warnings."),
@@ -103,15 +96,9 @@ def _further(
     if subject is None:
         return {}
     state, heading = displayed(subject.state), subject.state.quantity.noun.capitalize()
-    new_warnings = [
-        text for text in (subject.bounds or state).warnings if text not in record.curve.warnings
-    ]
-    lines = bounds_lines(subject.bounds) if subject.bounds else findings(state, level)
-    parts = [
-        bullets(lines),
-        *[_cautions(new_warnings)] * bool(new_warnings),
-        *_curve(subject, record, level, png),
-    ]
+    new = [w for w in (subject.bounds or state).warnings if w not in record.curve.warnings]
+    lines = bounds_lines(subject.bounds) if subject.bounds else findings(Tester(state), level)
+    parts = [bullets(lines), *[_cautions(new)] * bool(new), *_curve(subject, record, level, png)]
     return {"Sensitivity" if subject.bounds else heading: parts}
 
 
@@ -122,26 +109,22 @@ def _cautions(warnings: Iterable[str]) -> Html:
 def _curve(subject: Subject, record: Record, level: float, png: bytes) -> list[Html]:
     state = displayed(subject.state)
     shown, about = excerpt(subject, level), _UNIFORM if state.axes else "With its {} interval."
+    width = "wide" if len(record.bandwidth) > 1 or len(state.axes) > 2 else "narrow"
     return [
-        _figure(
-            png,
-            f"{summary.title(state)}. {about.format(percent(level))}",
-            "wide" if len(record.bandwidth) > 1 or len(state.axes) > 2 else "narrow",
-        ),
+        _figure(png, f"{summary.title(state)}. {about.format(percent(level))}", width),
         _scrolling(table(shown.header, shown.rows, shown.numeric)),
         _note(shown.note),
     ]
 
 
 def shape_tests(tester: Tester) -> list[Html]:
-    state = tester.state
     requests: list[tuple[str, Any]] = [(null, None) for null in _NULLS]
-    for axis in state.axes:
+    for axis in tester.state.axes:
         requests += [("increasing", axis.name), ("decreasing", axis.name)]
     rows = []
     for null, along in requests:
         with contextlib.suppress(InputError):  # such as "linear", across groups
-            test = run_test(state, null, None, along, tester)
+            test = tester.test(null, along=along)
             rows.append((test.null, f"{test.statistic:z.2f}", screen.short_p(test.p_value)))
     return [
         _scrolling(table(["Null hypothesis", "Statistic", "p"], rows, [False, True, True])),
@@ -168,7 +151,7 @@ def _diagnostics(record: Record, png: bytes) -> list[Html]:
     every = remembered.diagnostics(record)
     tables = {name: every[name] for name in FINDINGS if name in every}
     return [
-        bullets(FINDINGS[name](table, record.curve, record) for name, table in tables.items()),
+        bullets(FINDINGS[name](table, record) for name, table in tables.items()),
         _figure(png, "Checks of the data and the models behind the band.", "wide"),
         *(_folded(name.replace("_", " ").capitalize(), table) for name, table in tables.items()),
     ]
@@ -209,7 +192,7 @@ def _setting(value: Any) -> str:
 
 
 def _methods(record: Record, level: float) -> list[Html]:
-    paragraph = methods_paragraph(record.curve, record, record.computed_by, level)
+    paragraph = methods_paragraph(record, level)
     return [tag("p", paragraph), tag("h3", "References"), bullets(references(paragraph))]
 
 

@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from hdcate._arrays import Bools, Floats
+from hdcate._arrays import Bools, Floats, evenly_spaced
 from hdcate._second_stage.bins import Bins
 
 _MOST_POINTS = 256
@@ -39,14 +39,12 @@ class CellFits:
     def within(
         span: Floats, bins: Bins, sd: Floats, epanechnikov: bool, slope_along: int | None
     ) -> "CellFits | None":
-        inside = np.flatnonzero(
-            ((bins.centre >= span[:, :1]) & (bins.centre <= span[:, 1:])).all(0)
-        )
+        (low, high), x = span.T[:, :, None], bins.centre
+        inside = np.flatnonzero(((x >= low) & (x <= high)).all(axis=0))
         if not len(inside):
             return None
-        count = min(len(inside), _MOST_POINTS, max(len(bins) // 2, 50))
-        chosen = inside[np.linspace(0, len(inside) - 1, count).round().astype(int)]
-        points = bins.centre[:, chosen]
+        chosen = evenly_spaced(inside, min(_MOST_POINTS, max(len(bins) // 2, 50)))
+        points, count = bins.centre[:, chosen], len(chosen)
         u = (bins.centre[:, None, :] - points[:, :, None]) / sd[:, None, None]
         squares = [
             u[a] * u[b] + bins.scatter[a, b] / sd[a] / sd[b]

@@ -8,6 +8,7 @@ import numpy as np
 
 from hdcate._arrays import Floats, Ints
 from hdcate._errors import BlurWarning, InputError
+from hdcate._input.axes import show_point
 from hdcate._input.values import MAKE_CATEGORICAL
 from hdcate._limits import Limits
 from hdcate._messages import option
@@ -94,11 +95,7 @@ def bias_warnings(columns: ByColumns, bandwidth: Floats) -> list[BlurWarning]:
     size, row, place = worst
     point, steps = rows.x[:, row].copy(), np.zeros(len(rows.x))
     point[columns.axes], steps[columns.axes] = place, bandwidth
-    where = (
-        f"{a.name} = {a.show(*value_and_step)}"
-        for a, *value_and_step in zip(rows.axes, point, steps, strict=True)
-    )
-    return [bias_warning(size, ", ".join(where))]
+    return [bias_warning(size, show_point(rows.axes, point, steps))]
 
 
 @dataclass(frozen=True)
