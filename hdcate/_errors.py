@@ -148,13 +148,14 @@ def message_of(raised: BaseException) -> Message:
     return raised._message if isinstance(raised, _Worded) else Message(raised)
 
 
-def warn(warning: Warning) -> None:
-    """Raise a warning at the caller's line, however deep in the package it arose."""
+def warn(*raised: Warning) -> None:
+    """Raise warnings at the caller's line, however deep in the package they arose."""
     package = os.path.dirname(__file__) + os.sep
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(warning, stacklevel=level)
+    for warning in raised:
+        warnings.warn(warning, stacklevel=level)
 
 
 def import_native(name: str) -> ModuleType:

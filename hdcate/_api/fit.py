@@ -1,7 +1,7 @@
 """The result of an analysis."""
 
 import copy
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -26,6 +26,7 @@ from hdcate._output.subject import Subject
 from hdcate._output.summary import fit_summary
 from hdcate._results import derived, parts, remembered
 from hdcate._results.analysis import analyse, analyse_part
+from hdcate._results.averages import table_of
 from hdcate._results.further_columns import with_by
 from hdcate._results.intervals import Estimate
 from hdcate._results.record import Record, Scored
@@ -81,11 +82,9 @@ class Fit(Curve):
         Returns `term`, `estimate`, `se`, `lower`, `upper`, `p_value` and `adjusted_p_value`. The
         last allows for all the rows of the table, by Romano and Wolf's (2005) step-down.
         """
-        effects = [
-            replace(effect, what=effect.part or effect.what) for effect in self._record.effects
-        ]
+        effects = [replace(row, what=row.part or row.what) for row in self._record.effects]
         adjusted = [effect.adjusted_p_value or effect.p_value for effect in effects]
-        table = derived.coefficient_table(effects, confidence_level(level))
+        table = table_of(effects, confidence_level(level))
         return table.assign(adjusted_p_value=adjusted)
 
     @property
@@ -178,15 +177,7 @@ class Fit(Curve):
         `p_value`. A categorical column's first group is its reference.
         """
         level = confidence_level(level)
-        if columns is None:
-            coefficients = remembered.linear_summary(self._record)
-        else:
-            self._record.require("best_linear()")
-            many = isinstance(columns, Iterable) and not isinstance(columns, str)
-            coefficients = derived.linear_summary(
-                self._record, list(columns) if many else [columns]
-            )
-        return derived.coefficient_table(coefficients, level)
+        return table_of(remembered.linear_summary(self._record, columns), level)
 
     @checks_option_names
     def resmooth(
@@ -228,9 +219,6 @@ class Fit(Curve):
         `where` names the level or the arm behind a finding. The p-values are adjusted for all the
         columns, which default to the controls and `by`.
         """
-        if columns is not None:
-            many = isinstance(columns, Iterable) and not isinstance(columns, str)
-            columns = list(columns) if many else [columns]
         return Screen(remembered.screen(self._record, columns).copy())
 
     @checks_option_names

@@ -28,7 +28,7 @@ from hdcate._results.influential import influence_warnings, pool_warnings
 from hdcate._results.intervals import Estimate, of_difference
 from hdcate._results.parts import part_of, placebo_p_value
 from hdcate._results.record import CURVE_TABLES, Record, Rows, Scored
-from hdcate._results.state import CurveState, Quantity, curve_state
+from hdcate._results.state import CurveState, Quantity, suprema_of
 from hdcate._second_stage.blocks import blocks_of
 from hdcate._second_stage.curve import Smoothed, local_effect, smooth_curves
 from hdcate._second_stage.options import Request
@@ -90,12 +90,12 @@ def conclude(
     rows, estimates, smoothing = scored.rows_for("This"), smoothed.estimates, plan.smoothing
     table, curves, kept = rows.table, rows.table.shown, plan.at(estimates.points, explicit=False)
     means, influence = overall(curves, [curves[0].effect], plan.smoother.by_fold)
-    state = curve_state(
+    state = CurveState(
         table.grid_axes,
         estimates,
         effect_quantity(scored, plan),
         smoothing.seed,
-        smoothing.n_boot,
+        suprema_of(estimates, smoothing.seed, smoothing.n_boot),
         span=_gumbel_span(kept),
         planned=plan.points,
         matched=plan.matched,
@@ -116,8 +116,7 @@ def conclude(
         *uninformative_warnings(state),
     ]
     distinct = {str(warning): warning for warning in warnings}
-    for text in filter(lambda text: text not in raised, distinct):
-        warn(distinct[text])
+    warn(*(warning for text, warning in distinct.items() if text not in raised))
     tables = {name: frame for name, frame in scored.tables.items() if name not in CURVE_TABLES}
     tables["support"] = _support_table(table, smoothed)
     spread = _split_spread(table, kept)

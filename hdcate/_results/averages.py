@@ -33,7 +33,7 @@ def averages_table(rows: Observations) -> pd.DataFrame:
     means, _ = overall([rows], [rows.mean_of(arm) for arm in ARMS])
     table = table_of(
         estimate_at(means, k, f"Mean if {arm}", rows.outcome_values) for k, arm in enumerate(ARMS)
-    )
+    ).drop(columns="p_value")
     if ratio_noun(rows) == "risk ratio" and means.estimate.min() > rows.resolution:
         log = estimate_at(overall([rows], [LogRatio(*reversed(ARMS))])[0], 0, "Risk ratio")
         if log.interval()[1] - log.estimate <= WIDEST_LOG_MARGIN:
@@ -79,6 +79,6 @@ def contrasts_of_arms(arms: Axis, means: Estimates) -> pd.DataFrame:
     return table_of(contrasts).assign(p_value=p_values)
 
 
-def table_of(estimates: Iterable[Estimate]) -> pd.DataFrame:
-    records = [(row.what, row.estimate, row.se, *row.interval()) for row in estimates]
-    return pd.DataFrame(records, columns=["term", "estimate", "se", "lower", "upper"])
+def table_of(estimates: Iterable[Estimate], level: float = 0.95) -> pd.DataFrame:
+    rows = [(e.what, e.estimate, e.se, *e.interval(level), e.p_value) for e in estimates]
+    return pd.DataFrame(rows, columns=["term", "estimate", "se", "lower", "upper", "p_value"])

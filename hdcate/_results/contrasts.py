@@ -8,7 +8,7 @@ from hdcate._errors import InputError
 from hdcate._input.axes import show_point
 from hdcate._results.intervals import Estimate, estimate_at, of_difference
 from hdcate._results.locate import axis_named, differences, lines_along
-from hdcate._results.state import CurveState, Quantity, curve_state, outcomes_apart
+from hdcate._results.state import CurveState, Quantity, outcomes_apart
 from hdcate._second_stage.estimates import Estimates
 
 _OTHER_UNITS = "Each outcome has its own unit, so their values cannot be compared. Stay within one."
@@ -59,24 +59,12 @@ def between_groups(state: CurveState, first: Any, second: Any, column: Any) -> C
     if old.is_ratio:
         quantity = old.qualified(": {} over {}".format(*names), noun=f"ratio of the {old.noun}s")
     else:
-        quantity = old.qualified(
-            ": {} minus {}".format(*names),
-            noun=f"difference in the {old.noun}",
-            possible=of_difference(old.possible),
-            has_null=True,
-        )
-    return curve_state(
-        axes[:j] + axes[j + 1 :],
-        contrasts,
-        quantity,
-        state.seed,
-        state.n_boot,
-        warnings=state.warnings,
-        planned=None
-        if state.planned is None
-        else np.unique(np.delete(state.planned, j, axis=1), axis=0),
-        matched=state.matched[:j] + state.matched[j + 1 :],
-    )
+        noun, possible = f"difference in the {old.noun}", of_difference(old.possible)
+        text = ": {} minus {}".format(*names)
+        quantity = old.qualified(text, noun=noun, possible=possible, has_null=True)
+    planned = None if state.planned is None else np.unique(np.delete(state.planned, j, 1), axis=0)
+    axes, matched = axes[:j] + axes[j + 1 :], state.matched[:j] + state.matched[j + 1 :]
+    return state.derived(contrasts, quantity, axes=axes, planned=planned, matched=matched)
 
 
 def between_neighbours(state: CurveState, axis: int, quantity: Quantity) -> CurveState:
@@ -92,12 +80,4 @@ def between_neighbours(state: CurveState, axis: int, quantity: Quantity) -> Curv
     steps = points[later, axis] - points[earlier, axis]
     weights = differences(later, earlier, len(points)) / steps[:, None]
     slopes = state.estimates.combined(weights, (points[later] + points[earlier]) / 2)
-    return curve_state(
-        state.axes,
-        slopes,
-        quantity,
-        state.seed,
-        state.n_boot,
-        warnings=state.warnings,
-        matched=state.matched,
-    )
+    return state.derived(slopes, quantity, planned=None)

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from hdcate._arrays import Floats
 from hdcate._errors import InputError, ThinDataWarning, counted, message_of, warn
@@ -18,7 +17,7 @@ from hdcate._results.further_columns import further_columns, not_adjusted_for
 from hdcate._results.intervals import Estimate
 from hdcate._results.parts import only_curve
 from hdcate._results.record import Record
-from hdcate._results.state import CurveState, Quantity, curve_state
+from hdcate._results.state import CurveState, Quantity
 from hdcate._second_stage.curve import Smoothed, local_means, smooth_curves
 from hdcate._second_stage.estimates import Estimates
 from hdcate._second_stage.regression import MOST_COEFFICIENTS, best_linear
@@ -38,11 +37,8 @@ def potential_outcome(record: Record, arm: str) -> CurveState:
     table, outcome = record.table, _outcome(record)
     transform = table.shown[0].mean_of(arm)
     smoothed = smooth_curves(table, record.plan.for_curve(table, transform, None), transform)
-    phrases = (
-        ("Mean " + "outcome" * (not outcome), outcome),
-        (f" if {arm}", ""),
-        (record.estimand.among, ""),
-    )
+    mean = "Mean " + "outcome" * (not outcome)
+    phrases = (mean, outcome), (f" if {arm}", ""), (record.estimand.among, "")
     possible = possible_means(table, record.plan)
     quantity = Quantity(f"mean outcome if {arm}", phrases, False, possible, False, outcome)
     return _state(record, smoothed, quantity)
@@ -68,19 +64,16 @@ def ratio(record: Record) -> CurveState:
         warnings.append(ThinDataWarning(f"{finding}. Those points are left out."))
     smoothed = smooth_curves(table, plan.at(plan.points[positive], explicit=False), transform)
     noun = max(map(ratio_noun, table.shown), key=len)  # a risk ratio only if all are
-    phrases = [
-        (noun.capitalize(), ""),
-        (record.estimand.among, ""),
-        *[(": ", outcome)] * bool(outcome),
-    ]
+    phrases = [(noun.capitalize(), ""), (record.estimand.among, "")]
+    phrases += [(": ", outcome)] * bool(outcome)
     quantity = Quantity(noun, (*phrases, (", treated over untreated", "")), True, outcome=outcome)
     smoothed = replace(smoothed, warnings=warnings + smoothed.warnings)
     return _state(record, _informative_ratios(record, smoothed), quantity)
 
 
 def _informative_ratios(record: Record, smoothed: Smoothed) -> Smoothed:
-    estimates, axes, smoothing = smoothed.estimates, record.curve.axes, record.settings.smoothing
-    logs = curve_state(axes, estimates, Quantity("", ()), smoothing.seed, smoothing.n_boot)
+    estimates, axes = smoothed.estimates, record.curve.axes
+    logs = record.curve.derived(estimates, Quantity("", ()))
     margin = band(logs)["upper"].to_numpy() - estimates.estimate
     vague, kept = margin > WIDEST_LOG_MARGIN, margin <= 2 * WIDEST_LOG_MARGIN
     if not vague.any():
@@ -104,10 +97,7 @@ def compliers(record: Record) -> CurveState:
 
 def effect_at(record: Record, points: Floats) -> Estimates:
     smoothed = smooth_curves(record.table, record.plan.at(points, explicit=True))
-    for warning in thinness_warnings(
-        record.table, record.plan, smoothed.estimates, smoothed.support
-    ):
-        warn(warning)
+    warn(*thinness_warnings(record.table, record.plan, smoothed.estimates, smoothed.support))
     return smoothed.estimates
 
 
@@ -118,8 +108,7 @@ def linear_summary(record: Record, columns: list[Any] | None) -> list[Estimate]:
     if others := [name for name in names if name not in list(known)]:
         axes, x = read_axes(further_columns(record, others, "best_linear()"))
         known |= {axis.name: (axis, values) for axis, values in zip(axes, x, strict=True)}
-        for warning in not_adjusted_for(record, others):
-            warn(warning)
+        warn(*not_adjusted_for(record, others))
     chosen = [known[name] for name in names]
     size = sum(len(axis.levels) - 1 if axis.is_group else 1 for axis, _ in chosen)
     if size > min(MOST_COEFFICIENTS, len(rows) // 2):
@@ -134,23 +123,8 @@ def linear_summary(record: Record, columns: list[Any] | None) -> list[Estimate]:
         regressors.append(
             values[:, None] == np.arange(1, len(axis.levels)) if axis.is_group else values
         )
-    projection = best_linear(rows, np.column_stack(regressors), terms)
-    return [
-        Estimate(term, float(estimate), float(se), float(dof))
-        for term, estimate, se, dof in zip(
-            ["(intercept)", *terms], projection.estimate, projection.se, projection.dof, strict=True
-        )
-    ]
-
-
-def coefficient_table(coefficients: list[Estimate], level: float) -> pd.DataFrame:
-    return pd.DataFrame(
-        [
-            (row.what, row.estimate, row.se, *row.interval(level), row.p_value)
-            for row in coefficients
-        ],
-        columns=["term", "estimate", "se", "lower", "upper", "p_value"],
-    )
+    fitted = best_linear(rows, np.column_stack(regressors), terms).T.tolist()
+    return [Estimate(term, *row) for term, row in zip(["(intercept)", *terms], fitted, strict=True)]
 
 
 def _outcome(record: Record) -> str:
@@ -163,17 +137,7 @@ def _outcome(record: Record) -> str:
 
 
 def _state(record: Record, smoothed: Smoothed, quantity: Quantity) -> CurveState:
-    effect = record.curve
-    state = curve_state(
-        effect.axes,
-        smoothed.estimates,
-        quantity,
-        effect.seed,
-        effect.n_boot,
-        planned=effect.planned,
-        matched=effect.matched,
-    )
+    state = record.curve.derived(smoothed.estimates, quantity)
     warnings = [*smoothed.warnings, *uninformative_warnings(state)]
-    for warning in warnings:
-        warn(warning)
+    warn(*warnings)
     return replace(state, warnings=tuple(map(message_of, warnings)))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from hdcate._errors import InputError, message_of
 from hdcate._messages import option
+from hdcate._options import as_list
 from hdcate._results import derived
 from hdcate._results.bands import grid_table
 from hdcate._results.contrasts import between_neighbours
@@ -49,41 +50,40 @@ def compliers(record: Record) -> CurveState:
     return _remembered(record, record.derived.curves, "compliers", "compliers()", derived.compliers)
 
 
-def linear_summary(record: Record) -> list[Estimate]:
+def linear_summary(record: Record, columns: Any = None) -> list[Estimate]:
     record.require("best_linear()")
+    if columns is not None:
+        return derived.linear_summary(record, as_list(columns))
     kept = record.derived.coefficients
     return _remembered(record, kept, "best_linear", "best_linear()", derived.linear_summary, None)
 
 
-def screen(record: Record, columns: list[Any] | None = None) -> pd.DataFrame:
+def screen(record: Record, columns: Any = None) -> pd.DataFrame:
     record.require("screen()")
     if columns is None:
-        return _tables(record, "screen", "screen()", screen_tables)["columns"]
+        return _remembered(record, record.derived.tables, "screen", "screen()", screen_tables)[
+            "columns"
+        ]
     with managed_threads():
-        return screen_tables(record, columns)["columns"]
+        return screen_tables(record, as_list(columns))["columns"]
 
 
 def distribution(record: Record) -> dict[str, pd.DataFrame]:
-    return _tables(record, "distribution", "plot()", distribution_tables)
+    return _remembered(record, record.derived.tables, "distribution", "plot()", distribution_tables)
 
 
 def diagnostics(record: Record) -> dict[str, pd.DataFrame]:
-    tables = record.tables | _tables(record, "diagnostics", "diagnostics()", diagnostic_tables)
+    kept = record.derived.tables
+    tables = _remembered(record, kept, "diagnostics", "diagnostics()", diagnostic_tables)
     axes, estimates = record.curve.axes, record.curve.estimates
     unwanted = () if axes else ("support", "splits")
-    tables = {name: table for name, table in tables.items() if len(table) and name not in unwanted}
+    tables = {k: v for k, v in (record.tables | tables).items() if len(v) and k not in unwanted}
     if "bandwidths" in tables:
         curves = tables["bandwidths"].astype(float)
         tables["bandwidths"] = grid_table(
             axes, estimates.points, estimate=estimates.estimate, **curves
         )
     return tables
-
-
-def _tables(
-    record: Record, key: str, wanted: str, compute: Callable[..., dict[str, pd.DataFrame]]
-) -> dict[str, pd.DataFrame]:
-    return _remembered(record, record.derived.tables, key, wanted, compute)
 
 
 def _curve(record: Record, key: str, wanted: str, *how: Any) -> CurveState:

@@ -46,8 +46,7 @@ def screen_tables(record: Record, columns: list[Any] | None = None) -> dict[str,
             f"screen() with {len(names):,} columns and {smoothing.n_boot:,} draws is over the "
             f"limit of {MOST_VALUES:,} values. Name fewer columns, or resmooth with fewer draws."
         )
-    for warning in not_adjusted_for(record, names if columns else []):
-        warn(warning)
+    warn(*not_adjusted_for(record, names if columns else []))
     with progress_bar("Screening", len(names), "columns") as advance:
 
         def binned(name: Hashable) -> BinnedColumn:

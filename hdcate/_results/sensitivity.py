@@ -29,7 +29,7 @@ from hdcate._results.confounding import (
 from hdcate._results.intervals import Estimate, estimate_at
 from hdcate._results.parts import only_curve
 from hdcate._results.record import Record, Scored
-from hdcate._results.state import CurveState, curve_state
+from hdcate._results.state import CurveState
 from hdcate._second_stage.curve import local_means, smooth_curves
 from hdcate._second_stage.grid import on_each_curve
 from hdcate._second_stage.overall import overall
@@ -129,8 +129,7 @@ def bounds_of(record: Record, strength: Strength) -> Bounds:
         cautions.append(
             ThinDataWarning(f"Too few rows measure the variances at {where}, so it has no bounds.")
         )
-    for caution in cautions:
-        warn(caution)
+    warn(*cautions)
     ends = [
         estimate_at(overall([side], [bound])[0], 0, name)
         for side, name in ((rows, "Least"), (mirrored, "Most"))
@@ -140,7 +139,7 @@ def bounds_of(record: Record, strength: Strength) -> Bounds:
     return Bounds(
         strength,
         replace(effect, estimates=effect.estimates.at(kept)),
-        curve_state(both.grid_axes, estimates, effect.quantity, effect.seed, effect.n_boot),
+        effect.derived(estimates, effect.quantity, axes=both.grid_axes),
         scale * reach,
         (ends[0], ends[1]),
         float(

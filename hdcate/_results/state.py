@@ -60,22 +60,17 @@ class CurveState:
     def n_boot(self) -> int:
         return self.suprema.shape[1]
 
+    def derived(self, estimates: Estimates, quantity: Quantity, **changes: Any) -> "CurveState":
+        """Another curve with this one's seed and, unless changed, its axes and warnings."""
+        suprema = suprema_of(estimates, self.seed, self.n_boot)
+        plain = replace(self, span=None, analytic=False, blocks=None, labels={})
+        return replace(plain, estimates=estimates, quantity=quantity, suprema=suprema, **changes)
+
 
 def outcomes_apart(axes: Sequence[Axis], points: Floats) -> list[Bools]:
     """The points of each outcome. Values are compared only within one, since units differ."""
     codes = points[:, [axis.is_outcome for axis in axes]].sum(axis=1)
     return [codes == code for code in np.unique(codes)]
-
-
-def curve_state(
-    axes: tuple[Axis, ...],
-    estimates: Estimates,
-    quantity: Quantity,
-    seed: int,
-    n_boot: int,
-    **rest: Any,
-) -> CurveState:
-    return CurveState(axes, estimates, quantity, seed, suprema_of(estimates, seed, n_boot), **rest)
 
 
 def draws_of(estimates: Estimates, seed: int, n_boot: int) -> Floats:

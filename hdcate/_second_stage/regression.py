@@ -1,7 +1,5 @@
 """The linear function of some columns that is closest to the effect."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from hdcate._arrays import Floats, Ints
@@ -14,15 +12,8 @@ from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
 MOST_COEFFICIENTS = 200
 
 
-@dataclass(frozen=True)
-class Coefficients:
-    estimate: Floats
-    se: Floats
-    dof: Floats
-
-
-def best_linear(rows: Observations, regressors: Floats, names: list[str]) -> Coefficients:
-    """Least squares with an intercept first, and leave-one-out (HC3 or CR3) standard errors."""
+def best_linear(rows: Observations, regressors: Floats, names: list[str]) -> Floats:
+    """Least squares, intercept first: estimates, leave-one-out (HC3 or CR3) errors, and their ν."""
     root = np.ones(len(rows)) if rows.weights is None else np.sqrt(rows.weights)
     centre, scale = regressors.mean(axis=0), regressors.std(axis=0)
     scale[scale == 0] = 1
@@ -49,16 +40,13 @@ def best_linear(rows: Observations, regressors: Floats, names: list[str]) -> Coe
             "A coefficient of the linear summary rests on one row or cluster, so it has no "
             "standard error. Merge rare groups, or leave that column out."
         )
-    se = np.sqrt(
-        rows.sampling.covariance_of_units([moves.T for moves, _ in by_way], back).diagonal()
-    )
+    covariance = rows.sampling.covariance_of_units([moves.T for moves, _ in by_way], back)
+    se = np.sqrt(covariance.diagonal())
     floor = (rows.resolution + 1e-13 * np.abs(rows.response).max()) / np.append(1, scale)
     by_unit = [totals(shares.T, way) for way in rows.sampling.ways]
-    units = np.min(
-        [sums.sum(axis=1) ** 2 / np.square(sums).sum(axis=1) for sums in by_unit], axis=0
-    )
+    units = np.min([sums.sum(axis=1) ** 2 / (sums**2).sum(axis=1) for sums in by_unit], axis=0)
     dof = allow_for_whole_arms(rows, np.maximum(units * rows.sampling.dof_share, 1))
-    return Coefficients(back @ projected, np.maximum(se, np.maximum(floor, 1e-100)), dof)
+    return np.array([back @ projected, np.maximum(se, np.maximum(floor, 1e-100)), dof])
 
 
 def _orthonormal_under(mass: Floats, q: Floats) -> Floats:
