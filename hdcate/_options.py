@@ -14,6 +14,7 @@ from hdcate._messages import given, named, option, phrase
 
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
+Class = TypeVar("Class", bound=type)
 
 
 def checks_option_names(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
@@ -29,6 +30,14 @@ def checks_option_names(function: Callable[Arguments, Answer]) -> Callable[Argum
         return function(*args, **kwargs)
 
     return checked
+
+
+def checks_its_methods(kind: Class) -> Class:
+    """`checks_option_names` for each public method that the class defines."""
+    for name, member in vars(kind).items():
+        if inspect.isfunction(member) and not name.startswith("_"):
+            setattr(kind, name, checks_option_names(member))
+    return kind
 
 
 def _belongs_elsewhere(name: str, known: list[str]) -> str | None:

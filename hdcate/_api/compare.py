@@ -12,7 +12,7 @@ from hdcate._api.sensitivity import Sensitivity
 from hdcate._errors import InputError, listing
 from hdcate._files import PathLike, as_path, write_atomically
 from hdcate._messages import phrase
-from hdcate._options import checks_option_names, confidence_level, flag
+from hdcate._options import checks_its_methods, checks_option_names, confidence_level, flag
 from hdcate._output import specifications
 from hdcate._output.labels import read_labels
 from hdcate._output.report import markup
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 _MOST_RESULTS = 12
 
 
+@checks_its_methods
 class Specifications:
     """Several results side by side, as `compare` returns them. `print` shows the table.
 
@@ -44,7 +45,6 @@ class Specifications:
         """The numbers, with a column for each specification, indexed by `term` and `statistic`."""
         return self._numbers.copy()
 
-    @checks_option_names
     def to_latex(
         self,
         path: PathLike | None = None,
@@ -72,7 +72,6 @@ class Specifications:
             write_atomically(as_path(path), data)
         return data.decode()
 
-    @checks_option_names
     def plot(
         self,
         ax: "Axes | None" = None,

@@ -9,13 +9,13 @@ import pandas as pd
 from hdcate._arrays import Floats, read_only
 from hdcate._errors import InputError
 from hdcate._input.axes import show_point
-from hdcate._options import checks_option_names
+from hdcate._options import checks_its_methods
 from hdcate._output.labels import relabelled
 from hdcate._output.notebook import as_html
 from hdcate._output.subject import Subject
 from hdcate._output.summary import curve_summary
 from hdcate._results import bands, contrasts
-from hdcate._results.chosen_points import band_at, read_points
+from hdcate._results.chosen_points import read_points
 from hdcate._results.hypotheses import Tester, TestResult
 from hdcate._results.intervals import Estimate
 from hdcate._results.locate import position_of, read_point
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@checks_its_methods
 class Curve:
     """Estimates on a grid, with their bands and tests. It never changes.
 
@@ -70,7 +71,6 @@ class Curve:
         """The text of every warning that was raised."""
         return tuple(map(str, self._state.warnings))
 
-    @checks_option_names
     def band(
         self, level: float = 0.95, side: str = "two-sided", kind: str = "uniform", *, at: Any = None
     ) -> pd.DataFrame:
@@ -86,20 +86,15 @@ class Curve:
                 too. A fit estimates each point from its rows. Other curves, and a fit that was
                 saved without rows, interpolate between close grid points.
         """
-        if at is None:
-            return bands.band(self._state, level, side, kind)
-        return band_at(
-            self._state, self._subject.record, read_points(self._state, at), level, side, kind
-        )
+        points = None if at is None else read_points(self._state, at)
+        return self._subject.band(level, points, side, kind)
 
-    @checks_option_names
     def critical_value(
         self, level: float = 0.95, side: str = "two-sided", kind: str = "uniform"
     ) -> float:
         """The band's multiple of the standard error, before any Student correction."""
         return bands.critical_value(self._state, level, side, kind)
 
-    @checks_option_names
     def test(self, null: str, within: Any = None, along: Hashable | None = None) -> TestResult:
         """Test the curve's shape over its grid.
 
@@ -112,14 +107,12 @@ class Curve:
         """
         return Tester(self._state).test(null, within, along)
 
-    @checks_option_names
     def constant_fits(self, level: float = 0.95) -> bool:
         """The paper's check: whether some horizontal line lies inside the uniform band."""
         table = self.band(level)
         apart = outcomes_apart(self._state.axes, self._state.estimates.points)
         return all(table["lower"][at].max() <= table["upper"][at].min() for at in apart)
 
-    @checks_option_names
     def contrast(self, first: Any, second: Any) -> Estimate:
         """The curve at `first` minus the curve at `second`.
 
@@ -132,12 +125,10 @@ class Curve:
             estimates, a, b = self._off_grid(points, points[a is not None]), 0, 1
         return contrasts.between_points(self._state, estimates, a, b)
 
-    @checks_option_names
     def difference(self, first: Any, second: Any, column: Hashable | None = None) -> "Curve":
         """One group's curve minus another's. `column` names their by column, if that is unclear."""
         return self._derived(contrasts.between_groups(self._state, first, second, column))
 
-    @checks_option_names
     def plot(
         self,
         ax: "Axes | None" = None,

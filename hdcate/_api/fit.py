@@ -18,7 +18,7 @@ from hdcate._errors import AbsentError
 from hdcate._estimands.two_arms import ARMS
 from hdcate._files import PathLike, as_path, write_atomically
 from hdcate._input.axes import ARM, OUTCOME, SINCE
-from hdcate._options import checks_option_names, choice, confidence_level, flag
+from hdcate._options import checks_its_methods, choice, confidence_level, flag
 from hdcate._output.labels import relabelled
 from hdcate._output.saving.derived import as_saved
 from hdcate._output.saving.document import as_bytes, from_file, require_replaceable
@@ -40,6 +40,7 @@ from hdcate._threads import managed_threads
 Member = TypeVar("Member")
 
 
+@checks_its_methods
 class Fit(Curve):
     """The curve of the effect, with the scores and settings behind it. It never changes.
 
@@ -75,7 +76,6 @@ class Fit(Curve):
             raise AbsentError("This is not the effect on everyone, so it has no ate. Use overall.")
         return self.overall
 
-    @checks_option_names
     def effects(self, level: float = 0.95) -> pd.DataFrame:
         """The overall effect of each outcome or arm, as a table.
 
@@ -149,7 +149,6 @@ class Fit(Curve):
         _from_first_stage(self._record.settings.scoring, "selected")
         return tuple(self._record.selected_union())
 
-    @checks_option_names
     def derivative(self, along: Hashable | None = None) -> Curve:
         """The slope of the effect. `along` names the by column, when two are continuous.
 
@@ -157,7 +156,6 @@ class Fit(Curve):
         """
         return self._derived(remembered.slope(self._record, along))
 
-    @checks_option_names
     def potential_outcome(self, arm: str) -> Curve:
         """The curve of the mean outcome if everyone were "treated", or "untreated"."""
         return self._derived(remembered.potential_outcome(self._record, choice("arm", arm, ARMS)))
@@ -169,7 +167,6 @@ class Fit(Curve):
         """
         return self._derived(remembered.ratio(self._record))
 
-    @checks_option_names
     def best_linear(self, columns: Any = None, level: float = 0.95) -> pd.DataFrame:
         """The linear function of some columns that is closest to the effect.
 
@@ -179,7 +176,6 @@ class Fit(Curve):
         level = confidence_level(level)
         return table_of(remembered.linear_summary(self._record, columns), level)
 
-    @checks_option_names
     def resmooth(
         self,
         by: Any = ...,
@@ -210,7 +206,6 @@ class Fit(Curve):
         settings = record.settings.redrawn(self.seed, request.smoothing.seed)
         return self._refitted(scored.with_table(scored.table, settings=settings), request)
 
-    @checks_option_names
     def screen(self, columns: Any = None) -> Screen:
         """Which columns does the effect vary with? It uses the scores, with no new first stage.
 
@@ -221,7 +216,6 @@ class Fit(Curve):
         """
         return Screen(remembered.screen(self._record, columns).copy())
 
-    @checks_option_names
     def sensitivity(
         self,
         outcome: float | None = None,
@@ -248,17 +242,14 @@ class Fit(Curve):
         """With an instrument: the curve of the share of rows that it moves into treatment."""
         return self._derived(remembered.compliers(self._record))
 
-    @checks_option_names
     def arm(self, arm: Any) -> "Fit":
         """With several arms: the curve of one against the reference, with a band of its own."""
         return self._part(ARM, arm)
 
-    @checks_option_names
     def outcome(self, outcome: Hashable) -> "Fit":
         """With several outcomes: the curve of one, with a band of its own."""
         return self._part(OUTCOME, outcome)
 
-    @checks_option_names
     def since(self, periods: int) -> "Fit":
         """With a panel: the fit this many periods after adoption. From -2 down it is a placebo."""
         return self._part(SINCE, periods)
@@ -276,7 +267,6 @@ class Fit(Curve):
         """The text that `print` shows."""
         return fit_summary(self._record)
 
-    @checks_option_names
     def save(self, path: PathLike, rows: bool = False, *, overwrite: bool = False) -> None:
         """Write a JSON file for `hdcate.load`. An earlier file is replaced whole, or not at all.
 
@@ -291,7 +281,6 @@ class Fit(Curve):
             require_replaceable(file, rows)
         write_atomically(file, as_bytes(as_saved(self._record, rows)))
 
-    @checks_option_names
     def report(
         self,
         path: PathLike,

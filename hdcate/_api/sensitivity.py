@@ -9,7 +9,12 @@ import pandas as pd
 from hdcate._api.benchmark import strength_of
 from hdcate._errors import InputError
 from hdcate._messages import shown
-from hdcate._options import as_list, checks_option_names, confidence_level, is_number
+from hdcate._options import (
+    as_list,
+    checks_its_methods,
+    confidence_level,
+    is_number,
+)
 from hdcate._output.confounding import bounds_summary
 from hdcate._output.labels import relabelled
 from hdcate._output.subject import Subject
@@ -23,6 +28,7 @@ if TYPE_CHECKING:
 _USUAL_SHARE = 0.03
 
 
+@checks_its_methods
 class Sensitivity:
     """Bounds on an effect's curve, under a hidden confounder of a given strength.
 
@@ -58,12 +64,10 @@ class Sensitivity:
         """The text of the fit's warnings, and of its own."""
         return tuple(map(str, self._bounds.warnings))
 
-    @checks_option_names
     def overall(self, level: float = 0.95) -> dict[str, float]:
         """The overall effect's bounds, `least` and `most`, and their limits `lower` and `upper`."""
         return overall_bounds(self._bounds, confidence_level(level))
 
-    @checks_option_names
     def band(self, level: float = 0.95, *, at: Any = None) -> pd.DataFrame:
         """A table of the by columns and the following.
 
@@ -75,7 +79,6 @@ class Sensitivity:
         points = None if at is None else read_points(self._bounds.effect, at)
         return self._subject.band(level, points)
 
-    @checks_option_names
     def plot(
         self,
         ax: "Axes | None" = None,

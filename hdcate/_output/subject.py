@@ -7,6 +7,7 @@ import pandas as pd
 from hdcate._arrays import Floats
 from hdcate._results.bands import band
 from hdcate._results.chosen_points import band_at, read_off
+from hdcate._results.locate import position_of
 from hdcate._results.record import Record
 from hdcate._results.sensitivity import Bounds
 from hdcate._results.state import CurveState
@@ -18,14 +19,18 @@ class Subject:
     record: Record | None = None  # of a fit
     bounds: Bounds | None = None
 
-    def band(self, level: float, points: Floats | None = None) -> pd.DataFrame:
-        """Uniform and two-sided."""
-        if self.bounds is not None:
-            table = self.bounds.table(level)
-            return table if points is None else read_off(self.state, table, points)
-        if points is None:
-            return band(self.state, level)
-        return band_at(self.state, self.record, points, level, "two-sided", "uniform")
+    def band(
+        self, level: float, at: Floats | None = None, side: str = "two-sided", kind: str = "uniform"
+    ) -> pd.DataFrame:
+        """With a fit's rows, a point off the grid is estimated, and not interpolated."""
+        state, record = self.state, self.record
+        table = self.bounds.table(level) if self.bounds else band(state, level, side, kind)
+        if at is None:
+            return table
+        is_on_grid = all(position_of(state.estimates.points, p) is not None for p in at)
+        if is_on_grid or record is None or record.rows is None or state.analytic:
+            return read_off(state, table, at)
+        return band_at(record, at, level, side, kind)
 
     @property
     def row_names(self) -> dict[str, str]:

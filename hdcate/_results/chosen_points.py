@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcate._arrays import Floats, Ints
+from hdcate._arrays import Floats, Ints, spans
 from hdcate._errors import InputError
 from hdcate._input.axes import show_point
 from hdcate._results import bands, derived
 from hdcate._results.locate import axis_named, position_of, require_axes
 from hdcate._results.record import Record
-from hdcate._results.state import CurveState, suprema_of
+from hdcate._results.state import CurveState
 from hdcate._second_stage.curve import smooth_curves
 from hdcate._threads import managed_threads
 
@@ -55,24 +55,17 @@ def read_points(state: CurveState, at: Any) -> Floats:
     return points
 
 
-def band_at(
-    state: CurveState, record: Record | None, points: Floats, level: float, side: str, kind: str
-) -> pd.DataFrame:
-    """With the rows of `record`, a point off the grid is estimated, and not interpolated."""
-    grid = state.estimates.points
-    distinct, back = np.unique(points, axis=0, return_inverse=True)
-    off = np.array([position_of(grid, point) is None for point in distinct])
-    whole = bands.band(state, level, side, kind)
-    if record is None or record.rows is None or state.analytic or not off.any():
-        return read_off(state, whole, points)
-    critical = bands.critical_value(state, level, side, kind)
-    if kind != "pointwise" and any(neighbours(state, point) is None for point in distinct[off]):
-        critical = max(critical, _joint_critical(state, record, distinct[off], level, side, kind))
-    tables = []
-    for start in range(0, len(distinct), _BATCH):
-        with managed_threads():
-            batch = derived.effect_at(record, distinct[start : start + _BATCH])
-        tables.append(bands.band_of(replace(state, estimates=batch), critical, side, kind))
+def band_at(record: Record, points: Floats, level: float, side: str, kind: str) -> pd.DataFrame:
+    """Estimated from the rows."""
+    state, (distinct, back) = record.curve, np.unique(points, axis=0, return_inverse=True)
+    off = distinct[[position_of(state.estimates.points, point) is None for point in distinct]]
+    critical, tables = bands.critical_value(state, level, side, kind), []
+    with managed_threads():
+        if kind != "pointwise" and any(neighbours(state, point) is None for point in off):
+            critical = max(critical, _joint_critical(record, off, level, side, kind))
+        for span in spans(len(distinct), _BATCH):
+            batch = derived.effect_at(record, distinct[span])
+            tables.append(bands.band_of(replace(state, estimates=batch), critical, side, kind))
     return pd.concat(tables).iloc[back.ravel()].reset_index(drop=True)
 
 
@@ -108,28 +101,20 @@ def neighbours(state: CurveState, point: Floats) -> Neighbours | None:
     positions = [position_of(estimates.points, corner) for corner in corners[:, :, 0]]
     if None in positions:
         return None
-    candidates = np.array(positions)
-    correlation = estimates.covariance[np.ix_(candidates, candidates)] / np.outer(
-        estimates.se[candidates], estimates.se[candidates]
-    )
+    around = estimates.at(candidates := np.array(positions))
+    correlation = around.covariance / np.outer(around.se, around.se)
     steps = sum(len(side) - 1 for side in sides)
     is_close = not steps or correlation.min() >= _CLOSE_CORRELATION**steps
     return (candidates, corners[:, :, 1].prod(axis=1)) if is_close else None
 
 
-def _joint_critical(
-    state: CurveState, record: Record, more: Floats, level: float, side: str, kind: str
-) -> float:
+def _joint_critical(record: Record, more: Floats, level: float, side: str, kind: str) -> float:
     """For the grid together with points that it does not stand for."""
     if kind == "gumbel" or len(more) > _MOST_JOINT:
         raise InputError(
             f"The band is uniform over the grid and at most {_MOST_JOINT:,} points away from it, "
             "and the Gumbel band over the grid alone. Estimate on a grid that spans these points."
         )
-    points = np.vstack([state.estimates.points, more])
-    with managed_threads():
-        estimates = smooth_curves(record.table, record.plan.at(points, explicit=True)).estimates
-    joint = replace(
-        state, estimates=estimates, suprema=suprema_of(estimates, state.seed, state.n_boot)
-    )
-    return bands.critical_value(joint, level, side, kind)
+    state, points = record.curve, np.vstack([record.curve.estimates.points, more])
+    estimates = smooth_curves(record.table, record.plan.at(points, explicit=True)).estimates
+    return bands.critical_value(state.derived(estimates, state.quantity), level, side, kind)

@@ -25,8 +25,6 @@ from hdcate._results.locate import axis_named, require_axes
 from hdcate._results.record import Record
 from hdcate._results.state import CurveState
 
-__all__ = ["figure_of", "plot_comparison", "plot_subject", "plot_together"]
-
 
 def plot_subject(subject: Subject, ax: Axes | None, level: float, at: Any, look: PlotStyle) -> Axes:
     """A plot of several panels divides the place of `ax`, which becomes the first of them."""
@@ -50,11 +48,7 @@ def plot_together(
     """A panel for each outcome and slice, with a line for each result."""
     panels: dict[str, list[Layer]] = {}
     note, pictures, moved = "", [], False
-    outcomes = list(
-        dict.fromkeys(
-            filter(None, (subject.state.quantity.outcome for subject in subjects.values()))
-        )
-    )
+    outcomes = {subject.state.quantity.outcome for subject in subjects.values()} - {""}
     for (name, subject), style in zip(subjects.items(), look.styles(len(subjects)), strict=True):
         pictures.append(picture := _picture(subject, level, at, replace(look, label=name)))
         note = picture.slicing.note or note
@@ -102,11 +96,8 @@ def _picture(subject: Subject, level: float, at: Any, look: PlotStyle) -> Pictur
         inner_name = f"Bounds, at shares of {shares.outcome:.1%} and {shares.treatment:.1%}"
     if subject.record is not None and named.axes:
         average = getattr(subject.record.overall, "estimate", None)
-        bins = (
-            remembered.distribution(subject.record).get(str(slicing.along))
-            if look.histogram
-            else None
-        )
+        if look.histogram:
+            bins = remembered.distribution(subject.record).get(str(slicing.along))
     return Picture(
         state,
         slicing,
