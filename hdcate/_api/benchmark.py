@@ -13,13 +13,12 @@ from hdcate._first_stage.learners import LEARNERS
 from hdcate._first_stage.models import PROPENSITY, Predicted
 from hdcate._first_stage.options import FirstStageOptions
 from hdcate._input.absorb import absorbed, level_codes_of
-from hdcate._input.blocks import Labels, terms_of
 from hdcate._input.controls import Controls
 from hdcate._input.dictionary import Dictionary
 from hdcate._input.folds import Split
 from hdcate._input.sample import Roles, Sample, read_sample
 from hdcate._results.further_columns import checked_source
-from hdcate._results.record import Scored
+from hdcate._results.record import Scored, Source
 from hdcate._results.sensitivity import Strength, required_rows
 
 
@@ -38,43 +37,31 @@ def strength_of(scored: Scored, names: list[Any], rho: float) -> Strength:
             raise InputError(
                 f"like= names {name!r}, which is no control. {suggestion(name, source.variables)}"
             )
-    sample, controls = _read_again(scored)
-    terms = controls.design.terms
-    forced_terms = [
-        t for t, term in enumerate(terms) if term.variables[0] in names and len(term.factors) == 1
-    ]
-    forced_terms = [t for t in forced_terms if terms[t].variables != (scoring.absorb,)]
+    sample, controls = _read_again(scored, source)
+    plain = set(names) - {scoring.absorb}
+    is_forced = [len(t.factors) == 1 and t.variables[0] in plain for t in controls.design.terms]
     forced = np.zeros((0, len(sample)))
-    if forced_terms:
-        forced = controls.blocks(Labels.bare(controls.rows)).per_row(
-            terms_of, np.array(forced_terms)
-        )
+    if any(is_forced):
+        forced = controls.values(np.flatnonzero(is_forced))
     others = controls.without(lambda term: not set(term.variables).isdisjoint(names))
     long = _predictions(scored, sample, controls, scoring.absorb)
-    short = _predictions(
-        scored, sample, others, None if scoring.absorb in names else scoring.absorb
-    )
+    still_absorbed = None if scoring.absorb in names else scoring.absorb
+    short = _predictions(scored, sample, others, still_absorbed)
     short_noise, short_spread = _variances(scored, sample, short, forced[:0])
     # A lasso gives a modest control no strength, so each model also gets it without a penalty.
-    noises, spreads = zip(
-        *(_variances(scored, sample, kept, forced) for kept in (long, short)), strict=True
-    )
+    noises, spreads = np.transpose([_variances(scored, sample, m, forced) for m in (long, short)])
     # Each coefficient that was fitted in sample explains a row's worth by chance.
-    fitted = len(forced) + (
-        level_codes_of(sample, scoring.absorb).max() if scoring.absorb in names else 0
-    )
+    fitted = len(forced)
+    if scoring.absorb in names:
+        fitted += level_codes_of(sample, scoring.absorb).max()
     ratios = np.array([short_noise / min(noises), max(spreads) / short_spread])
     outcome, treatment = (ratios - 1 - fitted / len(sample)).clip(0).tolist()
     return Strength(outcome, treatment, rho, " and ".join(map(str, names)))
 
 
-def _read_again(scored: Scored) -> tuple[Sample, Controls]:
+def _read_again(scored: Scored, source: Source) -> tuple[Sample, Controls]:
     """From the settings, since a fit from R holds only its table."""
-    (rows,), source, scoring = (
-        scored.table.shown,
-        checked_source(scored, [], "like="),
-        scored.scoring,
-    )
+    (rows,), scoring = scored.table.shown, scored.scoring
 
     def in_table(values: Any) -> Any:
         whole = np.zeros(len(source.store.index), dtype=np.asarray(values).dtype)
@@ -105,9 +92,8 @@ def _predictions(scored: Scored, sample: Sample, controls: Controls, absorb: Any
     split = Split(np.asarray(scored.table.folds)[rows], np.arange(scoring.folds))
     if absorb is not None:
         sample, controls = absorbed(sample, controls, problem.arms, absorb)
-    options = FirstStageOptions(
-        LEARNERS[scoring.first_stage], scoring.clip, 0, {}, fits_auxiliary=True
-    )
+    learner = LEARNERS[scoring.first_stage]
+    options = FirstStageOptions(learner, scoring.clip, 0, {}, fits_auxiliary=True)
     return FirstStage(sample, controls, options).predict([problem], split)[0]
 
 

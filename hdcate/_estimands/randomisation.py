@@ -6,7 +6,6 @@ from scipy.special import stdtr
 
 from hdcate._arrays import Bools, Floats
 from hdcate._errors import FirstStageWarning
-from hdcate._input.blocks import Labels, terms_of
 from hdcate._input.controls import Controls
 from hdcate._input.sample import Sample
 from hdcate._messages import named
@@ -41,7 +40,7 @@ def randomisation_warnings(
     if balance.empty:
         return cautions
     terms = np.sort(np.argsort(-balance["after"].abs().to_numpy())[:_SUSPECTS])
-    z = controls.blocks(Labels.bare(controls.rows)).per_row(terms_of, terms)
+    z = controls.values(terms)
     residual -= np.average(residual, weights=weights)
     z -= np.average(z, axis=1, weights=weights)[:, None]
     sizes = [departure(residual * values, len(balance)) for values in z]

@@ -1,6 +1,6 @@
 """Measures of the first stage for the diagnostics: balance and out-of-fold fit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,22 +8,13 @@ import pandas as pd
 from hdcate._arrays import Bools, Floats, is_among
 from hdcate._first_stage.models import Predicted, Problem
 from hdcate._first_stage.sums import CellSums
-from hdcate._input.blocks import ByCell, Labels, TableBlock
+from hdcate._input.blocks import Labels, Sums, TableBlock
 from hdcate._input.controls import Controls
 
 
-@dataclass(frozen=True)
-class _ArmSums:
-    n_arms: int
-    n_terms: int
-    by_cell = ByCell.NO
-
-    def empty(self) -> list[Floats]:
-        return [np.zeros((self.n_arms, self.n_terms))]
-
-    def add(self, totals: list[Floats], block: TableBlock) -> None:
-        by_arm = (block.labels.cell == np.arange(self.n_arms)[:, None]) * block.labels.weight
-        totals[0] += block.sums(by_arm)[0]
+def _add_arm_sums(totals: list[Floats], block: TableBlock) -> None:
+    by_arm = (block.labels.cell == np.arange(len(totals[0]))[:, None]) * block.labels.weight
+    totals[0] += block.sums(by_arm)[0]
 
 
 def arm_totals(sums: CellSums, n_arms: int) -> Floats:
@@ -39,7 +30,7 @@ def balance(
     if weight is None or not len(controls.design):
         return pd.DataFrame(columns=["term", "before", "after"])
     labels, has_rows = _with_shares(labels, len(totals), weight)
-    (weighted,) = controls.blocks(labels).total(_ArmSums(len(totals), len(controls.design)))
+    (weighted,) = controls.blocks(labels).total(Sums([totals[:, 0].shape], _add_arm_sums))
     weighted, totals = weighted[has_rows], totals[has_rows]
     means, squares = totals[:, 1] / totals[:, 0], totals[:, 2] / totals[:, 0]
     variance = (squares - means**2).mean(axis=0)

@@ -5,7 +5,7 @@ Level means stand in for its indicators, and the first stage then refits an inte
 
 from collections import Counter
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,12 @@ from scipy.special import chdtrc, logit
 
 from hdcate._arrays import Floats, Ints
 from hdcate._errors import HdcateWarning, InputError, OverlapWarning, counted
-from hdcate._input.blocks import Block, ByCell, Labels
+from hdcate._input.blocks import Block, Labels, Sums
 from hdcate._input.controls import Controls
 from hdcate._input.sample import FEWEST_ROWS, Sample
-from hdcate._input.sampling import is_nested
+from hdcate._input.sampling import is_nested, renumbered
 from hdcate._input.spelling import in_one_spelling
-from hdcate._input.values import at_rows, level_codes
+from hdcate._input.values import level_codes
 from hdcate._messages import option
 
 MANY_LEVELS = 30
@@ -33,7 +33,7 @@ _POOLED_BELOW, _MOST_INDICATORS = 10, 500
 
 def factor_to_absorb(sample: Sample, controls: Controls, unasked: bool) -> Hashable | None:
     """A control nested in the clusters, which no fold could learn. If `unasked`, any large one."""
-    factors = _factors(sample, controls, MANY_LEVELS if sample.units is None else 2)
+    factors = _factors(sample, controls)
     nested = [name for name, codes in factors.items() if is_nested(codes, sample.units)]
     many = [
         name
@@ -69,7 +69,7 @@ def with_small_levels_pooled(
     sample: Sample, controls: Controls, name: Hashable
 ) -> tuple[Sample, Controls]:
     """For a factor that is kept as indicators. Those of a few rows could predict nothing."""
-    bases, column = controls.design.bases, at_rows(sample.store.column(name), sample.rows)
+    bases, column = controls.design.bases, sample.column(name)
     levels = next((base.levels for base in bases if base.column == name and base.levels), ())
     counts = np.bincount(level_codes(column, levels) + 1, minlength=len(levels) + 1)[1:]
     large = np.argsort(-counts, kind="stable")[:_MOST_INDICATORS]
@@ -89,9 +89,7 @@ def with_small_levels_pooled(
 def factor_warnings(sample: Sample, controls: Controls, arms: Ints) -> list[HdcateWarning]:
     """For the factors that are still indicators, and that the arms do not share evenly."""
     cautions = []
-    for name, codes in _factors(
-        sample, controls, MANY_LEVELS if sample.units is None else 2
-    ).items():
+    for name, codes in _factors(sample, controls).items():
         counts = _counts(codes, arms)
         expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(codes)
         dof = (len(counts) - 1) * (counts.shape[1] - 1)
@@ -120,17 +118,13 @@ def absorbed(
     warnings: tuple[HdcateWarning, ...] = ()
     if not kept.all():
         lost = lost_levels(name, len(held) - count, int((~kept).sum()))
-        notes, warnings = (
-            (notes, (OverlapWarning(lost),))
-            if 1 - kept.mean() >= _NOTABLE_LOSS
-            else ([*notes, lost], ())
-        )
-        sample, controls, arms = (
-            replace(sample.at(kept), population=with_both_arms(name)),
-            replace(controls, rows=controls.rows[kept]),
-            arms[kept],
-        )
-        codes = np.unique(codes[kept], return_inverse=True)[1]
+        if 1 - kept.mean() >= _NOTABLE_LOSS:
+            warnings = (OverlapWarning(lost),)
+        else:
+            notes.append(lost)
+        sample = replace(sample.at(kept), population=with_both_arms(name))
+        controls, arms = replace(controls, rows=controls.rows[kept]), arms[kept]
+        codes = renumbered(codes[kept])
     if _needs_clustering(sample, codes, name):
         sample = _clustered_on(sample, codes, name)
         notes[0] = f"{notes[0][:-1]}, and standard errors are clustered on it."
@@ -145,12 +139,8 @@ def absorbed(
     if count >= MANY_LEVELS or is_nested(codes, sample.units):
         controls = controls.without(lambda term: term.variables == (name,))
     if count >= MANY_LEVELS:
-        controls = controls.with_level_terms(
-            name,
-            at_rows(sample.store.column(name), sample.rows),
-            codes,
-            _level_means(sample, controls, arms, name),
-        )
+        means = _level_means(sample, controls, arms, name)
+        controls = controls.with_level_terms(name, sample.column(name), codes, means)
     return sample, controls
 
 
@@ -164,9 +154,8 @@ def _needs_clustering(sample: Sample, codes: Ints, name: Hashable) -> bool:
 
 def _clustered_on(sample: Sample, codes: Ints, name: Hashable) -> Sample:
     strata = sample.sampling.strata
-    crosses = _crosses_clusters(codes, sample.units) or not (
-        strata is None or is_nested(codes, strata)
-    )
+    crosses_strata = strata is not None and not is_nested(codes, strata)
+    crosses = crosses_strata or _crosses_clusters(codes, sample.units)
     if crosses or any(axis.name == name for axis in sample.axes):
         raise InputError(
             f"The levels of {name!r} are small, so their rows depend on each other once it is "
@@ -176,7 +165,7 @@ def _clustered_on(sample: Sample, codes: Ints, name: Hashable) -> Sample:
     first = np.unique(codes, return_index=True)[1]
     sizes = None if strata is None else np.bincount(strata[first]).clip(1)
     sampling = replace(sample.sampling, clusters=codes, stratum_sizes=sizes)
-    labels = pd.Index(at_rows(sample.store.column(name), sample.rows).iloc[first])
+    labels = pd.Index(sample.column(name).iloc[first])
     return replace(sample, sampling=sampling, cluster_labels=labels)
 
 
@@ -204,12 +193,13 @@ def lost_levels(name: Hashable, levels: int, rows: int) -> str:
 
 def level_codes_of(sample: Sample, name: Hashable) -> Ints:
     """Missing values, which `missing="indicator"` keeps, form a level."""
-    column = in_one_spelling(at_rows(sample.store.column(name), sample.rows))
+    column = in_one_spelling(sample.column(name))
     return pd.factorize(column, sort=True, use_na_sentinel=False)[0]
 
 
-def _factors(sample: Sample, controls: Controls, fewest: int) -> dict[Hashable, Ints]:
-    """The columns that enter as at least this many indicators, and are no by columns."""
+def _factors(sample: Sample, controls: Controls) -> dict[Hashable, Ints]:
+    """The columns that enter as many indicators, or with clusters as two. By columns aside."""
+    fewest = MANY_LEVELS if sample.units is None else 2
     design, by = controls.design, [axis.name for axis in sample.axes]
     alone = Counter(term.variables for term in design.terms if len(term.variables) == 1)
     names = [name for (name,), count in alone.items() if count >= fewest and name not in by]
@@ -234,25 +224,14 @@ def _are_small(codes: Ints) -> bool:
 
 def _crosses_clusters(codes: Ints, units: Ints | None) -> bool:
     """Whether it needs clusters of its own, which neither hold the user's nor lie in them."""
-    return (
-        units is not None
-        and _are_small(codes)
-        and not (is_nested(codes, units) or is_nested(units, codes))
-    )
+    if units is None or not _are_small(codes):
+        return False
+    return not (is_nested(codes, units) or is_nested(units, codes))
 
 
-@dataclass(frozen=True)
-class _LevelSums:
-    n_levels: int
-    n_terms: int
-    by_cell = ByCell.NO
-
-    def empty(self) -> list[Floats]:
-        return [np.zeros((self.n_levels, self.n_terms)), np.zeros(self.n_terms)]
-
-    def add(self, totals: list[Floats], block: Block) -> None:
-        np.add.at(totals[0], block.labels.cell, block.z.T)
-        totals[1] += np.square(block.z).sum(axis=1)
+def _add_level_sums(totals: list[Floats], block: Block) -> None:
+    np.add.at(totals[0], block.labels.cell, block.z.T)
+    totals[1] += np.square(block.z).sum(axis=1)
 
 
 def _level_means(
@@ -278,16 +257,12 @@ def _level_means(
     labels = replace(Labels.bare(controls.rows), cell=codes)
     if not len(plain):
         return means
-    sums, squares = controls.blocks(labels).total(_LevelSums(len(sizes), len(plain)), plain)
+    tally = Sums([(len(sizes), len(plain)), len(plain)], _add_level_sums)
+    sums, squares = controls.blocks(labels).total(tally, plain)
     for t, level_means, total in zip(plain, sums.T / sizes, squares, strict=True):
         if level_means.std() > 1e-9 and total - sizes @ level_means**2 > 1e-9 * total:
-            ranked.append(
-                (
-                    -np.abs(leads @ level_means).sum() / level_means.std(),
-                    design.terms[t].name,
-                    level_means,
-                )
-            )
+            lead = np.abs(leads @ level_means).sum() / level_means.std()
+            ranked.append((-lead, design.terms[t].name, level_means))
     ranked.sort(key=lambda item: item[:2])
     for _, term, level_means in ranked[: min(_MOST_MEANS, len(sizes) // _LEVELS_PER_MEAN)]:
         means[f"mean {term} in {name}"] = level_means

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from functools import partial
 from itertools import pairwise
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -109,7 +109,19 @@ class Tally(Protocol):
 
     def empty(self) -> list[Floats]: ...
 
-    def add(self, totals: list[Floats], block: TableBlock) -> None: ...
+    def add(self, totals: list[Floats], block: TableBlock, /) -> None: ...
+
+
+@dataclass(frozen=True)
+class Sums:
+    """A `Tally` that needs no order: arrays of these shapes, and what adds a block to them."""
+
+    shapes: list[Any]
+    add: Callable[[list[Floats], TableBlock], None]
+    by_cell = ByCell.NO
+
+    def empty(self) -> list[Floats]:
+        return list(map(np.zeros, self.shapes))
 
 
 class Shard:
@@ -194,6 +206,11 @@ class Blocks(ABC):
         """Join the task's results (values × rows) in the order of the labels."""
         pieces = list(self.over_shards(partial(Shard.per_row, task=task, terms=terms), terms))
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
+
+
+def summed_anew(parts: list[list[Floats]]) -> list[Floats]:
+    """For a task that may run twice, whose arguments must not change."""
+    return summed([[total.copy() for total in parts[0]], *parts[1:]])
 
 
 def summed(parts: Iterable[list[Floats]]) -> list[Floats]:

@@ -9,9 +9,9 @@ import pandas as pd
 
 from hdcate._arrays import Floats, Ints
 from hdcate._errors import InputError
-from hdcate._input.blocks import Blocks, Labels
+from hdcate._input.blocks import Blocks, Labels, terms_of
 from hdcate._input.design import Base, Design, Term
-from hdcate._input.dictionary import Dictionary
+from hdcate._input.dictionary import Dictionary, columns_in
 from hdcate._input.encoding import build_design, distinctly_named
 from hdcate._input.formula import ControlFormula
 from hdcate._input.profile import Numbers, Profile
@@ -34,6 +34,10 @@ class Controls:
     def blocks(self, labels: Labels) -> Blocks:
         return self.store.blocks(self.design, labels)
 
+    def values(self, terms: Ints | None, among: Ints | slice = slice(None)) -> Floats:
+        """These terms × these of the sample's rows."""
+        return self.blocks(Labels.bare(self.rows[among])).per_row(terms_of, terms)
+
     def without(self, is_unwanted: Callable[[Term], bool]) -> "Controls":
         terms = tuple(term for term in self.design.terms if not is_unwanted(term))
         return replace(self, design=Design(self.design.bases, terms))
@@ -42,18 +46,15 @@ class Controls:
         self, factor: Hashable, column: pd.Series, codes: Ints, terms: Mapping[str, Floats]
     ) -> "Controls":
         """Terms with one value in each level. `column` and `codes` are at the sample's rows."""
-        key, store = factor, self.store
+        store = self.store
         if factor not in store.names:  # a formula's own table, whose rows are the sample's
             whole = pd.Series(column.array, self.rows).reindex(range(len(store.index)))
-            store = MemoryStore(
-                as_table({key: whole, **{name: store.column(name) for name in store.names}})
-            )
-        basis_levels = next(
-            (b.levels for b in self.design.bases if b.column == key and b.levels), None
-        )
+            columns = {name: store.column(name) for name in store.names}
+            store = MemoryStore(as_table({factor: whole, **columns}))
+        known = [base.levels for base in self.design.bases if base.column == factor and base.levels]
         is_first = ~column.duplicated().to_numpy()  # a level may have several spellings
         first = column[is_first]
-        levels = basis_levels or tuple(first.dropna().tolist())
+        levels = known[0] if known else tuple(first.dropna().tolist())
         bases, added = list(self.design.bases), list(self.design.terms)
         for name, values in terms.items():
             by_level = np.zeros(len(levels) + 1)
@@ -61,7 +62,7 @@ class Controls:
             sizes = [term.rows for term in self.design.terms if f" {term.name} in " in name]
             added.append(Term(name, (len(bases),), (factor,), name, min(sizes, default=np.inf)))
             centre, scale = values[codes].mean(), values[codes].std() or 1.0
-            bases.append(Base(key, name, centre, scale, levels=levels, by_level=tuple(by_level)))
+            bases.append(Base(factor, name, centre, scale, levels=levels, by_level=tuple(by_level)))
         return Controls(Design(tuple(bases), distinctly_named(added)), store, self.rows)
 
 
@@ -86,11 +87,7 @@ class ControlRequest:
             controls = self._formula.variables
         items = _as_list(controls, store.names)
         self.dictionaries = [item for item in items if isinstance(item, Dictionary)]
-        names = [
-            name
-            for item in items
-            for name in (item.columns if isinstance(item, Dictionary) else [item])
-        ]
+        names = columns_in(items)
         require_columns(store.names, names, "controls")
         for name in names:
             if taken.get(name) not in (None, "cluster", "weights", "strata"):
@@ -124,9 +121,7 @@ class ControlRequest:
 
     def _from_formula(self, formula: ControlFormula, profile: Profile, rows: Ints) -> Controls:
         raw = {name: self._store.column(name).iloc[rows] for name in self.names}
-        gaps = {
-            name: column.isna() for name, column in raw.items() if profile.columns[name].missing
-        }
+        gaps = {name: raw[name].isna() for name in raw if profile.columns[name].missing}
         for name in gaps:
             raw[name] = _filled(raw[name], profile.columns[name])
         expanded = formula.expand(raw)

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from hdcate._errors import InputError
 from hdcate._messages import shown
@@ -51,3 +52,8 @@ class Dictionary:
         object.__setattr__(self, "columns", names)
         object.__setattr__(self, "degree", degree)
         object.__setattr__(self, "interactions", min(most, degree))
+
+
+def columns_in(controls: list[Any]) -> list[Hashable]:
+    """Of a list of names and dictionaries."""
+    return [name for c in controls for name in (c.columns if isinstance(c, Dictionary) else [c])]

@@ -64,15 +64,9 @@ def _bases(name: Hashable, summary: Numbers | Categories) -> list[Base]:
         centre, scale = summary.distinct[0], summary.distinct[1] - summary.distinct[0]
     # With k values, the powers from k on are combinations of the lower ones.
     powers = max(len(summary.distinct) - 1, 0)
-    number = Base(
-        name, str(name), centre, scale, summary.mean, highest_power=powers, rows=summary.rarer
-    )
-    if not summary.missing:
-        return [number]
-    return [
-        number,
-        Base(name, f"{name} is missing", level=-1, rows=min(summary.missing, summary.count)),
-    ]
+    number = Base(name, str(name), centre, scale, summary.mean, highest_power=powers)
+    mark = Base(name, f"{name} is missing", level=-1, rows=min(summary.missing, summary.count))
+    return [replace(number, rows=summary.rarer)] + [mark] * bool(summary.missing)
 
 
 def require_few_levels(name: Hashable, levels: int, n_rows: int) -> None:
@@ -125,11 +119,6 @@ def _products(
 
 
 def _term(bases: list[Base], factors: tuple[int, ...]) -> Term:
-    if len(factors) == 1:
-        base = bases[factors[0]]
-        return Term(
-            base.name, factors, (base.column,), ((base.column, base.level is None, 1),), base.rows
-        )
     powers = [(bases[b], power) for b, power in Counter(factors).items()]
     return Term(
         "*".join(base.name + (f"^{power}" if power > 1 else "") for base, power in powers),

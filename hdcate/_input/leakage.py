@@ -5,7 +5,6 @@ from scipy.special import gammaln
 
 from hdcate._arrays import Floats, Ints
 from hdcate._errors import InputError
-from hdcate._input.blocks import Labels, terms_of
 from hdcate._input.controls import Controls
 from hdcate._input.sample import Sample
 
@@ -26,10 +25,7 @@ def refuse_outcome_among_controls(sample: Sample, controls: Controls, selected: 
         if not len(terms):
             return
         seen = np.unique(rows[np.linspace(0, len(rows) - 1, count).astype(int)])
-        z, y = (
-            controls.blocks(Labels.bare(controls.rows[seen])).per_row(terms_of, terms),
-            sample.y[seen],
-        )
+        z, y = controls.values(terms, seen), sample.y[seen]
         follows = _follow(z, y)
         terms, z = terms[follows], z[follows]
     for term, values in zip(terms, z, strict=True):

@@ -104,27 +104,6 @@ def profile(columns: Mapping[Hashable, pd.Series], rows: Ints, powered: Collecti
     return Profile({name: summaries[name] for name in columns}, incomplete)
 
 
-def merged(profiles: list[Profile]) -> Profile:
-    """The profile of consecutive partitions."""
-    columns = dict(profiles[0].columns)
-    for other in profiles[1:]:
-        for name, more in other.columns.items():
-            columns[name] = _joined(name, columns[name], more)
-    return Profile(columns, np.concatenate([part.incomplete for part in profiles]))
-
-
-def _joined(name: Hashable, first: Any, second: Any) -> Numbers | Categories:
-    if type(first) is type(second):
-        return first + second
-    numbers, categories = (first, second) if isinstance(first, Numbers) else (second, first)
-    if numbers.count:
-        raise InputError(
-            f"Column {name!r} holds numbers in some partitions and text in others. "
-            "Give it one type."
-        )
-    return categories + Categories(numbers.missing, Counter(), ())
-
-
 def too_many_levels(name: Hashable, levels: int, n_rows: int) -> InputError:
     return InputError(
         f"Column {name!r} has {levels:,} different labels in {n_rows:,} rows, like an identifier. "
@@ -140,9 +119,8 @@ def _categories(name: Hashable, column: pd.Series, incomplete: Bools) -> Categor
         raise too_many_levels(name, len(levels), len(column))
     incomplete |= codes < 0
     missing, *counts = np.bincount(codes + 1, minlength=1).tolist()
-    return Categories(
-        missing, Counter(dict(zip(levels.tolist(), counts, strict=True))), declared_levels(column)
-    )
+    by_level = Counter(dict(zip(levels.tolist(), counts, strict=True)))
+    return Categories(missing, by_level, declared_levels(column))
 
 
 def _numbers(
@@ -151,18 +129,10 @@ def _numbers(
     size = len(arrays)
     # Measuring from a column's first value keeps its digits, and makes a constant exactly zero.
     origin = np.array([_first_finite(values, rows) for values in arrays.values()])
-    reader = Columns(
-        list(arrays.values()),
-        origin,
-        np.ones(size),
-        np.full(size, np.nan),
-        np.zeros(size, np.int64),
-    )
+    reader = _reader(arrays, origin)
     blocks = spans(len(rows), max(256, _BLOCK_VALUES // size)) if len(rows) else []
-    totals = sum(
-        in_threads(partial(_block_sums, reader, size, rows, incomplete), blocks),
-        np.zeros((4, size)),
-    )
+    by_block = in_threads(partial(_block_sums, reader, size, rows, incomplete), blocks)
+    totals = sum(by_block, np.zeros((4, size)))
     extremes = _extremes(arrays, rows, blocks)
     summaries = {}
     for (name, values), first, sums in zip(arrays.items(), origin, totals.T.tolist(), strict=True):
@@ -186,9 +156,7 @@ def _extremes(
 ) -> dict[Hashable, Extremes]:
     """Each column's range and possible missing codes, read in blocks of rows for speed."""
     zeros = np.zeros(len(arrays))
-    reader = Columns(
-        list(arrays.values()), zeros, zeros + 1, zeros + np.nan, zeros.astype(np.int64)
-    )
+    reader = _reader(arrays, zeros)
 
     def ends(span: slice) -> list[Floats]:
         z = reader.gather(np.arange(len(arrays)), rows[span])
@@ -199,6 +167,12 @@ def _extremes(
         name: Extremes.of(values[rows]) if could_hold_codes(low, high) else Extremes(low, high)
         for (name, values), low, high in zip(arrays.items(), lows, highs, strict=True)
     }
+
+
+def _reader(arrays: dict[Hashable, Floats], origin: Floats) -> Columns:
+    """It measures from the origin, and leaves missing values as they are."""
+    ones = np.ones(len(origin))
+    return Columns(list(arrays.values()), origin, ones, ones * np.nan, np.zeros_like(ones, "i8"))
 
 
 def _first_finite(values: Floats, rows: Ints) -> float:

@@ -1,12 +1,12 @@
 """Find the products in a dictionary that are constant, or that repeat an earlier term."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 
 from hdcate._arrays import Floats, Ints
-from hdcate._input.blocks import Block, ByCell, Labels
+from hdcate._input.blocks import Block, Labels, Sums
 from hdcate._input.design import Design
 from hdcate._input.store import Store
 
@@ -14,28 +14,14 @@ _PROBES = 3
 _TOLERANCE = 1e-9
 
 
-@dataclass(frozen=True)
-class _Fingerprints:
+def _add_fingerprints(totals: list[Floats], block: Block) -> None:
     """Sums of each term against a few fixed, irregular sequences."""
-
-    n_terms: int
-    by_cell = ByCell.NO
-
-    def empty(self) -> list[Floats]:
-        return [
-            np.zeros((self.n_terms, _PROBES + 1)),
-            np.zeros(self.n_terms),
-            np.zeros(_PROBES + 1),
-            np.zeros(self.n_terms),
-        ]
-
-    def add(self, totals: list[Floats], block: Block) -> None:
-        probes = np.ones((len(block.labels), _PROBES + 1))
-        probes[:, 1:] = _scrambled(block.labels.position[:, None] * _PROBES + np.arange(_PROBES))
-        totals[0] += block.z @ probes
-        totals[1] += np.einsum("ij,ij->i", block.z, block.z)
-        totals[2] += probes.sum(axis=0)
-        totals[3] += np.count_nonzero(block.z, axis=1)
+    probes = np.ones((len(block.labels), _PROBES + 1))
+    probes[:, 1:] = _scrambled(block.labels.position[:, None] * _PROBES + np.arange(_PROBES))
+    totals[0] += block.z @ probes
+    totals[1] += np.einsum("ij,ij->i", block.z, block.z)
+    totals[2] += probes.sum(axis=0)
+    totals[3] += np.count_nonzero(block.z, axis=1)
 
 
 def _scrambled(numbers: Ints) -> Floats:
@@ -51,9 +37,9 @@ def without_redundant_products(design: Design, store: Store, rows: Ints) -> Desi
     is_product = np.array([len(term.factors) > 1 for term in design.terms])
     if not is_product.any():
         return design
-    sums, squares, probes, nonzero = store.blocks(design, Labels.bare(rows)).total(
-        _Fingerprints(len(design))
-    )
+    shapes = [(len(design), _PROBES + 1), len(design), _PROBES + 1, len(design)]
+    blocks = store.blocks(design, Labels.bare(rows))
+    sums, squares, probes, nonzero = blocks.total(Sums(shapes, _add_fingerprints))
     mean = sums[:, 0] / len(rows)
     spread = squares - len(rows) * mean**2
     varies = np.flatnonzero(spread > _TOLERANCE * squares)

@@ -6,7 +6,6 @@ import pandas as pd
 from hdcate._arrays import Floats, Ints
 from hdcate._errors import HdcateWarning
 from hdcate._input.sample import Sample
-from hdcate._input.values import at_rows
 from hdcate._messages import option
 
 _NOTABLE_SHARE = 0.1
@@ -18,7 +17,7 @@ def repeat_warnings(sample: Sample) -> list[HdcateWarning]:
     if _repeated(sample.y, None) < _NOTABLE_SHARE:
         return []
     names = () if sample.store.streamed else sample.variables[:_MOST_CONTROLS]
-    controls = (pd.factorize(at_rows(sample.store.column(name), sample.rows))[0] for name in names)
+    controls = (pd.factorize(sample.column(name))[0] for name in names)
     rest = np.zeros(len(sample), dtype=np.uint64)
     for values in (*sample.x, *controls):
         rest = pd.util.hash_array(rest) ^ pd.util.hash_array(values)
@@ -39,9 +38,6 @@ def repeat_warnings(sample: Sample) -> list[HdcateWarning]:
 
 def _repeated(keys: Floats, units: Ints | None) -> float:
     """The share of rows that repeat one of another cluster."""
-    apart = (
-        len(keys)
-        if units is None
-        else len(pd.unique(pd.util.hash_array(keys) ^ pd.util.hash_array(units)))
-    )
+    pairs = None if units is None else pd.util.hash_array(keys) ^ pd.util.hash_array(units)
+    apart = len(keys if pairs is None else pd.unique(pairs))
     return (apart - len(pd.unique(keys))) / len(keys)

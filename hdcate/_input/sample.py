@@ -138,6 +138,9 @@ class Sample:
             panel=panel,
         )
 
+    def column(self, name: Hashable) -> pd.Series:
+        return at_rows(self.store.column(name), self.rows)
+
     def values_of(self, value: Any, role: str) -> pd.Series:
         column = values_at(self.store, self.rows, value, role)
         return in_one_spelling(column) if role == "unit" else column

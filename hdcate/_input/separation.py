@@ -10,7 +10,6 @@ import numpy as np
 
 from hdcate._arrays import Bools, Floats, Ints
 from hdcate._errors import InputError
-from hdcate._input.blocks import Labels, terms_of
 from hdcate._input.controls import Controls
 
 
@@ -56,7 +55,7 @@ def refuse_separating_range(
         return
     for per_arm, limit in _LOOKS:
         rows = np.sort(np.concatenate([_spread_out(members, per_arm) for members in arms]))
-        z = controls.blocks(Labels.bare(controls.rows[rows])).per_row(terms_of, terms)
+        z = controls.values(terms, rows)
         gaps = _widest_gaps(z, treated[rows])
         terms, gaps = terms[gaps > limit], gaps[gaps > limit]
         if not len(terms):

@@ -40,11 +40,13 @@ def as_table(data: Any) -> Table:
         return _from_mapping({name: data[name] for name in data.dtype.names})
     library = type(data).__module__.partition(".")[0]
     if library == "polars" and hasattr(data, "get_column"):
-        return _Lazy(data.clone().get_column).table(data.columns, len(data))
+        column = partial(_fetched, data.clone().get_column)  # unlike a closure, it can be pickled
+        return Table(list(data.columns), pd.RangeIndex(len(data)), column)
     if library == "pyarrow" and hasattr(data, "column_names"):
         declared = Declared(data.schema, len(data))
         names = [name for name in declared.names if not is_unnamed_index(name)]
-        return _Lazy(partial(_arrow_column, data, declared=declared)).table(names, len(data))
+        column = partial(_fetched, partial(_arrow_column, data, declared=declared))
+        return Table(names, pd.RangeIndex(len(data)), column)
     remedy = "Call .collect() on it first." if hasattr(data, "collect") else "Convert it to one."
     if isinstance(data, str | os.PathLike):
         remedy = "To load a file, call hdcate.read(path)."
@@ -60,17 +62,8 @@ def _column_or_level(frame: pd.DataFrame, name: Hashable) -> pd.Series:
     )
 
 
-@dataclass(frozen=True)
-class _Lazy:
-    """A function that fetches a column by name. Unlike a closure, it can be pickled."""
-
-    fetch: Callable[[Any], Any]
-
-    def __call__(self, name: Hashable) -> pd.Series:
-        return as_series(self.fetch(name), f"Column {name!r}")
-
-    def table(self, names: Sequence[Hashable], n_rows: int) -> Table:
-        return Table(list(names), pd.RangeIndex(n_rows), self)
+def _fetched(fetch: Callable[[Any], Any], name: Hashable) -> pd.Series:
+    return as_series(fetch(name), f"Column {name!r}")
 
 
 def _from_mapping(data: Mapping[Any, Any]) -> Table:
@@ -103,9 +96,8 @@ def as_series(values: Any, what: str) -> pd.Series:
     if library == "polars" and hasattr(values, "dtype"):
         return _from_polars(values, what)
     is_sequence = hasattr(values, "__len__") and not isinstance(values, str | bytes | Set | Mapping)
-    is_nested = isinstance(values, pd.MultiIndex) or (
-        isinstance(values, np.ndarray) and values.dtype.kind == "V"
-    )
+    is_record = isinstance(values, np.ndarray) and values.dtype.kind == "V"
+    is_nested = is_record or isinstance(values, pd.MultiIndex)
     if not is_sequence or is_nested or len(getattr(values, "shape", [0])) != 1:
         raise InputError(
             f"{what} must hold one value per row, not {shown(values)}. Pass a flat array."

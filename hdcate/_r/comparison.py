@@ -12,7 +12,6 @@ from hdcate._api.estimate import estimate
 from hdcate._api.fit import Fit
 from hdcate._arrays import Floats, evenly_spaced
 from hdcate._errors import InputError, suggestion
-from hdcate._input.blocks import Labels
 from hdcate._input.controls import Controls
 from hdcate._input.sample import Roles, Sample, read_sample
 from hdcate._input.sources import open_store
@@ -149,7 +148,7 @@ class ComparisonRequest:
     def columns(self) -> tuple[Floats, Floats, Floats, Floats]:
         """The outcome, the treatment, by, and the controls' terms (rows × terms)."""
         sample, controls = self._sample, self._controls
-        terms = np.array(controls.blocks(Labels.bare(controls.rows)).per_row(lambda rows: rows.z))
+        terms = np.array(controls.values(None))
         # R finds the by column among the terms by its values, and the design has rescaled it.
         name = sample.axes[0].name
         for j, term in enumerate(controls.design.terms):

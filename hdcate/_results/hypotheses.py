@@ -46,6 +46,8 @@ _SAME_CONTRASTS = dict.fromkeys(ORDERED, "monotone") | dict.fromkeys(
 )
 Evidence = tuple[Estimates, Departures, Floats]  # what is tested, its contrasts, and its draws
 Maxima = tuple[Estimates, Floats, Floats]  # what is tested, and its `_suprema`
+# The suprema that count against a one-sided null. Monotone is rejected only if both do.
+_SIDES = {"never-positive": [0], "decreasing": [0], "monotone": [0, 1]}
 _FEWEST_BLOCKS = 5
 _WEAK = 1 / 3  # a denominator's relative standard error
 _DRAWS_AT_ONCE = 50
@@ -105,14 +107,10 @@ class Tester:
         if null in ("zero", "constant", "linear"):
             sides = [(observed[observed[:, 0].argmax()], drawn.max(axis=0))]
         else:
-            # Monotone is rejected only if both directions are.
-            directions = {"never-positive": [0], "decreasing": [0], "monotone": [0, 1]}.get(
-                null, [1]
-            )
             if tested.draws is not None and not tested.is_uncorrected:
                 # As for a one-sided band, skewed draws are judged by their longer tail.
                 drawn = np.broadcast_to(np.sort(drawn, axis=1).max(axis=0), drawn.shape)
-            sides = [(observed[side], drawn[side]) for side in directions]
+            sides = [(observed[side], drawn[side]) for side in _SIDES.get(null, [1])]
         p_value, statistic = max(
             ((1 + int((draws >= value).sum())) / (1 + len(draws)), -float(z))
             for (value, z), draws in sides

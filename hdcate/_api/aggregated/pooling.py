@@ -13,11 +13,12 @@ import numpy as np
 import pandas as pd
 
 from hdcate._api.aggregated.rows import BUCKETS_OF_CLUSTERS
-from hdcate._api.aggregated.scoring import Scorer, summed_anew
+from hdcate._api.aggregated.scoring import Scorer
 from hdcate._arrays import Floats, Ints
 from hdcate._errors import InputError, suggestion
 from hdcate._estimands.two_arms import ARMS, LOADINGS
 from hdcate._input.axes import Axis, read_axes
+from hdcate._input.blocks import summed_anew
 from hdcate._input.sampling import SamplingDesign, renumbered
 from hdcate._input.streaming.frames import Frames
 from hdcate._input.streaming.partitions import Columns

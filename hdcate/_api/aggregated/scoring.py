@@ -14,7 +14,7 @@ from hdcate._arrays import Bools, Floats, Ints, spans
 from hdcate._errors import InputError
 from hdcate._estimands.two_arms import ARMS, TwoArms
 from hdcate._first_stage.models import PROPENSITY
-from hdcate._input.blocks import Block, Labels
+from hdcate._input.blocks import Block, Labels, summed_anew
 from hdcate._input.design import Design, TermReader
 from hdcate._input.streaming.frames import Frames
 from hdcate._input.streaming.partitions import Columns
@@ -137,11 +137,6 @@ def with_level_intercepts(scorer: Scorer, frames: Frames) -> Scorer:
         if np.abs(steps[1]).max() < _CLOSE_ENOUGH**0.5:  # the next step would be about its square
             break
     return scorer
-
-
-def summed_anew(parts: list[list[Floats]]) -> list[Floats]:
-    """A task may run twice, so its arguments must not change."""
-    return [np.sum(terms, axis=0) for terms in zip(*parts, strict=True)]
 
 
 def _level_sums(scorer: Scorer, columns: Columns, start: int) -> list[Floats]:

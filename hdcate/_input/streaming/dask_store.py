@@ -13,7 +13,7 @@ import pandas as pd
 
 from hdcate._arrays import Floats, Ints
 from hdcate._errors import InputError
-from hdcate._input.blocks import Answer, Blocks, Labels, Shard, Tally
+from hdcate._input.blocks import Answer, Blocks, Labels, Shard, Tally, summed_anew
 from hdcate._input.design import Design
 from hdcate._input.profile import Profile
 from hdcate._input.store import Store
@@ -95,8 +95,8 @@ class _DaskBlocks(Blocks):
         while len(sums) > 1 and len(sums) * size > MOST_FETCHED_BYTES:
             starts = range(0, len(sums), _SUMS_PER_TASK)
             groups = [sums[start : start + _SUMS_PER_TASK] for start in starts]
-            sums = current_client().map(tasks.add_sums, groups, pure=False, priority=1)
-        return tasks.add_sums(_gathered(sums))
+            sums = current_client().map(summed_anew, groups, pure=False, priority=1)
+        return summed_anew(_gathered(sums))
 
 
 def current_client() -> Any:
@@ -117,13 +117,8 @@ def _map(function: Callable[..., Any], *arguments: Sequence[Any], **shared: Any)
         return []
     # Dask's advice for a large graph is to scatter, and scattered labels die with their worker.
     with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
-        return current_client().map(
-            partial(function, **shared), *arguments, key=_key(function), pure=False
-        )
-
-
-def _key(function: Callable[..., Any]) -> str:
-    return f"hdcate_{function.__name__}"
+        key = f"hdcate_{function.__name__}"
+        return current_client().map(partial(function, **shared), *arguments, key=key, pure=False)
 
 
 def _gathered(futures: list[Any]) -> list[Any]:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcate._arrays import Floats, Ints
+from hdcate._arrays import Ints
 from hdcate._errors import InputError
-from hdcate._input.blocks import Answer, Labels, Shard, summed
+from hdcate._input.blocks import Answer, Labels, Shard
 from hdcate._input.design import Design
 from hdcate._input.streaming.joining import PartProfile, profile_part
 from hdcate._input.streaming.partitions import Columns, plain_piece, shard_of
@@ -116,10 +116,6 @@ def hold_shard(
 def run_pass(held: HeldShard, task: Callable[[Shard], Answer]) -> Answer:
     with one_thread():
         return task(held.shard)
-
-
-def add_sums(parts: list[list[Floats]]) -> list[Floats]:
-    return summed([[total.copy() for total in parts[0]], *parts[1:]])
 
 
 def _checksum(column: pd.Series) -> int:

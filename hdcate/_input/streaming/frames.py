@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -14,10 +14,6 @@ Answer = TypeVar("Answer")
 # From a run of rows and the first one's position, which need only differ from all other rows'.
 Task = Callable[[Columns, int], Answer]
 _ANSWERS_PER_MERGE = 4
-
-
-class Frames(Protocol):
-    def total(self, task: Task[Answer], merge: Callable[[list[Answer]], Answer]) -> Answer: ...
 
 
 def is_dask_frame(data: Any) -> bool:
@@ -33,9 +29,8 @@ class StoreFrames:
 
     def total(self, task: Task[Answer], merge: Callable[[list[Answer]], Answer]) -> Answer:
         chunks = self.store.chunks(self.names, recurring=False)
-        return reduce(
-            lambda a, b: merge([a, b]), (task(columns, start) for start, _, columns in chunks)
-        )
+        answers = (task(columns, start) for start, _, columns in chunks)
+        return reduce(lambda a, b: merge([a, b]), answers)
 
 
 class DaskFrames:
@@ -50,9 +45,7 @@ class DaskFrames:
         from hdcate._input.streaming.dask_store import current_client
 
         client, shared = current_client(), dask.delayed([task], traverse=False)
-        answers = [
-            dask.delayed(_run)(shared, part, number) for number, part in enumerate(self._parts)
-        ]
+        answers = [dask.delayed(_run)(shared, part, k) for k, part in enumerate(self._parts)]
         # The tree is fixed, so the order of the sums does not depend on which task ends first.
         while len(answers) > 1:
             starts = range(0, len(answers), _ANSWERS_PER_MERGE)
@@ -61,9 +54,10 @@ class DaskFrames:
             return client.compute(answers[0]).result()
 
 
+Frames = StoreFrames | DaskFrames
+
+
 def _run(shared: list[Task[Answer]], part: pd.DataFrame, number: int) -> Answer:
     with one_thread():
-        columns = {
-            name: plain_piece(column.reset_index(drop=True), name) for name, column in part.items()
-        }
+        columns = {name: plain_piece(v, name) for name, v in part.reset_index(drop=True).items()}
         return shared[0](columns, number << 40)

@@ -3,56 +3,59 @@
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from hdcate._arrays import Floats, Ints
 from hdcate._errors import InputError
-from hdcate._input.profile import MOST_LEVELS, Categories, Profile, merged, profile, too_many_levels
+from hdcate._input.profile import (
+    MOST_LEVELS,
+    Categories,
+    Numbers,
+    Profile,
+    profile,
+    too_many_levels,
+)
 from hdcate._input.streaming.partitions import Columns
 from hdcate._input.values import declared_levels, is_categorical
 
-
-@dataclass(frozen=True)
-class PartProfile:
-    profile: Profile
-    kinds: dict[Hashable, str | None]
+PartProfile = tuple[Profile, dict[Hashable, str | None]]  # with what each column holds
 
 
 def profile_part(columns: Columns, rows: Ints, powered: Collection[Any]) -> PartProfile:
-    kinds = {name: _kind(column) for name, column in columns.items()}
-    return PartProfile(profile(columns, rows, powered), kinds)
+    return profile(columns, rows, powered), {name: _kind(piece) for name, piece in columns.items()}
 
 
 def joined_profile(parts: Iterable[PartProfile], names: Sequence[Hashable]) -> Profile:
     """The profile of all partitions. It refuses an identifier before its labels fill memory."""
-    total = profile(dict.fromkeys(names, pd.Series([], dtype=float)), np.arange(0), ())
-    no_rows = total.incomplete
-    incomplete = [no_rows]
+    empty = profile(dict.fromkeys(names, pd.Series([], dtype=float)), np.arange(0), ())
+    columns, incomplete = empty.columns, [empty.incomplete]
     kinds: dict[Hashable, set[str | None]] = defaultdict(set)
     orders: dict[Hashable, dict[tuple[Any, ...], None]] = defaultdict(dict)
-    for part in parts:
-        for name, kind in part.kinds.items():
-            kinds[name].add(kind)
+    for part, held in parts:
+        incomplete.append(part.incomplete)
+        for name, in_part in part.columns.items():
+            kinds[name].add(held[name])
             _require_one_kind(name, kinds[name])
-        incomplete.append(part.profile.incomplete)
-        total = merged([total, replace(part.profile, incomplete=no_rows)])
-        for name, in_part in part.profile.columns.items():
-            so_far = total.columns[name]
-            if isinstance(in_part, Categories) and isinstance(so_far, Categories):
+            columns[name] = so_far = _added(columns[name], in_part)
+            if isinstance(in_part, Categories):
                 orders[name][in_part.declared] = None
                 if len(so_far.counts) > MOST_LEVELS:
                     raise too_many_levels(name, len(so_far.counts), so_far.counts.total())
-    columns = {
-        name: replace(summary, declared=_common_order(orders[name]))
-        if isinstance(summary, Categories)
-        else summary
-        for name, summary in total.columns.items()
-    }
+    for name, declared in orders.items():
+        columns[name] = replace(cast(Categories, columns[name]), declared=_common_order(declared))
     return Profile(columns, np.concatenate(incomplete))
+
+
+def _added(first: Any, second: Any) -> Any:
+    """A partition in which a column of text is empty takes it for numbers."""
+    if type(first) is type(second):
+        return first + second
+    empty, labels = (first, second) if isinstance(first, Numbers) else (second, first)
+    return replace(labels, missing=labels.missing + empty.missing)
 
 
 def joined_column(name: Hashable, pieces: Sequence[pd.Series]) -> pd.Series:
@@ -112,10 +115,8 @@ def _require_one_kind(name: Hashable, kinds: set[str | None]) -> None:
 def _joined_categories(pieces: Sequence[pd.Series]) -> pd.Series:
     coded = [piece.astype("category") for piece in pieces]
     orders = dict.fromkeys(declared_levels(piece) for piece in pieces)
-    levels = [
-        *_common_order(orders),
-        *sorted({v for c in coded for v in c.cat.categories}, key=str),
-    ]
+    observed = sorted({value for piece in coded for value in piece.cat.categories}, key=str)
+    levels = [*_common_order(orders), *observed]
     ordered = all(piece.cat.ordered for piece in coded if piece.count())
     dtype = pd.CategoricalDtype(list(dict.fromkeys(levels)), ordered)
     codes = [piece.cat.set_categories(dtype.categories).cat.codes for piece in coded]

@@ -17,7 +17,7 @@ from hdcate._input.streaming.column_cache import ColumnCache
 from hdcate._input.streaming.joining import joined_column, joined_profile, joined_rows, profile_part
 from hdcate._input.streaming.parquet_file import ParquetFile
 from hdcate._input.streaming.parquet_paths import folder_columns, refuse_inside
-from hdcate._input.streaming.partitions import Chunk, plain_piece, shards_in, within
+from hdcate._input.streaming.partitions import Chunk, plain_piece, shard_of, within
 from hdcate._read.parquet import is_unnamed_index, register_pandas_types
 
 _CHUNK_VALUES = 8_000_000
@@ -36,7 +36,7 @@ class ParquetStore(Store):
             root, [file.path for file in self._files], files[0].declared.pandas_types
         )
         self._n_rows = sum(file.n_rows for file in self._files)
-        self._cache = ColumnCache(self._n_rows)
+        self.cache = ColumnCache(self._n_rows)
         # The first file's repeated names stay, so that asking for one is refused.
         first = self._files[0].names
         others = dict.fromkeys([*(n for f in self._files for n in f.names), *self._from_folders])
@@ -58,19 +58,16 @@ class ParquetStore(Store):
         return _ParquetBlocks(self, design, labels)
 
     def release(self) -> None:
-        self._cache = ColumnCache(self._n_rows)
+        self.cache = ColumnCache(self._n_rows)
 
     def refuse_output(self, path: Path) -> None:
         refuse_inside(self._root, path)
 
-    def can_cache(self, names: Sequence[Hashable]) -> bool:
-        return len(names) <= self._cache.capacity
-
     def chunks(self, names: Sequence[Hashable], recurring: bool) -> Iterator[Chunk]:
         """These columns of every row. Those of a recurring pass are kept, as far as they fit."""
         if recurring:
-            self._cache.fill(names, self._read)
-        cached = {name: self._cache.columns[name] for name in names if name in self._cache.columns}
+            self.cache.fill(names, self._read)
+        cached = {name: self.cache.columns[name] for name in names if name in self.cache.columns}
         unread, size = [name for name in names if name not in cached], _chunk_rows(names)
         starts = range(0, self._n_rows, size)
         no_reading: list[Chunk] = [(at, min(at + size, self._n_rows), {}) for at in starts]
@@ -94,9 +91,8 @@ class ParquetStore(Store):
     def _unstored(self, name: Hashable, file_number: int, length: int) -> pd.Series:
         """The values of a column that a file lacks: its folder's value, or else missing."""
         if name in self._from_folders:
-            return plain_piece(
-                pd.Series(self._from_folders[name].array[[file_number]].repeat(length)), name
-            )
+            values = self._from_folders[name].array[[file_number]]
+            return plain_piece(pd.Series(values.repeat(length)), name)
         return pd.Series(np.full(length, np.nan))
 
     @cached_property
@@ -122,7 +118,7 @@ def _chunk_rows(names: Sequence[Hashable]) -> int:
 class _ParquetBlocks(Blocks):
     def __init__(self, store: ParquetStore, design: Design, labels: Labels) -> None:
         self._store, self._design, self._labels = store, design, labels
-        self._rereads = not store.can_cache(design.columns_behind())
+        self._rereads = len(design.columns_behind()) > store.cache.capacity
 
     def over_shards(self, task: Callable[[Shard], Answer], terms: Ints | None) -> Iterator[Answer]:
         return self._answers(task, terms, recurring=terms is not None or not self._rereads)
@@ -137,6 +133,7 @@ class _ParquetBlocks(Blocks):
     def _answers(
         self, task: Callable[[Shard], Answer], terms: Ints | None, recurring: bool
     ) -> Iterator[Answer]:
-        design = self._design
-        chunks = self._store.chunks(design.columns_behind(terms), recurring)
-        return (task(shard) for chunk in chunks for shard in shards_in(design, chunk, self._labels))
+        design, labels = self._design, self._labels
+        for start, stop, columns in self._store.chunks(design.columns_behind(terms), recurring):
+            if len(inside := labels[within(labels.position, start, stop)]):
+                yield task(shard_of(design, columns, start, inside))

@@ -29,10 +29,3 @@ def within(positions: Ints, start: int, stop: int) -> slice:
 def shard_of(design: Design, columns: Columns, start: int, labels: Labels) -> Shard:
     """The shard of a partition's labelled rows. Its first row is at `start` in the table."""
     return Shard(design, TermReader(design, columns, start), labels, keep=False)
-
-
-def shards_in(design: Design, chunk: Chunk, labels: Labels) -> list[Shard]:
-    """A list of the one shard of the chunk's labelled rows, or empty if it has none."""
-    start, stop, columns = chunk
-    inside = labels[within(labels.position, start, stop)]
-    return [shard_of(design, columns, start, inside)] if len(inside) else []

@@ -12,7 +12,6 @@ from hdcate._errors import InputError
 from hdcate._input.axes import Axis
 from hdcate._output.labels import displayed
 from hdcate._output.plots.canvas import SINGLE, axes_or_new, drawn_on, grid_shape, new_figure
-from hdcate._output.plots.comparison import plot_comparison
 from hdcate._output.plots.overlay import Layer, draw_overlay
 from hdcate._output.plots.panels import Picture, draw_multiples, draw_single
 from hdcate._output.plots.slices import MOST_PANELS, Slice, Slicing, describe, slicing_of
