@@ -102,11 +102,7 @@ class Smoothing:
     seed: int = _option(0, "N|random", "fixes the folds and draws: 0 (default), or random", 0)
 
 
-OPTIONS = {
-    declared.name: declared
-    for declared in (*fields(Scoring), *fields(Smoothing))
-    if declared.metadata
-}
+OPTIONS = {opt.name: opt for opt in (*fields(Scoring), *fields(Smoothing)) if opt.metadata}
 
 
 @dataclass(frozen=True)
@@ -158,8 +154,4 @@ def checked(name: str, value: Any) -> Any:
 
 def smoothing_options(arguments: Mapping[str, Any]) -> dict[str, Any]:
     """Those of a function's arguments that belong to the second stage."""
-    return {
-        declared.name: arguments[declared.name]
-        for declared in fields(Smoothing)
-        if declared.name in arguments
-    }
+    return {name: arguments[name] for name in vars(Smoothing()) if name in arguments}

@@ -78,9 +78,8 @@ def lee_okui_whang(
             raise InputError(f"bandwidth={bandwidth!r} must be a number, or None for the plug-in.")
         chosen = "plug-in" if bandwidth is None else bandwidth
         request = read_request(rows.axes, {"grid": grid, "bandwidth": chosen, "seed": seed})
-        width = np.array(
-            [low_bandwidth(rows)] if bandwidth is None else request.smoothing.bandwidth
-        )
+        given = request.smoothing.bandwidth
+        width = np.array([low_bandwidth(rows)] if bandwidth is None else given)
         request = replace(request, smoothing=replace(request.smoothing, method=LEE_OKUI_WHANG))
         points = low_grid(rows.x[0], request.grid)
         plan = Plan(request, rows.x, width, width, points, request.grid.is_explicit)

@@ -61,9 +61,8 @@ class Specifications:
             label: The key for cross-references, such as "tab:effects".
             overwrite: Replace a file that hdcate did not write, or that has been changed since.
         """
-        cautions = [
-            f"{k}: {w}" for k, subject in self._subjects.items() for w in shared_warnings(subject)
-        ]
+        named = self._subjects.items()
+        cautions = [f"{name}: {w}" for name, subject in named for w in shared_warnings(subject)]
         text = latex_comparison(replace(self._layout, warnings=cautions), caption, label)
         data = signed(text.encode("utf-8", "backslashreplace"), "% {}")
         if path is not None:
@@ -165,10 +164,8 @@ def compare(
         if (text != column) == has_label
     }
     known |= read_labels(labels, known)
-    subjects = {
-        name: replace(result, state=replace(result.state, labels=known))
-        for name, result in subjects.items()
-    }
+    for name, subject in subjects.items():
+        subjects[name] = replace(subject, state=replace(subject.state, labels=known))
     comparison = Specifications(subjects, confidence_level(level), at)
     if at is not None:
         comparison.table()  # a bad point is refused here, and not when the table is printed

@@ -36,11 +36,9 @@ def score(first: FirstStage, estimand: Estimand, splits: list[Split], scoring: S
     tables: list[dict[str, pd.DataFrame]] = []
     try:
         for together in _by_missing_rows(sample):
-            estimand, scored, more_tables, labels = _scored_together(
-                first, together, estimand, splits
-            )
+            estimand, scored, more, labels = _scored_together(first, together, estimand, splits)
             curves += scored
-            tables.append(more_tables)
+            tables.append(more)
     finally:
         sample.store.release()
     warnings = (*sample.warnings, *repeat_warnings(sample), *first.warnings)
@@ -93,9 +91,8 @@ def _by_missing_rows(sample: Sample) -> list[list[int]]:
     """Outcomes that are observed in the same rows can share one fit."""
     groups: dict[bytes, list[int]] = {}
     for k, outcome in enumerate(sample.outcomes):
-        groups.setdefault(
-            b"" if outcome.observed is None else outcome.observed.tobytes(), []
-        ).append(k)
+        rows = b"" if outcome.observed is None else outcome.observed.tobytes()
+        groups.setdefault(rows, []).append(k)
     return list(groups.values())
 
 
@@ -154,24 +151,15 @@ def _compared(
     by_curve = list(zip(*scores, strict=True))
     compared = estimand.compared_rows(sample, predicted, list(map(_averaged, by_curve)), first)
     compared, y = reweighted(compared, sample, problem, predicted), sample.y
-    curves = [
-        replace(
-            curve,
-            by_split=None
-            if len(splits) == 1
-            else {
-                name: np.array([each[name] for each in splits])
-                for name in (EFFECT, DENOMINATOR)
-                if name in splits[0]
-            },
-            outcome_values=(float(y.min()), float(y.max()))
-            if curve.events and curve.events.two_valued
-            else None,
-            resolution=float(1e-9 * y.std() + 4e-15 * abs(y.mean())) * compared.unit,
-            allows_for_skew=not first.options.as_published,
-        )
-        for curve, splits in zip(compared.curves, by_curve, strict=True)
-    ]
+    resolution, curves = float(1e-9 * y.std() + 4e-15 * abs(y.mean())) * compared.unit, []
+    for curve, splits in zip(compared.curves, by_curve, strict=True):
+        if len(splits) > 1:
+            moments = [name for name in (EFFECT, DENOMINATOR) if name in splits[0]]
+            curve = replace(curve, by_split={m: np.array([s[m] for s in splits]) for m in moments})
+        if curve.events and curve.events.two_valued:
+            curve = replace(curve, outcome_values=(float(y.min()), float(y.max())))
+        allows_for_skew = not first.options.as_published
+        curves.append(replace(curve, resolution=resolution, allows_for_skew=allows_for_skew))
     return replace(compared, curves=curves)
 
 
@@ -201,17 +189,13 @@ def scoring_of(
     sample: Sample, stage: FirstStageOptions, splits: list[Split], **more: Any
 ) -> Scoring:
     """The options of the first stage as plain values, without any row-level data."""
-    roles = sample.roles
+    roles, has_formula = sample.roles, is_formula(sample.roles.controls, sample.store)
     return Scoring(
         outcomes=tuple(outcome.name for outcome in sample.outcomes),
         treatment=roles.treatment,
         treated="" if sample.treatment is None else sample.treatment.labels[1],
-        controls=roles.controls
-        if is_formula(roles.controls, sample.store)
-        else [*sample.variables],
-        dictionaries=[
-            vars(basis) | {"columns": list(basis.columns)} for basis in sample.dictionaries
-        ],
+        controls=roles.controls if has_formula else [*sample.variables],
+        dictionaries=[vars(d) | {"columns": list(d.columns)} for d in sample.dictionaries],
         missing=checked("missing", roles.missing),
         first_stage="given" if stage.is_given else stage.learner.name,
         folds=len(splits[0]),

@@ -33,7 +33,7 @@ from hdcate._input.absorb import (
     with_both_arms,
 )
 from hdcate._input.axes import by_names
-from hdcate._input.dictionary import Dictionary
+from hdcate._input.dictionary import columns_in
 from hdcate._input.missing_codes import Extremes, refuse_codes
 from hdcate._input.sample import SEVERAL_OUTCOMES, Roles, require_rows
 from hdcate._input.sources import open_store
@@ -97,32 +97,25 @@ def aggregated_scores(
     sample = pd.concat([drawn.sample, weights.rename(_WEIGHT)], axis=1).sort_index()
     is_treated = read_treatment(sample[roles.treatment], roles.treatment, roles.treated).treated
     treated, cluster, levels = sample[roles.treatment][is_treated].iloc[0], roles.cluster, None
-    notes = []
+    notes, few = [], None
     if reading.absorb is not None:
         levels, left_out = _levels(drawn, reading.absorb, treated)
         sample, warnings = levels.joined(sample)[0], warnings + left_out
-        cluster = (
-            reading.absorb if cluster is None and len(levels.terms) >= MANY_LEVELS else cluster
-        )
+        if cluster is None and len(levels.terms) >= MANY_LEVELS:
+            cluster = reading.absorb
         items = [item for item in items if item != reading.absorb] + list(levels.terms.columns)
         notes.append(absorbed_note(reading.absorb, len(levels.terms)))
-    labels = (
-        None if cluster is None else pd.Index(sample[cluster].astype(object).unique()).sort_values()
-    )
-    units = UnitKeys(
-        reading,
-        cluster,
-        labels if labels is not None and len(labels) <= BUCKETS_OF_CLUSTERS else None,
-    )
     if cluster is not None:
-        pooled = "" if units.few is not None else f", pooled at random into {BUCKETS_OF_CLUSTERS}"
+        labels = pd.Index(sample[cluster].astype(object).unique()).sort_values()
+        few = labels if len(labels) <= BUCKETS_OF_CLUSTERS else None
+        pooled = f", pooled at random into {BUCKETS_OF_CLUSTERS}" * (few is None)
         notes.append(f"Standard errors are clustered on {cluster}{pooled}.")
+    units = UnitKeys(reading, cluster, few)
     n_folds = checked("folds", plan.folds)
     pooled_roles = replace(roles, controls=items, cluster=cluster, weights=_WEIGHT, further=())
     plan = replace(plan, folds=units.of(sample) % n_folds, absorb=None, may_absorb=False)
-    small, request = scores_of(
-        open_store(sample.reset_index(drop=True)), pooled_roles, estimand, plan, options
-    )
+    store = open_store(sample.reset_index(drop=True))
+    small, request = scores_of(store, pooled_roles, estimand, plan, options)
     scoring, (curve,), fitted = small.scoring, small.table.curves, small.rows_for("This").source
     assert fitted is not None
     assert fitted.models is not None
@@ -151,9 +144,8 @@ def aggregated_scores(
     )
     pools = Pools(frames, scorer, sample, template)
     table, n_treated, n_clipped = pools.pooled_with_counts(reading.roles.by)
-    scoring = replace(
-        scoring, controls=list(pools.variables), absorb=reading.absorb, keep_rows=False
-    )
+    variables = list(pools.variables)
+    scoring = replace(scoring, controls=variables, absorb=reading.absorb, keep_rows=False)
     clusters = None if table.clusters is None else pd.RangeIndex(table.clusters.max() + 1)
     scored = Scored(
         settings=settings_of(scoring, roles),
@@ -189,17 +181,8 @@ def _reading(
     }
     refuse_unsupported([_LIMITS], used)
     items = [] if roles.controls is None else as_list(roles.controls)
-    columns = [
-        name
-        for item in items
-        for name in (item.columns if isinstance(item, Dictionary) else [item])
-    ]
-    plain = replace(
-        roles,
-        by=by_names(roles.by, names),
-        controls=columns,
-        missing=checked("missing", roles.missing),
-    )
+    by, missing = by_names(roles.by, names), checked("missing", roles.missing)
+    plain = replace(roles, by=by, controls=columns_in(items), missing=missing)
     reading = RowReader(plain, plan.absorb, propensity, seed)
     require_columns(names, reading.names, "The table")
     return reading, items
@@ -244,12 +227,9 @@ def _levels(drawn: FirstPass, name: Hashable, treated: Any) -> tuple[Levels, lis
     total, terms = kept.sum(axis=1), pd.DataFrame(index=kept.index)
     if len(kept) >= MANY_LEVELS:
         terms = drawn.level_sums.loc[kept.index].div(total, axis=0).iloc[:, : len(kept) // 5]
-        terms = terms.drop(columns=name, errors="ignore").rename(
-            columns=lambda arm: f"mean {arm} in {name}"
-        )
+        terms = terms.drop(columns=name, errors="ignore")
+        terms.columns = [f"mean {control} in {name}" for control in terms]
     terms[f"logit of the share treated in {name}"] = logit(kept[treated] / total)
     lost = int(sizes.to_numpy().sum() - total.sum())
-    warnings: list[HdcateWarning] = [
-        OverlapWarning(lost_levels(name, len(sizes) - len(kept), lost))
-    ] * bool(lost)
-    return Levels(name, terms, np.zeros((2, len(kept)))), warnings
+    warning = OverlapWarning(lost_levels(name, len(sizes) - len(kept), lost))
+    return Levels(name, terms, np.zeros((2, len(kept)))), [warning] * bool(lost)

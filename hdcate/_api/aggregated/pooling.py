@@ -45,9 +45,8 @@ class Cut:
     strict: bool = True  # or else missing values and other groups share a last bin
 
     def __len__(self) -> int:
-        return (len(self.axis.levels) if self.edges is None else len(self.edges) + 1) + (
-            not self.strict
-        )
+        size = len(self.axis.levels) if self.edges is None else len(self.edges) + 1
+        return size + (not self.strict)
 
     def bins(self, column: pd.Series) -> tuple[Ints, Floats]:
         if self.edges is None:
@@ -58,14 +57,10 @@ class Cut:
                     "rare to have been sampled. Merge it with another, or leave its rows out."
                 )
             return codes % len(self), codes
-        x = (
-            finite_numbers(column, f"The by column {self.axis.name!r}")
-            if self.strict
-            else as_numbers(column)
-        )
-        return np.where(np.isnan(x), len(self) - 1, np.searchsorted(self.edges, x)), np.nan_to_num(
-            x
-        )
+        what = f"The by column {self.axis.name!r}"
+        x = finite_numbers(column, what) if self.strict else as_numbers(column)
+        codes = np.where(np.isnan(x), len(self) - 1, np.searchsorted(self.edges, x))
+        return codes, np.nan_to_num(x)
 
 
 @dataclass(frozen=True)
@@ -99,19 +94,15 @@ class Pools:
         count = max((_BINS_OF_CLUSTERS if clustered else _BINS) // n_groups, _FEWEST_BINS)
         cuts = [_cut(axis, values, count) for axis, values in zip(axes, x, strict=True)]
         n_cells = math.prod(map(len, cuts))
-        buckets = (
-            BUCKETS_OF_CLUSTERS
-            if clustered
-            else min(max(_POOLS // n_cells, _FEWEST_BUCKETS), _MOST_BUCKETS)
-        )
+        buckets = min(max(_POOLS // n_cells, _FEWEST_BUCKETS), _MOST_BUCKETS)
+        buckets = BUCKETS_OF_CLUSTERS if clustered else buckets
         if n_cells * buckets > _MOST_POOLS:
             raise InputError(
                 f"These by columns need {n_cells * buckets:,} pools of rows, over the limit of "
                 f"{_MOST_POOLS:,}. Merge some groups."
             )
-        sums, clipped = self.frames.total(
-            partial(_pool_sums, self.scorer, [cuts], buckets), summed_anew
-        )
+        task = partial(_pool_sums, self.scorer, [cuts], buckets)
+        sums, clipped = self.frames.total(task, summed_anew)
         return self._table(cuts, buckets, sums, clustered), int(sums[1].sum()), int(clipped)
 
     def pooled_for_screen(self, names: list[Any]) -> Iterator[tuple[Observations, BinnedColumn]]:
@@ -139,17 +130,12 @@ class Pools:
     def _table(self, cuts: list[Cut], buckets: int, sums: Floats, clustered: bool) -> ScoreTable:
         pools = np.flatnonzero(sums[0])
         counts, treated, weights, position, squares, *totals = sums[:, pools]
-        x = np.array(
-            np.unravel_index(pools // buckets, [len(cut) for cut in cuts])
-            if cuts
-            else np.zeros((0, len(pools))),
-            dtype=float,
-        )
+        x = np.array(np.unravel_index(pools, [*map(len, cuts), buckets]), dtype=float)[:-1]
         for values, cut in zip(x, cuts, strict=True):
-            if cut.edges is not None:
-                values[:] = (
-                    position / weights if cut.values is None else cut.values[values.astype(int)]
-                )
+            if cut.values is not None:
+                values[:] = cut.values[values.astype(int)]
+            elif cut.edges is not None:
+                values[:] = position / weights
         scores = dict(zip(_names(self.scorer), np.array(totals) / weights, strict=True))
         population = counts * scores.get(DENOMINATOR, 1)
         # On this scale, its sum is Kish's count of the rows.
@@ -181,11 +167,9 @@ def _coarse_cut(name: Hashable, column: pd.Series) -> Cut:
     x = as_numbers(column.dropna())
     edges = np.unique(np.quantile(x, np.arange(1, _SCREEN_BINS) / _SCREEN_BINS, method="lower"))
     # A rare low value, as in a column of mostly ones, gets its own bin too.
-    return Cut(
-        Axis(name, "number"),
-        np.union1d(edges, x[x < x.max()].max(initial=-np.inf)) if edges[-1] == x.max() else edges,
-        strict=False,
-    )
+    if edges[-1] == x.max():
+        edges = np.union1d(edges, x[x < x.max()].max(initial=-np.inf))
+    return Cut(Axis(name, "number"), edges, strict=False)
 
 
 def _names(scorer: Scorer) -> tuple[str, ...]:
@@ -199,9 +183,7 @@ def _pool_sums(
     run, totals = scorer.run(columns, start), []
     scores, clipped = scorer.scores(run)
     # Without clusters, the unit's lowest digits chose the fold, and a pool should mix the folds.
-    bucket = (
-        run.units if scorer.units.cluster is not None else run.units // scorer.n_folds
-    ) % buckets
+    bucket = run.units // (scorer.n_folds if scorer.units.cluster is None else 1) % buckets
     weighted = [run.weights * scores[name] for name in _names(scorer)]
     squares = np.square(scores.get(DENOMINATOR, np.ones(len(run.y))))
     for cuts in layouts:

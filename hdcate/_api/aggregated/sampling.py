@@ -46,10 +46,8 @@ def _of_run(reading: RowReader, columns: Columns, start: int) -> FirstPass:
         level, arm = (frame[name].astype(object) for name in (reading.absorb, treatment))
         sizes = frame.groupby([level, arm]).size()
         numeric = [name for name in reading.roles.controls if not is_categorical(frame[name])]
-        values = pd.DataFrame(
-            {name: as_numbers(frame[name]) for name in numeric[:_MOST_MEANS]}, frame.index
-        )
-        sums = values.groupby(level).sum()
+        values = {name: as_numbers(frame[name]) for name in numeric[:_MOST_MEANS]}
+        sums = pd.DataFrame(values, frame.index).groupby(level).sum()
     counts = frame[treatment].value_counts()
     counts = counts[counts > 0].set_axis(counts.index[counts > 0].astype(object))
     return FirstPass(_smallest(reading, frame), counts, gaps, sizes, sums)
@@ -58,11 +56,9 @@ def _of_run(reading: RowReader, columns: Columns, start: int) -> FirstPass:
 def _merged(reading: RowReader, parts: list[FirstPass]) -> FirstPass:
     def added(name: str) -> Any:
         tables = [getattr(part, name) for part in parts]
-        return (
-            None
-            if tables[0] is None
-            else reduce(lambda a, b: a.add(b, fill_value=0), tables).fillna(0)
-        )
+        if tables[0] is None:
+            return None
+        return reduce(lambda a, b: a.add(b, fill_value=0), tables).fillna(0)
 
     filled = [part.sample for part in parts if len(part.sample)] or [parts[0].sample]
     joined = pd.concat(filled)
@@ -70,9 +66,7 @@ def _merged(reading: RowReader, parts: list[FirstPass]) -> FirstPass:
     for name in filled[0].select_dtypes("category"):
         joined[name] = joined_column(name, [part[name] for part in filled]).array
     sample = _smallest(reading, joined)
-    return FirstPass(
-        sample, added("sizes"), added("gaps"), added("level_sizes"), added("level_sums")
-    )
+    return FirstPass(sample, *map(added, ("sizes", "gaps", "level_sizes", "level_sums")))
 
 
 def _smallest(reading: RowReader, frame: pd.DataFrame) -> pd.DataFrame:

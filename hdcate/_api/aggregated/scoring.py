@@ -78,9 +78,8 @@ class Scorer:
                 if name != PROPENSITY:
                     values += self.levels.shifts[0, codes]
                 elif self.reading.propensity is None:
-                    values[:] = expit(
-                        logit(values.clip(1e-9, 1 - 1e-9)) + self.levels.shifts[1, codes]
-                    )
+                    index = logit(values.clip(1e-9, 1 - 1e-9))
+                    values[:] = expit(index + self.levels.shifts[1, codes])
         y = finite_numbers(frame[roles.outcome], f"The outcome {roles.outcome!r}")
         treated = (frame[roles.treatment] == self.treated).to_numpy(dtype=bool)
         return Run(frame, y, treated, self.reading.weights(frame), units, codes, predicted)
@@ -89,16 +88,13 @@ class Scorer:
         """And how many propensities were clipped."""
         raw, (low, high) = run.predicted[PROPENSITY], self.clip * np.array(self.estimand.divides_by)
         predicted = run.predicted | {PROPENSITY: raw.clip(low, 1 - high)}
-        return self.estimand.scores_of(run.y, run.treated, predicted), int(
-            (raw != predicted[PROPENSITY]).sum()
-        )
+        n_clipped = int((raw != predicted[PROPENSITY]).sum())
+        return self.estimand.scores_of(run.y, run.treated, predicted), n_clipped
 
     def _predicted(self, frame: pd.DataFrame, fold: Ints) -> dict[str, Floats]:
         values = {name: np.full(len(frame), value) for name, value in self.constants.items()}
         if self.predict is not None:
-            reader = TermReader(
-                self.design, {name: frame[name] for name in self.design.columns_behind()}
-            )
+            reader = TermReader(self.design, dict(frame[self.design.columns_behind()]))
             for span in spans(len(frame), _ROWS_AT_ONCE) if len(frame) else ():
                 rows = np.arange(span.start, span.stop)
                 z = reader.read(None, rows)
@@ -107,18 +103,12 @@ class Scorer:
                     raise InputError(
                         f"The control {term.name!r} has infinite values. Correct them."
                     )
-                for name, prediction in self.predict(
-                    Block(z, replace(Labels.bare(rows), cell=fold[span]))
-                ).items():
-                    values[name][span] = (
-                        prediction if name == PROPENSITY else prediction.clip(*self.span)
-                    )
+                block = Block(z, replace(Labels.bare(rows), cell=fold[span]))
+                for name, fitted in self.predict(block).items():
+                    values[name][span] = fitted if name == PROPENSITY else fitted.clip(*self.span)
         if (known := self.reading.propensity) is not None:
-            values[PROPENSITY] = (
-                np.full(len(frame), known)
-                if is_number(known)
-                else finite_numbers(frame[known], "propensity")
-            )
+            given = known if is_number(known) else finite_numbers(frame[known], "propensity")
+            values[PROPENSITY] = np.full(len(frame), given)
             if not ((values[PROPENSITY] >= 0) & (values[PROPENSITY] <= 1)).all():
                 raise InputError(f"{named('propensity')} must lie between 0 and 1 in every row.")
         return values
@@ -130,9 +120,8 @@ def with_level_intercepts(scorer: Scorer, frames: Frames) -> Scorer:
         assert scorer.levels is not None
         (sums,) = frames.total(partial(_level_sums, scorer), summed_anew)
         steps = sums[[0, 2]] / np.maximum(sums[[1, 3]], 1e-12)
-        steps[1] = steps[1].clip(-_LONGEST_STEP, _LONGEST_STEP) * (
-            scorer.reading.propensity is None
-        )
+        is_fitted = scorer.reading.propensity is None
+        steps[1] = steps[1].clip(-_LONGEST_STEP, _LONGEST_STEP) * is_fitted
         scorer = replace(scorer, levels=replace(scorer.levels, shifts=scorer.levels.shifts + steps))
         if np.abs(steps[1]).max() < _CLOSE_ENOUGH**0.5:  # the next step would be about its square
             break
@@ -142,11 +131,7 @@ def with_level_intercepts(scorer: Scorer, frames: Frames) -> Scorer:
 def _level_sums(scorer: Scorer, columns: Columns, start: int) -> list[Floats]:
     run, size = scorer.run(columns, start), 0 if scorer.levels is None else len(scorer.levels.terms)
     assert run.levels is not None
-    probability, residual, inside = (
-        run.predicted[PROPENSITY],
-        np.zeros(len(run.y)),
-        np.zeros(len(run.y)),
-    )
+    probability, (residual, inside) = run.predicted[PROPENSITY], np.zeros((2, len(run.y)))
     for name in scorer.estimand.modelled:
         in_arm = run.treated == ARMS.index(name)
         residual[in_arm], inside[in_arm] = (run.y - run.predicted[name])[in_arm], 1
