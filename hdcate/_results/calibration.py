@@ -39,8 +39,7 @@ def _of_curve(
     chosen = np.flatnonzero(on_curve)[::step]
     points = plan.points[chosen]
     windows = Windows(plan.x, replace(plan.kernel, degree=0), rows.weights)
-    responses = windows.sort(np.array([treated, propensity]))
-    fits = windows.fit(windows.locate(plan.by_values[chosen]), responses, np.ones((1, len(rows))))
+    fits = windows.means(plan.by_values[chosen], np.array([treated, propensity]))
     seen, expected = fits.coefs[:, :, 0].T.clip(1e-9, 1 - 1e-9)
     count = fits.effective[:, 0] if rows.clusters is None else estimates.dof[chosen]
     # The arcsine makes a share's variance 1/(4 · count), however rare the arm.

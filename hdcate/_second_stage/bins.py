@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.ndimage import uniform_filter1d
 
 from hdcate._arrays import Floats, Ints, spans_of
-from hdcate._input.sampling import SamplingDesign
+from hdcate._input.sampling import SamplingDesign, renumbered
 from hdcate._second_stage.grid import Spread
 
 _MOST_BINS = {1: 768, 2: 1024, 3: 1728}
@@ -43,11 +43,8 @@ class Bins:
         A window that lacks a skewed score's rare values has a low mean and a low variance of its
         own, so it takes its neighbours' if that is larger.
         """
-        squares = np.square(weights)
-        variance = self.variance
-        measured = (
-            squares @ variance if variance.ndim == 1 else (weights @ variance * weights).sum(1)
-        )
+        squares, noise = np.square(weights), self.variance
+        measured = squares @ noise if noise.ndim == 1 else (weights @ noise * weights).sum(1)
         return np.sqrt(np.maximum(measured, squares @ self.pooled))
 
 
@@ -56,7 +53,7 @@ def cell_numbers(x: Floats, smoothed: Ints) -> Ints:
     cells = np.zeros(x.shape[1], dtype=np.int64)
     for j in np.setdiff1d(np.arange(len(x)), smoothed):
         values, codes = np.unique(x[j], return_inverse=True)
-        cells = np.unique(cells * len(values) + codes, return_inverse=True)[1]
+        cells = renumbered(cells * len(values) + codes)
     return cells
 
 

@@ -89,12 +89,9 @@ def blocks_of(table: ScoreTable, plan: Plan) -> BlockMeans | None:
     # A ratio averages the curve with its denominator as the weight.
     tilts = scores[:, -1] if transform.divides else np.ones((len(curves), 1))
     with np.errstate(divide="ignore", invalid="ignore"):  # in the blocks that are not defined
-        shifts = [
-            share
-            @ np.array([bins.mean(tilt * (v - v[0])) for v in x]).T
-            / (share @ bins.mean(tilt))[:, None]
-            for tilt in tilts
-        ]
+        moments = [np.array([bins.mean(tilt * (v - v[0])) for v in x]) for tilt in tilts]
+        masses = [share @ bins.mean(tilt) for tilt in tilts]
+        shifts = [share @ m.T / mass[:, None] for m, mass in zip(moments, masses, strict=True)]
     low, high = (on_each_curve(table.keys, ends)[defined] for ends in (low, high))
     places = low.copy()
     places[:, ~np.array(plan.matched)] = (x[:, 0] + np.vstack(shifts)[defined])[:, ~matched]
@@ -118,9 +115,8 @@ class _BinSums:
 
     def dof(self, mixtures: Floats) -> Floats:
         """From Kish's count of the units behind each mixture of the bins."""
-        by_way = (
-            totals(in_bins(self.share[None], self.numbers), way) for way in self.sampling.ways
-        )
+        members = in_bins(self.share[None], self.numbers)
+        by_way = (totals(members, way) for way in self.sampling.ways)
         squares = [(mixtures @ (sums @ sums.T).toarray() * mixtures).sum(axis=1) for sums in by_way]
         return np.maximum(self.sampling.dof_share / np.max(squares, axis=0) - 1, 1)
 

@@ -46,12 +46,9 @@ def smooth_curves(
     places = [np.flatnonzero(plan.is_of(key)) for key in table.keys]
     if not table.axes:
         estimates = replace(overall(curves, [transform])[0], points=table.keys)
-        order = np.repeat(np.arange(len(places)), list(map(len, places)))[
-            np.argsort(np.hstack(places))
-        ]
-        return Smoothed(
-            estimates.at(order), Support.joined(map(Support.of_all, curves)).at(order), []
-        )
+        curve_of = np.repeat(np.arange(len(places)), list(map(len, places)))
+        order = curve_of[np.argsort(np.hstack(places))]
+        return Smoothed(estimates.at(order), Support.joined(map(Support.of, curves)).at(order), [])
     curves = [rows for rows, at in zip(curves, places, strict=True) if len(at)]
     places = [at for at in places if len(at)]
     kernel, sampling = plan.kernel, table.sampling
@@ -60,12 +57,10 @@ def smooth_curves(
     windows = (
         None if curves[0].is_regression else Windows(plan.x, kernel, table.weights, table.clusters)
     )
-    fitted = [
-        _LocalCurve(
-            rows, replace(plan, points=plan.by_values[at]), kernel, windows, transform, slope_along
-        )
-        for rows, at in zip(curves, places, strict=True)
-    ]
+    fitted = []
+    for rows, at in zip(curves, places, strict=True):
+        on_curve = replace(plan, points=plan.by_values[at])
+        fitted.append(_LocalCurve(rows, on_curve, kernel, windows, transform, slope_along))
     order = np.argsort(np.concatenate(places))
     support = Support.joined(curve.support for curve in fitted).at(order)
     kept = np.concatenate([curve.kept for curve in fitted])
@@ -116,9 +111,7 @@ class _LocalCurve:
         responses -= centres[:, None]
         marks = windows.sort(marks_of(rows)).astype(float)
         fits = windows.fit(located, responses, marks)
-        self._counts = (
-            None if self._counted is None else self._counted.fit(located, responses, marks)
-        )
+        self._counts = self._counted.fit(located, responses, marks) if self._counted else None
         self.support = Support.of(rows, self._counts or fits)
 
         coefficient = 0 if slope_along is None else 1 + kernel.smoothed.tolist().index(slope_along)
@@ -131,10 +124,8 @@ class _LocalCurve:
         if slope_along is not None:
             h = plan.bandwidth[slope_along]
             slopes, gradient = fits.coefs[:, :, coefficient] / h, terms[0].mix
-            estimate, terms = (
-                (gradient * slopes).sum(axis=1),
-                [ErrorTerm(coefficient, gradient / h)],
-            )
+            estimate = (gradient * slopes).sum(axis=1)
+            terms = [ErrorTerm(coefficient, gradient / h)]
             if len(values) > 1:
                 terms.append(ErrorTerm(0, transform.gradient_slope(means, slopes)))
         denominator = None
@@ -214,8 +205,7 @@ def local_means(table: ScoreTable, plan: Plan, transform: Transform) -> Floats:
             means[at] = np.average(values, axis=1, weights=rows.weights)
         elif at.any():
             windows = Windows(plan.x, plan.kernel, rows.weights)
-            located = windows.locate(plan.by_values[at])
-            fits = windows.fit(located, windows.sort(values), np.ones_like(values[:1]))
+            fits = windows.means(plan.by_values[at], values)
             is_fitted = fits.identified[:, :1] & (fits.near > 0)
             means[at] = np.where(is_fitted, fits.coefs[:, :, 0], np.nan)
     return means

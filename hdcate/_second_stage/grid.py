@@ -54,11 +54,8 @@ def spread_of(x: Floats, population: Floats | None = None) -> Spread:
         whole, order = spread_of(x), np.argsort(x)
         marks = (np.arange(len(x)) + 0.5) / len(x) * population.sum()
         weighted = spread_of(x[order][np.searchsorted(population[order].cumsum(), marks)])
-        return (
-            replace(weighted, n_distinct=whole.n_distinct, values=whole.values)
-            if weighted.sd
-            else whole
-        )
+        weighted = replace(weighted, n_distinct=whole.n_distinct, values=whole.values)
+        return weighted if weighted.sd else whole
     ordered = np.sort(x)
     is_new = np.append(True, ordered[1:] != ordered[:-1])
     n_distinct = int(np.count_nonzero(is_new))
@@ -83,22 +80,16 @@ def spread_of(x: Floats, population: Floats | None = None) -> Spread:
 
 def spreads_of(table: ScoreTable) -> list[Spread]:
     """Among the rows whose effects the shown curves are."""
-    masses = [rows.population for rows in table.shown]
-    population = (
-        None
-        if masses[0] is None
-        else np.mean([m / m.mean() for m in masses if m is not None], axis=0)
-    )
+    masses = [m / m.mean() for rows in table.shown if (m := rows.population) is not None]
+    population = None if table.shown[0].population is None else np.mean(masses, axis=0)
     return [spread_of(values, population) for values in table.x]
 
 
 def _reaching(values: Floats, filled: Floats, low: float, high: float) -> tuple[float, float]:
     """The range, widened over well-filled values as far as they follow each other."""
     sparse = np.setdiff1d(values, filled)
-    first, last = (
-        sparse[sparse < low].max(initial=-np.inf),
-        sparse[sparse > high].min(initial=np.inf),
-    )
+    first = sparse[sparse < low].max(initial=-np.inf)
+    last = sparse[sparse > high].min(initial=np.inf)
     inside = filled[(filled > first) & (filled < last)]
     return inside.min(initial=low), inside.max(initial=high)
 
@@ -225,12 +216,9 @@ def grid_points(
         ]
         require_few_points(n_curves * math.prod(map(len, sides)))
         columns = [mesh.ravel() for mesh in np.meshgrid(*sides, indexing="ij")]
-    return np.column_stack(
-        [
-            _snapped(c, s) if h == 0 else c
-            for c, s, h in zip(columns, spreads, bandwidth, strict=True)
-        ]
-    )
+    for j in np.flatnonzero(bandwidth == 0):
+        columns[j] = _snapped(columns[j], spreads[j])
+    return np.column_stack(columns)
 
 
 def on_each_curve(keys: Floats, points: Floats) -> Floats:

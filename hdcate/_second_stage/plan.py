@@ -62,9 +62,8 @@ class Plan:
     @property
     def matched(self) -> tuple[bool, ...]:
         """For each axis of the grid, whether its values are matched exactly."""
-        return (True,) * (self.points.shape[1] - len(self.x)) + tuple(
-            (self.bandwidth == 0).tolist()
-        )
+        n_labels = self.points.shape[1] - len(self.x)
+        return (True,) * n_labels + tuple((self.bandwidth == 0).tolist())
 
     @property
     def follows_data(self) -> bool:
@@ -89,10 +88,8 @@ class Plan:
         table = replace(table, x=self.x).mapped(
             lambda rows: replace(rows, scores={EFFECT: rows.linearised(transform)})
         )
-        grid = self.request.grid
-        return replace(
-            self, bandwidth=adapted_bandwidth(table, self.smoothing, grid, self.bandwidth, slope)
-        )
+        width = adapted_bandwidth(table, self.smoothing, self.request.grid, self.bandwidth, slope)
+        return replace(self, bandwidth=width)
 
 
 def make_plan(table: ScoreTable, request: Request) -> Plan:
@@ -109,11 +106,10 @@ def make_plan(table: ScoreTable, request: Request) -> Plan:
         x[continuous] += noise * np.array(smoothing.jitter)[:, None]
         table = replace(table, x=x)
     spreads = spreads_of(table)
-    choice = choose_bandwidth(table, spreads, smoothing, request.grid, by_fold)
-    points = grid_points(request.grid, spreads, table.axes, choice.used, len(table.keys))
+    chosen, used, warnings = choose_bandwidth(table, spreads, smoothing, request.grid, by_fold)
+    points = grid_points(request.grid, spreads, table.axes, used, len(table.keys))
     points = on_each_curve(table.keys, points)
-    explicit = request.grid.is_explicit
-    plan = Plan(request, table.x, choice.chosen, choice.used, points, explicit, choice.warnings)
+    plan = Plan(request, table.x, chosen, used, points, request.grid.is_explicit, warnings)
     basis = basis_for(len(plan.kernel.smoothed), plan.kernel.degree)
     require_memory(len(points), smoothing.n_boot, len(basis.parent) + basis.size if by_fold else 1)
     return plan

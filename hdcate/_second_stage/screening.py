@@ -72,14 +72,9 @@ def screen(table: ScoreTable, columns: Iterable[BinnedColumn], seed: int, n_boot
         statistics, draws, places = zip(*(tester.test(column) for tester in testers), strict=True)
         best = int(np.argmax(statistics))
         labels = zip(table.shown_labels, table.keys[best], strict=True)
-        curve = ", ".join(f"{axis.name} {axis.show(at)}" for axis, at in labels) * (
-            len(testers) > 1
-        )
-        return (
-            statistics[best],
-            np.max(draws, axis=0),
-            ": ".join(filter(None, [curve, places[best]])),
-        )
+        curve = ", ".join(f"{axis.name} {axis.show(at)}" for axis, at in labels if testers[1:])
+        where = ": ".join(filter(None, [curve, places[best]]))
+        return statistics[best], np.max(draws, axis=0), where
 
     return _stepped_down(map(test, columns))
 
@@ -120,9 +115,8 @@ class _ScoreTests:
         counts = np.bincount(codes).astype(float)
         mass, squared_mass, size = counts, counts, len(counts)
         if self._weights is not None:
-            mass, squared_mass = (
-                np.bincount(codes, weights) for weights in (self._weights, self._squared_weights)
-            )
+            mass = np.bincount(codes, self._weights)
+            squared_mass = np.bincount(codes, self._squared_weights)
         squares = np.bincount(codes, self._squares)
         seen = squares / np.maximum(squared_mass, 1e-300)
         expected = self._noise(codes, counts, mass, seen)
@@ -133,9 +127,8 @@ class _ScoreTests:
         if self._sampling.is_simple:
             variances = shapes**2 @ squares
         else:
-            variances = self._sampling.covariance(
-                in_bins(self._errors[None], codes), shapes
-            ).diagonal()
+            influence = in_bins(self._errors[None], codes)
+            variances = self._sampling.covariance(influence, shapes).diagonal()
         # A bin that lacks a skewed score's rare values has a low mean and a low variance.
         se = np.sqrt(np.maximum(variances, shapes**2 @ (expected * squared_mass)))
         se += self._rounding * (np.abs(shapes) @ mass)
@@ -173,9 +166,8 @@ def _shapes(counts: Floats, mass: Floats, precision: Floats, ordered: int) -> tu
     families = []
     if ordered > 2:
         proportions = mass[:ordered] / mass[:ordered].sum()
-        powers = np.vander(
-            ndtri(proportions.cumsum() - proportions / 2), min(4, ordered), increasing=True
-        )
+        normal_scores = ndtri(proportions.cumsum() - proportions / 2)
+        powers = np.vander(normal_scores, min(4, ordered), increasing=True)
         root = np.sqrt(proportions * precision[:ordered])
         orthogonal = np.linalg.qr(powers * root[:, None])[0].T / root
         for share, values in zip(_SHARES, orthogonal[1:], strict=False):

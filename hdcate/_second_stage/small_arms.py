@@ -20,11 +20,10 @@ def allow_for_small_arms(
     share = effective / effective.sum(axis=-1, keepdims=True)
     reach = share
     if rows.clusters is not None:
-        # A arm that is spread through the clusters reaches more of them than its share.
+        # An arm that is spread through the clusters reaches more of them than its share.
         spread = _effective_units(rows, by_cluster=True) / _effective_units(rows, by_cluster=False)
-        reach = np.minimum(share * spread[:-1] / spread[-1], effective / dof[:, None]).clip(
-            share, 1
-        )
+        reach = np.minimum(share * spread[:-1] / spread[-1], effective / dof[:, None])
+        reach = reach.clip(share, 1)
     variance = np.square(loads / np.abs(loads).max(axis=-1, keepdims=True)) / share
     ratio = variance.sum(axis=-1) ** 2 / (variance**2 / reach).sum(axis=-1)
     # This is Welch's ratio. The leverage correction already makes up for one above a half.

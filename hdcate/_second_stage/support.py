@@ -32,19 +32,13 @@ class Support:
     events: Floats | None  # effective rows with the rarer value of a binary outcome
 
     @staticmethod
-    def of(rows: Observations, fits: LocalFits) -> "Support":
-        names = () if rows.arms is None else rows.arms.names
-        whole, *by_event = np.split(fits.effective, 1 if rows.events is None else 3, axis=1)
-        events = np.minimum(*by_event) if by_event else None
-        return Support(names, fits.near[:, : whole.shape[1]], whole, events)
-
-    @staticmethod
-    def of_all(rows: Observations) -> "Support":
-        """For the one point of a fit with no by column."""
-        names = () if rows.arms is None else rows.arms.names
-        counts = marks_of(rows).sum(axis=1, dtype=float)[None]
+    def of(rows: Observations, fits: LocalFits | None = None) -> "Support":
+        """Without fits, for the one point of a result with no by column."""
+        counts = fits.effective if fits else marks_of(rows).sum(axis=1, dtype=float)[None]
         whole, *by_event = np.split(counts, 1 if rows.events is None else 3, axis=1)
-        return Support(names, whole, whole, np.minimum(*by_event) if by_event else None)
+        near = fits.near[:, : whole.shape[1]] if fits else whole
+        events = np.minimum(*by_event) if by_event else None
+        return Support(() if rows.arms is None else rows.arms.names, near, whole, events)
 
     @staticmethod
     def joined(curves: Iterable["Support"]) -> "Support":
@@ -52,9 +46,8 @@ class Support:
         parts = list(curves)
         near, rows = np.vstack([p.near for p in parts]), np.vstack([p.rows for p in parts])
         events = np.vstack([p.rows + FEW_EVENTS if p.events is None else p.events for p in parts])
-        return Support(
-            parts[0].names, near, rows, events if any(p.events is not None for p in parts) else None
-        )
+        has_events = any(part.events is not None for part in parts)
+        return Support(parts[0].names, near, rows, events if has_events else None)
 
     def at(self, kept: Bools | Ints) -> "Support":
         events = None if self.events is None else self.events[kept]
@@ -107,9 +100,7 @@ def judge_gaps(
     if not near.any():
         lack = "no rows"
     elif support.names and not near.min(axis=1).any():
-        empty = [
-            name for name, is_near in zip(support.names, near.T, strict=True) if not is_near.any()
-        ]
+        empty = [name for a, name in enumerate(support.names) if not near[:, a].any()]
         lack = f"no {empty[0]} rows" if empty else "no rows in one arm"
     elif plan.smoother.by_fold:
         lack = "too few rows in some fold"

@@ -123,17 +123,18 @@ class Windows:
 
     def fit(self, located: Floats, responses: Floats, marks: Floats) -> LocalFits:
         """`responses` and `marks` are sorted."""
-        pieces = [
-            self.sums.moments(
-                located[span], responses, marks, thread_count(self.n_rows * len(located))
-            )
-            for span in spans(len(located), max(16, _STEPS_PER_CALL // self.n_rows))
-        ]
+        threads = thread_count(self.n_rows * len(located))
+        batches = spans(len(located), max(16, _STEPS_PER_CALL // self.n_rows))
+        pieces = [self.sums.moments(located[span], responses, marks, threads) for span in batches]
         monomials, cross, tallies = (np.concatenate(part) for part in zip(*pieces, strict=True))
         inverse, identified = _pseudo_inverse(monomials[:, self.basis.product])
         near, mass, squares = tallies.transpose(2, 0, 1)
         effective = np.divide(mass**2, squares, out=np.zeros_like(mass), where=squares > 0)
         return LocalFits(monomials[:, 0], inverse, cross @ inverse, identified, near, effective)
+
+    def means(self, points: Floats, responses: Floats) -> LocalFits:
+        """`fit`, from points and responses as they are given, with every row marked."""
+        return self.fit(self.locate(points), self.sort(responses), np.ones((1, self.n_rows)))
 
     def leverage_polynomials(self, inverse: Floats) -> Floats:
         """H/K as a polynomial in the offsets (points × monomials)."""
@@ -147,9 +148,7 @@ class Windows:
         scaled /= self.kernel.bandwidth[smoothed, None]
         if self._cells is None:
             return scaled
-        return np.concatenate(
-            [scaled, _CELL_GAP * _position(self._cells, self._cell_keys(x))[None]]
-        )
+        return np.vstack([scaled, _CELL_GAP * _position(self._cells, self._cell_keys(x))])
 
     def _cell_keys(self, x: Floats) -> Ints:
         keys = np.zeros(x.shape[1], dtype=np.int64)

@@ -1,7 +1,7 @@
 """Choose a bandwidth for each by column, or 0 where its values are matched exactly."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,27 +18,21 @@ from hdcate._settings import ADAPTIVE, Smoothing
 _MOST_OVER_WITHIN = 1.25
 
 
-@dataclass(frozen=True)
-class BandwidthChoice:
-    chosen: Floats
-    used: Floats  # 0 for groups, and below half a column's spacing
-    warnings: tuple[HdcateWarning, ...] = ()
-
-
 def choose_bandwidth(
     table: ScoreTable,
     spreads: Sequence[Spread],
     smoothing: Smoothing,
     grid: GridRequest,
     as_published: bool,
-) -> BandwidthChoice:
+) -> tuple[Floats, Floats, tuple[HdcateWarning, ...]]:
+    """As chosen; as used, with 0 for groups and below half a column's spacing; and warnings."""
     continuous = np.array([not axis.is_group for axis in table.axes], dtype=bool)
     half_spacing = np.array([spread.spacing / 2 for spread in spreads])
     chosen = np.zeros(len(spreads))
     if not isinstance(smoothing.bandwidth, str):
         chosen[continuous] = smoothing.bandwidth
     if not isinstance(smoothing.bandwidth, str) or not continuous.any():
-        return BandwidthChoice(chosen, np.where(chosen >= half_spacing, chosen, 0.0))
+        return chosen, np.where(chosen >= half_spacing, chosen, 0.0), ()
     rule, smoothed = RULES[smoothing.bandwidth], continuous
     while True:
         columns = _by_columns(table, spreads, smoothing, grid, smoothed, as_published)
@@ -49,9 +43,8 @@ def choose_bandwidth(
             break
     used = np.where(smoothed, chosen, 0.0)
     warnings = tuple(rule.review(columns, chosen[smoothed])) if smoothed.any() else ()
-    if smoothing.bandwidth == ADAPTIVE:
-        return BandwidthChoice(chosen, used, warnings)
-    return BandwidthChoice(chosen, used, (*_long_tails(table, spreads, used), *warnings))
+    long_tails = () if smoothing.bandwidth == ADAPTIVE else _long_tails(table, spreads, used)
+    return chosen, used, long_tails + warnings
 
 
 def adapted_bandwidth(

@@ -17,13 +17,8 @@ _MOST_UNPREDICTED = 0.01
 
 def _cross_validated(columns: ByColumns) -> Floats:
     """The common multiple of the columns' sds that predicts best between their inner quantiles."""
-    rows, axes, cells, sd, inner = (
-        columns.rows,
-        columns.axes,
-        columns.cells,
-        columns.sd,
-        columns.inner,
-    )
+    rows, axes, cells = columns.rows, columns.axes, columns.cells
+    sd, inner = columns.sd, columns.inner
     # Rows are left out this many at a time, where clusters repeat a row.
     rows_per_unit, smoothing = rows.size / columns.n, columns.smoothing
     d, n_bins = len(axes), _BINS_PER_AXIS[len(axes)]
@@ -48,8 +43,7 @@ def _cross_validated(columns: ByColumns) -> Floats:
     for error, multiple in zip(errors, candidates, strict=True):
         bandwidth = np.append(sd * multiple, np.zeros(len(x) - d))
         windows = Windows(x, Kernel(bandwidth, 1, smoothing.kernel == "epanechnikov"), mass)
-        response = windows.sort(mean)[None]
-        fits = windows.fit(windows.locate(x[:, scored].T), response, np.ones_like(response))
+        fits = windows.means(x[:, scored].T, mean[None])
         unlevered = 1 - fits.inverse[:, 0, 0] * own_weight[scored]
         squares = within[scored] + mass[scored] * (mean[scored] - fits.coefs[:, 0, 0]) ** 2
         error[:] = squares / np.where(unlevered > 0.05, unlevered, np.nan) ** 2

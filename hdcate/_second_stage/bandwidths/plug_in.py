@@ -29,9 +29,8 @@ def _plug_in(columns: ByColumns) -> Floats:
         curves = [(x[:, m], scores[m], np.quantile(x[:, m], [0.05, 0.95], 1).T) for m in members]
     size, corrected = float(np.abs(scores).max()), columns.smoothing.bias_correction
     bandwidths = [_of_one_curve(x, y, columns.sd, inner, size, corrected) for x, y, inner in curves]
-    return columns.undersmoothed(
-        np.min(bandwidths, 0) * (len(scores) / columns.n) ** (1 / (4 + len(x)))
-    )
+    for_clusters = (len(scores) / columns.n) ** (1 / (4 + len(x)))
+    return columns.undersmoothed(np.min(bandwidths, 0) * for_clusters)
 
 
 PLUG_IN = Rule("plug-in", _plug_in, "chosen by a plug-in rule{}")
@@ -67,13 +66,8 @@ def _polynomial_plug_in(x: Floats, scores: Floats, sd: Floats, inner: Floats, si
         inside = inside[np.lexsort((scores[inside], *x[:, inside]))]
     inside = inside[:: 1 + len(inside) // _PILOT_ROWS]
     u, y = (x[:, inside] - inner.mean(axis=1, keepdims=True)) / sd[:, None], scores[inside]
-    powers = np.array(
-        [
-            p
-            for p in itertools.product(range(_PILOT_DEGREE + 1), repeat=d)
-            if sum(p) <= _PILOT_DEGREE
-        ]
-    )
+    powers = np.array(list(itertools.product(range(_PILOT_DEGREE + 1), repeat=d)))
+    powers = powers[powers.sum(axis=1) <= _PILOT_DEGREE]
 
     def monomials(exponents: Ints) -> Floats:
         return np.column_stack([np.prod(u ** p[:, None], axis=0) for p in exponents.clip(min=0)])
@@ -93,6 +87,5 @@ def _polynomial_plug_in(x: Floats, scores: Floats, sd: Floats, inner: Floats, si
             f"data are too few, or have no noise. Use {option('bandwidth', RULE)} or a number."
         )
     volume = np.prod(np.diff(inner)[:, 0] / sd)
-    return float(
-        (d * variance * volume / (2 * np.sqrt(np.pi)) ** d / (n * curvature)) ** (1 / (4 + d))
-    )
+    noise = d * variance * volume / (2 * np.sqrt(np.pi)) ** d
+    return float((noise / (n * curvature)) ** (1 / (4 + d)))

@@ -70,12 +70,8 @@ class _Ranked:
         return inside / (self.last - self.first)
 
     def between(self, start: int, stop: int) -> "_Ranked":
-        inside = slice(
-            np.searchsorted(self.last, start, "right"), np.searchsorted(self.first, stop)
-        )
-        return _Ranked(
-            self.x[inside], self.y[inside], self.first[inside], self.last[inside], start, stop
-        )
+        kept = slice(np.searchsorted(self.last, start, "right"), np.searchsorted(self.first, stop))
+        return _Ranked(self.x[kept], self.y[kept], self.first[kept], self.last[kept], start, stop)
 
 
 def rsw_bandwidth(x: ArrayLike, y: ArrayLike, share_ties: bool = False) -> float:

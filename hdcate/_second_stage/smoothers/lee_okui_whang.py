@@ -52,14 +52,11 @@ def low_se(rows: Observations, bandwidth: Floats, estimates: Estimates, n_terms:
         )
     windows = Windows(rows.x, Kernel(bandwidth, degree=0), None)
     centre = rows.response.mean()
-    scores = windows.sort(rows.response) - centre
-    fits = windows.fit(
-        windows.locate(estimates.points), np.array([scores, scores**2]), np.ones((1, n))
-    )
+    scores = rows.response - centre
+    fits = windows.means(estimates.points, np.array([scores, scores**2]))
     mean, mean_square = fits.coefs[:, :, 0].T
-    about_estimate = (
-        np.maximum(mean_square - mean**2, 0) + (mean + centre - estimates.estimate) ** 2
-    )
+    bias = mean + centre - estimates.estimate
+    about_estimate = np.maximum(mean_square - mean**2, 0) + bias**2
     density_sum = fits.mass / math.sqrt(2 * math.pi)
     variance = about_estimate * n / (n - spent) / (2 * math.sqrt(math.pi) * density_sum)
     return np.sqrt(variance + rows.resolution**2)

@@ -26,12 +26,8 @@ _TILE_VALUES = 2_000_000
 def _paper(curves: Sequence[LocalProblem]) -> tuple[Estimates, Bools]:
     """A point is usable if every fold can be fitted there."""
     (local,) = curves
-    x, folds, kernel, smoothing = (
-        local.rows.x,
-        local.rows.folds,
-        local.windows.kernel,
-        local.smoothing,
-    )
+    x, folds = local.rows.x, local.rows.folds
+    kernel, smoothing = local.windows.kernel, local.smoothing
     points, n_points, (term,) = local.points, len(local.points), local.terms
     coefficient, response = term.coefficient, term.mix[0] @ local.values
     centre = response.mean()
@@ -104,13 +100,13 @@ def _refits(
         seen = windows.sums.within_reach(located, start, stop)
         if not len(seen):
             return seen, np.zeros((0, n_terms, n_draws))
-        terms = windows.sums.summands(located[seen], response, start, stop, 1).reshape(
-            -1, stop - start
-        )
+        terms = windows.sums.summands(located[seen], response, start, stop, 1)
         random = generator(smoothing.seed, Stream.BOOTSTRAP, fold, number)
         multipliers = centred_multipliers(smoothing.multiplier, random, (stop - start, n_draws))
         multipliers += 1
-        return seen, (terms @ multipliers).reshape(len(seen), n_terms, n_draws)
+        return seen, (terms.reshape(-1, stop - start) @ multipliers).reshape(
+            len(seen), n_terms, n_draws
+        )
 
     totals = np.zeros((len(located), n_terms, n_draws))
     with progress_bar(f"Bootstrap, fold {fold + 1}", len(tiles), "tiles") as advance:

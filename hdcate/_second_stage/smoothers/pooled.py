@@ -40,10 +40,8 @@ def _errors(local: LocalProblem) -> LocalErrors:
         fitted = np.einsum("gr,grb->gb", term.mix, fits.coefs)
         return Piece(polynomials(windows, fits.inverse[:, term.coefficient], fitted, hat), term.mix)
 
-    pieces, companion = (
-        list(map(piece, local.terms)),
-        None if local.denominator is None else piece(local.denominator),
-    )
+    pieces = list(map(piece, local.terms))
+    companion = None if local.denominator is None else piece(local.denominator)
     return LocalErrors(windows, windows.locate(local.points), local.responses, pieces, companion)
 
 

@@ -53,8 +53,7 @@ def stabilised(
     x[:, bins] = rows.x
     x[smoothed] = [np.bincount(bins, rows.x[j]) / counts for j in smoothed]
     windows = Windows(x[:, used], Kernel(width * _WIDER, degree=0), mass[used])
-    responses = windows.sort(np.array(moments) / mass[used])
-    wide = windows.fit(windows.locate(local.points), responses, responses[:1] * 0).coefs[:, :, 0]
+    wide = windows.means(local.points, np.array(moments) / mass[used]).coefs[:, :, 0]
     wide *= np.array([mix[:, list(p)].prod(axis=1) for p in products]).T
     second, third = (part.sum(axis=1) for part in np.split(wide, [len(values) ** 2], axis=1))
 
