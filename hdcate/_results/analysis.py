@@ -154,10 +154,8 @@ def effect_quantity(scored: Scored, plan: Plan) -> Quantity:
     scoring, outcome = scored.settings.scoring, outcome_of(scored)
     phrases = [("Effect", "")]
     phrases += [] if scoring is None else [(" of ", str(scoring.treatment))]
-    phrases += [(" on ", outcome)] * bool(outcome) + [
-        (scored.estimand.among, ""),
-        (scored.about, ""),
-    ]
+    phrases += [(" on ", outcome)] * bool(outcome)
+    phrases += [(scored.estimand.among, ""), (scored.about, "")]
     possible = of_difference(possible_means(scored.table, plan))
     return Quantity("effect", tuple(phrases), possible=possible, outcome=outcome)
 
@@ -209,11 +207,8 @@ def _unbounded_warnings(state: CurveState, estimand: Estimand) -> list[HdcateWar
     unbounded = np.isinf(band(state)["upper"].to_numpy())
     if not unbounded.any():
         return []
-    where = (
-        f"at {describe_points(state.axes, estimates.points, unbounded)}"
-        if state.axes
-        else "overall"
-    )
+    where = f"at {describe_points(state.axes, estimates.points, unbounded)}"
+    where = where if state.axes else "overall"
     return [
         ThinDataWarning(
             f"The 95% band is unbounded {where}: {estimand.weakness} there, so the data rule out "

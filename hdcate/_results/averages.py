@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -48,14 +49,11 @@ def overall_effects(
     """Of each shown curve. Several get step-down adjusted p-values."""
     table, name, effects = scored.table, scored.estimand.overall_name, []
     for k, key in enumerate(table.keys):
-        parts = [
-            in_part(scored, axis, code) for axis, code in zip(table.shown_labels, key, strict=True)
-        ]
+        parts = list(map(partial(in_part, scored), table.shown_labels, key))
         joint = " of " if [axis.name for axis in table.shown_labels] == [ARM] else ", "
         what = name + scored.about + (joint + ", ".join(parts)) * bool(parts)
-        effects.append(
-            replace(estimate_at(means, k, what, of_difference(possible)), part=", ".join(parts))
-        )
+        effect = estimate_at(means, k, what, of_difference(possible))
+        effects.append(replace(effect, part=", ".join(parts)))
     if len(effects) == 1:
         return tuple(effects)
     p_values = np.array([effect.p_value for effect in effects])

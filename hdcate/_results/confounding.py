@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hdcate._arrays import Bools, Floats
-from hdcate._estimands.two_arms import RESIDUAL
+from hdcate._estimands.two_arms import ARMS, RESIDUAL
 from hdcate._results.record import Scored
 from hdcate._second_stage.scores import Observations
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT, Transform
@@ -32,10 +32,8 @@ class LowerBound(Transform):
         return means[:, 0] / (means[:, 3] if self.divides else 1) - self.k * self.reach(means)
 
     def gradient(self, means: Floats) -> Floats:
-        share, bias = (
-            means[:, 3] if self.divides else np.ones(len(means)),
-            self.k * self.reach(means),
-        )
+        share = means[:, 3] if self.divides else np.ones(len(means))
+        bias = self.k * self.reach(means)
         columns = [1 / share, -bias / (2 * means[:, 1]), -bias / (2 * means[:, 2])]
         return np.column_stack(columns + [-self.value(means) / share] * self.divides)
 
@@ -45,33 +43,25 @@ class LowerBound(Transform):
 
 def with_weights_squared(scored: Scored, debiased: bool) -> Observations | None:
     """The rows with the scores of a `LowerBound`, if the fit has them."""
-    if scored.table.shown_labels:
+    if scored.table.shown_labels or RESIDUAL not in scored.table.curves[0].scores:
         return None
     (rows,) = scored.table.shown
-    if (
-        RESIDUAL not in rows.scores
-        or rows.treated is None
-        or rows.propensity is None
-        or not rows.arms
-    ):
+    if rows.treated is None or rows.propensity is None or not rows.arms:
         return None
     with np.errstate(divide="ignore", invalid="ignore"):
         both = scored.estimand.riesz_score(rows.treated, rows.propensity)
     riesz = both and np.where(np.isnan(rows.propensity), 0, both[not debiased])
     if riesz is None or not np.isfinite(riesz).all():
         return None
-    scores = {
-        name: rows.scores[name] for name in (EFFECT, RESIDUAL, DENOMINATOR) if name in rows.scores
-    }
+    scores = {name: rows.scores[name] for name in rows.scores if name not in ARMS}
     arms = replace(rows.arms, loadings={**rows.arms.loadings, RIESZ: (0.0, 0.0)})
     return replace(rows, scores=scores | {RIESZ: riesz}, arms=arms)
 
 
 def overall_means(rows: Observations) -> Floats:
     """Of a `LowerBound`'s scores (1 × scores)."""
-    return np.average(
-        rows.matrix(LowerBound(0, rows.effect.divides)), axis=1, weights=rows.weights
-    )[None]
+    scores = rows.matrix(LowerBound(0, rows.effect.divides))
+    return np.average(scores, axis=1, weights=rows.weights)[None]
 
 
 def robustness_value(distance: Any, reach: Any) -> Any:

@@ -90,11 +90,8 @@ def of_blocks(null: str, axes: Sequence[Axis], blocks: BlockMeans, axis: int) ->
     if null in ORDERED:
         others = np.delete(estimates.points, axis, axis=1)
         same_line = (others[:, None] == others).all(axis=2)
-        later, earlier = np.nonzero(
-            same_line
-            & (blocks.scale[:, None] == blocks.scale)
-            & (blocks.low[:, None, axis] > blocks.high[:, axis])
-        )
+        is_above = blocks.low[:, None, axis] > blocks.high[:, axis]
+        later, earlier = np.nonzero(same_line & (blocks.scale[:, None] == blocks.scale) & is_above)
         step = 1 + len(later) // (2 * _MOST_PAIRS)
         later, earlier = later[::step], earlier[::step]
         finest = precision * _disjoint(blocks, same_line, axis)
@@ -106,11 +103,8 @@ def of_blocks(null: str, axes: Sequence[Axis], blocks: BlockMeans, axis: int) ->
     else:
         design = _null_design(null, axes, estimates.points)
         fitted = design @ _fit(design, precision)
-        weights, scale, nearest = (
-            np.eye(len(estimates)) - fitted,
-            blocks.scale,
-            fitted @ estimates.estimate,
-        )
+        weights, scale = np.eye(len(estimates)) - fitted, blocks.scale
+        nearest = fitted @ estimates.estimate
         shapes = {"constant": [*x.T, *x.T**2], "linear": [*x.T**2]}.get(null, [])
         broad = (np.reshape(shapes, (-1, len(estimates))) @ weights.T) * precision
         # A block that all but is the fitted null differs from it only by the luck of the weights.
@@ -124,11 +118,8 @@ def of_blocks(null: str, axes: Sequence[Axis], blocks: BlockMeans, axis: int) ->
 
 def _departures(weights: Floats, nearest: Floats, handicap: Floats | None = None) -> Departures:
     real = _are_real(weights)
-    return Departures(
-        weights if real.all() else weights[real],
-        nearest,
-        np.zeros(real.sum()) if handicap is None else handicap[real],
-    )
+    handicap = np.zeros(real.sum()) if handicap is None else handicap[real]
+    return Departures(weights if real.all() else weights[real], nearest, handicap)
 
 
 def _are_real(weights: Floats) -> Bools:
@@ -156,10 +147,8 @@ def _null_design(null: str, axes: Sequence[Axis], points: Floats) -> Floats:
     for group in np.unique(points * is_group, axis=0):
         in_group = (points * is_group == group).all(axis=1)
         x = points[:, ~is_group] - points[in_group][0, ~is_group]
-        columns += [
-            in_group,
-            *(x * in_group[:, None] / np.maximum(np.ptp(x[in_group], axis=0), 1e-300)).T,
-        ]
+        span = np.maximum(np.ptp(x[in_group], axis=0), 1e-300)
+        columns += [in_group, *(x * in_group[:, None] / span).T]
     return np.column_stack(columns).astype(float)
 
 
@@ -188,7 +177,6 @@ def _disjoint(blocks: BlockMeans, same_line: Bools, axis: int) -> Bools:
     """As many blocks as do not overlap. A rising curve puts their means in order."""
     chosen = np.zeros(len(same_line), dtype=bool)
     for k in np.lexsort((-blocks.low[:, axis], blocks.high[:, axis])):
-        chosen[k] = not (
-            chosen & same_line[k] & (blocks.high[:, axis] >= blocks.low[k, axis])
-        ).any()
+        reaches = blocks.high[:, axis] >= blocks.low[k, axis]
+        chosen[k] = not (chosen & same_line[k] & reaches).any()
     return chosen

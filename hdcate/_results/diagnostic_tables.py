@@ -40,23 +40,17 @@ def overlap_tables(scored: Scored) -> dict[str, pd.DataFrame]:
     by_arm = {name: rows.propensity[members] for name, members in pairs}
     if (arms := table.label_axis(ARM)) is not None:
         # Each row's probability of the arm that it is in.
-        every, members = (
-            np.array([getattr(c, k) for c in table.shown]) for k in ("propensity", "treated")
-        )
+        every = np.array([curve.propensity for curve in table.shown])
+        members = np.array([curve.treated for curve in table.shown])
         by_arm = {f"arm {scored.reference}": 1 - every.sum(axis=0)[~members.any(axis=0)]}
         by_arm |= {f"arm {level}": every[k, members[k]] for k, level in enumerate(arms.levels)}
     by_arm = {name: values[~np.isnan(values)] for name, values in by_arm.items()}
     # A mean over splits can miss the bound by a rounding error.
     low, high = scored.scoring.clip * (1 + 1e-9) * np.array(scored.estimand.divides_by)
-    records = [
-        (
-            arm,
-            len(values),
-            *np.quantile(values, list(_QUANTILES.values())),
-            np.mean((values < low) | (1 - values < high)),
-        )
-        for arm, values in by_arm.items()
-    ]
+    records = []
+    for arm, values in by_arm.items():
+        clipped = np.mean((values < low) | (1 - values < high))
+        records.append((arm, len(values), *np.quantile(values, list(_QUANTILES.values())), clipped))
     edges = np.linspace(0, 1, _PROPENSITY_BINS + 1)
     counts = {arm: np.histogram(values, edges)[0] for arm, values in by_arm.items()}
     return {

@@ -22,12 +22,8 @@ def distribution_tables(record: Record) -> dict[str, pd.DataFrame]:
         else:
             left, right = _bins(x, plan.points[:, j], plan.matched[j])
         edges = np.append(left, right[-1])
-        counts = {
-            name: np.histogram(
-                x[in_arm], edges, weights=None if table.counts is None else table.counts[in_arm]
-            )[0]
-            for name, in_arm in by_arm.items()
-        }
+        size = np.ones(len(table), dtype=np.int64) if table.counts is None else table.counts
+        counts = {k: np.histogram(x[at], edges, weights=size[at])[0] for k, at in by_arm.items()}
         tables[str(j)] = pd.DataFrame({"left": left, "right": right, **counts})
     return tables
 

@@ -21,9 +21,8 @@ _ONE_AMONG, _FEW_AMONG = 20, 90
 def most_influential(influence: Floats, count: int) -> tuple[Ints, Floats]:
     """Their positions, and their shares of the variance, largest first."""
     squares = np.square(influence)
-    top = np.flatnonzero(
-        squares >= np.partition(squares, -min(count, len(squares)))[-min(count, len(squares))]
-    )
+    count = min(count, len(squares))
+    top = np.flatnonzero(squares >= np.partition(squares, -count)[-count])
     top = top[np.argsort(-squares[top], kind="stable")[:count]]
     return top, squares[top] / max(squares.sum(), 1e-300)
 

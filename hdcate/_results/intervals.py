@@ -96,14 +96,10 @@ def of_difference(possible: tuple[float, float] | None) -> tuple[float, float] |
 def estimate_at(
     estimates: Estimates, position: int, what: str, possible: tuple[float, float] | None = None
 ) -> Estimate:
-    estimate, se, dof = (
-        float(values[position]) for values in (estimates.estimate, estimates.se, estimates.dof)
-    )
-    denominator = (
-        None
-        if estimates.denominator is None
-        else tuple(estimates.denominator[:, position].tolist())
-    )
+    point, denominator = estimates.at(np.array([position])), None
+    if point.denominator is not None:
+        denominator = tuple(point.denominator[:, 0].tolist())
+    estimate, se, dof = point.estimate.item(), point.se.item(), point.dof.item()
     return Estimate(what, estimate, se, dof, denominator, possible)
 
 

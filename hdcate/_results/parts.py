@@ -51,9 +51,8 @@ def part_of(scored: Scored, name: str, level: Any) -> tuple[Scored, int]:
             scoring, treated=axis.show(code), estimand=Everyone.name, estimand_options=None
         )
         changes["n_treated"] = int(np.count_nonzero(table.curves[0].treated))  # type: ignore[arg-type]
-    return scored.with_table(
-        table, settings=replace(scored.settings, scoring=scoring), **changes
-    ), code
+    settings = replace(scored.settings, scoring=scoring)
+    return scored.with_table(table, settings=settings, **changes), code
 
 
 def only_curve(scored: Scored, method: str) -> Observations:
@@ -78,11 +77,9 @@ def placebos(scored: Scored) -> Scored:
 def placebo_p_value(table: ScoreTable) -> float | None:
     """Wald's test that every overall effect before treatment is zero."""
     axis = table.label_axis(SINCE)
-    if (
-        axis is None
-        or axis in table.shown_labels
-        or not (before := _before_adoption(table, axis)).curves
-    ):
+    if axis is None or axis in table.shown_labels:
+        return None
+    if not (before := _before_adoption(table, axis)).curves:
         return None
     means, _ = overall(before.shown, [Mean(EFFECT)])
     correlation = means.covariance / np.outer(means.se, means.se)

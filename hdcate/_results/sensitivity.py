@@ -107,10 +107,8 @@ def bounds_of(record: Record, strength: Strength) -> Bounds:
         strength = replace(strength, outcome=shares[0], treatment=shares[1])
     rows = required_rows(record, debiased=True)
     bound = LowerBound(strength.k, rows.effect.divides)
-    if (
-        not (local_means(replace(table, curves=(rows,)), plan, Mean(RIESZ)) > 0).all()
-        or overall_means(rows)[0, 2] <= 0
-    ):
+    riesz = local_means(replace(table, curves=(rows,)), plan, Mean(RIESZ))
+    if not (riesz > 0).all() or overall_means(rows)[0, 2] <= 0:
         rows = required_rows(record, debiased=False)
         cautions.append(OverlapWarning(_POOR_OVERLAP))
     mirrored = replace(rows, scores={**rows.scores, EFFECT: -rows.scores[EFFECT]})
@@ -118,9 +116,7 @@ def bounds_of(record: Record, strength: Strength) -> Bounds:
     both = replace(table, curves=tuple(sides), labels=(_SIDES,))
     points = on_each_curve(both.keys, plan.points)
     estimates = smooth_curves(both, plan.at(points, explicit=False), bound).estimates
-    halves = [
-        [tuple(point[1:]) for point in estimates.points if point[0] == side] for side in (0, 1)
-    ]
+    halves = [[tuple(p[1:]) for p in estimates.points if p[0] == side] for side in (0, 1)]
     shared = set(halves[0]) & set(halves[1])
     estimates = estimates.at(np.array([point in shared for point in halves[0] + halves[1]]))
     kept = np.array([tuple(point) in shared for point in plan.points])
@@ -130,23 +126,17 @@ def bounds_of(record: Record, strength: Strength) -> Bounds:
             ThinDataWarning(f"Too few rows measure the variances at {where}, so it has no bounds.")
         )
     warn(*cautions)
-    ends = [
-        estimate_at(overall([side], [bound])[0], 0, name)
-        for side, name in ((rows, "Least"), (mirrored, "Most"))
-    ]
+    least, most = (overall([side], [bound])[0] for side in (rows, mirrored))
     means, scale = overall_means(rows), max(abs(strength.rho), 1e-150)
     reach = bound.reach(local_means(replace(table, curves=(rows,)), plan, bound)[kept])
+    distance = abs(LowerBound(0, bound.divides).value(means))
     return Bounds(
         strength,
         replace(effect, estimates=effect.estimates.at(kept)),
         effect.derived(estimates, effect.quantity, axes=both.grid_axes),
         scale * reach,
-        (ends[0], ends[1]),
-        float(
-            robustness_value(
-                abs(LowerBound(0, bound.divides).value(means)), scale * bound.reach(means)
-            )[0]
-        ),
+        (estimate_at(least, 0, "Least"), estimate_at(most, 0, "Most")),
+        float(robustness_value(distance, scale * bound.reach(means))[0]),
         (*effect.warnings, *map(message_of, cautions)),
     )
 
