@@ -34,9 +34,8 @@ def write_array(values: NDArray[Any]) -> Json:
     raw = values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
     # Computed floats seldom repeat, and looking for repeats takes most of the time.
     is_computed = values.ndim > 1 and values.dtype.kind == "f" and values.all()
-    packer = zlib.compressobj(
-        1, strategy=zlib.Z_HUFFMAN_ONLY if is_computed else zlib.Z_DEFAULT_STRATEGY
-    )
+    strategy = zlib.Z_HUFFMAN_ONLY if is_computed else zlib.Z_DEFAULT_STRATEGY
+    packer = zlib.compressobj(1, strategy=strategy)
     return {
         "type": values.dtype.name,
         "shape": list(values.shape),

@@ -88,9 +88,8 @@ def _numbers(values: Any, place: str, *shape: int, kind: str = "f", most: float 
     if values is not None:
         fault = f"has the shape {list(values.shape)}, which does not fit the rest"
         require(values.shape == shape and values.dtype.kind == kind, place, fault)
-        require(
-            (abs(values) <= most).all(), place, "holds a value that is not finite, or too large"
-        )
+        is_finite = (abs(values) <= most).all()
+        require(is_finite, place, "holds a value that is not finite, or too large")
 
 
 def _codes(values: Ints | None, place: str, length: int, count: int) -> None:
@@ -163,24 +162,16 @@ def _check_rows(record: Record, rows: Rows) -> None:
         _numbers(positive, "rows.weights", n)
         require(positive is None or positive.min() > 0, "rows.weights", "are not positive")
     _codes(table.folds, "rows.folds", n, n)
-    _codes(
-        sampling.clusters,
-        "rows.clusters",
-        n,
-        0 if rows.cluster_labels is None else len(rows.cluster_labels),
-    )
+    n_labels = 0 if rows.cluster_labels is None else len(rows.cluster_labels)
+    _codes(sampling.clusters, "rows.clusters", n, n_labels)
     _codes(sampling.second_clusters, "rows.second_clusters", n, n)
     _codes(sampling.strata, "rows.strata", n, sampling.n_strata)
-    require(
-        rows.fold_ids is None or len(rows.fold_ids) == n, "rows.fold_ids", "do not fit the rest"
-    )
+    has_folds = rows.fold_ids is None or len(rows.fold_ids) == n
+    require(has_folds, "rows.fold_ids", "do not fit the rest")
     if isinstance(record.settings.smoothing.bandwidth, str):
         ranges = np.ptp(table.x[[not axis.is_group for axis in table.axes]], axis=1).clip(1e-150)
-        require(
-            (abs(np.log10(record.bandwidth / ranges + 1e-99)) < 70).all(),
-            "rows.x",
-            "do not suit the bandwidth",
-        )
+        orders = abs(np.log10(record.bandwidth / ranges + 1e-99))
+        require((orders < 70).all(), "rows.x", "do not suit the bandwidth")
     sizes = {axis.name: len(axis.levels) for axis in table.labels}
     repeats = record.scoring.repeats if record.settings.scoring else 1
     for curve in table.curves:
@@ -191,19 +182,13 @@ def _check_rows(record: Record, rows: Rows) -> None:
         for values in (curve.by_split or {}).values():
             _numbers(values, "rows.by_split", repeats, n)
         _numbers(curve.treated, "rows.treated", n, kind="b", most=1)
-        _numbers(
-            None if curve.propensity is None else np.nan_to_num(curve.propensity),
-            "rows.propensity",
-            n,
-        )
+        if curve.propensity is not None:
+            _numbers(np.nan_to_num(curve.propensity), "rows.propensity", n)
         if (arms := curve.arms) is not None:
             _numbers(arms.members, "rows.arms", len(arms.names), n, kind="b", most=1)
             widths = {len(arms.loadings.get(name, ())) for name in curve.scores}
-            require(
-                arms.members.any(axis=1).all() and widths == {len(arms.names)},
-                "rows.arms",
-                "are incomplete",
-            )
+            is_whole = arms.members.any(axis=1).all() and widths == {len(arms.names)}
+            require(is_whole, "rows.arms", "are incomplete")
         if (events := curve.events) is not None:
             _numbers(events.event, "rows.events", n, kind="b", most=1)
             _numbers(events.noise, "rows.events", 2, n)

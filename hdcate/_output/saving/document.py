@@ -23,6 +23,8 @@ from hdcate._results.record import Record
 FORMAT = 3
 _KIND = "hdcate result"
 _HEAD = 4096
+# pandas and the standard library check dates, zones and categories as they build them.
+_UNUSABLE = ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError
 
 
 def as_bytes(saved: Record) -> bytes:
@@ -52,8 +54,8 @@ def holds_with_rows(path: Path, record: Record) -> bool:
 
 
 def _has_rows(path: Path) -> bool:
-    with suppress(DamageError, InputError, LookupError, TypeError):
-        return bool(_parsed(_contents(path))["result"]["rows"])
+    with suppress(*_UNUSABLE):
+        return bool(json.loads(_contents(path))["result"]["rows"])
     return False
 
 
@@ -63,38 +65,22 @@ def from_file(path: Path) -> Record:
 
 def from_bytes(data: bytes, name: str) -> Record:
     """`name` stands for the file in a refusal."""
+    document = _parsed(data, name)
     try:
-        document = _parsed(data)
-        _require_known_format(document, name)
         if document.get("sha256") != _checksum(document.get("result")):
             raise DamageError("it has changed since it was saved")
         plain = read(document["result"], "result", ArrayReader(len(data)))
         plain = plain if document["format"] == FORMAT else from_format_2(plain)
-        return checked_record(
-            msgspec.convert(plain, Record, dec_hook=lambda _, v: v, str_keys=True)
-        )
-    except _ForeignError as error:
-        raise InputError(str(error)) from None
+        record = msgspec.convert(plain, Record, dec_hook=lambda _, v: v, str_keys=True)
+        return checked_record(record)
     except NewerError as error:
         raise InputError(
             f"{name} uses {error}, which this release lacks. Upgrade hdcate."
         ) from None
     except (DamageError, msgspec.ValidationError) as error:
         raise _damaged(name, str(error)) from None
-    except (
-        ArithmeticError,
-        AttributeError,
-        LookupError,
-        RecursionError,
-        TypeError,
-        ValueError,
-    ) as error:
-        # pandas and the standard library check dates, zones and categories as they build them.
+    except _UNUSABLE as error:
         raise _damaged(name, f"it holds a value that cannot be used ({error})") from error
-
-
-class _ForeignError(Exception):
-    """The file may be sound, but this release cannot read it."""
 
 
 def _damaged(name: str, fault: str) -> InputError:
@@ -126,29 +112,26 @@ def _contents(path: Path) -> bytes:
         raise InputError(f"Cannot read {name}: {error.strerror}. Check its path.") from error
 
 
-def _parsed(data: bytes) -> Json:
-    def refuse(token: str) -> None:
-        raise ValueError(token)
-
+def _parsed(data: bytes, name: str) -> Json:
+    """A document of a format that this release reads."""
     try:
-        return json.loads(data.decode("utf-8"), parse_constant=refuse)
+        # int() refuses NaN and Infinity, which are no JSON.
+        document = json.loads(data.decode("utf-8"), parse_constant=int)
     except (RecursionError, ValueError):
-        if _KIND.encode() not in data[:_HEAD]:
-            return {}
-        raise DamageError("it is cut short, or is no longer valid JSON") from None
-
-
-def _require_known_format(document: Json, name: str) -> None:
-    if document.get("kind") != _KIND:
-        raise _ForeignError(_not_ours(name))
+        if _KIND.encode() in data[:_HEAD]:
+            raise _damaged(name, "it is cut short, or is no longer valid JSON") from None
+        document = {}
+    if not isinstance(document, dict) or document.get("kind") != _KIND:
+        raise InputError(_not_ours(name))
     version = document.get("format")
     if type(version) is not int or version < 1:
-        raise DamageError("it does not state its format")
+        raise _damaged(name, "it does not state its format")
     if version > FORMAT:
-        raise _ForeignError(
+        raise InputError(
             f"{name} has format {version}, from a newer release of hdcate. This one reads up to "
             f"format {FORMAT}. Upgrade hdcate to load it."
         )
+    return document
 
 
 def _checksum(record: Any) -> str:

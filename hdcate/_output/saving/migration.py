@@ -78,14 +78,10 @@ def _estimate(old: Json) -> Json:
 
 
 def _curve(old: Json, axes: list[Json], scoring: Json) -> Json:
-    names = [
-        *(axis["name"] for axis in axes),
-        *(scoring.get(role, "") for role in ("outcome", "treatment")),
-    ]
+    names = [scoring.get(role, "") for role in ("outcome", "treatment")]
+    names += [axis["name"] for axis in axes]
     either = "|".join(map(re.escape, sorted(filter(None, map(str, names)), key=len, reverse=True)))
-    pieces = [
-        piece for piece in re.split(_COLUMN.format(either), old["label"]) if piece is not None
-    ]
+    pieces = [p for p in re.split(_COLUMN.format(either), old["label"]) if p is not None]
     quantity = {
         "noun": old["noun"],
         "phrases": list(zip_longest(pieces[::2], pieces[1::2], fillvalue="")),
@@ -128,18 +124,13 @@ def _rows(record: Json, axes: list[Json]) -> Json:
     labels = axes[:lead]
     if copies:
         curves = [curve | {"label": {ARM: k}} for k, curve in enumerate(curves)]
-    if times := sorted(
-        int(name.split()[1]) for name in curves[0]["scores"] if name.startswith("effect ")
-    ):
+    by_time = [name for name in curves[0]["scores"] if name.startswith("effect ")]
+    if times := sorted(int(name.split()[1]) for name in by_time):
         labels = [{"name": SINCE, "kind": "group", "levels": times, "is_label": True}]
-        later = (
-            _at_time(curves[0], f" {time}") | {"label": {SINCE: k}} for k, time in enumerate(times)
-        )
+        later = [_at_time(curves[0], f" {t}") | {"label": {SINCE: k}} for k, t in enumerate(times)]
         curves = [_at_time(curves[0], ""), *later]
-    sampling = {
-        "weights": first("weights"),
-        "clusters": first("clusters") if record["n_clusters"] else None,
-    }
+    in_clusters = first("clusters") if record["n_clusters"] else None
+    sampling = {"weights": first("weights"), "clusters": in_clusters}
     table = {"axes": axes[lead:], "x": old["by"][lead:, :n], "sampling": sampling, "labels": labels}
     table |= {"folds": first("folds"), "counts": old.get("counts"), "curves": curves}
     folds = [np.asarray(read_column(split))[:n] for split in old["fold_labels"] or ()]
@@ -164,23 +155,18 @@ def _scores(record: Json, span: slice) -> Json:
         return None if values is None else np.asarray(values)[..., span]
 
     scores = {EFFECT: old["scores"]} | (old.get("more_scores") or {})
-    scores |= dict(
-        zip(ARMS, () if old["scores_by_arm"] is None else old["scores_by_arm"], strict=False)
-    )
+    if old["scores_by_arm"] is not None:
+        scores |= dict(zip(ARMS, old["scores_by_arm"], strict=False))
     by_split = {EFFECT: old["scores_by_split"]} | (old.get("more_scores_by_split") or {})
+    by_split = {name: cut(values) for name, values in by_split.items()}
     treated, arms = old["treated"], old.get("strata")
     if arms is None and treated is not None:
         arms = {"names": ARMS, "members": [~treated, treated], "loadings": LOADINGS}
-    events = {
-        "event": cut(old["events"]),
-        "noise": cut(old["event_noise"]),
-        "two_valued": old.get("two_valued", True),
-    }
+    events = {"event": cut(old["events"]), "noise": cut(old["event_noise"])}
+    events["two_valued"] = old.get("two_valued", True)
     return {
         "scores": {name: cut(values) for name, values in scores.items()},
-        "by_split": None
-        if old["scores_by_split"] is None
-        else {name: cut(values) for name, values in by_split.items()},
+        "by_split": None if old["scores_by_split"] is None else by_split,
         "arms": arms and arms | {"members": cut(arms["members"])},
         "events": None if old["events"] is None else events,
         **{name: cut(old.get(name)) for name in ("treated", "propensity", "population")},
@@ -188,9 +174,7 @@ def _scores(record: Json, span: slice) -> Json:
         "resolution": old["resolution"],
         "allows_for_skew": scoring.get("link") is None,
         "notes": record["notes"],
-        "warnings": [
-            WARNING_KINDS[warning["kind"]](warning["text"]) for warning in old["warnings"]
-        ],
+        "warnings": [WARNING_KINDS[w["kind"]](w["text"]) for w in old["warnings"]],
     }
 
 

@@ -52,9 +52,7 @@ class Masks:
             return record
         derived = Derived(**self.over(vars(record.derived)))
         if bins := derived.tables.get("distribution"):
-            derived.tables["distribution"] = {
-                j: _with_pooled_arms(table) for j, table in bins.items()
-            }
+            derived.tables["distribution"] = {j: _with_pooled_arms(bins[j]) for j in bins}
         tables, notes = self.over(record.tables), self.over(record.notes)
         if (folds := record.rows.fold_ids) is not None:
             tables = _with_numbered_folds(tables, pd.Series(folds.ravel()).value_counts())

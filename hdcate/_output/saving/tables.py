@@ -80,9 +80,8 @@ def read_column(parts: Json) -> pd.Series:
         return pd.Series(parts["values"], copy=True)
     if kind == "categories":
         categories = _as_index(read_column(parts["categories"]))
-        return pd.Series(
-            pd.Categorical.from_codes(parts["codes"].copy(), categories, parts["ordered"])
-        )
+        dtype = pd.CategoricalDtype(categories, parts["ordered"])
+        return pd.Series(pd.Categorical.from_codes(parts["codes"].copy(), dtype=dtype))
     if kind == "labels":
         require(_LABEL_TYPES.fullmatch(parts["type"]), "a column's type", "is not known")
         return pd.Series(parts["values"], dtype=parts["type"])

@@ -60,9 +60,7 @@ def written(value: Any) -> Any:
         case Message() if len(value.parts) > 1:
             return {"type": "message", "value": value.encoded()}
         case Warning():
-            kind = next(
-                (name for name, kind in WARNING_KINDS.items() if type(value) is kind), "general"
-            )
+            kind = {kind: name for name, kind in WARNING_KINDS.items()}.get(type(value), "general")
             return {"type": "warning", "kind": kind, "value": written(message_of(value))}
         case _ if is_dataclass(value):
             return written(_declared(value))
