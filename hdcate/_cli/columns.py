@@ -89,9 +89,8 @@ def choose_columns(given: Given, header: Header) -> ColumnChoice:
         }
         options["estimand"] = replace(estimand, **columns)
         further += columns.values()
-    taken = (
-        further + [value for value in options.values() if isinstance(value, str)] + options["by"]
-    )
+    taken = further + options["by"]
+    taken += [value for value in options.values() if isinstance(value, str)]
     if "predictions" in given:
         untreated, treated = (header.column(word, "predictions") for word in given["predictions"])
         options["predictions"] = {"untreated": untreated, "treated": treated}
@@ -106,11 +105,8 @@ def choose_columns(given: Given, header: Header) -> ColumnChoice:
         parsed = ControlFormula(formula, list(header.names), others)
         options["controls"], controls = formula, [str(name) for name in parsed.variables]
     needed = {*taken, *controls}
-    return ColumnChoice(
-        options,
-        [name for name in header.names if name in needed],
-        _categorical(given, header, {*controls, *options["by"]}),
-    )
+    categorical = _categorical(given, header, {*controls, *options["by"]})
+    return ColumnChoice(options, [name for name in header.names if name in needed], categorical)
 
 
 def _formula(given: Given, header: Header) -> str | None:

@@ -1,7 +1,7 @@
 """The table that `estimate` gets: the needed columns of a file, or a path to stream."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 import pandas as pd
@@ -13,17 +13,7 @@ from hdcate._input.sources import open_store
 from hdcate._read.options import Options, tidy
 from hdcate._read.reader import open_file
 
-_READING = (
-    "table",
-    "header",
-    "delimiter",
-    "encoding",
-    "decimal",
-    "date_order",
-    "first_year",
-    "as_text",
-    "as_numbers",
-)
+_READING = [option.name for option in fields(Options) if not option.name.startswith("na_")]
 
 
 @dataclass(frozen=True)
@@ -45,9 +35,8 @@ def load(given: Given) -> Data:
 def _read(path: Path, given: Given) -> Data:
     with open_file(path, _reading_options(given)) as file:
         names = file.table.names
-        choice = choose_columns(
-            given, Header(names.values(), {names[i] for i in file.table.unnamed})
-        )
+        header = Header(names.values(), {names[i] for i in file.table.unnamed})
+        choice = choose_columns(given, header)
         frame = file.load(choice.needed)
     for name in choice.categorical:
         # A gap makes whole numbers floats, and group 1 would be called 1.0.

@@ -43,13 +43,9 @@ def check_further(given: Given) -> None:
 
 def part_of(fit: Fit, given: Given) -> Fit:
     """The fit that is summarised and reported."""
-    return (
-        fit.arm(given["arm"])
-        if "arm" in given
-        else fit.since(given["since"])
-        if "since" in given
-        else fit
-    )
+    if "arm" in given:
+        return fit.arm(given["arm"])
+    return fit.since(given["since"]) if "since" in given else fit
 
 
 def further_result(fit: Fit, given: Given, band: dict[str, Any]) -> Further | None:

@@ -17,7 +17,7 @@ from hdcate._cli.further import Further
 from hdcate._cli.wording import Wording
 from hdcate._errors import InputError
 from hdcate._files import as_path, csv_text
-from hdcate._input.axes import OUTCOME
+from hdcate._input.axes import BAND_COLUMNS, OUTCOME
 from hdcate._input.streaming.parquet_paths import refuse_inside
 from hdcate._options import choice, confidence_level
 from hdcate._output.labels import relabelled
@@ -72,15 +72,9 @@ class Output:
         return write_report(record, out, asked=asked, **self.report)
 
     def _asked_band(self, table: pd.DataFrame) -> str:
-        se = (
-            table["se"]
-            .groupby(table.get(OUTCOME, 0 * table["se"]), observed=True)
-            .transform("median")
-        )
-        numbers = table[["estimate", "se", "lower", "upper"]]
-        shown = table.assign(
-            **{name: list(map(rounded, column, se)) for name, column in numbers.items()}
-        )
+        outcomes = table.get(OUTCOME, 0 * table["se"])
+        se = table["se"].groupby(outcomes, observed=True).transform("median")
+        shown = table.assign(**{name: list(map(rounded, table[name], se)) for name in BAND_COLUMNS})
         level, side, kind = self.band["level"], _SIDE_NAMES[self.band["side"]], self.band["kind"]
         title = f"The {100 * level:.10g}% {kind.replace('gumbel', 'Gumbel')} {side}:"
         return f"{title}\n{shown.to_string(index=False, col_space=9)}"

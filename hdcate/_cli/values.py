@@ -18,11 +18,8 @@ from hdcate._settings import OPTIONS
 
 def plain_options(given: Given) -> dict[str, Any]:
     """The arguments of `estimate` that need no look at the file."""
-    options = {
-        name: given[name]
-        for name in (*OPTIONS, "treated", "progress", "keep_rows")
-        if name in given
-    }
+    names = (*OPTIONS, "treated", "progress", "keep_rows")
+    options = {name: given[name] for name in names if name in given}
     if "seed" in given:
         options["seed"] = None if given["seed"] == "random" else number_or_name(given["seed"])
     for name in {"bandwidth", "jitter"} & set(given):

@@ -66,14 +66,10 @@ class FirstStage:
         """For some of the rows and outcomes. It takes the same splits, and adds to the same log."""
         groups = self._group_of
         given = {name: values[rows] for name, values in self.options.given.items()}
-        part = FirstStage(
-            replace(self.sample, outcomes=tuple(self.sample.outcomes[k] for k in outcomes)).at(
-                rows
-            ),
-            replace(self.controls, rows=self.controls.rows[rows]),
-            replace(self.options, given=given),
-            None if groups is None else groups.iloc[rows].cat.remove_unused_categories(),
-        )
+        sample = replace(self.sample, outcomes=tuple(self.sample.outcomes[k] for k in outcomes))
+        controls = replace(self.controls, rows=self.controls.rows[rows])
+        groups = None if groups is None else groups.iloc[rows].cat.remove_unused_categories()
+        part = FirstStage(sample.at(rows), controls, replace(self.options, given=given), groups)
         part._log, part._rows = self._log, self._rows[rows]
         return part
 
@@ -102,10 +98,7 @@ class FirstStage:
 
     def levels_without(self, rows: Bools) -> list[str]:
         """The rows are whole arms."""
-        design, arms = (
-            self.controls.design,
-            np.flatnonzero(np.bincount(self._labels.cell[rows])).tolist(),
-        )
+        design, arms = self.controls.design, np.unique(self._labels.cell[rows]).tolist()
         return levels_without(design, self._totals, arms) if len(design) else []
 
     def predict(self, problems: Sequence[Problem], split: Split) -> list[dict[str, Floats]]:
@@ -129,13 +122,9 @@ class FirstStage:
             for name, predicted in values.items():
                 predicted[rows] = fitted.values.pop(name)
             place = {"repeat": split.repeat, "group": group}
-            self._log.selections += [
-                (
-                    place | {"model": chosen.model, "fold": split.labels.item(chosen.fold)},
-                    chosen.terms,
-                )
-                for chosen in fitted.selections
-            ]
+            for chosen in fitted.selections:
+                fit = {"model": chosen.model, "fold": split.labels.item(chosen.fold)}
+                self._log.selections.append((place | fit, chosen.terms))
             for table, kind in _RECORDS.items():
                 self._log.records[table] += [place | row._asdict() for row in getattr(fitted, kind)]
         if sample.levels is not None:
@@ -166,10 +155,8 @@ class FirstStage:
         keys += ["group"] * (self._group_of is not None) + ["model", "fold"]
         terms, variables = [], []
         for place, selected in selections:
-            key, chosen = (
-                [place[k] for k in keys],
-                [self.controls.design.terms[t] for t in selected],
-            )
+            key = [place[k] for k in keys]
+            chosen = [self.controls.design.terms[t] for t in selected]
             terms += [(*key, term.name) for term in chosen]
             behind = dict.fromkeys(name for term in chosen for name in term.variables)
             variables += [(*key, name) for name in behind]
@@ -202,11 +189,9 @@ class FirstStage:
             return not len(self.controls.design)
         in_arms = is_among(task.labels.cell, model.arms)
         target, fold = task.target(model)[in_arms], task.split.fold[in_arms]
-        kinds = (
-            [target == target.min(), target > target.min()]
-            if model.two_valued and in_arms.any()
-            else [fold >= 0]
-        )
+        kinds = [fold >= 0]
+        if model.two_valued and in_arms.any():
+            kinds = [target == target.min(), target > target.min()]
         in_folds = np.array([np.bincount(fold[kind], minlength=len(task.split)) for kind in kinds])
         to_learn_from = in_folds.sum(axis=1) - in_folds.max(axis=1) * (len(task.split) > 1)
         return bool(to_learn_from.min() < _FEWEST_TO_LEARN_FROM)
@@ -225,20 +210,10 @@ class FirstStage:
         for model in task.to_fit:
             values = fitted.values[model.name]
             if not model.is_mean:
-                chosen = [
-                    selection.terms
-                    for selection in fitted.selections
-                    if selection.model == model.name
-                ]
+                chosen = [kept.terms for kept in fitted.selections if kept.model == model.name]
                 selected = np.unique(np.concatenate([NO_TERMS, *chosen]))
-                refuse_separation(
-                    values,
-                    task.labels.weight,
-                    propensities[model.name],
-                    design,
-                    selected,
-                    model.about,
-                )
+                moments, weight = propensities[model.name], task.labels.weight
+                refuse_separation(values, weight, moments, design, selected, model.about)
             elif model.two_valued and not stage.as_published:
                 values.clip(task.target(model).min(), task.target(model).max(), out=values)
         self._totals = self._totals + arm_totals(sums, len(task.problem.arm_names))

@@ -38,17 +38,14 @@ def levels_without(design: Design, totals: Floats, arms: Sequence[int]) -> list[
     (mass, sums, squares), others = in_arms, totals.sum(axis=0) - in_arms
     usual = sums / mass
     is_constant = squares / mass - usual**2 <= 1e-12 * (squares / mass)
-    away, away_squared = (
-        others[1] - usual * others[0],
-        others[2] - 2 * usual * others[1] + usual**2 * others[0],
-    )
+    away = others[1] - usual * others[0]
+    away_squared = others[2] - 2 * usual * others[1] + usual**2 * others[0]
     # For a term with two values, this counts the rows that have the other one.
     counts = away**2 / np.maximum(away_squared, 1e-6)
     probability = (others[0] / (others[0] + mass)) ** counts * len(design)
     lacking = []
-    for t in sorted(
-        np.flatnonzero(is_constant & (probability < _MOST_PROBABILITY)), key=lambda t: -counts[t]
-    ):
+    unlikely = np.flatnonzero(is_constant & (probability < _MOST_PROBABILITY))
+    for t in sorted(unlikely, key=lambda t: -counts[t]):
         base, *more = (design.bases[factor] for factor in design.terms[t].factors)
         value = base.centre + base.scale * usual[t]
         if more:

@@ -22,10 +22,8 @@ def bounds_summary(bounds: Bounds, whole: str) -> str:
 
 def bounds_lines(bounds: Bounds) -> list[str]:
     strength, state, table = bounds.strength, bounds.effect, bounds.table(0.95)
-    ends = {
-        name: rounded(end, bounds.overall[0].se)
-        for name, end in overall_bounds(bounds, 0.95).items()
-    }
+    se = bounds.overall[0].se
+    ends = {name: rounded(end, se) for name, end in overall_bounds(bounds, 0.95).items()}
     like = f" as strong as {strength.like}" * bool(strength.like)
     rho = f", with ρ = {strength.rho:g}" * (abs(strength.rho) != 1)
     lines = [

@@ -34,9 +34,8 @@ def displayed(state: CurveState) -> CurveState:
     if not labels:
         return state
     phrases = tuple((text, labels.get(column, column)) for text, column in quantity.phrases)
-    quantity = replace(
-        quantity, phrases=phrases, outcome=labels.get(quantity.outcome, quantity.outcome)
-    )
+    outcome = labels.get(quantity.outcome, quantity.outcome)
+    quantity = replace(quantity, phrases=phrases, outcome=outcome)
     texts = [labels.get(str(axis.name), str(axis.name)) for axis in state.axes]
     axes = tuple(
         _with_outcomes_labelled(axis, labels)

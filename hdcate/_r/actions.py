@@ -5,10 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 import hdcate
-from hdcate._options import confidence_level
+from hdcate._options import as_list, confidence_level
 from hdcate._output.labels import relabelled
 from hdcate._r.comparison import ComparisonRequest
 from hdcate._r.results import described, shown_names
@@ -51,9 +50,8 @@ def covariance(state: bytes, steps: Steps) -> Any:
 
 
 def compared(parts: dict[str, Any], options: dict[str, Any], latex: Any) -> Any:
-    specifications = hdcate.compare(
-        {name: _followed(**part) for name, part in parts.items()}, **options
-    )
+    results = {name: _followed(**part) for name, part in parts.items()}
+    specifications = hdcate.compare(results, **options)
     if latex is not None:
         return specifications.to_latex(**latex)
     table = specifications.table()
@@ -67,14 +65,13 @@ def compared(parts: dict[str, Any], options: dict[str, Any], latex: Any) -> Any:
 def comparison_inputs(options: dict[str, Any], link: str, level: float, drcate: Any) -> list[Any]:
     """The arguments of the function in entry.R, which the caller's own R then runs."""
     request = ComparisonRequest(**options)
-    return entry_arguments(
-        *request.columns(), link, request.bandwidth, confidence_level(level), drcate
-    )
+    level = confidence_level(level)
+    return entry_arguments(*request.columns(), link, request.bandwidth, level, drcate)
 
 
 def comparison(options: dict[str, Any], level: float, answer: dict[str, Any]) -> dict[str, Any]:
-    curve = {name: _as_list(values) for name, values in (answer["curve"] or {}).items()}
-    theirs = read_answer(curve, _as_list(answer["warnings"]), _as_list(answer["error"]))
+    curve = {name: as_list(values) for name, values in (answer["curve"] or {}).items()}
+    theirs = read_answer(curve, as_list(answer["warnings"]), as_list(answer["error"]))
     table = ComparisonRequest(**options).beside(theirs, level)
     return {
         "table": table.table(),
@@ -90,19 +87,14 @@ def generated(options: dict[str, Any], x1: Any = None) -> Any:
     drawn = hdcate.generate(**options)
     if x1 is None:
         return {"data": drawn.data, "controls": drawn.controls}
-    return drawn.effect(_as_list(x1))
+    return drawn.effect(as_list(x1))
 
 
 def _followed(state: bytes, steps: Steps, table: Any = None, variables: Any = None) -> Any:
-    result: Any = restored(state, table, _as_list(variables))
+    result: Any = restored(state, table, as_list(variables))
     for step in steps:
         result = getattr(result, step["method"])(**(step["options"] or {}))
     return result
-
-
-def _as_list(values: Any) -> list[Any]:
-    """R does not tell a single value from a vector of one."""
-    return [values] if pd.api.types.is_scalar(values) else list(values)
 
 
 ACTIONS: dict[str, Callable[..., Any]] = {

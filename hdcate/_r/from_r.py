@@ -96,12 +96,8 @@ class Decoder:
             raise InputError(f"learner({fields['name']!r}): {error}. Check its options.") from error
         given = dict(zip(node["fields"]["names"], node["fields"]["items"], strict=True))["named"]
         for key, item in zip(given.get("names", ()), given["items"], strict=True):
-            if (
-                item
-                and item.get("kind") == "double"
-                and item["scalar"]
-                and fields["named"][key] == 1
-            ):
+            is_double = item and item.get("kind") == "double" and item["scalar"]
+            if is_double and fields["named"][key] == 1:
                 _as_share(made, key)
         return made
 

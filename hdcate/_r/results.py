@@ -43,19 +43,14 @@ def described(result: Any) -> Any:
             "p_value": result.p_value,
             "text": str(result),
             "fields": asdict(result),
-            "intervals": [
-                {"level": coverage, "ends": result.interval(coverage)} for coverage in _LEVELS
-            ],
+            "intervals": [{"level": level, "ends": result.interval(level)} for level in _LEVELS],
         }
     if isinstance(result, Sensitivity):
         names = ("outcome", "treatment", "robustness_value", "warnings")
         text = bounds_summary(result._bounds, "confint()")
         fields = {name: getattr(result, name) for name in names}
-        return (
-            fields
-            | _drawable(result._bounds.effect)
-            | {"overall": result.overall(), "band": result.band(), "text": text}
-        )
+        fields |= _drawable(result._bounds.effect)
+        return fields | {"overall": result.overall(), "band": result.band(), "text": text}
     if isinstance(result, TestResult):
         return {**asdict(result), "text": str(result)}
     if isinstance(result, Diagnostics):
@@ -65,6 +60,7 @@ def described(result: Any) -> Any:
 
 def _curve(curve: Curve) -> dict[str, Any]:
     state = curve._state
+    is_plain = state.axes and state.estimates.denominator is None
     return {
         **_drawable(state),
         "grid": curve.grid,
@@ -81,9 +77,7 @@ def _curve(curve: Curve) -> dict[str, Any]:
             "centre": state.estimates.estimate,
             "se": state.estimates.se,
             "dof": state.estimates.dof,
-            "suprema": state.suprema.T
-            if state.axes and state.estimates.denominator is None
-            else None,
+            "suprema": state.suprema.T if is_plain else None,
             "analytic": state.analytic,
             "a_squared": _a_squared(state),
         },

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hdcate._arrays import Floats
+from hdcate._arrays import Floats, read_only
 from hdcate._errors import HdcateWarning, InputError, warn
 from hdcate._options import choice
 
@@ -57,14 +57,9 @@ def lee_okui_whang_in_r(
     )
     r = _started_r()
     fit = r.evalr((FOLDER / "entry.R").read_text(encoding="utf-8"), envir=r.baseenv)
-    curve, r_warnings, error = fit(
-        folder,
-        *(r.FloatSexpVector.from_memoryview(column.data) for column in columns),
-        link,
-        level,
-        r.FloatSexpVector(widths),
-        r.StrSexpVector(paths),
-    )
+    arrays = (r.FloatSexpVector.from_memoryview(column.data) for column in columns)
+    optional = r.FloatSexpVector(widths), r.StrSexpVector(paths)
+    curve, r_warnings, error = fit(folder, *arrays, link, level, *optional)
     vectors = dict(zip(curve.names, curve, strict=True)) if len(curve) else {}
     return read_answer(vectors, r_warnings, error)
 
@@ -96,10 +91,17 @@ def read_answer(curve: dict[str, Any], r_warnings: Any, error: Any) -> RCurve:
     if len(error):
         # A package that failed to load shows only in a warning.
         raise InputError("\n".join([f"R stopped: {error[0]}", *cautions]))
-    record = _record(curve, cautions)
-    for text in cautions:
-        warn(HdcateWarning(text))
-    return record
+    parts: dict[str, Any] = {}
+    for part in fields(RCurve)[:-1]:
+        values = read_only(np.array(list(curve[part.name]), dtype=float))
+        if not len(values) or not np.isfinite(values).all():
+            raise InputError(
+                f"R returned missing values for `{part.name}`. Remove any collinear controls, "
+                "and check that `by` has no wide gaps."
+            )
+        parts[part.name] = values.item() if part.type is float else values
+    warn(*map(HdcateWarning, cautions))
+    return RCurve(**parts, warnings=cautions)
 
 
 @cache
@@ -140,27 +142,3 @@ def _checked_program(drcate: str | os.PathLike[str], bandwidth: float | None) ->
     if not path.is_file():
         raise InputError(f"drcate={str(drcate)!r} is not a file. Give the path of your drcate.R.")
     return str(path)
-
-
-def _record(vectors: dict[str, Any], cautions: tuple[str, ...]) -> RCurve:
-    def array(name: str) -> Floats:
-        values = np.array(list(vectors[name]), dtype=float)
-        if not len(values) or not np.isfinite(values).all():
-            raise InputError(
-                f"R returned missing values for `{name}`. Remove any collinear controls, "
-                "and check that `by` has no wide gaps."
-            )
-        values.flags.writeable = False
-        return values
-
-    return RCurve(
-        grid=array("grid"),
-        estimate=array("estimate"),
-        se=array("se"),
-        lower=array("lower"),
-        upper=array("upper"),
-        bandwidth=array("bandwidth").item(),
-        critical_value=array("critical_value").item(),
-        ate=array("ate").item(),
-        warnings=cautions,
-    )

@@ -29,10 +29,8 @@ def _styled(unit: str) -> re.Pattern[str]:
     )
 
 
-_AMOUNT, _MEASUREMENT = (
-    _styled(_CURRENCY),
-    _styled(rf"(?:{_CURRENCY}|(?:[^\W\d]|[°/]){{1,8}}\.?)"),
-)
+_AMOUNT = _styled(_CURRENCY)
+_MEASUREMENT = _styled(rf"(?:{_CURRENCY}|(?:[^\W\d]|[°/]){{1,8}}\.?)")
 _INFINITY = re.compile(r"(?i)[-+]?inf(inity)?")
 
 

@@ -58,7 +58,7 @@ def diagnostics_figure(record: Record, shown: bool) -> Figure:
 
 
 def _overlap(ax: Axes, bins: pd.DataFrame, record: Record) -> None:
-    add_legend(ax, marks.draw_histograms(ax, Axis("", "number"), bins, apart=False, height=0.85))
+    add_legend(ax, marks.draw_histograms(ax, Axis("", "number"), bins, False, {}, height=0.85))
     ax.set(xlim=(0, 1), yticks=[])
     title = f"Overlap: {record.clipped_share:.1%} of rows clipped"
     label_axes(ax, "Propensity", "Share of the arm's rows", title)

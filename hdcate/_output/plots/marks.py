@@ -142,7 +142,12 @@ def draw_average(ax: Axes, value: float) -> Entry:
 
 
 def draw_histograms(
-    ax: Axes, axis: Axis, bins: pd.DataFrame, apart: bool, height: float = HISTOGRAM_HEIGHT
+    ax: Axes,
+    axis: Axis,
+    bins: pd.DataFrame,
+    apart: bool,
+    names: dict[str, str],
+    height: float = HISTOGRAM_HEIGHT,
 ) -> list[Entry]:
     """Each arm's share of its own rows, along the foot of the Axes."""
     shares = bins.drop(columns=["left", "right"])
@@ -161,9 +166,8 @@ def draw_histograms(
             x = np.column_stack([left, left, left + width, left + width]).ravel()
             y = np.outer(shares[arm], [0, 1, 1, 0]).ravel()
         ax.fill_between(x, 0, y, transform=foot, gid=arm, zorder=0.9, **look)
-        entries.append(
-            (Patch(**look), "Rows" if arm == "rows" else f"{arm[0].upper()}{arm[1:]} rows")
-        )
+        usual = "Rows" if arm == "rows" else f"{arm[0].upper()}{arm[1:]} rows"
+        entries.append((Patch(**look), names.get(arm, usual)))
     return entries
 
 

@@ -74,10 +74,8 @@ def scale_of(pictures: list[Picture]) -> Scale:
 
 
 def cut_note(scale: Scale, lower: Floats, upper: Floats) -> str:
-    count, unbounded = (
-        int(np.logical_or(*scale.cuts(lower, upper)).sum()),
-        np.isinf(upper - lower).sum(),
-    )
+    count = int(np.logical_or(*scale.cuts(lower, upper)).sum())
+    unbounded = np.isinf(upper - lower).sum()
     if unbounded and not scale.is_ratio:
         more = f" and cut off at {count - unbounded:,} more" * bool(count > unbounded)
         return f"The band is unbounded at {counted(unbounded, 'grid point')}{more} (triangles)."
@@ -89,13 +87,8 @@ def draw_single(ax: Axes, picture: Picture) -> None:
     if picture.bins is not None:
         state, along = picture.state, picture.slicing.along
         limits = ax.get_xlim()
-        apart = state.matched[along]
-        drawn = marks.draw_histograms(ax, state.axes[along], picture.bins, apart)
-        arms = picture.bins.columns.drop(["left", "right"])
-        entries += [
-            (handle, picture.row_names.get(arm, usual))
-            for arm, (handle, usual) in zip(arms, drawn, strict=True)
-        ]
+        axis, apart = state.axes[along], state.matched[along]
+        entries += marks.draw_histograms(ax, axis, picture.bins, apart, picture.row_names)
         if len(np.unique(state.estimates.points[:, along])) > 1:
             ax.set_xlim(limits)
         else:
@@ -122,11 +115,8 @@ def draw_multiples(ax: Axes, picture: Picture) -> None:
     panels, strip = split(ax, rows, columns, count)
     for panel, slices in zip(panels, picture.slicing.panels, strict=True):
         outcome = slices[0].outcome(picture.state)
-        shown = (
-            replace(picture, slicing=replace(picture.slicing, panels=[slices]))
-            if outcome
-            else picture
-        )
+        alone = replace(picture.slicing, panels=[slices])
+        shown = replace(picture, slicing=alone) if outcome else picture
         entries = draw_panel(panel, shown, slices)
         shown.scale.apply(panel)
         label_axes(panel, title=outcome or slices[0].label)

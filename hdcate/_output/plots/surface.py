@@ -49,10 +49,8 @@ def draw_surfaces(ax: Axes, picture: Picture) -> None:
         entries = draw_panel(right, picture, layer, styles)
         picture.scale.apply(right)
         for k, (section, style) in enumerate(zip(layer, styles, strict=True)):
-            entries[k] = (
-                entries[k][0],
-                picture.look.name_of(describe(state, {upward: section.fixed[upward]})),
-            )
+            name = picture.look.name_of(describe(state, {upward: section.fixed[upward]}))
+            entries[k] = entries[k][0], name
             height = placed(state.axes[upward], np.array(section.fixed[upward]))
             # Outside the surface, where it hides none of the signs.
             reach: Look = {"xmin": 1, "xmax": 1.09, "clip_on": False}

@@ -38,21 +38,12 @@ def escaped(text: str) -> str:
 
 def latex_table(subject: Subject, record: Record, level: float = 0.95) -> str:
     state, shown = displayed(subject.state), excerpt(subject, level)
-    rows = [
-        [
-            _with_minus(cell) if is_number else cell
-            for cell, is_number in zip(row, shown.numeric, strict=True)
-        ]
-        for row in shown.rows
-    ]
+    writers = [_with_minus if is_number else str for is_number in shown.numeric]
+    rows = [[write(cell) for write, cell in zip(writers, row, strict=True)] for row in shown.rows]
     overall = [] if subject.record is None else summary.overall_lines(record, level)
-    notes = [
-        f"{summary.sample_line(record)}.",
-        *map(_with_minus, overall),
-        *record.notes,
-        shown.note,
-    ]
-    table = Layout(summary.title(state), shown.header, [rows], " ".join(notes), [*state.warnings])
+    notes = [f"{summary.sample_line(record)}.", *map(_with_minus, overall), *record.notes]
+    note = " ".join([*notes, shown.note])
+    table = Layout(summary.title(state), shown.header, [rows], note, [*state.warnings])
     return _table(table, "".join("lr"[is_number] for is_number in shown.numeric))
 
 
