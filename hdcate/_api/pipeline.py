@@ -133,7 +133,8 @@ def _scored_together(
             curves.append(curve if kept is None else on_all_rows(curve, kept, every[k].name))
     tables = {"balance": first.balance(balancing[0]), "model_fit": first.model_fit(problems, means)}
     if exposed is not None and (stated := first.options.given.get(PROPENSITY)) is not None:
-        doubts = randomisation_warnings(first.sample, controls, exposed, stated, tables["balance"])
+        balance = tables["balance"]
+        doubts = tuple(randomisation_warnings(first.sample, controls, exposed, stated, balance))
         curves = [replace(curve, warnings=(*curve.warnings, *doubts)) for curve in curves]
     return estimand, curves, tables, compared.labels
 

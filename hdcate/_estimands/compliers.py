@@ -1,6 +1,6 @@
 """The effect on those whom an instrument moves into treatment."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -131,21 +131,18 @@ class Compliers(Estimand):
 
     def _defier_warnings(
         self, sample: Sample, predicted: Predicted, moved: Floats, first: FirstStage
-    ) -> list[HdcateWarning]:
+    ) -> Iterator[HdcateWarning]:
         """The models sort the rows by direction out of fold, so their scores can test it."""
         off, on = (predicted[f"treatment if {side}"] for side in _SIDES)
         sides = [(on - off) * sign > _CLEAR_PUSH for sign in (1, -1)]
         if min(rows.sum() for rows in sides) < _FEWEST_PUSHED:
-            return []
+            return
         (up, up_se), (down, down_se) = (sample.sampling.mean_and_se(moved, rows) for rows in sides)
-        if min(up / up_se, -down / down_se) < _SURELY:
-            return []
-        return [
-            HdcateWarning(
+        if min(up / up_se, -down / down_se) >= _SURELY:
+            yield HdcateWarning(
                 f"The instrument {self.instrument!r} pushes both ways: the shares that it moves "
                 f"have opposite signs, {up:+.0%} in {sides[0].sum():,} rows and {down:+.0%} in "
                 f"{sides[1].sum():,}{first.describe(sides[1])}. An effect that mixes those rows "
                 "can lie outside every true one. Estimate in each part, or recode the instrument "
                 "so that it encourages everywhere."
             )
-        ]

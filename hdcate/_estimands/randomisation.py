@@ -1,5 +1,7 @@
 """Whether the data agree with a propensity that the user supplied."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 from scipy.special import stdtr
@@ -16,10 +18,10 @@ _SUSPECTS = 3
 
 def randomisation_warnings(
     sample: Sample, controls: Controls, exposed: Bools, propensity: Floats, balance: pd.DataFrame
-) -> list[FirstStageWarning]:
+) -> Iterator[FirstStageWarning]:
     """Score tests: what is left of the treatment should have mean zero, and follow no control."""
     weights = np.ones(len(sample)) if sample.weights is None else sample.weights
-    residual, cautions = exposed - propensity, []
+    residual = exposed - propensity
     n_units = len(sample) if sample.units is None else sample.units.max() + 1
 
     def departure(values: Floats, n_tests: int) -> float:
@@ -30,27 +32,22 @@ def randomisation_warnings(
 
     if size := departure(residual, 1):
         seen, stated = (np.average(values, weights=weights) for values in (exposed, propensity))
-        cautions.append(
-            FirstStageWarning(
-                f"{named('propensity')} implies that {stated:.1%} of rows are assigned, but "
-                f"{seen:.1%} are, which is {size:.0f} standard errors away. In an experiment that "
-                "usually means lost or miscoded rows. Find the cause, or leave the option out."
-            )
+        yield FirstStageWarning(
+            f"{named('propensity')} implies that {stated:.1%} of rows are assigned, but "
+            f"{seen:.1%} are, which is {size:.0f} standard errors away. In an experiment that "
+            "usually means lost or miscoded rows. Find the cause, or leave the option out."
         )
     if balance.empty:
-        return cautions
+        return
     terms = np.sort(np.argsort(-balance["after"].abs().to_numpy())[:_SUSPECTS])
     z = controls.values(terms)
     residual -= np.average(residual, weights=weights)
     z -= np.average(z, axis=1, weights=weights)[:, None]
     sizes = [departure(residual * values, len(balance)) for values in z]
     if max(sizes):
-        cautions.append(
-            FirstStageWarning(
-                f"The arms differ in {balance['term'].iloc[terms[np.argmax(sizes)]]!r} by "
-                f"{max(sizes):.0f} standard errors, which {named('propensity')} does not allow. If "
-                "it was measured after the treatment, leave it out of the controls: it biases the "
-                "effect. Otherwise the assignment was not as stated."
-            )
+        yield FirstStageWarning(
+            f"The arms differ in {balance['term'].iloc[terms[np.argmax(sizes)]]!r} by "
+            f"{max(sizes):.0f} standard errors, which {named('propensity')} does not allow. If "
+            "it was measured after the treatment, leave it out of the controls: it biases the "
+            "effect. Otherwise the assignment was not as stated."
         )
-    return cautions

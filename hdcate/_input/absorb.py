@@ -4,7 +4,7 @@ Level means stand in for its indicators, and the first stage then refits an inte
 """
 
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -86,23 +86,19 @@ def with_small_levels_pooled(
     return replace(sample, notes=(*sample.notes, note)), controls.without(small.__contains__)
 
 
-def factor_warnings(sample: Sample, controls: Controls, arms: Ints) -> list[HdcateWarning]:
+def factor_warnings(sample: Sample, controls: Controls, arms: Ints) -> Iterator[HdcateWarning]:
     """For the factors that are still indicators, and that the arms do not share evenly."""
-    cautions = []
     for name, codes in _factors(sample, controls).items():
         counts = _counts(codes, arms)
         expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(codes)
         dof = (len(counts) - 1) * (counts.shape[1] - 1)
         is_hard = len(counts) >= MANY_LEVELS or is_nested(codes, sample.units)
         if is_hard and dof and chdtrc(dof, (np.square(counts - expected) / expected).sum()) < 1e-3:
-            cautions.append(
-                HdcateWarning(
-                    f"The control {name!r} has {len(counts):,} levels, which differ in their share "
-                    "of each arm. A penalised model leaves part of that confounding, and the band "
-                    f"may not cover. Use {option('absorb', name)}, which takes one factor."
-                )
+            yield HdcateWarning(
+                f"The control {name!r} has {len(counts):,} levels, which differ in their share "
+                "of each arm. A penalised model leaves part of that confounding, and the band "
+                f"may not cover. Use {option('absorb', name)}, which takes one factor."
             )
-    return cautions
 
 
 def absorbed(

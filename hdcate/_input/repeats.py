@@ -1,5 +1,7 @@
 """Rows that repeat exactly, as after a bad join."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -12,10 +14,10 @@ _NOTABLE_SHARE = 0.1
 _MOST_CONTROLS = 5
 
 
-def repeat_warnings(sample: Sample) -> list[HdcateWarning]:
+def repeat_warnings(sample: Sample) -> Iterator[HdcateWarning]:
     """Discrete rows repeat by chance, so compare with the same rows under shuffled outcomes."""
     if _repeated(sample.y, None) < _NOTABLE_SHARE:
-        return []
+        return
     names = () if sample.store.streamed else sample.variables[:_MOST_CONTROLS]
     controls = (pd.factorize(sample.column(name))[0] for name in names)
     rest = np.zeros(len(sample), dtype=np.uint64)
@@ -24,16 +26,13 @@ def repeat_warnings(sample: Sample) -> list[HdcateWarning]:
     rest, outcome = pd.util.hash_array(rest), pd.util.hash_array(sample.y)
     share = _repeated(rest ^ outcome, sample.units)
     if share < _NOTABLE_SHARE:
-        return []
-    if share < 3 * _repeated(rest ^ np.random.default_rng(0).permutation(outcome), sample.units):
-        return []
-    return [
-        HdcateWarning(
+        return
+    if share >= 3 * _repeated(rest ^ np.random.default_rng(0).permutation(outcome), sample.units):
+        yield HdcateWarning(
             f"{share:.0%} of rows repeat another row's outcome and covariates exactly, far more "
             "than by chance. If they are copies, as after a join, the band is too narrow. Remove "
             f"them, or name the original rows in {option('cluster')}."
         )
-    ]
 
 
 def _repeated(keys: Floats, units: Ints | None) -> float:

@@ -108,7 +108,7 @@ def conclude(
         *_cluster_warnings(table),
         *_influence_warnings(rows, influence, effects),
         *_fold_warnings(table, plan),
-        *calibration_warnings(scored, kept, estimates),
+        *(w for k in range(len(curves)) for w in calibration_warnings(scored, k, kept, estimates)),
         *plan.warnings,
         *smoothed.warnings,
         *thinness_warnings(table, plan, estimates, smoothed.support),
@@ -183,38 +183,28 @@ def _split_spread(table: ScoreTable, plan: Plan) -> Floats | None:
     return np.std([local_effect(split, plan) for split in splits], axis=0, ddof=1)
 
 
-def uninformative_warnings(state: CurveState) -> list[HdcateWarning]:
+def uninformative_warnings(state: CurveState) -> Iterator[HdcateWarning]:
     if state.quantity.possible is None:
-        return []
-    low, high = state.quantity.possible
-    table = band(state)
-    empty = ((table["lower"] <= low) & (table["upper"] >= high)).to_numpy()
-    if not empty.any():
-        return []
-    return [
-        ThinDataWarning(
+        return
+    (low, high), table = state.quantity.possible, band(state)
+    if (empty := ((table["lower"] <= low) & (table["upper"] >= high)).to_numpy()).any():
+        yield ThinDataWarning(
             f"The data say nothing about the {state.quantity.noun} at "
             f"{describe_points(state.axes, state.estimates.points, empty)}: the 95% band holds "
             f"every possible value, from {low:g} to {high:g}. Ignore the estimate there."
         )
-    ]
 
 
-def _unbounded_warnings(state: CurveState, estimand: Estimand) -> list[HdcateWarning]:
-    estimates = state.estimates
-    if estimates.denominator is None:
-        return []
-    unbounded = np.isinf(band(state)["upper"].to_numpy())
-    if not unbounded.any():
-        return []
-    where = f"at {describe_points(state.axes, estimates.points, unbounded)}"
-    where = where if state.axes else "overall"
-    return [
-        ThinDataWarning(
-            f"The 95% band is unbounded {where}: {estimand.weakness} there, so the data rule out "
-            "no large effect. Ignore the estimate and its standard error there."
+def _unbounded_warnings(state: CurveState, estimand: Estimand) -> Iterator[HdcateWarning]:
+    if state.estimates.denominator is None:
+        return
+    if (unbounded := np.isinf(band(state)["upper"].to_numpy())).any():
+        where = f"at {describe_points(state.axes, state.estimates.points, unbounded)}"
+        yield ThinDataWarning(
+            f"The 95% band is unbounded {where if state.axes else 'overall'}: {estimand.weakness} "
+            "there, so the data rule out no large effect. Ignore the estimate and its standard "
+            "error there."
         )
-    ]
 
 
 def _gumbel_span(plan: Plan) -> float | None:
@@ -237,36 +227,32 @@ def _influence_warnings(
             share = treated.mean()
             odds = np.where(treated, curve.propensity / share, (1 - curve.propensity) / (1 - share))
             unlikely = odds < _UNLIKELY
-        warnings = influence_warnings(by_unit, rows.index, rows.cluster_labels, effect, unlikely)
+        warnings = [*influence_warnings(by_unit, rows.index, rows.cluster_labels, effect, unlikely)]
         if not warnings and curve.clusters is not None:
             # Among a few clusters, one extreme row may not stand out.
-            warnings = influence_warnings(by_row, rows.index, None, effect)
+            yield from influence_warnings(by_row, rows.index, None, effect)
         yield from warnings
 
 
-def _cluster_warnings(table: ScoreTable) -> list[HdcateWarning]:
-    fewest = min(table.sampling.n_clusters, default=_FEW_CLUSTERS)
-    text = (
-        f"There are only {fewest} clusters. With fewer than {_FEW_CLUSTERS}, the band's level is "
-        "approximate."
-    )
-    return [ThinDataWarning(text)] * (fewest < _FEW_CLUSTERS)
+def _cluster_warnings(table: ScoreTable) -> Iterator[HdcateWarning]:
+    if (fewest := min(table.sampling.n_clusters, default=_FEW_CLUSTERS)) < _FEW_CLUSTERS:
+        yield ThinDataWarning(
+            f"There are only {fewest} clusters. With fewer than {_FEW_CLUSTERS}, the band's level "
+            "is approximate."
+        )
 
 
-def _fold_warnings(rows: Units, plan: Plan) -> list[HdcateWarning]:
+def _fold_warnings(rows: Units, plan: Plan) -> Iterator[HdcateWarning]:
     if not plan.smoother.by_fold or rows.folds is None:
-        return []
+        return
     sizes = np.bincount(rows.folds)
     shortfall = 1 - float(sizes.mean() * (1 / sizes).mean()) ** -0.5
-    if shortfall < _NOTABLE_SHORTFALL:
-        return []
-    return [
-        HdcateWarning(
+    if shortfall >= _NOTABLE_SHORTFALL:
+        yield HdcateWarning(
             f"The folds have from {sizes.min():,} to {sizes.max():,} rows. The paper's formulas "
             f"assume equal ones, so the standard errors are about {shortfall:.0%} too small. Use "
             f"{option('method', 'pooled')}."
         )
-    ]
 
 
 def _support_table(table: ScoreTable, smoothed: Smoothed) -> pd.DataFrame:

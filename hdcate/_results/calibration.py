@@ -1,16 +1,15 @@
 """Whether the propensity agrees with the share of rows that are treated, along the grid."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from hdcate._arrays import Bools
 from hdcate._errors import OverlapWarning
 from hdcate._messages import named
 from hdcate._results.record import Scored
 from hdcate._second_stage.estimates import Estimates
 from hdcate._second_stage.plan import Plan
-from hdcate._second_stage.scores import Observations
 from hdcate._second_stage.support import describe_points
 from hdcate._second_stage.windows import Windows
 
@@ -18,23 +17,15 @@ _MOST_POINTS = 100
 _STANDARD_ERRORS = 5
 
 
-def calibration_warnings(scored: Scored, plan: Plan, estimates: Estimates) -> list[OverlapWarning]:
+def calibration_warnings(
+    scored: Scored, curve: int, plan: Plan, estimates: Estimates
+) -> Iterator[OverlapWarning]:
     """An arm that is scarcer than its propensity says is weighted too little."""
-    curves = zip(scored.table.keys, scored.table.shown, strict=True)
-    return [
-        warning
-        for key, rows in curves
-        if rows.propensity is not None and rows.treated is not None and rows.axes
-        for warning in _of_curve(scored, rows, plan, estimates, plan.is_of(key))
-    ]
-
-
-def _of_curve(
-    scored: Scored, rows: Observations, plan: Plan, estimates: Estimates, on_curve: Bools
-) -> list[OverlapWarning]:
-    treated = np.asarray(rows.treated, dtype=float)
-    propensity = np.asarray(rows.propensity)
-    propensity = np.where(np.isnan(propensity), treated, propensity)
+    rows, on_curve = scored.table.shown[curve], plan.is_of(scored.table.keys[curve])
+    if rows.propensity is None or rows.treated is None or not rows.axes:
+        return
+    treated = rows.treated.astype(float)
+    propensity = np.where(np.isnan(rows.propensity), treated, rows.propensity)
     step = 1 + on_curve.sum() // _MOST_POINTS if len(plan.kernel.smoothed) else 1
     chosen = np.flatnonzero(on_curve)[::step]
     points = plan.points[chosen]
@@ -47,16 +38,14 @@ def _of_curve(
     ratios = np.log2([seen / expected, (1 - seen) / (1 - expected)])
     wrong = (z > _STANDARD_ERRORS) & (np.abs(ratios).max(axis=0) > 1)
     if not wrong.any():
-        return []
+        return
     remedy = "Give the propensity a more flexible model, such as powers of the by column."
     if scored.settings.scoring and scored.settings.scoring.propensity is not None:
         remedy = f"Check the values given as {named('propensity')}."
     worst, where = (z * wrong).argmax(), describe_points(scored.table.grid_axes, points, wrong)
-    return [
-        OverlapWarning(
-            f"The propensity does not fit at {where}: at "
-            f"worst, {seen[worst]:.0%} of the rows nearby are treated and it expects "
-            f"{expected[worst]:.0%}. There the band rests on the outcome model, and may not cover. "
-            + remedy
-        )
-    ]
+    yield OverlapWarning(
+        f"The propensity does not fit at {where}: at "
+        f"worst, {seen[worst]:.0%} of the rows nearby are treated and it expects "
+        f"{expected[worst]:.0%}. There the band rests on the outcome model, and may not cover. "
+        + remedy
+    )

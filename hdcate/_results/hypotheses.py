@@ -100,8 +100,8 @@ class Tester:
         axis = continuous_axis(state.axes, along, f"The null {null!r}") if null in ORDERED else 0
         if not (maxima := self.maxima(null, chosen, axis)):
             raise InputError(
-                f"With {counted(len(points), 'grid point')}, the null {null!r} is true of any curve. "
-                "Use a wider range or a finer grid."
+                f"With {counted(len(points), 'grid point')}, the null {null!r} is true of any "
+                "curve. Use a wider range or a finer grid."
             )
         tested, observed, drawn = maxima
         if null in ("zero", "constant", "linear"):

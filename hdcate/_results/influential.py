@@ -1,5 +1,7 @@
 """The rows or clusters that carry the most of the average effect's variance."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
@@ -38,11 +40,11 @@ def influence_warnings(
     cluster_labels: pd.Index | None,
     effect: Estimate,
     unlikely: Bools | None = None,
-) -> list[InfluenceWarning]:
+) -> Iterator[InfluenceWarning]:
     """`unlikely` marks the rows whose arm the propensity all but rules out."""
     n_units = len(influence)
     if float(influence @ influence) < effect.se**2 / 4:
-        return []  # the scores are constant up to rounding, or their clusters count for far more
+        return  # the scores are constant up to rounding, or their clusters count for far more
     top, shares = most_influential(influence, _FEW_UNITS + 1)
     notable = max(_ONE_UNIT_SHARE, min(_ONE_AMONG / n_units, _beyond_chance(n_units)))
     apart = (shares[:-1] > _GAP**2 * shares[1:]) & (shares[:-1].cumsum() > notable)
@@ -53,7 +55,7 @@ def influence_warnings(
     ):
         named = shares >= shares[0] / 10
     else:
-        return []
+        return
     unit, labels = ("row", index) if cluster_labels is None else ("cluster", cluster_labels)
     many, chosen = bool(named.sum() > 1), labels[top[named]].tolist()
     who = f"The {unit}{'s' * many} labelled {listing(map(repr, chosen))}"
@@ -62,23 +64,19 @@ def influence_warnings(
     else:
         who = private(who, counted(len(chosen), unit))
     part = effect.part and f" ({effect.part})"
-    return [
-        InfluenceWarning(
-            f"{who} {'carry' if many else 'carries'} {shares[named].sum():.0%} of the average "
-            f"effect's variance{part}, and {'move' if many else 'moves'} it by "
-            f"{influence[top[named]].sum():+.3g}. "
-            "Look for an extreme outcome, weight or propensity there."
-        )
-    ]
+    yield InfluenceWarning(
+        f"{who} {'carry' if many else 'carries'} {shares[named].sum():.0%} of the average "
+        f"effect's variance{part}, and {'move' if many else 'moves'} it by "
+        f"{influence[top[named]].sum():+.3g}. "
+        "Look for an extreme outcome, weight or propensity there."
+    )
 
 
-def pool_warnings(influence: Floats) -> list[InfluenceWarning]:
+def pool_warnings(influence: Floats) -> Iterator[InfluenceWarning]:
     """Where the rows were not kept, and so cannot be named."""
     _, (share,) = most_influential(influence, 1)
-    if share <= max(_ONE_UNIT_SHARE, _beyond_chance(len(influence))):
-        return []
-    text = (
-        f"A few rows or clusters carry {share:.0%} of the average effect's variance. Look for an "
-        "extreme outcome, weight or propensity."
-    )
-    return [InfluenceWarning(text)]
+    if share > max(_ONE_UNIT_SHARE, _beyond_chance(len(influence))):
+        yield InfluenceWarning(
+            f"A few rows or clusters carry {share:.0%} of the average effect's variance. Look for "
+            "an extreme outcome, weight or propensity."
+        )

@@ -8,6 +8,7 @@ import numpy as np
 from hdcate._arrays import Floats, spans_of
 from hdcate._errors import ThinDataWarning
 from hdcate._input.sampling import SamplingDesign
+from hdcate._second_stage.bandwidths.lepski import ALLOWANCE
 from hdcate._second_stage.estimates import Estimates
 from hdcate._second_stage.influence import LocalErrors, Piece, polynomials, total_influence
 from hdcate._second_stage.overall import overall
@@ -172,7 +173,7 @@ def _corrected(estimates: Estimates, curves: Sequence[_LocalCurve], plan: Plan) 
     se, dof = estimates.se.copy(), estimates.dof.copy()
     for curve, span in zip(curves, spans_of([len(c.rounding) for c in curves]), strict=True):
         se[span], dof[span] = curve.corrected(se[span], dof[span])
-    return replace(estimates.with_se(se * plan.allowance), dof=dof)
+    return replace(estimates.with_se(se * (ALLOWANCE if plan.is_adaptive else 1)), dof=dof)
 
 
 def _allow_for_rare_events(

@@ -216,7 +216,7 @@ def grid_points(
         ]
         require_few_points(n_curves * math.prod(map(len, sides)))
         columns = [mesh.ravel() for mesh in np.meshgrid(*sides, indexing="ij")]
-    for j in np.flatnonzero(bandwidth == 0):
+    for j in np.flatnonzero(bandwidth == 0).tolist():
         columns[j] = _snapped(columns[j], spreads[j])
     return np.column_stack(columns)
 

@@ -8,7 +8,6 @@ from hdcate._arrays import Bools, Floats
 from hdcate._errors import HdcateWarning, InputError
 from hdcate._messages import given
 from hdcate._random import Stream, generator
-from hdcate._second_stage.bandwidths import RULES
 from hdcate._second_stage.bandwidths.choice import adapted_bandwidth, choose_bandwidth
 from hdcate._second_stage.draws import require_memory
 from hdcate._second_stage.grid import grid_points, on_each_curve, spreads_of
@@ -49,11 +48,6 @@ class Plan:
     def is_adaptive(self) -> bool:
         """Whether something is smoothed, by a bandwidth that follows the curve's shape."""
         return self.smoothing.bandwidth == ADAPTIVE and bool(self.bandwidth.any())
-
-    @property
-    def allowance(self) -> float:
-        """The factor on the standard errors."""
-        return RULES[ADAPTIVE].allowance if self.is_adaptive else 1.0
 
     @property
     def is_surface(self) -> bool:

@@ -1,6 +1,6 @@
 """Whether the rows near each grid point can carry an estimate."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -130,7 +130,7 @@ def judge_gaps(
 
 def thinness_warnings(
     table: ScoreTable, plan: Plan, estimates: Estimates, support: Support
-) -> list[ThinDataWarning]:
+) -> Iterator[ThinDataWarning]:
     """The ends of a curve are always thinner, and Student's quantiles pay for most of that."""
     is_curve = plan.bandwidth.any() and not estimates.is_uncorrected
     fewest, degrees = (_THIN_END, _THIN_END) if is_curve else (FEW_ROWS, FEW_DEGREES)
@@ -146,11 +146,10 @@ def thinness_warnings(
         checks.append((estimates.dof < FEW_CLUSTERS, f"{FEW_CLUSTERS} effective clusters"))
     else:
         checks.append(((estimates.dof < degrees) & ~checks[0][0], f"{degrees} degrees of freedom"))
-    return [
-        ThinDataWarning(
-            f"The estimate rests on fewer than {what} at {counted(int(thin.sum()), 'grid point')}: "
-            f"{describe_points(table.grid_axes, estimates.points, thin)}. Distrust the band there."
-        )
-        for thin, what in checks
-        if thin.any()
-    ]
+    for thin, what in checks:
+        if thin.any():
+            where = describe_points(table.grid_axes, estimates.points, thin)
+            yield ThinDataWarning(
+                f"The estimate rests on fewer than {what} at "
+                f"{counted(int(thin.sum()), 'grid point')}: {where}. Distrust the band there."
+            )

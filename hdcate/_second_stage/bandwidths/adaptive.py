@@ -1,12 +1,13 @@
 """The adaptive rule: the bandwidth is as wide as the shape of the curve allows."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hdcate._arrays import Floats
 from hdcate._errors import BlurWarning, listing
 from hdcate._limits import Limits
 from hdcate._messages import option
-from hdcate._second_stage.bandwidths.lepski import ALLOWANCE
 from hdcate._second_stage.bandwidths.rule import ByColumns, Rule
 from hdcate._settings import ADAPTIVE
 
@@ -28,17 +29,14 @@ def _adaptive(columns: ByColumns) -> Floats:
     return np.where(chosen < _INTERPOLATES * spacing, np.minimum(chosen, spacing / 4), chosen)
 
 
-def _unresolved(columns: ByColumns, _: Floats) -> list[BlurWarning]:
-    if columns.selection.resolved:
-        return []
-    names = listing(repr(columns.rows.axes[j].name) for j in columns.axes)
-    return [
-        BlurWarning(
+def _unresolved(columns: ByColumns, _: Floats) -> Iterator[BlurWarning]:
+    if not columns.selection.resolved:
+        names = listing(repr(columns.rows.axes[j].name) for j in columns.axes)
+        yield BlurWarning(
             f"The curve changes faster along {names} than these rows can resolve, and the band "
             "may miss it at its sharpest bend. If it jumps at a known value, estimate each side "
             "on its own."
         )
-    ]
 
 
 ADAPTIVE_RULE = Rule(
@@ -46,7 +44,6 @@ ADAPTIVE_RULE = Rule(
     _adaptive,
     "below the widest one that narrower fits did not contradict",
     _unresolved,
-    allowance=ALLOWANCE,
     degree=2,
     limits=_LIMITS,
     is_joint=True,

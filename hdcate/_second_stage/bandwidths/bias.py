@@ -4,10 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from hdcate._arrays import Floats
-from hdcate._errors import BlurWarning
-from hdcate._messages import option
 from hdcate._second_stage.bandwidths.ladder import Ladder
-from hdcate._settings import ADAPTIVE
 
 # Of the bandwidth. A wide pilot fit measures gentle curvature, and a narrow one finds a spike.
 _PILOTS = (2.0, 1.0, 0.5)
@@ -38,11 +35,3 @@ def worst_bias(
             biases.append((float(size.max()), cell.bins.row, cell.points[:, size.argmax()]))
     worst = max(biases, key=lambda entry: entry[0], default=None)
     return worst if worst and worst[0] > _HARMFUL else None
-
-
-def bias_warning(size: float, where: str) -> BlurWarning:
-    return BlurWarning(
-        f"The bandwidth blurs the curve: near {where} it bends so sharply that the estimate is "
-        f"off by about {size:.1f} standard errors, and the band may miss it. Use "
-        f"{option('bandwidth', ADAPTIVE)}."
-    )

@@ -1,6 +1,6 @@
 """Choose a bandwidth for each by column, or 0 where its values are matched exactly."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -44,7 +44,7 @@ def choose_bandwidth(
     used = np.where(smoothed, chosen, 0.0)
     warnings = tuple(rule.review(columns, chosen[smoothed])) if smoothed.any() else ()
     long_tails = () if smoothing.bandwidth == ADAPTIVE else _long_tails(table, spreads, used)
-    return chosen, used, long_tails + warnings
+    return chosen, used, (*long_tails, *warnings)
 
 
 def adapted_bandwidth(
@@ -81,17 +81,15 @@ def _by_columns(
 
 def _long_tails(
     table: ScoreTable, spreads: Sequence[Spread], used: Floats
-) -> tuple[ThinDataWarning, ...]:
-    return tuple(
-        ThinDataWarning(
-            f"The by column {axis.name!r} has a long tail or an outlier: its standard deviation is "
-            f"{spread.sd / spread.core_sd:.1f} times what its quartiles imply. One bandwidth is "
-            "then too wide where rows are dense, and the band can miss a bend there. Estimate by "
-            "its logarithm or rank."
-        )
-        for axis, spread, h in zip(table.axes, spreads, used, strict=True)
-        if h and spread.tamed_sd < spread.sd
-    )
+) -> Iterator[ThinDataWarning]:
+    for axis, spread, h in zip(table.axes, spreads, used, strict=True):
+        if h and spread.tamed_sd < spread.sd:
+            yield ThinDataWarning(
+                f"The by column {axis.name!r} has a long tail or an outlier: its standard "
+                f"deviation is {spread.sd / spread.core_sd:.1f} times what its quartiles imply. "
+                "One bandwidth is then too wide where rows are dense, and the band can miss a bend "
+                "there. Estimate by its logarithm or rank."
+            )
 
 
 def design_effect(rows: Observations) -> float:

@@ -1,5 +1,7 @@
 """Leave-one-out cross-validation of the bandwidth, on finely binned rows."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hdcate._arrays import Floats
@@ -58,18 +60,15 @@ def _cross_validated(columns: ByColumns) -> Floats:
     return columns.undersmoothed(sd * candidates[feasible][totals.argmin()])
 
 
-def _reviewed(columns: ByColumns, bandwidth: Floats) -> list[BlurWarning]:
+def _reviewed(columns: ByColumns, bandwidth: Floats) -> Iterator[BlurWarning]:
     """Warnings of smoothing bias, or else of a noisy choice unless the fit is all but a line."""
-    warnings = bias_warnings(columns, bandwidth)
-    if warnings or np.allclose(bandwidth / columns.undersmoothed(columns.sd * _WIDEST), 1):
-        return warnings
-    return [
-        BlurWarning(
+    yield from (biased := list(bias_warnings(columns, bandwidth)))
+    if not biased and not np.allclose(bandwidth / columns.undersmoothed(columns.sd * _WIDEST), 1):
+        yield BlurWarning(
             "A cross-validated bandwidth follows the noise, and the band makes no allowance for "
             "that. Where the curve bends, a 95% band covers it only about 90% of the time. Use "
             f"{option('bandwidth', ADAPTIVE)}."
         )
-    ]
 
 
 CROSS_VALIDATION = Rule("cv", _cross_validated, "chosen by cross-validation{}", _reviewed)

@@ -1,6 +1,6 @@
 """What a bandwidth rule is given, and the rule of thumb."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,7 +12,7 @@ from hdcate._input.axes import show_point
 from hdcate._input.values import MAKE_CATEGORICAL
 from hdcate._limits import Limits
 from hdcate._messages import option
-from hdcate._second_stage.bandwidths.bias import bias_warning, worst_bias
+from hdcate._second_stage.bandwidths.bias import worst_bias
 from hdcate._second_stage.bandwidths.ladder import CellFits, Ladder
 from hdcate._second_stage.bandwidths.lepski import STEP_DOWN, STEP_FOR_A_SLOPE, LepskiChoice, select
 from hdcate._second_stage.bins import bin_rows
@@ -85,17 +85,21 @@ def _in_rounding_errors(rows: Observations) -> Floats:
     return (rows.response - centre) / (rows.resolution + 1e-6 * sd + 1e-12 * abs(centre) + 1e-100)
 
 
-def bias_warnings(columns: ByColumns, bandwidth: Floats) -> list[BlurWarning]:
+def bias_warnings(columns: ByColumns, bandwidth: Floats) -> Iterator[BlurWarning]:
     rows, smoothing = columns.rows, columns.smoothing
     multiple = float((bandwidth / columns.sd).mean())
     span = columns.span + bandwidth[:, None] * [-0.5, 0.5]
     worst = worst_bias(columns.ladder, multiple, smoothing.degree + smoothing.bias_correction, span)
     if worst is None:
-        return []
+        return
     size, row, place = worst
     point, steps = rows.x[:, row].copy(), np.zeros(len(rows.x))
     point[columns.axes], steps[columns.axes] = place, bandwidth
-    return [bias_warning(size, show_point(rows.axes, point, steps))]
+    yield BlurWarning(
+        f"The bandwidth blurs the curve: near {show_point(rows.axes, point, steps)} it bends so "
+        f"sharply that the estimate is off by about {size:.1f} standard errors, and the band may "
+        f"miss it. Use {option('bandwidth', ADAPTIVE)}."
+    )
 
 
 @dataclass(frozen=True)
@@ -103,8 +107,7 @@ class Rule:
     name: str
     choose: Callable[[ByColumns], Floats]  # a bandwidth for each column
     in_words: str  # for the report, where {} says whether it was undersmoothed
-    review: Callable[[ByColumns, Floats], list[BlurWarning]] = bias_warnings  # of its own choice
-    allowance: float = 1.0  # the factor on its standard errors
+    review: Callable[[ByColumns, Floats], Iterator[BlurWarning]] = bias_warnings  # of its choice
     degree: int = 1  # unless another is given
     limits: Limits | None = None
     is_joint: bool = False  # it looks at all the curves, and not just at `rows`
