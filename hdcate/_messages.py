@@ -33,7 +33,7 @@ class Message(str):
     def __new__(cls, text: object = "") -> Self:
         pieces = _ENCODED.split(str(text))
         parts = [Part(*json.loads(piece)) if j % 2 else piece for j, piece in enumerate(pieces)]
-        message = super().__new__(cls, _joined(parts, lambda part: part.python))
+        message = super().__new__(cls, "".join(getattr(p, "python", p) for p in parts))
         message.parts = parts
         return message
 
@@ -42,16 +42,12 @@ class Message(str):
         return self.worded(Part.encoded)
 
     def worded(self, word: Callable[[Part], str]) -> str:
-        return _joined(self.parts, word)
+        return "".join(word(part) if isinstance(part, Part) else part for part in self.parts)
 
 
 def reworded(text: str, word: Callable[[Part], str]) -> str:
     """A message in another front's wording. A saved one is plain text, and stays as it is."""
     return text.worded(word) if isinstance(text, Message) else text
-
-
-def _joined(parts: list[str | Part], word: Callable[[Part], str]) -> str:
-    return "".join(word(part) if isinstance(part, Part) else part for part in parts)
 
 
 def option(name: str, value: Any = None) -> str:

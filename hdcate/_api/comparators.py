@@ -80,9 +80,9 @@ def lee_okui_whang(
         request = read_request(rows.axes, {"grid": grid, "bandwidth": chosen, "seed": seed})
         given = request.smoothing.bandwidth
         width = np.array([low_bandwidth(rows)] if bandwidth is None else given)
-        request = replace(request, smoothing=replace(request.smoothing, method=LEE_OKUI_WHANG))
-        points = low_grid(rows.x[0], request.grid)
-        plan = Plan(request, rows.x, width, width, points, request.grid.is_explicit)
+        smoothing, grid = replace(request.smoothing, method=LEE_OKUI_WHANG), request.grid
+        points = low_grid(rows.x[0], grid)
+        plan = Plan(smoothing, grid, rows.x, width, width, points, grid.is_explicit)
         smoothed = smooth_curves(scored.table, plan)
         se = low_se(rows, width, smoothed.estimates, rank)
         estimates = replace(smoothed.estimates.with_se(se), dof=np.full(len(se), math.inf))

@@ -70,10 +70,6 @@ class Modelling:
             "A first stage of Learners": isinstance(self.first_stage, Learners),
         }
 
-    @property
-    def is_default(self) -> bool:
-        return isinstance(self.first_stage, str) and self.first_stage == "auto"
-
 
 def scores_of(
     store: Store, roles: Roles, estimand: Estimand, plan: Modelling, options: Mapping[str, Any]
@@ -89,7 +85,8 @@ def scores_of(
     refuse_unsupported([*request.limits, _ONE_OUTCOME if used[SEVERAL_OUTCOMES] else None], used)
     if not (used["propensity"] and used["predictions"]):
         possible = plan.may_absorb and not request.smoother.by_fold
-        unasked = plan.is_default and plan.propensity is None
+        is_default = isinstance(plan.first_stage, str) and plan.first_stage == "auto"
+        unasked = is_default and plan.propensity is None
         sample, design, absorb = _with_fixed_effects(
             sample, design, estimand, absorb, possible, unasked
         )

@@ -124,9 +124,7 @@ class ControlRequest:
         gaps = {name: raw[name].isna() for name in raw if profile.columns[name].missing}
         for name in gaps:
             raw[name] = _filled(raw[name], profile.columns[name])
-        expanded = formula.expand(raw)
-        columns = {name: expanded.table[name].to_numpy() for name in expanded.origins}
-        origins = dict(expanded.origins)
+        columns, origins = formula.expand(raw)
         alone = {family for _, family in origins.values()}
         for name in self._by:
             if name not in columns and name not in alone:

@@ -6,7 +6,6 @@ import os
 import re
 import warnings
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -28,12 +27,7 @@ _MOST_VALUES = 500_000_000
 _MOST_INDICATOR_VALUES = 20_000_000
 
 
-@dataclass(frozen=True)
-class Expanded:
-    """A formula's columns, each with the user's columns and the formula's term behind it."""
-
-    table: pd.DataFrame
-    origins: dict[Hashable, tuple[tuple[Hashable, ...], str]]
+Origins = dict[Hashable, tuple[tuple[Hashable, ...], str]]  # the user's columns, and the term
 
 
 class ControlFormula:
@@ -67,7 +61,8 @@ class ControlFormula:
         require_columns(present, sorted(needed), "controls")
         self.variables = [name for name in present if name in needed]
 
-    def expand(self, columns: dict[Hashable, pd.Series]) -> Expanded:
+    def expand(self, columns: dict[Hashable, pd.Series]) -> tuple[dict[Hashable, Any], Origins]:
+        """The formula's columns, and what is behind each."""
         frame = pd.DataFrame({name: _for_formulaic(column) for name, column in columns.items()})
         widths = {term: self._width_of(term, frame) for term in self._formula}
         whole = [
@@ -81,13 +76,13 @@ class ControlFormula:
         for term in whole:
             (name,) = self._variables_of(term)
             made[term] = {str(term): _labels_of(frame[name])}
-        origins: dict[Hashable, tuple[tuple[Hashable, ...], str]] = {}
-        table: dict[str, Any] = {}
+        origins: Origins = {}
+        table: dict[Hashable, Any] = {}
         for term in widths:
             if variables := self._variables_of(term):
                 table |= made[term]
                 origins |= dict.fromkeys(made[term], (variables, str(term)))
-        return Expanded(pd.DataFrame(table, copy=False), origins)
+        return table, origins
 
     def _evaluated(self, terms: list[Any], frame: pd.DataFrame) -> Iterator[tuple[Any, Any]]:
         """Each term with its columns by name."""
@@ -122,9 +117,7 @@ class ControlFormula:
                         f"{counted(invalid, 'row')}. Change the term, or leave those rows out."
                     )
                 named_columns[name] = column
-            if len(named_columns) == 2 and _are_complements(
-                np.column_stack(list(named_columns.values()))
-            ):
+            if len(named_columns) == 2 and _are_complements(*named_columns.values()):
                 del named_columns[next(iter(named_columns))]
             yield term, named_columns
 
@@ -262,8 +255,8 @@ def _width_of(expression: str, names: set[str], frame: pd.DataFrame) -> int:
     return 1
 
 
-def _are_complements(pair: Floats) -> bool:
-    return bool(np.isin(pair, (0, 1)).all() and (pair.sum(axis=1) == 1).all())
+def _are_complements(first: Floats, second: Floats) -> bool:
+    return bool(np.isin([first, second], (0, 1)).all() and (first + second == 1).all())
 
 
 def _categorical(data: Any, contrasts: Any = None, **options: Any) -> Any:

@@ -79,7 +79,7 @@ def analyse_part(record: Record, name: str, level: Any) -> Record:
     if name not in labels:
         return analyse(scored, record.request, state.warnings)
     planned, j = np.asarray(state.planned), labels.index(name)
-    plan = record.plan.at(np.delete(planned[planned[:, j] == code], j, axis=1), explicit=False)
+    plan = record.plan.at(np.delete(planned[planned[:, j] == code], j, axis=1))
     return conclude(scored, plan, smooth_curves(scored.table, plan), state.warnings)
 
 
@@ -88,7 +88,7 @@ def conclude(
 ) -> Record:
     """Raises the warnings of both stages. Those already `raised` are only recorded."""
     rows, estimates, smoothing = scored.rows_for("This"), smoothed.estimates, plan.smoothing
-    table, curves, kept = rows.table, rows.table.shown, plan.at(estimates.points, explicit=False)
+    table, curves, kept = rows.table, rows.table.shown, plan.at(estimates.points)
     means, influence = overall(curves, [curves[0].effect], plan.smoother.by_fold)
     state = CurveState(
         table.grid_axes,
@@ -138,7 +138,7 @@ def conclude(
         curve=replace(state, warnings=tuple(map(message_of, distinct.values()))),
         effects=effects,
         n_rows=table.n_rows,
-        grid=plan.request.grid,
+        grid=plan.grid,
         bandwidth=tuple(plan.chosen_bandwidth[continuous].tolist()),
         by_means=tuple((plan.bandwidth[continuous] == 0).tolist()),
         n_clusters=table.sampling.n_clusters,

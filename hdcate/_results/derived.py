@@ -62,7 +62,7 @@ def ratio(record: Record) -> CurveState:
         if not positive.any():
             raise InputError(f"{finding}. Use the effect, which is their difference.")
         warnings.append(ThinDataWarning(f"{finding}. Those points are left out."))
-    smoothed = smooth_curves(table, plan.at(plan.points[positive], explicit=False), transform)
+    smoothed = smooth_curves(table, plan.at(plan.points[positive]), transform)
     noun = max(map(ratio_noun, table.shown), key=len)  # a risk ratio only if all are
     phrases = [(noun.capitalize(), ""), (record.estimand.among, "")]
     phrases += [(": ", outcome)] * bool(outcome)

@@ -182,7 +182,8 @@ class Record(Scored):
         chosen[continuous] = self.bandwidth
         used[continuous] = np.where(self.by_means, 0, self.bandwidth)
         x = rows.table.x if rows.jittered is None else rows.jittered
-        return Plan(self.request, x, chosen, used, self.curve.estimates.points, explicit_grid=False)
+        points = self.curve.estimates.points
+        return Plan(self.settings.smoothing, self.grid, x, chosen, used, points)
 
     @property
     def scored_rows(self) -> str:

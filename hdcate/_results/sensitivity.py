@@ -115,7 +115,7 @@ def bounds_of(record: Record, strength: Strength) -> Bounds:
     sides = (replace(side, label={"bound": k}) for k, side in enumerate((rows, mirrored)))
     both = replace(table, curves=tuple(sides), labels=(_SIDES,))
     points = on_each_curve(both.keys, plan.points)
-    estimates = smooth_curves(both, plan.at(points, explicit=False), bound).estimates
+    estimates = smooth_curves(both, plan.at(points), bound).estimates
     halves = [[tuple(p[1:]) for p in estimates.points if p[0] == side] for side in (0, 1)]
     shared = set(halves[0]) & set(halves[1])
     estimates = estimates.at(np.array([point in shared for point in halves[0] + halves[1]]))

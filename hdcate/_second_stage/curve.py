@@ -160,7 +160,8 @@ class _LocalCurve:
             return se, total_influence([errors], local.rows.sampling).dof
         if local.rows.arms is None:
             return se, dof
-        loads = local.rows.arms.weights_in(self._transform, local.terms[0].mix)
+        loadings = np.array([local.rows.arms.loadings[name] for name in self._transform.scores])
+        loads = local.terms[0].mix @ loadings  # points × arms
         dof = allow_for_small_arms(local.rows, dof, support.rows, loads)
         return _allow_for_rare_events(se, local, support, loads), dof
 
@@ -218,7 +219,7 @@ def local_effect(table: ScoreTable, plan: Plan) -> Floats:
     for key, rows in zip(table.keys, table.shown, strict=True):
         rows, at = rows.as_slopes() if rows.is_regression else rows, plan.is_of(key)
         alone = replace(table, sampling=rows.sampling, curves=(rows,))
-        means = local_means(alone, plan.at(plan.points[at], explicit=False), rows.effect)
+        means = local_means(alone, plan.at(plan.points[at]), rows.effect)
         with np.errstate(divide="ignore", invalid="ignore"):
             effects[at] = rows.effect.value(means)
     return effects

@@ -13,29 +13,19 @@ from hdcate._second_stage.draws import require_memory
 from hdcate._second_stage.grid import grid_points, on_each_curve, spreads_of
 from hdcate._second_stage.options import Request
 from hdcate._second_stage.scores import ScoreTable
-from hdcate._second_stage.smoothers.base import Smoother
 from hdcate._second_stage.transforms import EFFECT, Transform
 from hdcate._second_stage.windows import Kernel, basis_for
-from hdcate._settings import ADAPTIVE, Smoothing
+from hdcate._settings import ADAPTIVE
 
 
 @dataclass(frozen=True)
-class Plan:
-    request: Request
+class Plan(Request):
     x: Floats  # after any jitter
     chosen_bandwidth: Floats  # also where the kernel matches values exactly instead
     bandwidth: Floats  # as used
     points: Floats  # the places on any label axes, and then the by values
-    explicit_grid: bool
+    explicit_grid: bool = False
     warnings: tuple[HdcateWarning, ...] = ()
-
-    @property
-    def smoothing(self) -> Smoothing:
-        return self.request.smoothing
-
-    @property
-    def smoother(self) -> Smoother:
-        return self.request.smoother
 
     @property
     def kernel(self) -> Kernel:
@@ -72,7 +62,7 @@ class Plan:
         """Which points lie on the curve with these labels."""
         return np.all(self.points[:, : len(key)] == key, axis=1)
 
-    def at(self, points: Floats, explicit: bool) -> "Plan":
+    def at(self, points: Floats, explicit: bool = False) -> "Plan":
         return replace(self, points=points, explicit_grid=explicit)
 
     def for_curve(self, table: ScoreTable, transform: Transform, slope: int | None) -> "Plan":
@@ -82,12 +72,12 @@ class Plan:
         table = replace(table, x=self.x).mapped(
             lambda rows: replace(rows, scores={EFFECT: rows.linearised(transform)})
         )
-        width = adapted_bandwidth(table, self.smoothing, self.request.grid, self.bandwidth, slope)
+        width = adapted_bandwidth(table, self.smoothing, self.grid, self.bandwidth, slope)
         return replace(self, bandwidth=width)
 
 
 def make_plan(table: ScoreTable, request: Request) -> Plan:
-    smoothing, by_fold = request.smoothing, request.smoother.by_fold
+    smoothing, grid, by_fold = request.smoothing, request.grid, request.smoother.by_fold
     if smoothing.jitter is not None:
         x, continuous = table.x.copy(), [not axis.is_group for axis in table.axes]
         for width, values in zip(smoothing.jitter, x[continuous], strict=True):
@@ -100,10 +90,10 @@ def make_plan(table: ScoreTable, request: Request) -> Plan:
         x[continuous] += noise * np.array(smoothing.jitter)[:, None]
         table = replace(table, x=x)
     spreads = spreads_of(table)
-    chosen, used, warnings = choose_bandwidth(table, spreads, smoothing, request.grid, by_fold)
-    points = grid_points(request.grid, spreads, table.axes, used, len(table.keys))
+    chosen, used, warnings = choose_bandwidth(table, spreads, smoothing, grid, by_fold)
+    points = grid_points(grid, spreads, table.axes, used, len(table.keys))
     points = on_each_curve(table.keys, points)
-    plan = Plan(request, table.x, chosen, used, points, request.grid.is_explicit, warnings)
+    plan = Plan(smoothing, grid, table.x, chosen, used, points, grid.is_explicit, warnings)
     basis = basis_for(len(plan.kernel.smoothed), plan.kernel.degree)
     require_memory(len(points), smoothing.n_boot, len(basis.parent) + basis.size if by_fold else 1)
     return plan

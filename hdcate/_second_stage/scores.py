@@ -25,10 +25,6 @@ class ComparedArms:
     members: Bools  # arms × rows
     loadings: Mapping[str, tuple[float, ...]]  # by score: how it carries each arm's noise
 
-    def weights_in(self, transform: Transform, gradient: Floats) -> Floats:
-        """Points × arms."""
-        return gradient @ np.array([self.loadings[name] for name in transform.scores])
-
 
 @dataclass(frozen=True)
 class RareEvents:

@@ -24,13 +24,14 @@ _LIMITS = Limits(
 
 
 def _adaptive(columns: ByColumns) -> Floats:
-    chosen = columns.sd * columns.selection.multiple
+    chosen = columns.sd * columns.selection[0]
     spacing = np.array([spread.spacing for spread in columns.spreads])
     return np.where(chosen < _INTERPOLATES * spacing, np.minimum(chosen, spacing / 4), chosen)
 
 
-def _unresolved(columns: ByColumns, _: Floats) -> Iterator[BlurWarning]:
-    if not columns.selection.resolved:
+def _unresolved(columns: ByColumns, bandwidth: Floats) -> Iterator[BlurWarning]:
+    _, is_resolved = columns.selection
+    if not is_resolved:
         names = listing(repr(columns.rows.axes[j].name) for j in columns.axes)
         yield BlurWarning(
             f"The curve changes faster along {names} than these rows can resolve, and the band "

@@ -4,7 +4,6 @@ The constants were chosen on the shapes that `studies/adaptive.py` lists as tune
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -31,15 +30,10 @@ _CAPS, _DOUBTS = (0.44, 0.23), (2.0, 0.35)
 ALLOWANCE = 1.05
 
 
-@dataclass(frozen=True)
-class LepskiChoice:
-    multiple: float  # of each axis's sd
-    resolved: bool  # False if the curve asked for narrower windows than the rows allow
-
-
-def select(ladder: Ladder, step: float) -> LepskiChoice:
+def select(ladder: Ladder, step: float) -> tuple[float, bool]:
+    """A multiple of each axis's sd, and whether the rows allow as narrow a window as is needed."""
     if not ladder.cells:
-        return LepskiChoice(_WIDEST / 2, True)
+        return _WIDEST / 2, True
     rungs = (_WIDEST * 0.5 ** (np.arange(_MOST_RUNGS) / _RUNGS_PER_HALVING)).tolist()
     last, lacks_rows = 0, False
     while last + 1 < len(rungs) and ladder.resolves(rungs[last]):
@@ -59,7 +53,7 @@ def select(ladder: Ladder, step: float) -> LepskiChoice:
     cap = _WIDEST / 2 * (cap / (_WIDEST / 2)) ** (1 / len(ladder.cells[0].sd))
     narrowest = min(rungs[last], _WIDEST / 2) if lacks_rows else 0
     resolved = not lacks_rows or doubtful <= max(last - 1, 0)
-    return LepskiChoice(float(max(min(widest, cap), narrowest)), resolved)
+    return float(max(min(widest, cap), narrowest)), resolved
 
 
 def _evidence(ladder: Ladder, wide: float, narrower: list[float]) -> float:

@@ -14,7 +14,7 @@ from hdcate._limits import Limits
 from hdcate._messages import option
 from hdcate._second_stage.bandwidths.bias import worst_bias
 from hdcate._second_stage.bandwidths.ladder import CellFits, Ladder
-from hdcate._second_stage.bandwidths.lepski import STEP_DOWN, STEP_FOR_A_SLOPE, LepskiChoice, select
+from hdcate._second_stage.bandwidths.lepski import STEP_DOWN, STEP_FOR_A_SLOPE, select
 from hdcate._second_stage.bins import bin_rows
 from hdcate._second_stage.grid import Spread
 from hdcate._second_stage.scores import Observations
@@ -58,7 +58,7 @@ class ByColumns:
         return Ladder([replace(fits, bins=bins) for fits, each in fitted if fits for bins in each])
 
     @cached_property
-    def selection(self) -> LepskiChoice:
+    def selection(self) -> tuple[float, bool]:
         return select(self.ladder, STEP_DOWN if self.slope_along is None else STEP_FOR_A_SLOPE)
 
     @property
