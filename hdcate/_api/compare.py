@@ -156,13 +156,8 @@ def compare(
             raise InputError(f"Two results are called {str(name)!r}. Rename one.")
         subjects[str(name)] = result._subject
     _require_alike(subjects)
-    known = {
-        column: text
-        for has_label in (False, True)
-        for result in reversed(subjects.values())
-        for column, text in result.state.labels.items()
-        if (text != column) == has_label
-    }
+    pairs = [pair for result in reversed(subjects.values()) for pair in result.state.labels.items()]
+    known = dict(pairs) | {column: text for column, text in pairs if text != column}
     known |= read_labels(labels, known)
     for name, subject in subjects.items():
         subjects[name] = replace(subject, state=replace(subject.state, labels=known))

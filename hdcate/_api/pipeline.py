@@ -64,18 +64,15 @@ def score(first: FirstStage, estimand: Estimand, splits: list[Split], scoring: S
         source=Source(sample.store, sample.rows, sample.outcomes[0], sample.variables, models),
     )
     scoring = replace(scoring, estimand=estimand.name, estimand_options=vars(estimand) or None)
+    fits = pd.concat([more["model_fit"] for more in tables], ignore_index=True)
+    term_rows = _term_rows(sample, controls)
     return Scored(
         settings=settings_of(scoring, sample.roles, sample.store),
         rows=rows,
         n_treated=None if sample.treatment is None else int(sample.treated.sum()),
         n_terms=len(controls.design),
         clipped_share=first.clipped_share,
-        tables=first.tables()
-        | {
-            "balance": tables[0]["balance"],
-            "model_fit": pd.concat([more["model_fit"] for more in tables], ignore_index=True),
-            "term_rows": _term_rows(sample, controls),
-        },
+        tables=first.tables() | tables[0] | {"model_fit": fits, "term_rows": term_rows},
         about=sample.population,
         reference=str(vars(estimand).get("reference", "")),
     )

@@ -25,7 +25,7 @@ def run(given: Given) -> None:
     controls = [name for name in data if name not in ("bweight", "lbweight", "mbsmoke")]
     fit = estimate(data, "bweight", "mbsmoke", "mage", controls)
 
-    figure, picture = figure_of(fit._record), io.BytesIO()
+    figure, picture = figure_of(fit._subject, 0.95), io.BytesIO()
     figure.axes[0].set(xlabel="Mother's age", ylabel="Effect of smoking on birth weight (grams)")
     figure.savefig(picture, format="png", dpi=200)
     folder.mkdir(exist_ok=True)

@@ -73,10 +73,9 @@ def _study(given: Given) -> Study:
     if given.get("out") == "":
         raise InputError("--out is empty. Name a folder, or . for the current one.")
     folder = as_path(given["out"]) if "out" in given else Path("hdcate-simulation")
+    replications = given.get("replications", 1000)
     return Study(
-        replications=whole_number(
-            "replications", given.get("replications", 1000), 2, _MOST_REPLICATIONS
-        ),
+        replications=whole_number("replications", replications, 2, _MOST_REPLICATIONS),
         seed=whole_number("seed", given.get("seed", 0), 0, 2**63),
         n_boot=whole_number("n_boot", given.get("n_boot", 500), 300, 100_000),
         folder=writable_folder(folder, "Give --out another folder."),

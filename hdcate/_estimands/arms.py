@@ -81,13 +81,9 @@ class Arms(Estimand):
     def problem(self, sample: Sample) -> Problem:
         names = tuple(map(str, self._levels(sample)))
         means = (Model(name, (arm,), sample.y) for arm, name in enumerate(names))
+        every = tuple(range(len(names)))
         propensities = (
-            Model(
-                _propensity_of(name),
-                tuple(range(len(names))),
-                event=(arm,),
-                clipped=self.divides_by,
-            )
+            Model(_propensity_of(name), every, event=(arm,), clipped=self.divides_by)
             for arm, name in enumerate(names)
         )
         return Problem(sample.encoded[ARM], names, (*means, *propensities))
@@ -113,6 +109,7 @@ class Arms(Estimand):
         ]
         sizes = (f"{level} ({rows.sum():,})" for level, rows in zip(levels, members, strict=True))
         note = f"The arms are {listing(sizes, MOST_ARMS)}. Each is compared with {self.reference}."
+        fitted = [predicted[str(level)] for level in levels]
         curves = [
             CurveScores(
                 scores=moments,
@@ -125,9 +122,7 @@ class Arms(Estimand):
                 warnings=warnings[0] + warnings[arm],
             )
             for arm, moments in enumerate(scores, 1)
-            for means in [
-                {ARMS[0]: predicted[str(levels[0])], ARMS[1]: predicted[str(levels[arm])]}
-            ]
+            for means in [{ARMS[0]: fitted[0], ARMS[1]: fitted[arm]}]
         ]
         return ComparedRows(curves, weights)
 

@@ -79,28 +79,18 @@ class Compliers(Estimand):
 
     def problem(self, sample: Sample) -> Problem:
         taken = sample.treated.astype(float)
-        models = (
-            *(Model(f"outcome if {side}", (z,), sample.y) for z, side in enumerate(_SIDES)),
+        models = [Model(f"outcome if {side}", (z,), sample.y) for z, side in enumerate(_SIDES)]
+        for z, side in enumerate(_SIDES):
             # Under one-sided non-compliance, one of these is constant.
-            *(
-                Model(f"treatment if {side}", (z,), taken, may_be_sparse=True)
-                for z, side in enumerate(_SIDES)
-            ),
-            Model(
-                PROPENSITY,
-                (0, 1),
-                event=(1,),
-                clipped=self.divides_by,
-                about=Event.of_arms("instrument"),
-            ),
-        )
-        return Problem(sample.encoded["encouraged"].astype(np.int32), _SIDES, models)
+            models.append(Model(f"treatment if {side}", (z,), taken, may_be_sparse=True))
+        about = Event.of_arms("instrument")
+        propensity = Model(PROPENSITY, (0, 1), event=(1,), clipped=self.divides_by, about=about)
+        return Problem(sample.encoded["encouraged"].astype(np.int32), _SIDES, (*models, propensity))
 
     def scores(self, sample: Sample, predicted: Predicted) -> list[ScoresByMoment]:
         encouraged = sample.encoded["encouraged"]
-        signed = np.where(encouraged, 1, -1) * finite_weights(
-            Everyone().weights, encouraged, predicted[PROPENSITY]
-        )
+        weights = finite_weights(Everyone().weights, encouraged, predicted[PROPENSITY])
+        signed = np.where(encouraged, weights, -weights)
 
         def effect_on(target: str, values: Floats) -> Floats:
             off, on = (predicted[f"{target} if {side}"] for side in _SIDES)

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -38,17 +39,8 @@ def with_missing(problem: Problem, sample: Sample) -> Problem:
     ]
     modelled = {arm for model in models if model.is_mean for arm in model.arms}
     models += [Model(name, (s,), sample.y) for s, name in enumerate(names) if s not in modelled]
-    models += [
-        Model(
-            _observed(name),
-            both((s,)),
-            event=(s,),
-            clipped=(True, False),
-            may_be_sparse=True,
-            about=_OBSERVED,
-        )
-        for s, name in enumerate(names)
-    ]
+    response = partial(Model, clipped=(True, False), may_be_sparse=True, about=_OBSERVED)
+    models += [response(_observed(name), both((s,)), event=(s,)) for s, name in enumerate(names)]
     arms = problem.arms + count * ~sample.observed
     names, minor = (*names, *(f"unobserved {name}" for name in names)), range(count, 2 * count)
     return Problem(arms, names, tuple(models), tuple(minor), problem.outcome)
@@ -111,23 +103,19 @@ def on_all_rows(curve: CurveScores, observed: Bools, name: Hashable) -> CurveSco
 
     ones, arms, events = np.ones(observed.sum()), curve.arms, curve.events
     lacking = counted(int((~observed).sum()), "row")
-    by_split = (
-        curve.by_split and {DENOMINATOR: np.ones_like(curve.by_split[EFFECT])} | curve.by_split
-    )
+    scores, by_split = {DENOMINATOR: ones} | curve.scores, curve.by_split
+    by_split = by_split and {DENOMINATOR: np.ones_like(by_split[EFFECT])} | by_split
+    dropped = MissingDataWarning(f"Dropped {lacking} for {name!r} alone, where it is missing.")
     return replace(
         curve,
-        scores={
-            key: spread(values) for key, values in ({DENOMINATOR: ones} | curve.scores).items()
-        },
+        scores={key: spread(values) for key, values in scores.items()},
         by_split=by_split and {key: spread(values) for key, values in by_split.items()},
         arms=arms and replace(arms, members=spread(arms.members)),
         events=events and replace(events, event=spread(events.event), noise=spread(events.noise)),
         treated=spread(curve.treated),
         propensity=spread(curve.propensity, np.nan),
         population=spread(ones if curve.population is None else curve.population),
-        warnings=curve.warnings
-        + (MissingDataWarning(f"Dropped {lacking} for {name!r} alone, where it is missing."),)
-        * (not observed.all()),
+        warnings=curve.warnings + (dropped,) * (not observed.all()),
     )
 
 

@@ -68,13 +68,10 @@ def numbers(subjects: Mapping[str, Subject], level: float, at: Any) -> pd.DataFr
     }
     keys = list(dict.fromkeys(key for column in columns.values() for key in column))
     terms, order = list(dict.fromkeys(term for term, _ in keys)), [*_STATISTICS, *_FOOTER]
-    keys.sort(
-        key=lambda key: (
-            (2, order.index(key[1]), 0)
-            if key[1] in _FOOTER
-            else (_is_overall(key[0]), terms.index(key[0]), order.index(key[1]))
-        )
-    )
+    footer = sorted((key for key in keys if key[1] in _FOOTER), key=lambda k: order.index(k[1]))
+    body = (key for key in keys if key[1] not in _FOOTER)
+    keys = sorted(body, key=lambda k: (_is_overall(k[0]), terms.index(k[0]), order.index(k[1])))
+    keys += footer
     return pd.DataFrame(
         {name: [column.get(key, np.nan) for key in keys] for name, column in columns.items()},
         pd.MultiIndex.from_tuples(keys, names=["term", "statistic"]),

@@ -94,15 +94,12 @@ def _uncomputed_cells(stream: BinaryIO, sheet: str) -> list[tuple[str, int, int]
     is_pending = book.find("{*}calcPr[@fullCalcOnLoad='1']") is not None
     formulas = _FORMULA.findall(xml) if "<f" in xml else []
     blank = ("", "0") if is_pending and {value for *_, value in formulas} == {"0"} else ("",)
-    return [
-        (
-            letters + row,
-            sum((ord(c) - 64) * 26**k for k, c in enumerate(letters[::-1])) - 1,
-            int(row),
-        )
-        for letters, row, attributes, value in formulas
-        if value in blank and 't="str"' not in attributes
-    ]
+    cells = []
+    for letters, row, attributes, value in formulas:
+        if value in blank and 't="str"' not in attributes:
+            column = sum((ord(c) - 64) * 26**k for k, c in enumerate(letters[::-1])) - 1
+            cells.append((letters + row, column, int(row)))
+    return cells
 
 
 def _rows(book: Any, sheet: str) -> SheetRows:

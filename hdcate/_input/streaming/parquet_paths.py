@@ -3,6 +3,7 @@
 import json
 import os
 import re
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
@@ -85,20 +86,13 @@ def folder_columns(
     root: Path, paths: Sequence[Path], pandas_types: Mapping[str, str]
 ) -> dict[Hashable, pd.Series]:
     """For each key of folders named key=value, its value in each file."""
-    keys = [
-        {
-            unquote(key): None if value == _NO_VALUE else unquote(value)
-            for folder in path.relative_to(root).parts[:-1]
-            for key, equals, value in [folder.partition("=")]
-            if equals
-        }
-        for path in paths
-    ]
-    names = dict.fromkeys(name for file_keys in keys for name in file_keys)
-    return {
-        name: _typed([file_keys.get(name) for file_keys in keys], name, pandas_types.get(name))
-        for name in names
-    }
+    texts: dict[str, list[str | None]] = defaultdict(lambda: [None] * len(paths))
+    for number, path in enumerate(paths):
+        for folder in path.relative_to(root).parts[:-1]:
+            key, equals, value = folder.partition("=")
+            if equals:
+                texts[unquote(key)][number] = None if value == _NO_VALUE else unquote(value)
+    return {name: _typed(values, name, pandas_types.get(name)) for name, values in texts.items()}
 
 
 def _typed(texts: list[str | None], name: str, pandas_type: str | None) -> pd.Series:

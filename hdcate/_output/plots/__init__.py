@@ -70,9 +70,8 @@ def plot_together(
     return ax
 
 
-def figure_of(record: Record, level: float = 0.95, curve: Subject | None = None) -> Figure:
+def figure_of(subject: Subject, level: float) -> Figure:
     """The figure of `fit.plot()`, or of another curve, for writing files. It needs no display."""
-    subject = curve or Subject(record.curve, record)
     picture = _picture(subject, level, None, PlotStyle())
     figure = new_figure(_size(picture.slicing), shown=False)
     _draw(figure.add_subplot(), picture)

@@ -14,7 +14,14 @@ from hdcate._output.plots.canvas import grid_shape, split
 from hdcate._output.plots.panels import Picture, cut_note, finish, scale_of, thin_labels
 from hdcate._output.plots.scale import Scale
 from hdcate._output.plots.slices import Slice
-from hdcate._output.plots.text import Entry, add_legend, add_note, add_ticks, label_axes, placed
+from hdcate._output.plots.text import (
+    Entry,
+    add_legend,
+    add_note,
+    label_axes,
+    placed,
+    set_by_axis,
+)
 from hdcate._output.specifications import shared_label
 from hdcate._results.intervals import percent
 
@@ -93,9 +100,7 @@ def _draw_layers(ax: Axes, layers: list[Layer], every: list[Layer], scale: Scale
     if named_below:
         entries = [(Patch(visible=False), f"Estimates {said}")]
     marks.draw_null(ax, scale.null)
-    add_ticks(ax, ax.xaxis, axis, codes)
-    margin = max(0.015 * np.ptp(x), 0 if joined else step / 2)
-    ax.set_xlim(x.min() - margin, x.max() + margin)
+    set_by_axis(ax, axis, codes, 0 if joined else step / 2)
     xlabel, ylabel = axis.name, shared_label([layer.picture.state for layer in every])
     for look in (layer.picture.look for layer in every):
         xlabel, ylabel = look.axis_labels(xlabel, ylabel)

@@ -19,10 +19,10 @@ from hdcate._output.plots.text import (
     Entry,
     add_legend,
     add_note,
-    add_ticks,
     inches,
     label_axes,
     placed,
+    set_by_axis,
 )
 from hdcate._results.intervals import percent
 from hdcate._results.state import CurveState
@@ -168,18 +168,14 @@ def draw_panel(
     else:
         # Bars at one value stand side by side.
         shifts = (np.arange(len(slices)) - (len(slices) - 1) / 2) * 0.16 * step * (not joined)
-        entries = [
-            (marks.draw_among(ax, trace(line, shift), scale, style), look.name_of(line.label))
-            for line, shift, style in zip(
-                slices, shifts, styles or look.styles(len(slices)), strict=True
-            )
-        ]
+        entries, styles = [], styles or look.styles(len(slices))
+        for line, shift, style in zip(slices, shifts, styles, strict=True):
+            handle = marks.draw_among(ax, trace(line, shift), scale, style)
+            entries.append((handle, look.name_of(line.label)))
         entries.append((Patch(visible=False), f"with {level} uniform {kind}s"))
     marks.draw_null(ax, scale.null)
     if picture.average is not None:
         entries.append(marks.draw_average(ax, picture.average))
-    add_ticks(ax, ax.xaxis, axis, codes)
-    margin = max(0.015 * np.ptp(x), 0 if joined else step / 2)
-    ax.set_xlim(x.min() - margin, x.max() + margin)
+    set_by_axis(ax, axis, codes, 0 if joined else step / 2)
     label_axes(ax, *look.axis_labels(axis.name, state.quantity.label))
     return entries

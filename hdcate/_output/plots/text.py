@@ -124,6 +124,14 @@ def add_ticks(ax: Axes, ruler: Ruler, axis: Axis, codes: Floats) -> None:
         ruler.set_major_formatter(ScalarFormatter(useOffset=bool(crowded)))
 
 
+def set_by_axis(ax: Axes, axis: Axis, codes: Floats, margin: float) -> None:
+    """The horizontal ticks and limits, with at least this margin around the values."""
+    add_ticks(ax, ax.xaxis, axis, codes)
+    x = placed(axis, codes)
+    margin = max(0.015 * np.ptp(x), margin)
+    ax.set_xlim(x.min() - margin, x.max() + margin)
+
+
 def _group_ticks(ruler: Ruler, axis: Axis, values: Floats, length: float) -> None:
     values = values[:: -(-len(values) // min(_MOST_GROUP_TICKS, max(int(length / 1.6), 2)))]
     names, each = [axis.show(value) for value in values], length / len(values)

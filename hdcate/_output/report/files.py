@@ -107,7 +107,7 @@ def _drawn(
             companions |= {prefixes[name] + file: data for file, data in curve_files.items()}
             images[name] = curve_files["figure.png"]
         else:
-            images[name] = _image(figure_of(record, level, subject), "png", _SCREEN_DPI)
+            images[name] = _image(figure_of(subject, level), "png", _SCREEN_DPI)
     with contextlib.suppress(AbsentError):  # as for a panel with no by column and no controls
         images["diagnostics"] = _image(diagnostics_figure(record, shown=False), "png", _SCREEN_DPI)
     if "screen" in record.derived.tables and len(remembered.screen(record)) > 1:
@@ -132,7 +132,7 @@ def _ratio_of(record: Record, asked: bool) -> CurveState | None:
 
 
 def _curve_files(record: Record, subject: Subject, level: float) -> dict[str, bytes]:
-    figure = figure_of(record, level, subject)
+    figure = figure_of(subject, level)
     contents = (
         _encoded(csv_text(subject.band(level))),
         *(_image(figure, kind, _PRINT_DPI) for kind in ("png", "pdf")),

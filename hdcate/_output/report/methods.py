@@ -54,14 +54,13 @@ def _scores(record: Record) -> list[str]:
     weighting = settings.first_stage == WEIGHTING
     arm = f"{settings.treatment} = {settings.treated}"
     treated = f", of which {record.n_treated:,} were treated ({arm})" if record.n_treated else ""
+    assumption = estimand.assumption.format(counted(record.n_terms or 0, "term"))
     source = LOW if state.analytic else AHL if weighting else PAPER
     sentences = [
         f"We estimated the average effect of {settings.treatment} on {in_words(settings.outcomes)}"
         f"{estimand.among}{by}, following {source}, from "
         f"{counted(record.n_rows, 'observation')}{treated}.",
-        f"The estimate is causal if {estimand.assumption}.".format(
-            counted(record.n_terms or 0, "term")
-        ),
+        f"The estimate is causal if {assumption}.",
         *record.notes,
         *_MISSING.get(settings.missing, ()),
         *(_models(settings, bool(record.settings.cluster)) if record.n_terms else ()),
