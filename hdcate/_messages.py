@@ -33,7 +33,8 @@ class Message(str):
     def __new__(cls, text: object = "") -> Self:
         pieces = _ENCODED.split(str(text))
         parts = [Part(*json.loads(piece)) if j % 2 else piece for j, piece in enumerate(pieces)]
-        message = super().__new__(cls, "".join(getattr(p, "python", p) for p in parts))
+        python = "".join(part.python if isinstance(part, Part) else part for part in parts)
+        message = super().__new__(cls, python)
         message.parts = parts
         return message
 

@@ -152,6 +152,6 @@ def checked(name: str, value: Any) -> Any:
     return flag(name, value) if declared.type is bool else value
 
 
-def smoothing_options(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of a function's arguments that belong to the second stage."""
-    return {name: arguments[name] for name in vars(Smoothing()) if name in arguments}
+def options_for(kind: Any, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a function's arguments that are fields of this dataclass."""
+    return {part.name: arguments[part.name] for part in fields(kind) if part.name in arguments}

@@ -29,7 +29,7 @@ from hdcate._second_stage.curve import smooth_curves
 from hdcate._second_stage.options import read_request, read_seed
 from hdcate._second_stage.plan import Plan
 from hdcate._second_stage.smoothers.lee_okui_whang import low_bandwidth, low_grid, low_se
-from hdcate._settings import LEE_OKUI_WHANG, WEIGHTING, smoothing_options
+from hdcate._settings import LEE_OKUI_WHANG, WEIGHTING, Smoothing, options_for
 from hdcate._threads import managed_threads
 
 
@@ -122,7 +122,7 @@ def abrevaya_hsu_lieli(
         >>> round(fit.ate.estimate, -2)
         -300.0
     """
-    options = smoothing_options(locals()) | {"seed": read_seed(seed)}
+    options = options_for(Smoothing, locals()) | {"seed": read_seed(seed)}
     roles = Roles(outcome, treatment, by, controls, treated, missing)
     with managed_threads():
         scored, _ = _parametric_scores(data, roles, link, options["seed"], with_means=False)

@@ -96,12 +96,9 @@ class Diagnostics:
 
     def plot(self) -> "Figure":
         """Draw a panel for each table, and return the Figure."""
-        return self._figure(shown=True)
-
-    def _figure(self, shown: bool = False) -> "Figure":
         from hdcate._output.plots.checks import diagnostics_figure
 
-        return diagnostics_figure(self._record, shown)
+        return diagnostics_figure(self._record, shown=True)
 
     def _table(self, name: str) -> pd.DataFrame:
         if name not in self._tables:

@@ -33,7 +33,7 @@ from hdcate._progress import showing_progress
 from hdcate._read.labels import variable_labels
 from hdcate._results.analysis import analyse
 from hdcate._second_stage.options import read_seed
-from hdcate._settings import Method, smoothing_options
+from hdcate._settings import Method, Smoothing, options_for
 from hdcate._threads import managed_threads
 
 
@@ -138,7 +138,7 @@ def estimate(
         >>> list(fit.band())
         ['mage', 'estimate', 'se', 'lower', 'upper']
     """
-    options = smoothing_options(locals())
+    arguments = dict(locals())
     if not is_name(absorb, ()):
         raise InputError(
             f"{given('absorb', absorb)} must name one column. Combine several into one."
@@ -146,21 +146,9 @@ def estimate(
     question = read_estimand(estimand)
     further = [(role, getattr(question, role)) for role in question.column_options]
     further += [] if absorb is None else [("absorb", absorb)]
-    roles = Roles(
-        outcome,
-        treatment,
-        by,
-        controls,
-        treated,
-        missing,
-        cluster,
-        weights,
-        strata,
-        tuple(further),
-        question.binary,
-    )
-    plan = Modelling(first_stage, folds, repeats, per_group, propensity, predictions, clip, absorb)
-    options["seed"] = read_seed(seed)
+    roles = Roles(**options_for(Roles, arguments), further=tuple(further), binary=question.binary)
+    plan = Modelling(**options_for(Modelling, arguments))
+    options = options_for(Smoothing, arguments) | {"seed": read_seed(seed)}
     with managed_threads(), showing_progress(progress):
         refuse_unsupported([question.limits], plan.features(roles, question))
         if flag("keep_rows", keep_rows):

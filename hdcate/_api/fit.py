@@ -34,7 +34,7 @@ from hdcate._results.sensitivity import bounds_of
 from hdcate._second_stage.estimates import Estimates
 from hdcate._second_stage.options import Request, changed_request
 from hdcate._second_stage.scores import Observations
-from hdcate._settings import smoothing_options
+from hdcate._settings import Smoothing, options_for
 from hdcate._threads import managed_threads
 
 Member = TypeVar("Member")
@@ -197,7 +197,7 @@ class Fit(Curve):
         gives the overall effect. A new `by` drops the old grid, jitter and numeric bandwidth.
         `grid="default"` and `jitter=0` drop them too.
         """
-        changes = smoothing_options(locals())
+        changes = options_for(Smoothing, locals())
         record = self._record
         old_axes = record.rows_for("resmooth()").table.axes
         record.require("resmooth()")

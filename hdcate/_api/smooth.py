@@ -25,7 +25,7 @@ from hdcate._second_stage.options import read_request
 from hdcate._second_stage.scores import CurveScores, ScoreTable
 from hdcate._second_stage.smoothers import SMOOTHERS
 from hdcate._second_stage.transforms import EFFECT
-from hdcate._settings import Method, smoothing_options
+from hdcate._settings import Method, Smoothing, options_for
 from hdcate._threads import managed_threads
 
 
@@ -65,7 +65,7 @@ def smooth(
         >>> hdcate.smooth(births["bweight"], births["mage"], grid=[20, 30]).estimate.round(-2)
         array([3300., 3400.])
     """
-    options = smoothing_options(locals())
+    given = dict(locals())
     if folds is not None and not SMOOTHERS[choice("method", method, get_args(Method))].by_fold:
         raise InputError('folds= has a meaning only with method="paper". Leave it out.')
     store = MemoryStore(_table_of(x, scores))
@@ -75,15 +75,8 @@ def smooth(
             "Pass one row for each score, and one, two or three columns."
         )
     names = by_names(store.names)
-    given = {
-        "scores": scores,
-        "cluster": cluster,
-        "weights": weights,
-        "strata": strata,
-        "folds": folds,
-    }
-    for role, value in given.items():
-        if is_name(value, ()) and (value is not None or role == "scores"):
+    for role in ("scores", "cluster", "weights", "strata", "folds"):
+        if is_name(value := given[role], ()) and (value is not None or role == "scores"):
             raise InputError(f"{role} must hold one value per row, not {shown(value)}.")
     survey = SurveyColumns(store, cluster, weights, strata)
     rows = survey.usable_rows()
@@ -111,7 +104,7 @@ def smooth(
     roles = Roles(None, None, names, None, cluster=cluster, weights=weights, strata=strata)
     scored = Scored(settings=settings_of(None, roles), rows=Rows(table, index, labels))
     with managed_threads(), showing_progress(progress):
-        return Fit(analyse(scored, read_request(axes, options)))
+        return Fit(analyse(scored, read_request(axes, options_for(Smoothing, given))))
 
 
 def _table_of(x: Any, scores: Any) -> Table:

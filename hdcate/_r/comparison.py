@@ -121,9 +121,7 @@ def compare_with_r(
     """
     request = ComparisonRequest(data, outcome, treatment, by, controls, **options)
     level = confidence_level(level)
-    theirs = lee_okui_whang_in_r(
-        *request.columns(), link=link, bandwidth=request.bandwidth, level=level, drcate=drcate
-    )
+    theirs = lee_okui_whang_in_r(*request.columns(), link, request.bandwidth, level, drcate)
     return request.beside(theirs, level)
 
 

@@ -37,24 +37,9 @@ class RCurve:
     warnings: tuple[str, ...]
 
 
-def lee_okui_whang_in_r(
-    y: ArrayLike,
-    d: ArrayLike,
-    x: ArrayLike,
-    controls: ArrayLike,
-    *,
-    link: str = "logit",
-    bandwidth: float | None = None,
-    level: float = 0.95,
-    drcate: str | os.PathLike[str] | None = None,
-) -> RCurve:
-    """Fit in R, with our low.R or, given its path, with the authors' drcate.R.
-
-    `controls` has one row per unit and no intercept. x is added to it unless it is a column.
-    """
-    folder, *columns, link, level, widths, paths = entry_arguments(
-        y, d, x, controls, link, bandwidth, level, drcate
-    )
+def lee_okui_whang_in_r(*data: Any, **options: Any) -> RCurve:
+    """Fit in R, with our low.R or, given its path, with the authors' drcate.R."""
+    folder, *columns, link, level, widths, paths = entry_arguments(*data, **options)
     r = _started_r()
     fit = r.evalr((FOLDER / "entry.R").read_text(encoding="utf-8"), envir=r.baseenv)
     arrays = (r.FloatSexpVector.from_memoryview(column.data) for column in columns)
@@ -69,12 +54,12 @@ def entry_arguments(
     d: ArrayLike,
     x: ArrayLike,
     controls: ArrayLike,
-    link: str,
-    bandwidth: float | None,
-    level: float,
-    drcate: str | os.PathLike[str] | None,
+    link: str = "logit",
+    bandwidth: float | None = None,
+    level: float = 0.95,
+    drcate: str | os.PathLike[str] | None = None,
 ) -> list[Any]:
-    """What the function in entry.R takes, checked."""
+    """What the function in entry.R takes. `controls` has no intercept, and gets x if it lacks it."""
     y, d, x, controls = (np.asarray(values, dtype=float) for values in (y, d, x, controls))
     if not (controls == x[:, None]).all(axis=0).any():
         controls = np.column_stack([x, controls])

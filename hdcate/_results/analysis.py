@@ -227,10 +227,11 @@ def _influence_warnings(
             share = treated.mean()
             odds = np.where(treated, curve.propensity / share, (1 - curve.propensity) / (1 - share))
             unlikely = odds < _UNLIKELY
-        warnings = [*influence_warnings(by_unit, rows.index, rows.cluster_labels, effect, unlikely)]
+        units = ("row", rows.index) if (ids := rows.cluster_labels) is None else ("cluster", ids)
+        warnings = [*influence_warnings(by_unit, *units, effect, unlikely)]
         if not warnings and curve.clusters is not None:
             # Among a few clusters, one extreme row may not stand out.
-            yield from influence_warnings(by_row, rows.index, None, effect)
+            yield from influence_warnings(by_row, "row", rows.index, effect)
         yield from warnings
 
 

@@ -35,11 +35,7 @@ def _beyond_chance(n_units: int) -> float:
 
 
 def influence_warnings(
-    influence: Floats,
-    index: pd.Index,
-    cluster_labels: pd.Index | None,
-    effect: Estimate,
-    unlikely: Bools | None = None,
+    influence: Floats, unit: str, labels: pd.Index, effect: Estimate, unlikely: Bools | None = None
 ) -> Iterator[InfluenceWarning]:
     """`unlikely` marks the rows whose arm the propensity all but rules out."""
     n_units = len(influence)
@@ -56,10 +52,9 @@ def influence_warnings(
         named = shares >= shares[0] / 10
     else:
         return
-    unit, labels = ("row", index) if cluster_labels is None else ("cluster", cluster_labels)
     many, chosen = bool(named.sum() > 1), labels[top[named]].tolist()
     who = f"The {unit}{'s' * many} labelled {listing(map(repr, chosen))}"
-    if cluster_labels is None:
+    if unit == "row":
         who = Part("rows", who, chosen, public=counted(len(chosen), unit)).encoded()
     else:
         who = private(who, counted(len(chosen), unit))

@@ -186,16 +186,12 @@ def require_few_points(count: int) -> None:
 
 
 def grid_points(
-    request: GridRequest,
-    spreads: Sequence[Spread],
-    axes: Sequence[Axis],
-    bandwidth: Floats,
-    n_curves: int,
+    request: GridRequest, spreads: Sequence[Spread], table: ScoreTable, bandwidth: Floats
 ) -> Floats:
-    """Points × axes. An axis with bandwidth 0 has points only at observed values."""
-    listed = request.values or {}
+    """Points × axes, on each curve. An axis with bandwidth 0 has only observed values."""
+    listed, axes, n_curves = request.values or {}, table.axes, len(table.keys)
     if not axes:
-        return np.zeros((1, 0))
+        return table.keys
     if request.points is not None:
         columns = list(request.points.T)
     else:
@@ -218,7 +214,7 @@ def grid_points(
         columns = [mesh.ravel() for mesh in np.meshgrid(*sides, indexing="ij")]
     for j in np.flatnonzero(bandwidth == 0).tolist():
         columns[j] = _snapped(columns[j], spreads[j])
-    return np.column_stack(columns)
+    return on_each_curve(table.keys, np.column_stack(columns))
 
 
 def on_each_curve(keys: Floats, points: Floats) -> Floats:

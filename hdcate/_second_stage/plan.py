@@ -10,7 +10,7 @@ from hdcate._messages import given
 from hdcate._random import Stream, generator
 from hdcate._second_stage.bandwidths.choice import adapted_bandwidth, choose_bandwidth
 from hdcate._second_stage.draws import require_memory
-from hdcate._second_stage.grid import grid_points, on_each_curve, spreads_of
+from hdcate._second_stage.grid import grid_points, spreads_of
 from hdcate._second_stage.options import Request
 from hdcate._second_stage.scores import ScoreTable
 from hdcate._second_stage.transforms import EFFECT, Transform
@@ -69,11 +69,9 @@ class Plan(Request):
         """A potential outcome or a slope can be nonlinear where the effect does not."""
         if not self.is_adaptive:
             return self
-        table = replace(table, x=self.x).mapped(
-            lambda rows: replace(rows, scores={EFFECT: rows.linearised(transform)})
-        )
-        width = adapted_bandwidth(table, self.smoothing, self.grid, self.bandwidth, slope)
-        return replace(self, bandwidth=width)
+        curves = (replace(c, scores={EFFECT: c.linearised(transform)}) for c in table.shown)
+        table = replace(table, x=self.x, curves=tuple(curves))
+        return replace(self, bandwidth=adapted_bandwidth(table, self, self.bandwidth, slope))
 
 
 def make_plan(table: ScoreTable, request: Request) -> Plan:
@@ -90,9 +88,8 @@ def make_plan(table: ScoreTable, request: Request) -> Plan:
         x[continuous] += noise * np.array(smoothing.jitter)[:, None]
         table = replace(table, x=x)
     spreads = spreads_of(table)
-    chosen, used, warnings = choose_bandwidth(table, spreads, smoothing, grid, by_fold)
-    points = grid_points(grid, spreads, table.axes, used, len(table.keys))
-    points = on_each_curve(table.keys, points)
+    chosen, used, warnings = choose_bandwidth(table, spreads, request)
+    points = grid_points(grid, spreads, table, used)
     plan = Plan(smoothing, grid, table.x, chosen, used, points, grid.is_explicit, warnings)
     basis = basis_for(len(plan.kernel.smoothed), plan.kernel.degree)
     require_memory(len(points), smoothing.n_boot, len(basis.parent) + basis.size if by_fold else 1)

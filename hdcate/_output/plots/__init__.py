@@ -21,7 +21,6 @@ from hdcate._output.subject import Subject
 from hdcate._results import remembered
 from hdcate._results.bands import band
 from hdcate._results.locate import axis_named, require_axes
-from hdcate._results.record import Record
 from hdcate._results.state import CurveState
 
 

@@ -7,7 +7,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.lines import Line2D
 
-from hdcate._arrays import Floats, Ints
+from hdcate._arrays import Ints
 from hdcate._output.plots.canvas import split
 from hdcate._output.plots.panels import Picture, draw_panel
 from hdcate._output.plots.scale import Scale
@@ -97,27 +97,16 @@ def _draw_surface(
         cells = np.full((len(ys), len(xs)), np.nan)
         cells[np.searchsorted(ys, y), np.searchsorted(xs, x)] = values
         ax.pcolormesh(xs, ys, cells, shading="nearest", rasterized=True, **look)
-    _mark_signs(ax, picture, members, (x, y), colours, max(len(xs), len(ys)))
-    for ruler, j in ((ax.xaxis, along), (ax.yaxis, upward)):
-        add_ticks(ax, ruler, state.axes[j], points[:, j])
-    label_axes(ax, picture.look.axis_labels(state.axes[along].name, "")[0], state.axes[upward].name)
-
-
-def _mark_signs(
-    ax: Axes,
-    picture: Picture,
-    members: Ints,
-    place: tuple[Floats, Floats],
-    colours: ScalarMappable,
-    across: int,
-) -> None:
-    (x, y), (lower, upper), null = place, picture.uniform[:, members], picture.scale.null
-    size = np.clip(0.55 * 72 * inches(ax).min() / across, 2, 6)
-    is_light = np.asarray(colours.norm(picture.estimate[members])) > 0.55
+    (lower, upper), null = picture.uniform[:, members], picture.scale.null
+    size = np.clip(0.55 * 72 * inches(ax).min() / max(len(xs), len(ys)), 2, 6)
+    is_light = np.asarray(colours.norm(values)) > 0.55
     for name, marker, sure in (("above", "+", lower > null), ("below", "_", upper < null)):
         # Marks of one colour are stamped from one drawing, which is far quicker.
         for ink, marked in (("black", sure & is_light), ("white", sure & ~is_light)):
             ax.scatter(x[marked], y[marked], size**2, ink, marker=marker, lw=size / 5, gid=name)
+    for ruler, j in ((ax.xaxis, along), (ax.yaxis, upward)):
+        add_ticks(ax, ruler, state.axes[j], points[:, j])
+    label_axes(ax, picture.look.axis_labels(state.axes[along].name, "")[0], state.axes[upward].name)
 
 
 def _sign_entries(picture: Picture) -> list[Entry]:

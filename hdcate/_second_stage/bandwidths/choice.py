@@ -11,31 +11,28 @@ from hdcate._second_stage.bandwidths import RULES
 from hdcate._second_stage.bandwidths.plug_in import centred_in_cells
 from hdcate._second_stage.bandwidths.rule import ByColumns
 from hdcate._second_stage.bins import cell_numbers
-from hdcate._second_stage.grid import GridRequest, Spread, spreads_of
+from hdcate._second_stage.grid import Spread, spreads_of
+from hdcate._second_stage.options import Request
 from hdcate._second_stage.scores import Observations, ScoreTable
-from hdcate._settings import ADAPTIVE, Smoothing
+from hdcate._settings import ADAPTIVE
 
 _MOST_OVER_WITHIN = 1.25
 
 
 def choose_bandwidth(
-    table: ScoreTable,
-    spreads: Sequence[Spread],
-    smoothing: Smoothing,
-    grid: GridRequest,
-    as_published: bool,
+    table: ScoreTable, spreads: Sequence[Spread], request: Request
 ) -> tuple[Floats, Floats, tuple[HdcateWarning, ...]]:
     """As chosen; as used, with 0 for groups and below half a column's spacing; and warnings."""
     continuous = np.array([not axis.is_group for axis in table.axes], dtype=bool)
     half_spacing = np.array([spread.spacing / 2 for spread in spreads])
-    chosen = np.zeros(len(spreads))
+    chosen, smoothing = np.zeros(len(spreads)), request.smoothing
     if not isinstance(smoothing.bandwidth, str):
         chosen[continuous] = smoothing.bandwidth
     if not isinstance(smoothing.bandwidth, str) or not continuous.any():
         return chosen, np.where(chosen >= half_spacing, chosen, 0.0), ()
     rule, smoothed = RULES[smoothing.bandwidth], continuous
     while True:
-        columns = _by_columns(table, spreads, smoothing, grid, smoothed, as_published)
+        columns = _by_columns(table, spreads, request, smoothed)
         chosen[smoothed] = rule.for_all_curves(columns)
         # A column that is matched exactly no longer counts as a dimension.
         smoothed = smoothed & (chosen >= half_spacing)
@@ -48,11 +45,11 @@ def choose_bandwidth(
 
 
 def adapted_bandwidth(
-    table: ScoreTable, smoothing: Smoothing, grid: GridRequest, most: Floats, slope: int | None
+    table: ScoreTable, request: Request, most: Floats, slope: int | None
 ) -> Floats:
     """For these rows' curve, or its slope along that axis. The same axes stay smoothed."""
     spreads = spreads_of(table)
-    columns = _by_columns(table, spreads, smoothing, grid, most > 0, as_published=False)
+    columns = _by_columns(table, spreads, request, most > 0)
     if slope is not None:
         columns = replace(columns, slope_along=columns.axes.tolist().index(slope))
     adapted = np.zeros(len(most))
@@ -61,22 +58,17 @@ def adapted_bandwidth(
 
 
 def _by_columns(
-    table: ScoreTable,
-    spreads: Sequence[Spread],
-    smoothing: Smoothing,
-    grid: GridRequest,
-    smoothed: Bools,
-    as_published: bool,
+    table: ScoreTable, spreads: Sequence[Spread], request: Request, smoothed: Bools
 ) -> ByColumns:
-    axes = np.flatnonzero(smoothed)
+    axes, grid = np.flatnonzero(smoothed), request.grid
     axis_spreads, cells = [spreads[j] for j in axes.tolist()], cell_numbers(table.x, axes)
     sd = np.array([spread.sd for spread in axis_spreads])
-    sd = sd if as_published else _typical_sd(table.x, axes, axis_spreads, cells)
+    sd = sd if request.smoother.by_fold else _typical_sd(table.x, axes, axis_spreads, cells)
     listed = dict(grid.values or {}) if grid.points is None else dict(enumerate(grid.points.T))
     ends = [listed.get(j, np.array([spreads[j].low, spreads[j].high])) for j in axes.tolist()]
     span = np.array([[values.min(), values.max()] for values in ends])
     size = min(rows.size / design_effect(rows) for rows in table.shown)
-    return ByColumns(table.shown, smoothing, axes, axis_spreads, sd, cells, size, span)
+    return ByColumns(table.shown, request.smoothing, axes, axis_spreads, sd, cells, size, span)
 
 
 def _long_tails(

@@ -17,7 +17,6 @@ from hdcate._second_stage.estimates import Estimates
 from hdcate._second_stage.influence import LocalErrors, Piece, polynomials, total_influence
 from hdcate._second_stage.smoothers.base import LocalProblem, Smoother
 from hdcate._second_stage.windows import Windows
-from hdcate._settings import Smoothing
 from hdcate._threads import in_threads, thread_count
 
 _TILE_VALUES = 2_000_000
@@ -27,7 +26,6 @@ def _paper(curves: Sequence[LocalProblem]) -> tuple[Estimates, Bools]:
     """A point is usable if every fold can be fitted there."""
     (local,) = curves
     x, folds = local.rows.x, local.rows.folds
-    kernel, smoothing = local.windows.kernel, local.smoothing
     points, n_points, (term,) = local.points, len(local.points), local.terms
     coefficient, response = term.coefficient, term.mix[0] @ local.values
     centre = response.mean()
@@ -35,9 +33,9 @@ def _paper(curves: Sequence[LocalProblem]) -> tuple[Estimates, Bools]:
     fold_of = np.zeros(len(response), dtype=int) if folds is None else folds
     members = [np.flatnonzero(fold_of == fold) for fold in np.unique(fold_of)]
     estimate, covariance = np.zeros(n_points), np.zeros((n_points, n_points))
-    draws, usable = np.zeros((n_points, smoothing.n_boot)), np.ones(n_points, dtype=bool)
+    draws, usable = np.zeros((n_points, local.smoothing.n_boot)), np.ones(n_points, dtype=bool)
     for fold, rows in enumerate(members):
-        windows = Windows(x[:, rows], kernel, None)
+        windows = Windows(x[:, rows], local.windows.kernel, None)
         located, ordered = windows.locate(points), windows.sort(response[rows])[None]
         fits = windows.fit(located, ordered, np.ones_like(ordered))
         usable &= fits.identified.all(axis=1) & (fits.effective[:, 0] > 1 + 1e-6)
@@ -52,7 +50,7 @@ def _paper(curves: Sequence[LocalProblem]) -> tuple[Estimates, Bools]:
         influence = total_influence([errors], SamplingDesign())
         estimate += coefs[:, coefficient] / len(members)
         covariance += influence.covariance * len(rows) / len(response) / len(members)
-        draws += _refits(windows, located, ordered[0], coefficient, smoothing, fold) / len(members)
+        draws += _refits(local, windows, ordered[0], fold) / len(members)
     drawn = np.ascontiguousarray((draws - estimate[:, None]).T)
     usable &= np.isfinite(drawn).all(axis=0)
     estimate += centre * (coefficient == 0)
@@ -83,15 +81,9 @@ PAPER = Smoother(
 )
 
 
-def _refits(
-    windows: Windows,
-    located: Floats,
-    response: Floats,
-    coefficient: int,
-    smoothing: Smoothing,
-    fold: int,
-) -> Floats:
+def _refits(local: LocalProblem, windows: Windows, response: Floats, fold: int) -> Floats:
     """Points × draws. The weighted sums of a fit are linear in the multipliers."""
+    located, smoothing = windows.locate(local.points), local.smoothing
     n_terms, n_draws = len(windows.basis.parent) + windows.basis.size, smoothing.n_boot
     tiles = windows.tiles(max(256, _TILE_VALUES // max(n_draws, len(located) * n_terms)))
 
@@ -104,9 +96,8 @@ def _refits(
         random = generator(smoothing.seed, Stream.BOOTSTRAP, fold, number)
         multipliers = centred_multipliers(smoothing.multiplier, random, (stop - start, n_draws))
         multipliers += 1
-        return seen, (terms.reshape(-1, stop - start) @ multipliers).reshape(
-            len(seen), n_terms, n_draws
-        )
+        sums = terms.reshape(-1, stop - start) @ multipliers
+        return seen, sums.reshape(len(seen), n_terms, n_draws)
 
     totals = np.zeros((len(located), n_terms, n_draws))
     with progress_bar(f"Bootstrap, fold {fold + 1}", len(tiles), "tiles") as advance:
@@ -115,4 +106,6 @@ def _refits(
             for point, more in zip(seen, sums, strict=True):
                 totals[point] += more
             advance()
-    return refit(totals, windows.basis.product, coefficient, thread_count(totals.size))
+    return refit(
+        totals, windows.basis.product, local.terms[0].coefficient, thread_count(totals.size)
+    )
