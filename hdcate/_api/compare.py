@@ -100,10 +100,9 @@ class Specifications:
 
     def _repr_html_(self) -> str:
         shown = self._layout
-        rows = [row for section in shown.sections for row in section]
         parts = [
             markup.tag("p", markup.tag("strong", shown.title)),
-            markup.table(shown.header, rows, [bool(k) for k in range(len(shown.header))]),
+            markup.table(shown.header, shown.rows, shown.numeric),
             markup.tag("p", markup.tag("small", shown.note)),
             markup.bullets(shown.warnings),
         ]

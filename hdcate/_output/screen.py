@@ -33,10 +33,5 @@ def short_p(p_value: float) -> str:
 def shown_rows(table: pd.DataFrame) -> pd.DataFrame:
     """The strongest columns and every finding, as text."""
     top = table.head(max(SHOWN, int((table["p_value"] <= LEVEL).sum())))
-    return pd.DataFrame(
-        {
-            "column": top["column"].map(str),
-            "statistic": top["statistic"].map("{:.2f}".format),
-            "adjusted p": top["p_value"].map(short_p),
-        }
-    )
+    names, statistics = top["column"].map(str), top["statistic"].map("{:.2f}".format)
+    return pd.concat([names, statistics, top["p_value"].map(short_p).rename("adjusted p")], axis=1)

@@ -49,8 +49,13 @@ class Layout:
     title: str
     header: list[str]
     sections: list[list[list[str]]]
+    numeric: list[bool]  # for each column
     note: str
     warnings: list[str]
+
+    @property
+    def rows(self) -> list[list[str]]:
+        return [row for section in self.sections for row in section]
 
 
 def numbers(subjects: Mapping[str, Subject], level: float, at: Any) -> pd.DataFrame:
@@ -95,7 +100,8 @@ def layout(subjects: Mapping[str, Subject], table: pd.DataFrame, level: float) -
     heading = title(states[0], shared_label(states))
     note = _note(list(subjects.values()), bool(sections[1]), level)
     cautions = [f"{name}: {text}" for name in subjects for text in subjects[name].state.warnings]
-    return Layout(heading, ["", *subjects], list(filter(None, sections)), note, cautions)
+    numeric = [False] + [True] * len(subjects)
+    return Layout(heading, ["", *subjects], list(filter(None, sections)), numeric, note, cautions)
 
 
 def _smoother_rows(subjects: list[Subject]) -> list[list[str]]:
@@ -111,8 +117,7 @@ def _smoother_rows(subjects: list[Subject]) -> list[list[str]]:
 
 
 def as_text(shown: Layout) -> str:
-    rows = [shown.header, *(row for section in shown.sections for row in section)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    widths = [max(map(len, column)) for column in zip(shown.header, *shown.rows, strict=True)]
 
     def line(row: list[str]) -> str:
         cells = (cell.center(width) for cell, width in zip(row[1:], widths[1:], strict=True))

@@ -178,9 +178,8 @@ def _region(state: CurveState, sure: Bools) -> str:
         in_group = points[:, g] == code
         ranges = _ranges(axes[along], points[in_group, along], sure[in_group])
         regions.append(f"{ranges} where {axes[g].name} is {axes[g].show(code)}")
-    return "; ".join(regions[:_MOST_GROUPS]) + "; and in other groups" * (
-        len(regions) > _MOST_GROUPS
-    )
+    more = ["and in other groups"] * (len(regions) > _MOST_GROUPS)
+    return "; ".join(regions[:_MOST_GROUPS] + more)
 
 
 def _ranges(axis: Axis, x: Floats, sure: Bools) -> str:

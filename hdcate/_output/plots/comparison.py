@@ -21,7 +21,7 @@ def plot_comparison(
     is_date = next(iter(curves.values())).iloc[:, 0].dtype.kind == "M"
     axis = Axis("by", "date" if is_date else "number")
     traces = [_trace(axis, table) for table in curves.values()]
-    lower, upper = np.hstack([_ends(trace) for trace in traces])
+    lower, upper = np.hstack([np.asarray(t.uniform)[:, np.concatenate(t.runs)] for t in traces])
     scale, ax = scale_for(lower, upper, [0.0]), axes_or_new(ax)
     entries = [
         (marks.draw_among(ax, trace, scale, style), str(name))
@@ -45,8 +45,3 @@ def _trace(axis: Axis, table: pd.DataFrame) -> marks.Trace:
     known = np.flatnonzero(~np.isnan(values[:, order]).any(axis=0))
     runs = np.split(order[known], np.flatnonzero(np.diff(known) > 1) + 1)
     return marks.Trace(x, values[0], runs, values[1:])
-
-
-def _ends(trace: marks.Trace) -> np.ndarray:
-    assert trace.uniform is not None
-    return trace.uniform[:, np.concatenate(trace.runs)]

@@ -136,11 +136,6 @@ def draw_null(ax: Axes, value: float) -> None:
     ax.axhline(value, color="black", linewidth=0.7, zorder=2, gid="null")
 
 
-def draw_average(ax: Axes, value: float) -> Entry:
-    line = ax.axhline(value, color="0.3", lw=1.1, ls=(0, (9, 2, 1, 2)), zorder=2.5, gid="average")
-    return line, "Average effect"
-
-
 def draw_histograms(
     ax: Axes,
     axis: Axis,

@@ -50,9 +50,8 @@ def draw_overlay(ax: Axes, panels: dict[str, list[Layer]], note: str = "") -> No
     scales, cuts = {}, {}
     for outcome in dict.fromkeys(layer.outcome for layer in layers):
         members = [layer for layer in layers if layer.outcome == outcome]
-        scales[outcome] = scale = scale_of(
-            list({id(layer.picture): layer.picture for layer in members}.values())
-        )
+        pictures = {id(layer.picture): layer.picture for layer in members}
+        scales[outcome] = scale = scale_of(list(pictures.values()))
         ends = np.hstack([layer.picture.uniform[:, layer.line.members] for layer in members])
         cuts[cut_note(scale, *ends)] = True
     note = " ".join(filter(None, [*cuts, note]))

@@ -17,6 +17,7 @@ from hdcate._output.plots.slices import Slice, Slicing
 from hdcate._output.plots.style import PlotStyle
 from hdcate._output.plots.text import (
     Entry,
+    Look,
     add_legend,
     add_note,
     inches,
@@ -175,7 +176,8 @@ def draw_panel(
         entries.append((Patch(visible=False), f"with {level} uniform {kind}s"))
     marks.draw_null(ax, scale.null)
     if picture.average is not None:
-        entries.append(marks.draw_average(ax, picture.average))
+        dashed: Look = {"color": "0.3", "lw": 1.1, "ls": (0, (9, 2, 1, 2)), "zorder": 2.5}
+        entries.append((ax.axhline(picture.average, gid="average", **dashed), "Average effect"))
     set_by_axis(ax, axis, codes, 0 if joined else step / 2)
     label_axes(ax, *look.axis_labels(axis.name, state.quantity.label))
     return entries

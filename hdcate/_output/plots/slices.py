@@ -92,9 +92,8 @@ def _by_outcome(state: CurveState, given: dict[int, Floats]) -> Slicing:
             lines = ((slice_at(state, along, at | {0: code}), describe(state, at)) for at in fixed)
             panels.append([replace(line, label=label) for line, label in lines if line])
     note = f"Showing the first {MOST_PANELS} of {len(panels):,}. Choose others with at=."
-    return Slicing(
-        along, None, [*filter(None, panels)][:MOST_PANELS], note * (len(panels) > MOST_PANELS)
-    )
+    note *= len(panels) > MOST_PANELS
+    return Slicing(along, None, [*filter(None, panels)][:MOST_PANELS], note)
 
 
 def slice_at(state: CurveState, along: int, fixed: dict[int, float]) -> Slice | None:

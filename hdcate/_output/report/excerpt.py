@@ -1,28 +1,19 @@
 """The rows of the band that a printed table has room for."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from hdcate._arrays import Ints, evenly_spaced
 from hdcate._output.labels import displayed
+from hdcate._output.specifications import Layout
 from hdcate._output.subject import Subject
-from hdcate._output.summary import usual_se
+from hdcate._output.summary import title, usual_se
 from hdcate._results.intervals import percent, rounded
 from hdcate._results.state import CurveState
 
 _MOST_ROWS, _ROWS_WHOLE, _ROWS_OF_CURVE = 36, 25, 11
 
 
-@dataclass(frozen=True)
-class Excerpt:
-    header: list[str]
-    rows: list[list[str]]
-    numeric: list[bool]  # for each column
-    note: str
-
-
-def excerpt(subject: Subject, level: float = 0.95) -> Excerpt:
+def excerpt(subject: Subject, level: float = 0.95) -> Layout:
     state = displayed(subject.state)
     points, chosen = state.estimates.points, _chosen(state)
     table = (whole := subject.band(level)).iloc[chosen]
@@ -40,12 +31,11 @@ def excerpt(subject: Subject, level: float = 0.95) -> Excerpt:
     if (bounds := subject.bounds) is not None:
         shares = f"{bounds.strength.outcome:.1%} and {bounds.strength.treatment:.1%}"
         note = f"Least and most are the bounds under hidden confounding of {shares}. {note}"
-    return Excerpt(
-        header=[*(str(axis.name) for axis in state.axes), *names],
-        rows=[list(row) for row in zip(*columns, strict=True)],
-        numeric=[axis.kind == "number" for axis in state.axes] + [True] * len(names),
-        note=note + (f", of which {len(chosen)} are shown." if len(chosen) < len(points) else "."),
-    )
+    note += f", of which {len(chosen)} are shown." if len(chosen) < len(points) else "."
+    header = [*(str(axis.name) for axis in state.axes), *names]
+    numeric = [axis.kind == "number" for axis in state.axes] + [True] * len(names)
+    rows = [list(row) for row in zip(*columns, strict=True)]
+    return Layout(title(state), header, [rows], numeric, note, [*state.warnings])
 
 
 def _chosen(state: CurveState) -> Ints:

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from hdcate._errors import InputError
 from hdcate._output import summary
-from hdcate._output.labels import displayed
 from hdcate._output.report.excerpt import excerpt
 from hdcate._output.specifications import Layout
 from hdcate._output.subject import Subject
@@ -37,13 +36,12 @@ def escaped(text: str) -> str:
 
 
 def latex_table(subject: Subject, record: Record, level: float = 0.95) -> str:
-    state, shown = displayed(subject.state), excerpt(subject, level)
+    shown = excerpt(subject, level)
     writers = [_with_minus if is_number else str for is_number in shown.numeric]
     rows = [[write(cell) for write, cell in zip(writers, row, strict=True)] for row in shown.rows]
     overall = [] if subject.record is None else summary.overall_lines(record, level)
     notes = [f"{summary.sample_line(record)}.", *map(_with_minus, overall), *record.notes]
-    note = " ".join([*notes, shown.note])
-    table = Layout(summary.title(state), shown.header, [rows], note, [*state.warnings])
+    table = replace(shown, sections=[rows], note=" ".join([*notes, shown.note]))
     return _table(table, "".join("lr"[is_number] for is_number in shown.numeric))
 
 

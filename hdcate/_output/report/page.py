@@ -107,11 +107,11 @@ def _cautions(warnings: Iterable[str]) -> Html:
 
 
 def _curve(subject: Subject, record: Record, level: float, png: bytes) -> list[Html]:
-    state = displayed(subject.state)
-    shown, about = excerpt(subject, level), _UNIFORM if state.axes else "With its {} interval."
-    width = "wide" if len(record.bandwidth) > 1 or len(state.axes) > 2 else "narrow"
+    axes, shown = subject.state.axes, excerpt(subject, level)
+    about = _UNIFORM if axes else "With its {} interval."
+    width = "wide" if len(record.bandwidth) > 1 or len(axes) > 2 else "narrow"
     return [
-        _figure(png, f"{summary.title(state)}. {about.format(percent(level))}", width),
+        _figure(png, f"{shown.title}. {about.format(percent(level))}", width),
         _scrolling(table(shown.header, shown.rows, shown.numeric)),
         _note(shown.note),
     ]
