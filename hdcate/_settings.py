@@ -123,15 +123,13 @@ class Settings:
 
     def flat(self, by: list[Hashable]) -> dict[str, Any]:
         """As `Fit.settings` gives them, and as a report lists them."""
-        scoring = {} if self.scoring is None else dict(vars(self.scoring))
-        if scoring:
-            scoring = {"outcome": _one_or_list(scoring.pop("outcomes")), **scoring}
-        for name in ("link", "estimand_options", "absorb"):
-            if not scoring.get(name):
-                scoring.pop(name, None)
-        scoring.pop("learners", None)  # `first_stage` has them in words
-        if scoring.get("first_stage_seed") is None:
-            scoring.pop("first_stage_seed", None)
+        scoring = {}
+        if self.scoring is not None:
+            scoring = {"outcome": _one_or_list(self.scoring.outcomes), **vars(self.scoring)}
+            unset = [k for k in ("link", "estimand_options", "absorb") if not scoring[k]]
+            unset += ["first_stage_seed"] * (self.scoring.first_stage_seed is None)
+            for name in ("outcomes", "learners", *unset):  # `first_stage` words the learners
+                del scoring[name]
         smoothing = {k: list(v) if type(v) is tuple else v for k, v in vars(self.smoothing).items()}
         sampling = {"cluster": _one_or_list(self.cluster), "weights": self.weights}
         sampling |= {} if self.strata is None else {"strata": self.strata}

@@ -161,9 +161,8 @@ class Curve:
         from hdcate._output.plots import PlotStyle, plot_subject
 
         subject = replace(self._subject, state=relabelled(self._subject.state, labels))
-        return plot_subject(
-            subject, ax, level, at, PlotStyle(color, label, xlabel, ylabel, histogram)
-        )
+        look = PlotStyle(color, label, xlabel, ylabel, histogram)
+        return plot_subject(subject, ax, level, at, look)
 
     def __repr__(self) -> str:
         return curve_summary(self._state)

@@ -109,9 +109,8 @@ def scores_of(
             f"Every model is given, so there is nothing to repeat. Drop {option('repeats')}."
         )
     supplied = {name: described(value) for name, value in supplied.items()}
-    scoring = scoring_of(
-        sample, stage, splits, per_group=groups is not None, absorb=absorb, **supplied
-    )
+    per_group = groups is not None
+    scoring = scoring_of(sample, stage, splits, per_group=per_group, absorb=absorb, **supplied)
     return score(FirstStage(sample, design, stage, groups), estimand, splits, scoring), request
 
 
@@ -132,9 +131,7 @@ def _with_fixed_effects(
 
 def _groups(sample: Sample, stage: FirstStageOptions) -> pd.Series:
     """Each row's combination of the categorical by columns."""
-    columns = [
-        axis.decode(x) for axis, x in zip(sample.axes, sample.x, strict=True) if axis.is_group
-    ]
+    columns = [axis.decode(sample.x[j]) for j, axis in enumerate(sample.axes) if axis.is_group]
     if not columns or stage.is_given:
         raise InputError(
             f"{option('per_group', True)} needs a categorical by column and a first stage to fit. "

@@ -12,7 +12,7 @@ import pandas as pd
 
 from hdcate._api.fit import Fit
 from hdcate._cli import terminal
-from hdcate._cli.flags import Given
+from hdcate._cli.flags import Given, flag_of
 from hdcate._cli.further import Further
 from hdcate._cli.wording import Wording
 from hdcate._errors import InputError
@@ -28,6 +28,7 @@ from hdcate._results.bands import KINDS, SIDES
 from hdcate._results.intervals import rounded
 
 _USUAL_BAND = {"level": 0.95, "side": "two-sided", "kind": "uniform", "at": None}
+_OF_OUT = {"overwrite": "replaces", "out_level": "is the level of", "labels": "names columns in"}
 _SIDE_NAMES = {"two-sided": "band", "lower": "lower bound", "upper": "upper bound"}
 
 
@@ -91,17 +92,16 @@ def read_output(given: Given) -> Output:
             f"With --screen, --format {form} prints the screen and no band, so --level, --side, "
             "--kind and --at have no meaning. Leave them out."
         )
+    for name, purpose in _OF_OUT.items():
+        if name in given and "out" not in given:
+            raise InputError(f"{flag_of(name)} {purpose} the files of --out. Give --out too.")
     out = _out(given) if "out" in given else None
-    if "overwrite" in given and out is None:
-        raise InputError("--overwrite replaces the files of --out. Give --out too.")
     report = {"with_ratio": "ratio" in given, "overwrite": "overwrite" in given}
     return Output(form, band, out, report | {"level": _out_level(given)}, _labels(given))
 
 
 def _out_level(given: Given) -> float:
     level = given.get("out_level", 0.95)
-    if "out_level" in given and "out" not in given:
-        raise InputError("--out-level is the level of the files of --out. Give --out too.")
     if not 0 < level < 1:
         raise InputError(f"--out-level {level} must lie between 0 and 1. Write 0.95 for 95%.")
     return float(level)
@@ -109,8 +109,6 @@ def _out_level(given: Given) -> float:
 
 def _labels(given: Given) -> dict[str, str]:
     words = given.get("labels", [])
-    if words and "out" not in given:
-        raise InputError("--labels names columns in the files of --out. Give --out too.")
     if strays := [word for word in words if "=" not in word]:
         raise InputError(f"--labels takes NAME=TEXT, as in 'age=Age in years', not {strays[0]!r}.")
     return {tidy(name): text for name, text in (word.split("=", 1) for word in words)}

@@ -37,9 +37,7 @@ def read_estimand(chosen: Any, options: Mapping[str, Any] | None = None) -> Esti
         raise InputError(
             f"The estimand {chosen!r} has no option {name!r}. {suggestion(name, known)}"
         )
-    if needed := [
-        f"{name}=..." for name in known if known[name] is MISSING and name not in options
-    ]:
+    if needed := [f"{k}=..." for k in known if known[k] is MISSING and k not in options]:
         example = phrase(
             f"estimand=hdcate.{kind.__name__}({', '.join(needed)})",
             shell=f"--estimand {chosen} {' '.join(needed)}",
@@ -50,6 +48,4 @@ def read_estimand(chosen: Any, options: Mapping[str, Any] | None = None) -> Esti
 
 
 def estimand_of(scoring: Scoring | None) -> Estimand:
-    return (
-        Everyone() if scoring is None else read_estimand(scoring.estimand, scoring.estimand_options)
-    )
+    return read_estimand(scoring.estimand, scoring.estimand_options) if scoring else Everyone()

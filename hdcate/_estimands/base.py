@@ -63,9 +63,7 @@ class Estimand(ABC):
     means_in_words: ClassVar[str] = "the mean outcome in each arm"  # the means that it models
     weakness: ClassVar[str] = "few rows are of this population"  # why a band is unbounded
     divides_by: ClassVar[tuple[bool, bool]] = (False, False)  # the propensity e, and 1 − e
-    probabilities_in_words: ClassVar[str] = (
-        "the propensity score"  # the probabilities that it models
-    )
+    probabilities_in_words: ClassVar[str] = "the propensity score"  # those that it models
     allows_for_skew: ClassVar[bool] = True  # a slope's weights do not
     binary: ClassVar[bool] = True  # whether the treatment has two values
     column_options: ClassVar[tuple[str, ...]] = ()  # those of its fields that name columns

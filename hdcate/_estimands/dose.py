@@ -50,7 +50,8 @@ class Dose(Estimand):
         return self, replace(sample, encoded={"dose": dose}), controls
 
     def problem(self, sample: Sample) -> Problem:
-        models = Model("outcome", (0,), _outcome(sample)), Model("treatment", (0,), _dose(sample))
+        y = _within_levels(sample, sample.y)
+        models = Model("outcome", (0,), y), Model("treatment", (0,), _dose(sample))
         return Problem(np.zeros(len(sample), dtype=np.int32), ("usable",), models)
 
     def scores(self, sample: Sample, predicted: Predicted) -> list[ScoresByMoment]:
@@ -64,7 +65,7 @@ class Dose(Estimand):
             )
         # Dividing by the variance keeps the denominator near 1 in any units.
         weight = residual / dose.var()
-        change = _outcome(sample) - predicted["outcome"]
+        change = _within_levels(sample, sample.y) - predicted["outcome"]
         return [{EFFECT: weight * change, DENOMINATOR: weight * residual}]
 
     def compared_rows(
@@ -84,10 +85,6 @@ def _dose(sample: Sample) -> Floats:
     if within.std() < 1e-9 * dose.std():
         raise whole_levels_refusal(sample.absorbed)
     return within
-
-
-def _outcome(sample: Sample) -> Floats:
-    return _within_levels(sample, sample.y)
 
 
 def _within_levels(sample: Sample, values: Floats) -> Floats:

@@ -42,9 +42,7 @@ class Trimmed(TwoArms):
     possible = ""
 
     def __post_init__(self) -> None:
-        if self.threshold is not None and not (
-            is_number(self.threshold) and 0 < self.threshold < 0.5
-        ):
+        if (cut := self.threshold) is not None and not (is_number(cut) and 0 < cut < 0.5):
             raise InputError(
                 f"The threshold for trimming is {shown(self.threshold)}. It must lie between 0 and "
                 "0.5, as 0.1 does. Leave it out to have one chosen."

@@ -27,8 +27,8 @@ from hdcate._second_stage.scores import ComparedArms, CurveScores, RareEvents
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
 
 ARMS = ("untreated", "treated")
-# How each score carries the noise of each arm.
 RESIDUAL = "squared residual"
+# How each score carries the noise of each arm.
 LOADINGS = {
     DENOMINATOR: (0.0, 0.0),
     RESIDUAL: (0.0, 0.0),
@@ -69,10 +69,8 @@ class TwoArms(Estimand):
     def problem(self, sample: Sample) -> Problem:
         means = []
         for arm, name in enumerate(ARMS):
-            auxiliary = name not in self.modelled
-            means.append(
-                Model(name, (arm,), sample.y, may_be_sparse=auxiliary, auxiliary=auxiliary)
-            )
+            unused = name not in self.modelled
+            means.append(Model(name, (arm,), sample.y, may_be_sparse=unused, auxiliary=unused))
         propensity = Model(PROPENSITY, (0, 1), event=(1,), clipped=self.divides_by)
         return Problem(sample.treated.astype(np.int32), ARMS, (*means, propensity))
 
@@ -126,9 +124,8 @@ def finite_weights(
 def _squared_residuals(sample: Sample, predicted: Predicted) -> Floats:
     """An arm with no model takes the other's, shifted. That errs toward more variance."""
     residuals = np.empty(len(sample))
-    for in_arm, name, other in zip(
-        (~sample.treated, sample.treated), ARMS, ARMS[::-1], strict=True
-    ):
+    for arm, (name, other) in enumerate([ARMS, ARMS[::-1]]):
+        in_arm = sample.treated == arm
         residuals[in_arm] = (sample.y - predicted.get(name, predicted.get(other, 0)))[in_arm]
         residuals[in_arm] -= residuals[in_arm].mean() * (name not in predicted)
     return residuals**2

@@ -96,9 +96,8 @@ def refuse_codes(name: Hashable, extremes: Extremes, streamed: bool) -> None:
 def _far_codes(extremes: Extremes, side: int) -> list[float]:
     """Going outwards on one side, the codes past the first wide gap."""
     edge, far_end = (extremes.high, extremes.low)[::side]
-    beyond = sorted(
-        (code for code in extremes.codes if code * side > max(edge * side, 0)), reverse=side < 0
-    )
+    start = max(edge * side, 0)
+    beyond = sorted((code for code in extremes.codes if code * side > start), reverse=side < 0)
     for position, code in enumerate(beyond):
         gap, span = abs(code - edge), abs(edge - far_end)
         # Nothing else is negative, as among incomes or ages.

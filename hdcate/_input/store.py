@@ -34,6 +34,7 @@ class Store(ABC):
     streamed: bool  # True when the controls are never all in this process's memory
     index_columns: Sequence[Hashable] = ()
     reading = Reading()
+    limits: Limits | None = STREAMED
 
     @abstractmethod
     def column(self, name: Hashable) -> pd.Series:
@@ -50,10 +51,6 @@ class Store(ABC):
     @abstractmethod
     def release(self) -> None:
         """Drop what was kept to speed up passes. A result holds on to its store."""
-
-    @property
-    def limits(self) -> Limits | None:
-        return STREAMED if self.streamed else None
 
     def refuse_missing_codes(self, name: Hashable, extremes: Extremes) -> None:
         if name not in self.reading.as_numbers:
@@ -85,7 +82,7 @@ class Store(ABC):
 
 
 class MemoryStore(Store):
-    streamed = False
+    streamed, limits = False, None
 
     def __init__(self, table: Table) -> None:
         self.names, self.index, self._table = table.names, table.index, table

@@ -6,7 +6,7 @@ import warnings
 from collections import Counter
 from contextlib import suppress
 from functools import cached_property
-from itertools import dropwhile, islice
+from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -44,16 +44,11 @@ class _Text:
         # The line stays, empty, so that line numbers are those of the file.
         self.data = data[declared.end() - 1 :] if declared else data
         self.options = options
-        self.delimiter = options.delimiter or (
-            declared[1].decode() if declared else self._likeliest_delimiter(path)
-        )
-        all_records = records(self.data, self.delimiter)
-        sample = list(
-            islice(dropwhile(lambda r: r.line < (options.header or 1), all_records), SAMPLE_ROWS)
-        )
-        line = find_header(
-            {record.line: record.fields for record in sample}, "line", options.header
-        )
+        stated = options.delimiter or (declared and declared[1].decode())
+        self.delimiter = stated or self._likeliest_delimiter(path)
+        below = (r for r in records(self.data, self.delimiter) if r.line >= (options.header or 1))
+        sample = list(islice(below, SAMPLE_ROWS))
+        line = find_header({r.line: r.fields for r in sample}, "line", options.header)
         self.header = next(record for record in sample if record.line == line)
         self.rows = [record.fields for record in sample if record.line > self.header.line]
         if self._lacks_name_of_row_names():
@@ -69,13 +64,8 @@ class _Text:
         if not self.body.lines:
             raise InputError("It has column names but no rows.")
         origin = Origin("line", self.body.lines, self._decimal_mark())
-        refuse_titled_row(
-            self.body.last_fields,
-            self.names,
-            origin,
-            self.options,
-            lambda cell: self.body.data.count(cell.encode()),
-        )
+        last, count = self.body.last_fields, lambda cell: self.body.data.count(cell.encode())
+        refuse_titled_row(last, self.names, origin, self.options, count)
         guessable = [i for i in positions if self.names[i] not in self.options.as_text]
         missing = {i: [*MISSING_WORDS, *self.options.na_codes(self.names[i])] for i in guessable}
         guessed = self._parse(
@@ -89,9 +79,8 @@ class _Text:
             texts = pd.Index(column.dropna().unique())
             if len(texts) > values[i].nunique() or _shows_codes(texts):
                 del values[i]
-        values |= self._parse(
-            [i for i in positions if i not in values], dtype=object, na_filter=False
-        )
+        rest = [i for i in positions if i not in values]
+        values |= self._parse(rest, dtype=object, na_filter=False)
         return [Column(self.names[i], values[i], origin) for i in positions]
 
     def _likeliest_delimiter(self, path: Path) -> str:

@@ -59,9 +59,8 @@ def overall_effects(
     p_values = np.array([effect.p_value for effect in effects])
     draws = gaussian_draws(means.covariance, smoothing.seed, smoothing.n_boot) / means.se
     adjusted = step_down(-ndtri(p_values / 2), np.abs(draws).T).clip(p_values)
-    return tuple(
-        replace(e, adjusted_p_value=p) for e, p in zip(effects, adjusted.tolist(), strict=True)
-    )
+    pairs = zip(effects, adjusted.tolist(), strict=True)
+    return tuple(replace(effect, adjusted_p_value=p_value) for effect, p_value in pairs)
 
 
 def contrasts_of_arms(arms: Axis, means: Estimates) -> pd.DataFrame:

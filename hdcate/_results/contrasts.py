@@ -52,9 +52,8 @@ def between_groups(state: CurveState, first: Any, second: Any, column: Any) -> C
             "curves share grid points. Check the names, or pass a grid that both can support."
         )
     plus, minus = np.array(pairs).T
-    contrasts = state.estimates.combined(
-        differences(plus, minus, len(points)), np.delete(points[plus], j, axis=1)
-    )
+    weights = differences(plus, minus, len(points))
+    contrasts = state.estimates.combined(weights, np.delete(points[plus], j, axis=1))
     old, names = state.quantity, (axes[j].show(a), axes[j].show(b))
     if old.is_ratio:
         quantity = old.qualified(": {} over {}".format(*names), noun=f"ratio of the {old.noun}s")

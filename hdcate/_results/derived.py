@@ -120,9 +120,8 @@ def linear_summary(record: Record, columns: list[Any] | None) -> list[Estimate]:
     for axis, values in chosen:
         # The first group is the reference.
         terms += [f"{axis.name}={level}" for level in axis.levels[1:]] or [str(axis.name)]
-        regressors.append(
-            values[:, None] == np.arange(1, len(axis.levels)) if axis.is_group else values
-        )
+        indicators = values[:, None] == np.arange(1, len(axis.levels))
+        regressors.append(indicators if axis.is_group else values)
     fitted = best_linear(rows, np.column_stack(regressors), terms).T.tolist()
     return [Estimate(term, *row) for term, row in zip(["(intercept)", *terms], fitted, strict=True)]
 

@@ -58,9 +58,8 @@ def screen_tables(record: Record, columns: list[Any] | None = None) -> dict[str,
 
 
 def _ranked(names: list[Any], screened: Screened) -> dict[str, pd.DataFrame]:
-    table = pd.DataFrame(
-        dict(zip(COLUMNS, [pd.Series(names, dtype=object), *screened], strict=True))
-    )
+    columns = [pd.Series(names, dtype=object), *screened]
+    table = pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)))
     table["where"] = table["where"].where(table["p_value"] <= LEVEL, "")
     ranked = table.sort_values("statistic", ascending=False, kind="stable", ignore_index=True)
     return {"columns": ranked}

@@ -70,25 +70,15 @@ class Bounds:
     warnings: tuple[str, ...]
 
     def table(self, level: float) -> pd.DataFrame:
-        estimates, count = self.effect.estimates, len(self.effect.estimates)
+        estimate, points = self.effect.estimates.estimate, self.effect.estimates.points
         ends = band(self.both, level, "lower", "uniform")
-        least, most, lower, upper = (
-            sign * ends[name].to_numpy()[half]
-            for name in ("estimate", "lower")
-            for sign, half in ((1, slice(count)), (-1, slice(count, None)))
-        )
-        margin = np.where(estimates.estimate > 0, least - lower, upper - most)
-        return grid_table(
-            self.effect.axes,
-            estimates.points,
-            estimate=estimates.estimate,
-            least=least,
-            most=most,
-            lower=lower,
-            upper=upper,
-            robustness_value=robustness_value(np.abs(estimates.estimate), self.reach),
-            band_robustness_value=robustness_value(np.abs(estimates.estimate) - margin, self.reach),
-        )
+        least, most = ends["estimate"].to_numpy().reshape(2, -1) * [[1], [-1]]
+        lower, upper = ends["lower"].to_numpy().reshape(2, -1) * [[1], [-1]]
+        size, margin = abs(estimate), np.where(estimate > 0, least - lower, upper - most)
+        columns = {"least": least, "most": most, "lower": lower, "upper": upper}
+        columns["robustness_value"] = robustness_value(size, self.reach)
+        columns["band_robustness_value"] = robustness_value(size - margin, self.reach)
+        return grid_table(self.effect.axes, points, estimate=estimate, **columns)
 
 
 def bounds_of(record: Record, strength: Strength) -> Bounds:

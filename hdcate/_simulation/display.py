@@ -57,22 +57,18 @@ def _text(value: float, error: float, paper: float) -> str:
 def coverage_against_width(figures: pd.DataFrame) -> Figure:
     """One mark for each cell and estimator. Widths are relative, since designs differ in scale."""
     cell = ["design", "p", "n"]
-    measures = figures[figures["level"] == 0.95].pivot_table(
-        "value", [*cell, "estimator"], "measure"
-    )
-    measures["width"] = measures["half-width"] / measures["half-width"].groupby(cell).transform(
-        "min"
-    )
+    usual = figures[figures["level"] == 0.95]
+    measures = usual.pivot_table("value", [*cell, "estimator"], "measure")
+    half_width = measures["half-width"]
+    measures["width"] = half_width / half_width.groupby(cell).transform("min")
     figure = new_figure((7.5, 6), shown=False)
     whole, near = figure.subplots(2, sharex=True, height_ratios=[2, 3])
     for ax in (whole, near):
         ax.axhspan(0.93, 0.975, color="0.92", linewidth=0, label="0.93 to 0.975")
         ax.axhline(0.95, color="0.4", linewidth=0.8)
-        for name in ESTIMATORS:
-            if len(of_estimator := measures[measures.index.get_level_values("estimator") == name]):
-                ax.scatter(
-                    of_estimator["width"], of_estimator["EMP"], s=22, label=name, **_MARKS[name]
-                )
+        for name in filter(measures.index.unique("estimator").__contains__, ESTIMATORS):
+            marks = measures.xs(name, level="estimator")
+            ax.scatter(marks["width"], marks["EMP"], s=22, label=name, **_MARKS[name])
         ax.spines[["top", "right"]].set_visible(False)
     whole.set(ylim=(-0.03, 1.03), ylabel="Coverage of the 95% band")
     near.set(ylim=(0.85, 1.005), ylabel="The same, from 0.85", xscale="log")

@@ -81,11 +81,8 @@ class ParquetStore(Store):
         for number, file in enumerate(self._files):
             present = set(file.names)
             for length, stored in file.batches([n for n in names if n in present], size):
-                columns = {
-                    name: stored[name] if name in stored else self._unstored(name, number, length)
-                    for name in names
-                }
-                yield start, start + length, columns
+                lacking = {n: self._unstored(n, number, length) for n in names if n not in stored}
+                yield start, start + length, dict.fromkeys(names) | dict(stored) | lacking
                 start += length
 
     def _unstored(self, name: Hashable, file_number: int, length: int) -> pd.Series:
