@@ -190,14 +190,15 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
+def near_miss(mistyped: object, names: Iterable[object]) -> str:
+    """A sentence that offers the names nearest to a mistyped one, if any are near."""
+    by_folded = {str(name).casefold(): name for name in names}
+    nearest = difflib.get_close_matches(str(mistyped).casefold(), by_folded, n=3, cutoff=0.5)
+    return f"Did you mean {' or '.join(repr(by_folded[k]) for k in nearest)}?" * bool(nearest)
+
+
 def suggestion(mistyped: object, names: Iterable[object]) -> str:
-    """A sentence that offers the names nearest to a mistyped one."""
-    known = list(names)
-    if not known:
+    """The nearest names, or else all of them."""
+    if not (known := list(names)):
         return "There are none to choose from."
-    by_folded = {str(name).casefold(): name for name in known}
-    folded = str(mistyped).casefold()
-    nearest = difflib.get_close_matches(folded, by_folded, n=3, cutoff=0.5)
-    if nearest:
-        return f"Did you mean {' or '.join(repr(by_folded[name]) for name in nearest)}?"
-    return f"Choose from {listing(map(repr, known), most=12)}."
+    return near_miss(mistyped, known) or f"Choose from {listing(map(repr, known), most=12)}."

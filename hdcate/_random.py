@@ -1,6 +1,5 @@
 """Independent random streams from one seed. The global random state is never touched."""
 
-import secrets
 from enum import IntEnum
 
 import numpy as np
@@ -18,8 +17,3 @@ class Stream(IntEnum):
 
 def generator(seed: int, stream: Stream, *position: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, *position)))
-
-
-def fresh_seed() -> int:
-    """A seed small enough for an R integer."""
-    return secrets.randbelow(2**31 - 1)

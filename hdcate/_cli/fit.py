@@ -43,8 +43,7 @@ def _fitted(data: Data, given: Given) -> Record:
     if "grid" in given:
         options["grid"] = read_grid(given["grid"], options["by"], data.column)
     options["by"] = options["by"] or None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", HdcateWarning)  # the result keeps them
+    with warnings.catch_warnings(action="ignore", category=HdcateWarning):  # the result keeps them
         record = part_of(estimate(data.table, **options), given)._record
     table = data.table
     wording = Wording(offset=1) if isinstance(table, Path) else Wording(str(table.index.name))

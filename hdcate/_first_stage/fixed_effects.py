@@ -23,9 +23,8 @@ def refit_levels(
             by_target.setdefault(id(model.values), []).append(model)
         else:
             arm_weight = weight * is_among(labels.cell, model.arms)
-            values[model.name] = _shifted(
-                values[model.name], model.target(labels.cell), arm_weight, levels
-            )
+            event = model.target(labels.cell)
+            values[model.name] = _shifted(values[model.name], event, arm_weight, levels)
     for sharing in by_target.values():
         residual, mass = np.zeros((2, len(labels)))
         for model in sharing:

@@ -74,10 +74,8 @@ def joined(problems: Sequence[Problem]) -> tuple[Problem, list[dict[str, str]]]:
     models: dict[str, Model] = {}
     names: list[dict[str, str]] = [{} for _ in problems]
     for versions in zip(*(problem.models for problem in problems), strict=True):
-        first = versions[0].target(problems[0].arms)
-        is_shared = len(versions) > 1 and all(
-            np.array_equal(first, m.target(problems[0].arms)) for m in versions
-        )
+        first, *others = (model.target(problems[0].arms) for model in versions)
+        is_shared = bool(others) and all(np.array_equal(first, other) for other in others)
         for k, (problem, model) in enumerate(zip(problems, versions, strict=True)):
             is_own = bool(problem.outcome) and not is_shared
             names[k][model.name] = name = model.name + f" ({problem.outcome})" * is_own

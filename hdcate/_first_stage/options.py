@@ -155,15 +155,13 @@ def _read_predictions(sample: Sample, problem: Problem, predictions: Any) -> dic
             f"predictions must be {{{form}}}: each row's prediction from each of those models, as "
             "column names or arrays. Pass probabilities of treatment as propensity=."
         )
-    roles = {arm: f"predictions[{arm!r}]" for arm in keys}
-    supplied = {
-        arm: finite_numbers(sample.values_of(predictions[arm], role), role)
-        for arm, role in roles.items()
-    }
-    for arm, values in supplied.items():
+    supplied = {}
+    for arm in keys:
+        role = f"predictions[{arm!r}]"
+        supplied[arm] = values = finite_numbers(sample.values_of(predictions[arm], role), role)
         if np.abs(values - sample.y).max() < 1e-4 * sample.y.std():
             raise InputError(
-                f"{roles[arm]} is the outcome {sample.roles.outcome!r} itself, which would make "
+                f"{role} is the outcome {sample.roles.outcome!r} itself, which would make "
                 "the band far too narrow. Pass predictions from a model fitted on other rows."
             )
     return supplied

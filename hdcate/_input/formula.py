@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hdcate._arrays import Floats
-from hdcate._errors import InputError, counted, suggestion
+from hdcate._errors import InputError, counted, near_miss
 from hdcate._input.encoding import MOST_TERMS, require_few_levels
 from hdcate._input.table import require_columns
 from hdcate._input.values import as_numbers, is_categorical
@@ -193,9 +193,8 @@ def _without_text(code: str) -> str:
 def _syntax_remedy(text: str, present: Sequence[Hashable]) -> str:
     """Advice for a formula that does not parse, and may have been meant as one name."""
     unusual = [name for name in present if not str(name).isidentifier()]
-    if (nearest := suggestion(text, unusual)).startswith("Did you mean"):
-        return nearest
-    return "Join terms with +, and put `backticks` around unusual names."
+    usual = "Join terms with +, and put `backticks` around unusual names."
+    return near_miss(text, unusual) or usual
 
 
 def _refuse_misleading(text: str, n_columns: int) -> None:

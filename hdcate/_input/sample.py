@@ -309,23 +309,21 @@ def _missing_report(
     def by_column(counts: Mapping[Any, int]) -> str:
         return listing((f"{name!r} ({count:,})" for name, count in counts.items()), most=12)
 
-    lost = f"{int((~complete).sum()):,} of {len(complete):,} rows"
+    both, lost = {**essential, **controls}, f"{int((~complete).sum()):,} of {len(complete):,} rows"
     if policy == "drop":
-        return MissingDataWarning(
-            f"Dropped {lost} for missing values in {by_column({**essential, **controls})}."
-        )
-    empty = [repr(name) for name, n in {**essential, **controls}.items() if n == len(complete)]
+        return MissingDataWarning(f"Dropped {lost} for missing values in {by_column(both)}.")
+    empty = [repr(name) for name, n in both.items() if n == len(complete)]
     if policy == "refuse" and empty:
         raise InputError(f"Every value is missing in {listing(empty)}. Use other columns.")
     if policy == "weight":
         raise InputError(
             f"{option('missing', 'weight')} allows only the outcome to be missing, but values are "
-            f"missing in {by_column({**essential, **controls})}. Fill them in or remove those rows."
+            f"missing in {by_column(both)}. Fill them in or remove those rows."
         )
     if policy == "refuse":
         fill = f", or {option('missing', 'indicator')} to fill in the controls and mark them"
         raise InputError(
-            f"Values are missing in {lost}: {by_column({**essential, **controls})}. Pass "
+            f"Values are missing in {lost}: {by_column(both)}. Pass "
             f"{option('missing', 'drop')} to leave those rows out{fill * (not essential)}."
         )
     if essential:

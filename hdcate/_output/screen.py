@@ -3,7 +3,7 @@
 import pandas as pd
 
 from hdcate._errors import counted, in_words
-from hdcate._results.hypotheses import p_in_words
+from hdcate._results.hypotheses import short_p
 from hdcate._results.screen import LEVEL
 
 SHOWN = 15
@@ -24,10 +24,6 @@ def verdict(table: pd.DataFrame) -> str:
     if not significant:
         return f"Of {tested} screened, none clearly changes the effect."
     return f"Of {tested} screened, the effect varies with {in_words(significant, most=8)}."
-
-
-def short_p(p_value: float) -> str:
-    return p_in_words(p_value).removeprefix("p ").removeprefix("= ")
 
 
 def shown_rows(table: pd.DataFrame) -> pd.DataFrame:

@@ -16,12 +16,11 @@ from hdcate._arrays import Floats, evenly_spaced
 from hdcate._errors import InputError
 from hdcate._input.axes import Axis
 from hdcate._output.labels import displayed
-from hdcate._output.screen import short_p
 from hdcate._output.subject import Subject
 from hdcate._output.summary import title, wrapped_lines
 from hdcate._output.verdicts import p_of_constant
 from hdcate._results.chosen_points import neighbours, read_points
-from hdcate._results.hypotheses import Tester
+from hdcate._results.hypotheses import Tester, short_p
 from hdcate._results.intervals import percent, rounded, three_digits
 from hdcate._results.sensitivity import overall_bounds
 from hdcate._results.state import CurveState

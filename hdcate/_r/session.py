@@ -59,7 +59,7 @@ def entry_arguments(
     level: float = 0.95,
     drcate: str | os.PathLike[str] | None = None,
 ) -> list[Any]:
-    """What the function in entry.R takes. `controls` has no intercept, and gets x if it lacks it."""
+    """What the function in entry.R takes. `controls` has no intercept. x is added if need be."""
     y, d, x, controls = (np.asarray(values, dtype=float) for values in (y, d, x, controls))
     if not (controls == x[:, None]).all(axis=0).any():
         controls = np.column_stack([x, controls])

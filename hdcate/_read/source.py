@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from hdcate._errors import InputError, listing, suggestion
+from hdcate._errors import InputError, listing, near_miss
 from hdcate._read.table import damage_refused
 
 _DECOMPRESSORS: dict[bytes, tuple[str, Callable[[bytes], bytes]]] = {
@@ -110,7 +110,5 @@ def _zip_member(stream: BinaryIO) -> BinaryIO:
 
 def _nearest_file(path: Path) -> str:
     with suppress(OSError):
-        advice = suggestion(path.name, os.listdir(path.parent))
-        if advice.startswith("Did you mean"):
-            return f" {advice}"
+        return f" {near_miss(path.name, os.listdir(path.parent))}".rstrip()
     return ""

@@ -262,6 +262,5 @@ def _support_table(table: ScoreTable, smoothed: Smoothed) -> pd.DataFrame:
     columns = {f"effective_{arm}rows": support.rows[:, a] for a, arm in enumerate(arms)}
     if support.events is not None:
         columns |= {f"effective_{arm}events": support.events[:, a] for a, arm in enumerate(arms)}
-    return grid_table(
-        table.grid_axes, smoothed.estimates.points, **columns, dof=smoothed.estimates.dof
-    )
+    estimates = smoothed.estimates
+    return grid_table(table.grid_axes, estimates.points, **columns, dof=estimates.dof)

@@ -79,8 +79,12 @@ class TestResult:
         return f"Null: {self.null}\nStatistic {self.statistic:.2f}, {p_in_words(self.p_value)}"
 
 
+def short_p(p_value: float) -> str:
+    return "< 0.001" if p_value < 0.001 else f"{p_value:.3f}"
+
+
 def p_in_words(p_value: float) -> str:
-    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
+    return f"p {'= ' * bool(p_value >= 0.001)}{short_p(p_value)}"
 
 
 class Tester:

@@ -1,5 +1,6 @@
 """The options of the second stage, checked before any work starts."""
 
+import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, get_args
@@ -13,7 +14,6 @@ from hdcate._input.survey import TWO_WAY
 from hdcate._limits import Limits, refuse_unsupported
 from hdcate._messages import given, named
 from hdcate._options import choice, is_number, positive_number
-from hdcate._random import fresh_seed
 from hdcate._second_stage.bandwidths import RULES
 from hdcate._second_stage.draws import require_memory
 from hdcate._second_stage.grid import GridRequest, read_grid, require_few_points
@@ -59,7 +59,8 @@ class Request:
 
 
 def read_seed(seed: Any) -> int:
-    return fresh_seed() if seed is None else checked("seed", seed)
+    """A fresh one is small enough for an R integer."""
+    return secrets.randbelow(2**31 - 1) if seed is None else checked("seed", seed)
 
 
 def read_request(axes: Sequence[Axis], options: Mapping[str, Any], n_curves: int = 1) -> Request:

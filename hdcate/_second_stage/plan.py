@@ -8,7 +8,7 @@ from hdcate._arrays import Bools, Floats
 from hdcate._errors import HdcateWarning, InputError
 from hdcate._messages import given
 from hdcate._random import Stream, generator
-from hdcate._second_stage.bandwidths.choice import adapted_bandwidth, choose_bandwidth
+from hdcate._second_stage.bandwidth_choice import adapted_bandwidth, choose_bandwidth
 from hdcate._second_stage.draws import require_memory
 from hdcate._second_stage.grid import grid_points, spreads_of
 from hdcate._second_stage.options import Request

@@ -39,8 +39,7 @@ class Batch:
 
 def measure(batch: Batch) -> pd.DataFrame:
     """One row for each replication. What does not apply to it is missing."""
-    with one_thread(), warnings.catch_warnings():
-        warnings.simplefilter("ignore", HdcateWarning)
+    with one_thread(), warnings.catch_warnings(action="ignore", category=HdcateWarning):
         rows = [_replicate(batch, number) for number in batch.numbers]
     return pd.DataFrame(rows, columns=_MEASURES, dtype=float)
 

@@ -27,7 +27,7 @@ from hdcate._messages import given, shown
 from hdcate._second_stage.grid import spread_of
 from hdcate._second_stage.scores import ComparedArms, CurveScores, Observations, ScoreTable
 from hdcate._second_stage.screening import BinnedColumn
-from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
+from hdcate._second_stage.transforms import DENOMINATOR
 
 _POOLS, _MOST_POOLS = 2**18, 2**21
 _BINS, _BINS_OF_CLUSTERS, _FEWEST_BINS = 4096, 1024, 256
@@ -136,7 +136,7 @@ class Pools:
                 values[:] = cut.values[values.astype(int)]
             elif cut.edges is not None:
                 values[:] = position / weights
-        scores = dict(zip(_names(self.scorer), np.array(totals) / weights, strict=True))
+        scores = dict(zip(self.scorer.moments, np.array(totals) / weights, strict=True))
         population = counts * scores.get(DENOMINATOR, 1)
         # On this scale, its sum is Kish's count of the rows.
         population *= population.sum() / squares.sum()
@@ -172,10 +172,6 @@ def _coarse_cut(name: Hashable, column: pd.Series) -> Cut:
     return Cut(Axis(name, "number"), edges, strict=False)
 
 
-def _names(scorer: Scorer) -> tuple[str, ...]:
-    return (EFFECT, *ARMS) + (DENOMINATOR,) * ("ate" not in scorer.estimand.supports)
-
-
 def _pool_sums(
     scorer: Scorer, layouts: list[list[Cut]], buckets: int, columns: Columns, start: int
 ) -> list[Floats]:
@@ -184,7 +180,7 @@ def _pool_sums(
     scores, clipped = scorer.scores(run)
     # Without clusters, the unit's lowest digits chose the fold, and a pool should mix the folds.
     bucket = run.units // (scorer.n_folds if scorer.units.cluster is None else 1) % buckets
-    weighted = [run.weights * scores[name] for name in _names(scorer)]
+    weighted = [run.weights * scores[name] for name in scorer.moments]
     squares = np.square(scores.get(DENOMINATOR, np.ones(len(run.y))))
     for cuts in layouts:
         pool, position = np.zeros(len(run.y), dtype=np.int64), np.zeros(len(run.y))

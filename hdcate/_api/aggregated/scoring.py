@@ -21,6 +21,7 @@ from hdcate._input.streaming.partitions import Columns
 from hdcate._input.values import finite_numbers
 from hdcate._messages import named
 from hdcate._options import is_number
+from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
 
 _ROWS_AT_ONCE = 8192
 _NEWTON_PASSES, _LONGEST_STEP, _CLOSE_ENOUGH = 12, 2.0, 1e-3
@@ -66,6 +67,10 @@ class Scorer:
     n_folds: int
     clip: float
     levels: Levels | None
+
+    @property
+    def moments(self) -> tuple[str, ...]:
+        return (EFFECT, *ARMS) + (DENOMINATOR,) * ("ate" not in self.estimand.supports)
 
     def run(self, columns: Columns, start: int) -> Run:
         frame, codes, roles = self.reading.usable(columns, start)[0], None, self.reading.roles

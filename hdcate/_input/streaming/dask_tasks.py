@@ -36,16 +36,12 @@ class Seal:
     def columns(self, part: pd.DataFrame) -> Columns:
         for name, checksum in self.checksums.items():
             if len(part) != self.n_rows or _checksum(part[name]) != checksum:
-                raise changed_rows()
+                raise InputError(
+                    "Dask computed a partition of data again and got other rows, or another order. "
+                    "Its source has changed, or it comes from a shuffle, a merge or a random draw. "
+                    "Write it with to_parquet, read that back, and fit again."
+                )
         return {name: plain_piece(part[name], name) for name in self.checksums}
-
-
-def changed_rows() -> InputError:
-    return InputError(
-        "Dask computed a partition of data again and got other rows, or another order. Its source "
-        "has changed, or it comes from a shuffle, a merge or a random draw. Write it with "
-        "to_parquet, read that back, and fit again."
-    )
 
 
 @dataclass(frozen=True)

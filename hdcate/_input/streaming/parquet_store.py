@@ -32,9 +32,8 @@ class ParquetStore(Store):
         self._root = root
         files = [ParquetFile(path) for path in paths]
         self._files = [file for file in files if file.n_rows] or files[:1]
-        self._from_folders = folder_columns(
-            root, [file.path for file in self._files], files[0].declared.pandas_types
-        )
+        filled = [file.path for file in self._files]
+        self._from_folders = folder_columns(root, filled, files[0].declared.pandas_types)
         self._n_rows = sum(file.n_rows for file in self._files)
         self.cache = ColumnCache(self._n_rows)
         # The first file's repeated names stay, so that asking for one is refused.

@@ -30,7 +30,8 @@ def plot_subject(subject: Subject, ax: Axes | None, level: float, at: Any, look:
     ax = axes_or_new(ax, _size(picture.slicing))
     earlier = drawn_on(ax)
     pictures = [*earlier.pictures, picture]
-    if len(pictures) > 1 and not all(_is_one_panel(drawn.slicing) for drawn in pictures):
+    has_panels = any(p.slicing.upward is not None or len(p.slicing.panels) != 1 for p in pictures)
+    if len(pictures) > 1 and has_panels:
         raise InputError("Plots of several panels cannot be overlaid. Use hdcate.compare().")
     with earlier.replaced(ax, pictures):
         if len(pictures) == 1:
@@ -148,10 +149,6 @@ def _title_in(first: Picture, picture: Picture, line: Slice) -> str:
             fixed[j] = values[np.abs(values - fixed[j]).argmin()]
     spans = replace(picture.state, estimates=first.state.estimates)
     return describe(spans, fixed)
-
-
-def _is_one_panel(slicing: Slicing) -> bool:
-    return slicing.upward is None and len(slicing.panels) == 1
 
 
 def _draw(ax: Axes, picture: Picture) -> None:

@@ -63,7 +63,8 @@ def draw_alone(ax: Axes, trace: Trace, scale: Scale, style: LineStyle = STYLES[0
     before, ink = set(ax.get_children()), style.colour
     handles: list[Any] = [draw_line(ax, trace, scale, style)]
     thin = min(1.0, 40 / max(len(trace.lone), 1))
-    pale, mid, steel = (PALE, MID, STEEL) if ink == INK else _tints(ink)
+    tints = (to_hex(tuple(1 - k * (1 - np.array(to_rgb(ink))))) for k in (0.14, 0.36, 0.6))
+    pale, mid, steel = (PALE, MID, STEEL) if ink == INK else tints
     for name, ends, fill, colour, width in (
         ("uniform", trace.uniform, pale, ink, 1.1),
         ("pointwise", trace.pointwise, mid, steel, 4.5),
@@ -76,12 +77,6 @@ def draw_alone(ax: Axes, trace: Trace, scale: Scale, style: LineStyle = STYLES[0
         handles.append(Patch(**face) if trace.joined else Line2D([], [], **bar))
     _mark_cuts(ax, trace, scale, ink, before)
     return handles
-
-
-def _tints(colour: str) -> list[str]:
-    return [
-        to_hex(tuple(1 - share * (1 - np.array(to_rgb(colour))))) for share in (0.14, 0.36, 0.6)
-    ]
 
 
 def draw_among(ax: Axes, trace: Trace, scale: Scale, style: LineStyle) -> Any:

@@ -11,22 +11,20 @@ from hdcate._output.plots.marks import INK
 from hdcate._output.plots.text import LITERAL, Look, add_note, label_axes, wrapped
 from hdcate._output.screen import SHOWN
 from hdcate._results.hypotheses import p_in_words
-from hdcate._results.screen import LEVEL
+from hdcate._results.screen import COLUMNS, LEVEL
 
-_FOUND, _OTHER = INK, "0.55"
+_SIGNIFICANT, _OTHER = INK, "0.55"
 
 
 def plot_screen(table: pd.DataFrame, ax: Axes | None, top: int) -> Axes:
     shown = table.head(top)
     ax = axes_or_new(ax, _size(len(shown)))
     places, statistics = np.arange(len(shown)), shown["statistic"].to_numpy()
-    colours = [_FOUND if p_value <= LEVEL else _OTHER for p_value in shown["p_value"]]
+    colours = [_SIGNIFICANT if p_value <= LEVEL else _OTHER for p_value in shown["p_value"]]
     ax.hlines(places, 0, statistics, colors=colours, linewidth=1)
-    faces = [colour if colour == _FOUND else "white" for colour in colours]
+    faces = [colour if colour == _SIGNIFICANT else "white" for colour in colours]
     ax.scatter(statistics, places, c=faces, edgecolors=colours, zorder=3, clip_on=False)
-    for place, statistic, p_value, where in zip(
-        places, statistics, shown["p_value"], shown["where"], strict=True
-    ):
+    for place, (statistic, p_value, where) in enumerate(shown[list(COLUMNS[1:])].to_numpy()):
         beside: Look = {"xytext": (8, 0), "textcoords": "offset points", "va": "center"}
         text = p_in_words(p_value) + f"\n{wrapped(where, 30, lines=1)}" * bool(where)
         size = "x-small" if where else "small"

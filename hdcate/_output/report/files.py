@@ -120,8 +120,9 @@ def _ratio_of(record: Record, asked: bool) -> CurveState | None:
     if not asked and record.curve.quantity.possible is None:
         return None
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", HdcateWarning)  # the page shows them
+        with warnings.catch_warnings(
+            action="ignore", category=HdcateWarning
+        ):  # the page shows them
             ratio = remembered.ratio(replace(record, derived=record.derived.copy()))
     except InputError:
         if asked:

@@ -21,7 +21,7 @@ from hdcate._output.report.style import STYLE
 from hdcate._output.subject import Subject
 from hdcate._output.verdicts import findings
 from hdcate._results import remembered
-from hdcate._results.hypotheses import Tester
+from hdcate._results.hypotheses import Tester, short_p
 from hdcate._results.intervals import percent, rounded
 from hdcate._results.record import Record
 
@@ -125,7 +125,7 @@ def shape_tests(tester: Tester) -> list[Html]:
     for null, along in requests:
         with contextlib.suppress(InputError):  # such as "linear", across groups
             test = tester.test(null, along=along)
-            rows.append((test.null, f"{test.statistic:z.2f}", screen.short_p(test.p_value)))
+            rows.append((test.null, f"{test.statistic:z.2f}", short_p(test.p_value)))
     return [
         _scrolling(table(["Null hypothesis", "Statistic", "p"], rows, [False, True, True])),
         _note(

@@ -55,8 +55,7 @@ def _compute_all(record: Record) -> None:
         requests += [partial(remembered.slope, along=axis.name) for axis in record.curve.axes]
         requests += [partial(remembered.potential_outcome, arm=arm) for arm in ARMS]
         requests += [remembered.ratio, remembered.compliers]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", HdcateWarning)
+    with warnings.catch_warnings(action="ignore", category=HdcateWarning):
         for request in requests:
             with contextlib.suppress(InputError):  # the record keeps the refusal
                 request(record)

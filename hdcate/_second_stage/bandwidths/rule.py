@@ -112,11 +112,6 @@ class Rule:
     limits: Limits | None = None
     is_joint: bool = False  # it looks at all the curves, and not just at `rows`
 
-    def for_all_curves(self, columns: ByColumns) -> Floats:
-        if self.is_joint:
-            return self.choose(columns)
-        return np.min([self.choose(replace(columns, curves=[c])) for c in columns.curves], axis=0)
-
 
 def _rule_of_thumb(columns: ByColumns) -> Floats:
     return 1.06 * columns.sd * columns.n ** (-2 / (4 + 3 * len(columns.axes)))

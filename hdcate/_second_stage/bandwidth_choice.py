@@ -33,7 +33,8 @@ def choose_bandwidth(
     rule, smoothed = RULES[smoothing.bandwidth], continuous
     while True:
         columns = _by_columns(table, spreads, request, smoothed)
-        chosen[smoothed] = rule.for_all_curves(columns)
+        each = [columns] if rule.is_joint else [replace(columns, curves=[c]) for c in table.shown]
+        chosen[smoothed] = np.min(list(map(rule.choose, each)), axis=0)
         # A column that is matched exactly no longer counts as a dimension.
         smoothed = smoothed & (chosen >= half_spacing)
         if smoothed.sum() in (0, len(columns.axes)):
