@@ -126,10 +126,10 @@ class Settings:
         scoring = {}
         if self.scoring is not None:
             scoring = {"outcome": _one_or_list(self.scoring.outcomes), **vars(self.scoring)}
-            unset = [k for k in ("link", "estimand_options", "absorb") if not scoring[k]]
+            unset = [k for k in ("link", "estimand_options", "absorb") if not scoring.get(k)]
             unset += ["first_stage_seed"] * (self.scoring.first_stage_seed is None)
             for name in ("outcomes", "learners", *unset):  # `first_stage` words the learners
-                del scoring[name]
+                scoring.pop(name, None)
         smoothing = {k: list(v) if type(v) is tuple else v for k, v in vars(self.smoothing).items()}
         sampling = {"cluster": _one_or_list(self.cluster), "weights": self.weights}
         sampling |= {} if self.strata is None else {"strata": self.strata}
