@@ -27,7 +27,7 @@ PYTEST := $(BIN)/python -m pytest -n 2 --dist worksteal
 help:
 	@echo "make demo            the effect of smoking on birth weight, by mother's age"
 	@echo "make test            the tests; installs R if it is needed"
-	@echo "make test-slow       the tests that simulate coverage, or build a wheel"
+	@echo "make test-slow       the long tests, such as those that simulate coverage or build a wheel"
 	@echo "make test-python     the tests that need no R"
 	@echo "make fuzz            a minute of damaged input for the parsers"
 	@echo "make learner-sweep   every learner of scikit-learn, LightGBM and XGBoost"

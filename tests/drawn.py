@@ -3,12 +3,20 @@
 import io
 
 import numpy as np
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 
 def blank():
     return Figure(figsize=(7, 4.5)).add_subplot()
+
+
+def figure_of(result):
+    """The figure that `plot` makes for itself, which pyplot then forgets."""
+    figure = result.plot().figure
+    pyplot.close(figure)
+    return figure
 
 
 def marks(ax, name):

@@ -40,8 +40,15 @@ def assert_shown(page, printed):
     assert all(abs(a - b) <= (1 if b % 1 == 0 else 0.011) for a, b in zip(*numbers, strict=True))
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.InfluenceWarning")
+@pytest.mark.filterwarnings("ignore::hdcate.ThinDataWarning")
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if examples(p) and p.name not in NOT_RUN], ids=lambda page: page.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name == "tutorial.md"))
+        for page in PAGES
+        if examples(page) and page.name not in NOT_RUN
+    ],
 )
 def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -119,6 +119,7 @@ def assert_same_but_for_the_arms(curve, of_scores):
     assert (curve.band()["upper"] >= of_scores.band()["upper"] - 1e-9).all()
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 @pytest.mark.parametrize("method", ["pooled", "paper"])
 def test_potential_outcomes_smooth_each_arms_score(data, method):
     means = {"untreated": 20 + 2 * data["x2"], "treated": 21 + 2 * data["x2"]}
@@ -131,6 +132,7 @@ def test_potential_outcomes_smooth_each_arms_score(data, method):
         )
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 def test_the_ratio_uses_the_delta_method_on_the_logarithm(data):
     zero = dict.fromkeys(["untreated", "treated"], np.zeros(1500))
     fit = hdcate.estimate(
@@ -213,6 +215,7 @@ def test_the_papers_method_refuses_what_the_paper_lacks(data, option):
         hdcate.estimate(table, **ROLES, method="paper", **option)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.InfluenceWarning")
 def test_the_summary_answers_the_question():
     table = confounded(1, 4000, effect=lambda x: x[:, 0])
     table.loc[77, "y"] = 5000

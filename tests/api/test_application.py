@@ -5,12 +5,14 @@ import runpy
 from pathlib import Path
 
 import matplotlib
+import pytest
 from matplotlib.image import imread
 
 ROOT = Path(__file__).parents[2]
 PAGES = ("application", "diagnostics", "plots")
 
 
+@pytest.mark.slow
 def test_the_example_writes_the_figures_and_numbers_of_the_docs(tmp_path, capsys):
     matplotlib.use("agg")
     runpy.run_path(str(ROOT / "examples" / "application.py"))["main"](tmp_path)

@@ -83,6 +83,7 @@ def test_six_sites_as_control_and_cluster_give_a_fit_and_a_warning():
     assert -300 < found.overall.estimate < -200
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.OverlapWarning")
 def test_absorbing_works_from_the_shell_and_survives_saving(tmp_path):
     data = sites(np.random.default_rng(4), 40, 12).astype({"site": int})
     found = fit(data, absorb="site")
@@ -141,6 +142,7 @@ def test_a_level_with_no_treated_row_is_named(region):
         fit(data, [*X, "region"])
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.OverlapWarning")
 def test_a_known_propensity_is_clipped_only_on_request():
     random = np.random.default_rng(0)
     data = {"y": random.standard_normal(40_000), "d": random.random(40_000) < 0.996}
@@ -150,6 +152,7 @@ def test_a_known_propensity_is_clipped_only_on_request():
     assert fit(data, None, by=None, propensity=0.996, clip=0.01).propensity.max() == 0.99
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.ThinDataWarning")
 def test_copied_rows_are_noticed_unless_they_are_clustered_or_discrete():
     data = confounded(0, 400, 3)
     copies = data.loc[data.index.repeat(3)].reset_index()

@@ -53,6 +53,8 @@ def test_dense_confounding_among_correlated_controls_leaves_little_bias():
     assert abs(replicate(trial, 25)["t"].mean()) < 3 / 25**0.5
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.InfluenceWarning")
+@pytest.mark.slow
 def test_warnings_are_rare_on_healthy_data():
     assert_at_least(
         ~replicate(trials.papers_design, 60, design="dgp1", n=1000, p=20)["warned"], 0.95
@@ -144,6 +146,7 @@ def test_the_tests_hold_their_size_and_have_power():
     assert power.drop("never-negative").min() >= 0.8
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.BlurWarning")
 def test_a_long_tailed_by_column_is_flagged_and_its_logarithm_is_not():
     random = np.random.default_rng(0)
     x = random.standard_normal(3000)

@@ -43,6 +43,7 @@ def test_controls_that_decide_it_together_are_named():
     assert "'x3'" in message
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.ThinDataWarning")
 def test_few_clusters_that_fall_apart_by_chance_are_not_refused():
     """Two treated clusters of twelve are neighbours on z, as one pair in six would be."""
     cluster = np.arange(N) % 12
@@ -62,6 +63,7 @@ def test_weak_overlap_reports_the_share_clipped():
         assert fit(data).propensity.min() == 0.01
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.ThinDataWarning")
 def test_a_rare_arm_is_spread_over_the_folds_or_refused():
     found = fit(DATA.assign(d=DATA.index < 12))
     assert np.bincount(found.fold_ids[:12]).tolist() == [3, 3, 3, 3]
@@ -78,6 +80,7 @@ def test_an_extreme_row_or_its_cluster_is_named():
     assert fit().warnings == ()
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.OverlapWarning")
 def test_grid_points_without_rows_are_refused_or_left_out():
     assert "no rows within two bandwidths" in refusal(grid=[0, 9])
     holed = DATA[(D == 0) | (DATA["x1"].abs() > 0.7)]
@@ -104,6 +107,7 @@ def test_a_mass_point_gets_a_band_that_covers():
     assert covers(found.band(0.99)[z > 0.6], 1 + z[z > 0.6])
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.ThinDataWarning")
 def test_the_thin_end_of_a_long_tail_is_flagged():
     income = np.exp(X.to_numpy())
     found = fit(DATA.assign(z=income), by="z", bandwidth=0.2)
@@ -114,6 +118,8 @@ def test_the_thin_end_of_a_long_tail_is_flagged():
     assert any(thin in text for text in found.warnings)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
+@pytest.mark.filterwarnings("ignore::hdcate.ThinDataWarning")
 @pytest.mark.parametrize("untreated", [X > 0, 0], ids=["binary", "constant in one arm"])
 def test_predicted_risks_stay_between_zero_and_one(untreated):
     data = DATA.assign(y=np.where(D, DATA["x2"] > 0, untreated))
@@ -129,6 +135,7 @@ def test_too_few_events_are_flagged():
         fit(DATA.assign(y=X > 1.6))
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.ThinDataWarning")
 @pytest.mark.parametrize("level", [0, 1e6])
 def test_a_constant_effect_without_noise_is_found_constant(level):
     found = fit(DATA.assign(y=level + 0.3 * D))
@@ -136,6 +143,7 @@ def test_a_constant_effect_without_noise_is_found_constant(level):
     assert found.test("constant").p_value > 0.5
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.ThinDataWarning")
 def test_more_controls_than_rows():
     found = fit(confounded(4, n=120, p=200), controls=names(200))
     assert "x2" in found.selected_union
@@ -164,6 +172,7 @@ def test_per_group_is_a_separate_analysis_of_each_group():
     assert "in group 'lone'" in refusal(lone, by="g", per_group=True)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.MissingDataWarning")
 @in_every_form
 def test_a_result_survives_copying_and_stays_read_only(form):
     data = form(DATA.assign(g=LABEL, x3=DATA["x3"].mask(FIRST)))
@@ -192,6 +201,7 @@ def test_nothing_that_the_caller_holds_can_change_a_result():
     assert found.settings == untouched.settings
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.MissingDataWarning")
 @pytest.mark.parametrize("controls", [["x3", "g"], "x3 * g", hdcate.Dictionary(["x3", "g"])])
 def test_the_callers_arrays_are_neither_changed_nor_locked(controls):
     frame = DATA.assign(x3=DATA["x3"].mask(FIRST), g=LABEL, w=X.abs(), p=0.5, f=CODE)

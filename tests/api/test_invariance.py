@@ -32,6 +32,7 @@ def assert_same_band(ours, expected, se):
         assert_allclose((ours[column] - expected[column]) / se, 0, atol=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.BlurWarning")
 @quick
 @given(seeds, options, st.lists(st.tuples(scales, shifts), min_size=9, max_size=9))
 def test_the_curve_follows_the_units_of_every_column(seed, options, units):
@@ -64,6 +65,7 @@ def test_the_order_of_the_rows_does_not_matter(seed, options, design):
     assert_same_band(after.band(), before.band(), before.se)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.ThinDataWarning")
 @quick
 @given(seeds, scales)
 def test_rescaling_the_weights_changes_nothing(seed, scale):
@@ -84,6 +86,7 @@ def test_one_seed_gives_one_result_on_any_number_of_threads(options):
     assert_allclose(fits[0].band(), fits[1].band(), rtol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.BlurWarning")
 @quick
 @given(seeds, options, st.permutations(range(8)))
 def test_the_order_of_the_columns_and_of_a_factors_levels_does_not_matter(seed, options, order):

@@ -31,6 +31,7 @@ def assert_near(found, truth):
     assert abs(found.overall.estimate - truth) < 3.3 * found.overall.se
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.ThinDataWarning")
 @pytest.mark.parametrize("long_tailed", [False, True])
 def test_the_band_covers_a_sharp_bend(random, long_tailed):
     """At a true 0.95, fewer than 9 of 12 has a chance of 0.002."""
@@ -50,6 +51,7 @@ def test_the_verdict_on_clear_heterogeneity_does_not_depend_on_the_seed(random):
     assert max(p_values) < 0.01
 
 
+@pytest.mark.filterwarnings("ignore:.*holds numbers as text:hdcate.HdcateWarning")
 def test_a_sparse_factor_costs_a_trial_no_rows(random):
     sizes = random.choice([1, 1, 1, 6], 900)
     table = trial(random, sizes.sum()).assign(town=np.repeat(range(900), sizes).astype(str))
@@ -59,6 +61,7 @@ def test_a_sparse_factor_costs_a_trial_no_rows(random):
     assert_near(found, effect.mean())
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.OverlapWarning")
 def test_where_rows_must_go_the_effect_says_whose_it_is(random):
     town = random.integers(500, size=2500)
     table = trial(random, 2500, expit(2 * random.standard_normal(500))[town])
@@ -100,6 +103,7 @@ def test_a_rare_randomised_arm_is_not_clipped(random):
     assert found.warnings == ()
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.OverlapWarning")
 def test_each_arm_has_its_own_warning_of_overlap(random):
     table = trial(random, 4000).assign(side=random.choice(list("abcd"), 4000))
     arm = random.integers(3, size=4000)
@@ -173,6 +177,7 @@ def test_a_benchmark_too_strong_to_exist_is_named(random):
         found.sensitivity(like="x")
 
 
+@pytest.mark.filterwarnings("ignore:.*repeat another row:hdcate.HdcateWarning")
 def test_trimming_follows_the_weights_as_it_would_copies_of_the_rows(random, tmp_path):
     table = trial(random, 4000)
     table["e"], table["w"] = expit(2.5 * table["x"]), 1 + 4 * (table["x"].abs() > 1)
@@ -211,6 +216,8 @@ def test_ordinary_hazards_seldom_warn(random, kind):
     assert warned <= 6
 
 
+@pytest.mark.filterwarnings("ignore:.*holds numbers as text:hdcate.HdcateWarning")
+@pytest.mark.filterwarnings("ignore::hdcate.OverlapWarning")
 @pytest.mark.parametrize("streamed", [False, True])
 @pytest.mark.parametrize("count", [12, 40])
 def test_a_panel_compares_units_within_a_factor_of_the_clusters(random, count, streamed, tmp_path):

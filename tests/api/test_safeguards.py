@@ -24,6 +24,8 @@ def test_a_small_arm_sets_the_degrees_of_freedom():
     assert hdcate.estimate(experiment(2000, treated=1000), "y", "d", "x").ate.dof > 1900
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
+@pytest.mark.filterwarnings("ignore::hdcate.OverlapWarning")
 def test_a_propensity_that_misses_a_bend_is_flagged_until_it_can_bend():
     data = experiment(5000, 0)
     chance = 1 / (1 + np.exp(1.2 * data["x"] ** 2 - 1))
@@ -53,6 +55,7 @@ def test_groups_that_bend_apart_do_not_cancel_in_the_plug_in():
     assert together.bandwidth == pytest.approx(alone.bandwidth, rel=0.2)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.ThinDataWarning")
 def test_groups_that_lie_apart_do_not_widen_the_bandwidth():
     random = np.random.default_rng(0)
     group, (x, scores) = np.arange(2000) % 2 == 0, random.standard_normal((2, 2000))
@@ -82,6 +85,7 @@ def test_a_cost_that_is_mostly_zero_is_treated_as_rare_events(tmp_path):
     assert hdcate.load(tmp_path / "fit.json").resmooth().se == pytest.approx(fit.se)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.OverlapWarning")
 def test_derived_curves_keep_the_fits_warnings():
     fit = hdcate.estimate(confounded(0), "y", "d", "x1", names(8), clip=0.4)
     assert fit.warnings

@@ -105,6 +105,7 @@ def test_the_installed_command_reads_every_format(form, expected, tmp_path):
     assert "Warning: Dropped 2 of 120 rows for missing values in 'score' (2).\n" in done.err
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.MissingDataWarning")
 @pytest.mark.parametrize("form", FORMATS | MESSY_FORMS)
 def test_each_form_alone_gives_the_clean_band(form, expected, tmp_path):
     path = (FORMATS | MESSY_FORMS)[form](FRAME, tmp_path)
@@ -149,6 +150,7 @@ def test_text_and_numbers_can_be_asked_for(expected, tmp_path):
     assert_same_band(done.band(), expected.assign(city=[1, 2, 3]))
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.ThinDataWarning")
 def test_a_yes_or_no_outcome_and_a_column_named_inf(tmp_path):
     frame = FRAME.assign(weight=(FRAME["weight"] > 3300).astype(int), inf=FRAME["income"])
     written = frame.assign(weight=frame["weight"].map({1: "Yes", 0: "no"}))

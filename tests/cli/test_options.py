@@ -118,6 +118,8 @@ def test_help_states_the_engines_defaults(capsys, monkeypatch):
     assert stated == defaults | chosen | {"--format": "summary", "--out-level": defaults["--level"]}
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.BlurWarning")
+@pytest.mark.filterwarnings("ignore::hdcate.OverlapWarning")
 @pytest.mark.parametrize("flags", CASES)
 def test_flags_give_the_band_of_their_options(flags, file):
     frame, options = study(), dict(CASES[flags])

@@ -39,6 +39,7 @@ def test_help_and_usage_errors_import_no_heavy_library(words):
         assert "example" in done.stdout
 
 
+@pytest.mark.slow
 def test_the_demo_and_then_the_example_in_the_help(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     births = hdcate.births()
@@ -65,6 +66,7 @@ def test_the_demo_and_then_the_example_in_the_help(tmp_path, monkeypatch):
     assert_same_band(hdcate.load("results/fit.json").band(), fit.band())
 
 
+@pytest.mark.slow
 def test_a_terminal_without_utf8_gets_escapes_and_a_program_gets_utf8(tmp_path):
     frame = study().assign(region=["Łódź", "=1+1\x1b[2J"] * 120)
     words = "fit", saved(frame, tmp_path), QUICK.replace("age", "region")
@@ -99,6 +101,7 @@ def test_a_full_disk_gives_one_line():
     assert (done.returncode, done.stderr) == (1, "Error: No space left on device.\n")
 
 
+@pytest.mark.slow
 @posix_only
 def test_ctrl_c_during_the_fit_ends_quietly_and_keeps_an_earlier_result(tmp_path):
     (tmp_path / "fit.json").write_text("earlier")

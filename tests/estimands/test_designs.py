@@ -95,6 +95,7 @@ def test_the_same_predictions_give_doublemls_answers(name):
         assert bounds.robustness_value == pytest.approx(expected["robustness value"], abs=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 @pytest.mark.parametrize("name", DESIGNS)
 @pytest.mark.parametrize(
     "options",
@@ -119,8 +120,9 @@ def test_each_design_finds_its_effect(name, options):
     assert found.test("zero").p_value < 0.01
 
 
-@pytest.mark.parametrize("name", DESIGNS)
-def test_each_design_is_reported_saved_and_run_from_the_shell(name, tmp_path):
+def test_missing_outcomes_are_reported_saved_and_run_from_the_shell(tmp_path):
+    """tests/laws does this for each estimand."""
+    name = "missing"
     (data, _, flags, _), found = DESIGNS[name], fit(name, grid=[-0.5, 0, 0.5])
     typed = (
         "--outcome y --treatment d --by x1 --controls x1 x2 x3 x4 --n-boot 300 --grid -0.5 0 0.5"
@@ -254,6 +256,8 @@ def test_one_arm_has_the_joint_fits_curve():
     np.testing.assert_allclose(joint.arm(2).se, own["se"], rtol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
+@pytest.mark.filterwarnings("ignore::hdcate.MissingDataWarning")
 def test_weighting_for_missing_outcomes_removes_the_bias_of_dropping_them():
     data = drawn(designs.with_dropouts, 20_000)
     weighted, dropped = (
@@ -269,6 +273,7 @@ def changed(**columns):
     return lambda: fit("did", DESIGNS["did"][0].assign(**columns))
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.InfluenceWarning")
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -306,6 +311,8 @@ def test_what_cannot_work_is_refused_by_name(call, message):
         call()
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.ThinDataWarning")
+@pytest.mark.slow
 def test_a_weak_instrument_does_not_make_a_constant_effect_vary():
     rejected, sides = [], ("unencouraged", "encouraged")
     means = {

@@ -11,7 +11,6 @@ from scipy.special import expit
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import hdcate
-from hdcate._first_stage.learners import LEARNERS
 from tests.cli_support import assert_same_band, in_process, saved
 from tests.designs import confounded, names
 
@@ -22,6 +21,7 @@ KINDS = {
     "trimmed threshold=0.2": hdcate.Trimmed(0.2),
 }
 every_kind = pytest.mark.parametrize("estimand", KINDS.values(), ids=KINDS)
+LEARNERS = ("auto", "lasso-ridge", "post-lasso", "hdm", "cv-lasso", "group-lasso", "parametric")
 
 
 def table(n=900):
@@ -119,6 +119,7 @@ def test_the_overall_effect_and_the_linear_summary_solve_their_moments(estimand)
     assert not hasattr(found, "ate")
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 def test_the_automatic_threshold_solves_crumps_equation():
     e = expit(3 * DATA["x2"].to_numpy())
     found = fit(None, estimand=hdcate.Trimmed(), propensity=0.02 * 0.5 + 0.98 * e)
@@ -141,6 +142,8 @@ def job_training():
     return lambda **options: hdcate.estimate(data, "re78", "treat", controls=controls, **options)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
+@pytest.mark.filterwarnings("ignore::hdcate.InfluenceWarning")
 def test_job_training_finds_the_experiments_effect(job_training):
     found = job_training(estimand="treated")
     assert abs(found.overall.estimate - 1794) < found.overall.se

@@ -96,6 +96,7 @@ def test_a_curved_effect_needs_hinges_and_no_trees():
     assert found.diagnostics().model_fit.set_index("model")["rmse"]["treated"] < 1.06
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 def test_the_tables_agree_with_the_predictions(tangled):
     table, used = tangled.diagnostics().candidates, tangled.diagnostics().model_fit
     linear = fit(TANGLED, folds="fold", first_stage="lasso-ridge").diagnostics().model_fit
@@ -123,6 +124,7 @@ def test_what_was_found_is_told_and_saved(tangled, tmp_path):
     assert page.count("nearest neighbours") == 2  # the diagnostics and the methods
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 def test_a_saved_warning_keeps_its_class(tmp_path):
     fit(drawn(nonlinear.vee), first_stage="post-lasso").save(tmp_path / "fit.json", rows=True)
     loaded = hdcate.load(tmp_path / "fit.json")
@@ -156,6 +158,7 @@ def test_on_large_data_it_learns_from_a_sample_and_predicts_every_row(tmp_path, 
     assert_array_equal(pickle.loads(pickle.dumps(streamed)).scores, streamed.scores)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 def test_repeats_and_groups_are_told_apart_and_warn_once():
     data = drawn(nonlinear.vee, 3000).assign(g=np.arange(3000) % 2 == 0)
     options = {"by": ["x1", "g"], "per_group": True, "repeats": 2, "folds": 2}
@@ -164,6 +167,7 @@ def test_repeats_and_groups_are_told_apart_and_warn_once():
     assert str(fit(data, first_stage="hdm", **options).warnings).count("cannot fit") == 1
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 def test_the_full_sample_stays_linear_and_says_so():
     with pytest.warns(hdcate.FirstStageWarning, match="need cross-fitting"):
         found = fit(drawn(nonlinear.vee), folds=1)
@@ -236,6 +240,7 @@ def test_quitting_smoking_is_balanced_or_the_imbalance_is_told():
     assert "0.22 sd apart in" in " ".join(linear.summary().split())
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 def test_on_the_births_the_standard_error_rises_by_under_a_tenth():
     births = hdcate.births()
     controls = births.columns.drop(["bweight", "lbweight", "mbsmoke"])

@@ -51,6 +51,7 @@ def test_many_blocks_give_the_scores_of_one(monkeypatch):
     assert_allclose(hdcate.estimate(data, **options).scores, whole.scores, atol=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.OverlapWarning")
 def test_the_parametric_scores_come_from_weighted_least_squares_and_logit():
     data = confounded(4, 500, 5)
     weights, folds = np.random.default_rng(0).uniform(0.1, 3, 500), np.arange(500) % 3

@@ -41,6 +41,7 @@ def test_a_learner_gives_the_scores_of_a_plain_loop(name, weights):
     assert learner_sweep.check(name, weights) == "agrees"
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 def test_a_booster_in_a_pipeline_works_whether_or_not_terms_are_picked_by_name():
     booster = LGBMRegressor(n_estimators=3, verbose=-1, n_jobs=1)
     picking = make_column_transformer(("passthrough", ["x2", "x3", "x2:x3", "x1"]))
@@ -54,6 +55,7 @@ def scaled(model, scaler=None):
     return make_pipeline(scaler or StandardScaler(), model)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 @pytest.mark.parametrize("routing", [False, True])
 def test_weights_reach_the_model_with_or_without_metadata_routing(routing):
     expected = fit(LinearRegression(), weights=WEIGHTS).scores
@@ -68,6 +70,7 @@ def test_weights_reach_the_model_with_or_without_metadata_routing(routing):
             np.testing.assert_allclose(fit(learner, weights=WEIGHTS).scores, expected)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 def test_the_users_own_requests_for_weights_are_followed():
     def scores(to_scaler):
         scaler = StandardScaler().set_fit_request(sample_weight=to_scaler)
@@ -80,6 +83,7 @@ def test_the_users_own_requests_for_weights_are_followed():
         assert np.abs(scores(True) - only_the_model).max() > 0.01
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 @pytest.mark.parametrize("routing", [False, True])
 def test_a_learner_that_splits_by_groups_gets_the_clusters(routing):
     cluster, seen = np.arange(N) % 30, []
@@ -96,6 +100,7 @@ def test_a_learner_that_splits_by_groups_gets_the_clusters(routing):
             np.testing.assert_array_equal(seen[0], cluster[(DATA["d"] == 0) & (FOLD == 1)])
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.MissingDataWarning")
 def test_raw_columns_keep_their_categories_and_gaps():
     data = DATA.assign(g=pd.Series(LABEL).mask(DATA.index < 9), x2=DATA["x2"].mask(CODE == 0))
     model = HistGradientBoostingRegressor(max_iter=3, min_samples_leaf=5)

@@ -57,6 +57,7 @@ LINEAR = {
 }
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 @pytest.mark.parametrize("learner", LINEAR.values(), ids=LINEAR)
 def test_learners_are_cross_fitted_with_the_weights(learner):
     weights = np.exp(DATA["x4"].to_numpy())
@@ -74,6 +75,8 @@ def test_a_classifier_gives_the_propensity_out_of_fold():
     np.testing.assert_allclose(found.scores, scores_from(DATA, *by_hand(np.ones(N)), chance))
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
+@pytest.mark.filterwarnings("ignore::hdcate.OverfitWarning")
 def test_a_classifier_models_a_two_valued_outcome_by_its_probabilities():
     data = DATA.assign(y=1 * (DATA["y"] > 0))
     found = fit(data, **outcome_only(LogisticRegression(), folds=1))
@@ -88,6 +91,7 @@ FOREST = {"n_estimators": 20, "min_samples_leaf": 10}
 BOOSTING = {"n_estimators": 25, "learning_rate": 0.25, "max_depth": 2}
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 @pytest.mark.parametrize(
     "learners",
     [
@@ -131,6 +135,7 @@ RANDOM = {
 }
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 @pytest.mark.parametrize("learner", RANDOM.values(), ids=RANDOM)
 def test_the_seed_alone_fixes_a_random_learner(learner):
     def scores(seed):
@@ -144,6 +149,7 @@ def test_the_seed_alone_fixes_a_random_learner(learner):
     assert not np.array_equal(scores(1), scores(2))
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 def test_a_learners_own_seed_is_kept():
     options = outcome_only(ExtraTreeRegressor(random_state=5), folds=CODE)
     np.testing.assert_array_equal(fit(seed=1, **options).scores, fit(seed=2, **options).scores)
@@ -183,6 +189,7 @@ def test_workers_give_the_same_result_from_a_script_without_a_main_guard(tmp_pat
     assert done.stdout == "started\nTrue [False, True]\n", done.stderr
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 def test_a_learner_that_cannot_be_pickled_is_fitted_in_this_process():
     lock = threading.Lock()
 
@@ -243,6 +250,7 @@ def test_learners_in_the_wrong_place_are_refused():
     assert "Keep one" in refusal(first_stage=both, propensity=0.5)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.MissingDataWarning")
 def test_given_values_enter_the_scores_as_they_are():
     data = DATA.assign(p=expit(DATA["x2"] / 2), untreated=2 * DATA["x2"], treated=DATA["x1"])
     means = data[["untreated", "treated"]]
@@ -259,6 +267,7 @@ def test_given_values_enter_the_scores_as_they_are():
     np.testing.assert_allclose(found.scores, expected[5:])
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 def test_a_known_propensity_leaves_only_the_outcomes_to_fit():
     found = fit(propensity=0.4, first_stage="parametric", folds=CODE)
     np.testing.assert_allclose(found.scores, scores_from(DATA, *by_hand(np.ones(N)), 0.4))

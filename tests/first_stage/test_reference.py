@@ -28,6 +28,8 @@ def case(request):
     return reference, (data, "bweight", "mbsmoke", "mage", BIRTHS_CONTROLS.split())
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
+@pytest.mark.filterwarnings("ignore::hdcate.OverlapWarning")
 @pytest.mark.parametrize(("estimator", "n_folds"), [("full_sample", 1), ("four_folds", 4)])
 def test_the_papers_estimator_matches_r(case, estimator, n_folds):
     reference, arguments = case
@@ -61,6 +63,8 @@ def test_the_rule_of_thumb_matches_r(case):
     )
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.InfluenceWarning")
+@pytest.mark.filterwarnings("ignore::hdcate.OverlapWarning")
 def test_lee_okui_whang_matches_r_at_its_bandwidth(case):
     reference, arguments = case
     expected = reference["lee_okui_whang"]
@@ -74,6 +78,8 @@ def test_lee_okui_whang_matches_r_at_its_bandwidth(case):
     assert multiple.to_numpy() == pytest.approx(expected["critical_95"], rel=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.InfluenceWarning")
+@pytest.mark.filterwarnings("ignore::hdcate.OverlapWarning")
 def test_lee_okui_whangs_own_bandwidth_is_close_to_rs(case):
     reference, arguments = case
     expected = reference["lee_okui_whang"]["bandwidth"]

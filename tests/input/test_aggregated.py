@@ -56,6 +56,7 @@ def assert_close(found, expected):
     assert np.median(found.se / expected.se) == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.MissingDataWarning")
 @pytest.mark.parametrize(
     "options",
     [
@@ -89,6 +90,7 @@ def test_large_pools_and_a_sampled_first_stage_keep_the_band(tmp_path, monkeypat
     assert screened["x1"] < 0.01 < screened.drop("x1").min()
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.OverlapWarning")
 def test_levels_are_absorbed_with_the_rows_or_without(tmp_path):
     data = (
         sites(np.random.default_rng(0), 300, 20, follows=0.7)
@@ -105,6 +107,7 @@ def test_streamed_clusters_give_the_band_of_those_in_memory(path):
     assert_close(fit(path, cluster="school", grid=5), fit(DATA, cluster="school", grid=5))
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 def test_it_is_reported_saved_and_run_from_the_shell(path, tmp_path):
     found = fit(path, keep_rows=False, grid=5, first_stage="lasso-ridge")
     typed = "--outcome y --treatment d --by x1 --controls 'x*' --n-boot 500 --grid 5 --no-keep-rows"

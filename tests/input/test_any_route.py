@@ -115,6 +115,7 @@ def effect(data, **roles):
     return found.estimate, found.se
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_route_gives_the_effect_of_the_plain_table(kind, client, tmp_path):
     k, table = people(list(KINDS).index(kind))

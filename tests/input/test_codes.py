@@ -64,6 +64,7 @@ def test_a_code_is_a_label_among_labels():
     assert fit(data, controls="~ C(z)").n_rows == fit(data, controls="z", cluster="z").n_rows == N
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.MissingDataWarning")
 def test_each_remedy_for_a_code_works(tmp_path):
     data = DATA.assign(y=DATA["y"].mask(HEAP, -99))
     data.to_csv(path := tmp_path / "data.csv", index=False)
@@ -115,6 +116,7 @@ def test_ids_whose_case_has_meaning_stay_apart(prefix):
     assert "52 clusters" in fit(DATA.assign(z=labels), cluster="z").summary()
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.ThinDataWarning")
 def test_labels_that_became_one_number_are_refused(tmp_path):
     labels = [f"{k % 6}.5" + "0" * (k // 6 % 2) for k in range(N)]
     DATA.assign(z=labels).to_csv(path := tmp_path / "data.csv", index=False)

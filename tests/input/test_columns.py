@@ -51,6 +51,7 @@ def test_text_and_boolean_controls_are_indicators(form):
     np.testing.assert_array_equal(found, expected)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 @in_every_form
 def test_every_coding_of_the_treatment_gives_the_same_scores(form):
     given = {"predictions": {"untreated": "x2", "treated": "x3"}, "propensity": 0.4, "grid": 2}
@@ -159,6 +160,7 @@ NUMBERS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.ThinDataWarning")
 @pytest.mark.parametrize("values", NUMBERS.values(), ids=NUMBERS)
 def test_numbers_in_any_container(values):
     roles = {"by": "z", "cluster": "z"}
@@ -175,6 +177,7 @@ IDENTIFIERS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.MissingDataWarning")
 @pytest.mark.parametrize("values", IDENTIFIERS.values(), ids=IDENTIFIERS)
 def test_long_identifiers_with_gaps_stay_distinct(values):
     found = fit(with_column(values), cluster="z", missing="drop")
@@ -259,6 +262,7 @@ def test_a_grid_of_dates_must_be_unambiguous():
     assert "must give dates" in refusal(data, by="z", grid=[5, 30])
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.MissingDataWarning")
 def test_a_column_with_no_values(usual):
     data = DATA.assign(z=None)
     options = {"controls": ["x2", "x3", "z"]}
@@ -304,6 +308,8 @@ def test_an_outcome_of_yes_and_no_is_one_and_zero(form):
     assert "must hold numbers" in refusal(form(DATA.assign(y=np.where(sick, "Yes", "maybe"))))
 
 
+@pytest.mark.filterwarnings("ignore:.*holds dates as text:hdcate.HdcateWarning")
+@pytest.mark.filterwarnings("ignore:.*holds numbers as text:hdcate.HdcateWarning")
 @pytest.mark.parametrize(
     ("pattern", "role", "kind"),
     [

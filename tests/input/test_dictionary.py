@@ -76,6 +76,7 @@ def test_overlapping_dictionaries_and_clashing_names():
     assert list(found) == ["x1^2", "x1", "twin", "x1^2 (2)"]
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.InfluenceWarning")
 def test_a_year_keeps_its_digits_when_cubed():
     cubic = Dictionary(["x2", "x3"], 3)
     assert_same_curve(fit(DATA.assign(x2=DATA["x2"] + 2000), controls=cubic), fit(controls=cubic))

@@ -73,6 +73,8 @@ def test_selection_names_the_columns_inside_a_spline():
     assert {"x2", "x3"} <= set(found.selected_variables["variable"]) <= {"x1", "x2", "x3"}
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.InfluenceWarning")
+@pytest.mark.filterwarnings("ignore::hdcate.MissingDataWarning")
 def test_missing_values_follow_the_same_rules_as_for_names():
     data = TABLE.assign(x2=DATA["x2"].mask(DATA.index < 5), g=TABLE["g"].mask(DATA.index > 290))
     assert "'x2' (5), 'g' (9)" in refusal(data, controls="I(x2**2) + g")

@@ -7,6 +7,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pytest
 
 import hdcate
 from hdcate._input.sources import open_store
@@ -21,6 +22,7 @@ print(open_store(load(sys.argv[1])).column("month").iloc[1])
 """
 
 
+@pytest.mark.slow
 def test_a_period_is_its_first_day(tmp_path):
     months = pd.DataFrame({"month": pd.period_range("2021-05", periods=3, freq="M")})
     months.to_parquet(tmp_path / "months.parquet")

@@ -51,6 +51,7 @@ def test_a_task_takes_one_thread_whatever_the_process_allows():
         assert dask_tasks.run_pass(dask_tasks.HeldShard(None, 0), threads) == {1}
 
 
+@pytest.mark.slow
 def test_flexible_models_learn_from_a_sample_and_predict_on_the_workers(client, monkeypatch):
     monkeypatch.setattr(subsample, "_MOST_ROWS", 800)
     steps = np.floor(TABLE[cases.NUMBERS].abs()).sum(axis=1)
@@ -80,6 +81,8 @@ def before_pass(monkeypatch):
 
 
 # A pass on a cluster is slow beside so small a table, so each fit tries several options at once.
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
+@pytest.mark.filterwarnings("ignore::hdcate.MissingDataWarning")
 @pytest.mark.parametrize(
     "names",
     [
@@ -143,6 +146,7 @@ def test_large_sums_are_added_on_the_workers_and_labels_are_sent_once(client, mo
     assert sum(packed) == 2 * len(TABLE) + 24
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 def test_a_finished_fit_leaves_nothing_on_the_workers(client):
     result = fit(cut(TABLE, 500), propensity=0.5, first_stage="parametric")
     assert_emptied(client)
@@ -206,6 +210,7 @@ def _dying_once(part, marker):
     return part
 
 
+@pytest.mark.slow
 def test_without_kept_rows_a_killed_worker_changes_nothing(client, tmp_path):
     data = confounded(0, 3000, 3)
     frame = cut(data, 1000, 2000)
@@ -221,6 +226,7 @@ def test_without_kept_rows_a_killed_worker_changes_nothing(client, tmp_path):
     assert covers(found.band(), 1 + found.grid["x1"])
 
 
+@pytest.mark.slow
 def test_without_kept_rows_the_order_within_a_partition_changes_nothing(client):
     options = {"keep_rows": False, "grid": 5}
     shuffled = cut(TABLE, 500).map_partitions(lambda part: part.sample(frac=1))

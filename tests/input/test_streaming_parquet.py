@@ -56,12 +56,15 @@ def reads(monkeypatch):
     return seen
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
+@pytest.mark.filterwarnings("ignore::hdcate.MissingDataWarning")
 @pytest.mark.parametrize("options", cases.OPTIONS.values(), ids=cases.OPTIONS)
 def test_each_option_equals_the_fit_in_memory(folder, options, monkeypatch):
     cache_columns(monkeypatch, 3)
     assert_same(fit(folder, **options), fit(TABLE, **options))
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.MissingDataWarning")
 @pytest.mark.parametrize("cached", [0, 100])
 def test_a_row_group_is_read_in_chunks_with_any_cache(file, cached, monkeypatch):
     cache_columns(monkeypatch, cached)
@@ -118,6 +121,7 @@ def test_a_huge_row_group_is_never_held_whole(tmp_path):
     assert max(pa.total_allocated_bytes() - before for _ in batches) < columns.nbytes / 3
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.MissingDataWarning")
 def test_hive_folders_become_columns(tmp_path):
     table = TABLE.assign(
         region=TABLE["region"].replace({"south": "São Paulo/SP", "east": None}),
@@ -141,6 +145,7 @@ def test_rows_come_in_the_order_that_pandas_reads_them(tmp_path):
     assert_same(fit(tmp_path, **options), fit(table, **options))
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.MissingDataWarning")
 @pytest.mark.parametrize("by", ["region", "day"])
 def test_files_may_differ_in_types_categories_and_columns(tmp_path, by):
     table = TABLE.assign(day=TABLE["day"].dt.tz_localize("Asia/Tokyo"))

@@ -42,8 +42,14 @@ def test_the_summary_plot_saving_and_shell(name, shape, tmp_path):
     np.testing.assert_allclose(band["upper"], fit.band()["upper"], rtol=1e-7)
 
 
+# These differ from the effect on the treated only in their weights.
+REWEIGHTED = ("untreated", "overlap", "trimmed")
+
+
 @pytest.mark.parametrize("shape", ["by and controls", "bare"])
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in REWEIGHTED)) for name in NAMES]
+)
 def test_the_report(name, shape, tmp_path):
     page = plain_fit(name, shape).report(tmp_path).read_text(encoding="utf-8")
     assert "We estimated" in page

@@ -64,6 +64,7 @@ def test_swapping_the_instrument_changes_nothing(nonlinear):
     assert_same(answers(fit), answers_of("compliers", nonlinear))
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.OverlapWarning")
 @every_estimand
 def test_rows_of_weight_zero_are_dropped_and_a_common_factor_is_nothing(name):
     table = case(name).table

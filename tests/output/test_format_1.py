@@ -9,9 +9,7 @@ import numpy as np
 import pytest
 
 import hdcate
-from hdcate._output.plots import figure_of
-from hdcate._output.report.page import page
-from hdcate._results import hypotheses
+from tests.drawn import figure_of
 
 SAVED = Path(__file__).parents[1] / "saved"
 
@@ -44,14 +42,12 @@ def test_a_file_without_rows_keeps_its_values():
     assert fit.test("constant").p_value == pytest.approx(9 / 201, abs=0.05 * len(other_draws))
 
 
-def test_an_old_file_can_still_be_shown():
+def test_an_old_file_can_still_be_shown(tmp_path):
     fit = hdcate.load(SAVED / "format_1.json")
     assert "Average effect: -251.7" in fit.summary()
-    assert "Average effect: -251.7" in page(
-        fit._record, 0.95, {"effect": b"", "diagnostics": b""}, {}, hypotheses.Tester(fit._state)
-    )
-    assert figure_of(fit._record).axes[0].get_xlabel() == "mage"
-    assert fit.diagnostics()._figure().axes
+    assert "Average effect: -251.7" in fit.report(tmp_path).read_text("utf-8")
+    assert figure_of(fit).axes[0].get_xlabel() == "mage"
+    assert figure_of(fit.diagnostics()).axes
 
 
 def test_a_file_with_rows_keeps_its_values():

@@ -13,10 +13,9 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import hdcate
-from hdcate._output.plots import figure_of
 from hdcate._output.plots.comparison import plot_comparison
 from tests.designs import ROLES, confounded
-from tests.drawn import band_ends, blank, marks, points, rendered, texts
+from tests.drawn import band_ends, blank, figure_of, marks, points, rendered, texts
 
 RANDOM = np.random.default_rng(0)
 X, Z, NOISE = RANDOM.standard_normal((3, 1500))
@@ -96,6 +95,7 @@ def test_zero_is_in_view_for_an_effect_but_not_for_a_mean_outcome(fit):
     assert fit.potential_outcome("treated").plot(blank()).get_ylim()[0] > 0
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.ThinDataWarning")
 def test_no_line_or_band_crosses_points_that_were_left_out():
     fit = smooth(x=np.where(X > 0, X + 3, X))
     for curve in (fit, fit.derivative()):
@@ -161,9 +161,7 @@ def test_few_groups_share_a_panel_and_many_get_their_own():
 
 def test_groups_that_do_not_fit_are_named_as_missing():
     fit = smooth(group=pd.Categorical(np.arange(1500) % 13), x=X, grid=4)
-    assert "Showing the first 12 of 13. Choose others with at=." in " ".join(
-        texts(figure_of(fit._record))
-    )
+    assert "Showing the first 12 of 13. Choose others with at=." in " ".join(texts(figure_of(fit)))
 
 
 def test_a_surface_marks_where_the_band_excludes_zero(surface):
@@ -218,6 +216,7 @@ def test_bad_options_are_refused(surface, options, message):
         surface.plot(**options)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.InfluenceWarning")
 def test_enormous_band_ends_are_cut_and_the_plot_says_so():
     scores = X + NOISE
     scores[np.abs(X - 1.6).argmin()] += 1e5
@@ -245,14 +244,14 @@ def test_users_text_stays_text(table):
         with matplotlib.rc_context({"svg.fonttype": "none"}):
             return {node.text for node in ElementTree.fromstring(rendered(figure)).iter()}
 
-    assert {r"$\x$ _", *(f"_g = {name}" for name in odd)} <= words(figure_of(fit._record))
-    assert set(odd) <= words(figure_of(fit.resmooth("_g")._record))
-    assert r"$\x$ _" in words(fit.diagnostics()._figure())
+    assert {r"$\x$ _", *(f"_g = {name}" for name in odd)} <= words(figure_of(fit))
+    assert set(odd) <= words(figure_of(fit.resmooth("_g")))
+    assert r"$\x$ _" in words(figure_of(fit.diagnostics()))
 
 
 def test_long_names_stay_inside_the_figure_and_apart():
     names = [f"The region {'with a very long name ' * 8}{group}" for group in GROUP]
-    figure = figure_of(smooth(**{"a long name " * 30: names})._record)
+    figure = figure_of(smooth(**{"a long name " * 30: names}))
     figure.draw_without_rendering()
     (ax,) = figure.axes
     assert len({label.get_text() for label in ax.get_xticklabels()}) == 5
@@ -277,16 +276,14 @@ def test_a_comparison_overlays_bands_with_gaps_at_missing_rows(fit):
     assert_allclose(points(ax), pd.concat([band, other.dropna()]).iloc[:, :2])
 
 
-def test_files_need_no_pyplot_and_plot_alone_makes_a_pyplot_figure():
+def test_files_need_no_pyplot_and_plot_alone_makes_a_pyplot_figure(tmp_path):
     script = """
-import io, sys, numpy, hdcate
-from hdcate._output.plots import figure_of
+import sys, numpy, hdcate
 fit = hdcate.smooth(*numpy.random.default_rng(0).standard_normal((2, 300)), grid=5)
-figure_of(fit._record).savefig(io.BytesIO(), dpi=20)
-fit.diagnostics()._figure()
+fit.report(sys.argv[1])
 assert "matplotlib.pyplot" not in sys.modules
 from matplotlib import pyplot
 pyplot.switch_backend("agg")
 assert fit.plot().figure is pyplot.gcf()
 """
-    subprocess.run([sys.executable, "-c", script], check=True)
+    subprocess.run([sys.executable, "-c", script, tmp_path], check=True)

@@ -69,6 +69,8 @@ FITS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.InfluenceWarning")
+@pytest.mark.filterwarnings("ignore::hdcate.ThinDataWarning")
 @pytest.mark.parametrize("name", FITS)
 def test_no_label_reaches_a_file_without_rows(name, tmp_path):
     found, shared = FITS[name](), tmp_path / "shared"
@@ -87,6 +89,8 @@ def test_no_label_reaches_a_file_without_rows(name, tmp_path):
     np.testing.assert_array_equal(hdcate.load(shared / "fit.json").estimate, found.estimate)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.InfluenceWarning")
+@pytest.mark.filterwarnings("ignore::hdcate.ThinDataWarning")
 def test_a_report_counts_what_it_does_not_name(tmp_path):
     found = fit(people().assign(y=lambda t: t["y"] + 20), by=["town", "v"], grid=None)
     text = found.report(tmp_path, ratio=True).read_text()
@@ -95,6 +99,7 @@ def test_a_report_counts_what_it_does_not_name(tmp_path):
         assert words in text
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.InfluenceWarning")
 def test_no_number_gives_the_arm_of_one_person(tmp_path):
     data = people().assign(alone=np.arange(N) == 5, woman=lambda t: t["employer"] != "a")
     data.iloc[12, data.columns.get_loc("woman")] = True  # the only one at her employer

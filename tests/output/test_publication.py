@@ -12,10 +12,9 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import hdcate
-from hdcate._output.plots import figure_of
 from studies import other_designs as designs
 from tests.cli_support import in_process
-from tests.drawn import blank, marks, points, rendered, texts
+from tests.drawn import blank, figure_of, marks, points, rendered, texts
 
 RANDOM = np.random.default_rng(0)
 ENDS = ["estimate", "se", "lower", "upper"]
@@ -51,6 +50,8 @@ def stata(tmp_path_factory):
     return path
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
+@pytest.mark.filterwarnings("ignore::hdcate.ThinDataWarning")
 @pytest.mark.parametrize("name", CASES)
 def test_a_band_at_chosen_points_is_that_of_a_grid_that_has_them(name, tmp_path):
     fit, at = fitted(name), [0.31, -0.2]
@@ -79,6 +80,8 @@ def test_a_table_of_points_keeps_its_rows():
     assert_allclose(found[ENDS].iloc[1:2], fit.band(at={"x1": 0, "g": rows["g"].iloc[1]})[ENDS])
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
+@pytest.mark.filterwarnings("ignore::hdcate.ThinDataWarning")
 @pytest.mark.parametrize("by", ["x1", None])
 @pytest.mark.parametrize("name", CASES)
 def test_a_comparison_holds_each_fits_own_numbers(name, by):
@@ -188,7 +191,7 @@ def test_shared_axes_hold_both_bands():
 
 
 def test_a_pdf_has_truetype_fonts():
-    pdf = rendered(figure_of(fitted()._record), "pdf")
+    pdf = rendered(figure_of(fitted()), "pdf")
     assert b"/FontFile2" in pdf
     assert b"/Type3" not in pdf
 
@@ -210,6 +213,7 @@ def test_a_files_labels_reach_every_curve_and_survive_saving(stata, tmp_path):
     assert r"Age \& tenure = 0 &" in hdcate.compare({"a": fitted(), "b": fit}).to_latex()
 
 
+@pytest.mark.slow
 def test_the_shell_reports_a_level_labels_and_the_risk_ratio(stata, tmp_path):
     flags = "--outcome event --treatment d --by x1 --controls x2 --first-stage parametric"
     flags += " --n-boot 200 --level 0.8 --out-level 0.9 --ratio --at 0.5 --labels event=Hired"

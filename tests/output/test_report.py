@@ -1,6 +1,7 @@
 """The report's files, and the notebook's display."""
 
 import base64
+import itertools
 import re
 import shutil
 import subprocess
@@ -12,14 +13,14 @@ import pytest
 from sklearn.linear_model import Ridge
 
 import hdcate
+from hdcate._estimands import ESTIMANDS
 from hdcate._output.report import files
-from hdcate._output.report.excerpt import excerpt
-from hdcate._output.report.latex import latex_table
 from hdcate._output.report.methods import methods_paragraph
 from hdcate._output.report.page import page
 from hdcate._output.report.sources import references
 from hdcate._output.saving.derived import as_saved
 from hdcate._results import hypotheses
+from tests.laws.support import NAMES, fit_of
 from tests.saved_cases import CASES, case, estimate, table
 
 FILES = ["band.csv", "figure.pdf", "figure.png", "fit.json", "report.html", "table.tex"]
@@ -110,6 +111,7 @@ def page_of(fit):
     return Page(page(fit._record, 0.95, images, {}, hypotheses.Tester(fit._state)))
 
 
+@pytest.mark.filterwarnings("ignore:.*was not among the controls:hdcate.HdcateWarning")
 @pytest.mark.parametrize("name", CASES)
 def test_the_page_states_the_fit(name):
     fit = hdcate.Fit(as_saved(case(name)._record, with_rows=False))
@@ -149,28 +151,38 @@ def test_selected_terms_are_counted_by_model():
     ],
 )
 def test_the_methods_paragraph_follows_the_settings(name, said, unsaid):
-    text = methods_paragraph(case(name)._state, case(name)._record, "1.0")
+    text = methods_paragraph(case(name)._record)
     assert [words for words in said if words not in text] == []
     assert [words for words in unsaid if words in text] == []
     assert len(references(text)) == len(re.findall(r" \((?:19|20)\d\d\)", text))
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 def test_the_methods_paragraph_names_learners_and_given_values():
     fit = estimate(first_stage=hdcate.Learners(outcome=Ridge()), propensity=0.5, grid=3)
-    text = methods_paragraph(fit._state, fit._record, "1.0")
+    text = methods_paragraph(fit._record)
     assert "taken to be 0.5" in text
     assert "the mean outcome in each arm by Ridge." in text
 
 
+@pytest.mark.parametrize("name", NAMES)
+def test_the_methods_cite_the_designs_source_and_name_only_its_models(name):
+    text = methods_paragraph(fit_of(name, nonlinear=True)._record)
+    author = re.match(r"\w+", ESTIMANDS[name].source)[0]
+    assert any(reference.startswith(author) for reference in references(text))
+    assert bool(re.search("[Pp]ropensit|probabilit", text)) == (name != "dose")
+
+
 def test_a_long_band_is_shown_at_the_same_points_in_each_group():
-    rows = excerpt(estimate(by=["site", "x1"], grid=21)._subject).rows
+    cells = Page(estimate(by=["site", "x1"], grid=21)._repr_html_()).texts
+    rows = list(itertools.pairwise(cells))
     north, south = ([row[1] for row in rows if row[0] == site] for site in ("north", "süd"))
     assert north == south
     assert len(north) == 11
 
 
-def test_latex_escapes_names(awkward):
-    text = latex_table(awkward._subject, awkward._record)
+def test_latex_escapes_names(written):
+    text = (written.parent / "table.tex").read_text("utf-8")
     assert r"\textless{}script\textgreater{}\$x\_\{1\$ \& 50\% \textbackslash{}input\{a\}\#" in text
     assert "\n{[}a{]}-{}-b\\textasciicircum{}\\textasciicircum{}5c\\textasciitilde{} & " in text
 

@@ -145,6 +145,7 @@ def assert_same_answers(name, loaded, questions):
     assert_same(expected, answers(loaded, questions))
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.ThinDataWarning")
 @pytest.mark.parametrize("name", CASES)
 def test_a_loaded_result_gives_the_same_answers_and_refusals(name, reloaded):
     fit = case(name)

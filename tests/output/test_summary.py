@@ -92,6 +92,7 @@ def test_the_printed_settings_reproduce_the_curve():
     assert "Polynomial degree 2 1 Bandwidth rule adaptive given" in table
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 def test_repeats_are_advised_where_the_split_matters(tmp_path):
     def fit(n, p, **options):
         drawn = hdcate.generate("curved", n, p, 0)

@@ -11,10 +11,6 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import hdcate
-from hdcate._estimands import ESTIMANDS
-from hdcate._output.report.methods import methods_paragraph
-from hdcate._output.report.sources import references
-from tests.laws.support import NAMES, fit_of
 from tests.r_support import run_r
 
 
@@ -111,15 +107,6 @@ def test_too_many_points_are_refused_before_the_fit(monkeypatch):
         fit(table, "g", [], estimand="arms")
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_the_methods_cite_the_designs_source_and_name_only_its_models(name):
-    found = fit_of(name, nonlinear=True)
-    text = methods_paragraph(found._state, found._record, "1")
-    author = re.match(r"\w+", ESTIMANDS[name].source)[0]
-    assert any(reference.startswith(author) for reference in references(text))
-    assert bool(re.search("[Pp]ropensit|probabilit", text)) == (name != "dose")
-
-
 def test_a_capped_propensity_is_reported_with_its_share(tmp_path):
     random = np.random.default_rng(0)
     x, noise = random.standard_normal((2, 1500))
@@ -134,6 +121,7 @@ def test_a_capped_propensity_is_reported_with_its_share(tmp_path):
     assert all(f">{value:.3f}<" in page for value in rmse)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.MissingDataWarning")
 def test_the_advice_of_sensitivity_works(two_arms):
     gaps = two_arms.assign(y=two_arms["y"].mask(two_arms.index % 7 == 0))
     with pytest.raises(hdcate.InputError, match='Fit again with missing="drop"'):

@@ -55,6 +55,9 @@ def assert_same(found, table):
     pd.testing.assert_frame_equal(found, table, check_dtype=False, check_exact=True)
 
 
+@pytest.mark.filterwarnings("ignore:.*Two-digit years:hdcate.HdcateWarning")
+@pytest.mark.filterwarnings("ignore:The file is not in UTF-8:hdcate.HdcateWarning")
+@pytest.mark.slow
 @settings(seeded, max_examples=100)
 @given(tables, st.sampled_from(LOCALES), layouts)
 def test_a_locale_is_read_rightly_or_asked_about(table, locale, layout):

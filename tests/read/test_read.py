@@ -15,6 +15,7 @@ from tests.file_forms import FORMATS, MESSY_FORMS, clean_frame
 ALL_FORMS = FORMATS | MESSY_FORMS
 
 
+@pytest.mark.filterwarnings("ignore:The file is not in UTF-8:hdcate.HdcateWarning")
 @pytest.mark.parametrize("form", ALL_FORMS)
 def test_every_form_gives_the_clean_table(form, tmp_path):
     frame = clean_frame()

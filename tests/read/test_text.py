@@ -27,6 +27,7 @@ def with_ids(*cells):
     return "id;x\n" + "".join(f"r{row};{cell}\n" for row, cell in enumerate(cells))
 
 
+@pytest.mark.filterwarnings("ignore:.*Two-digit years:hdcate.HdcateWarning")
 @pytest.mark.parametrize(
     ("cells", "options", "expected"),
     [

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import hdcate
 from tests.designs import ROLES, confounded, names
-from tests.drawn import points, texts
+from tests.drawn import figure_of, points, texts
 
 TABLE = confounded(1, n=500, p=3).rename(index=lambda number: f"id{number}")
 TABLE = TABLE.assign(group=np.where(TABLE["x3"] > 0, "a", "b"), school=np.arange(500) // 10 + 100)
@@ -35,6 +35,7 @@ def local_linear(x, scores, at, bandwidth, weights=1.0):
     return np.linalg.lstsq(design, scores * root, rcond=None)[0][0]
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.OverlapWarning")
 def test_overlap(fit):
     unclipped = estimate(clip=0).propensity
     table = fit.diagnostics().overlap.set_index("arm")
@@ -86,6 +87,7 @@ def test_influential_rows_and_clusters(fit):
         assert_allclose(table["influence"], pushes[shares.index] / 500, 0.02)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.InfluenceWarning")
 def test_a_planted_outlier_is_named_whatever_the_index():
     table = TABLE.assign(y=TABLE["y"] + 200 * (np.arange(500) == 17))
     days = pd.date_range("2020-01-01", periods=500)
@@ -123,6 +125,7 @@ def test_two_splits_lie_evenly_about_their_mean():
     assert_allclose(fit.diagnostics().splits["split_sd"], np.std(curves, axis=0, ddof=1), 1e-4)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 @pytest.mark.parametrize(
     ("make", "tables"),
     [
@@ -140,7 +143,7 @@ def test_every_kind_of_fit_has_its_tables_a_text_and_a_figure(make, tables):
     assert list(found.tables) == tables
     assert [line.split()[0] for line in repr(found).split("\n")[2:-2] if line[0] != " "] == tables
     assert "nan" not in repr(found).split()
-    assert len(found._figure().axes) == len(tables)
+    assert len(figure_of(found).axes) == len(tables)
     for name in {*ALL, "splits"} - set(tables):
         with pytest.raises(hdcate.InputError, match=f"no {name} table: it"):
             getattr(found, name)
@@ -148,7 +151,7 @@ def test_every_kind_of_fit_has_its_tables_a_text_and_a_figure(make, tables):
 
 def test_the_figure_draws_the_tables(fit):
     found = fit.diagnostics()
-    axes = dict(zip(ALL, found._figure().axes, strict=True))
+    axes = dict(zip(ALL, figure_of(found).axes, strict=True))
     assert_allclose(points(axes["support"])[:, 1], found.support.iloc[:, 1:3].T.stack())
     assert_allclose(points(axes["bandwidths"])[:, 1], found.bandwidths.iloc[:, 1:].T.stack())
     bars = [bar.get_width() for bar in axes["influential"].patches]
@@ -162,7 +165,7 @@ def test_without_the_rows_only_the_influential_table_is_lost(fit, tmp_path):
     assert list(found.tables) == [name for name in ALL if name != "influential"]
     shown = repr(found) + "".join(table.to_csv() for table in found.tables.values())
     assert not any(label in shown for label in TABLE.index)
-    assert len(found._figure().axes) == 5
+    assert len(figure_of(found).axes) == 5
     assert not hasattr(found, "influential")
 
 

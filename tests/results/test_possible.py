@@ -19,6 +19,7 @@ def numbers(curve):
     return curve.band()[["lower", "estimate", "upper"]].to_numpy()
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.ThinDataWarning")
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(("low", "high", "estimand"), [(0, 1, "everyone"), (10, 12, "treated")])
 def test_limits_stay_within_what_is_possible(seed, low, high, estimand, tmp_path):
@@ -36,6 +37,7 @@ def test_limits_stay_within_what_is_possible(seed, low, high, estimand, tmp_path
     assert np.isinf(fit.band(side="lower")["upper"]).all()
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.ThinDataWarning")
 def test_a_point_that_says_nothing_is_named():
     with pytest.warns(
         hdcate.ThinDataWarning, match="say nothing about the effect at x = .*-1 to 1"
@@ -46,6 +48,8 @@ def test_a_point_that_says_nothing_is_named():
     assert not any("say nothing" in text for text in thin(0, bandwidth=5).warnings)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.InfluenceWarning")
+@pytest.mark.filterwarnings("ignore::hdcate.ThinDataWarning")
 def test_the_overall_interval_stays_within_it():
     d = np.arange(24) % 2 == 0
     fit = hdcate.estimate({"d": d, "y": d & (np.arange(24) != 0)}, "y", "d", None)

@@ -47,6 +47,8 @@ def found_by(screen):
     return set(screen["column"][screen["p_value"] <= 0.05])
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
+@pytest.mark.filterwarnings("ignore::hdcate.MissingDataWarning")
 @pytest.mark.parametrize(
     "options",
     [{}, {"by": None}, {"estimand": "treated"}, {"cluster": np.arange(4000) // 5}],
@@ -62,6 +64,7 @@ def test_it_finds_the_modifiers_and_not_a_confounder(options):
     assert screen.set_index("column").loc[["rare", "flat"], "p_value"].tolist() == [1, 1]
 
 
+@pytest.mark.filterwarnings("ignore:.*was not among the controls:hdcate.HdcateWarning")
 def test_one_binary_column_gets_the_test_of_two_means_and_more_get_sidaks_correction():
     random, n = np.random.default_rng(0), 20_000
     data = pd.DataFrame(random.random((n, 11)) < 0.5).add_prefix("x").rename(columns={"x10": "d"})
@@ -78,6 +81,7 @@ def test_one_binary_column_gets_the_test_of_two_means_and_more_get_sidaks_correc
     assert every["p_value"] == pytest.approx(1 - (1 - 2 * ndtr(-z)) ** 10, abs=0.012)
 
 
+@pytest.mark.filterwarnings("ignore:.*was not among the controls:hdcate.HdcateWarning")
 def test_noise_that_grows_along_a_column_does_not_hide_it():
     random = np.random.default_rng(0)
     x, noise = random.standard_normal((2, 5000))
@@ -86,6 +90,7 @@ def test_noise_that_grows_along_a_column_does_not_hide_it():
     assert found_by(hdcate.estimate(data, "y", "d", None).screen("x")) == {"x"}
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 @pytest.mark.parametrize("name", designs.DESIGNS)
 def test_every_design_can_be_screened_and_tested_at_several_scales(name, tmp_path):
     """The effect rises with x1, but falls in one arm. With dropouts it also rises with x4."""
@@ -105,6 +110,8 @@ def test_every_design_can_be_screened_and_tested_at_several_scales(name, tmp_pat
     pd.testing.assert_frame_equal(again.screen(), fit.screen())
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
+@pytest.mark.filterwarnings("ignore::hdcate.MissingDataWarning")
 def test_a_streamed_table_gives_the_same_screen(fit, tmp_path):
     table().to_parquet(tmp_path / "table.parquet", row_group_size=1000)
     streamed = fitted(tmp_path / "table.parquet").screen()

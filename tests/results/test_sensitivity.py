@@ -20,6 +20,7 @@ def fit(data=DATA, by="x1", controls=CONTROLS, **options):
     )
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 def test_the_bounds_are_the_formulas_on_local_means():
     given = {"propensity": "e", "predictions": {"untreated": "m0", "treated": "m1"}}
     found = fit(GIVEN, grid=[0.5], bandwidth=0.4, **given)
@@ -61,12 +62,14 @@ def test_like_measures_a_control_and_bounds_the_bias_of_omitting_it():
     assert covers(short.sensitivity(like.outcome, like.treatment).band(), 0)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 def test_poor_overlap_falls_back_on_the_squared_weights_and_says_so():
     e = np.where((DATA.index < 40) & (DATA["d"] == 1), 0.002, 0.5)
     with pytest.warns(hdcate.OverlapWarning, match="squared weights"):
         assert np.isfinite(fit(propensity=e).sensitivity().band()).all(axis=None)
 
 
+@pytest.mark.filterwarnings("ignore:No hidden confounder:hdcate.HdcateWarning")
 def test_it_is_plotted_reported_saved_and_run_from_the_shell(tmp_path):
     found = fit()
     bounds = found.sensitivity(like="x2")
@@ -89,6 +92,7 @@ def test_it_is_plotted_reported_saved_and_run_from_the_shell(tmp_path):
     assert len(fit(by=None).sensitivity().plot().lines)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 @pytest.mark.parametrize(
     ("call", "message"),
     [

@@ -28,6 +28,7 @@ def births(data=None, **options):
     return hdcate.estimate(data, "bweight", "mbsmoke", "mage", controls, **options)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.BlurWarning")
 def test_it_covers_a_sharp_bend_that_the_rule_of_thumb_misses_and_warns_of():
     """At a true 0.95, fewer than 25 of 30 has a chance of 0.003."""
     runs = pd.DataFrame(
@@ -121,6 +122,7 @@ def test_a_potential_outcome_gets_its_own_bandwidth():
     assert covers(fit.ratio(), 1 + 1 / truth)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 @pytest.mark.parametrize("estimand", ["treated", "untreated", "overlap"])
 def test_it_follows_the_curve_of_another_estimand(estimand):
     random = np.random.default_rng(0)
@@ -134,6 +136,7 @@ def test_it_follows_the_curve_of_another_estimand(estimand):
     assert_allclose(fit.se, 1.05 * fit.resmooth(bandwidth=fit.bandwidth, degree=2).se, rtol=0.003)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 def test_resmoothing_enters_and_leaves_the_rule():
     rule, fit = births(bandwidth="rule-of-thumb"), births()
     assert fit.bandwidth[0] > 2 * rule.bandwidth[0]
@@ -149,6 +152,7 @@ def test_an_option_that_it_cannot_take_is_refused(option):
         adaptive(*drawn(np.sin, 200), **option)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 @pytest.mark.parametrize("rows", [False, True])
 def test_it_is_saved_whole(rows, tmp_path):
     fit = births(bandwidth="adaptive")
@@ -161,6 +165,7 @@ def test_it_is_saved_whole(rows, tmp_path):
         assert again.contrast(20.5, 30) == fit.contrast(20.5, 30)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 @pytest.mark.parametrize(
     "options",
     [

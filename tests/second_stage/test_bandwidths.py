@@ -32,6 +32,7 @@ def leave_one_out_error(x, y, h):
     return error
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.BlurWarning")
 @pytest.mark.parametrize("d", [1, 2])
 def test_cross_validation_finds_the_least_leave_one_out_error_and_undersmooths(d):
     x, y = curved(500, d)

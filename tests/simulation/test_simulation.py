@@ -114,6 +114,7 @@ def test_an_interrupted_study_resumes_and_any_division_gives_the_same(tmp_path, 
         run("resumed", jobs=1)
 
 
+@pytest.mark.slow
 def test_the_command_prints_a_table_beside_the_papers(tmp_path):
     flags = ["simulate --table 7 --replications 2 --jobs 1 --out", tmp_path]
     printed = installed(*flags)
