@@ -29,7 +29,7 @@ from hdcate._second_stage.curve import smooth_curves
 from hdcate._second_stage.options import read_request, read_seed
 from hdcate._second_stage.plan import Plan
 from hdcate._second_stage.smoothers.lee_okui_whang import low_bandwidth, low_grid, low_se
-from hdcate._settings import LEE_OKUI_WHANG, WEIGHTING, smoothing_options
+from hdcate._settings import LEE_OKUI_WHANG, WEIGHTING, Smoothing, options_for
 from hdcate._threads import managed_threads
 
 
@@ -78,12 +78,11 @@ def lee_okui_whang(
             raise InputError(f"bandwidth={bandwidth!r} must be a number, or None for the plug-in.")
         chosen = "plug-in" if bandwidth is None else bandwidth
         request = read_request(rows.axes, {"grid": grid, "bandwidth": chosen, "seed": seed})
-        width = np.array(
-            [low_bandwidth(rows)] if bandwidth is None else request.smoothing.bandwidth
-        )
-        request = replace(request, smoothing=replace(request.smoothing, method=LEE_OKUI_WHANG))
-        points = low_grid(rows.x[0], request.grid)
-        plan = Plan(request, rows.x, width, width, points, request.grid.is_explicit)
+        given = request.smoothing.bandwidth
+        width = np.array([low_bandwidth(rows)] if bandwidth is None else given)
+        smoothing, grid = replace(request.smoothing, method=LEE_OKUI_WHANG), request.grid
+        points = low_grid(rows.x[0], grid)
+        plan = Plan(smoothing, grid, rows.x, width, width, points, grid.is_explicit)
         smoothed = smooth_curves(scored.table, plan)
         se = low_se(rows, width, smoothed.estimates, rank)
         estimates = replace(smoothed.estimates.with_se(se), dof=np.full(len(se), math.inf))
@@ -123,7 +122,7 @@ def abrevaya_hsu_lieli(
         >>> round(fit.ate.estimate, -2)
         -300.0
     """
-    options = smoothing_options(locals()) | {"seed": read_seed(seed)}
+    options = options_for(Smoothing, locals()) | {"seed": read_seed(seed)}
     roles = Roles(outcome, treatment, by, controls, treated, missing)
     with managed_threads():
         scored, _ = _parametric_scores(data, roles, link, options["seed"], with_means=False)

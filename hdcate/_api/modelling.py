@@ -71,10 +71,6 @@ class Modelling:
             "A first stage of Learners": isinstance(self.first_stage, Learners),
         }
 
-    @property
-    def is_default(self) -> bool:
-        return isinstance(self.first_stage, str) and self.first_stage == "auto"
-
 
 def scores_of(
     store: Store, roles: Roles, estimand: Estimand, plan: Modelling, options: Mapping[str, Any]
@@ -90,7 +86,8 @@ def scores_of(
     refuse_unsupported([*request.limits, _ONE_OUTCOME if used[SEVERAL_OUTCOMES] else None], used)
     if not (used["propensity"] and used["predictions"]):
         possible = plan.may_absorb and not request.smoother.by_fold
-        unasked = plan.is_default and plan.propensity is None
+        is_default = isinstance(plan.first_stage, str) and plan.first_stage == "auto"
+        unasked = is_default and plan.propensity is None
         sample, design, absorb = _with_fixed_effects(
             sample, design, estimand, absorb, possible, unasked
         )
@@ -113,9 +110,8 @@ def scores_of(
             f"Every model is given, so there is nothing to repeat. Drop {option('repeats')}."
         )
     supplied = {name: described(value) for name, value in supplied.items()}
-    scoring = scoring_of(
-        sample, stage, splits, per_group=groups is not None, absorb=absorb, **supplied
-    )
+    per_group = groups is not None
+    scoring = scoring_of(sample, stage, splits, per_group=per_group, absorb=absorb, **supplied)
     return score(FirstStage(sample, design, stage, groups), estimand, splits, scoring), request
 
 
@@ -137,9 +133,7 @@ def _with_fixed_effects(
 
 def _groups(sample: Sample, stage: FirstStageOptions) -> pd.Series:
     """Each row's combination of the categorical by columns."""
-    columns = [
-        axis.decode(x) for axis, x in zip(sample.axes, sample.x, strict=True) if axis.is_group
-    ]
+    columns = [axis.decode(sample.x[j]) for j, axis in enumerate(sample.axes) if axis.is_group]
     if not columns or stage.is_given:
         raise InputError(
             f"{option('per_group', True)} needs a categorical by column and a first stage to fit. "

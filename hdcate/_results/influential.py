@@ -1,5 +1,7 @@
 """The rows or clusters that carry the most of the average effect's variance."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
@@ -21,9 +23,8 @@ _ONE_AMONG, _FEW_AMONG = 20, 90
 def most_influential(influence: Floats, count: int) -> tuple[Ints, Floats]:
     """Their positions, and their shares of the variance, largest first."""
     squares = np.square(influence)
-    top = np.flatnonzero(
-        squares >= np.partition(squares, -min(count, len(squares)))[-min(count, len(squares))]
-    )
+    count = min(count, len(squares))
+    top = np.flatnonzero(squares >= np.partition(squares, -count)[-count])
     top = top[np.argsort(-squares[top], kind="stable")[:count]]
     return top, squares[top] / max(squares.sum(), 1e-300)
 
@@ -34,16 +35,12 @@ def _beyond_chance(n_units: int) -> float:
 
 
 def influence_warnings(
-    influence: Floats,
-    unit: str,
-    labels: pd.Index,
-    effect: Estimate,
-    unlikely: Bools | None = None,
-) -> list[InfluenceWarning]:
+    influence: Floats, unit: str, labels: pd.Index, effect: Estimate, unlikely: Bools | None = None
+) -> Iterator[InfluenceWarning]:
     """`unlikely` marks the rows whose arm the propensity all but rules out."""
     n_units = len(influence)
     if float(influence @ influence) < effect.se**2 / 4:
-        return []  # the scores are constant up to rounding, or their clusters count for far more
+        return  # the scores are constant up to rounding, or their clusters count for far more
     top, shares = most_influential(influence, _FEW_UNITS + 1)
     notable = max(_ONE_UNIT_SHARE, min(_ONE_AMONG / n_units, _beyond_chance(n_units)))
     apart = (shares[:-1] > _GAP**2 * shares[1:]) & (shares[:-1].cumsum() > notable)
@@ -54,7 +51,7 @@ def influence_warnings(
     ):
         named = shares >= shares[0] / 10
     else:
-        return []
+        return
     many, chosen = bool(named.sum() > 1), labels[top[named]].tolist()
     who = f"The {unit}{'s' * many} labelled {listing(map(repr, chosen))}"
     if unit == "row":
@@ -62,23 +59,19 @@ def influence_warnings(
     else:
         who = private(who, counted(len(chosen), unit))
     part = effect.part and f" ({effect.part})"
-    return [
-        InfluenceWarning(
-            f"{who} {'carry' if many else 'carries'} {shares[named].sum():.0%} of the average "
-            f"effect's variance{part}, and {'move' if many else 'moves'} it by "
-            f"{influence[top[named]].sum():+.3g}. "
-            "Look for an extreme outcome, weight or propensity there."
-        )
-    ]
+    yield InfluenceWarning(
+        f"{who} {'carry' if many else 'carries'} {shares[named].sum():.0%} of the average "
+        f"effect's variance{part}, and {'move' if many else 'moves'} it by "
+        f"{influence[top[named]].sum():+.3g}. "
+        "Look for an extreme outcome, weight or propensity there."
+    )
 
 
-def pool_warnings(influence: Floats) -> list[InfluenceWarning]:
+def pool_warnings(influence: Floats) -> Iterator[InfluenceWarning]:
     """Where the rows were not kept, and so cannot be named."""
     _, (share,) = most_influential(influence, 1)
-    if share <= max(_ONE_UNIT_SHARE, _beyond_chance(len(influence))):
-        return []
-    text = (
-        f"A few rows or clusters carry {share:.0%} of the average effect's variance. Look for an "
-        "extreme outcome, weight or propensity."
-    )
-    return [InfluenceWarning(text)]
+    if share > max(_ONE_UNIT_SHARE, _beyond_chance(len(influence))):
+        yield InfluenceWarning(
+            f"A few rows or clusters carry {share:.0%} of the average effect's variance. Look for "
+            "an extreme outcome, weight or propensity."
+        )

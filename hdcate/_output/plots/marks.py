@@ -63,7 +63,8 @@ def draw_alone(ax: Axes, trace: Trace, scale: Scale, style: LineStyle = STYLES[0
     before, ink = set(ax.get_children()), style.colour
     handles: list[Any] = [draw_line(ax, trace, scale, style)]
     thin = min(1.0, 40 / max(len(trace.lone), 1))
-    pale, mid, steel = (PALE, MID, STEEL) if ink == INK else _tints(ink)
+    tints = (to_hex(tuple(1 - k * (1 - np.array(to_rgb(ink))))) for k in (0.14, 0.36, 0.6))
+    pale, mid, steel = (PALE, MID, STEEL) if ink == INK else tints
     for name, ends, fill, colour, width in (
         ("uniform", trace.uniform, pale, ink, 1.1),
         ("pointwise", trace.pointwise, mid, steel, 4.5),
@@ -76,12 +77,6 @@ def draw_alone(ax: Axes, trace: Trace, scale: Scale, style: LineStyle = STYLES[0
         handles.append(Patch(**face) if trace.joined else Line2D([], [], **bar))
     _mark_cuts(ax, trace, scale, ink, before)
     return handles
-
-
-def _tints(colour: str) -> list[str]:
-    return [
-        to_hex(tuple(1 - share * (1 - np.array(to_rgb(colour))))) for share in (0.14, 0.36, 0.6)
-    ]
 
 
 def draw_among(ax: Axes, trace: Trace, scale: Scale, style: LineStyle) -> Any:
@@ -136,13 +131,13 @@ def draw_null(ax: Axes, value: float) -> None:
     ax.axhline(value, color="black", linewidth=0.7, zorder=2, gid="null")
 
 
-def draw_average(ax: Axes, value: float) -> Entry:
-    line = ax.axhline(value, color="0.3", lw=1.1, ls=(0, (9, 2, 1, 2)), zorder=2.5, gid="average")
-    return line, "Average effect"
-
-
 def draw_histograms(
-    ax: Axes, axis: Axis, bins: pd.DataFrame, apart: bool, height: float = HISTOGRAM_HEIGHT
+    ax: Axes,
+    axis: Axis,
+    bins: pd.DataFrame,
+    apart: bool,
+    names: dict[str, str],
+    height: float = HISTOGRAM_HEIGHT,
 ) -> list[Entry]:
     """Each arm's share of its own rows, along the foot of the Axes."""
     shares = bins.drop(columns=["left", "right"])
@@ -161,9 +156,8 @@ def draw_histograms(
             x = np.column_stack([left, left, left + width, left + width]).ravel()
             y = np.outer(shares[arm], [0, 1, 1, 0]).ravel()
         ax.fill_between(x, 0, y, transform=foot, gid=arm, zorder=0.9, **look)
-        entries.append(
-            (Patch(**look), "Rows" if arm == "rows" else f"{arm[0].upper()}{arm[1:]} rows")
-        )
+        usual = "Rows" if arm == "rows" else f"{arm[0].upper()}{arm[1:]} rows"
+        entries.append((Patch(**look), names.get(arm, usual)))
     return entries
 
 

@@ -111,12 +111,9 @@ def _drawn(
             companions |= {prefixes[name] + file: data for file, data in curve_files.items()}
             images[name] = curve_files["figure.png"]
         else:
-            images[name] = _image(figure_of(record, level, subject), "png", _SCREEN_DPI)
+            images[name] = _image(figure_of(subject, level), "png", _SCREEN_DPI)
     with contextlib.suppress(AbsentError):  # as for a panel with no by column and no controls
-        checks = diagnostics_figure(
-            record.curve, record, remembered.diagnostics(record), shown=False
-        )
-        images["diagnostics"] = _image(checks, "png", _SCREEN_DPI)
+        images["diagnostics"] = _image(diagnostics_figure(record, shown=False), "png", _SCREEN_DPI)
     if "screen" in record.derived.tables and len(remembered.screen(record)) > 1:
         images["screen"] = _image(screen_figure(remembered.screen(record)), "png", _SCREEN_DPI)
     return companions, images
@@ -127,8 +124,9 @@ def _ratio_of(record: Record, asked: bool) -> CurveState | None:
     if not asked and record.curve.quantity.possible is None:
         return None
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", HdcateWarning)  # the page shows them
+        with warnings.catch_warnings(
+            action="ignore", category=HdcateWarning
+        ):  # the page shows them
             ratio = remembered.ratio(replace(record, derived=record.derived.copy()))
     except InputError:
         if asked:
@@ -139,7 +137,7 @@ def _ratio_of(record: Record, asked: bool) -> CurveState | None:
 
 
 def _curve_files(record: Record, subject: Subject, level: float) -> dict[str, bytes]:
-    figure = figure_of(record, level, subject)
+    figure = figure_of(subject, level)
     contents = (
         _encoded(csv_text(subject.band(level))),
         *(_image(figure, kind, _PRINT_DPI) for kind in ("png", "pdf")),
