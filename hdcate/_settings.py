@@ -102,11 +102,7 @@ class Smoothing:
     seed: int = _option(0, "N|random", "fixes the folds and draws: 0 (default), or random", 0)
 
 
-OPTIONS = {
-    declared.name: declared
-    for declared in (*fields(Scoring), *fields(Smoothing))
-    if declared.metadata
-}
+OPTIONS = {opt.name: opt for opt in (*fields(Scoring), *fields(Smoothing)) if opt.metadata}
 
 
 @dataclass(frozen=True)
@@ -127,15 +123,13 @@ class Settings:
 
     def flat(self, by: list[Hashable]) -> dict[str, Any]:
         """As `Fit.settings` gives them, and as a report lists them."""
-        scoring = {} if self.scoring is None else dict(vars(self.scoring))
-        if scoring:
-            scoring = {"outcome": _one_or_list(scoring.pop("outcomes")), **scoring}
-        for name in ("link", "estimand_options", "absorb"):
-            if not scoring.get(name):
+        scoring = {}
+        if self.scoring is not None:
+            scoring = {"outcome": _one_or_list(self.scoring.outcomes), **vars(self.scoring)}
+            unset = [k for k in ("link", "estimand_options", "absorb") if not scoring.get(k)]
+            unset += ["first_stage_seed"] * (self.scoring.first_stage_seed is None)
+            for name in ("outcomes", "learners", *unset):  # `first_stage` words the learners
                 scoring.pop(name, None)
-        scoring.pop("learners", None)  # `first_stage` has them in words
-        if scoring.get("first_stage_seed") is None:
-            scoring.pop("first_stage_seed", None)
         smoothing = {k: list(v) if type(v) is tuple else v for k, v in vars(self.smoothing).items()}
         sampling = {"cluster": _one_or_list(self.cluster), "weights": self.weights}
         sampling |= {} if self.strata is None else {"strata": self.strata}
@@ -156,10 +150,6 @@ def checked(name: str, value: Any) -> Any:
     return flag(name, value) if declared.type is bool else value
 
 
-def smoothing_options(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of a function's arguments that belong to the second stage."""
-    return {
-        declared.name: arguments[declared.name]
-        for declared in fields(Smoothing)
-        if declared.name in arguments
-    }
+def options_for(kind: Any, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a function's arguments that are fields of this dataclass."""
+    return {part.name: arguments[part.name] for part in fields(kind) if part.name in arguments}

@@ -1,7 +1,7 @@
 """The result of an analysis."""
 
 import copy
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -20,14 +20,14 @@ from hdcate._errors import AbsentError
 from hdcate._estimands.two_arms import ARMS
 from hdcate._files import PathLike, as_path
 from hdcate._input.axes import ARM, OUTCOME, SINCE
-from hdcate._options import checks_option_names, choice, confidence_level, flag
+from hdcate._options import as_list, checks_its_methods, choice, confidence_level, flag
 from hdcate._output.labels import relabelled
-from hdcate._output.notebook import as_html
 from hdcate._output.saving.document import from_file
 from hdcate._output.subject import Subject
 from hdcate._output.summary import fit_summary
 from hdcate._results import derived, parts, remembered
 from hdcate._results.analysis import analyse, analyse_part
+from hdcate._results.averages import table_of
 from hdcate._results.further_columns import with_by
 from hdcate._results.intervals import Estimate
 from hdcate._results.new_rows import at_by_values
@@ -38,12 +38,13 @@ from hdcate._results.sensitivity import bounds_of
 from hdcate._second_stage.estimates import Estimates
 from hdcate._second_stage.options import Request, changed_request
 from hdcate._second_stage.scores import Observations
-from hdcate._settings import smoothing_options
+from hdcate._settings import Smoothing, options_for
 from hdcate._threads import managed_threads
 
 Member = TypeVar("Member")
 
 
+@checks_its_methods
 class Fit(Curve):
     """The curve of the effect, with the scores and settings behind it. It never changes.
 
@@ -79,18 +80,15 @@ class Fit(Curve):
             raise AbsentError("This is not the effect on everyone, so it has no ate. Use overall.")
         return self.overall
 
-    @checks_option_names
     def effects(self, level: float = 0.95) -> pd.DataFrame:
         """The overall effect of each outcome or arm, as a table.
 
         Returns `term`, `estimate`, `se`, `lower`, `upper`, `p_value` and `adjusted_p_value`. The
         last allows for all the rows of the table, by Romano and Wolf's (2005) step-down.
         """
-        effects = [
-            replace(effect, what=effect.part or effect.what) for effect in self._record.effects
-        ]
+        effects = [replace(row, what=row.part or row.what) for row in self._record.effects]
         adjusted = [effect.adjusted_p_value or effect.p_value for effect in effects]
-        table = derived.coefficient_table(effects, confidence_level(level))
+        table = table_of(effects, confidence_level(level))
         return table.assign(adjusted_p_value=adjusted)
 
     @property
@@ -155,7 +153,6 @@ class Fit(Curve):
         _from_first_stage(self._record.settings.scoring, "selected")
         return tuple(self._record.selected_union())
 
-    @checks_option_names
     def derivative(self, along: Hashable | None = None) -> Curve:
         """The slope of the effect. `along` names the by column, when two are continuous.
 
@@ -163,7 +160,6 @@ class Fit(Curve):
         """
         return self._derived(remembered.slope(self._record, along))
 
-    @checks_option_names
     def potential_outcome(self, arm: str) -> Curve:
         """The curve of the mean outcome if everyone were "treated", or "untreated"."""
         return self._derived(remembered.potential_outcome(self._record, choice("arm", arm, ARMS)))
@@ -175,7 +171,6 @@ class Fit(Curve):
         """
         return self._derived(remembered.ratio(self._record))
 
-    @checks_option_names
     def best_linear(self, columns: Any = None, level: float = 0.95) -> pd.DataFrame:
         """The linear function of some columns that is closest to the effect.
 
@@ -183,17 +178,8 @@ class Fit(Curve):
         `p_value`. A categorical column's first group is its reference.
         """
         level = confidence_level(level)
-        if columns is None:
-            coefficients = remembered.linear_summary(self._record)
-        else:
-            self._record.require("best_linear()")
-            many = isinstance(columns, Iterable) and not isinstance(columns, str)
-            coefficients = derived.linear_summary(
-                self._record, list(columns) if many else [columns]
-            )
-        return derived.coefficient_table(coefficients, level)
+        return table_of(remembered.linear_summary(self._record, columns), level)
 
-    @checks_option_names
     def resmooth(
         self,
         by: Any = ...,
@@ -215,7 +201,7 @@ class Fit(Curve):
         gives the overall effect. A new `by` drops the old grid, jitter and numeric bandwidth.
         `grid="default"` and `jitter=0` drop them too.
         """
-        changes = smoothing_options(locals())
+        changes = options_for(Smoothing, locals())
         record = self._record
         old_axes = record.rows_for("resmooth()").table.axes
         record.require("resmooth()")
@@ -224,7 +210,6 @@ class Fit(Curve):
         settings = record.settings.redrawn(self.seed, request.smoothing.seed)
         return self._refitted(scored.with_table(scored.table, settings=settings), request)
 
-    @checks_option_names
     def screen(self, columns: Any = None) -> Screen:
         """Which columns does the effect vary with? It uses the scores, with no new first stage.
 
@@ -233,12 +218,8 @@ class Fit(Curve):
         `where` names the level or the arm behind a finding. The p-values are adjusted for all the
         columns, which default to the controls and `by`.
         """
-        if columns is not None:
-            many = isinstance(columns, Iterable) and not isinstance(columns, str)
-            columns = list(columns) if many else [columns]
         return Screen(remembered.screen(self._record, columns).copy())
 
-    @checks_option_names
     def ranked(
         self, target: Target = "effect", columns: Any = None, *, better: Better = "higher"
     ) -> Ranked:
@@ -253,13 +234,10 @@ class Fit(Curve):
         """
         choice("target", target, get_args(Target))
         choice("better", better, SIGNS)
-        if columns is not None:
-            many = isinstance(columns, Iterable) and not isinstance(columns, str)
-            columns = list(columns) if many else [columns]
+        columns = None if columns is None else as_list(columns)
         with managed_threads():
             return Ranked(ranked_record(self._record, target, better, columns), self._state.labels)
 
-    @checks_option_names
     def predict(self, new: Any, level: float = 0.95) -> pd.DataFrame:
         """The uniform band at each new row's by values, with the index of `new`.
 
@@ -270,7 +248,6 @@ class Fit(Curve):
         with managed_threads():
             return at_by_values(self._record, new_rows(new), confidence_level(level))
 
-    @checks_option_names
     def sensitivity(
         self,
         outcome: float | None = None,
@@ -297,17 +274,14 @@ class Fit(Curve):
         """With an instrument: the curve of the share of rows that it moves into treatment."""
         return self._derived(remembered.compliers(self._record))
 
-    @checks_option_names
     def arm(self, arm: Any) -> "Fit":
         """With several arms: the curve of one against the reference, with a band of its own."""
         return self._part(ARM, arm)
 
-    @checks_option_names
     def outcome(self, outcome: Hashable) -> "Fit":
         """With several outcomes: the curve of one, with a band of its own."""
         return self._part(OUTCOME, outcome)
 
-    @checks_option_names
     def since(self, periods: int) -> "Fit":
         """With a panel: the fit this many periods after adoption, or before it as a placebo."""
         return self._part(SINCE, periods)
@@ -330,13 +304,12 @@ class Fit(Curve):
 
     def diagnostics(self) -> Diagnostics:
         """What a referee would check, as tables and one figure."""
-        return Diagnostics(self._record, remembered.diagnostics(self._record))
+        return Diagnostics(self._record)
 
     def summary(self) -> str:
         """The text that `print` shows."""
         return fit_summary(self._record)
 
-    @checks_option_names
     def save(self, path: PathLike, rows: bool = False, *, overwrite: bool = False) -> None:
         """Write a JSON file for `hdcate.load`. An earlier file is replaced whole, or not at all.
 
@@ -348,7 +321,6 @@ class Fit(Curve):
         """
         save_record(self._record, path, rows, overwrite)
 
-    @checks_option_names
     def report(
         self,
         path: PathLike,
@@ -379,9 +351,6 @@ class Fit(Curve):
 
     def __repr__(self) -> str:
         return self.summary()
-
-    def _repr_html_(self) -> str:
-        return as_html(self._state, self._record)
 
     def _by_row(self, wanted: str, of: Callable[[Observations], Any]) -> Any:
         curves = self._record.single_rows_for(wanted).table.shown

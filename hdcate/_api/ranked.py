@@ -14,9 +14,8 @@ from hdcate._arrays import Floats, read_only
 from hdcate._errors import InputError
 from hdcate._files import PathLike
 from hdcate._messages import given
-from hdcate._options import checks_option_names, confidence_level, flag, is_number, whole_number
+from hdcate._options import checks_its_methods, confidence_level, flag, is_number, whole_number
 from hdcate._output.labels import relabelled
-from hdcate._output.notebook import as_html
 from hdcate._output.subject import Subject
 from hdcate._output.summary import fit_summary
 from hdcate._results import remembered
@@ -29,6 +28,7 @@ from hdcate._threads import managed_threads
 MOST_GROUPS = 100
 
 
+@checks_its_methods
 class Ranked(Curve):
     """The mean effect at each percentile of a ranking, as `Fit.ranked` gives it.
 
@@ -65,7 +65,6 @@ class Ranked(Curve):
         """Each fitted row's percentile, out of fold, in the order of the fit's `index`."""
         return read_only(self._record.rows_for("percentiles").table.x[0].copy())
 
-    @checks_option_names
     def groups(self, count: int = 5, level: float = 0.95) -> pd.DataFrame:
         """The effect in equal groups, from the lowest ranked, and what each group's rows are like.
 
@@ -75,7 +74,6 @@ class Ranked(Curve):
         count = whole_number("count", count, 2, MOST_GROUPS)
         return remembered.groups(self._record, count, confidence_level(level))
 
-    @checks_option_names
     def gain(self, cost: float = 0.0) -> Curve:
         """The gain from treating the top share and no one else, over the `share` treated.
 
@@ -85,7 +83,6 @@ class Ranked(Curve):
         """
         return self._derived(remembered.gain(self._record, read_cost(cost)))
 
-    @checks_option_names
     def value(self, share: float, cost: float = 0.0) -> Estimate:
         """The gain at one share. Choose it beforehand, or else use the band of `gain`."""
         if not is_number(share) or not 0 < share <= 1:
@@ -93,7 +90,6 @@ class Ranked(Curve):
         with managed_threads():
             return value_of(self._record, float(share), read_cost(cost))
 
-    @checks_option_names
     def predict(self, new: Any, level: float = 0.95) -> pd.DataFrame:
         """Each new row's `percentile`, and the curve's `estimate`, `lower` and `upper` there.
 
@@ -104,7 +100,6 @@ class Ranked(Curve):
         with managed_threads():
             return at_percentiles(self._record, new_rows(new), confidence_level(level))
 
-    @checks_option_names
     def save(self, path: PathLike, rows: bool = False, *, overwrite: bool = False) -> None:
         """Write a JSON file for `hdcate.load`, as `Fit.save` does. `predict` needs no rows.
 
@@ -113,7 +108,6 @@ class Ranked(Curve):
         """
         save_record(self._record, path, rows, overwrite)
 
-    @checks_option_names
     def report(
         self,
         path: PathLike,
@@ -137,9 +131,6 @@ class Ranked(Curve):
 
     def __repr__(self) -> str:
         return fit_summary(self._record)
-
-    def _repr_html_(self) -> str:
-        return as_html(self._state, self._record)
 
     @property
     def _subject(self) -> Subject:

@@ -15,7 +15,7 @@ from hdcate._output.confounding import bounds_summary
 from hdcate._output.subject import Subject
 from hdcate._output.summary import curve_summary, screen_summary
 from hdcate._read.options import tidy
-from hdcate._results.derived import coefficient_table
+from hdcate._results.averages import table_of
 from hdcate._results.intervals import with_interval
 from hdcate._results.ranking import SIGNS, Target
 
@@ -91,7 +91,7 @@ def _of_ranking(ranked: Ranked, given: Given, band: dict[str, Any]) -> Further |
         value = ranked.value(given["value"], cost)
         ends = value.interval(band["level"])
         text = with_interval(value.what, value.estimate, value.se, *ends, band["level"])
-        return Further(coefficient_table([value], band["level"]), text)
+        return Further(table_of([value], band["level"]), text)
     if "gain" in given:
         gain = ranked.gain(cost)
         return Further(gain.band(**band), curve_summary(gain._state, "--format csv"), gain._subject)

@@ -28,7 +28,7 @@ from hdcate._results.influential import influence_warnings, pool_warnings
 from hdcate._results.intervals import Estimate, of_difference
 from hdcate._results.parts import part_of, placebo_p_value
 from hdcate._results.record import CURVE_TABLES, Record, Rows, Scored
-from hdcate._results.state import CurveState, Quantity, curve_state
+from hdcate._results.state import CurveState, Quantity, suprema_of
 from hdcate._second_stage.blocks import blocks_of
 from hdcate._second_stage.curve import Smoothed, local_effect, smooth_curves
 from hdcate._second_stage.options import Request
@@ -79,7 +79,7 @@ def analyse_part(record: Record, name: str, level: Any) -> Record:
     if name not in labels:
         return analyse(scored, record.request, state.warnings)
     planned, j = np.asarray(state.planned), labels.index(name)
-    plan = record.plan.at(np.delete(planned[planned[:, j] == code], j, axis=1), explicit=False)
+    plan = record.plan.at(np.delete(planned[planned[:, j] == code], j, axis=1))
     return conclude(scored, plan, smooth_curves(scored.table, plan), state.warnings)
 
 
@@ -88,14 +88,14 @@ def conclude(
 ) -> Record:
     """Raises the warnings of both stages. Those already `raised` are only recorded."""
     rows, estimates, smoothing = scored.rows_for("This"), smoothed.estimates, plan.smoothing
-    table, curves, kept = rows.table, rows.table.shown, plan.at(estimates.points, explicit=False)
+    table, curves, kept = rows.table, rows.table.shown, plan.at(estimates.points)
     means, influence = overall(curves, [curves[0].effect], plan.smoother.by_fold)
-    state = curve_state(
+    state = CurveState(
         table.grid_axes,
         estimates,
         effect_quantity(scored, plan),
         smoothing.seed,
-        smoothing.n_boot,
+        suprema_of(estimates, smoothing.seed, smoothing.n_boot),
         span=_gumbel_span(kept),
         planned=plan.points,
         matched=plan.matched,
@@ -108,7 +108,7 @@ def conclude(
         *_cluster_warnings(table),
         *_influence_warnings(rows, influence, effects),
         *_fold_warnings(table, plan),
-        *calibration_warnings(scored, kept, estimates),
+        *(w for k in range(len(curves)) for w in calibration_warnings(scored, k, kept, estimates)),
         *plan.warnings,
         *smoothed.warnings,
         *thinness_warnings(table, plan, estimates, smoothed.support),
@@ -116,8 +116,7 @@ def conclude(
         *uninformative_warnings(state),
     ]
     distinct = {str(warning): warning for warning in warnings}
-    for text in filter(lambda text: text not in raised, distinct):
-        warn(distinct[text])
+    warn(*(warning for text, warning in distinct.items() if text not in raised))
     tables = {name: frame for name, frame in scored.tables.items() if name not in CURVE_TABLES}
     tables["support"] = _support_table(table, smoothed)
     spread = _split_spread(table, kept)
@@ -139,7 +138,7 @@ def conclude(
         curve=replace(state, warnings=tuple(map(message_of, distinct.values()))),
         effects=effects,
         n_rows=table.n_rows,
-        grid=plan.request.grid,
+        grid=plan.grid,
         bandwidth=tuple(plan.chosen_bandwidth[continuous].tolist()),
         by_means=tuple((plan.bandwidth[continuous] == 0).tolist()),
         n_clusters=table.sampling.n_clusters,
@@ -155,10 +154,8 @@ def effect_quantity(scored: Scored, plan: Plan) -> Quantity:
     scoring, outcome = scored.settings.scoring, outcome_of(scored)
     phrases = [("Effect", "")]
     phrases += [] if scoring is None else [(" of ", str(scoring.treatment))]
-    phrases += [(" on ", outcome)] * bool(outcome) + [
-        (scored.estimand.among, ""),
-        (scored.about, ""),
-    ]
+    phrases += [(" on ", outcome)] * bool(outcome)
+    phrases += [(scored.estimand.among, ""), (scored.about, "")]
     possible = of_difference(possible_means(scored.table, plan))
     return Quantity("effect", tuple(phrases), possible=possible, outcome=outcome)
 
@@ -186,41 +183,28 @@ def _split_spread(table: ScoreTable, plan: Plan) -> Floats | None:
     return np.std([local_effect(split, plan) for split in splits], axis=0, ddof=1)
 
 
-def uninformative_warnings(state: CurveState) -> list[HdcateWarning]:
+def uninformative_warnings(state: CurveState) -> Iterator[HdcateWarning]:
     if state.quantity.possible is None:
-        return []
-    low, high = state.quantity.possible
-    table = band(state, 0.95, "two-sided", "uniform")
-    empty = ((table["lower"] <= low) & (table["upper"] >= high)).to_numpy()
-    if not empty.any():
-        return []
-    return [
-        ThinDataWarning(
+        return
+    (low, high), table = state.quantity.possible, band(state)
+    if (empty := ((table["lower"] <= low) & (table["upper"] >= high)).to_numpy()).any():
+        yield ThinDataWarning(
             f"The data say nothing about the {state.quantity.noun} at "
             f"{describe_points(state.axes, state.estimates.points, empty)}: the 95% band holds "
             f"every possible value, from {low:g} to {high:g}. Ignore the estimate there."
         )
-    ]
 
 
-def _unbounded_warnings(state: CurveState, estimand: Estimand) -> list[HdcateWarning]:
-    estimates = state.estimates
-    if estimates.denominator is None:
-        return []
-    unbounded = np.isinf(band(state, 0.95, "two-sided", "uniform")["upper"].to_numpy())
-    if not unbounded.any():
-        return []
-    where = (
-        f"at {describe_points(state.axes, estimates.points, unbounded)}"
-        if state.axes
-        else "overall"
-    )
-    return [
-        ThinDataWarning(
-            f"The 95% band is unbounded {where}: {estimand.weakness} there, so the data rule out "
-            "no large effect. Ignore the estimate and its standard error there."
+def _unbounded_warnings(state: CurveState, estimand: Estimand) -> Iterator[HdcateWarning]:
+    if state.estimates.denominator is None:
+        return
+    if (unbounded := np.isinf(band(state)["upper"].to_numpy())).any():
+        where = f"at {describe_points(state.axes, state.estimates.points, unbounded)}"
+        yield ThinDataWarning(
+            f"The 95% band is unbounded {where if state.axes else 'overall'}: {estimand.weakness} "
+            "there, so the data rule out no large effect. Ignore the estimate and its standard "
+            "error there."
         )
-    ]
 
 
 def _gumbel_span(plan: Plan) -> float | None:
@@ -244,37 +228,33 @@ def _influence_warnings(
             odds = np.where(treated, curve.propensity / share, (1 - curve.propensity) / (1 - share))
             unlikely = odds < _UNLIKELY
         single = ("row", rows.index) if rows.unit_labels is None else ("unit", rows.unit_labels)
-        named = single if rows.cluster_labels is None else ("cluster", rows.cluster_labels)
-        warnings = influence_warnings(by_unit, *named, effect, unlikely)
+        units = single if (ids := rows.cluster_labels) is None else ("cluster", ids)
+        warnings = [*influence_warnings(by_unit, *units, effect, unlikely)]
         if not warnings and curve.clusters is not None:
             # Among a few clusters, one extreme row may not stand out.
-            warnings = influence_warnings(by_row, *single, effect)
+            yield from influence_warnings(by_row, *single, effect)
         yield from warnings
 
 
-def _cluster_warnings(table: ScoreTable) -> list[HdcateWarning]:
-    fewest = min(table.sampling.n_clusters, default=_FEW_CLUSTERS)
-    text = (
-        f"There are only {fewest} clusters. With fewer than {_FEW_CLUSTERS}, the band's level is "
-        "approximate."
-    )
-    return [ThinDataWarning(text)] * (fewest < _FEW_CLUSTERS)
+def _cluster_warnings(table: ScoreTable) -> Iterator[HdcateWarning]:
+    if (fewest := min(table.sampling.n_clusters, default=_FEW_CLUSTERS)) < _FEW_CLUSTERS:
+        yield ThinDataWarning(
+            f"There are only {fewest} clusters. With fewer than {_FEW_CLUSTERS}, the band's level "
+            "is approximate."
+        )
 
 
-def _fold_warnings(rows: Units, plan: Plan) -> list[HdcateWarning]:
+def _fold_warnings(rows: Units, plan: Plan) -> Iterator[HdcateWarning]:
     if not plan.smoother.by_fold or rows.folds is None:
-        return []
+        return
     sizes = np.bincount(rows.folds)
     shortfall = 1 - float(sizes.mean() * (1 / sizes).mean()) ** -0.5
-    if shortfall < _NOTABLE_SHORTFALL:
-        return []
-    return [
-        HdcateWarning(
+    if shortfall >= _NOTABLE_SHORTFALL:
+        yield HdcateWarning(
             f"The folds have from {sizes.min():,} to {sizes.max():,} rows. The paper's formulas "
             f"assume equal ones, so the standard errors are about {shortfall:.0%} too small. Use "
             f"{option('method', 'pooled')}."
         )
-    ]
 
 
 def _support_table(table: ScoreTable, smoothed: Smoothed) -> pd.DataFrame:
@@ -283,6 +263,5 @@ def _support_table(table: ScoreTable, smoothed: Smoothed) -> pd.DataFrame:
     columns = {f"effective_{arm}rows": support.rows[:, a] for a, arm in enumerate(arms)}
     if support.events is not None:
         columns |= {f"effective_{arm}events": support.events[:, a] for a, arm in enumerate(arms)}
-    return grid_table(
-        table.grid_axes, smoothed.estimates.points, **columns, dof=smoothed.estimates.dof
-    )
+    estimates = smoothed.estimates
+    return grid_table(table.grid_axes, estimates.points, **columns, dof=estimates.dof)

@@ -67,7 +67,7 @@ def at_by_values(record: Record, new: Store, level: float) -> pd.DataFrame:
 def _band_where_known(record: Record, points: Floats, level: float) -> Floats:
     state, columns = record.curve, list(BAND_COLUMNS)
     if not state.axes:
-        return band(state, level, "two-sided", "uniform")[columns].to_numpy()
+        return band(state, level)[columns].to_numpy()
     smoothed = np.flatnonzero(np.logical_not(state.matched))
     if len(np.unique(points, axis=0)) > _MOST_EXACT:
         for j in smoothed:
@@ -77,9 +77,7 @@ def _band_where_known(record: Record, points: Floats, level: float) -> Floats:
     distinct, back = np.unique(points, axis=0, return_inverse=True)
     known, numbers = _is_known(record, distinct), np.full((len(distinct), len(columns)), np.nan)
     if known.any():
-        numbers[known] = band_at(state, record, distinct[known], level, "two-sided", "uniform")[
-            columns
-        ]
+        numbers[known] = band_at(record, distinct[known], level, "two-sided", "uniform")[columns]
     return numbers[back.ravel()]
 
 
@@ -98,7 +96,7 @@ def _is_known(record: Record, points: Floats) -> Bools:
 
 
 def at_percentiles(record: Record, new: Store, level: float) -> pd.DataFrame:
-    ranking, curve = record.ranking, band(record.curve, level, "two-sided", "uniform")
+    ranking, curve = record.ranking, band(record.curve, level)
     assert ranking is not None
     columns = {name: new.named(name, _ROLE) for name in ranking.columns}
     percentiles = np.full(len(new.index), np.nan)

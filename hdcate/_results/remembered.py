@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
-from functools import partial
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -10,6 +9,7 @@ import pandas as pd
 from hdcate._errors import InputError, message_of
 from hdcate._input.axes import COHORT, SINCE
 from hdcate._messages import option
+from hdcate._options import as_list
 from hdcate._results import derived, targeting
 from hdcate._results.bands import band, grid_table
 from hdcate._results.contrasts import between_neighbours
@@ -70,49 +70,46 @@ def gain(record: Record, cost: float) -> CurveState:
 
 
 def groups(record: Record, count: int, level: float) -> pd.DataFrame:
-    key, means = f"groups {count}", partial(targeting.group_means, count=count)
-    described = _tables(record, key, "groups()", means)["means"]
-    effects = band(
-        _curve(record, key, "groups()", targeting.group_curve, count), level, "two-sided", "uniform"
-    )
+    key, kept = f"groups {count}", record.derived.tables
+    described = _remembered(record, kept, key, "groups()", targeting.group_means, count)["means"]
+    effects = band(_curve(record, key, "groups()", targeting.group_curve, count), level)
     return effects.astype({"group": int}).join(described.set_axis(range(1, count + 1)), "group")
 
 
-def linear_summary(record: Record) -> list[Estimate]:
+def linear_summary(record: Record, columns: Any = None) -> list[Estimate]:
     record.require("best_linear()")
+    if columns is not None:
+        return derived.linear_summary(record, as_list(columns))
     kept = record.derived.coefficients
     return _remembered(record, kept, "best_linear", "best_linear()", derived.linear_summary, None)
 
 
-def screen(record: Record, columns: list[Any] | None = None) -> pd.DataFrame:
+def screen(record: Record, columns: Any = None) -> pd.DataFrame:
     record.require("screen()")
     if columns is None:
-        return _tables(record, "screen", "screen()", screen_tables)["columns"]
+        return _remembered(record, record.derived.tables, "screen", "screen()", screen_tables)[
+            "columns"
+        ]
     with managed_threads():
-        return screen_tables(record, columns)["columns"]
+        return screen_tables(record, as_list(columns))["columns"]
 
 
 def distribution(record: Record) -> dict[str, pd.DataFrame]:
-    return _tables(record, "distribution", "plot()", distribution_tables)
+    return _remembered(record, record.derived.tables, "distribution", "plot()", distribution_tables)
 
 
 def diagnostics(record: Record) -> dict[str, pd.DataFrame]:
-    tables = record.tables | _tables(record, "diagnostics", "diagnostics()", diagnostic_tables)
+    kept = record.derived.tables
+    tables = _remembered(record, kept, "diagnostics", "diagnostics()", diagnostic_tables)
     axes, estimates = record.curve.axes, record.curve.estimates
     unwanted = () if axes else ("support", "splits")
-    tables = {name: table for name, table in tables.items() if len(table) and name not in unwanted}
+    tables = {k: v for k, v in (record.tables | tables).items() if len(v) and k not in unwanted}
     if "bandwidths" in tables:
         curves = tables["bandwidths"].astype(float)
         tables["bandwidths"] = grid_table(
             axes, estimates.points, estimate=estimates.estimate, **curves
         )
     return tables
-
-
-def _tables(
-    record: Record, key: str, wanted: str, compute: Callable[..., dict[str, pd.DataFrame]]
-) -> dict[str, pd.DataFrame]:
-    return _remembered(record, record.derived.tables, key, wanted, compute)
 
 
 def _curve(record: Record, key: str, wanted: str, *how: Any) -> CurveState:

@@ -29,7 +29,7 @@ from hdcate._results.confounding import (
 from hdcate._results.intervals import Estimate, estimate_at
 from hdcate._results.parts import only_curve
 from hdcate._results.record import Record, Scored
-from hdcate._results.state import CurveState, curve_state
+from hdcate._results.state import CurveState
 from hdcate._second_stage.curve import local_means, smooth_curves
 from hdcate._second_stage.grid import on_each_curve
 from hdcate._second_stage.overall import overall
@@ -70,25 +70,15 @@ class Bounds:
     warnings: tuple[str, ...]
 
     def table(self, level: float) -> pd.DataFrame:
-        estimates, count = self.effect.estimates, len(self.effect.estimates)
+        estimate, points = self.effect.estimates.estimate, self.effect.estimates.points
         ends = band(self.both, level, "lower", "uniform")
-        least, most, lower, upper = (
-            sign * ends[name].to_numpy()[half]
-            for name in ("estimate", "lower")
-            for sign, half in ((1, slice(count)), (-1, slice(count, None)))
-        )
-        margin = np.where(estimates.estimate > 0, least - lower, upper - most)
-        return grid_table(
-            self.effect.axes,
-            estimates.points,
-            estimate=estimates.estimate,
-            least=least,
-            most=most,
-            lower=lower,
-            upper=upper,
-            robustness_value=robustness_value(np.abs(estimates.estimate), self.reach),
-            band_robustness_value=robustness_value(np.abs(estimates.estimate) - margin, self.reach),
-        )
+        least, most = ends["estimate"].to_numpy().reshape(2, -1) * [[1], [-1]]
+        lower, upper = ends["lower"].to_numpy().reshape(2, -1) * [[1], [-1]]
+        size, margin = abs(estimate), np.where(estimate > 0, least - lower, upper - most)
+        columns = {"least": least, "most": most, "lower": lower, "upper": upper}
+        columns["robustness_value"] = robustness_value(size, self.reach)
+        columns["band_robustness_value"] = robustness_value(size - margin, self.reach)
+        return grid_table(self.effect.axes, points, estimate=estimate, **columns)
 
 
 def bounds_of(record: Record, strength: Strength) -> Bounds:
@@ -107,20 +97,16 @@ def bounds_of(record: Record, strength: Strength) -> Bounds:
         strength = replace(strength, outcome=shares[0], treatment=shares[1])
     rows = required_rows(record, debiased=True)
     bound = LowerBound(strength.k, rows.effect.divides)
-    if (
-        not (local_means(replace(table, curves=(rows,)), plan, Mean(RIESZ)) > 0).all()
-        or overall_means(rows)[0, 2] <= 0
-    ):
+    riesz = local_means(replace(table, curves=(rows,)), plan, Mean(RIESZ))
+    if not (riesz > 0).all() or overall_means(rows)[0, 2] <= 0:
         rows = required_rows(record, debiased=False)
         cautions.append(OverlapWarning(_POOR_OVERLAP))
     mirrored = replace(rows, scores={**rows.scores, EFFECT: -rows.scores[EFFECT]})
     sides = (replace(side, label={"bound": k}) for k, side in enumerate((rows, mirrored)))
     both = replace(table, curves=tuple(sides), labels=(_SIDES,))
     points = on_each_curve(both.keys, plan.points)
-    estimates = smooth_curves(both, plan.at(points, explicit=False), bound).estimates
-    halves = [
-        [tuple(point[1:]) for point in estimates.points if point[0] == side] for side in (0, 1)
-    ]
+    estimates = smooth_curves(both, plan.at(points), bound).estimates
+    halves = [[tuple(p[1:]) for p in estimates.points if p[0] == side] for side in (0, 1)]
     shared = set(halves[0]) & set(halves[1])
     estimates = estimates.at(np.array([point in shared for point in halves[0] + halves[1]]))
     kept = np.array([tuple(point) in shared for point in plan.points])
@@ -129,25 +115,18 @@ def bounds_of(record: Record, strength: Strength) -> Bounds:
         cautions.append(
             ThinDataWarning(f"Too few rows measure the variances at {where}, so it has no bounds.")
         )
-    for caution in cautions:
-        warn(caution)
-    ends = [
-        estimate_at(overall([side], [bound])[0], 0, name)
-        for side, name in ((rows, "Least"), (mirrored, "Most"))
-    ]
+    warn(*cautions)
+    least, most = (overall([side], [bound])[0] for side in (rows, mirrored))
     means, scale = overall_means(rows), max(abs(strength.rho), 1e-150)
     reach = bound.reach(local_means(replace(table, curves=(rows,)), plan, bound)[kept])
+    distance = abs(LowerBound(0, bound.divides).value(means))
     return Bounds(
         strength,
         replace(effect, estimates=effect.estimates.at(kept)),
-        curve_state(both.grid_axes, estimates, effect.quantity, effect.seed, effect.n_boot),
+        effect.derived(estimates, effect.quantity, axes=both.grid_axes),
         scale * reach,
-        (ends[0], ends[1]),
-        float(
-            robustness_value(
-                abs(LowerBound(0, bound.divides).value(means)), scale * bound.reach(means)
-            )[0]
-        ),
+        (estimate_at(least, 0, "Least"), estimate_at(most, 0, "Most")),
+        float(robustness_value(distance, scale * bound.reach(means))[0]),
         (*effect.warnings, *map(message_of, cautions)),
     )
 

@@ -19,7 +19,7 @@ from hdcate._results.intervals import Estimate, estimate_at, percent
 from hdcate._results.rank_learning import along, mass_of
 from hdcate._results.ranking import SIGNS, design_of
 from hdcate._results.record import Record
-from hdcate._results.state import CurveState, Quantity, curve_state
+from hdcate._results.state import CurveState, Quantity, suprema_of
 from hdcate._second_stage.estimates import Estimates, denominator_of
 from hdcate._second_stage.scores import Observations
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
@@ -37,6 +37,11 @@ def group_curve(record: Record, count: int) -> CurveState:
 
 def group_means(record: Record, count: int) -> dict[str, pd.DataFrame]:
     """Each group's rows, and its mean of each term in the column's own unit."""
+    if record.rows_for("groups()").source is None:
+        raise InputError(
+            f"groups({count}) reads the table, which this result does not hold. Ask for it before "
+            "saving, or rank again from the data."
+        )
     source, group = checked_source(record, [], "groups()"), _groups(record, count)
     assert record.ranking is not None
     design, mass = design_of(record.ranking.bases).in_own_units(), mass_of(record.table.shown[0])
@@ -73,12 +78,12 @@ def gain_curve(record: Record, cost: float) -> CurveState:
         ("Gain in " if _sign(record) > 0 else "Gain from less ", outcome),
         (_whose(record, cost), ""),
     )
-    return curve_state(
+    return CurveState(
         (Axis("share", "number"),),
         estimates,
         Quantity("gain", phrases, outcome=outcome),
         state.seed,
-        state.n_boot,
+        suprema_of(estimates, state.seed, state.n_boot),
         matched=(False,),
         random=estimates.points[:, 0] * estimates.estimate[-1],
     )

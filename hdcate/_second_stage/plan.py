@@ -8,35 +8,24 @@ from hdcate._arrays import Bools, Floats
 from hdcate._errors import HdcateWarning, InputError
 from hdcate._messages import given
 from hdcate._random import Stream, generator
-from hdcate._second_stage.bandwidths import RULES
-from hdcate._second_stage.bandwidths.choice import adapted_bandwidth, choose_bandwidth
+from hdcate._second_stage.bandwidth_choice import adapted_bandwidth, choose_bandwidth
 from hdcate._second_stage.draws import require_memory
-from hdcate._second_stage.grid import grid_points, on_each_curve, spreads_of
+from hdcate._second_stage.grid import grid_points, spreads_of
 from hdcate._second_stage.options import Request
 from hdcate._second_stage.scores import ScoreTable
-from hdcate._second_stage.smoothers.base import Smoother
 from hdcate._second_stage.transforms import EFFECT, Transform
 from hdcate._second_stage.windows import Kernel, basis_for
-from hdcate._settings import ADAPTIVE, Smoothing
+from hdcate._settings import ADAPTIVE
 
 
 @dataclass(frozen=True)
-class Plan:
-    request: Request
+class Plan(Request):
     x: Floats  # after any jitter
     chosen_bandwidth: Floats  # also where the kernel matches values exactly instead
     bandwidth: Floats  # as used
     points: Floats  # the places on any label axes, and then the by values
-    explicit_grid: bool
+    explicit_grid: bool = False
     warnings: tuple[HdcateWarning, ...] = ()
-
-    @property
-    def smoothing(self) -> Smoothing:
-        return self.request.smoothing
-
-    @property
-    def smoother(self) -> Smoother:
-        return self.request.smoother
 
     @property
     def kernel(self) -> Kernel:
@@ -51,20 +40,14 @@ class Plan:
         return self.smoothing.bandwidth == ADAPTIVE and bool(self.bandwidth.any())
 
     @property
-    def allowance(self) -> float:
-        """The factor on the standard errors."""
-        return RULES[ADAPTIVE].allowance if self.is_adaptive else 1.0
-
-    @property
     def is_surface(self) -> bool:
         return int(np.count_nonzero(self.chosen_bandwidth)) > 1
 
     @property
     def matched(self) -> tuple[bool, ...]:
         """For each axis of the grid, whether its values are matched exactly."""
-        return (True,) * (self.points.shape[1] - len(self.x)) + tuple(
-            (self.bandwidth == 0).tolist()
-        )
+        n_labels = self.points.shape[1] - len(self.x)
+        return (True,) * n_labels + tuple((self.bandwidth == 0).tolist())
 
     @property
     def follows_data(self) -> bool:
@@ -79,24 +62,20 @@ class Plan:
         """Which points lie on the curve with these labels."""
         return np.all(self.points[:, : len(key)] == key, axis=1)
 
-    def at(self, points: Floats, explicit: bool) -> "Plan":
+    def at(self, points: Floats, explicit: bool = False) -> "Plan":
         return replace(self, points=points, explicit_grid=explicit)
 
     def for_curve(self, table: ScoreTable, transform: Transform, slope: int | None) -> "Plan":
         """A potential outcome or a slope can be nonlinear where the effect does not."""
         if not self.is_adaptive:
             return self
-        table = replace(table, x=self.x).mapped(
-            lambda rows: replace(rows, scores={EFFECT: rows.linearised(transform)})
-        )
-        grid = self.request.grid
-        return replace(
-            self, bandwidth=adapted_bandwidth(table, self.smoothing, grid, self.bandwidth, slope)
-        )
+        curves = (replace(c, scores={EFFECT: c.linearised(transform)}) for c in table.shown)
+        table = replace(table, x=self.x, curves=tuple(curves))
+        return replace(self, bandwidth=adapted_bandwidth(table, self, self.bandwidth, slope))
 
 
 def make_plan(table: ScoreTable, request: Request) -> Plan:
-    smoothing, by_fold = request.smoothing, request.smoother.by_fold
+    smoothing, grid, by_fold = request.smoothing, request.grid, request.smoother.by_fold
     if smoothing.jitter is not None:
         x, continuous = table.x.copy(), [not axis.is_group for axis in table.axes]
         for width, values in zip(smoothing.jitter, x[continuous], strict=True):
@@ -109,11 +88,9 @@ def make_plan(table: ScoreTable, request: Request) -> Plan:
         x[continuous] += noise * np.array(smoothing.jitter)[:, None]
         table = replace(table, x=x)
     spreads = spreads_of(table)
-    choice = choose_bandwidth(table, spreads, smoothing, request.grid, by_fold)
-    points = grid_points(request.grid, spreads, table.axes, choice.used, len(table.keys))
-    points = on_each_curve(table.keys, points)
-    explicit = request.grid.is_explicit
-    plan = Plan(request, table.x, choice.chosen, choice.used, points, explicit, choice.warnings)
+    chosen, used, warnings = choose_bandwidth(table, spreads, request)
+    points = grid_points(grid, spreads, table, used)
+    plan = Plan(smoothing, grid, table.x, chosen, used, points, grid.is_explicit, warnings)
     basis = basis_for(len(plan.kernel.smoothed), plan.kernel.degree)
     require_memory(len(points), smoothing.n_boot, len(basis.parent) + basis.size if by_fold else 1)
     return plan

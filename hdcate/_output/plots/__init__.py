@@ -12,7 +12,6 @@ from hdcate._errors import InputError
 from hdcate._input.axes import Axis
 from hdcate._output.labels import displayed
 from hdcate._output.plots.canvas import SINGLE, axes_or_new, drawn_on, grid_shape, new_figure
-from hdcate._output.plots.comparison import plot_comparison
 from hdcate._output.plots.overlay import Layer, draw_overlay
 from hdcate._output.plots.panels import Picture, draw_multiples, draw_single
 from hdcate._output.plots.slices import MOST_PANELS, Slice, Slicing, describe, slicing_of
@@ -22,10 +21,7 @@ from hdcate._output.subject import Subject
 from hdcate._results import remembered
 from hdcate._results.bands import band
 from hdcate._results.locate import axis_named, require_axes
-from hdcate._results.record import Record
 from hdcate._results.state import CurveState
-
-__all__ = ["figure_of", "plot_comparison", "plot_subject", "plot_together"]
 
 
 def plot_subject(subject: Subject, ax: Axes | None, level: float, at: Any, look: PlotStyle) -> Axes:
@@ -34,7 +30,8 @@ def plot_subject(subject: Subject, ax: Axes | None, level: float, at: Any, look:
     ax = axes_or_new(ax, _size(picture.slicing))
     earlier = drawn_on(ax)
     pictures = [*earlier.pictures, picture]
-    if len(pictures) > 1 and not all(_is_one_panel(drawn.slicing) for drawn in pictures):
+    has_panels = any(p.slicing.upward is not None or len(p.slicing.panels) != 1 for p in pictures)
+    if len(pictures) > 1 and has_panels:
         raise InputError("Plots of several panels cannot be overlaid. Use hdcate.compare().")
     with earlier.replaced(ax, pictures):
         if len(pictures) == 1:
@@ -50,11 +47,7 @@ def plot_together(
     """A panel for each outcome and slice, with a line for each result."""
     panels: dict[str, list[Layer]] = {}
     note, pictures, moved = "", [], False
-    outcomes = list(
-        dict.fromkeys(
-            filter(None, (subject.state.quantity.outcome for subject in subjects.values()))
-        )
-    )
+    outcomes = {subject.state.quantity.outcome for subject in subjects.values()} - {""}
     for (name, subject), style in zip(subjects.items(), look.styles(len(subjects)), strict=True):
         pictures.append(picture := _picture(subject, level, at, replace(look, label=name)))
         note = picture.slicing.note or note
@@ -77,9 +70,8 @@ def plot_together(
     return ax
 
 
-def figure_of(record: Record, level: float = 0.95, curve: Subject | None = None) -> Figure:
+def figure_of(subject: Subject, level: float) -> Figure:
     """The figure of `fit.plot()`, or of another curve, for writing files. It needs no display."""
-    subject = curve or Subject(record.curve, record)
     picture = _picture(subject, level, None, PlotStyle())
     figure = new_figure(_size(picture.slicing), shown=False)
     _draw(figure.add_subplot(), picture)
@@ -102,11 +94,8 @@ def _picture(subject: Subject, level: float, at: Any, look: PlotStyle) -> Pictur
         inner_name = f"Bounds, at shares of {shares.outcome:.1%} and {shares.treatment:.1%}"
     if subject.record is not None and named.axes:
         average = getattr(subject.record.overall, "estimate", None)
-        bins = (
-            remembered.distribution(subject.record).get(str(slicing.along))
-            if look.histogram
-            else None
-        )
+        if look.histogram:
+            bins = remembered.distribution(subject.record).get(str(slicing.along))
     return Picture(
         state,
         slicing,
@@ -160,10 +149,6 @@ def _title_in(first: Picture, picture: Picture, line: Slice) -> str:
             fixed[j] = values[np.abs(values - fixed[j]).argmin()]
     spans = replace(picture.state, estimates=first.state.estimates)
     return describe(spans, fixed)
-
-
-def _is_one_panel(slicing: Slicing) -> bool:
-    return slicing.upward is None and len(slicing.panels) == 1
 
 
 def _draw(ax: Axes, picture: Picture) -> None:
