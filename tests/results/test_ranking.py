@@ -105,7 +105,8 @@ def test_a_bent_effect_is_found_in_new_rows_also_after_saving(bent, tmp_path):
 @pytest.mark.filterwarnings("ignore::hdcate.InfluenceWarning")
 def test_an_outcome_moves_only_two_other_folds_of_five(data):
     """With the fit's own models fixed, so that one score changes."""
-    given = {"propensity": 0.5, "predictions": {"untreated": "c", "treated": "c"}}
+    propensity = 1 / (1 + np.exp(-0.5 * data["b"]))
+    given = {"propensity": propensity, "predictions": {"untreated": "c", "treated": "c"}}
     changed = data.assign(y=data["y"] + 30 * (data.index == 7))
     before, after = (fitted(rows, **given).ranked().percentiles for rows in (data, changed))
     assert before[7] == after[7]
@@ -186,7 +187,12 @@ def test_refusals_name_their_cause(data, fit, ranked):
         (lambda: fitted(data, controls=None).ranked(), "no columns to rank by"),
         (lambda: fitted(data.head(90)).ranked(), "90 rows, and a ranking needs 100"),
         (lambda: designs.fit("arms", by=None).ranked(), r"arm\(\) first"),
-        (lambda: designs.fit("dose", by=None).ranked("risk"), "Rank by 'effect'"),
+        (
+            lambda: fitted(data.assign(d=data["d"] + data["a"] / 9), estimand="dose").ranked(
+                "risk"
+            ),
+            "Rank by 'effect'",
+        ),
         (lambda: ranked.value(30), "at most 1"),
         (lambda: ranked.value(0.001), "under 20 rows"),
         (lambda: ranked.gain("high"), "must be a number"),
