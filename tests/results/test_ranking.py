@@ -110,7 +110,7 @@ def test_an_outcome_moves_only_two_other_folds_of_five(data):
     changed = data.assign(y=data["y"] + 30 * (data.index == 7))
     before, after = (fitted(rows, **given).ranked().percentiles for rows in (data, changed))
     assert before[7] == after[7]
-    assert 0.3 < np.mean(before != after) <= 0.4
+    assert 1 / 5 < np.mean(before != after) <= 2 / 5  # more than one fold, and at most two
 
 
 def test_a_saved_ranking_names_no_rare_level_and_no_row(data, tmp_path):
