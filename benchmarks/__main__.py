@@ -20,6 +20,7 @@ BENCHMARKS: dict[str, Callable[[], list[Line]]] = {
     "curved": whole.curved_effect,
     "acic": whole.acic,
     "absorb": whole.fixed_effects,
+    "two-factors": whole.two_factors,
     "arms": curves.twenty_arms,
     "outcomes": partial(curves.ten_outcomes, 20_000, 200),
     "outcomes-large": partial(curves.ten_outcomes, 200_000, 400),

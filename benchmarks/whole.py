@@ -166,6 +166,21 @@ def ten_times_the_rows() -> list[Line]:
     return [Line("1,000,000 × 100", large, "100,000 × 100", small, 12, memory)]
 
 
+def two_factors() -> list[Line]:
+    table, x = independent(1_000_000, 20)
+    random, lines = np.random.default_rng(1), []
+    table["a"], table["b"] = levels = random.integers(10_000, size=(2, len(x)))
+    pull = random.standard_normal(10_000)[levels].sum(axis=0) / 2
+    table["y"] += pull
+    dose = x[:, 1] + pull + random.standard_normal(len(x))
+    for estimand, d in (("dose", dose), ("everyone", dose / 2 > random.logistic(size=len(x)))):
+        options = OPTIONS | {"controls": list(table.columns[:20]), "estimand": estimand}
+        fit = partial(hdcate.estimate, table.assign(d=d), **options)
+        two, one = alternating(partial(fit, absorb=["a", "b"]), partial(fit, absorb="a"), 2)
+        lines.append(Line(f"1,000,000 × 20, two factors, {estimand}", two, "one factor", one, 2))
+    return lines
+
+
 def fixed_effects() -> list[Line]:
     warm_up()
     table, random = independent(50_000, 20)[0], np.random.default_rng(1)

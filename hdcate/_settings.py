@@ -53,7 +53,7 @@ class Scoring:
     predictions: str | None = _option(
         None, "UNTREATED TREATED", "two columns of out-of-fold outcomes from elsewhere"
     )
-    absorb: Hashable = _option(None, "NAME", "a factor whose fixed effects are absorbed")
+    absorb: Any = _option(None, "NAME...", "factors whose fixed effects are absorbed")
     keep_rows: bool = True
     link: str | None = None  # of a comparator's propensity
     estimand: str = _option(
@@ -61,7 +61,8 @@ class Scoring:
         "NAME...",
         "everyone (default), treated, untreated, overlap, trimmed [threshold=P], dose, "
         "arms [reference=VALUE], compliers instrument=NAME, or "
-        "did unit=NAME time=NAME [comparison=not-yet]",
+        "did [unit=NAME] time=NAME [comparison=not-yet] [adoption=true] [anticipation=N] "
+        "[changes=NAME ...]",
     )
     estimand_options: dict[str, Any] | None = None
     first_stage_seed: int | None = None  # where `resmooth` has drawn with another

@@ -21,8 +21,6 @@ CAUSES = {
     ("150 rows", "compliers"): ("the instrument is weak",),
     ("a rare arm", "compliers"): ("the instrument is weak",),
 }
-# Known faults, as (hazard, design). A cell that is listed and passes is an error too.
-EXPECTED_TO_FAIL = {("crossed factors", design) for design in DESIGNS if design != "dose"}
 MOST_WARNED = 0.1
 MEASURES = ["covered", "warned", "refused", "missed in silence"]
 
@@ -64,7 +62,7 @@ def main() -> None:
     parser.add_argument("--messages", action="store_true", help="count them, by their first words")
     options = parser.parse_args()
     print("| hazard | design |", " | ".join(MEASURES), "| |\n" + "|---" * 7 + "|")
-    surprises = 0
+    failures = 0
     for hazard in options.hazards:
         for design in options.designs:
             measures, said = zip(
@@ -76,15 +74,13 @@ def main() -> None:
             )
             shares = pd.Series(np.mean(measures, axis=0), MEASURES)
             passed = bool(passes((hazard, design), shares, options.replications))
-            is_listed = (hazard, design) in EXPECTED_TO_FAIL
-            surprises += passed == is_listed
-            verdict = [["FAILS", "fails, as listed"], ["", "PASSES, but is listed"]][passed]
-            cells = [hazard, design, *shares.map("{:.2f}".format), verdict[is_listed]]
+            failures += not passed
+            cells = [hazard, design, *shares.map("{:.2f}".format), "FAILS" * (not passed)]
             print(f"| {' | '.join(cells)} |", flush=True)
             if options.messages:
                 kinds = Counter(_kind(text) for texts in said for text in texts)
                 print(*(f"    {n} × {kind}\n" for kind, n in kinds.most_common(4)), sep="", end="")
-    sys.exit(bool(surprises))
+    sys.exit(bool(failures))
 
 
 def _kind(text: str) -> str:

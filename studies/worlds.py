@@ -220,6 +220,14 @@ def compliers(world: World, random: Random) -> Case:
     return _case(world, world.table.assign(z=z, d=d, y=y), hdcate.Compliers("z"))
 
 
+def instrumented(world: World, random: Random) -> Case:
+    """A numeric instrument and treatment. Those who take more do better anyway."""
+    z, taste = world.index + world.luck(), random.standard_normal(len(world.table))
+    d = 2 * expit(z + taste) if world.binary else z + taste
+    y = world.outcome(d, world.baseline + world.size * (taste > 0) / 2)
+    return _case(world, world.table.assign(z=z, d=d, y=y), hdcate.Compliers("z"))
+
+
 def dose(world: World, random: Random) -> Case:
     """Where treatment is rare, so is any dose at all."""
     d = world.index + world.luck()
@@ -251,6 +259,7 @@ DESIGNS: dict[str, Callable[[World, Random], Case]] = {
         for name in ("everyone", "treated", "untreated", "overlap", "trimmed")
     },
     "compliers": compliers,
+    "instrumented": instrumented,
     "did": panel,
     "arms": three_arms,
     "dose": dose,

@@ -12,7 +12,7 @@ from hdcate._first_stage.cross_fit import FirstStage
 from hdcate._first_stage.learners import LEARNERS
 from hdcate._first_stage.models import PROPENSITY, Predicted
 from hdcate._first_stage.options import FirstStageOptions
-from hdcate._input.absorb import absorbed, level_codes_of
+from hdcate._input.absorb import absorbed, level_codes_of, names_to_absorb
 from hdcate._input.controls import Controls
 from hdcate._input.dictionary import Dictionary
 from hdcate._input.folds import Split
@@ -38,22 +38,20 @@ def strength_of(scored: Scored, names: list[Any], rho: float) -> Strength:
                 f"like= names {name!r}, which is no control. {suggestion(name, source.variables)}"
             )
     sample, controls = _read_again(scored, source)
-    plain = set(names) - {scoring.absorb}
+    factors = names_to_absorb(scoring.absorb)
+    plain = set(names) - set(factors)
     is_forced = [len(t.factors) == 1 and t.variables[0] in plain for t in controls.design.terms]
     forced = np.zeros((0, len(sample)))
     if any(is_forced):
         forced = controls.values(np.flatnonzero(is_forced))
     others = controls.without(lambda term: not set(term.variables).isdisjoint(names))
-    long = _predictions(scored, sample, controls, scoring.absorb)
-    still_absorbed = None if scoring.absorb in names else scoring.absorb
-    short = _predictions(scored, sample, others, still_absorbed)
+    long = _predictions(scored, sample, controls, factors)
+    short = _predictions(scored, sample, others, [name for name in factors if name not in names])
     short_noise, short_spread = _variances(scored, sample, short, forced[:0])
     # A lasso gives a modest control no strength, so each model also gets it without a penalty.
     noises, spreads = np.transpose([_variances(scored, sample, m, forced) for m in (long, short)])
     # Each coefficient that was fitted in sample explains a row's worth by chance.
-    fitted = len(forced)
-    if scoring.absorb in names:
-        fitted += level_codes_of(sample, scoring.absorb).max()
+    fitted = len(forced) + sum(level_codes_of(sample, n).max() for n in names if n in factors)
     ratios = np.array([short_noise / min(noises), max(spreads) / short_spread])
     outcome, treatment = (ratios - 1 - fitted / len(sample)).clip(0).tolist()
     return Strength(outcome, treatment, rho, " and ".join(map(str, names)))
@@ -85,12 +83,14 @@ def _read_again(scored: Scored, source: Source) -> tuple[Sample, Controls]:
     return sample, design.without(lambda term: not set(term.variables) <= set(source.variables))
 
 
-def _predictions(scored: Scored, sample: Sample, controls: Controls, absorb: Any) -> Predicted:
+def _predictions(
+    scored: Scored, sample: Sample, controls: Controls, absorb: list[Any]
+) -> Predicted:
     scoring, problem = scored.scoring, scored.estimand.problem(sample)
     # An outcome of several may lack some of the table's rows.
     rows = np.isin(checked_source(scored, [], "like=").rows, sample.rows)
     split = Split(np.asarray(scored.table.folds)[rows], np.arange(scoring.folds))
-    if absorb is not None:
+    if absorb:
         sample, controls = absorbed(sample, controls, problem.arms, absorb)
     learner = LEARNERS[scoring.first_stage]
     options = FirstStageOptions(learner, scoring.clip, 0, {}, fits_auxiliary=True)

@@ -19,15 +19,13 @@ from hdcate._api.arguments import (
 )
 from hdcate._api.fit import Fit
 from hdcate._api.modelling import Modelling, scores_of
-from hdcate._errors import InputError
 from hdcate._estimands import read_estimand
 from hdcate._estimands.base import Estimand
 from hdcate._first_stage.user_learners import Learners
+from hdcate._input.absorb import names_to_absorb
 from hdcate._input.sample import Roles
 from hdcate._input.sources import open_store
-from hdcate._input.table import is_name
 from hdcate._limits import refuse_unsupported
-from hdcate._messages import given
 from hdcate._options import checks_option_names, flag
 from hdcate._progress import showing_progress
 from hdcate._read.labels import variable_labels
@@ -51,7 +49,7 @@ def estimate(
     cluster: Names | NameOrValues = None,
     weights: NameOrValues = None,
     strata: NameOrValues = None,
-    absorb: Hashable = None,
+    absorb: Names | None = None,
     first_stage: LearnerName | Learners = "auto",
     folds: int | NameOrValues = 4,
     repeats: int = 1,
@@ -96,8 +94,8 @@ def estimate(
         weights: A name, or one sampling weight per row. A row with weight zero is ignored.
         strata: A name, or one label per row: a survey's strata, within which the clusters, or else
             the rows, were sampled.
-        absorb: The name of a factor with fixed effects. "auto" absorbs a control of 30 levels or
-            more unasked, and every first stage absorbs one that is nested in the clusters.
+        absorb: The names of factors with fixed effects. "auto" absorbs any control of 30 levels
+            or more unasked, and every first stage absorbs those nested in the clusters.
         first_stage: "auto" is "lasso-ridge", with splines and boosted trees where the data are
             nonlinear. Others: "post-lasso", "hdm", "cv-lasso", "group-lasso", "parametric", or
             `Learners`.
@@ -139,12 +137,10 @@ def estimate(
         ['mage', 'estimate', 'se', 'lower', 'upper']
     """
     arguments = dict(locals())
-    if not is_name(absorb, ()):
-        raise InputError(
-            f"{given('absorb', absorb)} must name one column. Combine several into one."
-        )
+    factors = names_to_absorb(absorb)
+    arguments["absorb"] = factors if len(factors) > 1 else next(iter(factors), None)
     question = read_estimand(estimand)
-    further = question.columns + [("absorb", absorb)] * (absorb is not None)
+    further = question.columns + [("absorb", name) for name in factors]
     roles = Roles(**options_for(Roles, arguments), further=tuple(further), binary=question.binary)
     plan = Modelling(**options_for(Modelling, arguments))
     options = options_for(Smoothing, arguments) | {"seed": read_seed(seed)}

@@ -17,16 +17,16 @@ from hdcate._first_stage.options import FirstStageOptions, read_first_stage
 from hdcate._first_stage.user_learners import Learners
 from hdcate._input.absorb import (
     absorbed,
-    factor_to_absorb,
     factor_warnings,
+    factors_to_absorb,
     is_better_kept,
-    refuse_staggered_adoption,
     with_small_levels_pooled,
 )
 from hdcate._input.axes import require_room
 from hdcate._input.controls import Controls
 from hdcate._input.folds import read_splits
 from hdcate._input.sample import SEVERAL_OUTCOMES, Roles, Sample
+from hdcate._input.staggered import refuse_staggered_adoption
 from hdcate._input.store import Store
 from hdcate._input.survey import TWO_WAY, cluster_ways
 from hdcate._input.values import MAKE_CATEGORICAL
@@ -76,7 +76,7 @@ def scores_of(
     store: Store, roles: Roles, estimand: Estimand, plan: Modelling, options: Mapping[str, Any]
 ) -> tuple[Scored, Request]:
     """`options` are the second stage's, which are checked before the first stage's work starts."""
-    used, absorb = plan.features(roles, estimand) | {"streaming": store.streamed}, plan.absorb
+    used = plan.features(roles, estimand) | {"streaming": store.streamed}
     refuse_unsupported([store.limits], used)
     estimand, sample, design = estimand.read(store, roles)
     require_room(labels := label_axes(sample), sample.axes)
@@ -88,10 +88,8 @@ def scores_of(
         possible = plan.may_absorb and not request.smoother.by_fold
         is_default = isinstance(plan.first_stage, str) and plan.first_stage == "auto"
         unasked = is_default and plan.propensity is None
-        sample, design, absorb = _with_fixed_effects(
-            sample, design, estimand, absorb, possible, unasked
-        )
-    elif absorb is not None:
+        sample, design = _with_fixed_effects(sample, design, estimand, possible, unasked)
+    elif used["absorb"]:
         raise InputError(
             f"Every model is given, so {named('absorb')} has nothing to change. Drop it."
         )
@@ -110,25 +108,32 @@ def scores_of(
             f"Every model is given, so there is nothing to repeat. Drop {option('repeats')}."
         )
     supplied = {name: described(value) for name, value in supplied.items()}
-    per_group = groups is not None
+    per_group, names = groups is not None, list(sample.factors)
+    absorb = names if len(names) > 1 else next(iter(names), None)
     scoring = scoring_of(sample, stage, splits, per_group=per_group, absorb=absorb, **supplied)
     return score(FirstStage(sample, design, stage, groups), estimand, splits, scoring), request
 
 
 def _with_fixed_effects(
-    sample: Sample, design: Controls, estimand: Estimand, name: Any, possible: bool, unasked: bool
-) -> tuple[Sample, Controls, Any]:
-    """Absorb the named factor, or one that needs it, and warn of any other that does."""
-    if name is None and possible:
-        name = factor_to_absorb(sample, design, unasked)
-        if name is not None and is_better_kept(sample, estimand.arms(sample), name):
-            (sample, design), name = with_small_levels_pooled(sample, design, name), None
-    if name is not None:
-        refuse_staggered_adoption(sample, design, name)
-        sample, design = absorbed(sample, design, estimand.arms(sample), name)
-    others = design.without(lambda term: term.variables == (name,))
-    warnings = factor_warnings(sample, others, estimand.arms(sample))
-    return replace(sample, warnings=(*sample.warnings, *warnings)), design, name
+    sample: Sample, design: Controls, estimand: Estimand, possible: bool, unasked: bool
+) -> tuple[Sample, Controls]:
+    """Absorb the named factors and those that need it, and warn of any other that does."""
+    names, arms = (
+        [name for role, name in sample.roles.further if role == "absorb"],
+        estimand.arms(sample),
+    )
+    for name in factors_to_absorb(sample, design, unasked) if possible else ():
+        if name in names:
+            continue
+        if is_better_kept(sample, arms, name):
+            sample, design = with_small_levels_pooled(sample, design, name)
+        else:
+            names.append(name)
+    if names:
+        refuse_staggered_adoption(sample, design, names)
+        sample, design = absorbed(sample, design, arms, names)
+    warnings = factor_warnings(sample, design.without_columns(names), estimand.arms(sample))
+    return replace(sample, warnings=(*sample.warnings, *warnings)), design
 
 
 def _groups(sample: Sample, stage: FirstStageOptions) -> pd.Series:

@@ -72,11 +72,14 @@ class ColumnChoice:
 
 def choose_columns(given: Given, header: Header) -> ColumnChoice:
     options: dict[str, Any] = {"by": [header.column(word, "by") for word in given.get("by", [])]}
-    further, changes = [], []
-    for option in filter(given.__contains__, ("outcome", "cluster")):
-        further += (names := [header.column(word, option) for word in given[option]])
+    further: list[str] = []
+    factors: list[str] = []
+    changes: list[str] = []
+    for option in filter(given.__contains__, ("outcome", "cluster", "absorb")):
+        names = [header.column(word, option) for word in given[option]]
+        (factors if option == "absorb" else further).extend(names)
         options[option] = names if len(names) > 1 else names[0]
-    for option in ("treatment", "weights", "strata", "absorb", "folds", "propensity"):
+    for option in ("treatment", "weights", "strata", "folds", "propensity"):
         if option in given:
             may_be_number = option in ("folds", "propensity")
             value = number_or_name(given[option]) if may_be_number else given[option]
@@ -92,7 +95,7 @@ def choose_columns(given: Given, header: Header) -> ColumnChoice:
         ]:
             columns["changes"] = changes
         options["estimand"] = replace(estimand, **columns)
-    taken = further + options["by"]
+    taken = further + factors + options["by"]
     taken += [value for value in options.values() if isinstance(value, str)]
     if "predictions" in given:
         untreated, treated = (header.column(word, "predictions") for word in given["predictions"])

@@ -11,6 +11,7 @@ from hdcate._estimands.compliers import Compliers
 from hdcate._estimands.did import DiD
 from hdcate._estimands.dose import Dose
 from hdcate._estimands.everyone import Everyone
+from hdcate._estimands.instrumented import Instrumented
 from hdcate._estimands.overlap import Overlap
 from hdcate._estimands.treated import Treated
 from hdcate._estimands.trimmed import Trimmed
@@ -21,7 +22,18 @@ from hdcate._settings import Scoring
 
 ESTIMANDS: dict[str, type[Estimand]] = {
     kind.name: kind
-    for kind in (Everyone, Treated, Untreated, Overlap, Trimmed, Compliers, DiD, Arms, Dose)
+    for kind in (
+        Everyone,
+        Treated,
+        Untreated,
+        Overlap,
+        Trimmed,
+        Compliers,
+        Instrumented,
+        DiD,
+        Arms,
+        Dose,
+    )
 }
 
 

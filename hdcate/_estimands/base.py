@@ -88,7 +88,8 @@ class Estimand(ABC):
         """What has a score."""
         return "row"
 
-    def read(self, store: Store, roles: Roles) -> tuple[Self, Sample, Controls]:
+    def read(self, store: Store, roles: Roles) -> tuple["Estimand", Sample, Controls]:
+        """Also the estimand that these data call for."""
         return self.prepared(*read_sample(store, roles))
 
     def prepared(self, sample: Sample, controls: Controls) -> tuple[Self, Sample, Controls]:

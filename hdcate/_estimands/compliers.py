@@ -17,13 +17,16 @@ from hdcate._estimands.base import (
     ScoresByMoment,
 )
 from hdcate._estimands.everyone import Everyone
+from hdcate._estimands.instrumented import Instrumented
 from hdcate._estimands.positivity import overlap_warnings
 from hdcate._estimands.two_arms import finite_weights
 from hdcate._first_stage.cross_fit import FirstStage
 from hdcate._first_stage.models import PROPENSITY, Model, Predicted, Problem
 from hdcate._input.controls import Controls
-from hdcate._input.sample import Sample
+from hdcate._input.sample import Roles, Sample
 from hdcate._input.separation import Event
+from hdcate._input.store import Store
+from hdcate._input.values import is_categorical
 from hdcate._messages import shown
 from hdcate._second_stage.scores import ComparedArms, CurveScores
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
@@ -36,10 +39,12 @@ _LOADINGS = dict.fromkeys((EFFECT, DENOMINATOR), (-1.0, 1.0))
 
 @dataclass(frozen=True)
 class Compliers(Estimand):
-    """The effect on the rows that take the treatment only when a binary instrument encourages it.
+    """The effect on the rows that take the treatment only when an instrument encourages it.
+
+    If the instrument or the treatment is a number, the effect is a weighted average slope.
 
     Args:
-        instrument: The name of a column with two values, as good as random given the controls.
+        instrument: The name of a column that is as good as random given the controls.
 
     Examples:
         >>> import hdcate
@@ -66,13 +71,22 @@ class Compliers(Estimand):
     column_options = ("instrument",)
     supports = (*SAMPLING, *SUPPLIED, "treated", "best_linear()", "compliers()")
 
+    def read(self, store: Store, roles: Roles) -> tuple[Estimand, Sample, Controls]:
+        columns = (
+            store.named(self.instrument, "instrument"),
+            store.named(roles.treatment, "treatment"),
+        )
+        if any(column.nunique() > 2 and not is_categorical(column) for column in columns):
+            return Instrumented(self.instrument).read(store, roles)
+        return super().read(store, roles)
+
     def prepared(self, sample: Sample, controls: Controls) -> tuple[Self, Sample, Controls]:
         """The greater value encourages, or the later label. The effect is the same either way."""
         codes, values = pd.factorize(sample.values_of(self.instrument, "instrument"), sort=True)
         if len(values) != 2:
             raise InputError(
-                f"The instrument {self.instrument!r} must have two values, but it has "
-                f"{len(values):,}: {listing(map(shown, values))}. Recode it to two."
+                f"The instrument {self.instrument!r} must be a number or have two values, but it "
+                f"has {len(values):,}: {listing(map(shown, values))}. Recode it to two."
             )
         encoded = {"encouraged": codes == 1, "instrument": np.asarray(values)[codes]}
         return self, replace(sample, encoded=encoded), controls

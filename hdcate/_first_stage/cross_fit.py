@@ -173,8 +173,8 @@ class FirstStage:
                 self._log.selections.append((place | fit, chosen.terms))
             for table, kind in _RECORDS.items():
                 self._log.records[table] += [place | row._asdict() for row in getattr(fitted, kind)]
-        if sample.levels is not None:
-            refit_levels(values, to_fit, self._labels, sample.levels)
+        if sample.factors:
+            refit_levels(values, to_fit, self._labels, list(sample.factors.values()))
         values |= self._given(names)
         for model in filter(lambda model: any(model.clipped), problem.models):
             raw, (low, high) = values[model.name], options.clip * np.array(model.clipped)

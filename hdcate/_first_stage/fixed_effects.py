@@ -8,12 +8,13 @@ from scipy.special import expit, logit
 from hdcate._arrays import Floats, Ints, is_among
 from hdcate._first_stage.models import Model
 from hdcate._input.blocks import Labels
+from hdcate._input.factors import FixedEffects
 
 _NEWTON_STEPS, _LONGEST_STEP = 50, 2.0
 
 
 def refit_levels(
-    values: dict[str, Floats], models: Sequence[Model], labels: Labels, levels: Ints
+    values: dict[str, Floats], models: Sequence[Model], labels: Labels, factors: Sequence[Ints]
 ) -> None:
     """In place, so that each level's residuals sum to zero. Means of one target share a shift."""
     weight = np.ones(len(labels)) if labels.weight is None else labels.weight
@@ -24,25 +25,29 @@ def refit_levels(
         else:
             arm_weight = weight * is_among(labels.cell, model.arms)
             event = model.target(labels.cell)
-            values[model.name] = _shifted(values[model.name], event, arm_weight, levels)
+            values[model.name] = _shifted(values[model.name], event, arm_weight, factors)
     for sharing in by_target.values():
         residual, mass = np.zeros((2, len(labels)))
         for model in sharing:
             arm_weight = weight * is_among(labels.cell, model.arms) * (not model.auxiliary)
-            residual += arm_weight * (model.target(labels.cell) - values[model.name])
+            residual += (arm_weight > 0) * (model.target(labels.cell) - values[model.name])
             mass += arm_weight
-        shift = np.bincount(levels, residual) / np.maximum(np.bincount(levels, mass), 1e-300)
+        shift = FixedEffects(factors, mass).fitted(residual)
         for model in sharing:
-            values[model.name] = values[model.name] + shift[levels]
+            values[model.name] = values[model.name] + shift
 
 
-def _shifted(probability: Floats, event: Floats, weight: Floats, levels: Ints) -> Floats:
+def _shifted(probability: Floats, event: Floats, weight: Floats, factors: Sequence[Ints]) -> Floats:
+    """By Newton steps, for one factor after another."""
     index = logit(probability.clip(1e-9, 1 - 1e-9))
     for _ in range(_NEWTON_STEPS):
-        probability = expit(index)
-        curvature = np.bincount(levels, weight * probability * (1 - probability))
-        step = np.bincount(levels, weight * (event - probability)) / np.maximum(curvature, 1e-12)
-        if np.abs(step).max() < 1e-10:
+        longest = 0.0
+        for codes in factors:
+            probability = expit(index)
+            curvature = np.bincount(codes, weight * probability * (1 - probability))
+            step = np.bincount(codes, weight * (event - probability)) / np.maximum(curvature, 1e-12)
+            index += step.clip(-_LONGEST_STEP, _LONGEST_STEP)[codes]
+            longest = max(longest, np.abs(step).max())
+        if longest < 1e-7:
             break
-        index += step.clip(-_LONGEST_STEP, _LONGEST_STEP)[levels]
-    return probability
+    return expit(index)

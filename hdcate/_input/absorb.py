@@ -1,11 +1,13 @@
-"""Fixed effects of a factor, after Arkhangelsky and Imbens's generalised Mundlak estimator.
+"""Fixed effects of factors, after Arkhangelsky and Imbens's generalised Mundlak estimator.
 
-Level means stand in for its indicators, and the first stage then refits an intercept in each level.
+Level means stand in for the indicators, and the first stage then refits each level's intercept.
 """
 
 from collections import Counter
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
+from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,12 +17,14 @@ from hdcate._arrays import Floats, Ints
 from hdcate._errors import HdcateWarning, InputError, OverlapWarning, counted
 from hdcate._input.blocks import Block, Labels, Sums
 from hdcate._input.controls import Controls
-from hdcate._input.periods import NEVER, order_of
+from hdcate._input.factors import FixedEffects, in_whole_levels
 from hdcate._input.sample import FEWEST_ROWS, Sample
-from hdcate._input.sampling import is_nested, renumbered
+from hdcate._input.sampling import is_nested
 from hdcate._input.spelling import in_one_spelling
-from hdcate._input.values import at_rows, level_codes
-from hdcate._messages import did_call, named, option
+from hdcate._input.table import is_name
+from hdcate._input.values import level_codes
+from hdcate._messages import given, option
+from hdcate._options import as_list
 
 MANY_LEVELS = 30
 # A level's intercept takes one row's worth of its noise, which only clustering gives back.
@@ -29,20 +33,24 @@ _FEWEST_CLUSTERS = 20  # effective ones, for levels that need not be clusters
 _MOST_MEANS, _LEVELS_PER_MEAN = 50, 5
 _NOTABLE_LOSS = 0.02
 _CONFOUNDS = 3.0  # standard errors
-_FEWEST_ADOPTERS = 5
+_MOST_FACTORS = 6
 _POOLED_BELOW, _MOST_INDICATORS = 10, 500
 
 
-def factor_to_absorb(sample: Sample, controls: Controls, unasked: bool) -> Hashable | None:
-    """A control nested in the clusters, which no fold could learn. If `unasked`, any large one."""
-    factors = _factors(sample, controls)
-    nested = [name for name, codes in factors.items() if is_nested(codes, sample.units)]
-    many = [
+def names_to_absorb(absorb: Any, present: Sequence[Hashable] = ()) -> list[Hashable]:
+    names = [] if absorb is None else [absorb] if is_name(absorb, present) else as_list(absorb)
+    if len(names) > _MOST_FACTORS or not all(is_name(name, ()) for name in names):
+        raise InputError(f"{given('absorb', absorb)} must name at most {_MOST_FACTORS} columns.")
+    return list(dict.fromkeys(names))
+
+
+def factors_to_absorb(sample: Sample, controls: Controls, unasked: bool) -> list[Hashable]:
+    """The controls nested in the clusters, which no fold could learn. If `unasked`, large ones."""
+    return [
         name
-        for name, codes in factors.items()
-        if unasked and codes.max() + 1 >= MANY_LEVELS and not _crosses_clusters(codes, sample.units)
+        for name, codes in factors_among(sample, controls).items()
+        if is_nested(codes, sample.units) or (unasked and codes.max() + 1 >= MANY_LEVELS)
     ]
-    return max(nested or many, key=lambda name: factors[name].max(), default=None)
 
 
 def is_better_kept(sample: Sample, arms: Ints, name: Hashable) -> bool:
@@ -90,7 +98,7 @@ def with_small_levels_pooled(
 
 def factor_warnings(sample: Sample, controls: Controls, arms: Ints) -> Iterator[HdcateWarning]:
     """For the factors that are still indicators, and that the arms do not share evenly."""
-    for name, codes in _factors(sample, controls).items():
+    for name, codes in factors_among(sample, controls).items():
         counts = _counts(codes, arms)
         expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(codes)
         dof = (len(counts) - 1) * (counts.shape[1] - 1)
@@ -99,97 +107,84 @@ def factor_warnings(sample: Sample, controls: Controls, arms: Ints) -> Iterator[
             yield HdcateWarning(
                 f"The control {name!r} has {len(counts):,} levels, which differ in their share "
                 "of each arm. A penalised model leaves part of that confounding, and the band "
-                f"may not cover. Use {option('absorb', name)}, which takes one factor."
+                f"may not cover. Use {option('absorb', name)}."
             )
 
 
 def absorbed(
-    sample: Sample, controls: Controls, arms: Ints, name: Hashable
+    sample: Sample, controls: Controls, arms: Ints, names: Sequence[Hashable]
 ) -> tuple[Sample, Controls]:
-    codes = level_codes_of(sample, name)
-    held = _counts(codes, arms)
-    kept = (held.min(axis=1) > 0)[codes]
+    sample = replace(sample, factors={name: level_codes_of(sample, name) for name in names})
+    # With crossed factors, a level's only row says nothing, and would hide the true sample size.
+    fewest = 2 if len(names) > 1 and not arms.any() else 1
+    kept = in_whole_levels(
+        [*sample.factors.values()], [arms == k for k in range(arms.max() + 1)], fewest
+    )
     if kept.sum() < FEWEST_ROWS:
-        raise whole_levels_refusal(name)
-    count = int(held.all(axis=1).sum())
-    notes = [absorbed_note(name, count)]
-    warnings: tuple[HdcateWarning, ...] = ()
-    if not kept.all():
-        lost = lost_levels(name, len(held) - count, int((~kept).sum()))
-        if 1 - kept.mean() >= _NOTABLE_LOSS:
-            warnings = (OverlapWarning(lost),)
+        raise whole_levels_refusal(names)
+    whole, sample = sample, sample if kept.all() else sample.at(kept)
+    controls, arms = replace(controls, rows=controls.rows[kept]), arms[kept]
+    counts = {name: int(codes.max()) + 1 for name, codes in sample.factors.items()}
+    notes, warnings = [absorbed_note(name, count) for name, count in counts.items()], []
+    if n_lost := int((~kept).sum()):
+        gone = sum(int(whole.factors[name].max()) + 1 - counts[name] for name in names)
+        text = lost_levels(either := " or ".join(map(str, names)), gone, n_lost)
+        if fewest > 1:
+            notes.append(f"Left out {counted(n_lost, 'row')} that no other shares a level with.")
+        elif 1 - kept.mean() < _NOTABLE_LOSS:
+            notes.append(text)
         else:
-            notes.append(lost)
-        sample = replace(sample.at(kept), population=with_both_arms(name))
-        controls, arms = replace(controls, rows=controls.rows[kept]), arms[kept]
-        codes = renumbered(codes[kept])
-    if _needs_clustering(sample, codes, name):
-        sample = _clustered_on(sample, codes, name)
-        notes[0] = f"{notes[0][:-1]}, and standard errors are clustered on it."
+            warnings.append(OverlapWarning(text))
+        sample = sample if fewest > 1 else replace(sample, population=with_both_arms(either))
+    largest = max(names, key=counts.__getitem__)
+    if _needs_clustering(sample, largest):
+        sample, k = _clustered_on(sample, largest), names.index(largest)
+        notes[k] = f"{notes[k][:-1]}, and standard errors are clustered on it."
     sample = replace(
         sample,
-        absorbed=name,
-        levels=codes,
-        variables=tuple(dict.fromkeys([*sample.variables, name])),
-        warnings=sample.warnings + warnings,
+        sampling=replace(sample.sampling, inflation=_inflation(sample)),
+        variables=tuple(dict.fromkeys([*sample.variables, *names])),
+        warnings=(*sample.warnings, *warnings),
         notes=(*sample.notes, *notes),
     )
-    if count >= MANY_LEVELS or is_nested(codes, sample.units):
-        controls = controls.without(lambda term: term.variables == (name,))
-    if count >= MANY_LEVELS:
-        means = _level_means(sample, controls, arms, name)
-        controls = controls.with_level_terms(name, sample.column(name), codes, means)
+    large = [name for name in names if counts[name] >= MANY_LEVELS]
+    nested = [name for name in names if is_nested(sample.factors[name], sample.units)]
+    controls = controls.without_columns(large + nested)
+    for name, means in _level_means(sample, controls, arms, large).items():
+        controls = controls.with_level_terms(name, sample.column(name), sample.factors[name], means)
     return sample, controls
 
 
-def refuse_staggered_adoption(sample: Sample, controls: Controls, name: Hashable) -> None:
-    """Unit and period effects would compare late adopters with early ones (Goodman-Bacon 2021)."""
-    others = [other for other in _factors(sample, controls, 3) if other != name]
-    if sample.panel is not None or not others:
-        return
-    arms, values = pd.factorize(sample.values_of(sample.roles.treatment, "treatment"), sort=True)
-    if len(values) != 2:
-        return
-    treated = arms == 1 if sample.treatment is None else sample.treated
-    for unit, time in (pair for other in others for pair in ((name, other), (other, name))):
-        units, times = level_codes_of(sample, unit), at_rows(sample.store.column(time), sample.rows)
-        period = order_of(times)
-        if period is None:
-            continue
-        start = np.full(units.max() + 1, NEVER)
-        np.minimum.at(start, units[treated], period[treated])
-        starts = start[np.intersect1d(units[treated], units[~treated])]
-        stays = (treated == (period >= start[units])).all()
-        if stays and len(starts) >= _FEWEST_ADOPTERS and len(set(starts)) > 1:
-            is_panel = not pd.Series(units * (period.max() + 1) + period).duplicated().any()
-            call = did_call(unit, time)
-            if not is_panel:
-                call = f"{did_call(None, time, True)}, on each {unit}'s first treated period"
-            raise InputError(
-                f"Each {unit} starts the treatment at some {time}, and keeps it. Fixed effects of "
-                "both would compare late adopters with those already treated, which biases the "
-                f"effect. Take both out of the controls and {named('absorb')}, and use {call}."
-            )
-
-
-def _needs_clustering(sample: Sample, codes: Ints, name: Hashable) -> bool:
-    if _are_small(codes):
-        return not any(is_nested(codes, way) for way in sample.sampling.ways)
+def _needs_clustering(sample: Sample, name: Hashable) -> bool:
+    """Levels become the clusters where they can hold any that the user named."""
+    codes, sampling = sample.factors[name], sample.sampling
     sizes, is_by = np.bincount(codes), any(axis.name == name for axis in sample.axes)
-    is_even = bool(len(codes) ** 2 / (sizes @ sizes) >= _FEWEST_CLUSTERS)
-    return sample.sampling.is_simple and not is_by and is_even and len(sizes) >= MANY_LEVELS
-
-
-def _clustered_on(sample: Sample, codes: Ints, name: Hashable) -> Sample:
-    strata = sample.sampling.strata
-    crosses_strata = strata is not None and not is_nested(codes, strata)
-    crosses = crosses_strata or _crosses_clusters(codes, sample.units)
-    if crosses or any(axis.name == name for axis in sample.axes):
+    if not _are_small(codes):
+        is_even = bool(len(codes) ** 2 / (sizes @ sizes) >= _FEWEST_CLUSTERS)
+        return sampling.is_simple and not is_by and is_even and len(sizes) >= MANY_LEVELS
+    if is_by:
         raise InputError(
             f"The levels of {name!r} are small, so their rows depend on each other once it is "
-            "absorbed. It cannot then be a by column, nor cut across the clusters or strata. "
-            "Cluster on it, or on something coarser."
+            "absorbed. It cannot then be a by column. Use a coarser one."
         )
+    in_strata = sampling.strata is None or is_nested(codes, sampling.strata)
+    holds_clusters = sample.units is None or is_nested(sample.units, codes)
+    return in_strata and holds_clusters and not any(is_nested(codes, way) for way in sampling.ways)
+
+
+def _inflation(sample: Sample) -> float:
+    """Each level takes a degree of freedom, unless it lies in a cluster or holds other levels."""
+    spent, counted_once = 0, list[Ints]()
+    for codes in sorted(sample.factors.values(), key=lambda codes: -codes.max()):
+        is_redundant = any(is_nested(finer, codes) for finer in counted_once)
+        if not is_redundant and not any(is_nested(codes, way) for way in sample.sampling.ways):
+            spent += int(codes.max())
+        counted_once.append(codes)
+    return len(sample) / max(len(sample) - spent, 1)
+
+
+def _clustered_on(sample: Sample, name: Hashable) -> Sample:
+    codes, strata = sample.factors[name], sample.sampling.strata
     first = np.unique(codes, return_index=True)[1]
     sizes = None if strata is None else np.bincount(strata[first]).clip(1)
     sampling = replace(sample.sampling, clusters=codes, stratum_sizes=sizes)
@@ -197,10 +192,10 @@ def _clustered_on(sample: Sample, codes: Ints, name: Hashable) -> Sample:
     return replace(sample, sampling=sampling, cluster_labels=labels)
 
 
-def whole_levels_refusal(name: Hashable) -> InputError:
+def whole_levels_refusal(names: Sequence[Hashable], role: str = "treatment") -> InputError:
     return InputError(
-        f"The treatment is given to whole levels of {name!r}, so their effects cannot be "
-        f"separated from it. Leave that column out, and name it in {option('cluster')}."
+        f"The {role} is given to whole levels of {' or '.join(map(repr, names))}, so their effects "
+        f"cannot be separated from it. Leave that column out, and name it in {option('cluster')}."
     )
 
 
@@ -225,7 +220,7 @@ def level_codes_of(sample: Sample, name: Hashable) -> Ints:
     return pd.factorize(column, sort=True, use_na_sentinel=False)[0]
 
 
-def _factors(sample: Sample, controls: Controls, fewest: int = 0) -> dict[Hashable, Ints]:
+def factors_among(sample: Sample, controls: Controls, fewest: int = 0) -> dict[Hashable, Ints]:
     """The columns that enter as many indicators, or with clusters as two. By columns aside."""
     fewest = fewest or (MANY_LEVELS if sample.units is None else 2)
     design, by = controls.design, [axis.name for axis in sample.axes]
@@ -250,48 +245,45 @@ def _are_small(codes: Ints) -> bool:
     return len(codes) < _SMALL_LEVEL * (codes.max() + 1)
 
 
-def _crosses_clusters(codes: Ints, units: Ints | None) -> bool:
-    """Whether it needs clusters of its own, which neither hold the user's nor lie in them."""
-    if units is None or not _are_small(codes):
-        return False
-    return not (is_nested(codes, units) or is_nested(units, codes))
-
-
 def _add_level_sums(totals: list[Floats], block: Block) -> None:
     np.add.at(totals[0], block.labels.cell, block.z.T)
     totals[1] += np.square(block.z).sum(axis=1)
 
 
 def _level_means(
-    sample: Sample, controls: Controls, arms: Ints, name: Hashable
-) -> dict[str, Floats]:
-    """Of each arm's share, and of the terms whose means go most with those and the outcome's."""
-    assert sample.levels is not None
-    codes, sizes = sample.levels, np.bincount(sample.levels)
+    sample: Sample, controls: Controls, arms: Ints, names: list[Hashable]
+) -> dict[Hashable, dict[str, Floats]]:
+    """For these factors: each arm's share, and the effects on the terms that go most with those
+    shares and with the outcome. Each factor's effects are net of the others'."""
+    terms = controls.design.terms
+    plain = np.flatnonzero([len(term.factors) == 1 for term in terms])
+    sums: dict[Hashable, Floats] = {}
+    for name, codes in sample.factors.items() if names and len(plain) else ():
+        tally = Sums([(codes.max() + 1, len(plain)), len(plain)], _add_level_sums)
+        labels = replace(Labels.bare(controls.rows), cell=codes)
+        sums[name], squares = controls.blocks(labels).total(tally, plain)
+    joint = FixedEffects(list(sample.factors.values()))
 
-    def mean_of(values: Floats) -> Floats:
-        return np.bincount(codes, values) / sizes
+    @cache
+    def effects_on(j: int) -> dict[Hashable, Floats]:
+        effects = joint.effects(np.concatenate([by_level[:, j] for by_level in sums.values()]))
+        return dict(zip(sums, joint.by_factor(effects), strict=True))
 
-    shares = [mean_of(arms == arm) for arm in range(1, arms.max() + 1)]
-    means: dict[str, Floats] = {}
-    for k, share in enumerate(shares, start=1):
-        label = f"share of arm {k} in {name}" if len(shares) > 1 else f"share treated in {name}"
-        means |= {label: share, f"logit of the {label}": logit(share)}
-    design, leads = controls.design, np.array([*shares, mean_of(sample.y)])
-    leads -= leads.mean(axis=1, keepdims=True)
-    leads /= np.maximum(np.linalg.norm(leads, axis=1, keepdims=True), 1e-300)
-    plain = np.flatnonzero([len(term.factors) == 1 for term in design.terms])
-    ranked = []
-    labels = replace(Labels.bare(controls.rows), cell=codes)
-    if not len(plain):
-        return means
-    tally = Sums([(len(sizes), len(plain)), len(plain)], _add_level_sums)
-    sums, squares = controls.blocks(labels).total(tally, plain)
-    for t, level_means, total in zip(plain, sums.T / sizes, squares, strict=True):
-        if level_means.std() > 1e-9 and total - sizes @ level_means**2 > 1e-9 * total:
-            lead = np.abs(leads @ level_means).sum() / level_means.std()
-            ranked.append((-lead, design.terms[t].name, level_means))
-    ranked.sort(key=lambda item: item[:2])
-    for _, term, level_means in ranked[: min(_MOST_MEANS, len(sizes) // _LEVELS_PER_MEAN)]:
-        means[f"mean {term} in {name}"] = level_means
+    means: dict[Hashable, dict[str, Floats]] = {name: {} for name in names}
+    for name in names:
+        sizes = np.bincount(codes := sample.factors[name])
+        shares = [np.bincount(codes, arms == arm) / sizes for arm in range(1, arms.max() + 1)]
+        for k, share in enumerate(shares, start=1):
+            label = f"share of arm {k} in {name}" if len(shares) > 1 else f"share treated in {name}"
+            means[name] |= {label: share, f"logit of the {label}": logit(share)}
+        leads = np.array([*shares, np.bincount(codes, sample.y) / sizes])
+        leads -= leads.mean(axis=1, keepdims=True)
+        leads /= np.maximum(np.linalg.norm(leads, axis=1, keepdims=True), 1e-300)
+        ranked = []
+        for j, mean in enumerate(sums[name].T / sizes if sums else ()):
+            if mean.std() > 1e-9 and squares[j] - sizes @ mean**2 > 1e-9 * squares[j]:
+                ranked.append((-np.abs(leads @ mean).sum() / mean.std(), terms[plain[j]].name, j))
+        for _, term, j in sorted(ranked)[: min(_MOST_MEANS, len(sizes) // _LEVELS_PER_MEAN)]:
+            if effects_on(j)[name].std() > 1e-7:
+                means[name][f"mean {term} in {name}"] = effects_on(j)[name]
     return means

@@ -42,6 +42,10 @@ class Controls:
         terms = tuple(term for term in self.design.terms if not is_unwanted(term))
         return replace(self, design=Design(self.design.bases, terms))
 
+    def without_columns(self, names: Sequence[Hashable]) -> "Controls":
+        """Their products with other columns stay."""
+        return self.without(lambda term: len(term.variables) == 1 and term.variables[0] in names)
+
     def with_level_terms(
         self, factor: Hashable, column: pd.Series, codes: Ints, terms: Mapping[str, Floats]
     ) -> "Controls":

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from hdcate._errors import HdcateWarning, InputError, MissingDataWarning, counte
 from hdcate._input.axes import Axis, by_names, read_axes
 from hdcate._input.controls import ControlRequest, Controls
 from hdcate._input.dictionary import Dictionary
+from hdcate._input.factors import FixedEffects
 from hdcate._input.missing_codes import Extremes
 from hdcate._input.panel import Panel
 from hdcate._input.profile import Categories, Profile
@@ -75,8 +77,7 @@ class Sample:
     warnings: tuple[HdcateWarning, ...]
     encoded: dict[str, Floats] = field(default_factory=dict)  # the estimand's columns, by role
     label_axes: tuple[Axis, ...] = ()  # that tell the estimand's curves apart
-    absorbed: Hashable = None  # a factor's name
-    levels: Ints | None = None  # of that factor
+    factors: dict[Hashable, Ints] = field(default_factory=dict)  # each row's level, if absorbed
     panel: Panel | None = None  # where each row stands for a unit
     notes: tuple[str, ...] = ()  # for the summary and the report
     population: str = ""  # ends the effect's name, where rows had to be left out
@@ -106,6 +107,10 @@ class Sample:
     def units(self) -> Ints | None:
         return self.sampling.clusters
 
+    @cached_property
+    def fixed_effects(self) -> FixedEffects:
+        return FixedEffects(list(self.factors.values()), self.weights)
+
     def by_outcome(self) -> list["Sample"]:
         return [replace(self, outcomes=(outcome,)) for outcome in self.outcomes]
 
@@ -122,7 +127,7 @@ class Sample:
             sampling=self.sampling.at(kept),
             cluster_labels=labels,
             encoded={role: values[kept] for role, values in self.encoded.items()},
-            levels=None if self.levels is None else renumbered(self.levels[kept]),
+            factors={name: renumbered(codes[kept]) for name, codes in self.factors.items()},
             panel=panel and panel.at(kept),
         )
 

@@ -24,6 +24,7 @@ class SamplingDesign:
     strata: Ints | None = None
     # How many units were sampled in each stratum, with those whose rows were all left out.
     stratum_sizes: Ints | None = None
+    inflation: float = 1.0  # of variances, for the degrees of freedom that fixed effects took
 
     @property
     def is_simple(self) -> bool:
@@ -66,7 +67,7 @@ class SamplingDesign:
             for codes in (self.clusters, self.second_clusters)
         )
         strata = None if self.strata is None else self.strata[kept]
-        return SamplingDesign(weights, first, second, strata, self.stratum_sizes)
+        return SamplingDesign(weights, first, second, strata, self.stratum_sizes, self.inflation)
 
     def covariance(self, influence: Any, contrasts: Floats | None = None) -> Floats:
         """Of some estimates, or of their contrasts. `influence` is estimates × rows, or sparse."""
@@ -80,7 +81,7 @@ class SamplingDesign:
             products = scaled @ scaled.T
             part = (products.toarray() if sparse.issparse(products) else products) - sums @ sums.T
             parts.append(part if contrasts is None else contrasts @ part @ contrasts.T)
-        return combined(parts)
+        return combined(parts) * self.inflation
 
     def stratified(self, influence: Any, strata: Ints | None) -> tuple[Any, Floats]:
         """A and B, for a covariance of AA′ − BB′. Tiles of units stack their A and add their B.

@@ -53,7 +53,7 @@ class SurveyColumns:
                 if is_nested(inner[0], outer[0]):
                     ways = [outer]
         labels = ways[0][1] if ways else None
-        design = SamplingDesign(weights, *(codes for codes, _ in ways))
+        design = SamplingDesign(weights, *(codes for codes, _ in ways))  # type: ignore[arg-type]
         if self._strata is None:
             for codes, _ in ways:
                 _require_clusters(codes)

@@ -95,7 +95,8 @@ def total_influence(
     dof = np.min([way.dof for way in by_way], axis=0)
     return replace(
         by_way[0],
-        covariance=combined([way.covariance for way in by_way]),
+        covariance=combined([way.covariance for way in by_way]) * sampling.inflation,
+        draws=None if by_way[0].draws is None else by_way[0].draws * sampling.inflation**0.5,
         dof=np.maximum(dof * sampling.dof_share, 1),
         leverage=np.max([way.leverage for way in by_way], axis=0),
         companion=max((way.companion for way in by_way), key=lambda moments: moments[1].sum()),

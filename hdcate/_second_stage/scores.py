@@ -99,7 +99,7 @@ class Observations(Units, CurveScores):
     @property
     def is_regression(self) -> bool:
         """Whether the effect is the slope of one residual on another: Σr·y / Σr²."""
-        return self.arms is None and DENOMINATOR in self.scores
+        return self.arms is None and DENOMINATOR in self.scores and not self.may_vanish
 
     def as_slopes(self, power: float = 1.0) -> "Observations":
         """A regression, as the mean of the rows' own slopes y/r with weights r².

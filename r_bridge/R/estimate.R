@@ -68,7 +68,8 @@ study <- function(data, outcome, treatment, by, controls, options, seed) {
   }
   options <- named_options(options)
   for (name in names(Filter(function(option) inherits(option, "formula"), options))) {
-    options[[name]] <- (if (name == "cluster") column_names else one_column)(options[[name]], name)
+    read <- if (name %in% c("cluster", "absorb")) column_names else one_column
+    options[[name]] <- read(options[[name]], name)
   }
   roles <- list(
     outcome = column_names(outcome, "outcome"), treatment = column_names(treatment, "treatment")

@@ -100,9 +100,9 @@ def test_absorbing_works_from_the_shell_and_survives_saving(tmp_path):
     ("options", "message"),
     [
         ({"absorb": "d2"}, "whole levels of 'd2'"),
-        ({"absorb": ["site", "d2"]}, "must name one column"),
+        ({"absorb": ["site", "d2"]}, "whole levels of 'site' or 'd2'"),
+        ({"absorb": np.arange(480)}, "must name at most 6 columns"),
         ({"absorb": "site", "method": "paper"}, "paper has no absorb"),
-        ({"absorb": "site", "cluster": np.arange(480) % 7}, "cut across the clusters"),
     ],
 )
 def test_what_cannot_be_absorbed_is_refused(options, message):

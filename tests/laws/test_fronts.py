@@ -15,8 +15,8 @@ SHAPES = {
     "controls": (None, ["x1"]),
     "bare": (None, []),
 }
-IN_SHELL = {"compliers": "instrument=z", "did": "unit=id time=t"}
-IN_R = {"compliers": "compliers('z')", "did": "did('id', 't')"}
+IN_SHELL = {"compliers": "instrument=z", "instrumented": "instrument=z", "did": "unit=id time=t"}
+IN_R = {"instrumented": "compliers('z')", "compliers": "compliers('z')", "did": "did('id', 't')"}
 
 
 def plain_fit(name, shape):

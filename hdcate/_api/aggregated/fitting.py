@@ -64,6 +64,7 @@ _LIMITS = Limits(
             MISSING_OUTCOMES,
             "This estimand",
             "strata",
+            "Absorbing several factors",
             TWO_WAY,
             SEVERAL_OUTCOMES,
             "A formula",
@@ -175,6 +176,7 @@ def _reading(
     by_row = (roles.cluster, roles.weights, None if is_number(propensity) else propensity)
     used = plan.features(roles, estimand) | {
         "This estimand": AGGREGATED not in estimand.supports,
+        "Absorbing several factors": isinstance(plan.absorb, list),
         "A formula": isinstance(roles.controls, str) and roles.controls not in names,
         "A value for each row": not all(is_name(value, names) for value in by_row),
         "Any split but two or more random folds": not is_number(folds) or folds == 1,
@@ -223,7 +225,7 @@ def _levels(drawn: FirstPass, name: Hashable, treated: Any) -> tuple[Levels, lis
     sizes = drawn.level_sizes.unstack(fill_value=0)
     kept = sizes[sizes.min(axis=1) > 0]
     if kept.empty:
-        raise whole_levels_refusal(name)
+        raise whole_levels_refusal([name])
     total, terms = kept.sum(axis=1), pd.DataFrame(index=kept.index)
     if len(kept) >= MANY_LEVELS:
         terms = drawn.level_sums.loc[kept.index].div(total, axis=0).iloc[:, : len(kept) // 5]

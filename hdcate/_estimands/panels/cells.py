@@ -8,6 +8,7 @@ import numpy as np
 from hdcate._arrays import Bools, Floats, Ints
 from hdcate._errors import InputError
 from hdcate._first_stage.models import Predicted
+from hdcate._input.factors import in_whole_levels
 from hdcate._input.panel import Panel
 from hdcate._input.sample import Sample
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
@@ -57,9 +58,9 @@ def cells_of(sample: Sample, not_yet: bool, anticipation: int) -> Iterator[Cell]
             if panel.rows is not None:
                 times = [seen[base] & seen[period]]
             parts = [side & time for side in (members, others) for time in times]
-            if (levels := sample.levels) is not None:
+            if sample.factors:
                 # Each absorbed level has a change of its own, so units are compared within it.
-                whole = np.all([np.bincount(levels, part) for part in parts], axis=0)[levels]
+                whole = in_whole_levels(list(sample.factors.values()), parts)
                 parts = [part & whole for part in parts]
             treated, others = parts[0] | parts[len(times) - 1], parts[len(times)] | parts[-1]
             if all(part.any() for part in parts) and others.sum() > 1:

@@ -113,7 +113,7 @@ def _controls_in(
     before, after = panel.rows_in(cell.base, units), panel.rows_in(cell.period, units)
     columns = {
         name: panel.moving[name].array[before]
-        if name in panel.moving and name != sample.absorbed
+        if name in panel.moving and name not in sample.factors
         else store.column(name).array[rows]
         for name in store.names
     }

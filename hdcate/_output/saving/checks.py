@@ -165,6 +165,7 @@ def _check_rows(record: Record, rows: Rows) -> None:
     for positive in (sampling.weights, table.counts):
         _numbers(positive, "rows.weights", n)
         require(positive is None or positive.min() > 0, "rows.weights", "are not positive")
+    require(1 <= sampling.inflation <= 1e9, "rows.inflation", "is out of range")
     _codes(table.folds, "rows.folds", n, n)
     n_labels = 0 if rows.cluster_labels is None else len(rows.cluster_labels)
     _codes(sampling.clusters, "rows.clusters", n, n_labels)
