@@ -1,10 +1,22 @@
 """Simulated tables with a known effect curve."""
 
+import warnings
+from contextlib import contextmanager
+
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
 ROLES = {"outcome": "y", "treatment": "d", "by": "x1"}
+
+
+@contextmanager
+def allowing(*categories, message=""):
+    """For a fit that tests share, whose warnings would fall to whichever test came first."""
+    with warnings.catch_warnings():
+        for category in categories:
+            warnings.filterwarnings("ignore", message, category)
+        yield
 
 
 def names(p):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import hdcate
-from tests.designs import confounded, names
+from tests.designs import allowing, confounded, names
 
 
 def table(n=400):
@@ -56,5 +56,6 @@ CASES = {
 
 
 @functools.cache
+@allowing(hdcate.HdcateWarning, message=".*was not among the controls")
 def case(name):
     return CASES[name]()

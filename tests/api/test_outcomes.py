@@ -27,6 +27,7 @@ def rows_of(band, outcome):
     return band[band["outcome"] == outcome].drop(columns="outcome").reset_index(drop=True)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 @pytest.mark.parametrize("name", NAMES)
 def test_each_outcome_has_the_curve_that_it_would_have_alone(name):
     options = {"bandwidth": 0.5, "first_stage": "parametric"}
@@ -70,6 +71,7 @@ def test_step_down_p_values():
     assert twins["p_value"][0] == pytest.approx(welch.pvalue, rel=0.02)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 @pytest.mark.filterwarnings("ignore::hdcate.MissingDataWarning")
 @pytest.mark.parametrize(
     ("name", "missing"), [("everyone", "weight"), *((n, "drop") for n in NAMES)]

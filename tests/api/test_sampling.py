@@ -31,6 +31,7 @@ def assert_as_in_r(found, name, rtol=1e-10):
     np.testing.assert_allclose(found.se, expected["se"], rtol)
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.ThinDataWarning")
 @pytest.mark.parametrize(
     ("name", "design"),
     [
@@ -49,6 +50,7 @@ def test_the_degrees_of_freedom_are_clusters_less_strata():
     )
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.ThinDataWarning")
 def test_a_lone_cluster_is_centred_at_the_grand_mean():
     with pytest.warns(hdcate.ThinDataWarning, match="only one sampling unit in stratum 7"):
         assert_as_in_r(mean_of(strata="lone", cluster="store", weights="w").overall, "lone")

@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose
 import hdcate
 from studies import other_designs as designs
 from tests.cli_support import in_process
+from tests.designs import allowing
 from tests.drawn import blank, figure_of, marks, points, rendered, texts
 
 RANDOM = np.random.default_rng(0)
@@ -35,6 +36,7 @@ CASES = {
 
 
 @functools.cache
+@allowing(hdcate.FirstStageWarning, hdcate.ThinDataWarning)
 def fitted(name="everyone", by="x1", outcome="y"):
     data, estimand = CASES[name]
     by = list(by) if isinstance(by, tuple) else by

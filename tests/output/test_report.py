@@ -111,7 +111,6 @@ def page_of(fit):
     return Page(page(fit._record, 0.95, images, {}, hypotheses.Tester(fit._state)))
 
 
-@pytest.mark.filterwarnings("ignore:.*was not among the controls:hdcate.HdcateWarning")
 @pytest.mark.parametrize("name", CASES)
 def test_the_page_states_the_fit(name):
     fit = hdcate.Fit(as_saved(case(name)._record, with_rows=False))

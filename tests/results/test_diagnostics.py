@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hdcate
-from tests.designs import ROLES, confounded, names
+from tests.designs import ROLES, allowing, confounded, names
 from tests.drawn import figure_of, points, texts
 
 TABLE = confounded(1, n=500, p=3).rename(index=lambda number: f"id{number}")
@@ -21,6 +21,7 @@ def estimate(table=TABLE, **options):
 
 
 @pytest.fixture(scope="module")
+@allowing(hdcate.OverlapWarning)
 def fit():
     return estimate(clip=0.25)
 
@@ -35,7 +36,6 @@ def local_linear(x, scores, at, bandwidth, weights=1.0):
     return np.linalg.lstsq(design, scores * root, rcond=None)[0][0]
 
 
-@pytest.mark.filterwarnings("ignore::hdcate.OverlapWarning")
 def test_overlap(fit):
     unclipped = estimate(clip=0).propensity
     table = fit.diagnostics().overlap.set_index("arm")
