@@ -142,12 +142,12 @@ def estimate(
     question = read_estimand(estimand)
     further = question.columns + [("absorb", name) for name in factors]
     roles = Roles(**options_for(Roles, arguments), further=tuple(further), binary=question.binary)
-    plan = Modelling(**options_for(Modelling, arguments))
+    modelling = Modelling(**options_for(Modelling, arguments))
     options = options_for(Smoothing, arguments) | {"seed": read_seed(seed)}
     with managed_threads(), showing_progress(progress):
-        refuse_unsupported([question.limits], plan.features(roles, question))
+        refuse_unsupported([question.limits], modelling.features(roles, question))
         if flag("keep_rows", keep_rows):
-            scored, request = scores_of(open_store(data), roles, question, plan, options)
+            scored, request = scores_of(open_store(data), roles, question, modelling, options)
         else:
-            scored, request = aggregated_scores(data, roles, question, plan, options)
+            scored, request = aggregated_scores(data, roles, question, modelling, options)
         return Fit(analyse(scored, request), variable_labels(data))

@@ -73,36 +73,38 @@ class Modelling:
 
 
 def scores_of(
-    store: Store, roles: Roles, estimand: Estimand, plan: Modelling, options: Mapping[str, Any]
+    store: Store, roles: Roles, estimand: Estimand, modelling: Modelling, options: Mapping[str, Any]
 ) -> tuple[Scored, Request]:
     """`options` are the second stage's, which are checked before the first stage's work starts."""
-    used = plan.features(roles, estimand) | {"streaming": store.streamed}
+    used = modelling.features(roles, estimand) | {"streaming": store.streamed}
     refuse_unsupported([store.limits], used)
-    estimand, sample, design = estimand.read(store, roles)
+    estimand, sample, controls = estimand.read(store, roles)
     require_room(labels := label_axes(sample), sample.axes)
     request = read_request(sample.axes, options, math.prod(len(axis.levels) for axis in labels))
     used[SEVERAL_OUTCOMES] = len(sample.outcomes) > 1
     used["weights"] = sample.weights is not None
     refuse_unsupported([*request.limits, _ONE_OUTCOME if used[SEVERAL_OUTCOMES] else None], used)
     if not (used["propensity"] and used["predictions"]):
-        possible = plan.may_absorb and not request.smoother.by_fold
-        is_default = isinstance(plan.first_stage, str) and plan.first_stage == "auto"
-        unasked = is_default and plan.propensity is None
-        sample, design = _with_fixed_effects(sample, design, estimand, possible, unasked)
+        possible = modelling.may_absorb and not request.smoother.by_fold
+        is_default = isinstance(modelling.first_stage, str) and modelling.first_stage == "auto"
+        unasked = is_default and modelling.propensity is None
+        sample, controls = _with_fixed_effects(sample, controls, estimand, possible, unasked)
     elif used["absorb"]:
         raise InputError(
             f"Every model is given, so {named('absorb')} has nothing to change. Drop it."
         )
     problem, seed = estimand.problem(sample), request.smoothing.seed
     problem = with_missing(problem, sample) if used[MISSING_OUTCOMES] else problem
-    supplied = {"propensity": plan.propensity, "predictions": plan.predictions}
-    stage = read_first_stage(sample, problem, plan.first_stage, plan.clip, seed, **supplied)
+    supplied = {"propensity": modelling.propensity, "predictions": modelling.predictions}
+    stage = read_first_stage(
+        sample, problem, modelling.first_stage, modelling.clip, seed, **supplied
+    )
     refuse_unsupported([stage.learner.limits], used | {"cluster": sample.units is not None})
     arms, groups = problem.arms, None
     if used["per_group"]:
         groups = _groups(sample, stage)
         arms = arms + len(problem.arm_names) * groups.cat.codes.to_numpy(dtype=int)
-    splits = read_splits(sample, arms, plan.folds, plan.repeats, seed)
+    splits = read_splits(sample, arms, modelling.folds, modelling.repeats, seed)
     if len(splits) > 1 and stage.is_given:
         raise InputError(
             f"Every model is given, so there is nothing to repeat. Drop {option('repeats')}."
@@ -111,29 +113,29 @@ def scores_of(
     per_group, names = groups is not None, list(sample.factors)
     absorb = names if len(names) > 1 else next(iter(names), None)
     scoring = scoring_of(sample, stage, splits, per_group=per_group, absorb=absorb, **supplied)
-    return score(FirstStage(sample, design, stage, groups), estimand, splits, scoring), request
+    return score(FirstStage(sample, controls, stage, groups), estimand, splits, scoring), request
 
 
 def _with_fixed_effects(
-    sample: Sample, design: Controls, estimand: Estimand, possible: bool, unasked: bool
+    sample: Sample, controls: Controls, estimand: Estimand, possible: bool, unasked: bool
 ) -> tuple[Sample, Controls]:
     """Absorb the named factors and those that need it, and warn of any other that does."""
     names, arms = (
         [name for role, name in sample.roles.further if role == "absorb"],
         estimand.arms(sample),
     )
-    for name in factors_to_absorb(sample, design, unasked) if possible else ():
+    for name in factors_to_absorb(sample, controls, unasked) if possible else ():
         if name in names:
             continue
         if is_better_kept(sample, arms, name):
-            sample, design = with_small_levels_pooled(sample, design, name)
+            sample, controls = with_small_levels_pooled(sample, controls, name)
         else:
             names.append(name)
     if names:
-        refuse_staggered_adoption(sample, design, names)
-        sample, design = absorbed(sample, design, arms, names)
-    warnings = factor_warnings(sample, design.without_columns(names), estimand.arms(sample))
-    return replace(sample, warnings=(*sample.warnings, *warnings)), design
+        refuse_staggered_adoption(sample, controls, names)
+        sample, controls = absorbed(sample, controls, arms, names)
+    warnings = factor_warnings(sample, controls.without_columns(names), estimand.arms(sample))
+    return replace(sample, warnings=(*sample.warnings, *warnings)), controls
 
 
 def _groups(sample: Sample, stage: FirstStageOptions) -> pd.Series:

@@ -160,7 +160,8 @@ class DiD(Estimand):
         panel, count = panel_of(sample), scores[0][DENOMINATOR]
         n_periods, cohorts = len(panel.periods), cohorts_in(panel)
         warnings = tuple(overlap_warnings(first, count > 0, predicted[EXTREME] > 0))
-        notes = (self._description(sample), *self._left_out(sample))
+        whose = f"For {sample.outcomes[0].name}: " * (len(panel.outcomes) > 1)
+        notes = (self._description(sample), *(whose + note for note in self._left_out(sample)))
         labels = [
             {SINCE: k} if k < 2 * n_periods else {COHORT: k - 2 * n_periods}
             for k in np.flatnonzero(predicted[DENOMINATOR].any(axis=1)).tolist()
@@ -217,8 +218,9 @@ class DiD(Estimand):
     def _description(self, sample: Sample) -> str:
         panel = panel_of(sample)
         shape = (
-            f"{counted(len(cohorts_in(panel)), 'cohort')} in {len(panel.periods)} periods, and the "
-            f"comparison units are those {self.comparison.replace('-', ' ')} treated."
+            f"{counted(len(cohorts_in(panel)), 'cohort')} in {len(panel.periods)} periods, from "
+            f"{spelled(panel.periods[0])} to {spelled(panel.periods[-1])}. The comparison units "
+            f"are those {self.comparison.replace('-', ' ')} treated."
         )
         if self.unit is None:
             return f"The cross-sections have {shape}"

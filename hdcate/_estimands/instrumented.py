@@ -82,8 +82,12 @@ class Instrumented(Estimand):
         square = np.average(push**2, weights=sample.weights)
         slope = np.average(push * moved, weights=sample.weights) / square
         se = sample.sampling.mean_and_se(push * (moved - slope * push))[1] / square
+        values = sample.values_of(self.instrument, "instrument")
+        step = f"One more unit of {self.instrument}"
+        if is_categorical(values):
+            step = f"{self.instrument} = {values.iloc[sample.encoded['instrument'].argmax()]}"
         note = (
-            f"One more unit of {self.instrument} moves {sample.roles.treatment} by {slope:.3g} "
+            f"{step} moves {sample.roles.treatment} by {slope:.3g} "
             f"(first-stage F = {min((slope / se) ** 2, 1e6):,.1f}). The effect is a weighted "
             "average slope, in which each row counts by how much the instrument moves it."
         )

@@ -68,21 +68,17 @@ class FirstStage:
         rows: Bools | Ints,
         outcomes: Sequence[int] = (0,),
         controls: Controls | None = None,
-        weights: Floats | None = None,
+        sample: Sample | None = None,
     ) -> "FirstStage":
         """For some of the rows and outcomes. It takes the same splits, and adds to the same log.
 
-        Other values of the same `controls`, and other `weights`, are for those rows alone.
+        A panel's comparison brings the `sample` and the rows' `controls` as they were at its base.
         """
         groups = self._group_of
         given = {name: values[rows] for name, values in self.options.given.items()}
-        chosen = tuple(self.sample.outcomes[k] for k in outcomes)
-        sample = replace(self.sample, outcomes=chosen).at(rows)
-        if weights is not None:
-            sampling = replace(sample.sampling, weights=weights / weights.mean())
-            sample = replace(sample, sampling=sampling)
+        sample = self.sample if sample is None else sample
         part = FirstStage(
-            sample,
+            replace(sample, outcomes=tuple(sample.outcomes[k] for k in outcomes)).at(rows),
             controls or replace(self.controls, rows=self.controls.rows[rows]),
             replace(self.options, given=given),
             None if groups is None else groups.iloc[rows].cat.remove_unused_categories(),

@@ -30,14 +30,30 @@ def read_panel(
     anticipation: int,
     changes: Sequence[Hashable],
 ) -> tuple[Sample, Controls]:
+    differenced = (
+        schedule.periods.name,
+        *([] if schedule.units is None else [schedule.units.name]),
+    )
+    for name in (name for role, name in roles.further if role == "absorb" and name in differenced):
+        raise InputError(f"Differences already remove the effects of {name!r}. Do not absorb it.")
     store, notes = _filled_in(store, roles, schedule)
     long, controls, cohort = _with_cohorts(store, roles, schedule, adoption)
     unit, period = schedule.unit[long.rows], schedule.period[long.rows]
     n_periods, start = len(schedule.periods), np.full(len(cohort), NEVER)
     np.minimum.at(start, unit, period)
     is_usable = cohort - anticipation > (0 if schedule.units is None else start)
-    kept = (period == start[unit]) & is_usable[unit]
     notes += _left_out(schedule, start, is_usable, anticipation)
+    if not adoption:
+        undated = is_usable & schedule.undated(
+            cohort, store.column(roles.treatment).notna().to_numpy()
+        )
+        is_usable &= ~undated
+        text = (
+            f"Left out {counted(int(undated.sum()), 'treated unit')} with no row just before the "
+            "first treated one, whose period of adoption is therefore unknown."
+        )
+        notes += [text] * bool(undated.any())
+    kept = (period == start[unit]) & is_usable[unit]
     if is_uneven(schedule.periods):
         notes.append("The periods are unevenly spaced. Time since adoption counts them in order.")
 
@@ -54,7 +70,7 @@ def read_panel(
     labels = ("", "") if adoption or long.treatment is None else long.treatment.labels
     treatment = Treatment(panel.cohort < n_periods, labels)
     sample = replace(long.at(kept), treatment=treatment, panel=panel, notes=tuple(notes))
-    is_moving = panel.moving or panel.numbers
+    is_moving = panel.moving or panel.numbers or panel.columns
     return sample, with_changes(controls, panel, changes) if is_moving else controls
 
 
@@ -84,8 +100,13 @@ def _over_time(
         for o in long.outcomes
     }
     moving = _moving(controls.store, controls.rows, columns, first)
+    # A formula's terms are not the user's columns, and an absorbed factor need not be a control.
+    further = [name for role, name in long.roles.further if role == "absorb"]
+    is_formula = controls.store is not long.store
+    named = _moving(long.store, long.rows, [*long.variables * is_formula, *further], first)
     panel = replace(panel, rows=rows, outcomes=outcomes, moving=moving)
-    panel = replace(panel, numbers=_moving_numbers(long, panel, controls, changes, first))
+    panel = replace(panel, columns=named if is_formula else moving | named)
+    panel = replace(panel, numbers=_moving_numbers(long, panel, changes, first))
     if (weights := long.weights) is not None and (weights != weights[first]).any():
         usual = (np.bincount(unit, weights) / np.bincount(unit).clip(1))[unit]
         panel = replace(panel, weights=weights / usual)
@@ -99,7 +120,7 @@ def change_in(name: Hashable) -> str:
 
 def _filled_in(store: Store, roles: Roles, schedule: Schedule) -> tuple[Store, list[str]]:
     """A control that is given once holds for its unit."""
-    if store.streamed or schedule.units is None:
+    if schedule.units is None:
         return store, []
     names = ControlRequest(roles.controls, store, by_names(roles.by, store.names), {}, ()).names
     filled = {}
@@ -174,15 +195,12 @@ def _moving(
 
 
 def _moving_numbers(
-    long: Sample, panel: Panel, controls: Controls, changes: Sequence[Hashable], first: Ints
+    long: Sample, panel: Panel, changes: Sequence[Hashable], first: Ints
 ) -> dict[Hashable, Floats]:
-    moving = panel.moving
-    if controls.store is not long.store:  # a formula's terms
-        moving = _moving(long.store, long.rows, long.variables, first)
     numbers = {
         name: as_numbers(column)
-        for name, column in moving.items()
-        if not is_categorical(column) and not column.hasnans
+        for name, column in panel.columns.items()
+        if name in long.variables and not is_categorical(column) and not column.hasnans
     }
     for name in changes:
         if name in (long.roles.treatment, *(outcome.name for outcome in long.outcomes)):
@@ -210,4 +228,4 @@ def with_changes(controls: Controls, panel: Panel, changes: Sequence[Hashable]) 
         columns[term] = values[last] - values[first]
         bases = (*design.bases, Base(term, term, scale=float(values.std())))
         design = Design(bases, (*design.terms, Term(term, (len(bases) - 1,), (name,), term)))
-    return Controls(design, MemoryStore(as_table(columns)), units)
+    return Controls(design, MemoryStore(as_table(columns or {"unit": units})), units)

@@ -22,8 +22,9 @@ class Panel:
     rows: Ints | None = None  # periods × units: positions in the long columns below, or −1
     outcomes: dict[Hashable, Floats] = field(default_factory=dict)  # NaN where missing
     weights: Floats | None = None  # over the unit's own, if they move
-    moving: dict[Hashable, pd.Series] = field(default_factory=dict)  # the controls that do
-    numbers: dict[Hashable, Floats] = field(default_factory=dict)  # of the user's that move
+    moving: dict[Hashable, pd.Series] = field(default_factory=dict)  # the design's columns that do
+    columns: dict[Hashable, pd.Series] = field(default_factory=dict)  # the user's that do
+    numbers: dict[Hashable, Floats] = field(default_factory=dict)  # those that are numbers
 
     @property
     def unit_labels(self) -> pd.Index | None:

@@ -76,6 +76,17 @@ def cohorts_of(adoption: pd.Series, periods: pd.Index) -> Ints:
                 f"0 in {adoption.name!r} could mean never, or {periods.name} 0. Add a constant to "
                 "both columns so that every period is positive, and keep 0 for never."
             )
+        is_between = (at[0] < when) & (when < at[-1]) & ~np.isin(when, at)
+        # Between whole numbers that the panel skips, no period can hold it.
+        is_unclear = is_between & ((when % 1 != 0) | (times.dtype.kind == "M"))
+        for value in starts[is_unclear | ((when < 0) & (at[0] >= 0) & (times.dtype.kind != "M"))][
+            :1
+        ]:
+            raise InputError(
+                f"The treatment {adoption.name!r} holds {spelled(value)}, which is none of the "
+                f"periods in {periods.name!r}. Give the first period that the treatment affects, "
+                "and 0 or nothing for never."
+            )
         beyond = np.round((when - at[-1]) / (at[-1] - at[-2]) - 1).clip(0, len(at))
         cohort[~never] = np.searchsorted(at, when) + beyond
     return cohort
@@ -112,6 +123,12 @@ def _ranks_of_labels(labels: pd.Series) -> Ints | None:
     columns = [c for c in zip(*(numbers for _, numbers in parsed), strict=True) if len(set(c)) > 1]
     year = next((j for j, column in enumerate(columns) if min(column) >= 1000), None)
     if not (len(columns) == 1 or year == 0 or (year == 1 and len(columns) == 2)):
+        return None
+    has_year = any(number >= 1000 for number in parsed[0][1])
+    # Without a year, months and FY99 wrap around, and t-5 counts down.
+    gaps = np.diff(np.unique(columns[0]))
+    is_month = not _MONTHS.keys().isdisjoint(re.findall("[a-z]+", str(labels[0]).casefold()))
+    if not has_year and (is_month or "-#" in parsed[0][0] or gaps.max() > 12 * gaps.min()):
         return None
     keys = list(zip(*columns[:: -1 if year == 1 else 1], strict=True))
     rank = {key: k for k, key in enumerate(sorted(set(keys)))}

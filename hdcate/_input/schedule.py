@@ -94,6 +94,13 @@ class Schedule:
         np.minimum.at(cohort, self.unit[rows], self.period[rows])
         return cohort
 
+    def undated(self, cohort: Ints, is_known: Bools) -> Bools:
+        """The units that are seen untreated, but not just before their first treated row."""
+        rows = is_known & (self.unit >= 0) & (self.period >= 0) & (self.period < cohort[self.unit])
+        last = np.full(len(cohort), -1)
+        np.maximum.at(last, self.unit[rows], self.period[rows])
+        return (last >= 0) & (last < cohort - 1) & (cohort < NEVER)
+
     def refuse_constant(self, treatment: pd.Series) -> None:
         assert self.units is not None
         if treatment.nunique(dropna=False) < 2 or self.held(treatment) is None:

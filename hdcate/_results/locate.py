@@ -7,7 +7,8 @@ import numpy as np
 
 from hdcate._arrays import Bools, Floats, Ints
 from hdcate._errors import InputError, listing, suggestion
-from hdcate._input.axes import Axis
+from hdcate._input.axes import SINCE, Axis
+from hdcate._options import is_number
 
 
 def require_axes(axes: Sequence[Axis], what: str) -> None:
@@ -71,6 +72,17 @@ def select_range(axes: Sequence[Axis], points: Floats, within: Any) -> Bools:
         within = {axes[continuous[0] if only is None else only].name: within}
     for name, given in within.items():
         j = axis_named(axes, name, "within")
+        is_time = (
+            axes[j].is_label and name == SINCE and isinstance(given, tuple) and len(given) == 2
+        )
+        if is_time and all(end is None or is_number(end) for end in given):
+            low, high = (
+                far if end is None else end
+                for end, far in zip(given, (-np.inf, np.inf), strict=True)
+            )
+            times = np.take(axes[j].levels, points[:, j].astype(int))
+            chosen &= (low <= times) & (times <= high)
+            continue
         if axes[j].is_group:
             chosen &= np.isin(points[:, j], axes[j].encode(given, "within"))
             continue

@@ -282,7 +282,7 @@ def changed(**columns):
         (changed(d=lambda t: t["time"] > 2), "no comparison units"),
         (changed(time=lambda t: "t" + t["time"].astype(str)), "order is not known"),
         (lambda: fit("did", cluster=DESIGNS["did"][0]["time"]), "cluster changes"),
-        (lambda: fit("did", absorb="unit"), "given to whole levels of 'unit'"),
+        (lambda: fit("did", absorb="unit"), "already remove the effects of 'unit'"),
         (lambda: fit("did", estimand="did"), "hdcate.DiD\\(unit=..., time=...\\)"),
         (lambda: fit("did", controls=["time"]), "is the time"),
         (lambda: fit("did", controls=None).since(-1), "base of every comparison"),

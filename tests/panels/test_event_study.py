@@ -42,6 +42,11 @@ def test_each_point_is_that_time_alone_with_its_counts(fit):
     assert fit.event_study().critical_value() > 2.4
 
 
+def test_a_range_of_times_takes_all_between_its_ends(fit):
+    events = fit.event_study()
+    assert events.test("zero", within=(None, -2)) == events.test("zero", within=[-4, -3, -2])
+
+
 def test_the_cohorts_average_their_treated_periods(fit):
     band = fit.cohorts().band()
     assert band["cohort"].tolist() == [2, 4]

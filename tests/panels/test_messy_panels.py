@@ -38,6 +38,24 @@ def test_controls_are_read_in_the_base_period(random, controls):
     assert not fit.warnings
 
 
+@pytest.mark.parametrize("count", [2, 40])
+def test_an_absorbed_factor_is_read_in_the_base_period(random, count):
+    industry = random.integers(count, size=2000)
+    start = np.where(random.random(2000) < 0.25 + industry % 2 / 2, 2, NEVER)
+    long = panel(start, 4, industry=industry)
+    long["y"] += 3 * (long["industry"] % 2) * (long["t"] >= 2)
+    long["industry"] = long["industry"].mask(long["t"] == 0, long["id"] % count)
+    assert_near(fit_of(long, absorb="industry"), 1)
+
+
+def test_a_gap_at_adoption_makes_no_later_cohort():
+    long = panel(starts([3, NEVER], 900), 6).query("id >= 300 or t != 3")
+    long = long.assign(y=long["y"] + (long["t"] == long["start"] - 1))
+    fit = fit_of(long, estimand=hdcate.DiD("id", "t", anticipation=1))
+    assert_near(fit, 1)
+    assert "150 treated units with no row just before" in words(fit)
+
+
 def test_weights_are_read_in_the_base_period():
     large = np.arange(800) < 400
     long = panel(starts([3, NEVER], 800), 6, effect=np.where(large, 3, 1), large=large)
@@ -154,7 +172,14 @@ def test_periods_are_read_in_their_order(labels):
 
 
 @pytest.mark.parametrize(
-    "labels", [["pre", "mid", "post", "end"], ["01/12/19", "02/12/19", "01/01/20", "02/01/20"]]
+    "labels",
+    [
+        ["pre", "mid", "post", "end"],
+        ["01/12/19", "02/12/19", "01/01/20", "02/01/20"],
+        ["t-4", "t-3", "t-2", "t-1"],
+        ["FY98", "FY99", "FY00", "FY01"],
+        ["Nov", "Dec", "Jan", "Feb"],
+    ],
 )
 def test_labels_of_no_evident_order_are_refused(labels):
     with pytest.raises(hdcate.InputError, match="whose order is not known"):
@@ -172,6 +197,8 @@ def test_labels_of_no_evident_order_are_refused(labels):
         (TWO.assign(d=(TWO["start"] == 2) * 1, t=TWO["t"] + 2000), DATED, "is later than t 2000"),
         (TWO.assign(d=TWO["start"].astype(str) + "th"), DATED, "not a value of the time"),
         (TWO.assign(d=TWO["start"] % NEVER, t=TWO["t"] - 1), DATED, "could mean never"),
+        (TWO.assign(d=TWO["start"].replace(NEVER, -1)), DATED, "holds -1, which is none"),
+        (TWO.assign(d=TWO["start"] + 0.25), DATED, "holds 2.25, which is none"),
         (TWO, hdcate.DiD("id", "t", changes=["x"]), "never changes within a unit"),
         (TWO, hdcate.DiD("id", "t", changes=["y"]), "cannot hold the outcome"),
         (TWO, hdcate.DiD("id", "t", changes=["rain"]), "rain"),
@@ -188,8 +215,9 @@ def test_a_first_treated_period_gives_the_same_fit(never):
     pd.testing.assert_frame_equal(dated.band(), fit_of(TWO).band())
 
 
-def test_a_control_that_is_given_once_holds_for_its_unit():
-    once = fit_of(TWO.assign(x=TWO["x"].where(TWO["t"] == TWO["id"] % 4)))
+def test_a_control_that_is_given_once_holds_for_its_unit(tmp_path):
+    TWO.assign(x=TWO["x"].where(TWO["t"] == TWO["id"] % 4)).to_parquet(tmp_path / "once.parquet")
+    once = fit_of(tmp_path / "once.parquet")
     pd.testing.assert_frame_equal(once.band(), fit_of(TWO).band())
     assert "one value of x holds in all its periods" in words(once)
 
@@ -214,6 +242,6 @@ def test_every_unit_that_is_left_out_is_counted_with_its_cause():
     )
     assert "Left out 7 units treated from the start" in text
     assert "Left out 1 unit with no usable row" in text
-    assert "Left out 5 treated units, for want of the base period" in text
+    assert "Left out 5 treated units with no row just before the first treated one" in text
     assert "30 treated units, for want of comparison units. Nothing is left of cohort 4" in text
     assert "Left out 123 treated rows of the panel, in periods that have no comparison" in text

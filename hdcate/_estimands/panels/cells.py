@@ -1,9 +1,10 @@
 """A cell compares one cohort with other units, from its base period to one other period."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from hdcate._arrays import Bools, Floats, Ints
 from hdcate._errors import InputError
@@ -11,6 +12,7 @@ from hdcate._first_stage.models import Predicted
 from hdcate._input.factors import in_whole_levels
 from hdcate._input.panel import Panel
 from hdcate._input.sample import Sample
+from hdcate._input.spelling import in_one_spelling
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
 
 COMPARED, EXTREME = "compared", "extreme"
@@ -39,6 +41,15 @@ def cohorts_in(panel: Panel) -> list[int]:
     return np.unique(panel.cohort[panel.cohort < len(panel.periods)]).tolist()
 
 
+def factors_in(sample: Sample, period: int) -> dict[Hashable, Ints]:
+    """Each unit's absorbed levels in that period. One that is absent then has any."""
+    panel, factors = panel_of(sample), dict(sample.factors)
+    for name in factors.keys() & panel.columns.keys():
+        column = in_one_spelling(panel.columns[name].iloc[panel.rows_in(period)])
+        factors[name] = pd.factorize(column, use_na_sentinel=False)[0]
+    return factors
+
+
 def cells_of(sample: Sample, not_yet: bool, anticipation: int) -> Iterator[Cell]:
     """Those that have units on both sides."""
     panel = panel_of(sample)
@@ -51,6 +62,7 @@ def cells_of(sample: Sample, not_yet: bool, anticipation: int) -> Iterator[Cell]
         )
     for cohort in cohorts:
         base, members = int(panel.bases[cohort]), panel.cohort == cohort
+        factors = list(factors_in(sample, base).values())
         candidates = ~members if not_yet else panel.cohort >= n_periods
         for period in (t for t in range(n_periods) if t != base >= 0):
             others = candidates & (panel.cohort > max(period, base) + anticipation)
@@ -58,9 +70,9 @@ def cells_of(sample: Sample, not_yet: bool, anticipation: int) -> Iterator[Cell]
             if panel.rows is not None:
                 times = [seen[base] & seen[period]]
             parts = [side & time for side in (members, others) for time in times]
-            if sample.factors:
+            if factors:
                 # Each absorbed level has a change of its own, so units are compared within it.
-                whole = in_whole_levels(list(sample.factors.values()), parts)
+                whole = in_whole_levels(factors, parts)
                 parts = [part & whole for part in parts]
             treated, others = parts[0] | parts[len(times) - 1], parts[len(times)] | parts[-1]
             if all(part.any() for part in parts) and others.sum() > 1:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from hdcate._arrays import Bools, Floats, Ints
-from hdcate._estimands.panels.cells import Cell, Sums, panel_of
+from hdcate._estimands.panels.cells import Cell, Sums, factors_in, panel_of
 from hdcate._estimands.panels.confounding import MovingControls
 from hdcate._estimands.panels.propensity import odds_of, propensity_model, warn_of_levels
 from hdcate._estimands.panels.small_samples import FEW_UNITS, balanced, regressors
@@ -46,13 +46,18 @@ def panel_sums(
         arms, start = arms[units], panel.rows_in(origin, units)
         times = sorted({time for cell in batch for time in (cell.base, cell.period)} - {origin})
         change = {t: y[panel.rows_in(t, units)] - y[start] for t in times}
-        scale = np.ones(len(arms)) if panel.weights is None else panel.weights[start]
-        weights = scale if sample.weights is None else scale * sample.weights[units]
-        part = first.among(
-            units,
-            controls=_controls_in(first.controls, sample, units, batch[0], changes),
-            weights=None if sample.weights is None else weights,
+        scale = (
+            np.ones(len(sample)) if panel.weights is None else panel.weights[panel.rows_in(origin)]
         )
+        every = scale if sample.weights is None else scale * sample.weights
+        scale, weights = scale[units], every[units]
+        in_base = replace(
+            sample,
+            sampling=replace(sample.sampling, weights=None if sample.weights is None else every),
+            factors=factors_in(sample, origin),
+        )
+        controls = _controls_in(first.controls, sample, units, batch[0], changes)
+        part = first.among(units, sample=in_base, controls=controls)
         problem = replace(_problem(panel, arms, [*cohorts], origin, change), outcome=tag)
         (predicted,) = part.predict([problem], split)
         warn_of_levels(part, arms == 0)
@@ -94,7 +99,7 @@ def _batches(sample: Sample, cells: Iterable[Cell], has_changes: bool) -> list[l
     """Cells that one call of the first stage can serve: they read the same rows of the controls."""
     panel, batches = panel_of(sample), defaultdict(list)
     seen = panel.seen(sample.outcomes[0].name)
-    reads_base = bool(panel.moving) or has_changes or panel.weights is not None
+    reads_base = bool(panel.moving or panel.columns) or has_changes or panel.weights is not None
     for cell in cells:
         is_alone = reads_base or cell.others.sum() < _ENOUGH_TO_SHARE
         present = np.packbits([cell.others, seen[cell.base] & seen[cell.period]]).tobytes()
@@ -107,14 +112,12 @@ def _controls_in(
 ) -> Controls | None:
     """As they are in the cell's base period, if any move."""
     panel = panel_of(sample)
-    if not panel.moving and not changes:
+    if not (panel.moving or panel.columns or changes):
         return None
-    store, rows = controls.store, controls.rows[units]
+    store, rows, moving = controls.store, controls.rows[units], panel.columns | panel.moving
     before, after = panel.rows_in(cell.base, units), panel.rows_in(cell.period, units)
     columns = {
-        name: panel.moving[name].array[before]
-        if name in panel.moving and name not in sample.factors
-        else store.column(name).array[rows]
+        name: moving[name].array[before] if name in moving else store.column(name).array[rows]
         for name in store.names
     }
     for name in changes:

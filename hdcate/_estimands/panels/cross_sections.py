@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.special import ndtri
 
+from hdcate._arrays import Ints
 from hdcate._errors import HdcateWarning
 from hdcate._estimands.panels.cells import Cell, Sums, panel_of
 from hdcate._estimands.panels.propensity import odds_of, propensity_model, warn_of_levels
@@ -14,6 +15,7 @@ from hdcate._first_stage.models import Model, Predicted, Problem
 from hdcate._input.folds import Split
 from hdcate._input.periods import spelled
 from hdcate._input.sample import Sample
+from hdcate._input.sampling import totals
 
 _SIGNS = (1, -1, -1, 1)  # comparison rows and then the cohort's, each before and then after
 _NOTABLE_GAP, _FALSE_ALARMS = 0.25, 1e-3  # in standard deviations
@@ -42,7 +44,7 @@ def cross_section_sums(
         problem = Problem(arms, names, (*means, propensity), (0, 1, 2, 3), tag)
         (predicted,) = part.predict([problem], split)
         warn_of_levels(part, ~treated)
-        _warn_of_mix(part, names, len(cells))
+        _warn_of_mix(part, arms, names, len(cells))
         odds, extreme = odds_of(predicted[propensity.name], ~treated)
         effect, sizes = np.zeros(len(rows)), np.bincount(arms)
         for arm, (sign, model) in enumerate(zip(_SIGNS, means, strict=True)):
@@ -56,14 +58,20 @@ def cross_section_sums(
     return sums.values
 
 
-def _warn_of_mix(first: FirstStage, names: tuple[str, ...], n_cells: int) -> None:
+def _warn_of_mix(first: FirstStage, arms: Ints, names: tuple[str, ...], n_cells: int) -> None:
     if not len(terms := first.controls.design.terms):
         return
     mass, sums, squares = first.arm_totals.transpose(1, 0, 2)
     mean, variance = sums / mass, (squares / mass - (sums / mass) ** 2).clip(0)
     sd = np.sqrt((variance[::2] + variance[1::2]) / 2).clip(1e-6)
     gap = (mean[1::2] - mean[::2]) / sd
-    chance = -ndtri(_FALSE_ALARMS / gap.size / n_cells) * np.sqrt(1 / mass[::2] + 1 / mass[1::2])
+    sampling = first.sample.sampling
+    shares = np.eye(4)[:, arms] * (1 if sampling.weights is None else sampling.weights)
+    shares /= shares.sum(axis=1, keepdims=True)
+    # At worst, a control is the same throughout each cluster.
+    noise = np.linalg.norm(totals(shares[1::2] - shares[::2], sampling.clusters), axis=1)
+    noise = np.maximum(noise, np.linalg.norm(shares[1::2] - shares[::2], axis=1))
+    chance = -ndtri(_FALSE_ALARMS / gap.size / n_cells) * noise[:, None]
     excess = np.abs(gap) - np.maximum(chance, _NOTABLE_GAP)
     side, term = np.unravel_index(excess.argmax(), excess.shape)
     if excess[side, term] > 0:
