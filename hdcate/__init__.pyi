@@ -26,6 +26,7 @@ from ._estimands.did import DiD as DiD
 from ._estimands.trimmed import Trimmed as Trimmed
 from ._first_stage.user_learners import Learners as Learners
 from ._input.dictionary import Dictionary as Dictionary
+from ._input.survival import Survival as Survival
 from ._r.comparison import compare_with_r as compare_with_r
 from ._read.reader import read as read
 from ._results.hypotheses import TestResult as TestResult

@@ -4,6 +4,8 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Final, Literal, get_args, get_origin
 
+from hdcate._errors import InputError
+from hdcate._messages import given
 from hdcate._options import choice, flag, whole_number
 
 RULE: Final = "rule-of-thumb"
@@ -11,6 +13,7 @@ ADAPTIVE: Final = "adaptive"
 LEE_OKUI_WHANG: Final = "Lee–Okui–Whang"
 WEIGHTING = "inverse-probability weighting"
 Method = Literal["pooled", "paper"]
+MissingRule = Literal["refuse", "drop", "indicator", "weight"]
 
 
 def _option(default: Any, value: str | None, text: str, *bounds: int) -> Any:
@@ -27,10 +30,10 @@ class Scoring:
     treated: str
     controls: str | list[Hashable]
     dictionaries: list[dict[str, Any]]
-    missing: Literal["refuse", "drop", "indicator", "weight"] = _option(
+    missing: MissingRule | list[MissingRule] = _option(
         "refuse",
-        "RULE",
-        "refuse (default), drop, indicator (for controls) or weight (for outcomes)",
+        "RULE...",
+        "refuse (default), drop, indicator (for controls), weight (for outcomes), or the last two",
     )
     first_stage: str = _option(
         "auto",
@@ -47,8 +50,10 @@ class Scoring:
     clip: float = _option(
         0.01, "P", "keep fitted propensities this far from 0 and 1: 0.01 by default"
     )
-    propensity: float | str | None = _option(
-        None, "P|NAME", "a known probability of treatment, or a column of them"
+    propensity: float | str | dict[str, float | str] | None = _option(
+        None,
+        "P|NAME...",
+        "a known probability of treatment, or a column of them; for several arms, ARM=P of each",
     )
     predictions: str | None = _option(
         None, "UNTREATED TREATED", "two columns of out-of-fold outcomes from elsewhere"
@@ -66,6 +71,17 @@ class Scoring:
     estimand_options: dict[str, Any] | None = None
     first_stage_seed: int | None = None  # where `resmooth` has drawn with another
     learners: dict[str, str] = field(default_factory=dict)  # the user's own, by their role
+    # The fields of each outcome that is a `Survival`, by its name.
+    survival: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    @property
+    def outcome_columns(self) -> list[Hashable]:
+        """The table's columns behind the outcomes."""
+        columns: list[Hashable] = []
+        for name in self.outcomes:
+            censored = self.survival.get(str(name))
+            columns += [censored["time"], censored["event"]] if censored else [name]
+        return columns
 
 
 @dataclass(frozen=True)
@@ -126,7 +142,7 @@ class Settings:
         scoring = {} if self.scoring is None else dict(vars(self.scoring))
         if scoring:
             scoring = {"outcome": _one_or_list(scoring.pop("outcomes")), **scoring}
-        for name in ("link", "estimand_options", "absorb"):
+        for name in ("link", "estimand_options", "absorb", "survival"):
             if not scoring.get(name):
                 scoring.pop(name, None)
         scoring.pop("learners", None)  # `first_stage` has them in words
@@ -145,11 +161,25 @@ def _one_or_list(names: tuple[Hashable, ...]) -> Any:
 def checked(name: str, value: Any) -> Any:
     """A choice, a flag or a whole number, held to its declaration. Others pass as they are."""
     declared = OPTIONS[name]
+    if name == "missing":
+        return _missing_rules(value)
     if get_origin(declared.type) is Literal:
         return choice(name, value, get_args(declared.type))
     if declared.type is int:
         return whole_number(name, value, *declared.metadata["bounds"])
     return flag(name, value) if declared.type is bool else value
+
+
+def _missing_rules(value: Any) -> str | list[str]:
+    """One rule, or the one for outcomes and then the one for controls."""
+    items = value if isinstance(value, list | tuple) and value else [value]
+    rules = sorted({choice("missing", item, get_args(MissingRule)) for item in items}, reverse=True)
+    if len(rules) > 1 and rules != ["weight", "indicator"]:
+        raise InputError(
+            f"{given('missing', value)} has rules that conflict. Only 'weight' and 'indicator' go "
+            "together."
+        )
+    return rules if len(rules) > 1 else rules[0]
 
 
 def smoothing_options(arguments: Mapping[str, Any]) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import argparse
 from functools import partial
 
-from studies import estimands, fixed_effects, nonlinear, other_designs, sampling
+from studies import estimands, fixed_effects, nonlinear, other_designs, sampling, survival
 from studies import trials as t
 from studies.running import Trial, markdown, run_trials
 
@@ -68,6 +68,7 @@ STUDIES: dict[str, dict[str, Trial]] = {
     },
     **nonlinear.STUDIES,
     **sampling.STUDIES,
+    **survival.STUDIES,
 }
 REPLICATIONS = dict.fromkeys(STUDIES, 300) | dict.fromkeys(("ignored", "nonlinear", "dense"), 100)
 REPLICATIONS |= {"shortfalls": 200, "screen": 30}

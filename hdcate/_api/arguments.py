@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hdcate._input.dictionary import Dictionary
+from hdcate._settings import MissingRule
 
 
 class ForeignTable(Protocol):
@@ -22,7 +23,7 @@ Names = Hashable | Sequence[Hashable]
 NameOrValues = Hashable | ArrayLike  # a column's name, or one value for each row
 ControlsGiven = str | Dictionary | Sequence[Hashable | Dictionary]
 EstimandName = Literal["everyone", "treated", "untreated", "overlap", "trimmed", "dose", "arms"]
-Missing = Literal["refuse", "drop", "indicator", "weight"]
+Missing = MissingRule | Sequence[MissingRule]
 LearnerName = Literal[
     "auto", "lasso-ridge", "post-lasso", "hdm", "cv-lasso", "group-lasso", "parametric"
 ]

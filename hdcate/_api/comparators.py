@@ -151,6 +151,8 @@ def _parametric_scores(
         raise InputError(
             "A comparator needs a by column. For the overall effect, use hdcate.estimate."
         )
+    if roles.survival:
+        raise InputError("A comparator takes no survival outcome. Use hdcate.estimate.")
     learner = _Counting(probit=choice("link", link, ("logit", "probit")) == "probit")
     sample, controls = read_sample(open_store(data), roles)
     if len(sample.outcomes) > 1:

@@ -1,6 +1,7 @@
 """`hdcate.estimate`: from a table to an effect curve."""
 
 from collections.abc import Hashable, Mapping
+from typing import Any
 
 from hdcate._api.aggregated.fitting import aggregated_scores
 from hdcate._api.arguments import (
@@ -25,6 +26,7 @@ from hdcate._estimands.base import Estimand
 from hdcate._first_stage.user_learners import Learners
 from hdcate._input.sample import Roles
 from hdcate._input.sources import open_store
+from hdcate._input.survival import Survival
 from hdcate._input.table import is_name
 from hdcate._limits import refuse_unsupported
 from hdcate._messages import given
@@ -40,7 +42,7 @@ from hdcate._threads import managed_threads
 @checks_option_names
 def estimate(
     data: Data,
-    outcome: Names,
+    outcome: Names | Survival,
     treatment: Hashable,
     by: Names | None = None,
     controls: ControlsGiven | None = None,
@@ -56,7 +58,7 @@ def estimate(
     folds: int | NameOrValues = 4,
     repeats: int = 1,
     per_group: bool = False,
-    propensity: float | NameOrValues = None,
+    propensity: float | NameOrValues | Mapping[Any, float | NameOrValues] = None,
     predictions: Mapping[str, NameOrValues] | None = None,
     clip: float | None = None,
     method: Method = "pooled",
@@ -79,8 +81,8 @@ def estimate(
     Args:
         data: A pandas, polars or Arrow table, or a mapping from names to arrays. The path of a
             Parquet file or folder, or a Dask DataFrame, is streamed.
-        outcome: The name of a numeric, boolean or yes/no column. A list of names gives a curve
-            for each, under one band.
+        outcome: The name of a numeric, boolean or yes/no column, or a `Survival`. A list of them
+            gives a curve for each, under one band.
         treatment: The name of a column with two values, unless `estimand` takes more.
         by: One name or up to three. Numbers and dates are smoothed over, and text, booleans and
             categoricals form groups. They are always among the controls. None gives the overall
@@ -91,6 +93,7 @@ def estimate(
         treated: The value that means treated. Not needed for 0/1, true/false or yes/no.
         missing: "refuse"; "drop" the rows; "indicator", which fills in controls and marks them;
             or "weight", for outcomes that are missing at random.
+            The last two can go together in a list.
         cluster: A name, or one label per row. Rows of one cluster may depend on each other. Two
             names give two-way clusters.
         weights: A name, or one sampling weight per row. A row with weight zero is ignored.
@@ -105,6 +108,7 @@ def estimate(
         repeats: How many random splits to average the scores over.
         per_group: Fit the first stage separately in each group of the categorical by columns.
         propensity: A known probability of treatment: a number, a name, or one value per row.
+            With `Arms`, a mapping from each arm to one of those.
         predictions: Out-of-fold outcomes from elsewhere: `{"untreated": ..., "treated": ...}`.
         clip: The propensity is kept this far from 0 and 1, where the scores divide by it. None is
             0.01, or a tenth of a rare arm's share, or 0 for a known propensity.

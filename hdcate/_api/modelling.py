@@ -10,6 +10,7 @@ import pandas as pd
 from hdcate._api.pipeline import described, label_axes, score, scoring_of
 from hdcate._errors import InputError
 from hdcate._estimands.base import MISSING_OUTCOMES, Estimand
+from hdcate._estimands.censoring import with_pseudo_outcomes
 from hdcate._estimands.everyone import Everyone
 from hdcate._estimands.missing import with_missing
 from hdcate._first_stage.cross_fit import FirstStage
@@ -28,6 +29,7 @@ from hdcate._input.folds import read_splits
 from hdcate._input.sample import SEVERAL_OUTCOMES, Roles, Sample, read_sample
 from hdcate._input.store import Store
 from hdcate._input.survey import TWO_WAY, cluster_ways
+from hdcate._input.survival import SURVIVAL
 from hdcate._input.values import MAKE_CATEGORICAL
 from hdcate._limits import Limits, refuse_unsupported
 from hdcate._messages import named, option
@@ -36,6 +38,10 @@ from hdcate._second_stage.options import Request, read_request
 from hdcate._settings import checked
 
 _ONE_OUTCOME = Limits("{} is for one outcome.", {"predictions": "Fit each outcome on its own."})
+_CENSORED = Limits(
+    "A survival outcome fits models of its own, so it takes no {}.",
+    {"predictions": "Leave it out."},
+)
 
 
 @dataclass(frozen=True)
@@ -63,7 +69,8 @@ class Modelling:
             "treated": roles.treated is not None,
             "propensity": self.propensity is not None,
             "predictions": self.predictions is not None,
-            MISSING_OUTCOMES: isinstance(roles.missing, str) and roles.missing == "weight",
+            MISSING_OUTCOMES: "weight" in roles.missing_rules,
+            SURVIVAL: bool(roles.survival),
             "repeats": self.repeats != 1,
             "per_group": checked("per_group", self.per_group),
             "estimand": estimand.name != Everyone.name,
@@ -80,7 +87,7 @@ def scores_of(
 ) -> tuple[Scored, Request]:
     """`options` are the second stage's, which are checked before the first stage's work starts."""
     used, absorb = plan.features(roles, estimand) | {"streaming": store.streamed}, plan.absorb
-    refuse_unsupported([store.limits], used)
+    refuse_unsupported([store.limits, _CENSORED if used[SURVIVAL] else None], used)
     estimand, sample, design = estimand.prepared(*read_sample(store, roles))
     require_room(labels := label_axes(sample), sample.axes)
     request = read_request(sample.axes, options, math.prod(len(axis.levels) for axis in labels))
@@ -112,9 +119,14 @@ def scores_of(
             f"Every model is given, so there is nothing to repeat. Drop {option('repeats')}."
         )
     supplied = {name: described(value) for name, value in supplied.items()}
+    if isinstance(plan.propensity, Mapping):
+        supplied["propensity"] = {str(arm): described(p) for arm, p in plan.propensity.items()}
     scoring = scoring_of(
         sample, stage, splits, per_group=groups is not None, absorb=absorb, **supplied
     )
+    if used[SURVIVAL]:
+        first = FirstStage(sample, design, stage, groups)
+        sample = with_pseudo_outcomes(first, estimand.problem(sample), splits)
     return score(FirstStage(sample, design, stage, groups), estimand, splits, scoring), request
 
 

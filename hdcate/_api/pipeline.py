@@ -10,9 +10,9 @@ import pandas as pd
 from hdcate._arrays import Floats
 from hdcate._estimands.base import ComparedRows, Estimand
 from hdcate._estimands.missing import completed, on_all_rows, reweighted, with_missing
-from hdcate._estimands.randomisation import randomisation_warnings
+from hdcate._estimands.randomisation import assignment_warnings
 from hdcate._first_stage.cross_fit import FirstStage
-from hdcate._first_stage.models import PROPENSITY, Predicted, Problem
+from hdcate._first_stage.models import Predicted, Problem
 from hdcate._first_stage.options import FirstStageOptions
 from hdcate._input.axes import OUTCOME, Axis
 from hdcate._input.controls import Controls, is_formula
@@ -63,7 +63,9 @@ def score(first: FirstStage, estimand: Estimand, splits: list[Split], scoring: S
         index if len(index) == len(sample) else index[sample.rows],
         sample.cluster_labels,
         fold_ids[0] if len(splits) == 1 else np.column_stack(fold_ids),
-        source=Source(sample.store, sample.rows, sample.outcomes[0], sample.variables, models),
+        source=Source(
+            sample.store, sample.rows, sample.outcomes[0].first_column, sample.variables, models
+        ),
     )
     scoring = replace(scoring, estimand=estimand.name, estimand_options=vars(estimand) or None)
     return Scored(
@@ -104,7 +106,7 @@ def _scored_together(
 ) -> tuple[Estimand, list[CurveScores], dict[str, pd.DataFrame], tuple[Axis, ...]]:
     """The curves of these outcomes, their diagnostics, and the axes of any further labels."""
     every, first, kept = whole.sample.outcomes, whole, None
-    if whole.sample.roles.missing == "drop" and any(o.observed is not None for o in every):
+    if "drop" in whole.sample.roles.missing_rules and any(o.observed is not None for o in every):
         observed = every[outcomes[0]].observed
         kept = np.ones(len(whole.sample), dtype=bool) if observed is None else observed
     if len(every) > 1:
@@ -127,7 +129,7 @@ def _scored_together(
         outcomes, samples, problems, *by_split, strict=True
     ):
         if not problem.has_parts:
-            refuse_outcome_among_controls(sample, controls, first.selected)
+            refuse_outcome_among_controls(sample.as_recorded, controls, first.selected)
         means.append(_averaged(predictions))
         compared = _compared(first, sample, problem, estimand, predictions, means[-1])
         balancing.append(compared.weights)
@@ -135,9 +137,8 @@ def _scored_together(
             curve = replace(curve, label={OUTCOME: k} | curve.label) if len(every) > 1 else curve
             curves.append(curve if kept is None else on_all_rows(curve, kept, every[k].name))
     tables = {"balance": first.balance(balancing[0]), "model_fit": first.model_fit(problems, means)}
-    if exposed is not None and (stated := first.options.given.get(PROPENSITY)) is not None:
-        doubts = randomisation_warnings(first.sample, controls, exposed, stated, tables["balance"])
-        curves = [replace(curve, warnings=(*curve.warnings, *doubts)) for curve in curves]
+    doubts = assignment_warnings(first, problems[0], tables["balance"])
+    curves = [replace(curve, warnings=(*curve.warnings, *doubts)) for curve in curves]
     return estimand, curves, tables, compared.labels
 
 
@@ -152,6 +153,7 @@ def _compared(
     """One outcome's curves, from each split's predictions and their mean."""
     scores = (estimand.scores(completed(sample, problem, each), each) for each in by_split)
     by_curve = list(zip(*scores, strict=True))
+    sample, (outcome,) = sample.as_recorded, sample.outcomes
     compared = estimand.compared_rows(sample, predicted, list(map(_averaged, by_curve)), first)
     compared, y = reweighted(compared, sample, problem, predicted), sample.y
     curves = [
@@ -169,6 +171,8 @@ def _compared(
             else None,
             resolution=float(1e-9 * y.std() + 4e-15 * abs(y.mean())) * compared.unit,
             allows_for_skew=not first.options.as_published,
+            notes=curve.notes + outcome.notes,
+            warnings=curve.warnings + outcome.warnings,
         )
         for curve, splits in zip(compared.curves, by_curve, strict=True)
     ]
@@ -216,6 +220,7 @@ def scoring_of(
         repeats=len(splits),
         clip=stage.clip,
         learners=getattr(stage.learner, "by_role", {}),
+        survival={str(question): dict(vars(question)) for question in roles.survival},
         **more,
     )
 

@@ -12,6 +12,7 @@ from hdcate._estimands.base import (
     MISSING_OUTCOMES,
     SAMPLING,
     SUPPLIED,
+    TRIALS,
     ComparedRows,
     Estimand,
     ScoresByMoment,
@@ -19,7 +20,7 @@ from hdcate._estimands.base import (
 from hdcate._estimands.positivity import overlap_warnings
 from hdcate._estimands.two_arms import ARMS, LOADINGS, finite_weights, rare_events
 from hdcate._first_stage.cross_fit import FirstStage
-from hdcate._first_stage.models import Model, Predicted, Problem
+from hdcate._first_stage.models import PROPENSITY, Model, Predicted, Problem
 from hdcate._input.axes import ARM, Axis, read_axes
 from hdcate._input.controls import Controls
 from hdcate._input.sample import Sample
@@ -58,7 +59,7 @@ class Arms(Estimand):
     probabilities_in_words = "each arm's propensity"
     divides_by = (True, False)
     binary = False
-    supports = (*SAMPLING, *SUPPLIED, *ARM_MEANS, MISSING_OUTCOMES)
+    supports = (*SAMPLING, *SUPPLIED, *ARM_MEANS, *TRIALS, MISSING_OUTCOMES)
 
     def prepared(self, sample: Sample, controls: Controls) -> tuple[Self, Sample, Controls]:
         """The reference becomes arm 0. Each other arm labels a curve."""
@@ -144,4 +145,4 @@ class Arms(Estimand):
 
 
 def _propensity_of(name: str) -> str:
-    return f"propensity of {name}"
+    return f"{PROPENSITY} of {name}"

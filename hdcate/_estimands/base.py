@@ -13,6 +13,7 @@ from hdcate._input.controls import Controls
 from hdcate._input.folds import Split
 from hdcate._input.sample import SEVERAL_OUTCOMES, Sample
 from hdcate._input.survey import TWO_WAY
+from hdcate._input.survival import SURVIVAL
 from hdcate._limits import Limits
 from hdcate._messages import given, option
 from hdcate._second_stage.scores import CurveScores
@@ -23,10 +24,12 @@ AGGREGATED = given("keep_rows", False)
 SAMPLING = ("absorb", "strata", TWO_WAY, SEVERAL_OUTCOMES)
 SUPPLIED = ("propensity", "predictions")
 ARM_MEANS = ("potential_outcome()", "ratio()")
+TRIALS = (SURVIVAL, "subgroups()", "baseline()")
 FEATURES = (
     *SAMPLING,
     *SUPPLIED,
     *ARM_MEANS,
+    *TRIALS,
     "treated",
     MISSING_OUTCOMES,
     AGGREGATED,

@@ -6,6 +6,8 @@ from scipy.special import stdtr
 
 from hdcate._arrays import Bools, Floats
 from hdcate._errors import FirstStageWarning
+from hdcate._first_stage.cross_fit import FirstStage
+from hdcate._first_stage.models import Problem
 from hdcate._input.blocks import Labels, terms_of
 from hdcate._input.controls import Controls
 from hdcate._input.sample import Sample
@@ -15,8 +17,28 @@ _LEVEL = 0.001  # for the overall share, and for all the controls together
 _SUSPECTS = 3
 
 
+def assignment_warnings(
+    first: FirstStage, problem: Problem, balance: pd.DataFrame
+) -> list[FirstStageWarning]:
+    """Of the first supplied probability that the data contradict. Other arms would repeat it."""
+    stated = [m for m in problem.models if not m.is_mean and m.name in first.options.given]
+    for model in stated:
+        exposed, propensity = np.isin(problem.arms, model.event), first.options.given[model.name]
+        arm = f" to arm {problem.arm_names[model.event[0]]!r}" * (len(stated) > 1)
+        if doubts := randomisation_warnings(
+            first.sample, first.controls, exposed, propensity, balance, arm
+        ):
+            return doubts
+    return []
+
+
 def randomisation_warnings(
-    sample: Sample, controls: Controls, exposed: Bools, propensity: Floats, balance: pd.DataFrame
+    sample: Sample,
+    controls: Controls,
+    exposed: Bools,
+    propensity: Floats,
+    balance: pd.DataFrame,
+    arm: str = "",
 ) -> list[FirstStageWarning]:
     """Score tests: what is left of the treatment should have mean zero, and follow no control."""
     weights = np.ones(len(sample)) if sample.weights is None else sample.weights
@@ -33,7 +55,7 @@ def randomisation_warnings(
         seen, stated = (np.average(one, weights=weights) for one in (exposed, propensity))
         found.append(
             FirstStageWarning(
-                f"{named('propensity')} implies that {stated:.1%} of rows are assigned, but "
+                f"{named('propensity')} implies that {stated:.1%} of rows are assigned{arm}, but "
                 f"{seen:.1%} are, which is {size:.0f} standard errors away. In an experiment that "
                 "usually means lost or miscoded rows. Find the cause, or leave the option out."
             )

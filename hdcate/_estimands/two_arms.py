@@ -14,6 +14,7 @@ from hdcate._estimands.base import (
     MISSING_OUTCOMES,
     SAMPLING,
     SUPPLIED,
+    TRIALS,
     ComparedRows,
     Estimand,
     ScoresByMoment,
@@ -48,6 +49,7 @@ class TwoArms(Estimand):
         *SAMPLING,
         *SUPPLIED,
         *ARM_MEANS,
+        *TRIALS,
         "treated",
         MISSING_OUTCOMES,
         AGGREGATED,
@@ -78,7 +80,8 @@ class TwoArms(Estimand):
 
     def scores(self, sample: Sample, predicted: Predicted) -> list[ScoresByMoment]:
         scores = self.scores_of(sample.y, sample.treated, predicted)
-        if "sensitivity()" in self.supports and sample.observed is None:
+        is_whole = sample.observed is None and sample.outcomes[0].follow_up is None
+        if "sensitivity()" in self.supports and is_whole:
             scores[RESIDUAL] = _squared_residuals(sample, predicted)
         return [scores]
 

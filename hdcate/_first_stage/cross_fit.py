@@ -77,6 +77,13 @@ class FirstStage:
         part._log, part._rows = self._log, self._rows[rows]
         return part
 
+    def for_indices(self) -> "FirstStage":
+        """For targets that only rank the rows: no supplied model, no level intercepts, a new log."""
+        sample, options = replace(self.sample, levels=None), replace(self.options, given={})
+        stage = FirstStage(sample, self.controls, options, self._group_of)
+        stage._rows = self._rows
+        return stage
+
     @property
     def clipped_share(self) -> float:
         return float(np.mean(self._log.clipped or 0))
@@ -95,7 +102,8 @@ class FirstStage:
         return np.unique(np.concatenate([NO_TERMS, *(terms for _, terms in self._log.selections)]))
 
     def is_known(self, model: str) -> bool:
-        return model in self.options.given and not self.clip
+        """Several arms' propensities have names that begin alike, and are supplied together."""
+        return any(name.startswith(model) for name in self.options.given) and not self.clip
 
     def describe(self, rows: Bools) -> str:
         return describe_rows(self.controls, rows)

@@ -1,5 +1,6 @@
 """The options of the first stage, checked before any work starts."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +19,7 @@ from hdcate._input.sample import Sample
 from hdcate._input.table import as_table
 from hdcate._input.values import finite_numbers
 from hdcate._limits import Limits, refuse_unsupported
-from hdcate._messages import given, named, option
+from hdcate._messages import given, named, option, phrase
 from hdcate._options import choice, is_number
 from hdcate._settings import OPTIONS, Scoring
 
@@ -28,6 +29,7 @@ _RAW = Limits(
 )
 
 
+_ROUNDING = 0.0101  # as when each of three arms is given 0.33
 _OF_ANY_PART = [Model("outcome", (), np.zeros(0)), Model(PROPENSITY, ())]
 
 
@@ -53,7 +55,15 @@ def read_first_stage(
     predictions: Any,
 ) -> FirstStageOptions:
     supplied = _read_predictions(sample, problem, predictions)
-    if propensity is not None:
+    by_arm = [model for model in problem.models if model.name.startswith(f"{PROPENSITY} of ")]
+    if propensity is not None and by_arm:
+        supplied |= _read_propensities(sample, problem, by_arm, propensity)
+    elif propensity is not None:
+        if isinstance(propensity, Mapping):
+            raise InputError(
+                f"A {named('propensity')} for each arm needs {option('estimand', 'arms')}. "
+                "Otherwise give the probability of treatment alone."
+            )
         if problem.exposed is None:
             raise InputError(
                 f"This estimand has no one propensity to supply. Leave out {named('propensity')}."
@@ -167,6 +177,40 @@ def _read_predictions(sample: Sample, problem: Problem, predictions: Any) -> dic
                 "the band far too narrow. Pass predictions from a model fitted on other rows."
             )
     return supplied
+
+
+def _read_propensities(
+    sample: Sample, problem: Problem, models: list[Model], by_arm: Any
+) -> dict[str, Floats]:
+    """Each of several arms' known probabilities."""
+    arms = [problem.arm_names[model.event[0]] for model in models]
+    stated = {str(arm): p for arm, p in by_arm.items()} if isinstance(by_arm, Mapping) else {}
+    # A column of floats calls its arms 0.0 and 1.0.
+    stated = {arm if arm in arms else arm.removesuffix(".0"): p for arm, p in stated.items()}
+    if set(stated) != set(arms):
+        share = round(1 / len(arms), 3)
+        example = phrase(
+            f"propensity={dict.fromkeys(arms, share)}",
+            r=f"propensity = c({', '.join(f'{arm!r} = {share}' for arm in arms)})",
+            shell=f"--propensity {' '.join(f'{arm}={share}' for arm in arms)}",
+        )
+        raise InputError(
+            f"With several arms, {named('propensity')} gives the probability of each arm and of no "
+            f"other, as in {example}."
+        )
+    values = np.array(
+        [
+            _read_propensity(sample, np.isin(problem.arms, model.event), stated[arm])
+            for arm, model in zip(arms, models, strict=True)
+        ]
+    )
+    total = values.sum(axis=0)
+    if (gaps := np.abs(total - 1)).max() > _ROUNDING:
+        raise InputError(
+            f"The arms' probabilities in {named('propensity')} sum to {total[gaps.argmax()]:g}, "
+            "and not to 1. If you left out an arm's rows, divide the others' by their sum."
+        )
+    return {model.name: p for model, p in zip(models, values / total, strict=True)}
 
 
 def _read_propensity(sample: Sample, exposed: Bools, propensity: Any) -> Floats:

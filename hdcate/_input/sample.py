@@ -18,11 +18,12 @@ from hdcate._input.sampling import SamplingDesign, renumbered
 from hdcate._input.spelling import in_one_spelling, refuse_merged_labels
 from hdcate._input.store import Store
 from hdcate._input.survey import SurveyColumns, cluster_ways
+from hdcate._input.survival import FollowUp, Survival, outcome_columns, read_follow_up
 from hdcate._input.table import is_name, require_columns
 from hdcate._input.treatment import Treatment, read_treatment
 from hdcate._input.values import at_rows, finite_numbers, text_warning
 from hdcate._messages import named, option
-from hdcate._options import is_number
+from hdcate._options import as_list, is_number
 from hdcate._settings import checked
 
 FEWEST_ROWS = 10
@@ -39,12 +40,22 @@ class Roles:
     by: Any
     controls: Any
     treated: Any = None
-    missing: str = "refuse"
+    missing: Any = "refuse"
     cluster: Any = None
     weights: Any = None
     strata: Any = None
     further: tuple[tuple[str, Any], ...] = ()  # other roles, each with its column
     binary: bool = True  # whether the treatment has two values
+
+    @property
+    def missing_rules(self) -> list[str]:
+        return as_list(checked("missing", self.missing))
+
+    @property
+    def survival(self) -> list[Survival]:
+        """Those of the outcomes that are censored times."""
+        outcomes = self.outcome if isinstance(self.outcome, list | tuple) else [self.outcome]
+        return [outcome for outcome in outcomes if isinstance(outcome, Survival)]
 
 
 @dataclass(frozen=True)
@@ -52,10 +63,30 @@ class Outcome:
     name: Hashable
     y: Floats  # a usual value holds the place of a missing one, which no model then reads
     observed: Bools | None = None  # None where every value is
+    follow_up: FollowUp | None = None  # of a censored time, whose y becomes a pseudo-outcome
+    notes: tuple[str, ...] = ()
+    warnings: tuple[HdcateWarning, ...] = ()
 
     def at(self, kept: Bools | Ints) -> "Outcome":
         observed = None if self.observed is None else self.observed[kept]
-        return Outcome(self.name, self.y[kept], None if np.all(observed) else observed)
+        return replace(
+            self,
+            y=self.y[kept],
+            observed=None if np.all(observed) else observed,
+            follow_up=self.follow_up and self.follow_up.at(kept),
+        )
+
+    @property
+    def as_recorded(self) -> "Outcome":
+        """With the events that were seen, in place of a pseudo-outcome."""
+        return self if self.follow_up is None else replace(self, y=self.follow_up.recorded)
+
+    @property
+    def first_column(self) -> "Outcome":
+        """As `outcome_at` reads it."""
+        if self.follow_up is None:
+            return self
+        return Outcome(self.follow_up.question.time, self.follow_up.time, self.observed)
 
 
 @dataclass(frozen=True)
@@ -115,6 +146,10 @@ class Sample:
     def units(self) -> Ints | None:
         return self.sampling.clusters
 
+    @property
+    def as_recorded(self) -> "Sample":
+        return replace(self, outcomes=tuple(outcome.as_recorded for outcome in self.outcomes))
+
     def by_outcome(self) -> list["Sample"]:
         return [replace(self, outcomes=(outcome,)) for outcome in self.outcomes]
 
@@ -163,16 +198,19 @@ def outcome_names(outcome: Any, present: Sequence[Hashable]) -> list[Any]:
         raise InputError(
             f"{named('outcome')} has {len(outcome):,} entries. Name 1 to {MOST_OUTCOMES} columns."
         )
-    require_columns(present, outcome, "outcome")
+    require_columns(
+        present, [name for item in outcome for name in outcome_columns(item)], "outcome"
+    )
     for name in pd.Series(list(outcome), dtype=object)[lambda names: names.duplicated()]:
         raise InputError(f"{named('outcome')} names {name!r} twice. Name each column once.")
     return list(outcome)
 
 
 def read_sample(store: Store, roles: Roles) -> tuple[Sample, Controls]:
-    checked("missing", roles.missing)
+    rules = roles.missing_rules
     by, outcomes = by_names(roles.by, store.names), outcome_names(roles.outcome, store.names)
-    named_roles = [("outcome", name) for name in outcomes] + [("treatment", roles.treatment)]
+    named_roles = [("outcome", name) for outcome in outcomes for name in outcome_columns(outcome)]
+    named_roles += [("treatment", roles.treatment)]
     named_roles += [*(("by", name) for name in by), *roles.further]
     for role, name in named_roles:
         require_columns(store.names, [name], role)
@@ -183,7 +221,7 @@ def read_sample(store: Store, roles: Roles) -> tuple[Sample, Controls]:
     request = ControlRequest(roles.controls, store, by, taken, labels)
     survey = SurveyColumns(store, roles.cluster, roles.weights, roles.strata)
     rows, profile, warnings = _complete_rows(
-        survey.usable_rows(), essential | survey.by_name, outcomes, request, roles.missing
+        survey.usable_rows(), essential | survey.by_name, outcomes, request, rules
     )
     factors = {name: held for name, held in profile.columns.items() if isinstance(held, Categories)}
     for name, held in factors.items():
@@ -202,7 +240,7 @@ def read_sample(store: Store, roles: Roles) -> tuple[Sample, Controls]:
         store=store,
         rows=rows,
         roles=roles,
-        outcomes=tuple(_checked_outcome(store, essential[name], rows, name) for name in outcomes),
+        outcomes=tuple(_checked_outcome(store, essential, rows, name) for name in outcomes),
         treatment=treatment,
         axes=axes,
         x=x,
@@ -220,14 +258,17 @@ def _complete_rows(
     essential: Mapping[Hashable, pd.Series],
     outcomes: list[Hashable],
     request: ControlRequest,
-    policy: str,
+    rules: list[str],
 ) -> tuple[Ints, Profile, list[HdcateWarning]]:
     """The rows that `missing=` keeps, and the controls' profile there."""
     profile = request.profile(rows)
     gaps = {name: at_rows(column, rows).isna().to_numpy() for name, column in essential.items()}
     # A row is of use while it has any outcome. The others then do without it.
-    lacks_all = np.all([gaps[name] for name in outcomes], axis=0) & (policy == "drop")
-    gaps |= dict.fromkeys(outcomes if policy in ("drop", "weight") else (), lacks_all)
+    columns, policy = list(map(outcome_columns, outcomes)), rules[-1]
+    lacks = [np.any([gaps[name] for name in names], axis=0) for names in columns]
+    lacks_all = np.all(lacks, axis=0) & (policy == "drop")
+    if {"drop", "weight"} & set(rules):
+        gaps |= {name: gaps[name] & lacks_all for names in columns for name in names}
     counts = {name: int(gap.sum()) for name, gap in gaps.items() if gap.any()}
     in_controls = {
         name: column.missing
@@ -284,8 +325,25 @@ def _roles_by_name(
     return {name: role for name, role in taken.items() if role != "by"}
 
 
-def _checked_outcome(store: Store, column: pd.Series, rows: Ints, name: Hashable) -> Outcome:
-    outcome = outcome_at(column, rows, name)
+def _censored_outcome(
+    store: Store, question: Survival, times: pd.Series, events: pd.Series
+) -> Outcome:
+    known = times.notna().to_numpy() & events.notna().to_numpy()
+    follow_up, warnings = read_follow_up(question, times, events, known)
+    store.refuse_missing_codes(question.time, Extremes.of(follow_up.time[known]))
+    observed = None if known.all() else known
+    return Outcome(str(question), follow_up.recorded, observed, follow_up, warnings=warnings)
+
+
+def _checked_outcome(
+    store: Store, columns: Mapping[Hashable, pd.Series], rows: Ints, name: Hashable
+) -> Outcome:
+    if isinstance(name, Survival):
+        times, events = (at_rows(columns[column], rows) for column in outcome_columns(name))
+        outcome = _censored_outcome(store, name, times, events)
+    else:
+        outcome = outcome_at(columns[name], rows, name)
+    name = outcome.name
     y = outcome.y if outcome.observed is None else outcome.y[outcome.observed]
     if y.min() == y.max():
         raise InputError(
@@ -294,7 +352,8 @@ def _checked_outcome(store: Store, column: pd.Series, rows: Ints, name: Hashable
         )
     if not 1e-60 < np.abs(y).max() < 1e60:
         raise InputError(f"The outcome {name!r} is of size {np.abs(y).max():.0e}. Rescale it.")
-    store.refuse_missing_codes(name, Extremes.of(y))
+    if outcome.follow_up is None:
+        store.refuse_missing_codes(name, Extremes.of(y))
     return outcome
 
 
@@ -315,9 +374,11 @@ def _missing_report(
     if policy == "refuse" and empty:
         raise InputError(f"Every value is missing in {listing(empty)}. Use other columns.")
     if policy == "weight":
+        fill = f", or pass {option('missing', ['weight', 'indicator'])}" * (not essential)
         raise InputError(
             f"{option('missing', 'weight')} allows only the outcome to be missing, but values are "
-            f"missing in {by_column({**essential, **controls})}. Fill them in or remove those rows."
+            f"missing in {by_column({**essential, **controls})}. Fill them in or remove those "
+            f"rows{fill}."
         )
     if policy == "refuse":
         fill = f", or {option('missing', 'indicator')} to fill in the controls and mark them"

@@ -24,7 +24,7 @@ def restored(state: bytes, table: Any, variables: list[Any]) -> Fit:
     record = from_bytes(state, "The fit")
     if table is None or (held := record.rows_for("Another column")).table.counts is not None:
         return Fit(record)
-    store, name = open_store(table), record.scoring.outcomes[0]
+    store, name = open_store(table), record.scoring.outcome_columns[0]
     rows = store.index.get_indexer(held.index)
     if (rows < 0).any() or (np.diff(rows) <= 0).any():
         raise InputError("The rows of the fit's data have changed since it was fitted. Fit again.")

@@ -28,11 +28,12 @@ def checked_source(scored: Scored, names: list[Any], role: str) -> Source:
         )
     require_columns(source.store.names, names, role)
     for name in names:
-        if name in (*scored.scoring.outcomes, scored.scoring.treatment):
+        if name in (*scored.scoring.outcome_columns, scored.scoring.treatment):
             raise InputError(f"{role} cannot use the outcome or the treatment, {name!r}.")
     name = source.outcome.name
     now = outcome_at(source.store.named(name, "outcome"), source.rows, name)
-    if not np.array_equal(now.y, source.outcome.y):
+    known = slice(None) if source.outcome.observed is None else source.outcome.observed
+    if not np.array_equal(now.y[known], source.outcome.y[known]):
         raise InputError("The table has changed since it was fitted. Fit it again.")
     return source
 

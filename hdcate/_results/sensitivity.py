@@ -18,6 +18,7 @@ from hdcate._errors import (
 from hdcate._estimands.two_arms import RESIDUAL
 from hdcate._input.axes import Axis
 from hdcate._messages import option
+from hdcate._options import as_list
 from hdcate._results.bands import band, grid_table
 from hdcate._results.confounding import (
     RIESZ,
@@ -157,7 +158,9 @@ def required_rows(scored: Scored, debiased: bool) -> Observations:
     scoring = scored.settings.scoring
     if scoring is None:
         lack, remedy = "more than scores", "Fit with hdcate.estimate"
-    elif scoring.missing == "weight":
+    elif scoring.outcomes[0] in scoring.survival:
+        lack, remedy = "an outcome that is not censored", "It has no bounds for a survival outcome"
+    elif "weight" in as_list(scoring.missing):
         lack, remedy = "every row's outcome", f"Fit again with {option('missing', 'drop')}"
     elif RESIDUAL in curve.scores:
         lack, remedy = "no propensity of 0 or 1", f"Fit again with {option('clip', 0.01)}"

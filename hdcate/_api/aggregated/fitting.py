@@ -42,6 +42,7 @@ from hdcate._input.store import Store
 from hdcate._input.streaming.dask_columns import as_in_pandas
 from hdcate._input.streaming.frames import DaskFrames, StoreFrames, is_dask_frame
 from hdcate._input.survey import TWO_WAY
+from hdcate._input.survival import SURVIVAL
 from hdcate._input.table import is_name, require_columns
 from hdcate._input.treatment import read_treatment
 from hdcate._input.values import as_numbers, is_categorical
@@ -66,6 +67,7 @@ _LIMITS = Limits(
             "strata",
             TWO_WAY,
             SEVERAL_OUTCOMES,
+            SURVIVAL,
             "A formula",
             "A first stage of Learners",
             "A value for each row",
@@ -221,7 +223,7 @@ def _check_sample(sample: pd.DataFrame, reading: RowReader) -> None:
 
 
 def _missing_warnings(drawn: FirstPass, reading: RowReader) -> list[HdcateWarning]:
-    gaps, rule = drawn.gaps[drawn.gaps > 0], reading.roles.missing
+    gaps, rule = drawn.gaps[drawn.gaps > 0], reading.roles.missing_rules[0]
     if gaps.empty:
         return []
     counts = listing((f"{name!r} ({int(count):,})" for name, count in gaps.items()), most=12)

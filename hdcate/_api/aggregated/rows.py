@@ -43,7 +43,7 @@ class RowReader:
         if self.roles.weights is not None:
             frame = frame.iloc[weighted_rows(frame[self.roles.weights], len(frame))]
         gaps = frame.isna()
-        needed = gaps[self.essential] if self.roles.missing == "indicator" else gaps
+        needed = gaps[self.essential] if "indicator" in self.roles.missing_rules else gaps
         return frame[~needed.any(axis=1)] if needed.any(axis=None) else frame, gaps.sum()
 
     def hashed(self, values: Any) -> Ints:

@@ -3,6 +3,7 @@
 from hdcate._errors import counted, in_words
 from hdcate._estimands import estimand_of
 from hdcate._first_stage.learners import LEARNERS
+from hdcate._options import as_list
 from hdcate._output.first_stage import choice_for_methods
 from hdcate._output.report.sources import AHL, CCF, CGM, LEPSKI, LOW, PAPER, RW
 from hdcate._output.summary import clusters_and_strata
@@ -16,6 +17,11 @@ from hdcate._settings import ADAPTIVE, WEIGHTING, Scoring, Smoothing
 _INVERTED = (
     "The effect is the ratio of two scores' means, and its limits invert the test of each value, "
     "so they are unbounded where the denominator is not clearly away from zero."
+)
+_CENSORED = (
+    "Each censored time was replaced by a doubly robust pseudo-outcome. In each arm, the hazards "
+    "of the event and of censoring came from Cox models on cross-fitted predictions of their "
+    "martingale residuals, or from the Kaplan–Meier estimator if there were no controls."
 )
 _KERNELS = {"gaussian": "Gaussian", "epanechnikov": "unit-variance Epanechnikov"}
 _MULTIPLIERS = {"normal": "normal", "exponential": "exponential", "wild": "Mammen's two-point"}
@@ -63,7 +69,8 @@ def _scores(state: CurveState, record: Record) -> list[str]:
             counted(record.n_terms or 0, "term")
         ),
         *record.notes,
-        *_missing(settings.missing),
+        *(sentence for rule in as_list(settings.missing) for sentence in _missing(rule)),
+        *[_CENSORED] * any(name in settings.survival for name in settings.outcomes),
         *(_models(settings, bool(record.settings.cluster)) if record.n_terms else ()),
         *choice_for_methods(record),
     ]
