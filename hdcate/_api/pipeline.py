@@ -63,6 +63,7 @@ def score(first: FirstStage, estimand: Estimand, splits: list[Split], scoring: S
         index if len(index) == len(sample) else index[sample.rows],
         sample.cluster_labels,
         fold_ids[0] if len(splits) == 1 else np.column_stack(fold_ids),
+        unit_labels=sample.panel and sample.panel.unit_labels,
         source=Source(
             sample.store, sample.rows, sample.outcomes[0].first_column, sample.variables, models
         ),
@@ -187,7 +188,7 @@ def _averaged(by_split: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
 
 def _term_rows(sample: Sample, controls: Controls) -> pd.DataFrame:
     """For the privacy of files. In a panel, one unit may have a row in every period."""
-    per_unit = 1 if sample.panel is None else len(sample.panel.periods)
+    per_unit = 1 if sample.panel is None or sample.panel.rows is None else len(sample.panel.rows)
     records = [
         (term.name, ":".join(map(str, term.variables)), term.rows / per_unit)
         for term in controls.design.terms
@@ -213,7 +214,9 @@ def scoring_of(
         controls=roles.controls
         if is_formula(roles.controls, sample.store)
         else [*sample.variables],
-        dictionaries=[vars(one) | {"columns": list(one.columns)} for one in sample.dictionaries],
+        dictionaries=[
+            vars(basis) | {"columns": list(basis.columns)} for basis in sample.dictionaries
+        ],
         missing=checked("missing", roles.missing),
         first_stage="given" if stage.is_given else stage.learner.name,
         folds=len(splits[0]),

@@ -204,12 +204,14 @@ def _add_further(add: Add) -> None:
     add("--effects", None, "the overall effect of each outcome or arm, with adjusted p-values")
     add("--arm", "VALUE", "of several arms, this one against the reference")
     add("--since", "N", "of a panel, the effect this many periods after adoption", type=int)
+    add("--event-study", None, "of a panel, the overall effect at each time since adoption")
+    add("--cohorts", None, "of a panel, the overall effect of each cohort of adopters")
     add("--placebo", None, "of a panel, the curves before adoption")
     add("--compliers", None, "with an instrument, the share of rows that it moves")
 
 
 def _add_declared(record: Any, add: Add) -> None:
-    for option in filter(lambda one: one.metadata, fields(record)):
+    for option in filter(lambda declared: declared.metadata, fields(record)):
         value, text = option.metadata["value"], option.metadata["help"]
         # With a bar, the value may be a word too.
         is_number = option.type in (int, float) and "|" not in value

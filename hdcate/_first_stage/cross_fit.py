@@ -27,7 +27,7 @@ from hdcate._input.sample import Sample
 from hdcate._messages import option
 from hdcate._random import Stream, generator
 
-_FEWEST_TO_LEARN_FROM = 10
+_FEWEST_TO_LEARN_FROM, _FEWEST_FOR_A_MEAN = 10, 4
 # The diagnostics' tables, and the fields of `Predictions` that fill them.
 _RECORDS = {"bends": "nonlinearities", "candidates": "candidates", "caps": "caps"}
 
@@ -62,27 +62,45 @@ class FirstStage:
             [len(term.factors) == 1 and set(term.variables) <= by for term in controls.design.terms]
         )
 
-    def among(self, rows: Bools | Ints, outcomes: Sequence[int] = (0,)) -> "FirstStage":
-        """For some of the rows and outcomes. It takes the same splits, and adds to the same log."""
+    def among(
+        self,
+        rows: Bools | Ints,
+        outcomes: Sequence[int] = (0,),
+        controls: Controls | None = None,
+        weights: Floats | None = None,
+    ) -> "FirstStage":
+        """For some of the rows and outcomes. It takes the same splits, and adds to the same log.
+
+        Other values of the same `controls`, and other `weights`, are for those rows alone.
+        """
         groups = self._group_of
         given = {name: values[rows] for name, values in self.options.given.items()}
+        chosen = tuple(self.sample.outcomes[k] for k in outcomes)
+        sample = replace(self.sample, outcomes=chosen).at(rows)
+        if weights is not None:
+            sampling = replace(sample.sampling, weights=weights / weights.mean())
+            sample = replace(sample, sampling=sampling)
         part = FirstStage(
-            replace(self.sample, outcomes=tuple(self.sample.outcomes[k] for k in outcomes)).at(
-                rows
-            ),
-            replace(self.controls, rows=self.controls.rows[rows]),
+            sample,
+            controls or replace(self.controls, rows=self.controls.rows[rows]),
             replace(self.options, given=given),
             None if groups is None else groups.iloc[rows].cat.remove_unused_categories(),
         )
         part._log, part._rows = self._log, self._rows[rows]
         return part
 
+    def apart(self, controls: Controls) -> "FirstStage":
+        """With other controls, and a log of its own."""
+        other = FirstStage(self.sample, controls, self.options, self._group_of)
+        other._rows = self._rows
+        return other
+
     def for_indices(self) -> "FirstStage":
-        """For targets that only rank the rows: no supplied model, no level intercepts, a new log."""
-        sample, options = replace(self.sample, levels=None), replace(self.options, given={})
-        stage = FirstStage(sample, self.controls, options, self._group_of)
-        stage._rows = self._rows
-        return stage
+        """For targets that only rank the rows: with no supplied model, nor intercepts by level."""
+        other = self.apart(self.controls)
+        other.sample = replace(self.sample, levels=None)
+        other.options = replace(self.options, given={})
+        return other
 
     @property
     def clipped_share(self) -> float:
@@ -100,6 +118,18 @@ class FirstStage:
     def selected(self) -> Ints:
         """The terms of any model."""
         return np.unique(np.concatenate([NO_TERMS, *(terms for _, terms in self._log.selections)]))
+
+    @property
+    def arm_totals(self) -> Floats:
+        """Each arm's weight, sums and sums of squares (arms × 3 × terms)."""
+        return self._totals
+
+    def warn(self, topic: str, warning: Warning) -> None:
+        """Only the first on a topic is kept."""
+        self._log.raised.setdefault(topic, warning)
+
+    def has_warned(self, topic: str) -> bool:
+        return topic in self._log.raised
 
     def is_known(self, model: str) -> bool:
         """Several arms' propensities have names that begin alike, and are supplied together."""
@@ -208,16 +238,19 @@ class FirstStage:
     def _is_constant(self, task: Task, model: Model) -> bool:
         if not len(self.controls.design) or not model.may_be_sparse:
             return not len(self.controls.design)
-        own = is_among(task.labels.cell, model.arms)
-        target, fold = task.target(model)[own], task.split.fold[own]
+        in_arms = is_among(task.labels.cell, model.arms)
+        target, fold = task.target(model)[in_arms], task.split.fold[in_arms]
         kinds = (
             [target == target.min(), target > target.min()]
-            if model.two_valued and own.any()
+            if model.two_valued and in_arms.any()
             else [fold >= 0]
         )
         in_folds = np.array([np.bincount(fold[kind], minlength=len(task.split)) for kind in kinds])
         to_learn_from = in_folds.sum(axis=1) - in_folds.max(axis=1) * (len(task.split) > 1)
-        return bool(to_learn_from.min() < _FEWEST_TO_LEARN_FROM)
+        is_plain = not (model.two_valued or model.auxiliary)
+        return bool(
+            to_learn_from.min() < (_FEWEST_FOR_A_MEAN if is_plain else _FEWEST_TO_LEARN_FROM)
+        )
 
     def _fit(self, task: Task) -> Predictions:
         stage, design = self.options, self.controls.design
@@ -229,11 +262,15 @@ class FirstStage:
         for model in task.problem.models:
             if not model.is_mean:
                 refuse_deciding_control(propensities[model.name], design, model.about)
-        found = stage.learner.fit(task, sums) if task.to_fit else Predictions({})
+        fitted = stage.learner.fit(task, sums) if task.to_fit else Predictions({})
         for model in task.to_fit:
-            values = found.values[model.name]
+            values = fitted.values[model.name]
             if not model.is_mean:
-                chosen = [one.terms for one in found.selections if one.model == model.name]
+                chosen = [
+                    selection.terms
+                    for selection in fitted.selections
+                    if selection.model == model.name
+                ]
                 selected = np.unique(np.concatenate([NO_TERMS, *chosen]))
                 refuse_separation(
                     values,
@@ -246,14 +283,14 @@ class FirstStage:
             elif model.two_valued and not stage.as_published:
                 values.clip(task.target(model).min(), task.target(model).max(), out=values)
         self._totals = self._totals + arm_totals(sums, len(task.problem.arm_names))
-        for topic, warning in found.warnings.items():
-            self._log.raised.setdefault(topic, warning)
-        if len(task.split) == 1 and found.overfit and not stage.as_published:
+        for topic, warning in fitted.warnings.items():
+            self.warn(topic, warning)
+        if len(task.split) == 1 and fitted.overfit and not stage.as_published:
             self._log.raised["overfit"] = OverfitWarning(
                 f"With {option('folds', 1)}, the first stage scores the rows that it was fitted "
-                f"on. {found.overfit}, so the band may be too narrow. Use {option('folds', 4)}."
+                f"on. {fitted.overfit}, so the band may be too narrow. Use {option('folds', 4)}."
             )
-        return found
+        return fitted
 
 
 def _without(task: Task, models: list[Model]) -> Task:
@@ -263,9 +300,9 @@ def _without(task: Task, models: list[Model]) -> Task:
 
 def _mean_of(task: Task, model: Model) -> Floats:
     """With no terms there is nothing to overfit, so all the folds share one mean."""
-    own, weight = is_among(task.labels.cell, model.arms), task.labels.weight
-    weight = own * (1.0 if weight is None else weight)
-    return np.full(len(own), weight @ task.target(model) / max(weight.sum(), 1e-300))
+    in_arms, weight = is_among(task.labels.cell, model.arms), task.labels.weight
+    weight = in_arms * (1.0 if weight is None else weight)
+    return np.full(len(in_arms), weight @ task.target(model) / max(weight.sum(), 1e-300))
 
 
 def _random(seed: int, repeat: int, group: int, stream: Stream) -> np.random.Generator:

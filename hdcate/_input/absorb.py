@@ -15,11 +15,12 @@ from hdcate._arrays import Floats, Ints
 from hdcate._errors import HdcateWarning, InputError, OverlapWarning, counted
 from hdcate._input.blocks import Block, ByCell, Labels
 from hdcate._input.controls import Controls
+from hdcate._input.periods import NEVER, order_of
 from hdcate._input.sample import FEWEST_ROWS, Sample
 from hdcate._input.sampling import is_nested
 from hdcate._input.spelling import in_one_spelling
 from hdcate._input.values import at_rows, level_codes
-from hdcate._messages import option
+from hdcate._messages import did_call, named, option
 
 MANY_LEVELS = 30
 # A level's intercept takes one row's worth of its noise, which only clustering gives back.
@@ -28,6 +29,7 @@ _FEWEST_CLUSTERS = 20  # effective ones, for levels that need not be clusters
 _MOST_MEANS, _LEVELS_PER_MEAN = 50, 5
 _NOTABLE_LOSS = 0.02
 _CONFOUNDS = 3.0  # standard errors
+_FEWEST_ADOPTERS = 5
 _POOLED_BELOW, _MOST_INDICATORS = 10, 500
 
 
@@ -88,7 +90,7 @@ def with_small_levels_pooled(
 
 def factor_warnings(sample: Sample, controls: Controls, arms: Ints) -> list[HdcateWarning]:
     """For the factors that are still indicators, and that the arms do not share evenly."""
-    found = []
+    cautions = []
     for name, codes in _factors(
         sample, controls, MANY_LEVELS if sample.units is None else 2
     ).items():
@@ -97,14 +99,14 @@ def factor_warnings(sample: Sample, controls: Controls, arms: Ints) -> list[Hdca
         dof = (len(counts) - 1) * (counts.shape[1] - 1)
         is_hard = len(counts) >= MANY_LEVELS or is_nested(codes, sample.units)
         if is_hard and dof and chdtrc(dof, (np.square(counts - expected) / expected).sum()) < 1e-3:
-            found.append(
+            cautions.append(
                 HdcateWarning(
                     f"The control {name!r} has {len(counts):,} levels, which differ in their share "
                     "of each arm. A penalised model leaves part of that confounding, and the band "
                     f"may not cover. Use {option('absorb', name)}, which takes one factor."
                 )
             )
-    return found
+    return cautions
 
 
 def absorbed(
@@ -152,6 +154,36 @@ def absorbed(
             _level_means(sample, controls, arms, name),
         )
     return sample, controls
+
+
+def refuse_staggered_adoption(sample: Sample, controls: Controls, name: Hashable) -> None:
+    """Unit and period effects would compare late adopters with early ones (Goodman-Bacon 2021)."""
+    others = [other for other in _factors(sample, controls, 2) if other != name]
+    if sample.panel is not None or not others:
+        return
+    arms, values = pd.factorize(sample.values_of(sample.roles.treatment, "treatment"), sort=True)
+    if len(values) != 2:
+        return
+    treated = arms == 1 if sample.treatment is None else sample.treated
+    for unit, time in (pair for other in others for pair in ((name, other), (other, name))):
+        units, times = level_codes_of(sample, unit), at_rows(sample.store.column(time), sample.rows)
+        period = order_of(times)
+        if period is None:
+            continue
+        start = np.full(units.max() + 1, NEVER)
+        np.minimum.at(start, units[treated], period[treated])
+        starts = start[np.intersect1d(units[treated], units[~treated])]
+        stays = (treated == (period >= start[units])).all()
+        if stays and len(starts) >= _FEWEST_ADOPTERS and len(set(starts)) > 1:
+            is_panel = not pd.Series(units * (period.max() + 1) + period).duplicated().any()
+            call = did_call(unit, time)
+            if not is_panel:
+                call = f"{did_call(None, time, True)}, on each {unit}'s first treated period"
+            raise InputError(
+                f"Each {unit} starts the treatment at some {time}, and keeps it. Fixed effects of "
+                "both would compare late adopters with those already treated, which biases the "
+                f"effect. Take both out of the controls and {named('absorb')}, and use {call}."
+            )
 
 
 def _needs_clustering(sample: Sample, codes: Ints, name: Hashable) -> bool:
@@ -279,10 +311,16 @@ def _level_means(
     if not len(plain):
         return means
     sums, squares = controls.blocks(labels).total(_LevelSums(len(sizes), len(plain)), plain)
-    for t, own, total in zip(plain, sums.T / sizes, squares, strict=True):
-        if own.std() > 1e-9 and total - sizes @ own**2 > 1e-9 * total:
-            ranked.append((-np.abs(leads @ own).sum() / own.std(), design.terms[t].name, own))
+    for t, level_means, total in zip(plain, sums.T / sizes, squares, strict=True):
+        if level_means.std() > 1e-9 and total - sizes @ level_means**2 > 1e-9 * total:
+            ranked.append(
+                (
+                    -np.abs(leads @ level_means).sum() / level_means.std(),
+                    design.terms[t].name,
+                    level_means,
+                )
+            )
     ranked.sort(key=lambda item: item[:2])
-    for _, term, own in ranked[: min(_MOST_MEANS, len(sizes) // _LEVELS_PER_MEAN)]:
-        means[f"mean {term} in {name}"] = own
+    for _, term, level_means in ranked[: min(_MOST_MEANS, len(sizes) // _LEVELS_PER_MEAN)]:
+        means[f"mean {term} in {name}"] = level_means
     return means

@@ -45,7 +45,7 @@ _POOLED_ROWS = Limits(
     ),
 )
 _FEW_CLUSTERS = 10
-_UNLIKELY = 0.05  # a row's chance of its own arm, over that arm's share
+_UNLIKELY = 0.05  # a row's propensity of its own arm, over that arm's share
 _NOTABLE_SHORTFALL = 0.03
 # A local quadratic's noise turns this much faster than a line's: the ratio of their √(∫K′²/∫K²).
 _QUADRATIC_ROUGHNESS = (55 / 27) ** 0.5
@@ -147,7 +147,7 @@ def conclude(
         notes=tuple(dict.fromkeys(note for curve in curves for note in curve.notes)),
         split_spread=None if spread is None else float((spread / estimates.se).max()),
         robustness_value=robustness_value_of(scored),
-        placebo_p_value=placebo_p_value(table),
+        placebo_p_value=placebo_p_value(scored),
     )
 
 
@@ -204,14 +204,16 @@ def uninformative_warnings(state: CurveState) -> list[HdcateWarning]:
 
 
 def _unbounded_warnings(state: CurveState, estimand: Estimand) -> list[HdcateWarning]:
-    found = state.estimates
-    if found.denominator is None:
+    estimates = state.estimates
+    if estimates.denominator is None:
         return []
     unbounded = np.isinf(band(state, 0.95, "two-sided", "uniform")["upper"].to_numpy())
     if not unbounded.any():
         return []
     where = (
-        f"at {describe_points(state.axes, found.points, unbounded)}" if state.axes else "overall"
+        f"at {describe_points(state.axes, estimates.points, unbounded)}"
+        if state.axes
+        else "overall"
     )
     return [
         ThinDataWarning(
@@ -241,10 +243,12 @@ def _influence_warnings(
             share = treated.mean()
             odds = np.where(treated, curve.propensity / share, (1 - curve.propensity) / (1 - share))
             unlikely = odds < _UNLIKELY
-        warnings = influence_warnings(by_unit, rows.index, rows.cluster_labels, effect, unlikely)
+        single = ("row", rows.index) if rows.unit_labels is None else ("unit", rows.unit_labels)
+        named = single if rows.cluster_labels is None else ("cluster", rows.cluster_labels)
+        warnings = influence_warnings(by_unit, *named, effect, unlikely)
         if not warnings and curve.clusters is not None:
             # Among a few clusters, one extreme row may not stand out.
-            warnings = influence_warnings(by_row, rows.index, None, effect)
+            warnings = influence_warnings(by_row, *single, effect)
         yield from warnings
 
 

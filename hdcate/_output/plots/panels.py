@@ -12,6 +12,7 @@ from hdcate._arrays import Floats, Ints
 from hdcate._errors import counted
 from hdcate._output.plots import marks
 from hdcate._output.plots.canvas import grid_shape, split
+from hdcate._output.plots.event_study import draw_counts, mark_adoption
 from hdcate._output.plots.scale import Scale, scale_for
 from hdcate._output.plots.slices import Slice, Slicing, is_matched
 from hdcate._output.plots.style import PlotStyle
@@ -48,7 +49,7 @@ class Picture:
 
     @cached_property
     def shown(self) -> Ints:
-        return np.concatenate([one.members for one in self.slicing.lines])
+        return np.concatenate([line.members for line in self.slicing.lines])
 
     @cached_property
     def scale(self) -> Scale:
@@ -63,13 +64,13 @@ class Picture:
 
 def scale_of(pictures: list[Picture]) -> Scale:
     is_ratio, lines = pictures[0].state.quantity.is_ratio, []
-    for one in pictures:
-        lines += [] if one.average is None else [one.average]
-        if one.state.quantity.has_null:
+    for picture in pictures:
+        lines += [] if picture.average is None else [picture.average]
+        if picture.state.quantity.has_null:
             lines.append(float(is_ratio))
-        if np.isinf(one.uniform[1, one.shown]).any():
-            lines += np.quantile(one.estimate[one.shown], [0.25, 0.75]).tolist()
-    lower, upper = np.hstack([one.uniform[:, one.shown] for one in pictures])
+        if np.isinf(picture.uniform[1, picture.shown]).any():
+            lines += np.quantile(picture.estimate[picture.shown], [0.25, 0.75]).tolist()
+    lower, upper = np.hstack([picture.uniform[:, picture.shown] for picture in pictures])
     return scale_for(lower, upper, lines, is_ratio)
 
 
@@ -101,7 +102,8 @@ def draw_single(ax: Axes, picture: Picture) -> None:
         else:
             ax.set_xlim(min(limits[0], ax.dataLim.x0), max(limits[1], ax.dataLim.x1))
     below = 0.04 + marks.HISTOGRAM_HEIGHT * (picture.bins is not None)
-    finish(ax, picture.scale, entries, below)
+    entries += mark_adoption(ax, picture.state)
+    finish(ax, picture.scale, entries, below + draw_counts(ax, picture.state))
     if picture.notes:
         add_note(ax, picture.notes)
 
@@ -158,12 +160,12 @@ def draw_panel(
     x, level = placed(axis, codes), percent(picture.level)
     look, steps = picture.look, np.diff(np.unique(x))
     step = float(steps.min()) if len(steps) else 1.0
-    joined = any(len(run) > 1 for one in slices for run in one.runs)
+    joined = any(len(run) > 1 for line in slices for run in line.runs)
     kind = "band" if joined else "interval"
 
-    def trace(one: Slice, shift: float = 0.0) -> marks.Trace:
+    def trace(line: Slice, shift: float = 0.0) -> marks.Trace:
         return marks.Trace(
-            x + shift, picture.estimate, one.runs, picture.uniform, picture.pointwise
+            x + shift, picture.estimate, line.runs, picture.uniform, picture.pointwise
         )
 
     if len(slices) == 1 and styles is None:
@@ -179,8 +181,8 @@ def draw_panel(
         # Bars at one value stand side by side.
         shifts = (np.arange(len(slices)) - (len(slices) - 1) / 2) * 0.16 * step * (not joined)
         entries = [
-            (marks.draw_among(ax, trace(one, shift), scale, style), look.name_of(one.label))
-            for one, shift, style in zip(
+            (marks.draw_among(ax, trace(line, shift), scale, style), look.name_of(line.label))
+            for line, shift, style in zip(
                 slices, shifts, styles or look.styles(len(slices)), strict=True
             )
         ]

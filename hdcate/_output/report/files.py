@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from hdcate._errors import AbsentError, HdcateWarning, InputError
 from hdcate._files import csv_text
+from hdcate._input.axes import SINCE
 from hdcate._output.labels import displayed
 from hdcate._output.plots import figure_of
 from hdcate._output.plots.checks import diagnostics_figure
@@ -59,6 +60,9 @@ def write_report(
     if (ratio := _ratio_of(record, with_ratio)) is not None:
         further["ratio"] = Subject(masks.over(ratio))
     record = as_saved(record, with_rows=False)  # a report is for sharing
+    is_asked = asked is not None and asked.state.base is not None
+    if SINCE in record.derived.curves and not is_asked:
+        further["events"] = Subject(remembered.event_study(record))
     tester = Tester(displayed(record.curve))
     # Matplotlib holds the interpreter, which the arithmetic and the compression hardly need.
     with managed_threads(), beside(lambda: (as_bytes(record), shape_tests(tester))) as finished:
@@ -103,9 +107,9 @@ def _drawn(
     images = {}
     for name, subject in subjects.items():
         if name in prefixes:
-            own = _curve_files(record, subject, level)
-            companions |= {prefixes[name] + file: data for file, data in own.items()}
-            images[name] = own["figure.png"]
+            curve_files = _curve_files(record, subject, level)
+            companions |= {prefixes[name] + file: data for file, data in curve_files.items()}
+            images[name] = curve_files["figure.png"]
         else:
             images[name] = _image(figure_of(record, level, subject), "png", _SCREEN_DPI)
     with contextlib.suppress(AbsentError):  # as for a panel with no by column and no controls
@@ -125,13 +129,13 @@ def _ratio_of(record: Record, asked: bool) -> CurveState | None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", HdcateWarning)  # the page shows them
-            found = remembered.ratio(replace(record, derived=record.derived.copy()))
+            ratio = remembered.ratio(replace(record, derived=record.derived.copy()))
     except InputError:
         if asked:
             raise
         return None
-    is_wanted = asked or found.quantity.noun == "risk ratio"
-    return replace(found, labels=record.curve.labels) if is_wanted else None
+    is_wanted = asked or ratio.quantity.noun == "risk ratio"
+    return replace(ratio, labels=record.curve.labels) if is_wanted else None
 
 
 def _curve_files(record: Record, subject: Subject, level: float) -> dict[str, bytes]:
