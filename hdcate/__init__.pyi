@@ -10,6 +10,7 @@ from ._api.fit import Fit as Fit
 from ._api.fit import load as load
 from ._api.sensitivity import Sensitivity as Sensitivity
 from ._api.smooth import smooth as smooth
+from ._api.trials import Subgroups as Subgroups
 from ._data import births as births
 from ._errors import BlurWarning as BlurWarning
 from ._errors import FirstStageWarning as FirstStageWarning

@@ -12,7 +12,7 @@ from tests.r_support import ROOT
 
 PACKAGE = ROOT / "r_bridge"
 RESULTS = (hdcate.Fit, hdcate.Sensitivity, hdcate.Specifications, hdcate.Estimate)
-OPTIONS = ("Dictionary", "Learners", "Trimmed", "Arms", "Compliers", "DiD")
+OPTIONS = ("Dictionary", "Learners", "Trimmed", "Arms", "Compliers", "DiD", "Survival")
 IN_R = {
     **{name: name.lower() for name in OPTIONS},
     "compare_with_r": "compare_with_low",
@@ -41,6 +41,7 @@ IN_SHELL = {
     "estimate": "--outcome",
     "read": "file",
     "Dictionary": "--dictionary-degree",
+    "Survival": "--survival",
     **dict.fromkeys(("Trimmed", "Arms", "Compliers", "DiD"), "--estimand"),
     "Fit.band": "--format",
     # The report holds these.

@@ -10,16 +10,15 @@ import pandas as pd
 from hdcate._api.curve import Curve
 from hdcate._api.sensitivity import Sensitivity
 from hdcate._errors import InputError, listing
-from hdcate._files import PathLike, as_path, write_atomically
+from hdcate._files import PathLike
 from hdcate._messages import phrase
-from hdcate._options import checks_option_names, confidence_level, flag
+from hdcate._options import checks_option_names, confidence_level
 from hdcate._output import specifications
 from hdcate._output.labels import read_labels
 from hdcate._output.report import markup
-from hdcate._output.report.latex import latex_comparison
+from hdcate._output.report.latex import latex_comparison, signed_latex
 from hdcate._output.saving.privacy import shared_warnings
 from hdcate._output.subject import Subject
-from hdcate._own_files import require_ours, signed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,12 +64,7 @@ class Specifications:
             f"{k}: {w}" for k, subject in self._subjects.items() for w in shared_warnings(subject)
         ]
         text = latex_comparison(replace(self._layout, warnings=cautions), caption, label)
-        data = signed(text.encode("utf-8", "backslashreplace"), "% {}")
-        if path is not None:
-            if not flag("overwrite", overwrite):
-                require_ours(as_path(path))
-            write_atomically(as_path(path), data)
-        return data.decode()
+        return signed_latex(text, path, overwrite)
 
     @checks_option_names
     def plot(

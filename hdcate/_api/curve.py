@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from hdcate._arrays import Floats, read_only
-from hdcate._errors import InputError
+from hdcate._errors import AbsentError, InputError
 from hdcate._options import checks_option_names
 from hdcate._output.labels import relabelled
 from hdcate._output.notebook import as_html
@@ -63,6 +63,16 @@ class Curve:
     def se(self) -> Floats:
         """The standard error at each grid point."""
         return self._column("se")
+
+    @property
+    def overall(self) -> Estimate:
+        """Of a ratio or a potential outcome: its value over all rows. Lift is a ratio less 1."""
+        if self._state.overall is None:
+            raise AbsentError(
+                "This curve has no overall value. A ratio of positive means or a potential outcome "
+                "has one, for one arm() or outcome() at a time."
+            )
+        return self._state.overall
 
     @property
     def warnings(self) -> tuple[str, ...]:

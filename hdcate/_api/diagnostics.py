@@ -1,11 +1,14 @@
 """What a referee would check."""
 
 import textwrap
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from hdcate._api.trials import Baseline, baseline_of
 from hdcate._errors import AbsentError
+from hdcate._options import checks_option_names
 from hdcate._output.findings import FINDINGS
 from hdcate._results.record import Record
 
@@ -92,6 +95,18 @@ class Diagnostics:
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables that this fit has, by name."""
         return {name: self._table(name) for name in _TABLES if name in self._found}
+
+    @checks_option_names
+    def baseline(self, columns: Any = None, *, labels: Mapping[str, str] | None = None) -> Baseline:
+        """A paper's first table: each control by arm, before and after weighting.
+
+        Returns a DataFrame, whose `to_latex()` and `print` give it as a journal would.
+
+        Args:
+            columns: Their names. None takes the controls and `by`.
+            labels: Texts for the columns and the arms, by their names.
+        """
+        return baseline_of(self._record, columns, labels)
 
     def plot(self) -> "Figure":
         """Draw a panel for each table, and return the Figure."""

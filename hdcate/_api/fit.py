@@ -13,6 +13,7 @@ from hdcate._api.curve import Curve
 from hdcate._api.diagnostics import Diagnostics
 from hdcate._api.screen import Screen
 from hdcate._api.sensitivity import Sensitivity, read_strength
+from hdcate._api.trials import Subgroups
 from hdcate._arrays import Floats, Ints, read_only
 from hdcate._errors import AbsentError
 from hdcate._estimands.two_arms import ARMS
@@ -31,6 +32,7 @@ from hdcate._results.further_columns import with_by
 from hdcate._results.intervals import Estimate
 from hdcate._results.record import Record, Scored
 from hdcate._results.sensitivity import bounds_of
+from hdcate._results.subgroups import subgroup_effects
 from hdcate._second_stage.estimates import Estimates
 from hdcate._second_stage.options import Request, changed_request
 from hdcate._second_stage.scores import Observations
@@ -233,6 +235,31 @@ class Fit(Curve):
             many = isinstance(columns, Iterable) and not isinstance(columns, str)
             columns = list(columns) if many else [columns]
         return Screen(remembered.screen(self._record, columns).copy())
+
+    @checks_option_names
+    def subgroups(
+        self,
+        columns: Any,
+        level: float = 0.95,
+        *,
+        ratio: bool = False,
+        labels: Mapping[str, str] | None = None,
+    ) -> Subgroups:
+        """The effect in each group of some columns, as a table and a forest plot, with no refit.
+
+        Each column gets a test of interaction, whose p-value is adjusted for all the columns.
+
+        Args:
+            columns: Their names. A number with over five values is cut at its quartiles.
+            level: The confidence level of each group's own interval.
+            ratio: Give and test the ratio of the arms' means, in place of their difference.
+            labels: Texts for the columns, by their names, and for "treated" and "untreated".
+        """
+        options = confidence_level(level), flag("ratio", ratio)
+        with managed_threads():
+            return Subgroups(
+                self._record, subgroup_effects(self._record, columns, *options), labels
+            )
 
     @checks_option_names
     def sensitivity(

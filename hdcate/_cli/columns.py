@@ -5,10 +5,11 @@ import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from functools import partial
 from typing import Any
 
 from hdcate._cli.flags import Given, flag_of
-from hdcate._cli.values import number_or_name, typed_estimand
+from hdcate._cli.values import number_or_name, typed_estimand, typed_propensity, typed_survival
 from hdcate._errors import InputError, listing, suggestion
 from hdcate._input.dictionary import MOST_DEGREE, Dictionary
 from hdcate._input.formula import ControlFormula
@@ -76,11 +77,20 @@ def choose_columns(given: Given, header: Header) -> ColumnChoice:
     for option in filter(given.__contains__, ("outcome", "cluster")):
         further += (names := [header.column(word, option) for word in given[option]])
         options[option] = names if len(names) > 1 else names[0]
-    for option in ("treatment", "weights", "strata", "absorb", "folds", "propensity"):
+    for option in ("treatment", "weights", "strata", "absorb", "folds"):
         if option in given:
-            may_be_number = option in ("folds", "propensity")
-            value = number_or_name(given[option]) if may_be_number else given[option]
+            value = number_or_name(given[option]) if option == "folds" else given[option]
             options[option] = header.column(value, option) if isinstance(value, str) else value
+    if "propensity" in given:
+        stated = typed_propensity(given["propensity"], partial(header.column, option="propensity"))
+        options["propensity"] = stated
+        further += (
+            [p for p in stated.values() if isinstance(p, str)] if isinstance(stated, dict) else []
+        )
+    if "survival" in given:
+        find = partial(header.column, option="survival")
+        options["outcome"] = typed_survival(options["outcome"], given["survival"], find)
+        further.append(options["outcome"].event)
     if "estimand" in given:
         estimand = typed_estimand(given["estimand"])
         columns: dict[str, Any] = {
@@ -108,11 +118,12 @@ def choose_columns(given: Given, header: Header) -> ColumnChoice:
         others = [name for name in header.named if name not in roles and name not in further]
         parsed = ControlFormula(formula, list(header.names), others)
         options["controls"], controls = formula, [str(name) for name in parsed.variables]
-    needed = {*taken, *controls, *changes}
+    subgroups = [header.column(word, "subgroups") for word in given.get("subgroups", [])]
+    needed = {*taken, *controls, *changes, *subgroups}
     return ColumnChoice(
         options,
         [name for name in header.names if name in needed],
-        _categorical(given, header, {*controls, *options["by"]}),
+        _categorical(given, header, {*controls, *options["by"], *subgroups}),
     )
 
 

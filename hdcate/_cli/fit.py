@@ -34,7 +34,7 @@ def run(given: Given) -> None:
     with warnings.catch_warnings():
         for text in record.curve.warnings:
             warnings.filterwarnings("ignore", re.escape(text[:40]))
-        further = further_result(Fit(record), given, output.band)
+        further = further_result(Fit(record), given, output.band, output.labels)
     output.deliver(Fit(record), further)
 
 

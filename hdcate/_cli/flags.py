@@ -155,6 +155,11 @@ def _add(group: Any, flag: str, value: str | None, text: str, **settings: Any) -
 
 def _add_columns(add: Add) -> None:
     add("--outcome", "NAME...", "a numeric column, or several for one band", required=True)
+    add(
+        "--survival",
+        "KEY=VALUE...",
+        "for a censored time: event=NAME horizon=T [measure=restricted-mean] [cause=VALUE]",
+    )
     add("--treatment", "NAME", "a column with two values", required=True)
     add("--treated", "VALUE", "the value that means treated, unless they are 0/1 or yes/no")
     add(
@@ -202,6 +207,8 @@ def _add_further(add: Add) -> None:
     add("--potential-outcome", "ARM", "the mean outcome if all were treated, or untreated")
     add("--derivative", "NAME", "the slope of the effect along this by column")
     add("--effects", None, "the overall effect of each outcome or arm, with adjusted p-values")
+    add("--subgroups", "NAME...", "the effect in these columns' groups; it takes --ratio and --arm")
+    add("--baseline", None, "each control by arm, before and after weighting")
     add("--arm", "VALUE", "of several arms, this one against the reference")
     add("--since", "N", "of a panel, the effect this many periods after adoption", type=int)
     add("--event-study", None, "of a panel, the overall effect at each time since adoption")

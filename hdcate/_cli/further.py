@@ -1,5 +1,6 @@
 """The flags that ask for another result than the fit's own."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -17,17 +18,23 @@ from hdcate._read.options import tidy
 
 _OF_A_PANEL = ("placebo", "event_study", "cohorts")
 _CURVES = ("ratio", "potential_outcome", "derivative", *_OF_A_PANEL, "compliers")
-_FLAGS = ("sensitivity", "arm", "since", *_CURVES, "screen", "effects")
+_FLAGS = ("sensitivity", "arm", "since", *_CURVES, "screen", "effects", "subgroups", "baseline")
 
 
 class Further(NamedTuple):
     table: pd.DataFrame  # printed in place of the band
     text: str  # follows the summary
     subject: Subject | None = None  # for the files of --out
+    files: Callable[[], dict[str, bytes]] = dict  # more of those
 
 
 def check_further(given: Given) -> None:
     asked = [name for name in _FLAGS if name in given]
+    if "subgroups" in given:
+        asked = [name for name in asked if name not in ("ratio", "arm")]
+    for name in {"subgroups", "baseline"} & set(given):
+        if {"side", "kind", "at"} & set(given):
+            raise InputError(f"{flag_of(name)} has no band. Leave out --side, --kind and --at.")
     if len(asked) > 1:
         raise InputError(
             f"{' and '.join(map(flag_of, asked))} ask for different results. Give one."
@@ -53,7 +60,16 @@ def part_of(fit: Fit, given: Given) -> Fit:
     )
 
 
-def further_result(fit: Fit, given: Given, band: dict[str, Any]) -> Further | None:
+def further_result(
+    fit: Fit, given: Given, band: dict[str, Any], labels: dict[str, str]
+) -> Further | None:
+    if "subgroups" in given:
+        columns = list(map(tidy, given["subgroups"]))
+        groups = fit.subgroups(columns, band["level"], ratio="ratio" in given, labels=labels)
+        return Further(groups.table(), str(groups), files=groups._files)
+    if "baseline" in given:
+        baseline = fit.diagnostics().baseline(labels=labels)
+        return Further(baseline, str(baseline), files=baseline._files)
     if "sensitivity" in given:
         bounds = fit.sensitivity(**_sensitivity_options(given["sensitivity"]))
         text = bounds_summary(bounds._bounds, "--format csv")

@@ -21,7 +21,6 @@ from hdcate._input.axes import OUTCOME
 from hdcate._input.streaming.parquet_paths import refuse_inside
 from hdcate._options import choice, confidence_level
 from hdcate._output.labels import relabelled
-from hdcate._output.subject import Subject
 from hdcate._output.summary import fit_summary
 from hdcate._read.options import tidy
 from hdcate._results.bands import KINDS, SIDES
@@ -43,7 +42,7 @@ class Output:
         table = fit.band(**self.band) if further is None else further.table
         # The files come first, so that a closed pipe cannot cost them.
         if self.out is not None:
-            page = self._write(self.out, fit, None if further is None else further.subject)
+            page = self._write(self.out, fit, further)
             terminal.tell(f"Wrote {page} and the files beside it.")
             if self.band not in (_USUAL_BAND, _USUAL_BAND | {"level": self.report["level"]}):
                 terminal.tell(
@@ -59,17 +58,20 @@ class Output:
             parts = [summary(fit)] + ([] if further is None else [further.text])
             if self.band != _USUAL_BAND and "least" in table:
                 parts.append(table.to_string(index=False))
-            elif self.band != _USUAL_BAND:
+            elif self.band != _USUAL_BAND and "treated_rows" not in table:
                 parts.append(self._asked_band(table if "se" in table else fit.band(**self.band)))
             terminal.show("\n\n".join(parts))
 
-    def _write(self, out: Path, fit: Fit, asked: Subject | None) -> Path:
+    def _write(self, out: Path, fit: Fit, further: Further | None) -> Path:
         from hdcate._output.report.files import write_report
 
-        record = replace(fit._record, curve=relabelled(fit._state, self.labels))
+        asked, tables = (None, {}) if further is None else (further.subject, further.files())
+        # A table has checked the labels, and shows columns that the curve does not.
+        labels = {k: v for k, v in self.labels.items() if not tables or k in fit._state.labels}
+        record = replace(fit._record, curve=relabelled(fit._state, labels))
         if asked is not None:
             asked = replace(asked, state=replace(asked.state, labels=record.curve.labels))
-        return write_report(record, out, asked=asked, **self.report)
+        return write_report(record, out, asked=asked, tables=tables, **self.report)
 
     def _asked_band(self, table: pd.DataFrame) -> str:
         se = (
@@ -123,19 +125,20 @@ def _labels(given: Given) -> dict[str, str]:
 
 
 def _out(given: Given) -> Path:
-    from hdcate._output.report.files import check_place, companions_of  # Matplotlib is slow
+    from hdcate._output.report.files import TABLE_FILES, check_place, companions_of  # slow
 
     if not given["out"]:
         raise InputError("--out is empty. Name a folder, or . for the current one.")
     out, data = as_path(given["out"]), os.path.expanduser(given["file"])
-    files = companions_of(out, "ratio" in given)
+    tables = [name for name in TABLE_FILES if name.partition(".")[0] in given]
+    files = companions_of(out, "ratio" in given, tables)
     writable_folder(files[0].parent, "Give --out another folder.")
     if os.path.realpath(data) in map(os.path.realpath, files):
         raise InputError(f"The band would replace the data in {data!r}. Give --out another folder.")
     if data:
         refuse_inside(Path(data), out)
     if "overwrite" not in given:
-        check_place(out, "ratio" in given)
+        check_place(out, "ratio" in given, tables=tables)
     return out
 
 

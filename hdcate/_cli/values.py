@@ -11,6 +11,7 @@ from hdcate._cli.flags import Given
 from hdcate._errors import InputError
 from hdcate._estimands import read_estimand
 from hdcate._estimands.base import Estimand
+from hdcate._input.survival import Survival
 from hdcate._input.values import is_categorical
 from hdcate._options import choice
 from hdcate._read.options import tidy
@@ -48,6 +49,33 @@ def typed_estimand(words: list[str]) -> Estimand:
         else:
             options[key] = number_or_name(value)
     return read_estimand(name, options)
+
+
+def typed_survival(time: Any, words: list[str], column: Callable[[str], str]) -> Survival:
+    """`column` finds a name in the file."""
+    pairs = dict(word.partition("=")[::2] for word in words)
+    is_whole = {"event", "horizon"} <= set(pairs) <= {"event", "horizon", "measure", "cause"}
+    if isinstance(time, list) or not is_whole or not all(pairs.values()):
+        raise InputError(
+            "--survival takes event=NAME and horizon=T, and then any measure= or cause=. Give the "
+            "one column of times as --outcome."
+        )
+    event = column(pairs.pop("event"))
+    options: dict[str, Any] = {key: number_or_name(value) for key, value in pairs.items()}
+    return Survival(time, event, **options)
+
+
+def typed_propensity(words: list[str], column: Callable[[str], str]) -> Any:
+    """A number or a column's name, or else ARM=VALUE with one of those for each arm."""
+
+    def value_of(word: str) -> float | str:
+        return value if not isinstance(value := number_or_name(word), str) else column(word)
+
+    if len(words) == 1:
+        return value_of(words[0])
+    if strays := [word for word in words if "=" not in word]:
+        raise InputError(f"--propensity takes one value, or ARM=P for each arm, not {strays[0]!r}.")
+    return {tidy(arm): value_of(p) for arm, _, p in (word.rpartition("=") for word in words)}
 
 
 def number_or_name(word: str) -> float | str:

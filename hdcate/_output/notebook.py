@@ -30,7 +30,7 @@ def as_html(state: CurveState, record: Record | None) -> str:
             )
         )
     parts += [
-        tag("p", " ".join(findings(state, record=record))),
+        tag("p", " ".join([*summary.curve_overall_lines(state), *findings(state, record=record)])),
         table(shown.header, shown.rows, shown.numeric),
         tag("p", tag("small", shown.note)),
     ]

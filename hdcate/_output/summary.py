@@ -1,8 +1,10 @@
 """A result in plain words."""
 
+import math
 import re
 import textwrap
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +18,7 @@ from hdcate._output.first_stage import caps_in_words, choice_in_words, imbalance
 from hdcate._output.verdicts import findings
 from hdcate._results.bands import band, critical_value
 from hdcate._results.hypotheses import Tester, p_in_words
-from hdcate._results.intervals import rounded, three_digits, with_interval
+from hdcate._results.intervals import percent, rounded, three_digits, with_interval
 from hdcate._results.record import Record
 from hdcate._results.state import CurveState, outcomes_apart
 from hdcate._settings import ADAPTIVE
@@ -47,7 +49,10 @@ def fit_summary(
 def curve_summary(state: CurveState, whole: str = "band()") -> str:
     cautions = [f"- {text}" for text in state.warnings]
     return "\n\n".join(
-        [wrapped_lines([title(state), *findings(state), *cautions]), _table(state, whole)]
+        [
+            wrapped_lines([title(state), *curve_overall_lines(state), *findings(state), *cautions]),
+            _table(state, whole),
+        ]
     )
 
 
@@ -73,6 +78,10 @@ def overall_lines(record: Record, level: float = 0.95) -> list[str]:
     ]
     averages = record.tables.get("averages", pd.DataFrame())
     lines += [f"{with_interval(*row)}." for row in averages.itertuples(index=False)]
+    lines += [
+        _risks_line(record, row, level)
+        for row in record.tables.get("risks", pd.DataFrame()).itertuples()
+    ]
     if (p_value := record.placebo_p_value) is not None:
         verdict = (
             "differ, which casts doubt on the result"
@@ -82,6 +91,34 @@ def overall_lines(record: Record, level: float = 0.95) -> list[str]:
         lines.append(
             f"Overall trends before treatment {verdict} (placebo test: {p_in_words(p_value)})."
         )
+    return lines
+
+
+def _risks_line(record: Record, row: Any, level: float) -> str:
+    effect = record.effects[row.curve]
+    decimals = min(max(1, math.ceil(math.log10(0.03 / effect.se))), 6)
+    risks = np.clip([row.treated_risk, row.untreated_risk], 0, 1)
+    treated, untreated, gap, lower, upper = (
+        f"{100 * value:z.{decimals}f}"
+        for value in (*risks, effect.estimate, *effect.interval(level))
+    )
+    return (
+        f"Events{f', {effect.part}' * bool(effect.part)}: {row.treated_events:,} of "
+        f"{row.treated_rows:,} treated, and {row.untreated_events:,} of {row.untreated_rows:,} "
+        "untreated. The estimated risks "
+        f"are {treated}% and {untreated}%, a difference of {gap} percentage points "
+        f"({percent(level)} interval {lower} to {upper})."
+    )
+
+
+def curve_overall_lines(state: CurveState, level: float = 0.95) -> list[str]:
+    if (whole := state.overall) is None:
+        return []
+    ends = whole.interval(level)
+    lines = [with_interval("Overall", whole.estimate, whole.se, *ends, level) + "."]
+    if whole.is_ratio:
+        lift, lower, upper = (f"{value - 1:+z.1%}" for value in (whole.estimate, *ends))
+        lines.append(f"That is a lift of {lift} ({lower} to {upper}).")
     return lines
 
 

@@ -12,6 +12,7 @@ from hdcate._estimands.base import Estimand
 from hdcate._first_stage.user_learners import Learners
 from hdcate._input.dictionary import Dictionary
 from hdcate._input.sample import FEWEST_ROWS
+from hdcate._input.survival import Survival
 from hdcate._read.labels import keep_codes, keep_variable_labels
 
 _EXACT_WHOLE = 2**53
@@ -72,6 +73,9 @@ class Decoder:
     def _estimand(self, node: dict[str, Any]) -> Estimand:
         options = self.decode(node["fields"])
         return read_estimand(options.pop("name"), options)
+
+    def _survival(self, node: dict[str, Any]) -> Survival:
+        return Survival(**self.decode(node["fields"]))
 
     def _learners(self, node: dict[str, Any]) -> Learners:
         return Learners(**self.decode(node["fields"]))

@@ -13,6 +13,7 @@ from hdcate._api.curve import Curve
 from hdcate._api.diagnostics import Diagnostics
 from hdcate._api.fit import Fit
 from hdcate._api.sensitivity import Sensitivity
+from hdcate._api.trials import Baseline, Subgroups
 from hdcate._errors import InputError
 from hdcate._messages import reworded
 from hdcate._output.confounding import bounds_summary
@@ -36,7 +37,12 @@ def described(result: Any) -> Any:
     if isinstance(result, Fit):
         return _curve(result) | _fit(result)
     if isinstance(result, Curve):
-        return _curve(result) | {"text": curve_summary(result._state, "confint()")}
+        text = curve_summary(result._state, "confint()")
+        return _curve(result) | {"text": text, "overall": described(result._state.overall)}
+    if isinstance(result, Subgroups):
+        return _subgroups(result)
+    if isinstance(result, Baseline):
+        return {"table": result, "text": str(result)}
     if isinstance(result, Estimate):
         return {
             **asdict(result),
@@ -88,6 +94,25 @@ def _curve(curve: Curve) -> dict[str, Any]:
             "analytic": state.analytic,
             "a_squared": _a_squared(state),
         },
+    }
+
+
+def _subgroups(groups: Subgroups) -> dict[str, Any]:
+    from hdcate._output.plots.forest import cells_of, ruler_of  # Matplotlib is slow
+
+    forest = groups._forest()
+    # R's usual devices lack these signs.
+    plain = str.maketrans({"−": "-", "≤": "<="})
+    drawn: dict[str, Any] = {
+        "lines": [[cell.translate(plain) for cell in line] for line in cells_of(forest)]
+    }
+    drawn |= dict(zip(("ends", "ticks"), ruler_of(forest), strict=True))
+    about = {"scale": forest.scale, "is_ratio": forest.is_ratio, "note": forest.layout.note}
+    return {
+        "table": groups.table(),
+        "warnings": [reworded(text, in_r) for text in groups._effects.warnings],
+        "text": str(groups),
+        "forest": drawn | about | {"marks": forest.marks},
     }
 
 

@@ -19,7 +19,7 @@ from hdcate._input.sampling import totals
 from hdcate._input.survey import TWO_WAY
 from hdcate._limits import Limits, refuse_unsupported
 from hdcate._messages import given, option
-from hdcate._results.averages import averages_table, contrasts_of_arms, overall_effects
+from hdcate._results.averages import averages_table, contrasts_of_arms, overall_effects, risks_table
 from hdcate._results.bands import band, grid_table
 from hdcate._results.calibration import calibration_warnings
 from hdcate._results.confounding import robustness_value_of
@@ -126,6 +126,8 @@ def conclude(
         tables["splits"] = grid_table(state.axes, estimates.points, **columns)
     if not state.axes and ARMS[0] in curves[0].scores:
         tables["averages"] = averages_table(curves[0])
+    if not plan.smoother.by_fold and len(risks := risks_table(curves)):
+        tables["risks"] = risks
     if [axis.name for axis in table.shown_labels] == [ARM]:
         tables["contrasts"] = contrasts_of_arms(table.shown_labels[0], means)
     continuous, strata = [not axis.is_group for axis in table.axes], table.sampling.strata

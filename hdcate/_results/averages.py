@@ -1,15 +1,16 @@
 """Overall effects, their contrasts, and each arm's overall mean."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from hdcate._arrays import Ints
 from hdcate._estimands.two_arms import ARMS
 from hdcate._input.axes import ARM, Axis
-from hdcate._results.intervals import Estimate, estimate_at, of_difference
+from hdcate._results.intervals import Estimate, estimate_at, of_difference, ratio_of
 from hdcate._results.locate import differences
 from hdcate._results.parts import in_part
 from hdcate._results.record import Scored
@@ -28,18 +29,54 @@ def ratio_noun(rows: Observations) -> str:
     return "risk ratio" if rows.events and rows.events.two_valued else "ratio of mean outcomes"
 
 
+def arm_means(rows: Observations) -> list[Estimate]:
+    """If untreated, and if treated."""
+    means, _ = overall([rows], [rows.mean_of(arm) for arm in ARMS])
+    return [
+        estimate_at(means, k, f"Mean if {arm}", rows.outcome_values) for k, arm in enumerate(ARMS)
+    ]
+
+
+def overall_ratio(rows: Observations) -> Estimate | None:
+    """None unless both means are clearly positive."""
+    if min(mean.estimate for mean in arm_means(rows)) <= rows.resolution:
+        return None
+    logs, _ = overall([rows], [LogRatio(*reversed(ARMS))])
+    log = estimate_at(logs, 0, ratio_noun(rows).capitalize())
+    return ratio_of(log) if log.interval()[1] - log.estimate <= WIDEST_LOG_MARGIN else None
+
+
 def averages_table(rows: Observations) -> pd.DataFrame:
     """With 95% intervals. Only a binary outcome gets the ratio."""
-    means, _ = overall([rows], [rows.mean_of(arm) for arm in ARMS])
-    table = table_of(
-        estimate_at(means, k, f"Mean if {arm}", rows.outcome_values) for k, arm in enumerate(ARMS)
+    ratio = overall_ratio(rows) if ratio_noun(rows) == "risk ratio" else None
+    return table_of(filter(None, [*arm_means(rows), ratio]))
+
+
+def event_counts(rows: Observations, groups: Ints, count: int) -> pd.DataFrame:
+    """Each group's rows in each arm, and the events of a 0/1 outcome."""
+    assert rows.arms is not None
+    kinds = {"rows": rows.arms.members}
+    if rows.events is not None and rows.outcome_values == (0, 1):
+        kinds["events"] = rows.arms.members & rows.events.event
+    return pd.DataFrame(
+        {
+            f"{arm}_{kind}": np.bincount(groups[members], minlength=count)
+            for kind, by_arm in kinds.items()
+            for arm, members in zip(ARMS, by_arm, strict=True)
+        }
     )
-    if ratio_noun(rows) == "risk ratio" and means.estimate.min() > rows.resolution:
-        log = estimate_at(overall([rows], [LogRatio(*reversed(ARMS))])[0], 0, "Risk ratio")
-        if log.interval()[1] - log.estimate <= WIDEST_LOG_MARGIN:
-            ratio, lower, upper = np.exp([log.estimate, *log.interval()])
-            table.loc[len(table)] = [log.what, ratio, ratio * log.se, lower, upper]
-    return table
+
+
+def risks_table(curves: Sequence[Observations]) -> pd.DataFrame:
+    """For each curve of a 0/1 outcome: its place, and each arm's counts and estimated risk."""
+    records = [
+        {"curve": k}
+        | event_counts(rows, np.zeros(len(rows), dtype=int), 1).iloc[0].to_dict()
+        | {f"{arm}_risk": mean.estimate for arm, mean in zip(ARMS, arm_means(rows), strict=True)}
+        for k, rows in enumerate(curves)
+        if rows.outcome_values == (0, 1) and ARMS[0] in rows.scores and rows.counts is None
+    ]
+    return pd.DataFrame(records)
 
 
 def overall_effects(

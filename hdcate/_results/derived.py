@@ -12,7 +12,7 @@ from hdcate._errors import InputError, ThinDataWarning, counted, message_of, war
 from hdcate._estimands.two_arms import ARMS
 from hdcate._input.axes import read_axes
 from hdcate._results.analysis import outcome_of, possible_means, uninformative_warnings
-from hdcate._results.averages import WIDEST_LOG_MARGIN, ratio_noun
+from hdcate._results.averages import WIDEST_LOG_MARGIN, arm_means, overall_ratio, ratio_noun
 from hdcate._results.bands import band
 from hdcate._results.further_columns import further_columns, not_adjusted_for
 from hdcate._results.intervals import Estimate
@@ -45,7 +45,8 @@ def potential_outcome(record: Record, arm: str) -> CurveState:
     )
     possible = possible_means(table, record.plan)
     quantity = Quantity(f"mean outcome if {arm}", phrases, False, possible, False, outcome)
-    return _state(record, smoothed, quantity)
+    mean = None if table.shown_labels else arm_means(table.shown[0])[ARMS.index(arm)]
+    return replace(_state(record, smoothed, quantity), overall=mean)
 
 
 def ratio(record: Record) -> CurveState:
@@ -75,7 +76,8 @@ def ratio(record: Record) -> CurveState:
     ]
     quantity = Quantity(noun, (*phrases, (", treated over untreated", "")), True, outcome=outcome)
     smoothed = replace(smoothed, warnings=warnings + smoothed.warnings)
-    return _state(record, _informative_ratios(record, smoothed), quantity)
+    state = _state(record, _informative_ratios(record, smoothed), quantity)
+    return replace(state, overall=None if table.shown_labels else overall_ratio(table.shown[0]))
 
 
 def _informative_ratios(record: Record, smoothed: Smoothed) -> Smoothed:

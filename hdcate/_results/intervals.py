@@ -50,6 +50,7 @@ class Estimate:
         possible: The range that its interval is kept in, where the outcome has two values.
         part: Which of a fit's several curves it belongs to, in words.
         adjusted_p_value: For the null of zero, allowing for the other curves' effects.
+        is_ratio: Whether its interval and its test are those of its logarithm.
 
     Examples:
         >>> import hdcate
@@ -65,9 +66,13 @@ class Estimate:
     possible: tuple[float, float] | None = field(default=None, repr=False)
     part: str = field(default="", repr=False)
     adjusted_p_value: float | None = field(default=None, repr=False)
+    is_ratio: bool = field(default=False, repr=False)
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """The two-sided confidence interval."""
+        if self.is_ratio:
+            lower, upper = np.exp(self._logarithm.interval(level)).tolist()
+            return lower, upper
         multiple = float(student_quantile(self.dof, (1 - confidence_level(level)) / 2))
         below, above = margins(self.se, multiple, self.denominator)
         lower, upper = within(self.possible, self.estimate + np.array([below, above])).tolist()
@@ -75,13 +80,24 @@ class Estimate:
 
     @property
     def p_value(self) -> float:
-        """For the null that the true value is zero."""
+        """For the null that the true value is zero, or that a ratio is 1."""
+        if self.is_ratio:
+            return self._logarithm.p_value
         t, (correlation, relative) = self.estimate / self.se, self.denominator or (0, 0)
         t /= math.sqrt(max(1 + 2 * correlation * relative * t + (relative * t) ** 2, 1e-6))
         return 2 * float(stdtr(min(self.dof, 1e12), -abs(t)))
 
+    @property
+    def _logarithm(self) -> "Estimate":
+        return Estimate(self.what, math.log(self.estimate), self.se / self.estimate, self.dof)
+
     def __str__(self) -> str:
         return with_interval(self.what, self.estimate, self.se, *self.interval())
+
+
+def ratio_of(logarithm: Estimate) -> Estimate:
+    ratio = math.exp(logarithm.estimate)
+    return Estimate(logarithm.what, ratio, ratio * logarithm.se, logarithm.dof, is_ratio=True)
 
 
 def within(possible: tuple[float, float] | None, values: Floats) -> Floats:

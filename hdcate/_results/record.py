@@ -121,7 +121,7 @@ class Scored:
         refuse_unsupported(limits, {method: True})
 
 
-CURVE_TABLES = ("support", "splits", "averages", "contrasts")
+CURVE_TABLES = ("support", "splits", "averages", "risks", "contrasts")
 
 
 @dataclass

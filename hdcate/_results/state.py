@@ -10,6 +10,7 @@ import numpy as np
 from hdcate._arrays import Bools, Floats, read_only
 from hdcate._input.axes import Axis
 from hdcate._kernels import suprema
+from hdcate._results.intervals import Estimate
 from hdcate._second_stage.blocks import BlockMeans
 from hdcate._second_stage.draws import gaussian_draws
 from hdcate._second_stage.estimates import Estimates
@@ -58,6 +59,8 @@ class CurveState:
     base: int | None = None
     counts: dict[str, tuple[int, ...]] = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)  # of the columns, by their names
+    # Over all the rows, for one curve of a ratio or a potential outcome. A fit has its `effects`.
+    overall: Estimate | None = None
 
     @property
     def n_boot(self) -> int:

@@ -24,11 +24,14 @@ as.data.frame.cate_specifications <- function(x, ...) {
 }
 
 to_latex <- function(x, path = NULL, caption = NULL, label = NULL, overwrite = FALSE) {
-  if (!inherits(x, "cate_specifications")) {
-    refuse("to_latex() takes a result of compare(). For one fit, use compare(name = fit).")
+  if (!inherits(x, c("cate_specifications", "cate_subgroups", "cate_baseline"))) {
+    refuse(
+      "to_latex() takes a result of compare(), subgroups() or baseline(). For one fit, use ",
+      "compare(name = fit)."
+    )
   }
   options <- list(path = path, caption = caption, label = label, overwrite = overwrite)
-  text <- ask_comparison(x, options)
+  text <- if (is.null(x$origin)) ask_comparison(x, options) else table_as_latex(x$origin, options)
   text <- structure(strsplit(text, "\n", fixed = TRUE)[[1]], class = "Latex")
   if (is.null(path)) text else invisible(text)
 }

@@ -70,9 +70,14 @@ study <- function(data, outcome, treatment, by, controls, options, seed) {
   for (name in names(Filter(function(option) inherits(option, "formula"), options))) {
     options[[name]] <- (if (name == "cluster") column_names else one_column)(options[[name]], name)
   }
-  roles <- list(
-    outcome = column_names(outcome, "outcome"), treatment = column_names(treatment, "treatment")
-  )
+  outcome <- read_outcome(outcome, data)
+  data <- outcome$data
+  roles <- list(outcome = outcome$columns, treatment = column_names(treatment, "treatment"))
+  # c(a = 0.2, b = 0.8) is by arm. The names on a value for each row mean nothing.
+  if (!is.null(names(options$propensity)) && length(options$propensity) %in% 2:20 &&
+        length(options$propensity) != NROW(data)) {
+    options$propensity <- as.list(options$propensity)
+  }
   with_a_role <- options[
     c("cluster", "strata", "weights", "absorb", "folds", "propensity", "predictions")
   ]
@@ -80,6 +85,7 @@ study <- function(data, outcome, treatment, by, controls, options, seed) {
     with_a_role$design <- unclass(options$estimand)[c("instrument", "unit", "time")]
   }
   controls <- read_controls(controls, data, c(roles, named_columns(with_a_role)))
+  roles["outcome"] <- list(outcome$outcome)
   options <- c(
     roles, list(by = column_names(by, "by"), controls = controls$items), options,
     list(seed = seed_or_drawn(seed))

@@ -11,13 +11,13 @@ as_curve <- function(fields, columns, class = NULL) {
   fields$like <- lapply(times, function(column) column[0])
   fields$grid <- with_times_like(fields$grid, fields$like)
   if (!length(fields$by)) fields$grid <- data.frame(row.names = seq_along(fields$estimate))
+  for (name in c("overall", "ate")) {
+    if (!is.null(fields[[name]])) fields[[name]] <- as_result(fields[[name]], "cate_estimate")
+  }
   as_result(fields, c(class, "cate_curve"))
 }
 
 as_fit <- function(fields, columns) {
-  for (name in c("overall", "ate")) {
-    if (!is.null(fields[[name]])) fields[[name]] <- as_result(fields[[name]], "cate_estimate")
-  }
   as_curve(fields, columns, "cate")
 }
 
@@ -52,9 +52,14 @@ call_method <- function(object, method, options = list(), class = "cate_curve") 
 # For the methods that may read further columns of the table.
 call_with_columns <- function(fit, method, columns, options) {
   require_class(fit, "cate")
-  request <- list(state = fit$state, steps = with_step(fit, method, options))
+  follow_with_columns(fit, with_step(fit, method, options), columns)
+}
+
+follow_with_columns <- function(fit, steps, columns) {
+  request <- list(state = fit$state, steps = steps)
   if (!is.null(fit[["data"]])) {
-    request$table <- sending(fit[["data"]], list(fit$settings$outcome, columns))
+    outcomes <- fit$settings[c("outcome", "survival")]
+    request$table <- sending(fit[["data"]], list(outcomes, columns))
     request$variables <- as.list(fit$variables)
   }
   ask_engine("methods", request, c(fit$by, columns))

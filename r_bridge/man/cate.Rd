@@ -18,7 +18,8 @@ abrevaya_hsu_lieli(data, outcome, treatment, by, controls = NULL, ..., seed = NU
 }
 \arguments{
   \item{data}{A data frame or tibble, or the path of a Parquet file or folder.}
-  \item{outcome}{The name of a numeric or logical column, or several for \link[=outcome]{one band}.}
+  \item{outcome}{The name of a numeric or logical column, or several for \link[=outcome]{one band}.
+    For a censored time, see \code{\link{survival}}.}
   \item{treatment}{The name of a column with two values.}
   \item{by}{One to three names. Numbers and dates are smoothed over. Factors, text and logicals form
     groups. They are always among the controls. \code{NULL} gives the overall effect alone.}
@@ -33,7 +34,8 @@ abrevaya_hsu_lieli(data, outcome, treatment, by, controls = NULL, ..., seed = NU
     \code{"untreated"}, \code{"overlap"}, \code{"dose"}, or one of the \link{estimands} with options.}
   \item{\code{treated}}{The value that means treated. Not needed for 0/1, true/false or yes/no.}
   \item{\code{missing}}{\code{"refuse"} (default), \code{"drop"} the rows, or \code{"indicator"},
-    which fills in controls and marks them. \code{"weight"} is for outcomes missing at random.}
+    which fills in controls and marks them. \code{"weight"} is for outcomes missing at random,
+    and \code{c("weight", "indicator")} does both.}
   \item{\code{cluster}}{A name, a formula such as \code{~ school}, or one label per row. Two
     names, as in \code{~ store + week}, give two-way clusters.}
   \item{\code{strata}}{A survey's strata, within which the clusters or rows were sampled.}
@@ -46,7 +48,8 @@ abrevaya_hsu_lieli(data, outcome, treatment, by, controls = NULL, ..., seed = NU
   \item{\code{repeats}}{How many random splits to average the scores over.}
   \item{\code{per_group}}{Whether to fit the first stage in each group of \code{by}.}
   \item{\code{propensity}}{Probabilities of treatment, known or fitted out of fold in R: a number, a
-    name, or one per row.}
+    name, or one per row.
+    With \code{\link{arms}}, one for each arm, as in \code{c(none = 0.2, mail = 0.4, call = 0.4)}.}
   \item{\code{predictions}}{Outcomes fitted out of fold in R:
     \code{list(untreated = , treated = )}.}
   \item{\code{clip}}{A fitted propensity is kept this far from 0 and 1 (by default 0.01, or a tenth

@@ -23,7 +23,8 @@ to_latex(x, path = NULL, caption = NULL, label = NULL, overwrite = FALSE)
     group, and round values in the range that the grids share.}
   \item{level}{The confidence level.}
   \item{labels}{Texts for columns, as in \code{\link{plot.cate_curve}}.}
-  \item{x}{A result of \code{compare}.}
+  \item{x}{A result of \code{compare}. \code{to_latex} also takes one of \code{\link{subgroups}} or
+    \code{\link{baseline}}.}
   \item{path}{A file to write the table to. It needs LaTeX's booktabs package.}
   \item{caption}{Plain text. \code{NULL} says what is estimated.}
   \item{label}{The key for cross-references, such as \code{"tab:effects"}.}

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import warnings
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -31,6 +32,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _CURVE_FILES = ("band.csv", "figure.png", "figure.pdf", "table.tex")
+TABLE_FILES = (
+    *(f"subgroups.{kind}" for kind in ("csv", "tex", "png", "pdf")),
+    "baseline.csv",
+    "baseline.tex",
+)
 _PAGES = (".html", ".htm")
 _NOT_FOLDERS = (".pdf", ".png", ".tex", ".csv", ".json", ".md", ".txt", ".doc", ".docx")
 _PRINT_DPI, _SCREEN_DPI = 300, 150
@@ -47,13 +53,17 @@ def write_report(
     with_ratio: bool = False,
     overwrite: bool = False,
     asked: Subject | None = None,
+    tables: Mapping[str, bytes] | None = None,
 ) -> Path:
-    """A further result that was `asked` for leads the page, and fills the files beside it."""
+    """A further result that was `asked` for leads the page, and fills the files beside it.
+
+    `tables` are more files for beside it, among the `TABLE_FILES`.
+    """
     page_path, prefix = _place_of(path)
     saved = page_path.with_name(f"{prefix}fit.json")
     keeps_saved = holds_with_rows(saved, record)
     if not overwrite:
-        check_place(path, with_ratio, keeps_saved)
+        check_place(path, with_ratio, keeps_saved, tables or ())
     masks, further = Masks(record), {}
     if asked is not None:
         further["asked"] = Subject(masks.over(asked.state), bounds=masks.over(asked.bounds))
@@ -68,6 +78,7 @@ def write_report(
     with managed_threads(), beside(lambda: (as_bytes(record), shape_tests(tester))) as finished:
         companions, images = _drawn(record, level, further, with_ratio)
         document, _ = finished()
+    companions |= tables or {}
     files = {page_path.with_name(prefix + name): data for name, data in companions.items()}
     text = _encoded(page(record, level, images, further, tester))
     files[page_path] = signed(text, "<!-- {} -->", companions.values())
@@ -78,22 +89,25 @@ def write_report(
         raise InputError(
             f"Cannot make the folder {str(page_path.parent)!r}: {error.strerror}. Choose another."
         ) from error
-    write_over(page_path, files, companions_of(path, with_ratio=True))
+    write_over(page_path, files, companions_of(path, True, TABLE_FILES))
     return page_path
 
 
-def check_place(path: Path, with_ratio: bool, keeps_saved: bool = False) -> None:
+def check_place(
+    path: Path, with_ratio: bool, keeps_saved: bool = False, tables: Iterable[str] = ()
+) -> None:
     """Refuse a report that would cost the user a file."""
     page_path, prefix = _place_of(path)
-    require_ours(page_path, companions_of(path, with_ratio))
+    require_ours(page_path, companions_of(path, with_ratio, tables))
     if not keeps_saved:
         require_replaceable(page_path.with_name(f"{prefix}fit.json"), with_rows=False)
 
 
-def companions_of(path: Path, with_ratio: bool) -> list[Path]:
+def companions_of(path: Path, with_ratio: bool, tables: Iterable[str] = ()) -> list[Path]:
     page_path, prefix = _place_of(path)
     prefixes = [prefix, f"{prefix}ratio-"][: 1 + with_ratio]
-    return [page_path.with_name(start + name) for start in prefixes for name in _CURVE_FILES]
+    names = [start + name for start in prefixes for name in _CURVE_FILES]
+    return [page_path.with_name(name) for name in (*names, *(prefix + name for name in tables))]
 
 
 def _drawn(
@@ -142,7 +156,7 @@ def _curve_files(record: Record, subject: Subject, level: float) -> dict[str, by
     figure = figure_of(record, level, subject)
     contents = (
         _encoded(csv_text(subject.band(level))),
-        *(_image(figure, kind, _PRINT_DPI) for kind in ("png", "pdf")),
+        *printed_images(figure).values(),
         _encoded(latex_table(subject, record, level)),
     )
     return dict(zip(_CURVE_FILES, contents, strict=True))
@@ -159,6 +173,10 @@ def _place_of(path: Path) -> tuple[Path, str]:
             ".html. The figure, the tables and the saved result go beside the page."
         )
     return path / "report.html", ""
+
+
+def printed_images(figure: "Figure") -> dict[str, bytes]:
+    return {kind: _image(figure, kind, _PRINT_DPI) for kind in ("png", "pdf")}
 
 
 def _image(figure: "Figure", kind: str, dpi: int) -> bytes:

@@ -4,11 +4,14 @@ import re
 from dataclasses import replace
 
 from hdcate._errors import InputError
+from hdcate._files import PathLike, as_path, write_atomically
+from hdcate._options import flag
 from hdcate._output import summary
 from hdcate._output.labels import displayed
 from hdcate._output.report.excerpt import excerpt
 from hdcate._output.specifications import Layout
 from hdcate._output.subject import Subject
+from hdcate._own_files import require_ours, signed
 from hdcate._results.record import Record
 
 _ESCAPES = str.maketrans(
@@ -56,7 +59,9 @@ def latex_table(subject: Subject, record: Record, level: float = 0.95) -> str:
     return _table(table, "".join("lr"[is_number] for is_number in shown.numeric))
 
 
-def latex_comparison(shown: Layout, caption: str | None, label: str | None) -> str:
+def latex_comparison(
+    shown: Layout, caption: str | None, label: str | None, small: bool = False
+) -> str:
     if label is not None and not re.fullmatch(r"[\w:./-]+", str(label)):
         raise InputError(f"label={label!r} is no key for LaTeX. Use one such as 'tab:effects'.")
     sections = [
@@ -64,19 +69,29 @@ def latex_comparison(shown: Layout, caption: str | None, label: str | None) -> s
         for rows in shown.sections
     ]
     shown = replace(shown, title=str(caption or shown.title), sections=sections)
-    return _table(shown, "l" + "c" * (len(shown.header) - 1), label)
+    return _table(shown, "l" + "c" * (len(shown.header) - 1), label, small)
+
+
+def signed_latex(text: str, path: PathLike | None, overwrite: bool) -> str:
+    """With its checksum, and written to any path."""
+    data = signed(text.encode("utf-8", "backslashreplace"), "% {}")
+    if path is not None:
+        if not flag("overwrite", overwrite):
+            require_ours(as_path(path))
+        write_atomically(as_path(path), data)
+    return data.decode()
 
 
 def _with_minus(text: str) -> str:
     return re.sub(r"(?<!\w)-(?=[\d∞])", "−", text)
 
 
-def _table(shown: Layout, alignment: str, label: str | None = None) -> str:
+def _table(shown: Layout, alignment: str, label: str | None = None, small: bool = False) -> str:
     lines = [
         r"% Needs \usepackage{booktabs}, and XeLaTeX or LuaLaTeX for names in other scripts.",
         *(f"% Warning: {escaped(text)}" for text in shown.warnings),
         r"\begin{table}",
-        r"\centering",
+        r"\centering" + r"\footnotesize\setlength{\tabcolsep}{4pt}" * small,
         rf"\caption{{{escaped(shown.title)}}}" + rf"\label{{{label}}}" * (label is not None),
         r"\smallskip",
         rf"\begin{{tabular}}{{{alignment}}}",
@@ -93,4 +108,4 @@ def _table(shown: Layout, alignment: str, label: str | None = None) -> str:
 
 
 def _row(cells: list[str]) -> str:
-    return " & ".join(map(escaped, cells)) + r" \\"
+    return re.sub(r"^  (?=[^ &])", r"\\quad ", " & ".join(map(escaped, cells))) + r" \\"

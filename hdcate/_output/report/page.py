@@ -108,7 +108,11 @@ def _further(
     new_warnings = [
         text for text in (subject.bounds or state).warnings if text not in record.curve.warnings
     ]
-    lines = bounds_lines(subject.bounds) if subject.bounds else findings(state, level)
+    lines = (
+        bounds_lines(subject.bounds)
+        if subject.bounds
+        else [*summary.curve_overall_lines(state, level), *findings(state, level)]
+    )
     parts = [
         bullets(lines),
         *[_cautions(new_warnings)] * bool(new_warnings),

@@ -12,6 +12,7 @@ import pandas as pd
 from hdcate._arrays import Floats, Ints
 from hdcate._errors import HdcateWarning, warn
 from hdcate._estimands import ESTIMANDS, estimand_of
+from hdcate._estimands.two_arms import ARMS
 from hdcate._input.axes import MOST_AXES, Axis
 from hdcate._output.saving.arrays import DamageError, require
 from hdcate._results.record import Record, Rows
@@ -37,6 +38,7 @@ _TABLES = {
     "bends": ("model", "term", "statistic", "p_value"),
     "candidates": ("model", "candidate", "rmse", "weight"),
     "caps": ("model", "low", "high", "share"),
+    "risks": ("curve", *(f"{arm}_{kind}" for arm in ARMS for kind in ("rows", "events", "risk"))),
     "contrasts": ("term", "estimate", "se", "lower", "upper", "p_value"),
 }
 _OF_A_FIRST_STAGE = ("selected", "selected_variables", "balance", "model_fit")
@@ -50,7 +52,9 @@ def checked_record(record: Record) -> Record:
     _check_settings(record.settings)
     for name, state in {"curve": record.curve, **record.derived.curves}.items():
         _check_curve(state, name)
-    for estimate in chain(record.effects, *record.derived.coefficients.values()):
+    overall = filter(None, (state.overall for state in record.derived.curves.values()))
+    for estimate in chain(record.effects, overall, *record.derived.coefficients.values()):
+        require(estimate.estimate > 0 or not estimate.is_ratio, "a ratio", "is not positive")
         is_finite = abs(estimate.estimate) < math.inf > estimate.se
         require(is_finite and min(estimate.se, estimate.dof) > 0, "an estimate", "is out of range")
         _check_denominator(estimate.denominator, "an estimate")
@@ -58,6 +62,10 @@ def checked_record(record: Record) -> Record:
     for name in dict.fromkeys((*needed, *record.tables)):
         is_whole = name in record.tables and set(_TABLES.get(name, ())) <= set(record.tables[name])
         require(is_whole, "tables", f"lacks {name!r}, or one of its columns")
+    if (risks := record.tables.get("risks")) is not None:
+        is_numeric = all(dtype.kind in "if" for dtype in risks.dtypes)
+        _codes(risks["curve"].to_numpy(), "risks", len(risks), len(record.effects))
+        require(is_numeric, "risks", "are not numbers")
     if (screen := record.derived.tables.get("screen")) is not None:
         require(tuple(screen["columns"]) == COLUMNS and len(screen["columns"]), "screen", "is none")
     smoothed = sum(not axis.is_group for axis in record.curve.axes)
@@ -78,6 +86,8 @@ def _check_settings(settings: Settings) -> None:
     if scoring is not None and scoring.estimand not in ESTIMANDS:
         raise NewerError(f"the estimand {scoring.estimand[:40]!r}")
     estimand_of(scoring)  # it checks its options
+    for question in scoring.survival.values() if scoring else ():
+        require({"time", "event"} <= set(question), "a survival outcome", "lacks its columns")
     for name, value in settings.flat([]).items():
         if name in OPTIONS:
             checked(name, value)
