@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 
-from benchmarks import curves, outputs, second_stage, streaming, whole
+from benchmarks import curves, outputs, second_stage, streaming, survival, whole
 from benchmarks.measure import BUSY, Line
 
 BENCHMARKS: dict[str, Callable[[], list[Line]]] = {
@@ -23,6 +23,8 @@ BENCHMARKS: dict[str, Callable[[], list[Line]]] = {
     "arms": curves.twenty_arms,
     "outcomes": partial(curves.ten_outcomes, 20_000, 200),
     "outcomes-large": partial(curves.ten_outcomes, 200_000, 400),
+    "survival": partial(survival.against_plain, 3000),
+    "survival-large": partial(survival.against_plain, 100_000),
     "summary": outputs.summary,
     "report": outputs.report,
     "dictionary": whole.papers_dictionary,

@@ -43,7 +43,8 @@ def score(first: FirstStage, estimand: Estimand, splits: list[Split], scoring: S
             tables.append(more_tables)
     finally:
         sample.store.release()
-    warnings = (*sample.warnings, *repeat_warnings(sample), *first.warnings)
+    as_read = replace(sample, outcomes=tuple(outcome.first_column for outcome in sample.outcomes))
+    warnings = (*sample.warnings, *repeat_warnings(as_read), *first.warnings)
     curves = [
         replace(curve, notes=sample.notes + curve.notes, warnings=warnings + curve.warnings)
         for curve in sorted(curves, key=lambda curve: curve.label.get(OUTCOME, 0))

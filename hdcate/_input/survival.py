@@ -12,7 +12,7 @@ from hdcate._errors import HdcateWarning, InputError, counted, listing
 from hdcate._input.table import is_name
 from hdcate._input.values import finite_numbers, is_categorical, ordered_levels
 from hdcate._messages import phrase, shown
-from hdcate._options import choice, is_number, positive_number
+from hdcate._options import is_number, positive_number
 
 SURVIVAL = "Survival outcome"
 CENSORED, EVENT, COMPETING = 0, 1, 2
@@ -56,7 +56,10 @@ class Survival:
                 "A survival outcome takes the names of two columns: the times, and whether each "
                 f"ended in the event. It got {shown(self.time)} and {shown(self.event)}."
             )
-        choice("measure", self.measure, ("risk", "restricted-mean"))
+        if self.measure not in ("risk", "restricted-mean"):
+            raise InputError(
+                f"The measure {shown(self.measure)} must be 'risk' or 'restricted-mean'."
+            )
         if not pd.api.types.is_scalar(self.cause):
             raise InputError(
                 f"The cause {shown(self.cause)} must be one value of {self.event!r}. To study "

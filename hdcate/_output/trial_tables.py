@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcate._errors import counted
 from hdcate._estimands.two_arms import ARMS
 from hdcate._output.labels import displayed
 from hdcate._output.saving.privacy import FEWEST_ROWS
@@ -37,7 +36,7 @@ def forest(effects: SubgroupEffects, record: Record, labels: Mapping[str, str]) 
     is_risk = "treated_events" in table and record.table.shown[0].outcome_values == (0, 1)
     is_censored = record.scoring.outcomes[0] in record.scoring.survival
     unit = 100 if is_risk and not effects.ratio else 1
-    decimals = 2 if effects.ratio else max(_decimals(unit * table["se"].median()), is_risk)
+    decimals = 2 if effects.ratio else max(_decimals(unit * table["se"].median()), int(is_risk))
     mean_decimals = _decimals(
         np.nanmedian(table["se"] * table["untreated_mean"] ** bool(effects.ratio))
     )
@@ -67,11 +66,12 @@ def forest(effects: SubgroupEffects, record: Record, labels: Mapping[str, str]) 
     shown = "the mean outcome (rows)"
     if is_risk:
         shown = f"events/rows ({'estimated risk' if is_censored else 'percent'})"
+    tests = table.dropna(subset="p_value")["column"].nunique()
     note = (
         f"Each arm shows {shown}. {'Differences are in percentage points. ' * (unit == 100)}"
         f"{'Effects are adjusted for the controls. ' * bool(record.n_terms)}Intervals are for one "
-        f"subgroup at a time. P-values test for interaction, and are adjusted for "
-        f"{counted(table['column'].nunique(), 'column')}."
+        f"subgroup at a time. P-values test for interaction"
+        f"{f', and are adjusted for all {tests} tests' * (tests > 1)}."
     )
     layout = Layout(
         f"{displayed(replace(record.curve, labels=dict(labels))).quantity.label}, by subgroup",

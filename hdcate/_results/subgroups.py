@@ -26,7 +26,7 @@ from hdcate._second_stage.estimates import Estimates
 from hdcate._second_stage.options import read_request
 from hdcate._second_stage.plan import make_plan
 from hdcate._second_stage.scores import Observations
-from hdcate._second_stage.support import thinness_warnings
+from hdcate._second_stage.support import FEW_DEGREES, FEW_EVENTS, FEW_ROWS
 from hdcate._second_stage.transforms import LogRatio, Transform
 
 _MOST_GROUPS, _MOST_IN_ALL = 50, 500
@@ -130,15 +130,20 @@ def _column(
         if not is_ratio or effect.interval()[1] - effect.estimate <= WIDEST_LOG_MARGIN:
             numbers[code] = _numbers(ratio_of(effect) if is_ratio else effect, level)
     table[_NUMBERS] = numbers
-    warnings: list[HdcateWarning] = [*thinness_warnings(scores, plan, estimates, smoothed.support)]
-    if (absent := np.isnan(numbers[:, 0])).any():
-        where = listing(f"{name} = {labels[code]}" for code in np.flatnonzero(absent))
-        warnings.append(
-            ThinDataWarning(
-                f"There is no estimate for {where}, since a group needs {_enough(is_ratio)}. The "
-                "test of interaction leaves those out."
-            )
-        )
+    absent, support = np.isnan(numbers[:, 0]), smoothed.support
+    is_thin = (support.rows.min(axis=1) < FEW_ROWS) | (estimates.dof < FEW_DEGREES)
+    is_thin |= False if support.events is None else support.events.min(axis=1) < FEW_EVENTS
+    doubts = {
+        f"There is no estimate for {{}}, since a group needs {_enough(is_ratio)}. The test of "
+        "interaction leaves those out.": np.flatnonzero(absent),
+        "An arm has very few rows, clusters or events in {}. Distrust the interval there, or merge "
+        "groups.": kept[is_thin & ~absent[kept]],
+    }
+    warnings: list[HdcateWarning] = [
+        ThinDataWarning(text.format(listing(f"{name} {labels[code]!r}" for code in groups)))
+        for text, groups in doubts.items()
+        if len(groups)
+    ]
     is_tested = ~absent[kept] & (np.array(labels)[kept] != MISSING)
     table.insert(0, "level", labels)
     table.insert(0, "column", pd.Series([name] * len(labels), dtype=object))
