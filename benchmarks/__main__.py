@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 
-from benchmarks import curves, outputs, second_stage, streaming, survival, whole
+from benchmarks import curves, outputs, panels, second_stage, streaming, survival, whole
 from benchmarks.measure import BUSY, Line
 
 BENCHMARKS: dict[str, Callable[[], list[Line]]] = {
@@ -25,6 +25,8 @@ BENCHMARKS: dict[str, Callable[[], list[Line]]] = {
     "outcomes-large": partial(curves.ten_outcomes, 200_000, 400),
     "survival": partial(survival.against_plain, 3000),
     "survival-large": partial(survival.against_plain, 100_000),
+    "did": panels.beside_did,
+    "periods": panels.many_periods,
     "summary": outputs.summary,
     "report": outputs.report,
     "dictionary": whole.papers_dictionary,
