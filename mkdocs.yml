@@ -53,6 +53,7 @@ nav:
       - arms.md
       - outcomes.md
       - surveys.md
+      - trials.md
       - doses.md
       - missing-outcomes.md
       - sensitivity.md

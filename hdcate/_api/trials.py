@@ -30,7 +30,7 @@ class Subgroups:
         >>> import hdcate
         >>> fit = hdcate.estimate(hdcate.births(), "lbweight", "mbsmoke", None, ["mage", "medu"])
         >>> fit.subgroups(["mage"]).table()["level"].tolist()
-        ['≤ 23', '> 23 to 27', '> 27 to 30', '> 30']
+        ['≤ 23', '> 23 to 27', '> 27 to 31', '> 31']
     """
 
     __slots__ = ("_effects", "_labels", "_record")
