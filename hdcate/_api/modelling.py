@@ -18,16 +18,16 @@ from hdcate._first_stage.options import FirstStageOptions, read_first_stage
 from hdcate._first_stage.user_learners import Learners
 from hdcate._input.absorb import (
     absorbed,
-    factor_to_absorb,
     factor_warnings,
+    factors_to_absorb,
     is_better_kept,
-    refuse_staggered_adoption,
     with_small_levels_pooled,
 )
 from hdcate._input.axes import require_room
 from hdcate._input.controls import Controls
 from hdcate._input.folds import read_splits
 from hdcate._input.sample import SEVERAL_OUTCOMES, Roles, Sample
+from hdcate._input.staggered import refuse_staggered_adoption
 from hdcate._input.store import Store
 from hdcate._input.survey import TWO_WAY, cluster_ways
 from hdcate._input.survival import SURVIVAL
@@ -78,16 +78,12 @@ class Modelling:
             "A first stage of Learners": isinstance(self.first_stage, Learners),
         }
 
-    @property
-    def is_default(self) -> bool:
-        return isinstance(self.first_stage, str) and self.first_stage == "auto"
-
 
 def scores_of(
     store: Store, roles: Roles, estimand: Estimand, plan: Modelling, options: Mapping[str, Any]
 ) -> tuple[Scored, Request]:
     """`options` are the second stage's, which are checked before the first stage's work starts."""
-    used, absorb = plan.features(roles, estimand) | {"streaming": store.streamed}, plan.absorb
+    used = plan.features(roles, estimand) | {"streaming": store.streamed}
     refuse_unsupported([store.limits, _CENSORED if used[SURVIVAL] else None], used)
     estimand, sample, design = estimand.read(store, roles)
     require_room(labels := label_axes(sample), sample.axes)
@@ -97,11 +93,10 @@ def scores_of(
     refuse_unsupported([*request.limits, _ONE_OUTCOME if used[SEVERAL_OUTCOMES] else None], used)
     if not (used["propensity"] and used["predictions"]):
         possible = plan.may_absorb and not request.smoother.by_fold
-        unasked = plan.is_default and plan.propensity is None
-        sample, design, absorb = _with_fixed_effects(
-            sample, design, estimand, absorb, possible, unasked
-        )
-    elif absorb is not None:
+        is_default = isinstance(plan.first_stage, str) and plan.first_stage == "auto"
+        unasked = is_default and plan.propensity is None
+        sample, design = _with_fixed_effects(sample, design, estimand, possible, unasked)
+    elif used["absorb"]:
         raise InputError(
             f"Every model is given, so {named('absorb')} has nothing to change. Drop it."
         )
@@ -122,9 +117,9 @@ def scores_of(
     supplied = {name: described(value) for name, value in supplied.items()}
     if isinstance(plan.propensity, Mapping):
         supplied["propensity"] = {str(arm): described(p) for arm, p in plan.propensity.items()}
-    scoring = scoring_of(
-        sample, stage, splits, per_group=groups is not None, absorb=absorb, **supplied
-    )
+    per_group, names = groups is not None, list(sample.factors)
+    absorb = names if len(names) > 1 else next(iter(names), None)
+    scoring = scoring_of(sample, stage, splits, per_group=per_group, absorb=absorb, **supplied)
     if used[SURVIVAL]:
         first = FirstStage(sample, design, stage, groups)
         sample = with_pseudo_outcomes(first, estimand.problem(sample), splits)
@@ -132,26 +127,30 @@ def scores_of(
 
 
 def _with_fixed_effects(
-    sample: Sample, design: Controls, estimand: Estimand, name: Any, possible: bool, unasked: bool
-) -> tuple[Sample, Controls, Any]:
-    """Absorb the named factor, or one that needs it, and warn of any other that does."""
-    if name is None and possible:
-        name = factor_to_absorb(sample, design, unasked)
-        if name is not None and is_better_kept(sample, estimand.arms(sample), name):
-            (sample, design), name = with_small_levels_pooled(sample, design, name), None
-    if name is not None:
-        refuse_staggered_adoption(sample, design, name)
-        sample, design = absorbed(sample, design, estimand.arms(sample), name)
-    others = design.without(lambda term: term.variables == (name,))
-    warnings = factor_warnings(sample, others, estimand.arms(sample))
-    return replace(sample, warnings=(*sample.warnings, *warnings)), design, name
+    sample: Sample, design: Controls, estimand: Estimand, possible: bool, unasked: bool
+) -> tuple[Sample, Controls]:
+    """Absorb the named factors and those that need it, and warn of any other that does."""
+    names, arms = (
+        [name for role, name in sample.roles.further if role == "absorb"],
+        estimand.arms(sample),
+    )
+    for name in factors_to_absorb(sample, design, unasked) if possible else ():
+        if name in names:
+            continue
+        if is_better_kept(sample, arms, name):
+            sample, design = with_small_levels_pooled(sample, design, name)
+        else:
+            names.append(name)
+    if names:
+        refuse_staggered_adoption(sample, design, names)
+        sample, design = absorbed(sample, design, arms, names)
+    warnings = factor_warnings(sample, design.without_columns(names), estimand.arms(sample))
+    return replace(sample, warnings=(*sample.warnings, *warnings)), design
 
 
 def _groups(sample: Sample, stage: FirstStageOptions) -> pd.Series:
     """Each row's combination of the categorical by columns."""
-    columns = [
-        axis.decode(x) for axis, x in zip(sample.axes, sample.x, strict=True) if axis.is_group
-    ]
+    columns = [axis.decode(sample.x[j]) for j, axis in enumerate(sample.axes) if axis.is_group]
     if not columns or stage.is_given:
         raise InputError(
             f"{option('per_group', True)} needs a categorical by column and a first stage to fit. "

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@checks_its_methods
 class Subgroups:
     """The effect in each subgroup, from `Fit.subgroups`. It prints as a paper's table.
 
@@ -55,14 +56,12 @@ class Subgroups:
         """
         return self._effects.table.copy()
 
-    @checks_option_names
     def plot(self, ax: "Axes | None" = None, *, xlabel: str | None = None) -> "Axes":
         """Draw the forest plot, with the table around it, and return the Axes."""
         from hdcate._output.plots.forest import plot_forest
 
         return plot_forest(self._forest(), ax, xlabel)
 
-    @checks_option_names
     def to_latex(
         self,
         path: PathLike | None = None,

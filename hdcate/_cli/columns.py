@@ -73,11 +73,14 @@ class ColumnChoice:
 
 def choose_columns(given: Given, header: Header) -> ColumnChoice:
     options: dict[str, Any] = {"by": [header.column(word, "by") for word in given.get("by", [])]}
-    further, changes = [], []
-    for option in filter(given.__contains__, ("outcome", "cluster")):
-        further += (names := [header.column(word, option) for word in given[option]])
+    further: list[str] = []
+    factors: list[str] = []
+    changes: list[str] = []
+    for option in filter(given.__contains__, ("outcome", "cluster", "absorb")):
+        names = [header.column(word, option) for word in given[option]]
+        (factors if option == "absorb" else further).extend(names)
         options[option] = names if len(names) > 1 else names[0]
-    for option in ("treatment", "weights", "strata", "absorb", "folds"):
+    for option in ("treatment", "weights", "strata", "folds"):
         if option in given:
             value = number_or_name(given[option]) if option == "folds" else given[option]
             options[option] = header.column(value, option) if isinstance(value, str) else value
@@ -102,9 +105,8 @@ def choose_columns(given: Given, header: Header) -> ColumnChoice:
         ]:
             columns["changes"] = changes
         options["estimand"] = replace(estimand, **columns)
-    taken = (
-        further + [value for value in options.values() if isinstance(value, str)] + options["by"]
-    )
+    taken = further + factors + options["by"]
+    taken += [value for value in options.values() if isinstance(value, str)]
     if "predictions" in given:
         untreated, treated = (header.column(word, "predictions") for word in given["predictions"])
         options["predictions"] = {"untreated": untreated, "treated": treated}
@@ -120,11 +122,8 @@ def choose_columns(given: Given, header: Header) -> ColumnChoice:
         options["controls"], controls = formula, [str(name) for name in parsed.variables]
     subgroups = [header.column(word, "subgroups") for word in given.get("subgroups", [])]
     needed = {*taken, *controls, *changes, *subgroups}
-    return ColumnChoice(
-        options,
-        [name for name in header.names if name in needed],
-        _categorical(given, header, {*controls, *options["by"], *subgroups}),
-    )
+    categorical = _categorical(given, header, {*controls, *options["by"], *subgroups})
+    return ColumnChoice(options, [name for name in header.names if name in needed], categorical)
 
 
 def _formula(given: Given, header: Header) -> str | None:

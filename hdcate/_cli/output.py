@@ -12,12 +12,12 @@ import pandas as pd
 
 from hdcate._api.fit import Fit
 from hdcate._cli import terminal
-from hdcate._cli.flags import Given
+from hdcate._cli.flags import Given, flag_of
 from hdcate._cli.further import Further
 from hdcate._cli.wording import Wording
 from hdcate._errors import InputError
 from hdcate._files import as_path, csv_text
-from hdcate._input.axes import OUTCOME
+from hdcate._input.axes import BAND_COLUMNS, OUTCOME
 from hdcate._input.streaming.parquet_paths import refuse_inside
 from hdcate._options import choice, confidence_level
 from hdcate._output.labels import relabelled
@@ -27,6 +27,7 @@ from hdcate._results.bands import KINDS, SIDES
 from hdcate._results.intervals import rounded
 
 _USUAL_BAND = {"level": 0.95, "side": "two-sided", "kind": "uniform", "at": None}
+_OF_OUT = {"overwrite": "replaces", "out_level": "is the level of", "labels": "names columns in"}
 _SIDE_NAMES = {"two-sided": "band", "lower": "lower bound", "upper": "upper bound"}
 
 
@@ -74,15 +75,9 @@ class Output:
         return write_report(record, out, asked=asked, tables=tables, **self.report)
 
     def _asked_band(self, table: pd.DataFrame) -> str:
-        se = (
-            table["se"]
-            .groupby(table.get(OUTCOME, 0 * table["se"]), observed=True)
-            .transform("median")
-        )
-        numbers = table[["estimate", "se", "lower", "upper"]]
-        shown = table.assign(
-            **{name: list(map(rounded, column, se)) for name, column in numbers.items()}
-        )
+        outcomes = table.get(OUTCOME, 0 * table["se"])
+        se = table["se"].groupby(outcomes, observed=True).transform("median")
+        shown = table.assign(**{name: list(map(rounded, table[name], se)) for name in BAND_COLUMNS})
         level, side, kind = self.band["level"], _SIDE_NAMES[self.band["side"]], self.band["kind"]
         title = f"The {100 * level:.10g}% {kind.replace('gumbel', 'Gumbel')} {side}:"
         return f"{title}\n{shown.to_string(index=False, col_space=9)}"
@@ -99,17 +94,16 @@ def read_output(given: Given) -> Output:
             f"With --screen, --format {form} prints the screen and no band, so --level, --side, "
             "--kind and --at have no meaning. Leave them out."
         )
+    for name, purpose in _OF_OUT.items():
+        if name in given and "out" not in given:
+            raise InputError(f"{flag_of(name)} {purpose} the files of --out. Give --out too.")
     out = _out(given) if "out" in given else None
-    if "overwrite" in given and out is None:
-        raise InputError("--overwrite replaces the files of --out. Give --out too.")
     report = {"with_ratio": "ratio" in given, "overwrite": "overwrite" in given}
     return Output(form, band, out, report | {"level": _out_level(given)}, _labels(given))
 
 
 def _out_level(given: Given) -> float:
     level = given.get("out_level", 0.95)
-    if "out_level" in given and "out" not in given:
-        raise InputError("--out-level is the level of the files of --out. Give --out too.")
     if not 0 < level < 1:
         raise InputError(f"--out-level {level} must lie between 0 and 1. Write 0.95 for 95%.")
     return float(level)
@@ -117,8 +111,6 @@ def _out_level(given: Given) -> float:
 
 def _labels(given: Given) -> dict[str, str]:
     words = given.get("labels", [])
-    if words and "out" not in given:
-        raise InputError("--labels names columns in the files of --out. Give --out too.")
     if strays := [word for word in words if "=" not in word]:
         raise InputError(f"--labels takes NAME=TEXT, as in 'age=Age in years', not {strays[0]!r}.")
     return {tidy(name): text for name, text in (word.split("=", 1) for word in words)}

@@ -11,6 +11,7 @@ from hdcate._estimands.compliers import Compliers
 from hdcate._estimands.did import DiD
 from hdcate._estimands.dose import Dose
 from hdcate._estimands.everyone import Everyone
+from hdcate._estimands.instrumented import Instrumented
 from hdcate._estimands.overlap import Overlap
 from hdcate._estimands.treated import Treated
 from hdcate._estimands.trimmed import Trimmed
@@ -21,7 +22,18 @@ from hdcate._settings import Scoring
 
 ESTIMANDS: dict[str, type[Estimand]] = {
     kind.name: kind
-    for kind in (Everyone, Treated, Untreated, Overlap, Trimmed, Compliers, DiD, Arms, Dose)
+    for kind in (
+        Everyone,
+        Treated,
+        Untreated,
+        Overlap,
+        Trimmed,
+        Compliers,
+        Instrumented,
+        DiD,
+        Arms,
+        Dose,
+    )
 }
 
 
@@ -37,9 +49,7 @@ def read_estimand(chosen: Any, options: Mapping[str, Any] | None = None) -> Esti
         raise InputError(
             f"The estimand {chosen!r} has no option {name!r}. {suggestion(name, known)}"
         )
-    if needed := [
-        f"{name}=..." for name in known if known[name] is MISSING and name not in options
-    ]:
+    if needed := [f"{k}=..." for k in known if known[k] is MISSING and k not in options]:
         example = phrase(
             f"estimand=hdcate.{kind.__name__}({', '.join(needed)})",
             shell=f"--estimand {chosen} {' '.join(needed)}",
@@ -50,6 +60,4 @@ def read_estimand(chosen: Any, options: Mapping[str, Any] | None = None) -> Esti
 
 
 def estimand_of(scoring: Scoring | None) -> Estimand:
-    return (
-        Everyone() if scoring is None else read_estimand(scoring.estimand, scoring.estimand_options)
-    )
+    return read_estimand(scoring.estimand, scoring.estimand_options) if scoring else Everyone()

@@ -47,7 +47,7 @@ def _transformed(
     layout = Problem(layout.arms[known], layout.arm_names, ())
     weight = np.ones(len(known)) if first.sample.weights is None else first.sample.weights
     members = [np.flatnonzero(layout.arms == arm) for arm in range(len(layout.arm_names))]
-    is_exact = not len(first.controls.design) and first.sample.levels is None
+    is_exact = not len(first.controls.design) and not first.sample.factors
     arms = {
         arm: _Arm(layout.arm_names[arm], rows, follow_up.at(rows), weight[rows], is_exact)
         for arm, rows in enumerate(members)
@@ -181,7 +181,7 @@ def _indices(first: FirstStage, layout: Problem, arms: dict[int, _Arm], split: S
     problem = replace(layout, models=tuple(models.values()))
     (predicted,) = first.for_indices().predict([problem], split)
     indices = {key: [predicted[model.name][arms[key[0]].rows]] for key, model in models.items()}
-    if (levels := first.sample.levels) is not None:
+    for levels in first.sample.factors.values():
         # A level's own intercept would hold each row's own ending, so the row is left out of it.
         for (code, kind), of_model in indices.items():
             others = np.bincount(levels, residuals[kind])[levels] - residuals[kind]

@@ -10,9 +10,8 @@ import pandas as pd
 
 from hdcate._api.estimate import estimate
 from hdcate._api.fit import Fit
-from hdcate._arrays import Floats
+from hdcate._arrays import Floats, evenly_spaced
 from hdcate._errors import InputError, suggestion
-from hdcate._input.blocks import Labels
 from hdcate._input.controls import Controls
 from hdcate._input.sample import Roles, Sample, read_sample
 from hdcate._input.sources import open_store
@@ -122,9 +121,7 @@ def compare_with_r(
     """
     request = ComparisonRequest(data, outcome, treatment, by, controls, **options)
     level = confidence_level(level)
-    theirs = lee_okui_whang_in_r(
-        *request.columns(), link=link, bandwidth=request.bandwidth, level=level, drcate=drcate
-    )
+    theirs = lee_okui_whang_in_r(*request.columns(), link, request.bandwidth, level, drcate)
     return request.beside(theirs, level)
 
 
@@ -149,7 +146,7 @@ class ComparisonRequest:
     def columns(self) -> tuple[Floats, Floats, Floats, Floats]:
         """The outcome, the treatment, by, and the controls' terms (rows × terms)."""
         sample, controls = self._sample, self._controls
-        terms = np.array(controls.blocks(Labels.bare(controls.rows)).per_row(lambda rows: rows.z))
+        terms = np.array(controls.values(None))
         # R finds the by column among the terms by its values, and the design has rescaled it.
         name = sample.axes[0].name
         for j, term in enumerate(controls.design.terms):
@@ -168,8 +165,7 @@ class ComparisonRequest:
         values = spread_of(self._sample.x[0]).values
         if values is None:
             return grid
-        inside = values[(values >= grid[0]) & (values <= grid[-1])]
-        return np.unique(inside[np.linspace(0, len(inside) - 1, len(grid)).round().astype(int)])
+        return evenly_spaced(values[(values >= grid[0]) & (values <= grid[-1])], len(grid))
 
 
 def _check_options(options: dict[str, Any]) -> None:

@@ -1,28 +1,19 @@
 """The rows of the band that a printed table has room for."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from hdcate._arrays import Ints
+from hdcate._arrays import Ints, evenly_spaced
 from hdcate._output.labels import displayed
+from hdcate._output.specifications import Layout
 from hdcate._output.subject import Subject
-from hdcate._output.summary import usual_se
+from hdcate._output.summary import title, usual_se
 from hdcate._results.intervals import percent, rounded
 from hdcate._results.state import CurveState
 
 _MOST_ROWS, _ROWS_WHOLE, _ROWS_OF_CURVE = 36, 25, 11
 
 
-@dataclass(frozen=True)
-class Excerpt:
-    header: list[str]
-    rows: list[list[str]]
-    numeric: list[bool]  # for each column
-    note: str
-
-
-def excerpt(subject: Subject, level: float = 0.95) -> Excerpt:
+def excerpt(subject: Subject, level: float = 0.95) -> Layout:
     state = displayed(subject.state)
     points, chosen = state.estimates.points, _chosen(state)
     table = (whole := subject.band(level)).iloc[chosen]
@@ -39,17 +30,14 @@ def excerpt(subject: Subject, level: float = 0.95) -> Excerpt:
     names += map(str.capitalize, state.counts)
     kind = "interval" if len(points) == 1 else f"uniform band over {len(points):,} grid points"
     note = f"Lower and upper are the ends of the {percent(level)} {kind}"
-    if subject.bounds is not None:
-        shares = (
-            f"{subject.bounds.strength.outcome:.1%} and {subject.bounds.strength.treatment:.1%}"
-        )
+    if (bounds := subject.bounds) is not None:
+        shares = f"{bounds.strength.outcome:.1%} and {bounds.strength.treatment:.1%}"
         note = f"Least and most are the bounds under hidden confounding of {shares}. {note}"
-    return Excerpt(
-        header=[*(str(axis.name) for axis in state.axes), *names],
-        rows=[list(row) for row in zip(*columns, strict=True)],
-        numeric=[axis.kind == "number" for axis in state.axes] + [True] * len(names),
-        note=note + (f", of which {len(chosen)} are shown." if len(chosen) < len(points) else "."),
-    )
+    note += f", of which {len(chosen)} are shown." if len(chosen) < len(points) else "."
+    header = [*(str(axis.name) for axis in state.axes), *names]
+    numeric = [axis.kind == "number" for axis in state.axes] + [True] * len(names)
+    rows = [list(row) for row in zip(*columns, strict=True)]
+    return Layout(title(state), header, [rows], numeric, note, [*state.warnings])
 
 
 def _chosen(state: CurveState) -> Ints:
@@ -61,12 +49,7 @@ def _chosen(state: CurveState) -> Ints:
         kept = np.ones(len(points), dtype=bool)
         for axis, x in zip(state.axes, points.T, strict=True):
             if not axis.is_group:
-                values = np.unique(x)
-                kept &= np.isin(x, values[_spaced(len(values), count)])
+                kept &= np.isin(x, evenly_spaced(np.unique(x), count))
         if 3 <= kept.sum() <= _MOST_ROWS:
             return np.flatnonzero(kept)
-    return _spaced(len(points), _ROWS_WHOLE)
-
-
-def _spaced(length: int, count: int) -> Ints:
-    return np.unique(np.linspace(0, length - 1, count).round().astype(int))
+    return evenly_spaced(np.arange(len(points)), _ROWS_WHOLE)
