@@ -143,7 +143,9 @@ class Settings:
         scoring = {}
         if self.scoring is not None:
             scoring = {"outcome": _one_or_list(self.scoring.outcomes), **vars(self.scoring)}
-            unset = [k for k in ("link", "estimand_options", "absorb", "survival") if not scoring.get(k)]
+            unset = [
+                k for k in ("link", "estimand_options", "absorb", "survival") if not scoring.get(k)
+            ]
             unset += ["first_stage_seed"] * (self.scoring.first_stage_seed is None)
             for name in ("outcomes", "learners", *unset):  # `first_stage` words the learners
                 scoring.pop(name, None)

@@ -12,7 +12,7 @@ from hdcate._api.sensitivity import Sensitivity
 from hdcate._errors import InputError, listing
 from hdcate._files import PathLike
 from hdcate._messages import phrase
-from hdcate._options import checks_its_methods, checks_option_names, confidence_level, flag
+from hdcate._options import checks_its_methods, checks_option_names, confidence_level
 from hdcate._output import specifications
 from hdcate._output.labels import read_labels
 from hdcate._output.report import markup

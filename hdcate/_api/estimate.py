@@ -27,7 +27,6 @@ from hdcate._input.absorb import names_to_absorb
 from hdcate._input.sample import Roles
 from hdcate._input.sources import open_store
 from hdcate._input.survival import Survival
-from hdcate._input.table import is_name
 from hdcate._limits import refuse_unsupported
 from hdcate._options import checks_option_names, flag
 from hdcate._progress import showing_progress

@@ -159,7 +159,9 @@ def _compared(
             curve = replace(curve, by_split={m: np.array([s[m] for s in splits]) for m in moments})
         if curve.events and curve.events.two_valued:
             curve = replace(curve, outcome_values=(float(y.min()), float(y.max())))
-        curve = replace(curve, notes=curve.notes + outcome.notes, warnings=curve.warnings + outcome.warnings)
+        curve = replace(
+            curve, notes=curve.notes + outcome.notes, warnings=curve.warnings + outcome.warnings
+        )
         allows_for_skew = not first.options.as_published
         resolution = max(curve.resolution, rounding)
         curves.append(replace(curve, resolution=resolution, allows_for_skew=allows_for_skew))

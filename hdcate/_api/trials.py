@@ -8,7 +8,7 @@ import pandas as pd
 
 from hdcate._estimands.two_arms import ARMS
 from hdcate._files import PathLike, csv_text
-from hdcate._options import checks_option_names
+from hdcate._options import checks_its_methods, checks_option_names
 from hdcate._output.labels import read_labels
 from hdcate._output.report.latex import latex_comparison, signed_latex
 from hdcate._output.saving.privacy import shared_warnings

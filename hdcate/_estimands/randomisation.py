@@ -10,7 +10,6 @@ from hdcate._arrays import Bools, Floats
 from hdcate._errors import FirstStageWarning
 from hdcate._first_stage.cross_fit import FirstStage
 from hdcate._first_stage.models import Problem
-from hdcate._input.blocks import Labels, terms_of
 from hdcate._input.controls import Controls
 from hdcate._input.sample import Sample
 from hdcate._messages import named
@@ -27,9 +26,9 @@ def assignment_warnings(
     for model in stated:
         exposed, propensity = np.isin(problem.arms, model.event), first.options.given[model.name]
         arm = f" to arm {problem.arm_names[model.event[0]]!r}" * (len(stated) > 1)
-        if doubts := [*randomisation_warnings(
-            first.sample, first.controls, exposed, propensity, balance, arm
-        )]:
+        if doubts := [
+            *randomisation_warnings(first.sample, first.controls, exposed, propensity, balance, arm)
+        ]:
             return doubts
     return []
 

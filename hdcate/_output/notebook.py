@@ -20,7 +20,12 @@ def as_html(subject: Subject) -> str:
         sample = [f"{summary.sample_line(record)}.", *record.notes, *summary.overall_lines(record)]
         parts.append(tag("p", " ".join(sample)))
     parts += [
-        tag("p", " ".join([*summary.curve_overall_lines(state), *findings(Tester(state), record=record)])),
+        tag(
+            "p",
+            " ".join(
+                [*summary.curve_overall_lines(state), *findings(Tester(state), record=record)]
+            ),
+        ),
         table(shown.header, shown.rows, shown.numeric),
         tag("p", tag("small", shown.note)),
     ]

@@ -51,7 +51,9 @@ def curve_summary(state: CurveState, whole: str = "band()") -> str:
     cautions = [f"- {text}" for text in state.warnings]
     return "\n\n".join(
         [
-            wrapped_lines([title(state), *curve_overall_lines(state), *findings(Tester(state)), *cautions]),
+            wrapped_lines(
+                [title(state), *curve_overall_lines(state), *findings(Tester(state)), *cautions]
+            ),
             _table(state, whole),
         ]
     )

@@ -11,9 +11,9 @@ import pandas as pd
 from hdcate._estimands.two_arms import ARMS
 from hdcate._output.labels import displayed
 from hdcate._output.saving.privacy import FEWEST_ROWS
-from hdcate._output.screen import short_p
 from hdcate._output.specifications import Layout
 from hdcate._results.categories import MISSING
+from hdcate._results.hypotheses import short_p
 from hdcate._results.intervals import percent
 from hdcate._results.record import Record
 from hdcate._results.subgroups import SubgroupEffects
