@@ -77,6 +77,7 @@ def forest(effects: SubgroupEffects, record: Record, labels: Mapping[str, str]) 
         f"{displayed(replace(record.curve, labels=dict(labels))).quantity.label}, by subgroup",
         ["Subgroup", *names, heading, "Interaction p"],
         [lines, [["Overall", *cells(overall.iloc[0]), ""]]],
+        [False, *[True] * 4],
         note,
         [*effects.warnings],
     )
@@ -128,7 +129,8 @@ def baseline_layout(
         + " *After weighting by the propensity." * is_weighted
     )
     lines = [line + [""] * (len(header) - len(line)) for line in lines]
-    return Layout("Baseline characteristics", header, [lines[:1], lines[1:]], note, [])
+    numeric = [bool(j) for j in range(len(header))]
+    return Layout("Baseline characteristics", header, [lines[:1], lines[1:]], numeric, note, [])
 
 
 def _baseline_cell(row: Any, arm: str, arms: list[str], weighted: bool = False) -> str:

@@ -41,8 +41,8 @@ def potential_outcome(record: Record, arm: str) -> CurveState:
     phrases = (mean, outcome), (f" if {arm}", ""), (record.estimand.among, "")
     possible = possible_means(table, record.plan)
     quantity = Quantity(f"mean outcome if {arm}", phrases, False, possible, False, outcome)
-    mean = None if table.shown_labels else arm_means(table.shown[0])[ARMS.index(arm)]
-    return replace(_state(record, smoothed, quantity), overall=mean)
+    whole = None if table.shown_labels else arm_means(table.shown[0])[ARMS.index(arm)]
+    return replace(_state(record, smoothed, quantity), overall=whole)
 
 
 def ratio(record: Record) -> CurveState:

@@ -86,17 +86,27 @@ def test_the_controls_undo_censoring_that_depends_on_them(measure):
 
 
 def test_the_curve_is_near_the_true_one_and_so_is_a_fit_with_other_options():
-    data = sample(4000).assign(site=lambda table: table.index // 100)
+    data = sample(4000).assign(site=lambda table: table.index // 100).eval("half = x9 > 0")
     learners = hdcate.Learners(outcome=LinearRegression())
     known = 1 / (1 + np.exp(-0.3 * data["x1"] - 0.5 * data["x2"]))
     for options in (
         {},
         {"folds": 4, "repeats": 2, "cluster": "site", "absorb": "site"},
+        {"by": ["x1", "half"], "per_group": True, "grid": {"x1": [-1, 0, 1], "half": [True]}},
         {"first_stage": learners, "propensity": known},
     ):
         result = fit(data, **options)
         truth = true_effect("competing", "risk", [-1, 0, 1])
         assert (abs(result.estimate - truth) < 3.5 * result.se).all()
+
+
+def test_one_arm_may_have_no_censoring():
+    data = sample().assign(status=sample()["status"].mask(sample().eval("d == 1 & status == 0"), 3))
+    data["y"] = (data["status"] == 1) & (data["time"] <= 5)
+    options = {"by": None, "grid": None, "first_stage": "parametric"}
+    for arm, other in (("treated", fit(data, "y", **options)), ("untreated", fit(**options))):
+        mean = fit(data, **options).potential_outcome(arm).overall.estimate
+        assert mean == pytest.approx(other.potential_outcome(arm).overall.estimate, rel=1e-6)
 
 
 def test_with_no_censoring_it_is_the_plain_outcome():
