@@ -31,7 +31,7 @@ curve <- sapply(as.numeric(given[-(1:3)]), function(x1) {
   mean(predict(forest, cbind(x1, x[1:200, -1]), num.threads = 1)$predictions)
 })
 effects <- c(grf::average_treatment_effect(forest)[[1]], curve) * if (is_risk) -1 else 1
-cat(seconds[[1]] + seconds[[2]], effects)
+writeLines(c("", paste(c(seconds[[1]] + seconds[[2]], effects), collapse = " ")))
 """
 
 
@@ -43,12 +43,13 @@ def compared(rscript: str, data: pd.DataFrame, hazards: str, measure: str) -> di
         data.to_csv(table := Path(folder, "data.csv"), index=False)
         (script := Path(folder, "forest.R")).write_text(_FOREST)
         command = [rscript, script, table, measure, *map(str, [HORIZON, *GRID])]
-        results["grf"] = [*map(float, subprocess.check_output(command).split())]
+        results["grf"] = [*map(float, subprocess.check_output(command).splitlines()[-1].split())]
     measures = {}
     for name, (seconds, overall, *curve) in results.items():
         measures[f"curve, {name}"] = np.mean((curve - true_effect(hazards, measure, GRID)) ** 2)
         measures[f"overall, {name}"] = (overall - true_effect(hazards, measure)) ** 2
         measures[f"seconds, {name}"] = seconds
+    print(hazards, measures, file=sys.stderr, flush=True)
     return measures
 
 

@@ -102,10 +102,12 @@ def test_the_curve_is_near_the_true_one_and_so_is_a_fit_with_other_options():
 
 def test_one_arm_may_have_no_censoring():
     data = sample().assign(status=sample()["status"].mask(sample().eval("d == 1 & status == 0"), 3))
-    data["y"] = (data["status"] == 1) & (data["time"] <= 5)
+    data["y"] = data["time"].clip(upper=5).where(data["status"] == 1, 5)
+    outcome = Survival("time", "status", 5, "restricted-mean", 1)
     options = {"by": None, "grid": None, "first_stage": "parametric"}
-    for arm, other in (("treated", fit(data, "y", **options)), ("untreated", fit(**options))):
-        mean = fit(data, **options).potential_outcome(arm).overall.estimate
+    others = {"treated": fit(data, "y", **options), "untreated": fit(None, outcome, **options)}
+    for arm, other in others.items():
+        mean = fit(data, outcome, **options).potential_outcome(arm).overall.estimate
         assert mean == pytest.approx(other.potential_outcome(arm).overall.estimate, rel=1e-6)
 
 
