@@ -30,6 +30,7 @@ BENCHMARKS: dict[str, Callable[[], list[Line]]] = {
     "periods": panels.many_periods,
     "summary": outputs.summary,
     "report": outputs.report,
+    "ranking": outputs.ranking,
     "dictionary": whole.papers_dictionary,
     "paper": whole.papers_second_stage,
     "p-over-n": whole.more_controls_than_rows,

@@ -52,7 +52,8 @@ def critical_value(
 def band(
     state: CurveState, level: float = 0.95, side: str = "two-sided", kind: str = "uniform"
 ) -> pd.DataFrame:
-    return band_of(state, critical_value(state, level, side, kind), side, kind)
+    table = band_of(state, critical_value(state, level, side, kind), side, kind)
+    return table if state.random is None else table.assign(random=state.random)
 
 
 def band_of(state: CurveState, critical: float, side: str, kind: str) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from hdcate._arrays import Bools, Floats
 from hdcate._errors import InputError, counted, listing
@@ -19,7 +20,7 @@ from hdcate._results.departures import (
 )
 from hdcate._results.intervals import on_normal_scale
 from hdcate._results.locate import continuous_axis, select_range
-from hdcate._results.state import CurveState, draws_of, outcomes_apart
+from hdcate._results.state import CurveState, Trend, draws_of, outcomes_apart
 from hdcate._second_stage.blocks import BlockMeans
 from hdcate._second_stage.draws import NUGGET
 from hdcate._second_stage.estimates import Estimates
@@ -60,7 +61,7 @@ class TestResult:
     Attributes:
         null: The null hypothesis, in words.
         statistic: The standardised departure from it that counts most, on the normal scale.
-        p_value: From the bootstrap, so never below 1/(n_boot + 1).
+        p_value: From the bootstrap, so never below 1/(n_boot + 1). A ranking's slope needs none.
 
     Examples:
         >>> import hdcate
@@ -102,6 +103,8 @@ class Tester:
         chosen = select_range(state.axes, state.estimates.points, within)
         points = state.estimates.points[chosen]
         axis = continuous_axis(state.axes, along, f"The null {null!r}") if null in ORDERED else 0
+        if null == "constant" and within is None and state.trend is not None:
+            return _test_of_trend(state.trend)
         if not (maxima := self.maxima(null, chosen, axis)):
             raise InputError(
                 f"With {counted(len(points), 'grid point')}, the null {null!r} is true of any "
@@ -183,6 +186,14 @@ class Tester:
         if key not in self._draws:
             self._draws[key] = draws_of(estimates, self.state.seed, self.state.n_boot)
         return self._draws[key]
+
+
+def _test_of_trend(trend: Trend) -> TestResult:
+    z, way = trend.statistic, {1: "rise", -1: "fall"}.get(trend.expected, "slope")
+    # Folds that rank each other in a ring skew it towards the expected sign. One tail at 5% would
+    # reject in up to 8% of samples, so the tail is doubled either way.
+    p_value = min(2 * float(ndtr(-z * trend.expected if trend.expected else -abs(z))), 1.0)
+    return TestResult(f"The effect is constant, against a {way} along the ranking.", z, p_value)
 
 
 def _without_weak_points(

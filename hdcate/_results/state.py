@@ -42,6 +42,14 @@ class Quantity:
 
 
 @dataclass(frozen=True)
+class Trend:
+    """The slope along a ranking, which tests a constant effect."""
+
+    statistic: float  # on the normal scale
+    expected: int  # the sign that the ranking predicts, which alone counts. 0 if it predicts none.
+
+
+@dataclass(frozen=True)
 class CurveState:
     axes: tuple[Axis, ...]
     estimates: Estimates
@@ -61,6 +69,8 @@ class CurveState:
     labels: dict[str, str] = field(default_factory=dict)  # of the columns, by their names
     # Over all the rows, for one curve of a ratio or a potential outcome. A fit has its `effects`.
     overall: Estimate | None = None
+    trend: Trend | None = None
+    random: Floats | None = None  # beside a gain, that of treating as many rows at random
 
     @property
     def n_boot(self) -> int:

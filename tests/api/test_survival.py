@@ -157,6 +157,11 @@ def test_horizons_share_a_band_and_a_part_is_that_outcome_alone():
     np.testing.assert_allclose(numbers(joint.outcome(RISK)), numbers(fit(bandwidth=0.8)), rtol=1e-6)
 
 
+def test_it_can_be_ranked_by_its_risk():
+    halves = fit(sample(4000)).ranked("risk").groups(2)
+    assert halves["mean x2"].diff().iloc[1] > 0.5  # x2 raises the hazard
+
+
 def test_a_missing_time_or_event_follows_the_rule_for_outcomes():
     data = sample().copy()
     data.loc[:19, "time"], data.loc[20:39, "status"] = np.nan, np.nan

@@ -67,6 +67,8 @@ def scale_of(pictures: list[Picture]) -> Scale:
     is_ratio, lines = pictures[0].state.quantity.is_ratio, []
     for picture in pictures:
         lines += [] if picture.average is None else [picture.average]
+        if (random := picture.state.random) is not None:
+            lines += [random.min(), random.max()]
         if picture.state.quantity.has_null:
             lines.append(float(is_ratio))
         if np.isinf(picture.uniform[1, picture.shown]).any():
@@ -86,6 +88,10 @@ def cut_note(scale: Scale, lower: Floats, upper: Floats) -> str:
 
 def draw_single(ax: Axes, picture: Picture) -> None:
     entries = draw_panel(ax, picture, picture.slicing.panels[0])
+    if (random := picture.state.random) is not None:
+        shares = picture.state.estimates.points[:, 0]
+        (line,) = ax.plot(shares, random, color="0.3", linestyle="--", linewidth=1)
+        entries.append((line, "Random targeting"))
     if picture.bins is not None:
         state, along = picture.state, picture.slicing.along
         limits = ax.get_xlim()

@@ -53,11 +53,13 @@ def write_report(
     with_ratio: bool = False,
     overwrite: bool = False,
     asked: Subject | None = None,
+    cost: float = 0.0,
     tables: Mapping[str, bytes] | None = None,
 ) -> Path:
     """A further result that was `asked` for leads the page, and fills the files beside it.
 
     `tables` are more files for beside it, among the `TABLE_FILES`.
+    A ranking's page has its gain, net of `cost`.
     """
     page_path, prefix = _place_of(path)
     saved = page_path.with_name(f"{prefix}fit.json")
@@ -69,6 +71,9 @@ def write_report(
         further["asked"] = Subject(masks.over(asked.state), bounds=masks.over(asked.bounds))
     if (ratio := _ratio_of(record, with_ratio)) is not None:
         further["ratio"] = Subject(masks.over(ratio))
+    if record.ranking is not None and (asked is None or asked.state.random is None):
+        gain = replace(remembered.gain(record, cost), labels=record.curve.labels)
+        further["gain"] = Subject(masks.over(gain))
     record = as_saved(record, with_rows=False)  # a report is for sharing
     is_asked = asked is not None and asked.state.base is not None
     if SINCE in record.derived.curves and not is_asked:
@@ -135,7 +140,7 @@ def _drawn(
 
 def _ratio_of(record: Record, asked: bool) -> CurveState | None:
     """Unasked, only the risk ratio, and only where there is one."""
-    if not asked and record.curve.quantity.possible is None:
+    if not asked and (record.curve.quantity.possible is None or record.ranking is not None):
         return None
     try:
         with warnings.catch_warnings(

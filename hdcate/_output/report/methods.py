@@ -22,6 +22,10 @@ _CENSORED = (
     "of the event and of censoring came from Cox models on cross-fitted predictions of their "
     "martingale residuals, or from the Kaplan–Meier estimator if there were no controls."
 )
+_RANKED = (
+    "The percentile is that of the {}. We split the sample into five folds, and ranked each by a "
+    "model of the scores in the next two, cyclically, so that no two rows ranked each other."
+)
 _MISSING = {
     "drop": ["Any observations with missing values were dropped."],
     "weight": [
@@ -36,6 +40,7 @@ _MULTIPLIERS = {"normal": "normal", "exponential": "exponential", "wild": "Mamme
 def methods_paragraph(record: Record, level: float = 0.95) -> str:
     state = record.curve
     sentences = _scores(record) if record.settings.scoring else _given(record)
+    sentences += [] if record.ranking is None else [_RANKED.format(record.ranking.in_words)]
     sentences += _smoothing(record) + _band(record, level) if state.axes else _mean(record, level)
     if state.estimates.denominator is not None:
         sentences.append(_INVERTED)

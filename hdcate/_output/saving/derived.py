@@ -14,6 +14,7 @@ from hdcate._output.saving.checks import OTHER_DRAWS
 from hdcate._output.saving.privacy import Masks
 from hdcate._results import remembered
 from hdcate._results.further_columns import not_adjusted_for
+from hdcate._results.ranking import GROUPS
 from hdcate._results.record import Record
 
 _CURVES = (*ARMS, "ratio", "compliers")
@@ -52,10 +53,15 @@ def _compute_all(record: Record) -> None:
     requests = [remembered.linear_summary, remembered.distribution, remembered.diagnostics]
     if record.table.label_axis(SINCE) is not None:
         requests += [remembered.event_study, remembered.cohorts]
+    if record.ranking is not None:
+        requests += [
+            partial(remembered.gain, cost=0.0),
+            partial(remembered.groups, count=GROUPS, level=0.95),
+        ]
     # Another pass over a streamed table can take long, so it is made only on request.
-    if (source := record.rows and record.rows.source) and not source.store.streamed:
+    elif (source := record.rows and record.rows.source) and not source.store.streamed:
         requests.append(remembered.screen)
-    if _is_small(record):
+    if _is_small(record) and record.ranking is None:
         requests += [partial(remembered.slope, along=axis.name) for axis in record.curve.axes]
         requests += [partial(remembered.potential_outcome, arm=arm) for arm in ARMS]
         requests += [remembered.ratio, remembered.compliers]
