@@ -102,7 +102,9 @@ def _of_ranking(ranked: Ranked, given: Given, band: dict[str, Any]) -> Further |
     return None
 
 
-def further_result(fit: Fit | Ranked, given: Given, band: dict[str, Any], labels: dict[str, str]) -> Further | None:
+def further_result(
+    fit: Fit | Ranked, given: Given, band: dict[str, Any], labels: dict[str, str]
+) -> Further | None:
     if "predict" in given:
         table = predictions(fit, given["predict"], band["level"])
         more = f"\n({_ROWS_SHOWN} of {len(table):,} rows; --format csv has all)"
