@@ -15,6 +15,7 @@ from hdcate._api.files import destination, new_rows, save_record
 from hdcate._api.ranked import Ranked
 from hdcate._api.screen import Screen
 from hdcate._api.sensitivity import Sensitivity, read_strength
+from hdcate._api.trials import Subgroups
 from hdcate._arrays import Floats, Ints, read_only
 from hdcate._errors import AbsentError
 from hdcate._estimands.two_arms import ARMS
@@ -35,6 +36,7 @@ from hdcate._results.rank_learning import ranked_record
 from hdcate._results.ranking import SIGNS, Better, Target
 from hdcate._results.record import Record, Scored
 from hdcate._results.sensitivity import bounds_of
+from hdcate._results.subgroups import subgroup_effects
 from hdcate._second_stage.estimates import Estimates
 from hdcate._second_stage.options import Request, changed_request
 from hdcate._second_stage.scores import Observations
@@ -247,6 +249,30 @@ class Fit(Curve):
         """
         with managed_threads():
             return at_by_values(self._record, new_rows(new), confidence_level(level))
+
+    def subgroups(
+        self,
+        columns: Any,
+        level: float = 0.95,
+        *,
+        ratio: bool = False,
+        labels: Mapping[str, str] | None = None,
+    ) -> Subgroups:
+        """The effect in each group of some columns, as a table and a forest plot, with no refit.
+
+        Each column gets a test of interaction, whose p-value is adjusted for all the columns.
+
+        Args:
+            columns: Their names. A number with over five values is cut at its quartiles.
+            level: The confidence level of each group's own interval.
+            ratio: Give and test the ratio of the arms' means, in place of their difference.
+            labels: Texts for the columns, by their names, and for "treated" and "untreated".
+        """
+        options = confidence_level(level), flag("ratio", ratio)
+        with managed_threads():
+            return Subgroups(
+                self._record, subgroup_effects(self._record, columns, *options), labels
+            )
 
     def sensitivity(
         self,

@@ -1,5 +1,6 @@
 """The flags that ask for another result than the fit's own."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, get_args
 
 import pandas as pd
@@ -21,7 +22,7 @@ from hdcate._results.ranking import SIGNS, Target
 
 _OF_A_PANEL = ("placebo", "event_study", "cohorts")
 _CURVES = ("ratio", "potential_outcome", "derivative", *_OF_A_PANEL, "compliers")
-_OF_A_FIT = ("sensitivity", *_CURVES, "screen", "effects")
+_OF_A_FIT = ("sensitivity", *_CURVES, "screen", "effects", "subgroups", "baseline")
 _OF_A_RANKING = ("groups", "gain", "value")
 _ROWS_SHOWN = 20
 
@@ -30,9 +31,12 @@ class Further(NamedTuple):
     table: pd.DataFrame  # printed in place of the band
     text: str  # follows the summary
     subject: Subject | None = None  # for the files of --out
+    files: Callable[[], dict[str, bytes]] = dict  # more of those
 
 
 def check_further(given: Given) -> None:
+    if "subgroups" in given:  # of one arm, or as ratios
+        given = {name: value for name, value in given.items() if name not in ("arm", "ratio")}
     for rivals in (
         ("arm", "since", *_OF_A_FIT),
         ("ranked", *_OF_A_FIT),
@@ -40,7 +44,7 @@ def check_further(given: Given) -> None:
         ("ranked", "at"),
         *(
             (name, band)
-            for name in ("predict", "groups", "value")
+            for name in ("predict", "groups", "value", "subgroups", "baseline")
             for band in ("at", "side", "kind")
         ),
     ):
@@ -98,7 +102,9 @@ def _of_ranking(ranked: Ranked, given: Given, band: dict[str, Any]) -> Further |
     return None
 
 
-def further_result(fit: Fit | Ranked, given: Given, band: dict[str, Any]) -> Further | None:
+def further_result(
+    fit: Fit | Ranked, given: Given, band: dict[str, Any], labels: dict[str, str]
+) -> Further | None:
     if "predict" in given:
         table = predictions(fit, given["predict"], band["level"])
         more = f"\n({_ROWS_SHOWN} of {len(table):,} rows; --format csv has all)"
@@ -106,6 +112,13 @@ def further_result(fit: Fit | Ranked, given: Given, band: dict[str, Any]) -> Fur
         return Further(table, text)
     if isinstance(fit, Ranked):
         return _of_ranking(fit, given, band)
+    if "subgroups" in given:
+        columns = list(map(tidy, given["subgroups"]))
+        groups = fit.subgroups(columns, band["level"], ratio="ratio" in given, labels=labels)
+        return Further(groups.table(), str(groups), files=groups._files)
+    if "baseline" in given:
+        baseline = fit.diagnostics().baseline(labels=labels)
+        return Further(baseline, str(baseline), files=baseline._files)
     if "sensitivity" in given:
         bounds = fit.sensitivity(**_sensitivity_options(given["sensitivity"]))
         text = bounds_summary(bounds._bounds, "--format csv")

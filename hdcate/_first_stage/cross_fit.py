@@ -92,6 +92,13 @@ class FirstStage:
         other._rows = self._rows
         return other
 
+    def for_indices(self) -> "FirstStage":
+        """For targets that only rank the rows: with no supplied model, nor intercepts by level."""
+        other = self.apart(self.controls)
+        other.sample = replace(self.sample, factors={})
+        other.options = replace(self.options, given={})
+        return other
+
     @property
     def clipped_share(self) -> float:
         return float(np.mean(self._log.clipped or 0))
@@ -132,7 +139,8 @@ class FirstStage:
         return self.controls.blocks(Labels.bare(self.controls.rows)).per_row(_terms_of, terms)
 
     def is_known(self, model: str) -> bool:
-        return model in self.options.given and not self.clip
+        """Several arms' propensities have names that begin alike, and are supplied together."""
+        return any(name.startswith(model) for name in self.options.given) and not self.clip
 
     def describe(self, rows: Bools) -> str:
         return describe_rows(self.controls, rows)

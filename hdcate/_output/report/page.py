@@ -103,6 +103,7 @@ def _further(
     heading = "Event study" if state.base is not None else "Cohorts" if state.counts else heading
     new = [w for w in (subject.bounds or state).warnings if w not in record.curve.warnings]
     lines = bounds_lines(subject.bounds) if subject.bounds else findings(Tester(state), level)
+    lines[:0] = summary.curve_overall_lines(state, level)
     parts = [bullets(lines), *[_cautions(new)] * bool(new), *_curve(subject, record, level, png)]
     return {"Sensitivity" if subject.bounds else heading: parts}
 
