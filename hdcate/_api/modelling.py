@@ -117,8 +117,8 @@ def scores_of(
             f"Every model is given, so there is nothing to repeat. Drop {option('repeats')}."
         )
     supplied = {name: described(value) for name, value in supplied.items()}
-    if isinstance(plan.propensity, Mapping):
-        supplied["propensity"] = {str(arm): described(p) for arm, p in plan.propensity.items()}
+    if isinstance(modelling.propensity, Mapping):
+        supplied["propensity"] = {str(arm): described(p) for arm, p in modelling.propensity.items()}
     per_group, names = groups is not None, list(sample.factors)
     absorb = names if len(names) > 1 else next(iter(names), None)
     scoring = scoring_of(sample, stage, splits, per_group=per_group, absorb=absorb, **supplied)
