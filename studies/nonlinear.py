@@ -1,4 +1,4 @@
-"""The default first stage: where confounding bends, where it is dense, and where it is linear."""
+"""The default first stage: where confounding is nonlinear, dense or linear."""
 
 from collections.abc import Callable
 from functools import partial
@@ -111,7 +111,7 @@ def binary(random: Random, n: int) -> Drawn:
 
 
 def clustered(random: Random, count: int, size: int) -> Drawn:
-    """The column that bends is the cluster's own, so a flexible model could learn clusters."""
+    """The nonlinear column is the cluster's own, so a flexible model could learn clusters."""
     cluster = np.repeat(np.arange(count), size)
     x = random.standard_normal((count * size, designs.N_CONTROLS))
     x[:, 1], level = random.standard_normal((2, count))[:, cluster]
@@ -123,8 +123,8 @@ def clustered(random: Random, count: int, size: int) -> Drawn:
 
 def weighted(random: Random, n: int) -> Drawn:
     data, *truth, _ = confounded_by(random, 2 * n, designs.N_CONTROLS, vee)
-    chance = 0.1 + 0.8 * expit(data["y"] / 2)
-    return data.assign(w=1 / chance)[random.random(2 * n) < chance], *truth, {"weights": "w"}
+    inclusion = 0.1 + 0.8 * expit(data["y"] / 2)
+    return data.assign(w=1 / inclusion)[random.random(2 * n) < inclusion], *truth, {"weights": "w"}
 
 
 def correlated(random: Random, n: int, p: int, with_mean: bool = False) -> Drawn:
@@ -134,7 +134,7 @@ def correlated(random: Random, n: int, p: int, with_mean: bool = False) -> Drawn
 
 
 def six_values(random: Random, n: int) -> Drawn:
-    """The outcome and the propensity both bend in the by column."""
+    """The outcome and the propensity are both nonlinear in the by column."""
     first = random.integers(6, size=n)
     data = designs.confounded(random, n, lambda x: np.sin(x[:, 0]), first)
     return data, np.sin, float(np.sin(np.arange(6)).mean()), {"grid": None}
@@ -151,7 +151,7 @@ def both_stages(random: Random, draw: Callable[[Random], Drawn]) -> Measures:
     fit = fit_of(data, random, **options)
     linear = fit_of(data, random, first_stage="lasso-ridge", **options)
     return {
-        "bend found": "bends" in fit.diagnostics().tables,
+        "nonlinear": "bends" in fit.diagnostics().tables,
         "curve": covers(fit, effect(fit.grid["x1"].to_numpy())),
         "average": holds(fit.ate, average),
         "warned": _is_flagged(fit),
@@ -163,15 +163,15 @@ def both_stages(random: Random, draw: Callable[[Random], Drawn]) -> Measures:
 
 
 def papers_cell(random: Random, design: str, n: int, p: int) -> Measures:
-    """Where no bend is found, the default is lasso-ridge, which then needs no fit of its own."""
+    """On linear data, the default is lasso-ridge, which then needs no fit of its own."""
     drawn = hdcate.generate(design, n, p, int(random.integers(2**53)))
     options = {"grid": np.linspace(-1, 1, 201), "seed": int(random.integers(2**31))}
     fit = linear = fit_of(drawn.data, random, **options)
-    if found := "bends" in fit.diagnostics().tables:
+    if is_nonlinear := "bends" in fit.diagnostics().tables:
         linear = fit_of(drawn.data, random, first_stage="lasso-ridge", **options)
     truth = drawn.effect(options["grid"])
     return {
-        "bend found": found,
+        "nonlinear": is_nonlinear,
         "changed": not fit.band().equals(linear.band()),
         "curve": covers(fit, truth),
         "linear: curve": covers(linear, truth),

@@ -43,11 +43,11 @@ def overlap_warnings(
         ]
     shares = np.mean(extreme, axis=1)
     findings = [
-        f"no row is {arm} where {listing(own, 4)}"
-        for arm, own in zip(kinds or ("treated", "untreated"), levels, strict=True)
-        if own
+        f"no row is {arm} where {listing(absent, 4)}"
+        for arm, absent in zip(kinds or ("treated", "untreated"), levels, strict=True)
+        if absent
     ]
-    lacking = [bool(own) for own in levels]
+    lacking = [bool(absent) for absent in levels]
     if shares.sum() and max(first.clipped_share, shares.sum()) >= _WEAK_SHARE:
         findings.append(
             _extent(shares.sum(), bound, divides_by, first)
@@ -80,7 +80,7 @@ def overlap_warnings(
 def _all_but_never(probability: Floats, event: Bools) -> Bools:
     """The unlikeliest rows, as far as they show a rate of about 1% or less.
 
-    A fitted chance nears zero slowly, so it can stay above the bound where the event never occurs.
+    A fitted propensity nears zero slowly, so it can exceed the bound where the event never occurs.
     """
     low = probability < min(_LOW, event.mean() / 2)
     cuts, place = np.unique(probability[low], return_inverse=True)

@@ -34,8 +34,8 @@ class _CellTally:
         member = (labels.cell == np.arange(self.n_cells)[:, None]).astype(float)
         if labels.weight is not None:
             member *= labels.weight
-        found = block.sums(np.concatenate([member, *(member * y for y in labels.y)]), member)
-        for total, more in zip(totals, found, strict=True):
+        of_block = block.sums(np.concatenate([member, *(member * y for y in labels.y)]), member)
+        for total, more in zip(totals, of_block, strict=True):
             total += more
 
 

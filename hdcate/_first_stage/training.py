@@ -38,8 +38,8 @@ def cell_sums(task: Task, parts_per_fold: int) -> CellSums:
         slots = _slots(task)
         y = np.zeros((len(set(slots.values())), len(labels)))
         for model, slot in slots.items():
-            own = is_among(labels.cell, model.arms)
-            y[slot, own] = task.target(model)[own] - centre_of(task, model)
+            inside = is_among(labels.cell, model.arms)
+            y[slot, inside] = task.target(model)[inside] - centre_of(task, model)
         labels = replace(labels, y=y, cell=n_arms * part + labels.cell)
         n_cells *= parts_per_fold * len(task.split)
         products = choose_products(len(labels), n_terms, n_cells, task.controls.store.streamed)
@@ -122,12 +122,12 @@ def trainings(task: Task, sums: CellSums) -> list[Training]:
     n_folds = len(task.split)
     part = np.arange(sums.n_cells) // len(task.problem.arm_names)
     fold = np.arange(sums.n_cells) // (sums.n_cells // n_folds)
-    found: list[Training] = []
+    by_fold: list[Training] = []
     known: dict[Any, Moments] = {}
     for held_out in range(n_folds):
         cells = (fold != held_out) | (n_folds == 1)
         parts = np.unique(part[cells])
         count = min(len(parts), _MOST_INNER_PARTS)
         inner = [(part == parts[start::count, None]).any(axis=0) for start in range(count)]
-        found.append(Training(task, sums, cells, inner if count > 1 else [], known))
-    return found
+        by_fold.append(Training(task, sums, cells, inner if count > 1 else [], known))
+    return by_fold

@@ -1,4 +1,4 @@
-"""What the screen for bends found, and what was fitted in answer, in words."""
+"""What the screen for nonlinearity found, and what was fitted in answer, in words."""
 
 import math
 
@@ -51,11 +51,11 @@ def choice_for_methods(facts: Facts) -> list[str]:
     test = "Score tests of their residuals against hinges and products of the controls found"
     if "bends" not in facts.tables:
         return [f"{test} no nonlinearity at the 1% level."]
-    found = f"{test} {nonlinearity_in_words(facts.tables['bends']['term'])}"
+    finding = f"{test} {nonlinearity_in_words(facts.tables['bends']['term'])}"
     if not (added := added_candidates(facts)):
-        return [f"{found}, but the linear models were kept."]
+        return [f"{finding}, but the linear models were kept."]
     return [
-        f"{found}. We therefore also fitted {_joined(added)}, and combined the models by convex "
+        f"{finding}. We therefore also fitted {_joined(added)}, and combined the models by convex "
         "weights on their out-of-fold predictions.",
         *(
             f"To steady the weights, the {text}, as far as a test of its likelihood allowed."
@@ -70,10 +70,10 @@ def caps_in_words(facts: Facts) -> list[str]:
     if (table := facts.tables.get("caps")) is None:
         return []
     texts = []
-    for model, own in table.groupby("model", sort=False):
-        low, high = own["low"].max(), own["high"].min()
+    for model, caps in table.groupby("model", sort=False):
+        low, high = caps["low"].max(), caps["high"].min()
         ends = [f"raised to {low:.2g}"] * bool(low > 0) + [f"capped at {high:.3g}"] * bool(high < 1)
-        texts.append(f"{model} was {' or '.join(ends)} in {own['share'].mean():.1%} of rows")
+        texts.append(f"{model} was {' or '.join(ends)} in {caps['share'].mean():.1%} of rows")
     return texts
 
 
@@ -103,11 +103,11 @@ def candidates_finding(table: pd.DataFrame, *_: object) -> str:
     weights = convex.pivot_table("weight", "model", "candidate", "sum", 0, sort=False)
     weights = weights.div(weights.sum(axis=1), axis=0)
     stacks = (
-        f"{model}: {listing(f'{name} {w:.2f}' for name, w in own.items() if w >= _NOTABLE)}"
-        for model, own in weights.iterrows()
+        f"{model}: {listing(f'{name} {w:.2f}' for name, w in of_model.items() if w >= _NOTABLE)}"
+        for model, of_model in weights.iterrows()
     )
-    found = f"The stack's weights are, for {'; for '.join(stacks)}."
-    return " ".join([found, *_neighbours_in_words(table)])
+    sentence = f"The stack's weights are, for {'; for '.join(stacks)}."
+    return " ".join([sentence, *_neighbours_in_words(table)])
 
 
 def _joined(texts: list[str]) -> str:

@@ -49,8 +49,8 @@ class LinearLearner(Learner):
     def probability(self, training: Training, model: Model) -> Steps[Linear]: ...
 
     def means(self, training: Training, models: list[Model]) -> Steps[list[Fitted]]:
-        found = yield from together([self.mean(training, model) for model in models])
-        return list(map(Fitted.sparse, found))
+        lines = yield from together([self.mean(training, model) for model in models])
+        return list(map(Fitted.sparse, lines))
 
     def parts_per_fold(self, task: Task) -> int:
         return 1
@@ -96,7 +96,7 @@ class LinearLearner(Learner):
 
 def _overfit(training: Training, fitted: dict[Model, Fitted]) -> str:
     sizes = [
-        (training.of(m), one.dof) for m, one in fitted.items() if m.is_mean and not m.auxiliary
+        (training.of(m), fit.dof) for m, fit in fitted.items() if m.is_mean and not m.auxiliary
     ]
     most = max((dof / rows.n for rows, dof in sizes if rows.target_variance), default=0)
     if most <= _MOST_SATURATION:
@@ -111,10 +111,10 @@ class _LinearModels:
     inverse_link: Callable[[Floats], Floats]
 
     def __call__(self, block: Block) -> dict[str, Floats]:
-        values, own = {}, (block.labels.cell, np.arange(len(block.labels)))
+        values, of_fold = {}, (block.labels.cell, np.arange(len(block.labels)))
         for (name, centre), lines in zip(self.centres.items(), self.lines, strict=True):
             index = np.array([line.coef @ block.z[line.terms] + line.intercept for line in lines])[
-                own
+                of_fold
             ]
             values[name] = self.inverse_link(index) if centre is None else index + centre
         return values

@@ -44,8 +44,8 @@ class LassoRidge(PostLasso):
             for outcome in set(owners)
         }
         scale, fitted = training.moments(training.cells, 0).sd, []
-        for moments, own, outcome in zip(rows, lassos, owners, strict=False):
-            choices = every[outcome], union([by_terms, own.support]), own.support
+        for moments, lasso, outcome in zip(rows, lassos, owners, strict=False):
+            choices = every[outcome], union([by_terms, lasso.support]), lasso.support
             most = moments.n / _ROWS_PER_FREE_TERM
             free = next((terms for terms in choices if len(terms) <= most), NO_TERMS)
             line, dof = ridge(training, moments, free, scale)
@@ -54,12 +54,12 @@ class LassoRidge(PostLasso):
 
     def unscreened(self, task: Task, sums: CellSums) -> Predictions:
         """Predictions stay within the range of the training outcomes."""
-        found = super().unscreened(task, sums)
+        predictions = super().unscreened(task, sums)
         for model in task.to_fit:
             if model.is_mean and not model.two_valued:
-                y, values = task.target(model), found.values[model.name]
+                y, values = task.target(model), predictions.values[model.name]
                 for fold in range(len(task.split)):
-                    own = task.split.fold == fold
-                    seen = y if len(task.split) == 1 else y[~own]
-                    values[own] = values[own].clip(seen.min(), seen.max())
-        return found
+                    in_fold = task.split.fold == fold
+                    seen = y if len(task.split) == 1 else y[~in_fold]
+                    values[in_fold] = values[in_fold].clip(seen.min(), seen.max())
+        return predictions

@@ -8,7 +8,7 @@ import numpy as np
 from hdcate._arrays import Bools, Floats, Ints
 
 _KNOTS = 7
-# For a column that is known to bend. An outcome shows a step's place more sharply than a logit.
+# For a nonlinear column. An outcome shows a step's place more sharply than a logit.
 _FINE_HINGES, _FINE_STEPS, _FINEST_STEPS = 11, 31, 127
 _ROWS_PER_STEP = 12
 SHAPES_PER_COLUMN = 1 + 2 * _KNOTS
@@ -32,7 +32,7 @@ class SplineBasis:
     knot: Floats
     low: Floats
     high: Floats
-    nonlinear: Bools  # whether its column is known to bend
+    nonlinear: Bools  # whether its column is known to be nonlinear
 
     def __len__(self) -> int:
         return len(self.column)
@@ -69,5 +69,5 @@ def basis_of(z: Floats, curved: Bools, nonlinear: Bools, is_logit: bool) -> Spli
 
 def _quantiles_below(limit: float, ascending: Floats, count: int) -> Floats:
     shares = np.arange(1, count + 1) / (count + 1)
-    found = np.unique(ascending[(len(ascending) * shares).astype(int)])
-    return found[found < limit]
+    quantiles = np.unique(ascending[(len(ascending) * shares).astype(int)])
+    return quantiles[quantiles < limit]

@@ -49,9 +49,9 @@ class Candidate:
         marks = np.repeat(np.eye(self.n_models)[:, [member]], len(fold), axis=1)
         inputs, index = _inputs(z, self.link.sign * start, marks), start * self.on_linear
         for number, parts in enumerate(self.parts):
-            if len(own := np.flatnonzero(fold == number)):
-                held_out = inputs.take(own, axis=1)
-                index[own] += sum(part(held_out) for part in parts)
+            if len(in_fold := np.flatnonzero(fold == number)):
+                held_out = inputs.take(in_fold, axis=1)
+                index[in_fold] += sum(part(held_out) for part in parts)
         return self.link.prediction(index)
 
 
@@ -68,7 +68,7 @@ class Trainer:
         return {RIDGE: self._candidate(columns, True, [[fit] for fit in fits])}
 
     def hinges(self, nonlinearities: Sequence[Nonlinearity]) -> dict[str, Candidate]:
-        """The linear models, corrected by a spline in the columns that bend."""
+        """The linear models, corrected by a spline in the nonlinear columns."""
         columns = nonlinear_columns(nonlinearities)
         search = self._search(columns, nonlinearities, with_linear=False)
         fits = in_threads(partial(search.fit, offset=self._family.linear), self._folds)
@@ -103,7 +103,7 @@ class Trainer:
         columns, family = np.sort(_strongest_columns(nonlinearities)[:_MOST_NEAR]), self._family
         z, residual = self._sample.z[columns], family.y - family.link.index(stacked)
         fit = partial(Neighbours.of, Ranks.of(z), z, residual, family.weight)
-        return self._candidate(columns, True, [[one] for one in map(fit, self._folds)])
+        return self._candidate(columns, True, [[part] for part in map(fit, self._folds)])
 
     def _level(self) -> float:
         family = self._family

@@ -36,7 +36,7 @@ def missed_confounding(sample: Subsample, targets: Sequence[Target]) -> MissedCo
     for target in means:
         centred = target.y - np.average(target.y, weights=target.weight)
         outcome += target.weight * centred / target.y[target.inside].std()
-    slopes, found = z @ outcome / variance, []
+    slopes, by_probability = z @ outcome / variance, []
     index = slopes @ z
     for target in probabilities:
         residual = target.y - target.linear
@@ -44,12 +44,12 @@ def missed_confounding(sample: Subsample, targets: Sequence[Target]) -> MissedCo
         shares = slopes * (z @ score)
         terms = (index - np.average(index, weights=target.weight)) * score
         spread, total = sum_of_squares(terms[None], sample.cluster)[0], abs(shares.sum())
-        found.append(
+        by_probability.append(
             MissedConfounding(
                 total / max(spread**0.5, 1e-150), total**2 / max(shares @ shares, 1e-300)
             )
         )
-    return max(found, key=lambda missed: missed.statistic)
+    return max(by_probability, key=lambda missed: missed.statistic)
 
 
 def dense_warnings(sample: Subsample, targets: Sequence[Target], n_rows: int) -> dict[str, Warning]:

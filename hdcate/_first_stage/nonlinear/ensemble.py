@@ -18,7 +18,7 @@ from hdcate._input.blocks import Block
 from hdcate._progress import progress_bar
 
 _MOST_COLUMNS = 100
-# With more bent columns than this, hinges alone will not do.
+# With more nonlinear columns than this, hinges alone will not do.
 _FEW_NONLINEAR = 4
 _MANY_CONFOUNDERS = 15
 
@@ -32,20 +32,22 @@ class _Candidates:
         self._predicted = {LINEAR: target.linear}
 
     def enter(self, candidates: dict[str, Candidate]) -> None:
-        self._predicted |= {name: self._predict(one) for name, one in candidates.items()}
+        self._predicted |= {
+            name: self._predict(candidate) for name, candidate in candidates.items()
+        }
         self.candidates |= candidates
 
-    def with_neighbours(self, found: Stack, neighbours: Candidate) -> Stack:
+    def with_neighbours(self, blend: Stack, neighbours: Candidate) -> Stack:
         """They do not compete: their whole step from the linear model is added to the stack."""
         self.candidates[NEIGHBOURS], target = neighbours, self.target
-        predicted = found.predicted + self._predict(neighbours) - target.linear
+        predicted = blend.predicted + self._predict(neighbours) - target.linear
         error = float(np.average((predicted - target.y) ** 2, weights=target.weight) ** 0.5)
-        weights, errors = found.weights | {NEIGHBOURS: 1.0}, found.errors | {NEIGHBOURS: error}
-        return Stack(weights, errors, found.bounds, predicted)
+        weights, errors = blend.weights | {NEIGHBOURS: 1.0}, blend.errors | {NEIGHBOURS: error}
+        return Stack(weights, errors, blend.bounds, predicted)
 
-    def _predict(self, one: Candidate) -> Floats:
-        z = self._sample.z[one.columns]
-        return one.predict(self.member, z, self.target.linear, self._sample.fold)
+    def _predict(self, candidate: Candidate) -> Floats:
+        z = self._sample.z[candidate.columns]
+        return candidate.predict(self.member, z, self.target.linear, self._sample.fold)
 
     def stacked(self, loss: ScoreLoss | None = None) -> Stack:
         return stack(self.target, self._predicted, self._sample.cluster, loss)
@@ -91,12 +93,14 @@ def stacked_predictions(
                 enter(family, trainer.splines_and_trees(columns, [*left, *nonlinearities], afresh))
     stacks = _final_stacks([*entries.values()], len(task.labels))
     for family, trainer in trainers.items():
-        own = [entries[target] for target in family.targets]
-        flexible = [one for one in own if stacks[one].is_flexible]
+        members = [entries[target] for target in family.targets]
+        flexible = [entry for entry in members if stacks[entry].is_flexible]
         if flexible and _could_confound(nonlinearities) and not family.link.is_logit:
-            stacked = of_own_model(family.member, [stacks[one].predicted for one in own])
+            stacked = of_own_model(family.member, [stacks[entry].predicted for entry in members])
             neighbours = trainer.neighbours(nonlinearities, stacked)
-            stacks |= {one: one.with_neighbours(stacks[one], neighbours) for one in flexible}
+            stacks |= {
+                entry: entry.with_neighbours(stacks[entry], neighbours) for entry in flexible
+            }
     return _predictions(task, linear, sample, stacks)
 
 
@@ -106,7 +110,7 @@ def _could_confound(nonlinearities: Sequence[Nonlinearity]) -> bool:
 
 
 def _final_stacks(entries: list[_Candidates], n_rows: int) -> dict[_Candidates, Stack]:
-    means = {one: one.stacked() for one in entries if one.target.model.is_mean}
+    means = {entry: entry.stacked() for entry in entries if entry.target.model.is_mean}
     squares: dict[int | None, Floats] = {}  # by outcome, since each has its own unit
     for entry, stacked in means.items():
         if not (target := entry.target).model.auxiliary:
@@ -116,20 +120,20 @@ def _final_stacks(entries: list[_Candidates], n_rows: int) -> dict[_Candidates, 
     noise += sum(errors / errors.mean() for errors in squares.values() if errors.any())
     # Where the outcome's models were given, all rows count alike.
     loss = ScoreLoss(noise / noise.mean() if noise.any() else noise + 1, n_rows)
-    return {one: means.get(one) or one.stacked(loss) for one in entries}
+    return {entry: means.get(entry) or entry.stacked(loss) for entry in entries}
 
 
 def _predictions(
     task: Task, linear: Predictions, sample: Subsample, stacks: dict[_Candidates, Stack]
 ) -> Predictions:
     weighed = [
-        StackWeight(entry.target.model.name, name, found.errors[name], weight)
-        for entry, found in stacks.items()
-        for name, weight in found.weights.items()
+        StackWeight(entry.target.model.name, name, blend.errors[name], weight)
+        for entry, blend in stacks.items()
+        for name, weight in blend.weights.items()
     ]
-    flexible = {entry: found for entry, found in stacks.items() if found.is_flexible}
+    flexible = {entry: blend for entry, blend in stacks.items() if blend.is_flexible}
     names = [entry.target.model.name for entry in flexible]
-    values: Sequence[Floats] = [found.predicted for found in flexible.values()]
+    values: Sequence[Floats] = [blend.predicted for blend in flexible.values()]
     if flexible:
         predictor = _Predictor.of(flexible, sample.recoding)
         predictor_of_new_rows = _StackedModels(
@@ -142,9 +146,9 @@ def _predictions(
         values = list(blocks.per_row(predictor, sample.terms[predictor.columns]))
     stacked = linear.values | dict(zip(names, values, strict=True))
     caps = [
-        Cap(name, *found.bounds, share)
-        for name, found in zip(names, flexible.values(), strict=True)
-        if (share := float(np.isin(stacked[name], found.bounds).mean()))
+        Cap(name, *blend.bounds, share)
+        for name, blend in zip(names, flexible.values(), strict=True)
+        if (share := float(np.isin(stacked[name], blend.bounds).mean()))
     ]
     return replace(linear, values=stacked, candidates=weighed, caps=caps)
 
@@ -178,11 +182,11 @@ class _Predictor:
     @staticmethod
     def of(stacks: dict[_Candidates, Stack], recoding: Floats) -> "_Predictor":
         models = [
-            (one.member, [(c, w) for n, c in one.candidates.items() if (w := found.weights[n])])
-            for one, found in stacks.items()
+            (entry.member, [(c, w) for n, c in entry.candidates.items() if (w := blend.weights[n])])
+            for entry, blend in stacks.items()
         ]
         used = [candidate.columns for _, weighed in models for candidate, _ in weighed]
-        bounds = np.array([found.bounds for found in stacks.values()])
+        bounds = np.array([blend.bounds for blend in stacks.values()])
         return _Predictor(np.unique(np.concatenate(used)), recoding, models, bounds)
 
     def __call__(self, block: Block) -> Floats:

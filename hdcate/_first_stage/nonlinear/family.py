@@ -66,11 +66,11 @@ def of_own_model(member: Floats, predicted: Sequence[Floats]) -> Floats:
 def families_of(targets: Sequence[Target], weight: Floats) -> list[Family]:
     groups: list[list[Target]] = []
     for target in targets:
-        own = next((group for group in groups if _belongs(target, group)), None)
-        if own is None:
+        home = next((group for group in groups if _belongs(target, group)), None)
+        if home is None:
             groups.append([target])
         else:
-            own.append(target)
+            home.append(target)
     return [_family(group, weight) for group in groups]
 
 
@@ -101,8 +101,8 @@ def _family(targets: list[Target], weight: Floats) -> Family:
     inside, y = member.any(axis=0), targets[0].y
     link = Link(is_logit=True)
     if targets[0].model.is_mean:
-        own = y[inside]
-        link = Link(False, own.mean(), own.std(), *_limits(own, targets))
+        observed = y[inside]
+        link = Link(False, observed.mean(), observed.std(), *_limits(observed, targets))
         y = link.index(y)
     linear = link.index(of_own_model(member, [target.linear for target in targets]))
     link, weight = replace(link, sign=_sign_of_skew(linear)), weight * inside

@@ -1,4 +1,4 @@
-"""The mean residual of a row's nearest neighbours, in the few columns that bend most.
+"""The mean residual of a row's nearest neighbours, in the few most nonlinear columns.
 
 A stack minimises squared error, so it leaves out any shape that is too faint to pay for its noise.
 But only what is left out biases the effect. These means are noisy, and leave out little.
@@ -24,9 +24,9 @@ class Ranks:
 
     @staticmethod
     def of(z: Floats) -> "Ranks":
-        found = [np.unique(column, return_counts=True) for column in z]
-        ranks = [(counts.cumsum() - counts / 2) / z.shape[1] for _, counts in found]
-        return Ranks([values for values, _ in found], ranks)
+        distinct = [np.unique(column, return_counts=True) for column in z]
+        ranks = [(counts.cumsum() - counts / 2) / z.shape[1] for _, counts in distinct]
+        return Ranks([values for values, _ in distinct], ranks)
 
     def __call__(self, inputs: Floats) -> Floats:
         """Rows × columns, from the first lines of the inputs."""
@@ -54,5 +54,5 @@ class Neighbours:
         distance, nearest = self.tree.query(self.ranks(inputs), _NEIGHBOURS + 1)
         # It falls to zero at the last, so it does not matter which of a tie that is.
         kernel = distance[:, -1:] ** 2 - distance**2
-        mass, total = ((kernel * one[nearest]).sum(axis=1) for one in (self.mass, self.total))
+        mass, total = ((kernel * sums[nearest]).sum(axis=1) for sums in (self.mass, self.total))
         return total / (mass + 1e-9)

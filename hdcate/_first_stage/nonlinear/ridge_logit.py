@@ -15,9 +15,12 @@ _UNDERSMOOTHING = 3
 class RidgeLogit:
     def __init__(self, family: Family, z: Floats, rows: Ints, offset: Floats) -> None:
         """What to add to the index `offset`. The penalty maximises the marginal likelihood."""
-        own, y, weight = z[:, rows], family.y[rows], family.weight[rows]
-        self._mean, self._sd = own.mean(axis=1)[:, None], np.maximum(own.std(axis=1), 1e-6)[:, None]
-        x = self._standard(own)
+        training, y, weight = z[:, rows], family.y[rows], family.weight[rows]
+        self._mean, self._sd = (
+            training.mean(axis=1)[:, None],
+            np.maximum(training.std(axis=1), 1e-6)[:, None],
+        )
+        x = self._standard(training)
         residual, curvature = family.link.residual_and_curvature(y, offset[rows])
         metric = weight * curvature
         self._centre = x @ metric / metric.sum()

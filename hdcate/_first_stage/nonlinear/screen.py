@@ -89,10 +89,12 @@ class NonlinearityScreen:
         rough = self._rough(scores, metrics)
         np.maximum.at(self._curvature, self._columns, rough.max(axis=0)[:, None])
         promising = -_PROMISING * ndtri(LEVEL / rough.size / 2)
-        found: dict[tuple[Target, tuple[int, ...]], Nonlinearity] = {}
-        for target, own, score, metric in zip(self.targets, rough, scores, metrics, strict=True):
-            features = np.argsort(-own, kind="stable")[:_MOST_TESTED]
-            features = features[own[features] > promising]
+        strongest: dict[tuple[Target, tuple[int, ...]], Nonlinearity] = {}
+        for target, ranking, score, metric in zip(
+            self.targets, rough, scores, metrics, strict=True
+        ):
+            features = np.argsort(-ranking, kind="stable")[:_MOST_TESTED]
+            features = features[ranking[features] > promising]
             if not len(features) or target.inside.sum() < FEWEST_TO_SCREEN:
                 continue
             statistics = np.abs(self._exact(features, target, score, metric))
@@ -104,11 +106,11 @@ class NonlinearityScreen:
                     nonlinearity = Nonlinearity(
                         target, columns, float(statistics[f]), float(p_values[f])
                     )
-                    found.setdefault((target, columns), nonlinearity)
-        return sorted(found.values(), key=lambda nonlinearity: -nonlinearity.statistic)
+                    strongest.setdefault((target, columns), nonlinearity)
+        return sorted(strongest.values(), key=lambda nonlinearity: -nonlinearity.statistic)
 
     def leading_columns(self, most: int) -> Ints:
-        """Those that were selected, bend or go with a target, the likeliest to matter first."""
+        """The selected, nonlinear or correlated columns, the likeliest to matter first."""
         evidence = np.maximum(self._curvature, self._relevance * np.sqrt(len(self.sample)))
         if len(evidence) <= most // 2:
             return np.arange(len(evidence))
@@ -147,20 +149,20 @@ class NonlinearityScreen:
             shared = centred * share
             mean, squared = shared @ centred.T, np.square(centred)
             square = (shared * centred) @ squared.T
-            found = _ratio(((centred * score) @ centred.T) ** 2, square - mean**2, square)
-            explained[:, t] = found[left, right]
+            by_pair = _ratio(((centred * score) @ centred.T) ** 2, square - mean**2, square)
+            explained[:, t] = by_pair[left, right]
         return explained
 
     def _exact(self, features: Ints, target: Target, score: Floats, metric: Floats) -> Floats:
         """Robust score statistics, net of the linear terms."""
-        sample, own = self.sample, self._columns[features]
-        first, second = (sample.z[columns].clip(-_CAP, _CAP) for columns in own.T)
+        sample, factors = self.sample, self._columns[features]
+        first, second = (sample.z[columns].clip(-_CAP, _CAP) for columns in factors.T)
         values, is_hinge = first * second, features < self._knots.size
         knots = self._knots.ravel()[features[is_hinge]]
         values[is_hinge] = np.maximum(first[is_hinge] - knots[:, None], 0)
         most = min(_MOST_PARTIALLED, int(target.inside.sum()) // _ROWS_PER_PARTIALLED)
         others = np.argsort(-(sample.selected + self._relevance.round(9)), kind="stable")[:most]
-        linear, share = sample.z[np.union1d(others, own)], metric / metric.sum()
+        linear, share = sample.z[np.union1d(others, factors)], metric / metric.sum()
         linear = linear - (linear @ share)[:, None]
         size = np.square(values) @ metric
         values -= (values @ share)[:, None]
@@ -197,8 +199,10 @@ def _with_spread(sample: Subsample, targets: Sequence[Target]) -> Floats:
     """How each column's size goes with that of the residuals, as in a product that is missed."""
     sizes = np.zeros(len(sample))
     for target in targets:
-        own = np.abs(target.y - target.linear)[target.inside]
-        sizes[target.inside] += (own - own.mean()) / max(own.std(), 1e-300) * target.model.is_mean
+        misses = np.abs(target.y - target.linear)[target.inside]
+        sizes[target.inside] += (
+            (misses - misses.mean()) / max(misses.std(), 1e-300) * target.model.is_mean
+        )
     n = len(sample)
     both = np.c_[sizes, np.ones(n)] / n
     few_columns = spans(len(sample.z), 1 + _CACHED_VALUES // n)

@@ -1,7 +1,7 @@
 """Adaptive regression splines: a sum of shapes of single columns, and of their products.
 
 Each round ranks every shape, alone and times the leading features, against the residuals. The best
-join the features so far, and a stepwise search keeps those that pay their price. For a
+join the features so far, and a stepwise search keeps those that exceed their penalty. For a
 probability, a round is also a step of Newton's method.
 """
 
@@ -31,7 +31,7 @@ _TRIED = 30  # in a round: this many single shapes, and this many products
 _PENALTY = 1.6
 # and each further factor adds this share to that.
 _PENALTY_PER_FACTOR = 0.4
-# Curves of a column that bends come cheap: what is missed biases the effect, and noise does not.
+# Curves of a nonlinear column are penalised less: what is missed biases the effect, unlike noise.
 _DISCOUNT = 0.35
 # A shape that the features already hold would otherwise rank high by rounding alone.
 _LEAST_NEW = 0.03

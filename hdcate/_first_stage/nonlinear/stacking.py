@@ -54,18 +54,18 @@ def stack(
 ) -> Stack:
     """The least squared error, or log loss for a probability. The linear candidate comes first."""
     every, inside = np.array(list(predicted.values())), target.inside
-    own, y, share = every[:, inside], target.y[inside], target.weight[inside] / inside.sum()
+    fitted, y, share = every[:, inside], target.y[inside], target.weight[inside] / inside.sum()
     excess = partial(_in_standard_errors, share, None if cluster is None else cluster[inside])
     if target.model.is_mean:
         # Noisy rows would otherwise decide the weights by chance.
-        misses = (own - y) * np.sqrt(precision(y, own[1:].mean(axis=0)))
+        misses = (fitted - y) * np.sqrt(precision(y, fitted[1:].mean(axis=0)))
         weights = _nearest_to_zero(misses * np.sqrt(share))
         if len(y) < FEWEST_TO_SCREEN:
             # On so few rows, a poor candidate would earn weight by cancelling noise.
             weights = np.eye(len(every))[(np.square(misses) @ share).argmin()]
         gain = excess(misses[0] ** 2 - (weights @ misses) ** 2)
     else:
-        likelihood = _likelihood(y, own)
+        likelihood = _likelihood(y, fitted)
         weights = _likeliest(likelihood, share)
         gain = excess(np.log(weights @ likelihood / likelihood[0]))
     low, high = -np.inf, np.inf
@@ -73,9 +73,9 @@ def stack(
         weights = np.eye(len(every))[0]
     elif loss is not None and any(sides := target.model.clipped):
         floor = partial(_floor, share, replace(loss, noise=loss.noise[inside]), excess)
-        low = floor(y, weights @ own) if sides[0] else 0.0
-        high = 1 - floor(1 - y, 1 - weights @ own) if sides[1] else 1.0
-    errors = np.sqrt(np.square(own - y) @ share)
+        low = floor(y, weights @ fitted) if sides[0] else 0.0
+        high = 1 - floor(1 - y, 1 - weights @ fitted) if sides[1] else 1.0
+    errors = np.sqrt(np.square(fitted - y) @ share)
     return Stack(
         dict(zip(predicted, weights.tolist(), strict=True)),
         dict(zip(predicted, errors.tolist(), strict=True)),
@@ -91,7 +91,7 @@ def _floor(
     y: Floats,
     probability: Floats,
 ) -> float:
-    """Scores divide by the chance, so its errors near 0 are costly. A floor trades them for bias.
+    """Scores divide by the propensity, so errors near 0 are costly. A floor trades them for bias.
 
     Rows that never have the event refute any floor, so a lack of overlap stays in view.
     """

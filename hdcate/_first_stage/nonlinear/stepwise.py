@@ -10,7 +10,7 @@ _DISTINCT = 1e-5
 
 
 def stepwise(products: Floats, penalties: Floats, n_held: int, most: int) -> tuple[Ints, Floats]:
-    """The features that lower the squared error by more than their prices, and their coefficients.
+    """The features that cut the squared error by more than their penalty, and their coefficients.
 
     The last row and column of `products` are the target's. The first `n_held` features start in.
     """

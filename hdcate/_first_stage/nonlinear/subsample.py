@@ -1,4 +1,4 @@
-"""The rows, held in memory, on which bends are looked for and flexible models learn."""
+"""The rows, held in memory, on which the screen runs and flexible models learn."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -74,8 +74,8 @@ def draw_subsample(task: Task, sums: CellSums, linear: Predictions) -> Subsample
     design = task.controls.design
     single = np.count_nonzero(design.factors >= 0, axis=1) == 1
     selected = np.zeros(len(design), dtype=bool)
-    for one in linear.selections:
-        selected[one.terms] = True
+    for selection in linear.selections:
+        selected[selection.terms] = True
     terms = np.flatnonzero(single | selected)
     rows, inflation = _rows_of(task, len(terms))
     blocks = sums.blocks if isinstance(rows, slice) else task.controls.blocks(task.labels[rows])
@@ -119,11 +119,11 @@ def recoded(z: Floats, recoding: Floats) -> Floats:
 
 
 def _many_valued(z: Floats) -> Bools:
-    found = np.count_nonzero(np.diff(np.sort(z[:, :32], axis=1), axis=1), axis=1) > 1
-    for column in np.flatnonzero(~found):
+    has_many = np.count_nonzero(np.diff(np.sort(z[:, :32], axis=1), axis=1), axis=1) > 1
+    for column in np.flatnonzero(~has_many):
         x = z[column]
-        found[column] = ((x > x.min()) & (x < x.max())).any()
-    return found
+        has_many[column] = ((x > x.min()) & (x < x.max())).any()
+    return has_many
 
 
 def _stratified(arms: Ints, most: int, random: np.random.Generator) -> tuple[Ints, Floats]:
@@ -138,16 +138,19 @@ def _stratified(arms: Ints, most: int, random: np.random.Generator) -> tuple[Int
 
 
 def targets_of(task: Task, sample: Subsample, linear: Predictions) -> list[Target]:
-    """The models that could bend: those with enough rows, and with something left to explain."""
+    """The models to screen: those with enough rows, and with something left to explain."""
     targets = []
     for model in task.to_fit:
         inside = is_among(sample.arm, model.arms)
         y, predicted = task.target(model)[sample.rows], linear.values[model.name][sample.rows]
-        own = y[inside]
-        if len(own) < _FEWEST_MISSED or own.min() == own.max():
+        observed = y[inside]
+        if len(observed) < _FEWEST_MISSED or observed.min() == observed.max():
             continue
         # Truncation to the training range can leave a few residuals in an exact fit.
-        if np.count_nonzero(np.abs(own - predicted[inside]) > 1e-7 * own.std()) < _FEWEST_MISSED:
+        if (
+            np.count_nonzero(np.abs(observed - predicted[inside]) > 1e-7 * observed.std())
+            < _FEWEST_MISSED
+        ):
             continue
         weight = sample.weight * inside / sample.weight[inside].mean()
         targets.append(Target(model, inside, y.astype(float), weight, predicted))
@@ -155,8 +158,8 @@ def targets_of(task: Task, sample: Subsample, linear: Predictions) -> list[Targe
     return [t for t in targets if any(t.model is m or share_a_mean(t.model, m) for m in large)]
 
 
-def share_a_mean(one: Model, other: Model) -> bool:
+def share_a_mean(model: Model, other: Model) -> bool:
     """Whether they are means of the same values, in different arms."""
-    if one.values is None or other.values is None or set(one.arms) & set(other.arms):
+    if model.values is None or other.values is None or set(model.arms) & set(other.arms):
         return False
-    return one.values is other.values or np.array_equal(one.values, other.values)
+    return model.values is other.values or np.array_equal(model.values, other.values)

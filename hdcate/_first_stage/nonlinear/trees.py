@@ -49,9 +49,9 @@ def boost(
     if family.link.is_logit:
         options |= {"objective": "cross_entropy", "lambda_l2": _LOGIT_PENALTY}
 
-    def dataset(own: Ints, reference: Any = None) -> Any:
-        y, weight, start = family.y[own], family.weight[own], offset[own]
-        return lightgbm.Dataset(table[own], y, reference, weight, init_score=start, params=options)
+    def dataset(part: Ints, reference: Any = None) -> Any:
+        y, weight, start = family.y[part], family.weight[part], offset[part]
+        return lightgbm.Dataset(table[part], y, reference, weight, init_score=start, params=options)
 
     training = dataset(rows[~checked]).construct()
     if not any(map(training.feature_num_bin, range(len(columns)))):

@@ -40,10 +40,10 @@ def approximate(
     with warnings.catch_warnings():
         # The caller checks the optimality conditions itself.
         warnings.simplefilter("ignore", ConvergenceWarning)
-        found = (
+        standard = (
             plain(*problem, effort) if families is None else _grouped(*problem, families, effort)
         )
-    coef[kept] = found * size / sd
+    coef[kept] = standard * size / sd
     return coef
 
 

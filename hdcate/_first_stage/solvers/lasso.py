@@ -115,17 +115,17 @@ def _by_active_set(covariance: Floats, linear: Floats, weights: Floats, start: F
     coef, signs = start.copy(), np.sign(start)
     regularised = covariance + np.diag(1e-12 * covariance.diagonal())
     for _ in range(10 * len(coef)):
-        own = np.flatnonzero(signs)
+        active = np.flatnonzero(signs)
         goal = np.linalg.solve(
-            regularised[np.ix_(own, own)], linear[own] - weights[own] * signs[own]
+            regularised[np.ix_(active, active)], linear[active] - weights[active] * signs[active]
         )
-        if (flips := goal * signs[own] < 0).any():
-            reach = coef[own][flips] / (coef[own] - goal)[flips]
-            coef[own] += reach.min() * (goal - coef[own])
-            first = own[flips][reach.argmin()]
+        if (flips := goal * signs[active] < 0).any():
+            reach = coef[active][flips] / (coef[active] - goal)[flips]
+            coef[active] += reach.min() * (goal - coef[active])
+            first = active[flips][reach.argmin()]
             coef[first] = signs[first] = 0
             continue
-        coef[own] = goal
+        coef[active] = goal
         pull = (linear - covariance @ coef) / weights * (signs == 0)
         if abs(pull[worst := np.abs(pull).argmax()]) <= SLACK:
             break

@@ -69,8 +69,8 @@ def post_lasso(moments: Moments, families: Ints | None) -> Steps[Linear]:
             return least_squares(moments, refit.terms[size > _EXACT_FIT**0.5])
         if refit.terms.tobytes() not in known:
             wanted = {model.terms.tobytes(): model for model in (refit, *ahead)}
-            found = yield [ask(Sweep(moments, one, loadings=True)) for one in wanted.values()]
-            known |= zip(wanted, found, strict=True)
+            answers = yield [ask(Sweep(moments, guess, loadings=True)) for guess in wanted.values()]
+            known |= zip(wanted, answers, strict=True)
         loadings, ahead = known[refit.terms.tobytes()], []
         terms, coef = select(loadings if history else loadings / 2, terms, coef)
         if not history and _is_large(moments):

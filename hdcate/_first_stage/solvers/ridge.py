@@ -136,17 +136,17 @@ class _OnRows(_OnTerms):
 
     def validate(self, fit: Moments, check: Moments, penalties: Floats) -> Floats:
         whole, (rows, root) = self._moments, self._moments.inside
-        own, other = (rows.searchsorted(part.inside[0]) for part in (fit, check))
+        fit_rows, other = (rows.searchsorted(part.inside[0]) for part in (fit, check))
         free = self._free[fit.varies[self._free]]
         # A part's shares add up to 1, so its kernel is larger by this much.
         growth = whole.mass / fit.mass
-        lines = self._kernel[own]
+        lines = self._kernel[fit_rows]
         dual, regress, _ = _dual(
-            fit, free, lines.take(own, axis=1), penalties / fit.n / growth, _RANKED
+            fit, free, lines.take(fit_rows, axis=1), penalties / fit.n / growth, _RANKED
         )
         # The penalised terms' fit at every row, and what it leaves to the free terms.
         penalised = np.vstack([np.zeros(len(rows)), dual.T @ lines / root / growth**0.5])
-        left = fit.centred_outcome() - penalised[:, own] * fit.inside[1]
+        left = fit.centred_outcome() - penalised[:, fit_rows] * fit.inside[1]
         levels = fit.target_mean + left @ fit.inside[1]
         on_free, weight = left @ regress.T, check.inside[1]
         gaps = check.target_mean - levels - on_free @ (check.mean - fit.mean)[free]
@@ -182,7 +182,7 @@ def _solves(
 ) -> tuple[Floats, list[Floats]]:
     if tolerance and len(target):
         most = min(len(target), _MOST_QUICK_STEPS)
-        if (found := quick_shifted_solves(matrix, target, shifts, tolerance, most)) is not None:
-            return found, [np.zeros(0), np.zeros(0)]
-    found, *spectrum = shifted_solves(matrix, target, shifts, tolerance)
-    return found, spectrum
+        if (solutions := quick_shifted_solves(matrix, target, shifts, tolerance, most)) is not None:
+            return solutions, [np.zeros(0), np.zeros(0)]
+    solutions, *spectrum = shifted_solves(matrix, target, shifts, tolerance)
+    return solutions, spectrum
