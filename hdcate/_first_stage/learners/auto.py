@@ -1,7 +1,8 @@
-"""The default: lasso-ridge, stacked with flexible models where the data are nonlinear."""
+"""The default: lasso-ridge, stacked with flexible models where its linear models fail a test."""
 
 from hdcate._first_stage.learners.lasso_ridge import LassoRidge
 from hdcate._first_stage.models import Predictions
+from hdcate._first_stage.nonlinear.candidates import MOST_DENSE
 from hdcate._first_stage.nonlinear.ensemble import stacked_predictions
 from hdcate._first_stage.nonlinear.specification import screened, warned
 from hdcate._first_stage.sums import CellSums
@@ -26,4 +27,6 @@ class Auto(Learner):
         if len(task.split) == 1:
             remedy = f"Flexible models need cross-fitting: use {option('folds', 4)}"
             return warned(task, linear, remedy)
+        if len(screen.sample.z) <= MOST_DENSE:
+            linear.warnings.pop("dense", None)  # the balancing step takes in every column
         return stacked_predictions(task, linear, screen, missed)

@@ -1,7 +1,7 @@
 """The flexible candidates of one family, each fitted once for each fold."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -9,28 +9,24 @@ import numpy as np
 from hdcate._arrays import Floats, Ints
 from hdcate._first_stage.nonlinear.basis import SHAPES_PER_COLUMN, basis_of
 from hdcate._first_stage.nonlinear.family import Family, Link
-from hdcate._first_stage.nonlinear.neighbours import Neighbours, Ranks
-from hdcate._first_stage.nonlinear.ridge_logit import RidgeLogit
+from hdcate._first_stage.nonlinear.gaussian_process import GaussianProcess
 from hdcate._first_stage.nonlinear.screen import Nonlinearity, nonlinear_columns
 from hdcate._first_stage.nonlinear.splines import SplineSearch
 from hdcate._first_stage.nonlinear.subsample import Subsample
-from hdcate._first_stage.nonlinear.trees import boost
 from hdcate._threads import in_threads
 
-LINEAR, RIDGE, HINGES, SPLINES, TREES = "linear", "ridge", "hinges", "splines", "trees"
-NEIGHBOURS = "neighbours"
-IN_WORDS = {
-    RIDGE: "a ridge logit",
-    HINGES: "hinges",
-    SPLINES: "adaptive splines",
-    TREES: "boosted trees",
-}
+LINEAR, HINGES, PROCESS, SPLINES = "linear", "hinges", "Gaussian process", "splines"
+BALANCING = "balancing"
 Part = Callable[[Floats], Floats]  # from the inputs to a term of the index
 
-_MOST_CURVED = 60
-_MOST_LEADS = 8
-_MOST_FINE = 6
-_MOST_NEAR = 5
+# These bound the time. A model takes this many columns, or `MOST_DENSE` under dense confounding.
+_MOST_COLUMNS, MOST_DENSE = 100, 500
+_MOST_CURVED = 60  # that a spline may curve
+_MOST_FINE = 6  # that get its finer knots
+_MOST_LEADS = 8  # products that it always tries
+_MOST_SMOOTH = 10  # columns in the kernel. Twenty gave no less error.
+# Only what a mean leaves out biases the effect. A hundred gave no less bias, and wider intervals.
+_UNDERSMOOTHING = 10
 
 
 @dataclass(frozen=True)
@@ -41,74 +37,76 @@ class Candidate:
     n_models: int
     columns: Ints  # of the subsample
     on_linear: bool  # whether its parts add to the linear index
-    parts: list[list[Part]]  # for each fold
+    parts: list[Part]  # for each fold
+    summaries: Floats | None = None  # further inputs, as weights on every model's linear prediction
 
-    def predict(self, member: int, z: Floats, linear: Floats, fold: Ints) -> Floats:
+    def predict(self, member: int, z: Floats, linear: Floats, linears: Floats, fold: Ints) -> Floats:
         """For one of the family's models. `z` holds this candidate's columns."""
         start = self.link.index(linear)
         marks = np.repeat(np.eye(self.n_models)[:, [member]], len(fold), axis=1)
         inputs, index = _inputs(z, self.link.sign * start, marks), start * self.on_linear
-        for number, parts in enumerate(self.parts):
+        if self.summaries is not None:
+            inputs = np.concatenate([inputs, self.summaries @ linears])
+        for number, part in enumerate(self.parts):
             if len(in_fold := np.flatnonzero(fold == number)):
-                held_out = inputs.take(in_fold, axis=1)
-                index[in_fold] += sum(part(held_out) for part in parts)
+                index[in_fold] += part(inputs.take(in_fold, axis=1))
         return self.link.prediction(index)
 
 
 class Trainer:
-    def __init__(self, family: Family, sample: Subsample, n_folds: int) -> None:
-        self._family, self._sample = family, sample
+    def __init__(self, family: Family, sample: Subsample, columns: Ints, n_folds: int) -> None:
+        """`columns` are all of the subsample's, the likeliest to matter first."""
+        self._family, self._sample, self._columns = family, sample, columns
+        self._process: GaussianProcess
+        self._smooth: Candidate  # of that process
         self._folds = [
             np.flatnonzero((sample.fold != fold) & (family.weight > 0)) for fold in range(n_folds)
         ]
 
-    def ridge(self, columns: Ints) -> dict[str, Candidate]:
-        z, family = self._sample.z[columns], self._family
-        fits = in_threads(lambda rows: RidgeLogit(family, z, rows, family.linear), self._folds)
-        return {RIDGE: self._candidate(columns, True, [[fit] for fit in fits])}
+    def process(
+        self, nonlinearities: Sequence[Nonlinearity], summaries: Floats, linears: Floats, is_dense: bool
+    ) -> dict[str, Candidate]:
+        """With no nonlinearities it has no kernel, and is a ridge that the arms share."""
+        family, sample = self._family, self._sample
+        ranked = dict.fromkeys([*_strongest_columns(nonlinearities), *self._columns.tolist()])
+        smooth, columns = [*ranked][:_MOST_SMOOTH], np.arange(len(sample.z))
+        if len(columns) > (MOST_DENSE if is_dense else _MOST_COLUMNS):
+            # A ridge on those that go most with the target would fit the rows that it predicts.
+            columns = np.union1d(smooth, np.flatnonzero(sample.selected))
+        plain = _inputs(sample.z[columns], family.linear, family.member)
+        self._process = GaussianProcess(
+            family,
+            np.concatenate([plain, summaries @ linears]),
+            sample.selected[columns],
+            smooth=np.r_[columns.searchsorted(smooth), len(plain) + np.arange(len(summaries))],
+            markers=np.arange(len(columns) + 2, len(plain)),
+            has_kernel=bool(nonlinearities),
+        )
+        parts = in_threads(partial(self._process.fit, y=family.y), self._folds)
+        self._smooth = replace(self._candidate(columns, False, parts), summaries=summaries)
+        return {PROCESS: self._smooth}
+
+    def balancing(self, stacked: Floats) -> Candidate:
+        """What `stacked` still misses, by the same process, as a step from the linear models."""
+        residual = self._family.y - self._family.link.index(stacked)
+        fit = partial(self._process.fit, y=residual, undersmoothing=_UNDERSMOOTHING)
+        return replace(self._smooth, on_linear=True, parts=list(in_threads(fit, self._folds)))
 
     def hinges(self, nonlinearities: Sequence[Nonlinearity]) -> dict[str, Candidate]:
         """The linear models, corrected by a spline in the nonlinear columns."""
         columns = nonlinear_columns(nonlinearities)
         search = self._search(columns, nonlinearities, with_linear=False)
         fits = in_threads(partial(search.fit, offset=self._family.linear), self._folds)
-        return {HINGES: self._candidate(columns, True, [[fit] for fit in fits])}
+        return {HINGES: self._candidate(columns, True, fits)}
 
-    def splines_and_trees(
-        self, columns: Ints, nonlinearities: Sequence[Nonlinearity], afresh: bool
-    ) -> dict[str, Candidate]:
-        """A spline, alone or added to the linear index. Then trees, on the columns that matter."""
-        family, search = self._family, self._search(columns, nonlinearities, with_linear=afresh)
-        level = _Constant(self._level() if afresh else 0.0)
-        start = level(search.inputs) + family.linear * (not afresh)
-        always = [
-            *np.flatnonzero(np.isin(columns, nonlinear_columns(nonlinearities))),
-            *search.markers,
-        ]
-
-        def fit(rows: Ints) -> list[Part]:
-            spline = search.fit(rows, start)
-            offset = start + spline(search.inputs)
-            used = np.union1d(spline.columns, always).astype(int)
-            return [level, spline, boost(family, search.inputs, used, rows, offset, search.cluster)]
-
-        fits = list(in_threads(fit, self._folds))
-        return {
-            SPLINES: self._candidate(columns, not afresh, [parts[:2] for parts in fits]),
-            TREES: self._candidate(columns, not afresh, fits),
-        }
-
-    def neighbours(self, nonlinearities: Sequence[Nonlinearity], stacked: Floats) -> Candidate:
-        """What `stacked` still misses, as a step from the linear models."""
-        columns, family = np.sort(_strongest_columns(nonlinearities)[:_MOST_NEAR]), self._family
-        z, residual = self._sample.z[columns], family.y - family.link.index(stacked)
-        fit = partial(Neighbours.of, Ranks.of(z), z, residual, family.weight)
-        return self._candidate(columns, True, [[part] for part in map(fit, self._folds)])
-
-    def _level(self) -> float:
-        family = self._family
-        mean = np.array(np.average(family.y, weights=family.weight))
-        return float(family.link.index(mean) if family.link.is_logit else mean)
+    def splines(self, nonlinearities: Sequence[Nonlinearity], afresh: bool) -> dict[str, Candidate]:
+        """A spline in the leading columns, alone or added to the linear index."""
+        family, columns = self._family, self._columns[:_MOST_COLUMNS]
+        search = self._search(columns, nonlinearities, with_linear=afresh)
+        level = family.level * afresh
+        fit = partial(search.fit, offset=level + family.linear * (not afresh))
+        fits = [replace(s, intercept=s.intercept + level) for s in in_threads(fit, self._folds)]
+        return {SPLINES: self._candidate(columns, not afresh, fits)}
 
     def _search(
         self, columns: Ints, nonlinearities: Sequence[Nonlinearity], with_linear: bool
@@ -133,16 +131,8 @@ class Trainer:
         basis = basis_of(inputs, curved, nonlinear, family.link.is_logit)
         return SplineSearch(family, inputs, basis, sample.cluster, n_shapes, leads[:_MOST_LEADS])
 
-    def _candidate(self, columns: Ints, on_linear: bool, parts: list[list[Part]]) -> Candidate:
-        return Candidate(self._family.link, len(self._family.targets), columns, on_linear, parts)
-
-
-@dataclass(frozen=True)
-class _Constant:
-    value: float
-
-    def __call__(self, inputs: Floats) -> Floats:
-        return np.full(inputs.shape[1], self.value)
+    def _candidate(self, columns: Ints, on_linear: bool, parts: Iterable[Part]) -> Candidate:
+        return Candidate(self._family.link, len(self._family.targets), columns, on_linear, [*parts])
 
 
 def _strongest_columns(nonlinearities: Sequence[Nonlinearity]) -> list[int]:

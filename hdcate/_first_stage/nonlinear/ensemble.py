@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hdcate._arrays import Floats, Ints
+from hdcate._first_stage.linear import NO_TERMS
 from hdcate._first_stage.models import Cap, Predictions, StackWeight
-from hdcate._first_stage.nonlinear.candidates import LINEAR, NEIGHBOURS, Candidate, Trainer
+from hdcate._first_stage.nonlinear.candidates import BALANCING, LINEAR, Candidate, Trainer
 from hdcate._first_stage.nonlinear.dense import missed_confounding
 from hdcate._first_stage.nonlinear.family import Family, families_of, of_own_model
 from hdcate._first_stage.nonlinear.screen import Nonlinearity, NonlinearityScreen, nonlinear_columns
@@ -17,37 +18,35 @@ from hdcate._first_stage.task import Task
 from hdcate._input.blocks import Block
 from hdcate._progress import progress_bar
 
-_MOST_COLUMNS = 100
-# With more nonlinear columns than this, hinges alone will not do.
-_FEW_NONLINEAR = 4
+# With more confounders than this beyond a lasso's reach, the flexible models must keep them all.
 _MANY_CONFOUNDERS = 15
+# Where a propensity explains more of the arm's variance than this, the arm would stand in for it.
+_STRONG_SELECTION = 0.5
 
 
 class _Candidates:
     """One model's candidates."""
 
-    def __init__(self, target: Target, member: int, sample: Subsample) -> None:
-        self.target, self.member, self._sample = target, member, sample
+    def __init__(self, target: Target, member: int, sample: Subsample, linears: Floats) -> None:
+        self.target, self.member, self._sample, self._linears = target, member, sample, linears
         self.candidates: dict[str, Candidate] = {}
         self._predicted = {LINEAR: target.linear}
 
     def enter(self, candidates: dict[str, Candidate]) -> None:
-        self._predicted |= {
-            name: self._predict(candidate) for name, candidate in candidates.items()
-        }
+        self._predicted |= {name: self._predict(entry) for name, entry in candidates.items()}
         self.candidates |= candidates
 
-    def with_neighbours(self, blend: Stack, neighbours: Candidate) -> Stack:
-        """They do not compete: their whole step from the linear model is added to the stack."""
-        self.candidates[NEIGHBOURS], target = neighbours, self.target
-        predicted = blend.predicted + self._predict(neighbours) - target.linear
+    def balanced(self, blend: Stack, correction: Candidate) -> Stack:
+        """The correction does not compete: its whole step from the linear model is added."""
+        self.candidates[BALANCING], target = correction, self.target
+        predicted = blend.predicted + self._predict(correction) - target.linear
         error = float(np.average((predicted - target.y) ** 2, weights=target.weight) ** 0.5)
-        weights, errors = blend.weights | {NEIGHBOURS: 1.0}, blend.errors | {NEIGHBOURS: error}
+        weights, errors = blend.weights | {BALANCING: 1.0}, blend.errors | {BALANCING: error}
         return Stack(weights, errors, blend.bounds, predicted)
 
     def _predict(self, candidate: Candidate) -> Floats:
-        z = self._sample.z[candidate.columns]
-        return candidate.predict(self.member, z, self.target.linear, self._sample.fold)
+        z, fold = self._sample.z[candidate.columns], self._sample.fold
+        return candidate.predict(self.member, z, self.target.linear, self._linears, fold)
 
     def stacked(self, loss: ScoreLoss | None = None) -> Stack:
         return stack(self.target, self._predicted, self._sample.cluster, loss)
@@ -59,98 +58,107 @@ def stacked_predictions(
     screen: NonlinearityScreen,
     nonlinearities: Sequence[Nonlinearity],
 ) -> Predictions:
-    sample = screen.sample
-    families = families_of(screen.targets, sample.weight)
-    entries = {
-        target: _Candidates(target, member, sample)
-        for family in families
-        for member, target in enumerate(family.targets)
+    sample, targets, columns = screen.sample, screen.targets, screen.leading_columns()
+    linears = np.array([target.linear for target in targets])
+    trainers = {
+        family: Trainer(family, sample, columns, len(task.split))
+        for family in families_of(targets, sample.weight)
     }
-    trainers = {family: Trainer(family, sample, len(task.split)) for family in families}
-    columns = screen.leading_columns(_MOST_COLUMNS)
+    place = {target: member for family in trainers for member, target in enumerate(family.targets)}
+    entries = {target: _Candidates(target, place[target], sample, linears) for target in targets}
 
     def enter(family: Family, candidates: dict[str, Candidate]) -> None:
         for target in family.targets:
             entries[target].enter(candidates)
-        advance()
 
-    with progress_bar("Flexible models", None, "models") as advance:
+    left = nonlinearities
+    # A curve in one column of the means, as of an effect that varies, needs little.
+    if len(nonlinear_columns(left)) == 1 and all(term.target.model.is_mean for term in left):
         for family, trainer in trainers.items():
-            if family.link.is_logit:
-                enter(family, trainer.ridge(columns))
-        left = nonlinearities
-        if len(nonlinear_columns(nonlinearities)) <= _FEW_NONLINEAR:
-            for family, trainer in trainers.items():
-                enter(family, trainer.hinges(nonlinearities))
-            left = screen.nonlinearities(
-                [entries[target].stacked().predicted for target in screen.targets]
-            )
-        unscreened = any(target.inside.sum() < FEWEST_TO_SCREEN for target in screen.targets)
-        if left or unscreened or _could_confound(nonlinearities):
-            # A fresh start would shrink the weak confounders that only the ridge holds.
-            afresh = not missed_confounding(sample, screen.targets).exceeds(_MANY_CONFOUNDERS)
-            for family, trainer in trainers.items():
-                enter(family, trainer.splines_and_trees(columns, [*left, *nonlinearities], afresh))
-    stacks = _final_stacks([*entries.values()], len(task.labels))
-    for family, trainer in trainers.items():
-        members = [entries[target] for target in family.targets]
-        flexible = [entry for entry in members if stacks[entry].is_flexible]
-        if flexible and _could_confound(nonlinearities) and not family.link.is_logit:
-            stacked = of_own_model(family.member, [stacks[entry].predicted for entry in members])
-            neighbours = trainer.neighbours(nonlinearities, stacked)
-            stacks |= {
-                entry: entry.with_neighbours(stacks[entry], neighbours) for entry in flexible
-            }
-    return _predictions(task, linear, sample, stacks)
+            enter(family, trainer.hinges(nonlinearities))
+        left = screen.nonlinearities([entry.stacked().predicted for entry in entries.values()])
+    unscreened = any(target.inside.sum() < FEWEST_TO_SCREEN for target in targets)
+    is_nonlinear, terms = bool(left or (nonlinearities and unscreened)), [*left, *nonlinearities]
+    is_dense = missed_confounding(sample, targets).exceeds(_MANY_CONFOUNDERS)
+    has_probability = not all(target.model.is_mean for target in targets)
+    stacks: dict[_Candidates, Stack] = {}
+    with progress_bar("Flexible models", len(trainers), "models") as advance:
+        for family, trainer in trainers.items():
+            is_mean, members = not family.link.is_logit, [entries[t] for t in family.targets]
+            if has_process := is_nonlinear or is_dense or not (is_mean and nonlinearities):
+                # Summaries and fresh starts would shrink the weak confounders that a ridge holds.
+                summaries = _summaries(family, targets)[: 0 if is_dense else None]
+                enter(family, trainer.process(terms * is_nonlinear, summaries, linears, is_dense))
+            if is_nonlinear:
+                enter(family, trainer.splines(terms, afresh=not is_dense))
+            stacks |= {entry: entry.stacked() for entry in members}
+            if has_process and is_mean and has_probability:
+                stacked = of_own_model(family.member, [stacks[e].predicted for e in members])
+                correction = trainer.balancing(stacked)
+                stacks |= {entry: entry.balanced(stacks[entry], correction) for entry in members}
+            advance()
+    loss = _score_loss(stacks, len(task.labels))
+    final = {e: stacks[e] if t.model.is_mean else e.stacked(loss) for t, e in entries.items()}
+    return _predictions(task, linear, sample, final)
 
 
-def _could_confound(nonlinearities: Sequence[Nonlinearity]) -> bool:
-    """Bias needs two models that miss. Then even a remainder too faint for the screen matters."""
-    return len({nonlinearity.target.model.is_mean for nonlinearity in nonlinearities}) > 1
+def _summaries(family: Family, targets: Sequence[Target]) -> Floats:
+    """Weights on the linear predictions, for inputs of a mean that sum up all the controls.
+
+    They are the arms' mean prediction, and a strong propensity (Hahn, Murray and Carvalho 2020).
+    A weak one is left out: its errors would enter the mean's, and their product is the bias.
+    """
+    if family.link.is_logit:
+        return np.zeros((0, len(targets)))
+    sizes = np.array([target.inside.mean() * (target in family.targets) for target in targets])
+    strong = [
+        not t.model.is_mean and t.linear[t.inside].var() > _STRONG_SELECTION * t.y[t.inside].var()
+        for t in targets
+    ]
+    return np.vstack([sizes / sizes.sum(), np.eye(len(targets))[strong]])
 
 
-def _final_stacks(entries: list[_Candidates], n_rows: int) -> dict[_Candidates, Stack]:
-    means = {entry: entry.stacked() for entry in entries if entry.target.model.is_mean}
+def _score_loss(stacks: dict[_Candidates, Stack], n_rows: int) -> ScoreLoss:
     squares: dict[int | None, Floats] = {}  # by outcome, since each has its own unit
-    for entry, stacked in means.items():
-        if not (target := entry.target).model.auxiliary:
-            errors = target.inside * (target.y - stacked.predicted) ** 2
+    for entry, blend in stacks.items():
+        if (target := entry.target).model.is_mean and not target.model.auxiliary:
+            errors = target.inside * (target.y - blend.predicted) ** 2
             squares[target.model.outcome] = squares.get(target.model.outcome, 0) + errors
-    noise = np.zeros(len(entries[0].target.y))
+    noise = np.zeros(len(target.y))
     noise += sum(errors / errors.mean() for errors in squares.values() if errors.any())
     # Where the outcome's models were given, all rows count alike.
-    loss = ScoreLoss(noise / noise.mean() if noise.any() else noise + 1, n_rows)
-    return {entry: means.get(entry) or entry.stacked(loss) for entry in entries}
+    return ScoreLoss(noise / noise.mean() if noise.any() else noise + 1, n_rows)
 
 
 def _predictions(
-    task: Task, linear: Predictions, sample: Subsample, stacks: dict[_Candidates, Stack]
+    task: Task,
+    linear: Predictions,
+    sample: Subsample,
+    stacks: dict[_Candidates, Stack],
 ) -> Predictions:
     weighed = [
         StackWeight(entry.target.model.name, name, blend.errors[name], weight)
         for entry, blend in stacks.items()
         for name, weight in blend.weights.items()
     ]
-    flexible = {entry: blend for entry, blend in stacks.items() if blend.is_flexible}
-    names = [entry.target.model.name for entry in flexible]
-    values: Sequence[Floats] = [blend.predicted for blend in flexible.values()]
-    if flexible:
-        predictor = _Predictor.of(flexible, sample.recoding)
-        predictor_of_new_rows = _StackedModels(
-            linear.predict, predictor, names, sample.terms[predictor.columns]
-        )
-        linear = replace(linear, predict=predictor_of_new_rows)
-    if flexible and len(sample) < len(task.labels):
+    names = [entry.target.model.name for entry in stacks]
+    values: Sequence[Floats] = [blend.predicted for blend in stacks.values()]
+    predictor = _Predictor.of(stacks, sample.recoding)
+    if not len(predictor.columns):
+        return replace(linear, candidates=weighed)
+    terms = sample.terms[predictor.columns]
+    if len(sample) < len(task.labels):
         starts = np.array([linear.values[name] for name in names])
         blocks = task.controls.blocks(replace(task.labels, y=starts, cell=task.split.fold))
-        values = list(blocks.per_row(predictor, sample.terms[predictor.columns]))
+        values = list(blocks.per_row(predictor, terms))
     stacked = linear.values | dict(zip(names, values, strict=True))
     caps = [
         Cap(name, *blend.bounds, share)
-        for name, blend in zip(names, flexible.values(), strict=True)
+        for name, blend in zip(names, stacks.values(), strict=True)
         if (share := float(np.isin(stacked[name], blend.bounds).mean()))
     ]
-    return replace(linear, values=stacked, candidates=weighed, caps=caps)
+    predict = _StackedModels(linear.predict, predictor, names, terms)
+    return replace(linear, values=stacked, candidates=weighed, caps=caps, predict=predict)
 
 
 @dataclass(frozen=True)
@@ -187,15 +195,14 @@ class _Predictor:
         ]
         used = [candidate.columns for _, weighed in models for candidate, _ in weighed]
         bounds = np.array([blend.bounds for blend in stacks.values()])
-        return _Predictor(np.unique(np.concatenate(used)), recoding, models, bounds)
+        return _Predictor(np.unique(np.concatenate([NO_TERMS, *used])), recoding, models, bounds)
 
     def __call__(self, block: Block) -> Floats:
-        stacked = block.labels.y.copy()
-        for (member, weighed), linear, out in zip(
-            self.models, block.labels.y, stacked, strict=True
-        ):
+        linears, fold = block.labels.y, block.labels.cell
+        stacked = linears.copy()
+        for (member, weighed), linear, out in zip(self.models, linears, stacked, strict=True):
             for candidate, weight in weighed:
                 z = block.z[np.searchsorted(self.columns, candidate.columns)]
                 z = recoded(z, self.recoding[candidate.columns])
-                out += weight * (candidate.predict(member, z, linear, block.labels.cell) - linear)
+                out += weight * (candidate.predict(member, z, linear, linears, fold) - linear)
         return stacked.clip(self.bounds[:, :1], self.bounds[:, 1:])

@@ -58,6 +58,12 @@ class Family:
     linear: Floats  # the linear models' index
     member: Floats  # models × rows
 
+    @property
+    def level(self) -> float:
+        """The index of a constant model."""
+        mean = np.array(np.average(self.y, weights=self.weight))
+        return float(self.link.index(mean) if self.link.is_logit else mean)
+
 
 def of_own_model(member: Floats, predicted: Sequence[Floats]) -> Floats:
     return np.choose(member.argmax(axis=0), predicted)

@@ -109,12 +109,10 @@ class NonlinearityScreen:
                     strongest.setdefault((target, columns), nonlinearity)
         return sorted(strongest.values(), key=lambda nonlinearity: -nonlinearity.statistic)
 
-    def leading_columns(self, most: int) -> Ints:
-        """The selected, nonlinear or correlated columns, the likeliest to matter first."""
+    def leading_columns(self) -> Ints:
+        """All columns, with the selected, nonlinear or correlated ones first."""
         evidence = np.maximum(self._curvature, self._relevance * np.sqrt(len(self.sample)))
-        if len(evidence) <= most // 2:
-            return np.arange(len(evidence))
-        return np.lexsort([-evidence.round(2), ~self.sample.selected & (evidence < _STRONG)])[:most]
+        return np.lexsort([-evidence.round(2), ~self.sample.selected & (evidence < _STRONG)])
 
     def _rough(self, scores: Floats, metrics: Floats) -> Floats:
         """Targets × features. Only a feature's own columns are partialled out."""
