@@ -46,7 +46,7 @@ class Message(str):
 
 
 def reworded(text: str, word: Callable[[Part], str]) -> str:
-    """A saved message is plain text, and stays as it is."""
+    """A message in another front's wording. A saved one is plain text, and stays as it is."""
     return text.worded(word) if isinstance(text, Message) else text
 
 
@@ -55,13 +55,13 @@ def _joined(parts: list[str | Part], word: Callable[[Part], str]) -> str:
 
 
 def option(name: str, value: Any = None) -> str:
-    """As a remedy advises it: `clip=`, or `method="pooled"`."""
+    """An option as a remedy advises it: `clip=`, or `method="pooled"`."""
     text = "" if value is None else json.dumps(value, ensure_ascii=False)
     return Part("option", f"{name}={value if value is True else text}", value, name).encoded()
 
 
 def given(name: str, value: object) -> str:
-    """As the user passed it."""
+    """An option as the user passed it."""
     plain = value if isinstance(value, str) else shown(value)
     return Part("option", f"{name}={shown(value)}", plain, name).encoded()
 
@@ -79,6 +79,26 @@ def phrase(python: str, **by_front: str) -> str:
 def private(text: str, public: str) -> str:
     """Words that name people, which a file without rows replaces."""
     return Part("phrase", text, {}, public=public).encoded()
+
+
+def did_call(unit: object, time: object, adoption: bool = False) -> str:
+    """The estimand of a panel, as each front writes it."""
+    in_python, in_r = repr(unit), "NULL" if unit is None else repr(unit)
+    in_shell = f"unit={unit} " * (unit is not None)
+    return phrase(
+        f"estimand=hdcate.DiD({in_python}, {time!r}{', adoption=True' * adoption})",
+        shell=f"--estimand did {in_shell}time={time}{' adoption=true' * adoption}",
+        r=f"estimand = did({in_r}, {time!r}{', adoption = TRUE' * adoption})",
+    )
+
+
+def did_option(name: str, value: Any) -> str:
+    values = value if isinstance(value, list) else [value]
+    return phrase(
+        f"{name}={value!r} in DiD",
+        shell=f"{' '.join(f'{name}={one}' for one in values)} after --estimand did",
+        r=f"{name} = c({', '.join(map(repr, values))}) in did()",
+    )
 
 
 IN_ESTIMATE = phrase(" in hdcate.estimate", shell="", r=" in cate()")

@@ -35,10 +35,10 @@ class Header:
 
     def matching(self, words: list[str], option: str, among: Collection[str]) -> list[str]:
         """Each word is a column's name, or else a pattern for some of the columns `among`."""
-        found = []
+        matched = []
         for word in words:
             if self.find(word) is not None or not re.search(r"[*?[]", word):
-                found.append(self.column(word, option))
+                matched.append(self.column(word, option))
                 continue
             pattern = tidy(word)
             matches = [name for name in self.named if fnmatchcase(name, pattern)]
@@ -49,8 +49,8 @@ class Header:
                     else f"no column. {self._advice(word, option)}"
                 )
                 raise InputError(f"{flag_of(option)}: the pattern {word!r} matches {why}")
-            found += usable
-        return list(dict.fromkeys(found))
+            matched += usable
+        return list(dict.fromkeys(matched))
 
     def _advice(self, word: str, option: str) -> str:
         parts = re.split(r"[,; ]+", word.strip(",; "))
@@ -72,19 +72,26 @@ class ColumnChoice:
 
 def choose_columns(given: Given, header: Header) -> ColumnChoice:
     options: dict[str, Any] = {"by": [header.column(word, "by") for word in given.get("by", [])]}
-    for option in ("outcome", "treatment", "cluster", "weights", "absorb", "folds", "propensity"):
+    further, changes = [], []
+    for option in filter(given.__contains__, ("outcome", "cluster")):
+        further += (names := [header.column(word, option) for word in given[option]])
+        options[option] = names if len(names) > 1 else names[0]
+    for option in ("treatment", "weights", "strata", "absorb", "folds", "propensity"):
         if option in given:
             may_be_number = option in ("folds", "propensity")
             value = number_or_name(given[option]) if may_be_number else given[option]
             options[option] = header.column(value, option) if isinstance(value, str) else value
-    further = []
     if "estimand" in given:
         estimand = typed_estimand(given["estimand"])
-        columns = {
-            role: header.column(str(getattr(estimand, role)), "estimand")
-            for role in estimand.column_options
+        columns: dict[str, Any] = {
+            role: header.column(str(name), "estimand") for role, name in estimand.columns
         }
-        options["estimand"], further = replace(estimand, **columns), list(columns.values())
+        further += columns.values()
+        if changes := [
+            header.column(name, "estimand") for name in vars(estimand).get("changes", ())
+        ]:
+            columns["changes"] = changes
+        options["estimand"] = replace(estimand, **columns)
     taken = (
         further + [value for value in options.values() if isinstance(value, str)] + options["by"]
     )
@@ -97,11 +104,11 @@ def choose_columns(given: Given, header: Header) -> ColumnChoice:
         controls = _listed(given, header, set(header.named) - set(taken))
         options["controls"] = _with_dictionary(given, controls, options["by"])
     else:
-        roles = {options.get(role) for role in ("outcome", "treatment", "cluster", "weights")}
+        roles = {options.get(role) for role in ("treatment", "weights", "strata")}
         others = [name for name in header.named if name not in roles and name not in further]
         parsed = ControlFormula(formula, list(header.names), others)
         options["controls"], controls = formula, [str(name) for name in parsed.variables]
-    needed = {*taken, *controls}
+    needed = {*taken, *controls, *changes}
     return ColumnChoice(
         options,
         [name for name in header.names if name in needed],

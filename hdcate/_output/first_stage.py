@@ -7,36 +7,49 @@ from scipy.special import ndtri
 
 from hdcate._errors import listing
 from hdcate._first_stage.learners.auto import Auto
-from hdcate._first_stage.nonlinear.candidates import IN_WORDS, LINEAR, NEIGHBOURS
+from hdcate._first_stage.nonlinear.candidates import BALANCING, HINGES, PROCESS, SPLINES
 from hdcate._first_stage.nonlinear.screen import nonlinearity_in_words
-from hdcate._results.state import Facts
+from hdcate._results.record import Record
 
 # A candidate with less weight than this is not worth naming.
 _NOTABLE = 0.005
 _BALANCED = 0.1  # standard deviations
+# Those named by a string here occur only in older saved files.
+_CANDIDATES = {
+    "ridge": "a ridge logit",
+    HINGES: "hinges",
+    PROCESS: "a Gaussian process",
+    SPLINES: "adaptive splines",
+    "trees": "boosted trees",
+}
+_CORRECTIONS = {
+    BALANCING: "an undersmoothed Gaussian process on its residuals",
+    "neighbours": "the mean residual of the row's nearest neighbours",
+}
+_UNSTABLE = "dense confounding or an unstable propensity"
 
 
-def choice_in_words(facts: Facts) -> str:
+def choice_in_words(record: Record) -> str:
     """A sentence for the summary. Only "auto" makes a choice."""
-    if facts.scoring.first_stage != Auto.name or not facts.n_terms:
+    if record.scoring.first_stage != Auto.name or not record.n_terms:
         return ""
-    if "bends" not in facts.tables:
+    if not {"bends", "candidates"} & set(record.tables):
         return "No bend showed, so the models are those of lasso-ridge."
-    shown = f"The data show {nonlinearity_in_words(facts.tables['bends']['term'])}"
-    if "candidates" not in facts.tables:
+    shown = f"The data show {_finding(record)}"
+    if "candidates" not in record.tables:
         return f"{shown}, but the models are those of lasso-ridge."
-    if not (added := added_candidates(facts)):
+    if not (added := added_candidates(record)):
         return f"{shown}, but no flexible model predicted clearly better than lasso-ridge."
     return f"{shown}, so lasso-ridge was stacked with {_joined(added)}."
 
 
-def imbalance_in_words(facts: Facts) -> str:
+def imbalance_in_words(record: Record) -> str:
     """A sentence, if weighting leaves the arms further apart than chance would."""
-    table = facts.tables["balance"]
-    if table.empty or not facts.n_treated or facts.n_treated == facts.n_rows:
+    table = record.tables["balance"]
+    if table.empty or not record.n_treated or record.n_treated == record.n_rows:
         return ""
     sizes = table["after"].abs()
-    probability = math.sqrt(1 / facts.n_treated + 1 / (facts.n_rows - facts.n_treated))
+    probability = math.sqrt(1 / record.n_treated + 1 / (record.n_rows - record.n_treated))
     if sizes.max() < max(_BALANCED, -ndtri(0.025 / len(table)) * probability):
         return ""
     return (
@@ -45,29 +58,33 @@ def imbalance_in_words(facts: Facts) -> str:
     )
 
 
-def choice_for_methods(facts: Facts) -> list[str]:
-    if facts.scoring.first_stage != Auto.name or not facts.n_terms:
+def choice_for_methods(record: Record) -> list[str]:
+    if record.scoring.first_stage != Auto.name or not record.n_terms:
         return []
     test = "Score tests of their residuals against hinges and products of the controls found"
-    if "bends" not in facts.tables:
-        return [f"{test} no nonlinearity at the 1% level."]
-    finding = f"{test} {nonlinearity_in_words(facts.tables['bends']['term'])}"
-    if not (added := added_candidates(facts)):
-        return [f"{finding}, but the linear models were kept."]
+    finding = f"{test} {_finding(record)}"
+    if "bends" not in record.tables:
+        finding = f"{test} no nonlinearity at the 1% level"
+        if "candidates" not in record.tables:
+            return [f"{finding}."]
+        finding += f", though other tests found {_UNSTABLE}"
+    if not (added := added_candidates(record)):
+        corrections = _corrections_in_words(record.tables.get("candidates"))
+        return [f"{finding}, but the linear models were kept.", *corrections]
     return [
         f"{finding}. We therefore also fitted {_joined(added)}, and combined the models by convex "
         "weights on their out-of-fold predictions.",
         *(
             f"To steady the weights, the {text}, as far as a test of its likelihood allowed."
-            for text in caps_in_words(facts)
+            for text in caps_in_words(record)
         ),
-        *_neighbours_in_words(facts.tables["candidates"]),
+        *_corrections_in_words(record.tables["candidates"]),
     ]
 
 
-def caps_in_words(facts: Facts) -> list[str]:
+def caps_in_words(record: Record) -> list[str]:
     """With several splits or groups, the narrowest range and the mean share."""
-    if (table := facts.tables.get("caps")) is None:
+    if (table := record.tables.get("caps")) is None:
         return []
     texts = []
     for model, caps in table.groupby("model", sort=False):
@@ -77,16 +94,22 @@ def caps_in_words(facts: Facts) -> list[str]:
     return texts
 
 
-def _neighbours_in_words(table: pd.DataFrame) -> list[str]:
-    text = "Each combined mean was corrected by the mean residual of the row's nearest neighbours."
-    return [text] * (NEIGHBOURS in set(table["candidate"]))
+def _finding(record: Record) -> str:
+    table = record.tables.get("bends")
+    return _UNSTABLE if table is None else nonlinearity_in_words(table["term"])
 
 
-def added_candidates(facts: Facts) -> list[str]:
-    if (table := facts.tables.get("candidates")) is None:
+def _corrections_in_words(table: pd.DataFrame | None) -> list[str]:
+    used = set() if table is None else set(table["candidate"])
+    words = [words for name, words in _CORRECTIONS.items() if name in used]
+    return [f"Each combined mean was corrected by {correction}." for correction in words]
+
+
+def added_candidates(record: Record) -> list[str]:
+    if (table := record.tables.get("candidates")) is None:
         return []
-    used = set(table["candidate"][table["weight"] >= _NOTABLE]) - {LINEAR}
-    return [words for name, words in IN_WORDS.items() if name in used]
+    used = set(table["candidate"][table["weight"] >= _NOTABLE])
+    return [words for name, words in _CANDIDATES.items() if name in used]
 
 
 def nonlinearity_finding(table: pd.DataFrame, *_: object) -> str:
@@ -99,7 +122,7 @@ def nonlinearity_finding(table: pd.DataFrame, *_: object) -> str:
 
 
 def candidates_finding(table: pd.DataFrame, *_: object) -> str:
-    convex = table[table["candidate"] != NEIGHBOURS]
+    convex = table[~table["candidate"].isin(_CORRECTIONS)]
     weights = convex.pivot_table("weight", "model", "candidate", "sum", 0, sort=False)
     weights = weights.div(weights.sum(axis=1), axis=0)
     stacks = (
@@ -107,7 +130,7 @@ def candidates_finding(table: pd.DataFrame, *_: object) -> str:
         for model, of_model in weights.iterrows()
     )
     sentence = f"The stack's weights are, for {'; for '.join(stacks)}."
-    return " ".join([sentence, *_neighbours_in_words(table)])
+    return " ".join([sentence, *_corrections_in_words(table)])
 
 
 def _joined(texts: list[str]) -> str:

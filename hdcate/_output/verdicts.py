@@ -5,11 +5,12 @@ import pandas as pd
 
 from hdcate._arrays import Bools, Floats
 from hdcate._errors import in_words
-from hdcate._input.axes import Axis
+from hdcate._input.axes import SINCE, Axis
 from hdcate._results.bands import band
 from hdcate._results.hypotheses import Tester, p_in_words, run_test
 from hdcate._results.intervals import percent, with_interval
-from hdcate._results.state import CurveState, Facts
+from hdcate._results.record import Record
+from hdcate._results.state import CurveState, outcomes_apart
 from hdcate._second_stage.blocks import BlockMeans
 
 LEVEL = 0.05
@@ -20,16 +21,24 @@ _MOST_CONTRASTS = 3
 
 
 def findings(
-    state: CurveState, level: float = 0.95, tester: Tester | None = None, facts: Facts | None = None
+    state: CurveState,
+    level: float = 0.95,
+    tester: Tester | None = None,
+    record: Record | None = None,
 ) -> list[str]:
     if not state.axes:
         return []
     tester = tester or Tester(state)
-    if facts is not None and "contrasts" in facts.tables:
-        variation = [*_between_arms(facts.tables["contrasts"]), *_within_arms(state, tester)]
-    else:
-        variation = _variation(state, tester)
-    return [*variation, _signs(state, level, tester)]
+    contrasts = None if record is None else record.tables.get("contrasts")
+    between = [] if contrasts is None else _between_arms(contrasts)
+    if state.counts:
+        return [_signs(state, level, tester)]
+    is_several = state.axes[0].is_label and state.axes[0].name != SINCE
+    return [
+        *between,
+        *(_within_curves if is_several else _variation)(state, tester),
+        _signs(state, level, tester),
+    ]
 
 
 def _between_arms(contrasts: pd.DataFrame) -> list[str]:
@@ -41,8 +50,8 @@ def _between_arms(contrasts: pd.DataFrame) -> list[str]:
     return [_verdict(claim, p_value), *(f"{with_interval(*row)}." for row in shown)]
 
 
-def _within_arms(state: CurveState, tester: Tester) -> list[str]:
-    """Bonferroni's correction shares the error rate between the arms."""
+def _within_curves(state: CurveState, tester: Tester) -> list[str]:
+    """Bonferroni's correction shares the error rate between the arms, or the outcomes."""
     (arms, *axes), codes = state.axes, state.estimates.points[:, 0]
     p_values = {
         level: run_test(state, "constant", {arms.name: [level]}, None, tester).p_value
@@ -53,9 +62,10 @@ def _within_arms(state: CurveState, tester: Tester) -> list[str]:
         return []
     least = min(len(p_values) * min(p_values.values()), 1)
     varying = [level for level, p_value in p_values.items() if p_value * len(p_values) < LEVEL]
-    whose = in_words(varying, most=2 * _MOST_GROUPS) if varying else "any arm"
+    whose = in_words(varying, most=2 * _MOST_GROUPS) if varying else f"any {arms.name}"
     by = " or ".join(str(axis.name) for axis in axes)
-    return [_verdict(f"effect of {whose} varies with {by} ({p_in_words(least)}).", least)]
+    subject = f"{state.quantity.noun} {'on' if arms.is_outcome else 'of'} {whose}"
+    return [_verdict(f"{subject} varies with {by} ({p_in_words(least)}).", least)]
 
 
 def _verdict(claim: str, p_value: float) -> str:
@@ -63,7 +73,8 @@ def _verdict(claim: str, p_value: float) -> str:
 
 
 def p_of_constant(state: CurveState, tester: Tester | None = None) -> float | None:
-    if len(np.unique(state.estimates.points, axis=0)) < 2:
+    points = state.estimates.points
+    if len(np.unique(points, axis=0)) == len(outcomes_apart(state.axes, points)):
         return None
     return run_test(state, "constant", None, None, tester).p_value
 
@@ -86,8 +97,10 @@ def _course(state: CurveState, rises: bool, falls: bool) -> str:
     """A negative effect that falls is a growing one, which "it falls" alone would hide."""
     if rises == falls:
         return " It both rises and falls." * rises
-    found = state.estimates
-    thirds = np.array_split(found.estimate[np.argsort(found.points[:, 0])], min(len(found), 3))
+    estimates = state.estimates
+    thirds = np.array_split(
+        estimates.estimate[np.argsort(estimates.points[:, 0])], min(len(estimates), 3)
+    )
     first, last = thirds[0].mean(), thirds[-1].mean()
     null, along = "1" if state.quantity.is_ratio else "zero", state.axes[0].name
     size = ""
@@ -127,28 +140,28 @@ def _sure_averages(
     state: CurveState, level: float, tester: Tester, known: Bools, null: str
 ) -> list[str]:
     """A few ranges that do not overlap, as narrow as can be, where the band has no sure sign."""
-    if (found := tester.sure_blocks(level)) is None:
+    if (sure := tester.sure_blocks(level)) is None:
         return []
-    (blocks, signs), points, texts = found, state.estimates.points[known], []
+    (blocks, signs), points, texts = sure, state.estimates.points[known], []
     holds = (blocks.low[:, None] <= points) & (points <= blocks.high[:, None])
     is_news = ~np.any(np.all(holds, axis=2), axis=1)
     for sign, side in ((-1, "below"), (1, "above")):
-        own = blocks.at(is_news & (signs == sign))
+        signed = blocks.at(is_news & (signs == sign))
         chosen: list[int] = []
-        for finest in np.unique(own.scale)[::-1]:
-            if len(chosen := _disjoint(own, finest)) <= _MOST_RANGES:
+        for finest in np.unique(signed.scale)[::-1]:
+            if len(chosen := _disjoint(signed, finest)) <= _MOST_RANGES:
                 break
-        ranges = sorted(chosen[:_MOST_RANGES], key=lambda k: own.low[k].tolist())
-        if words := [_extent(state, own.low[k], own.high[k]) for k in ranges]:
+        ranges = sorted(chosen[:_MOST_RANGES], key=lambda k: signed.low[k].tolist())
+        if words := [_extent(state, signed.low[k], signed.high[k]) for k in ranges]:
             texts.append(f"{side} {null} {in_words(words)}")
     return texts
 
 
 def _disjoint(blocks: BlockMeans, finest: int) -> list[int]:
     """The narrowest first, and of those the clearest."""
-    found = blocks.estimates
+    estimates = blocks.estimates
     chosen: list[int] = []
-    for k in np.lexsort((-np.abs(found.estimate) / found.se, -blocks.scale)).tolist():
+    for k in np.lexsort((-np.abs(estimates.estimate) / estimates.se, -blocks.scale)).tolist():
         apart = (blocks.low[chosen] > blocks.high[k]) | (blocks.high[chosen] < blocks.low[k])
         if blocks.scale[k] <= finest and apart.any(axis=1).all():
             chosen.append(k)
@@ -179,8 +192,8 @@ def _region(state: CurveState, sure: Bools) -> str:
         return f"at {sure.sum():,} of {len(sure):,} grid points"
     g, along, regions = groups[0], 1 - groups[0], []
     for code in np.unique(points[sure, g]):
-        own = points[:, g] == code
-        ranges = _ranges(axes[along], points[own, along], sure[own])
+        in_group = points[:, g] == code
+        ranges = _ranges(axes[along], points[in_group, along], sure[in_group])
         regions.append(f"{ranges} where {axes[g].name} is {axes[g].show(code)}")
     return "; ".join(regions[:_MOST_GROUPS]) + "; and in other groups" * (
         len(regions) > _MOST_GROUPS

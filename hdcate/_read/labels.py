@@ -66,12 +66,12 @@ def _numbers_meant(column: Column, codes: list[Any], labels: dict[Any, str]) -> 
 
 
 def _is_own_number(code: float, label: str) -> bool:
-    found = _OWN_NUMBER.fullmatch(label)
-    return found is not None and re.sub(r"^0+(?=\d)|\.0+$", "", found[1]) == cell_text(code)
+    match = _OWN_NUMBER.fullmatch(label)
+    return match is not None and re.sub(r"^0+(?=\d)|\.0+$", "", match[1]) == cell_text(code)
 
 
 def _among_numbers(column: Column, labels: dict[Any, str]) -> InputError:
-    """An age of 99 may be 'refused' or 'very old', and only its owner knows which."""
+    """The refusal of a labelled code among numbers: age 99 may be 'refused' or 'very old'."""
     name, (code, label) = column.name, next(iter(labels.items()))
     codes = [cell_text(code) for code in labels][:8]
     return InputError(
@@ -83,7 +83,7 @@ def _among_numbers(column: Column, labels: dict[Any, str]) -> InputError:
 
 
 def keep_codes(frame: pd.DataFrame, values_by_code: Mapping[str, Mapping[Any, Any]]) -> None:
-    """As one string, since pandas copies a frame's attrs in depth at every step."""
+    """Store the codes in the frame's attrs, as one string since pandas copies attrs in depth."""
     codes = {
         name: {cell_text(value): cell_text(code) for code, value in values.items()}
         for name, values in values_by_code.items()
@@ -94,10 +94,10 @@ def keep_codes(frame: pd.DataFrame, values_by_code: Mapping[str, Mapping[Any, An
 
 
 def keep_variable_labels(frame: pd.DataFrame, labels: Mapping[str, str]) -> None:
-    if own := {
+    if present := {
         name: text.strip() for name, text in labels.items() if name in frame and text.strip()
     }:
-        frame.attrs[_VARIABLES] = json.dumps(own)
+        frame.attrs[_VARIABLES] = json.dumps(present)
 
 
 def variable_labels(data: Any) -> dict[str, str]:

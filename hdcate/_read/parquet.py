@@ -40,12 +40,14 @@ class Declared:
 
     def __init__(self, schema: Any, n_rows: int) -> None:
         noted = schema.pandas_metadata or {}
-        self.pandas_types = {one["name"]: one["pandas_type"] for one in noted.get("columns", ())}
+        self.pandas_types = {
+            column["name"]: column["pandas_type"] for column in noted.get("columns", ())
+        }
         # Whether each categorical is ordered. Parquet stores one of numbers as plain numbers.
         self.categorical = {
-            one["name"]: bool(one["metadata"]["ordered"])
-            for one in noted.get("columns", ())
-            if one["pandas_type"] == "categorical"
+            column["name"]: bool(column["metadata"]["ordered"])
+            for column in noted.get("columns", ())
+            if column["pandas_type"] == "categorical"
         }
         index = noted.get("index_columns", ())
         self.index_columns = [level for level in index if isinstance(level, str)]
@@ -85,12 +87,12 @@ class Declared:
 
 
 def register_pandas_types() -> None:
-    """Until Arrow has been taught them, it reads a period as a count."""
+    """Teach Arrow pandas' extension types. Without them it reads a period as a count."""
     pd.io.parquet.get_engine("pyarrow")
 
 
 def is_unnamed_index(name: Hashable) -> bool:
-    """pandas and Dask save their row labels under such names."""
+    """Whether it is a name under which pandas and Dask save their row labels."""
     return re.fullmatch(r"__index_level_\d+__|__null_dask_index__", str(name)) is not None
 
 

@@ -14,10 +14,12 @@ from hdcate._input.axes import Axis
 from hdcate._input.table import as_table
 from hdcate._messages import given, named
 from hdcate._options import is_number, whole_number
+from hdcate._second_stage.scores import ScoreTable
 
 MOST_POINTS = 5000
 _POINTS_PER_AXIS = {0: 0, 1: 201, 2: 41, 3: 13}
 _DEFAULT_BUDGET = 2200
+_POINTS_OF_CURVES, _FEWEST_OF_A_CURVE = 402, 51
 _ALL_VALUES_UP_TO = 10
 _LONG_TAIL = 1.6
 _WELL_FILLED, _WELL_FILLED_ROWS = 0.02, 200
@@ -51,8 +53,12 @@ def spread_of(x: Floats, population: Floats | None = None) -> Spread:
     if population is not None:
         whole, order = spread_of(x), np.argsort(x)
         marks = (np.arange(len(x)) + 0.5) / len(x) * population.sum()
-        own = spread_of(x[order][np.searchsorted(population[order].cumsum(), marks)])
-        return replace(own, n_distinct=whole.n_distinct, values=whole.values) if own.sd else whole
+        weighted = spread_of(x[order][np.searchsorted(population[order].cumsum(), marks)])
+        return (
+            replace(weighted, n_distinct=whole.n_distinct, values=whole.values)
+            if weighted.sd
+            else whole
+        )
     ordered = np.sort(x)
     is_new = np.append(True, ordered[1:] != ordered[:-1])
     n_distinct = int(np.count_nonzero(is_new))
@@ -71,8 +77,19 @@ def spread_of(x: Floats, population: Floats | None = None) -> Spread:
     values = ordered[is_new] if is_discrete else None
     # A mass point would pull the quartiles together, so look at the distinct values too.
     samples = [ordered] if n_distinct in (1, len(x)) else [ordered, ordered[is_new]]
-    core_sd = max(_quantile(one, 0.75) - _quantile(one, 0.25) for one in samples) / 1.349
+    core_sd = max(_quantile(values, 0.75) - _quantile(values, 0.25) for values in samples) / 1.349
     return Spread(float(low), float(high), float(x.std(ddof=1)), core_sd, n_distinct, values)
+
+
+def spreads_of(table: ScoreTable) -> list[Spread]:
+    """Among the rows whose effects the shown curves are."""
+    masses = [rows.population for rows in table.shown]
+    population = (
+        None
+        if masses[0] is None
+        else np.mean([m / m.mean() for m in masses if m is not None], axis=0)
+    )
+    return [spread_of(values, population) for values in table.x]
 
 
 def _reaching(values: Floats, filled: Floats, low: float, high: float) -> tuple[float, float]:
@@ -96,7 +113,7 @@ class GridRequest:
     """The user's grid, decoded: whole points, or the values of some axes, or a count."""
 
     points: Floats | None = None
-    values: Mapping[int, Floats] | None = None
+    values: dict[int, Floats] | None = None
     count: int | None = None
 
     @property
@@ -138,10 +155,10 @@ def read_grid(grid: Any, axes: Sequence[Axis]) -> GridRequest:
         columns = [_encoded(axis, column) for axis, column in zip(axes, grid.T, strict=True)]
         return GridRequest(points=np.column_stack(columns))
     values = {}
-    for name, own in _by_name(grid, names).items():
+    for name, listed in _by_name(grid, names).items():
         if name not in names:
             raise InputError(f"grid names {name!r}, which is not in by. {suggestion(name, names)}")
-        values[names.index(name)] = _encoded(axes[names.index(name)], own)
+        values[names.index(name)] = _encoded(axes[names.index(name)], listed)
     require_few_points(math.prod(map(len, values.values())))
     return GridRequest(values=values)
 
@@ -178,7 +195,11 @@ def require_few_points(count: int) -> None:
 
 
 def grid_points(
-    request: GridRequest, spreads: Sequence[Spread], axes: Sequence[Axis], bandwidth: Floats
+    request: GridRequest,
+    spreads: Sequence[Spread],
+    axes: Sequence[Axis],
+    bandwidth: Floats,
+    n_curves: int,
 ) -> Floats:
     """Points × axes. An axis with bandwidth 0 has points only at observed values."""
     listed = request.values or {}
@@ -193,22 +214,28 @@ def grid_points(
             if j in listed or bandwidth[j] == 0
         }
         free = [j for j in range(len(axes)) if j not in fixed]
-        side = (_DEFAULT_BUDGET / math.prod(map(len, fixed.values()))) ** (1 / max(len(free), 1))
-        count = request.count or min(
-            _POINTS_PER_AXIS[int(np.count_nonzero(bandwidth))], max(int(side), 5)
-        )
+        lines = n_curves * math.prod(map(len, fixed.values()))
+        side = max(int((_DEFAULT_BUDGET / lines) ** (1 / max(len(free), 1))), 5)
+        # The joint covariance costs the square of the points, so many curves get fewer each.
+        side = min(side, max(_POINTS_OF_CURVES // n_curves, _FEWEST_OF_A_CURVE))
+        count = request.count or min(_POINTS_PER_AXIS[int(np.count_nonzero(bandwidth))], side)
         sides = [
             fixed[j] if j in fixed else _default(spreads[j], axes[j], count, request.count is None)
             for j in range(len(axes))
         ]
-        require_few_points(math.prod(map(len, sides)))
-        columns = [one.ravel() for one in np.meshgrid(*sides, indexing="ij")]
+        require_few_points(n_curves * math.prod(map(len, sides)))
+        columns = [mesh.ravel() for mesh in np.meshgrid(*sides, indexing="ij")]
     return np.column_stack(
         [
             _snapped(c, s) if h == 0 else c
             for c, s, h in zip(columns, spreads, bandwidth, strict=True)
         ]
     )
+
+
+def on_each_curve(keys: Floats, points: Floats) -> Floats:
+    """These by values, after each curve's labels."""
+    return np.hstack([keys.repeat(len(points), axis=0), np.tile(points, (len(keys), 1))])
 
 
 def _observed(spread: Spread, axis: Axis, most: int | None = None) -> Floats:

@@ -9,6 +9,7 @@ from pandas.api.types import is_list_like
 
 from hdcate._errors import InputError, counted, listing, suggestion
 from hdcate._input.axes import Axis
+from hdcate._input.survey import TWO_WAY
 from hdcate._limits import Limits, refuse_unsupported
 from hdcate._messages import given, named
 from hdcate._options import choice, is_number, positive_number
@@ -34,6 +35,12 @@ _NO_BY = Limits(
 )
 
 
+_DRAWN = Limits(
+    "With {}, the draws come from a covariance and not from each cluster, so they are normal.",
+    dict.fromkeys(("strata", TWO_WAY), f"Leave out {named('multiplier')}."),
+)
+
+
 @dataclass(frozen=True)
 class Request:
     """What to smooth with, and where."""
@@ -44,6 +51,11 @@ class Request:
     @property
     def smoother(self) -> Smoother:
         return SMOOTHERS[self.smoothing.method]
+
+    @property
+    def limits(self) -> list[Limits | None]:
+        """Of the sampling designs that it can take."""
+        return [self.smoother.limits, None if self.smoothing.multiplier == "normal" else _DRAWN]
 
 
 def read_seed(seed: Any) -> int:
@@ -119,7 +131,7 @@ def _per_axis(name: str, value: Any, continuous: list[Axis]) -> tuple[float, ...
             f"{named(name)} has {counted(len(values), 'value')}. Give one for each continuous by "
             f"column: {listing(map(repr, names))}."
         )
-    return tuple(positive_number(name, one) for one in values)
+    return tuple(positive_number(name, number) for number in values)
 
 
 def changed_request(
@@ -127,9 +139,10 @@ def changed_request(
 ) -> Request:
     """The old options, less those that do not carry over, under the changes that are not None."""
     rule, dropped = old.smoothing.bandwidth, []
+    changes = dict.fromkeys(vars(old.smoothing)) | dict(changes)
     if tuple(axes) != tuple(old_axes):
         dropped += ["grid", "jitter"] + ([] if isinstance(rule, str) else ["bandwidth"])
-    if any(all(axis.is_group for axis in own) for own in (axes, old_axes)):
+    if any(all(axis.is_group for axis in by) for by in (axes, old_axes)):
         dropped += _SMOOTHS
     if not axes:
         dropped += ["method", "multiplier"]

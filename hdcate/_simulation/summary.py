@@ -31,8 +31,8 @@ def figures(name: str, results: Results) -> pd.DataFrame:
         if (cell, estimator) in results
         for place, what, (value, error) in measure(results[cell, estimator])
     ]
-    found = pd.DataFrame(rows, columns=_COLUMNS).merge(_published(), "left", _KEYS)
-    return found.dropna(how="all", subset=["value", "paper"]).reset_index(drop=True)
+    beside_paper = pd.DataFrame(rows, columns=_COLUMNS).merge(_published(), "left", _KEYS)
+    return beside_paper.dropna(how="all", subset=["value", "paper"]).reset_index(drop=True)
 
 
 def _coverage(samples: pd.DataFrame) -> Iterator[Measured]:
@@ -65,7 +65,7 @@ def _sd(values: pd.Series) -> Figure:
 
 
 def _root(square: Figure) -> Figure:
-    """By the delta method."""
+    """The square root of a figure, with its standard error by the delta method."""
     root = float(np.sqrt(square[0]))
     return root, square[1] / (2 * root) if root else 0.0
 

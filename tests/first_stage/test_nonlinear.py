@@ -6,10 +6,10 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 from scipy.special import expit
-from scipy.stats import rankdata
 
 from hdcate._first_stage.models import Model
-from hdcate._first_stage.nonlinear.neighbours import Neighbours, Ranks
+from hdcate._first_stage.nonlinear.family import families_of
+from hdcate._first_stage.nonlinear.gaussian_process import GaussianProcess
 from hdcate._first_stage.nonlinear.screen import LEVEL, NonlinearityScreen
 from hdcate._first_stage.nonlinear.stacking import stack
 from hdcate._first_stage.nonlinear.stepwise import stepwise
@@ -102,15 +102,33 @@ def test_the_stack_has_the_least_loss_of_all_convex_weights(is_mean):
     assert_allclose(list(found.weights.values()), best.x, atol=1e-4)
 
 
-def test_neighbours_are_a_kernel_mean_over_the_nearest_places_with_ties_together():
-    random = np.random.default_rng(0)
-    z = random.integers(12, size=(2, 600)) ** 2.0
-    residual, weight, rows = random.standard_normal(600), random.uniform(1, 3, 600), np.arange(450)
-    found = Neighbours.of(Ranks.of(z), z, residual, weight, rows)(z[:, 450:])
+def process_of(z, y):
+    target = target_of(y, 0 * y + y.mean())
+    (family,), every = families_of([target], target.weight), np.arange(len(z))
+    return family, GaussianProcess(family, z, every < 0, every, every[:0], has_kernel=True)
 
-    ranks, expected = rankdata(z, axis=1).T / 600, []
-    for own in ranks[450:]:
-        reach = np.sort(np.square(np.unique(ranks[rows], axis=0) - own).sum(axis=1))[24]
-        kernel = (reach - np.square(ranks[rows] - own).sum(axis=1)).clip(0)
-        expected.append(np.average(residual[rows], weights=kernel * weight[rows]))
-    assert_allclose(found, expected, atol=1e-8)
+
+def test_with_a_centre_at_each_row_the_process_is_the_exact_one():
+    from sklearn.gaussian_process.kernels import Matern
+
+    random = np.random.default_rng(0)
+    z, rows = random.uniform(-2, 2, (2, 120)), np.arange(90)
+    family, process = process_of(z, np.sin(2 * z[0]) * z[1] + 0.3 * random.standard_normal(120))
+    posterior = process.fit(rows, family.y)
+    free, _, linear, _, smooth = process._penalties
+    x = (z.T - z.mean(axis=1)) / z.std(axis=1)
+    kernel = Matern(3**0.5 / posterior.features.scales, nu=1.5)(x) / smooth
+    kernel += 1 / free + x @ x.T / linear
+    dual = np.linalg.solve(kernel[:90, :90] + np.eye(90), family.y[rows])
+    assert_allclose(posterior(z), kernel[:, :90] @ dual, atol=0.005)
+
+
+def test_the_process_gives_long_scales_to_columns_that_do_not_matter():
+    random = np.random.default_rng(0)
+    z = random.standard_normal((6, 1000))
+    truth = np.sin(z[0] * z[1])
+    family, process = process_of(z, truth + 0.3 * random.standard_normal(1000))
+    posterior = process.fit(np.arange(750), family.y)
+    assert posterior.features.scales[:2].min() > 10 * posterior.features.scales[2:].max()
+    # The truth has sd 0.53.
+    assert np.std((family.link.prediction(posterior(z)) - truth)[750:]) < 0.2

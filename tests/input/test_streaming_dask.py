@@ -56,7 +56,10 @@ def test_flexible_models_learn_from_a_sample_and_predict_on_the_workers(client, 
     steps = np.floor(TABLE[cases.NUMBERS].abs()).sum(axis=1)
     table = TABLE.assign(y=TABLE["y"] + 5 * steps)
     streamed, in_memory = fit(cut(table, 500)), fit(table)
-    assert streamed.diagnostics().candidates.query("candidate == 'trees'")["weight"].max() > 0.1
+    assert (
+        streamed.diagnostics().candidates.query("candidate == 'Gaussian process'")["weight"].max()
+        > 0.1
+    )
     np.testing.assert_allclose(streamed.scores, in_memory.scores, rtol=0, atol=1e-4)
 
 

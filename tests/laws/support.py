@@ -12,7 +12,7 @@ from studies import worlds
 
 NAMES = list(ESTIMANDS)
 GRID = [-1.0, -0.3, 0.2, 0.6, 1.1]
-# LightGBM and the screen for nonlinearity work in single precision.
+# The splines' ranking and the screen for nonlinearity work in single precision.
 IN_STANDARD_ERRORS = 1e-4
 
 

@@ -40,7 +40,9 @@ class Candidate:
     parts: list[Part]  # for each fold
     summaries: Floats | None = None  # further inputs, as weights on every model's linear prediction
 
-    def predict(self, member: int, z: Floats, linear: Floats, linears: Floats, fold: Ints) -> Floats:
+    def predict(
+        self, member: int, z: Floats, linear: Floats, linears: Floats, fold: Ints
+    ) -> Floats:
         """For one of the family's models. `z` holds this candidate's columns."""
         start = self.link.index(linear)
         marks = np.repeat(np.eye(self.n_models)[:, [member]], len(fold), axis=1)
@@ -64,7 +66,11 @@ class Trainer:
         ]
 
     def process(
-        self, nonlinearities: Sequence[Nonlinearity], summaries: Floats, linears: Floats, is_dense: bool
+        self,
+        nonlinearities: Sequence[Nonlinearity],
+        summaries: Floats,
+        linears: Floats,
+        is_dense: bool,
     ) -> dict[str, Candidate]:
         """With no nonlinearities it has no kernel, and is a ridge that the arms share."""
         family, sample = self._family, self._sample

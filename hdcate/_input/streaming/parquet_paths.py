@@ -94,15 +94,15 @@ def folder_columns(
         }
         for path in paths
     ]
-    names = dict.fromkeys(name for own in keys for name in own)
+    names = dict.fromkeys(name for file_keys in keys for name in file_keys)
     return {
-        name: _typed([own.get(name) for own in keys], name, pandas_types.get(name))
+        name: _typed([file_keys.get(name) for file_keys in keys], name, pandas_types.get(name))
         for name in names
     }
 
 
 def _typed(texts: list[str | None], name: str, pandas_type: str | None) -> pd.Series:
-    """As the column was before it went into the folders' names, as far as that can be told."""
+    """A column from folders' names, in its original type as far as that can be told."""
     known = {text for text in texts if text is not None}
     meanings: dict[Any, Any] = {text: text for text in known}
     for form, parse in _PARSERS.items():

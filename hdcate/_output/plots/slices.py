@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,11 @@ class Slice:
     def members(self) -> Ints:
         return np.concatenate(self.runs)
 
+    def outcome(self, state: CurveState) -> str:
+        """Its name, where there are several."""
+        first = state.axes[0]
+        return first.show(state.estimates.points[self.members[0], 0]) if first.is_outcome else ""
+
 
 @dataclass(frozen=True)
 class Slicing:
@@ -45,18 +50,20 @@ class Slicing:
 
 def slicing_of(state: CurveState, at: Any = None) -> Slicing:
     given = _read_at(state, at)
+    if state.axes[0].is_outcome:
+        return _by_outcome(state, given)
     along, *others = _axes_by_role(state, given)
     upward = others[0] if others and _has_surface(state, along, others[0]) else None
     values = {j: given[j] if j in given else _default_values(state, j) for j in others}
-    found = (
+    candidates = (
         slice_at(state, along, dict(zip(others[::-1], combination, strict=True)))
         for combination in itertools.product(*(values[j] for j in others[::-1]))
     )
-    slices = [one for one in found if one is not None]
+    slices = [line for line in candidates if line is not None]
     if not slices:
         raise InputError(f"No grid point lies at={shown(at)}. Choose values from .grid.")
     if upward is None:
-        panels = [slices] if len(slices) < MOST_OVERLAID else [[one] for one in slices]
+        panels = [slices] if len(slices) < MOST_OVERLAID else [[line] for line in slices]
         most = MOST_PANELS
     else:
         if len(values[upward]) > MOST_OVERLAID:
@@ -64,10 +71,29 @@ def slicing_of(state: CurveState, at: Any = None) -> Slicing:
                 f"at gives {len(values[upward])} values of {state.axes[upward].name!r}, and a "
                 f"surface's plot has room for {MOST_OVERLAID} slices. Give fewer."
             )
-        layers = itertools.groupby(slices, lambda one: [one.fixed[j] for j in others[1:]])
+        layers = itertools.groupby(slices, lambda line: [line.fixed[j] for j in others[1:]])
         panels, most = [list(layer) for _, layer in layers], MOST_OVERLAID
     note = f"Showing the first {most} of {len(panels):,}. Choose others with at=."
     return Slicing(along, upward, panels[:most], note if len(panels) > most else "")
+
+
+def _by_outcome(state: CurveState, given: dict[int, Floats]) -> Slicing:
+    """A panel for each outcome, since each has its own unit. It overlays any further slices."""
+    codes, panels, along = given.get(0, _values(state, 0)), [], 0
+    if len(state.axes) == 1:
+        places = (lying_at(state.estimates.points, {0: code}) for code in codes)
+        panels = [[Slice("", {}, [at])] for at in places]
+    else:
+        along, *others = (j for j in _axes_by_role(state, given | {0: codes}) if j)
+        values = [given[j] if j in given else _default_values(state, j) for j in others]
+        for code in codes:
+            fixed = (dict(zip(others, at, strict=True)) for at in itertools.product(*values))
+            lines = ((slice_at(state, along, at | {0: code}), describe(state, at)) for at in fixed)
+            panels.append([replace(line, label=label) for line, label in lines if line])
+    note = f"Showing the first {MOST_PANELS} of {len(panels):,}. Choose others with at=."
+    return Slicing(
+        along, None, [*filter(None, panels)][:MOST_PANELS], note * (len(panels) > MOST_PANELS)
+    )
 
 
 def slice_at(state: CurveState, along: int, fixed: dict[int, float]) -> Slice | None:

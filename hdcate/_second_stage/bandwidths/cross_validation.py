@@ -25,7 +25,7 @@ def _cross_validated(columns: ByColumns) -> Floats:
         columns.inner,
     )
     # Rows are left out this many at a time, where clusters repeat a row.
-    copies, smoothing = rows.size / columns.n, columns.smoothing
+    rows_per_unit, smoothing = rows.size / columns.n, columns.smoothing
     d, n_bins = len(axes), _BINS_PER_AXIS[len(axes)]
     width = np.diff(inner) / n_bins
     positions = np.floor((rows.x[axes] - inner[:, :1]) / width).clip(-n_bins, 2 * n_bins) + n_bins
@@ -38,7 +38,7 @@ def _cross_validated(columns: ByColumns) -> Floats:
     x = np.array([np.bincount(bins, weights * axis) / mass for axis in rows.x[axes]])
     mean = np.bincount(bins, weights * rows.response) / mass
     within = np.bincount(bins, weights * (rows.response - mean[bins]) ** 2)
-    own_weight = copies * np.bincount(bins, weights**2) / mass
+    own_weight = rows_per_unit * np.bincount(bins, weights**2) / mass
     scored = ((x >= inner[:, :1] - width / 2) & (x <= inner[:, 1:] + width / 2)).all(axis=0)
     x = np.vstack([x, cells[first]]) if cells.any() else x
 
@@ -65,10 +65,10 @@ def _cross_validated(columns: ByColumns) -> Floats:
 
 
 def _reviewed(columns: ByColumns, bandwidth: Floats) -> list[BlurWarning]:
-    """No check of one sample tells when the choice was unlucky, unless it is all but a line."""
-    found = bias_warnings(columns, bandwidth)
-    if found or np.allclose(bandwidth / columns.undersmoothed(columns.sd * _WIDEST), 1):
-        return found
+    """Warnings of smoothing bias, or else of a noisy choice unless the fit is all but a line."""
+    warnings = bias_warnings(columns, bandwidth)
+    if warnings or np.allclose(bandwidth / columns.undersmoothed(columns.sd * _WIDEST), 1):
+        return warnings
     return [
         BlurWarning(
             "A cross-validated bandwidth follows the noise, and the band makes no allowance for "

@@ -66,7 +66,7 @@ class CellFits:
         return self._rungs[key]
 
     def peaks(self, multiple: float) -> float:
-        """How many chances the noise has to look like a feature of this width."""
+        """The number of independent places where noise could mimic a feature this wide."""
         extent = np.ptp(self.points, axis=1) / self.sd
         return min(np.prod(1 + _PEAKS_PER_BANDWIDTH * extent / multiple), self.points.shape[1])
 
@@ -102,8 +102,9 @@ class CellFits:
 
 @dataclass(frozen=True)
 class Ladder:
+    """Its means are in units of the scores' rounding error, so a smaller gap means nothing."""
+
     cells: Sequence[CellFits]
-    rounding: float  # of the scores. A smaller difference means nothing.
 
     def peaks(self, multiple: float) -> float:
         return sum(cell.peaks(multiple) for cell in self.cells)
@@ -119,7 +120,7 @@ class Ladder:
 
     def standardised(self, cell: CellFits, weights: Floats) -> Floats:
         """Contrasts of a cell's means, in standard errors."""
-        return weights @ cell.bins.mean / (cell.bins.se(weights) + self.rounding)
+        return weights @ cell.bins.mean / (cell.bins.se(weights) + 1)
 
     def disagreement(self, wide: float, narrow: float) -> float:
         """The largest difference between two rungs, in standard errors."""

@@ -20,7 +20,7 @@ _WIDER_WHEN_CORRECTED = 1.3
 
 
 def _plug_in(columns: ByColumns) -> Floats:
-    """The smallest over the groups, since their bends could cancel if they were pooled."""
+    """The smallest of the groups' plug-in bandwidths. Pooled, their curvatures could cancel."""
     x, scores, cells = columns.rows.x[columns.axes], columns.rows.response, columns.cells
     large = np.flatnonzero(np.bincount(cells) >= _ROWS_IN_A_CELL * len(x))
     curves = [(x, centred_in_cells(scores, cells), columns.inner)]
@@ -28,8 +28,10 @@ def _plug_in(columns: ByColumns) -> Floats:
         members = (cells == cell for cell in large)
         curves = [(x[:, m], scores[m], np.quantile(x[:, m], [0.05, 0.95], 1).T) for m in members]
     size, corrected = float(np.abs(scores).max()), columns.smoothing.bias_correction
-    found = [_of_one_curve(x, y, columns.sd, inner, size, corrected) for x, y, inner in curves]
-    return columns.undersmoothed(np.min(found, 0) * (len(scores) / columns.n) ** (1 / (4 + len(x))))
+    bandwidths = [_of_one_curve(x, y, columns.sd, inner, size, corrected) for x, y, inner in curves]
+    return columns.undersmoothed(
+        np.min(bandwidths, 0) * (len(scores) / columns.n) ** (1 / (4 + len(x)))
+    )
 
 
 PLUG_IN = Rule("plug-in", _plug_in, "chosen by a plug-in rule{}")
