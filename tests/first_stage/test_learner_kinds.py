@@ -15,6 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from hdcate import Dictionary, Learners
+from hdcate._errors import import_native
 from tests import inputs, learner_sweep
 from tests.inputs import CODE, DATA, LABEL, N, scores_from
 
@@ -120,8 +121,8 @@ def test_a_missing_openmp_library_is_named(tmp_path, monkeypatch):
     (tmp_path / "lightgbm.py").write_text("raise OSError('libgomp.so.1: cannot open')")
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.delitem(sys.modules, "lightgbm")
-    curved = DATA.assign(y=DATA["y"] + 9 * DATA["x2"] ** 2, d=DATA["x2"] ** 2 + 2 * DATA["x4"] > 1)
-    assert "apt install libgomp1" in inputs.refusal(curved)
+    with pytest.raises(hdcate.InputError, match="apt install libgomp1"):
+        import_native("lightgbm")
 
 
 @pytest.mark.parametrize("controls", ["x2 * x3", Dictionary(["x2"])])

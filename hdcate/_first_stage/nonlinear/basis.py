@@ -7,10 +7,10 @@ import numpy as np
 
 from hdcate._arrays import Bools, Floats, Ints
 
-_KNOTS = 7
+_KNOTS = 7  # at the octiles
 # For a nonlinear column. An outcome shows a step's place more sharply than a logit.
 _FINE_HINGES, _FINE_STEPS, _FINEST_STEPS = 11, 31, 127
-_ROWS_PER_STEP = 12
+_ROWS_PER_STEP = 12  # so that a small sample gets fewer
 SHAPES_PER_COLUMN = 1 + 2 * _KNOTS
 # The share of rows at each end beyond which a square stays flat.
 _TAIL = 0.005

@@ -8,7 +8,7 @@ import numpy as np
 
 from hdcate._arrays import Floats, Ints
 from hdcate._first_stage.nonlinear.basis import SHAPES_PER_COLUMN, basis_of
-from hdcate._first_stage.nonlinear.family import Family, Link
+from hdcate._first_stage.nonlinear.family import Family, Link, of_own_model
 from hdcate._first_stage.nonlinear.gaussian_process import GaussianProcess
 from hdcate._first_stage.nonlinear.screen import Nonlinearity, nonlinear_columns
 from hdcate._first_stage.nonlinear.splines import SplineSearch
@@ -19,8 +19,8 @@ LINEAR, HINGES, PROCESS, SPLINES = "linear", "hinges", "Gaussian process", "spli
 BALANCING = "balancing"
 Part = Callable[[Floats], Floats]  # from the inputs to a term of the index
 
-# These bound the time. A model takes this many columns, or `MOST_DENSE` under dense confounding.
-_MOST_COLUMNS, MOST_DENSE = 100, 500
+# These bound the time. The process takes more columns in a small table, or if confounding is dense.
+_MOST_COLUMNS, MOST_DENSE, _SMALL = 100, 500, 1_000_000
 _MOST_CURVED = 60  # that a spline may curve
 _MOST_FINE = 6  # that get its finer knots
 _MOST_LEADS = 8  # products that it always tries
@@ -76,7 +76,7 @@ class Trainer:
         family, sample = self._family, self._sample
         ranked = dict.fromkeys([*_strongest_columns(nonlinearities), *self._columns.tolist()])
         smooth, columns = [*ranked][:_MOST_SMOOTH], np.arange(len(sample.z))
-        if len(columns) > (MOST_DENSE if is_dense else _MOST_COLUMNS):
+        if len(columns) > (MOST_DENSE if is_dense or sample.z.size < _SMALL else _MOST_COLUMNS):
             # A ridge on those that go most with the target would fit the rows that it predicts.
             columns = np.union1d(smooth, np.flatnonzero(sample.selected))
         plain = _inputs(sample.z[columns], family.linear, family.member)
@@ -92,9 +92,10 @@ class Trainer:
         self._smooth = replace(self._candidate(columns, False, parts), summaries=summaries)
         return {PROCESS: self._smooth}
 
-    def balancing(self, stacked: Floats) -> Candidate:
+    def balancing(self, stacked: Sequence[Floats]) -> Candidate:
         """What `stacked` still misses, by the same process, as a step from the linear models."""
-        residual = self._family.y - self._family.link.index(stacked)
+        family = self._family
+        residual = family.y - family.link.index(of_own_model(family.member, stacked))
         fit = partial(self._process.fit, y=residual, undersmoothing=_UNDERSMOOTHING)
         return replace(self._smooth, on_linear=True, parts=list(in_threads(fit, self._folds)))
 

@@ -10,7 +10,7 @@ from hdcate._first_stage.linear import NO_TERMS
 from hdcate._first_stage.models import Cap, Predictions, StackWeight
 from hdcate._first_stage.nonlinear.candidates import BALANCING, LINEAR, Candidate, Trainer
 from hdcate._first_stage.nonlinear.dense import missed_confounding
-from hdcate._first_stage.nonlinear.family import Family, families_of, of_own_model
+from hdcate._first_stage.nonlinear.family import Family, families_of
 from hdcate._first_stage.nonlinear.screen import Nonlinearity, NonlinearityScreen, nonlinear_columns
 from hdcate._first_stage.nonlinear.stacking import ScoreLoss, Stack, stack
 from hdcate._first_stage.nonlinear.subsample import FEWEST_TO_SCREEN, Subsample, Target, recoded
@@ -93,8 +93,7 @@ def stacked_predictions(
                 enter(family, trainer.splines(terms, afresh=not is_dense))
             stacks |= {entry: entry.stacked() for entry in members}
             if has_process and is_mean and has_probability:
-                stacked = of_own_model(family.member, [stacks[e].predicted for e in members])
-                correction = trainer.balancing(stacked)
+                correction = trainer.balancing([stacks[entry].predicted for entry in members])
                 stacks |= {entry: entry.balanced(stacks[entry], correction) for entry in members}
             advance()
     loss = _score_loss(stacks, len(task.labels))
@@ -131,10 +130,7 @@ def _score_loss(stacks: dict[_Candidates, Stack], n_rows: int) -> ScoreLoss:
 
 
 def _predictions(
-    task: Task,
-    linear: Predictions,
-    sample: Subsample,
-    stacks: dict[_Candidates, Stack],
+    task: Task, linear: Predictions, sample: Subsample, stacks: dict[_Candidates, Stack]
 ) -> Predictions:
     weighed = [
         StackWeight(entry.target.model.name, name, blend.errors[name], weight)

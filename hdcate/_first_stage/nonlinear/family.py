@@ -10,9 +10,7 @@ from hdcate._arrays import Floats, is_two_valued
 from hdcate._first_stage.nonlinear.subsample import Target, share_a_mean
 from hdcate._first_stage.queries import logistic
 
-_BINS, _ROWS_PER_BIN = 10, 100
-_QUIETEST = 0.3
-_SURE = 1e-4
+_SURE = 1e-4  # keeps log odds finite
 # A Newton step moves a row's log odds by at most this much, so that rare events cannot upset it.
 _LONGEST_STEP = 4
 _LEAST_CURVATURE = 0.005
@@ -80,18 +78,6 @@ def families_of(targets: Sequence[Target], weight: Floats) -> list[Family]:
     return [_family(group, weight) for group in groups]
 
 
-def precision(y: Floats, predicted: Floats) -> Floats:
-    """Roughly one over each row's noise variance, as a function of its prediction."""
-    count = min(_BINS, len(y) // _ROWS_PER_BIN)
-    if count < 2:
-        return np.ones(len(y))
-    rounded = (_sign_of_skew(predicted) * predicted / y.std()).round(7)
-    edges = np.sort(rounded)[len(y) * np.arange(1, count) // count]
-    bins = np.searchsorted(edges, rounded)
-    size = np.bincount(bins, np.abs(y - predicted)) / np.maximum(np.bincount(bins), 1)
-    return np.maximum(size[bins] / max(size[bins].mean(), 1e-300), _QUIETEST) ** -2
-
-
 def _sign_of_skew(values: Floats) -> float:
     return -1.0 if np.sum((values - values.mean()) ** 3) < 0 else 1.0
 
@@ -112,9 +98,6 @@ def _family(targets: list[Target], weight: Floats) -> Family:
         y = link.index(y)
     linear = link.index(of_own_model(member, [target.linear for target in targets]))
     link, weight = replace(link, sign=_sign_of_skew(linear)), weight * inside
-    if not link.is_logit:
-        # The root, since the linear model's residuals hold its misses as well as the noise.
-        weight[inside] *= np.sqrt(precision(y[inside], linear[inside]))
     weight /= weight[inside].mean()
     return Family(targets, link, y, weight, linear, member.astype(float))
 

@@ -131,10 +131,8 @@ class GaussianProcess:
         """
         family, inputs, group = self._family, inputs[:, rows], self._group
         y, weight = family.y[rows], family.weight[rows] / family.weight[rows].mean()
-        index, points = (
-            np.full(len(y), family.level),
-            self._features.standard(inputs, self._features.smooth),
-        )
+        index = np.full(len(y), family.level)
+        points = self._features.standard(inputs, self._features.smooth)
         step, last = np.full(len(points), 0.5), np.zeros(len(points))
         for _ in range(_TUNING_STEPS):
             values, prior = self._features(inputs), self._prior()

@@ -23,17 +23,16 @@ from hdcate._first_stage.nonlinear.subsample import (
 from hdcate._input.design import Design
 
 LEVEL = 0.01  # for all features and models together
-_QUANTILES = (0.2, 0.5, 0.8)
+_QUANTILES = (0.2, 0.5, 0.8)  # a knot in each tail, and one at the median
 _TIMES = " × "
-_CAP = 3.0  # in standard deviations
-_MULTIPLIED = 24
-_ROWS_FOR_KNOTS = 1024
-_CACHED_VALUES = 60_000
+_CAP = 3.0  # in standard deviations, so that no outlier decides a test
+# These bound the time that a fit on linear data spends here.
+_MULTIPLIED, _MOST_TESTED, _MOST_PARTIALLED = 24, 16, 100
+_ROWS_FOR_KNOTS, _CACHED_VALUES = 1024, 60_000
 # A feature gets the exact test if its rough statistic reaches this share of the critical value.
 _PROMISING = 0.8
-_MOST_TESTED = 16
-_STRONG = 4.0
-_MOST_PARTIALLED, _ROWS_PER_PARTIALLED = 100, 10
+_STRONG = 4.0  # a statistic that noise gives to about one column in 16,000
+_ROWS_PER_PARTIALLED = 10  # the usual least number of rows for a coefficient
 
 
 @dataclass(frozen=True)
@@ -57,6 +56,17 @@ def nonlinearity_in_words(terms: Iterable[str]) -> str:
     return (
         f"{'a nonlinearity' if len(distinct) == 1 else 'nonlinearities'} in {listing(distinct, 3)}"
     )
+
+
+def is_refuted(target: Target) -> bool:
+    """Whether it gave some row's arm so low a probability that a right model rarely would.
+
+    A rare level that one arm has only in the held-out fold does this to an unpenalised logit.
+    """
+    if target.model.is_mean:
+        return False
+    likelihood = np.where(target.y, target.linear, 1 - target.linear)[target.inside]
+    return bool(likelihood.min() * len(likelihood) < LEVEL)
 
 
 class NonlinearityScreen:

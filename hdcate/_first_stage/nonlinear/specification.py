@@ -3,19 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from hdcate._errors import FirstStageWarning
 from hdcate._first_stage.models import Predictions
 from hdcate._first_stage.nonlinear.candidates import MOST_DENSE
 from hdcate._first_stage.nonlinear.dense import dense_warnings
 from hdcate._first_stage.nonlinear.screen import (
-    LEVEL,
     Nonlinearity,
     NonlinearityScreen,
+    is_refuted,
     nonlinearity_in_words,
 )
-from hdcate._first_stage.nonlinear.subsample import Target, draw_subsample, targets_of
+from hdcate._first_stage.nonlinear.subsample import draw_subsample, targets_of
 from hdcate._first_stage.sums import CellSums
 from hdcate._first_stage.task import Task
 
@@ -32,21 +30,10 @@ def screened(
     screen = NonlinearityScreen(sample, targets)
     missed = screen.nonlinearities([target.linear for target in targets])
     if all(feature.target.model.auxiliary for feature in missed):
-        may_gain = (dense and len(sample.z) <= MOST_DENSE) or any(map(_is_refuted, targets))
+        may_gain = (dense and len(sample.z) <= MOST_DENSE) or any(map(is_refuted, targets))
         return linear, screen if may_gain else None, ()
     terms = [feature.named(sample, task.controls.design) for feature in missed]
     return replace(linear, nonlinearities=terms), screen, missed
-
-
-def _is_refuted(target: Target) -> bool:
-    """Whether it gave some row's arm so low a probability that a right model rarely would.
-
-    A rare level that one arm has only in the held-out fold does this to an unpenalised logit.
-    """
-    if target.model.is_mean:
-        return False
-    likelihood = np.where(target.y, target.linear, 1 - target.linear)[target.inside]
-    return bool(likelihood.min() * len(likelihood) < LEVEL)
 
 
 def warned(task: Task, linear: Predictions, remedy: str) -> Predictions:

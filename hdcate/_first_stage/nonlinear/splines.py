@@ -22,10 +22,9 @@ from hdcate._first_stage.nonlinear.subsample import sum_of_squares
 
 Feature = tuple[int, ...]  # the shapes that it multiplies, ascending
 
-_MOST_ROUNDS = 6
-_MOST_FACTORS = 3
-_MOST_FEATURES, _ROWS_PER_FEATURE = 100, 10
-_PARENTS = 16
+# These bound the search's time.
+_MOST_ROUNDS, _MOST_FACTORS, _MOST_FEATURES, _PARENTS = 6, 3, 100, 16
+_ROWS_PER_FEATURE = 10  # the usual least number of rows for a coefficient
 _TRIED = 30  # in a round: this many single shapes, and this many products
 # A feature's squared robust t must pass this multiple of the log of the number of shapes,
 _PENALTY = 1.6

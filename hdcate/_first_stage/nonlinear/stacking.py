@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from hdcate._arrays import Floats, Ints
-from hdcate._first_stage.nonlinear.family import precision
+from hdcate._first_stage.nonlinear.screen import is_refuted
 from hdcate._first_stage.nonlinear.subsample import FEWEST_TO_SCREEN, Target, sum_of_squares
 
 # A model stays linear unless the stack's loss is lower by this many standard errors.
@@ -18,11 +18,11 @@ _AS_GOOD = 3.0
 _BIAS_PENALTY = 2.5
 # Past this many rows both tighten with their root, as a bias grows in standard errors.
 _SMALL_SAMPLE = 4000
-_USUAL_CLIP = 0.01
+_USUAL_CLIP = 0.01  # the default of clip=
 # The floors to try, as shares of the probability's mean.
 _FLOORS = 0.4 * 0.85 ** np.arange(20)[::-1]
-_NEWTON_STEPS = 8
-_SURE = 1e-6
+_NEWTON_STEPS = 8  # enough for weights to four digits
+_SURE = 1e-6  # keeps a log loss finite
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,7 @@ def stack(
     fitted, y, share = every[:, inside], target.y[inside], target.weight[inside] / inside.sum()
     excess = partial(_in_standard_errors, share, None if cluster is None else cluster[inside])
     if target.model.is_mean:
-        # Noisy rows would otherwise decide the weights by chance.
-        misses = (fitted - y) * np.sqrt(precision(y, fitted[1:].mean(axis=0)))
+        misses = fitted - y
         weights = _nearest_to_zero(misses * np.sqrt(share))
         if len(y) < FEWEST_TO_SCREEN:
             # On so few rows, a poor candidate would earn weight by cancelling noise.
@@ -69,7 +68,7 @@ def stack(
         weights = _likeliest(likelihood, share)
         gain = excess(np.log(weights @ likelihood / likelihood[0]))
     low, high = -np.inf, np.inf
-    if gain <= _CLEARLY:
+    if gain <= _CLEARLY and not is_refuted(target):
         weights = np.eye(len(every))[0]
     elif loss is not None and any(sides := target.model.clipped):
         floor = partial(_floor, share, replace(loss, noise=loss.noise[inside]), excess)

@@ -13,11 +13,12 @@ from hdcate._first_stage.task import Task
 from hdcate._input.blocks import terms_of
 from hdcate._random import Stream
 
+# These bound the memory, to 128 MB, and the time.
 _MOST_VALUES = 16_000_000
 _FEWEST_ROWS, _MOST_ROWS = 2_000, 40_000
 # A model with fewer rows is not screened. It stays linear, unless it shares a larger one's outcome.
 FEWEST_TO_SCREEN = 40
-_FEWEST_MISSED = 5
+_FEWEST_MISSED = 5  # with fewer residuals, a linear fit counts as exact
 
 
 @dataclass(frozen=True)
