@@ -223,7 +223,7 @@ def test_dense_confounding_is_fitted_or_warned_of():
     assert "The data show dense confounding" in " ".join(auto.summary().split())
     assert errors(auto, 0) < 3
     with pytest.warns(hdcate.FirstStageWarning, match="spread thinly"):
-        fit(nonlinear.correlated(np.random.default_rng(0), 1000, 600)[0])
+        fit(nonlinear.correlated(np.random.default_rng(0), 400, 300)[0])
 
 
 def test_a_level_with_one_treated_row_does_not_give_it_a_huge_weight():

@@ -15,7 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from hdcate import Dictionary, Learners
-from hdcate._errors import import_native
+from hdcate._errors import InputError, import_native
 from tests import inputs, learner_sweep
 from tests.inputs import CODE, DATA, LABEL, N, scores_from
 
@@ -121,7 +121,7 @@ def test_a_missing_openmp_library_is_named(tmp_path, monkeypatch):
     (tmp_path / "lightgbm.py").write_text("raise OSError('libgomp.so.1: cannot open')")
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.delitem(sys.modules, "lightgbm")
-    with pytest.raises(hdcate.InputError, match="apt install libgomp1"):
+    with pytest.raises(InputError, match="apt install libgomp1"):
         import_native("lightgbm")
 
 

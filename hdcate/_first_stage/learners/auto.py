@@ -27,6 +27,7 @@ class Auto(Learner):
         if len(task.split) == 1:
             remedy = f"Flexible models need cross-fitting: use {option('folds', 4)}"
             return warned(task, linear, remedy)
-        if len(screen.sample.z) <= MOST_DENSE:
-            linear.warnings.pop("dense", None)  # the balancing step takes in every column
+        # With two rows for each column, the balancing step can take in every one.
+        if len(screen.sample.z) <= min(MOST_DENSE, len(screen.sample) / 2):
+            linear.warnings.pop("dense", None)
         return stacked_predictions(task, linear, screen, missed)

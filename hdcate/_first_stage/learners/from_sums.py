@@ -113,9 +113,8 @@ class _LinearModels:
     def __call__(self, block: Block) -> dict[str, Floats]:
         values, of_fold = {}, (block.labels.cell, np.arange(len(block.labels)))
         for (name, centre), lines in zip(self.centres.items(), self.lines, strict=True):
-            index = np.array([line.coef @ block.z[line.terms] + line.intercept for line in lines])[
-                of_fold
-            ]
+            every = np.array([line.coef @ block.z[line.terms] + line.intercept for line in lines])
+            index = every[of_fold]
             values[name] = self.inverse_link(index) if centre is None else index + centre
         return values
 

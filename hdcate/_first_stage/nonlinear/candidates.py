@@ -66,15 +66,11 @@ class Trainer:
         ]
 
     def process(
-        self,
-        nonlinearities: Sequence[Nonlinearity],
-        summaries: Floats,
-        linears: Floats,
-        is_dense: bool,
+        self, terms: Sequence[Nonlinearity], summaries: Floats, linears: Floats, is_dense: bool
     ) -> dict[str, Candidate]:
-        """With no nonlinearities it has no kernel, and is a ridge that the arms share."""
+        """With no nonlinear `terms` it has no kernel, and is a ridge that the arms share."""
         family, sample = self._family, self._sample
-        ranked = dict.fromkeys([*_strongest_columns(nonlinearities), *self._columns.tolist()])
+        ranked = dict.fromkeys([*_strongest_columns(terms), *self._columns.tolist()])
         smooth, columns = [*ranked][:_MOST_SMOOTH], np.arange(len(sample.z))
         if len(columns) > (MOST_DENSE if is_dense or sample.z.size < _SMALL else _MOST_COLUMNS):
             # A ridge on those that go most with the target would fit the rows that it predicts.
@@ -86,7 +82,7 @@ class Trainer:
             sample.selected[columns],
             smooth=np.r_[columns.searchsorted(smooth), len(plain) + np.arange(len(summaries))],
             markers=np.arange(len(columns) + 2, len(plain)),
-            has_kernel=bool(nonlinearities),
+            has_kernel=bool(terms),
         )
         parts = in_threads(partial(self._process.fit, y=family.y), self._folds)
         self._smooth = replace(self._candidate(columns, False, parts), summaries=summaries)
@@ -126,11 +122,7 @@ class Trainer:
         curved[np.flatnonzero(sample.curved[columns])[:_MOST_CURVED]] = True
         n_shapes = len(sample.z) + SHAPES_PER_COLUMN * (1 + int(sample.curved.sum()))
         place = {column: line for line, column in enumerate(columns.tolist())}
-        pairs = dict.fromkeys(
-            nonlinearity.columns
-            for nonlinearity in nonlinearities
-            if len(nonlinearity.columns) == 2
-        )
+        pairs = dict.fromkeys(term.columns for term in nonlinearities if len(term.columns) == 2)
         leads = [tuple(sorted(map(place.__getitem__, p))) for p in pairs if set(p) <= set(place)]
         nonlinear = np.zeros(len(inputs), dtype=bool)
         strongest = _strongest_columns(nonlinearities)[:_MOST_FINE]
@@ -143,9 +135,7 @@ class Trainer:
 
 
 def _strongest_columns(nonlinearities: Sequence[Nonlinearity]) -> list[int]:
-    return [
-        *dict.fromkeys(column for nonlinearity in nonlinearities for column in nonlinearity.columns)
-    ]
+    return [*dict.fromkeys(column for term in nonlinearities for column in term.columns)]
 
 
 def _inputs(z: Floats, linear: Floats, member: Floats) -> Floats:

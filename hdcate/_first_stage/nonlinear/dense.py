@@ -44,11 +44,8 @@ def missed_confounding(sample: Subsample, targets: Sequence[Target]) -> MissedCo
         shares = slopes * (z @ score)
         terms = (index - np.average(index, weights=target.weight)) * score
         spread, total = sum_of_squares(terms[None], sample.cluster)[0], abs(shares.sum())
-        by_probability.append(
-            MissedConfounding(
-                total / max(spread**0.5, 1e-150), total**2 / max(shares @ shares, 1e-300)
-            )
-        )
+        statistic, count = total / max(spread**0.5, 1e-150), total**2 / max(shares @ shares, 1e-300)
+        by_probability.append(MissedConfounding(statistic, count))
     return max(by_probability, key=lambda missed: missed.statistic)
 
 

@@ -104,7 +104,7 @@ def stacked_predictions(
 def _summaries(family: Family, targets: Sequence[Target]) -> Floats:
     """Weights on the linear predictions, for inputs of a mean that sum up all the controls.
 
-    They are the arms' mean prediction, and a strong propensity (Hahn, Murray and Carvalho 2020).
+    They are the arms' mean prediction, and a strong propensity, as in Bayesian causal forests.
     A weak one is left out: its errors would enter the mean's, and their product is the bias.
     """
     if family.link.is_logit:

@@ -1,7 +1,7 @@
 """A Gaussian process: linear terms, plus a Matérn-3/2 kernel with a length scale for each input.
 
-The kernel is expanded on a few centres (the subset of regressors, Rasmussen and Williams 2006,
-section 8.3.1), so a fit is a ridge regression. Scales and penalties raise the marginal likelihood.
+The kernel is expanded on a few centres (the subset of regressors), so a fit is a ridge regression.
+Its scales and penalties are tuned by the marginal likelihood.
 """
 
 from dataclasses import dataclass, replace
@@ -99,7 +99,7 @@ class GaussianProcess:
             np.full(len(markers) * (len(smooth) - len(markers)), _BY_ARM),
             np.full(len(centres), _KERNEL),
         ]
-        # At first each group may explain about half of the variance.
+        # At first each linear group may explain half as much as the noise.
         self._penalties = 2.0 * np.bincount(self._group, minlength=len(_GROUPS))
         self._penalties[[_FREE, _KERNEL]] = 0.01, 1
         self._tune(inputs, _evenly(order, _TUNING_ROWS))
@@ -125,7 +125,7 @@ class GaussianProcess:
         return block_diag(np.diag(diagonal), self._penalties[_KERNEL] / undersmoothing * kernel)
 
     def _tune(self, inputs: Floats, rows: Ints) -> None:
-        """MacKay's (1992) updates for the penalties, and resilient steps for the scales.
+        """MacKay's updates for the penalties, and resilient steps for the scales.
 
         Those steps read only the gradient's sign, so rounding errors cannot grow.
         """

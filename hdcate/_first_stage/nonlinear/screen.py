@@ -113,10 +113,8 @@ class NonlinearityScreen:
             for f in np.argsort(-statistics, kind="stable"):
                 columns = tuple(dict.fromkeys(self._columns[features[f]].tolist()))
                 if p_values[f] < LEVEL:
-                    nonlinearity = Nonlinearity(
-                        target, columns, float(statistics[f]), float(p_values[f])
-                    )
-                    strongest.setdefault((target, columns), nonlinearity)
+                    term = Nonlinearity(target, columns, float(statistics[f]), float(p_values[f]))
+                    strongest.setdefault((target, columns), term)
         return sorted(strongest.values(), key=lambda nonlinearity: -nonlinearity.statistic)
 
     def leading_columns(self) -> Ints:
