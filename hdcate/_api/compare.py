@@ -12,7 +12,7 @@ from hdcate._api.sensitivity import Sensitivity
 from hdcate._errors import InputError, listing
 from hdcate._files import PathLike, as_path, write_atomically
 from hdcate._messages import phrase
-from hdcate._options import checks_option_names, confidence_level, flag
+from hdcate._options import checks_its_methods, checks_option_names, confidence_level, flag
 from hdcate._output import specifications
 from hdcate._output.labels import read_labels
 from hdcate._output.report import markup
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 _MOST_RESULTS = 12
 
 
+@checks_its_methods
 class Specifications:
     """Several results side by side, as `compare` returns them. `print` shows the table.
 
@@ -44,7 +45,6 @@ class Specifications:
         """The numbers, with a column for each specification, indexed by `term` and `statistic`."""
         return self._numbers.copy()
 
-    @checks_option_names
     def to_latex(
         self,
         path: PathLike | None = None,
@@ -61,9 +61,8 @@ class Specifications:
             label: The key for cross-references, such as "tab:effects".
             overwrite: Replace a file that hdcate did not write, or that has been changed since.
         """
-        cautions = [
-            f"{k}: {w}" for k, subject in self._subjects.items() for w in shared_warnings(subject)
-        ]
+        named = self._subjects.items()
+        cautions = [f"{name}: {w}" for name, subject in named for w in shared_warnings(subject)]
         text = latex_comparison(replace(self._layout, warnings=cautions), caption, label)
         data = signed(text.encode("utf-8", "backslashreplace"), "% {}")
         if path is not None:
@@ -72,7 +71,6 @@ class Specifications:
             write_atomically(as_path(path), data)
         return data.decode()
 
-    @checks_option_names
     def plot(
         self,
         ax: "Axes | None" = None,
@@ -102,10 +100,9 @@ class Specifications:
 
     def _repr_html_(self) -> str:
         shown = self._layout
-        rows = [row for section in shown.sections for row in section]
         parts = [
             markup.tag("p", markup.tag("strong", shown.title)),
-            markup.table(shown.header, rows, [bool(k) for k in range(len(shown.header))]),
+            markup.table(shown.header, shown.rows, shown.numeric),
             markup.tag("p", markup.tag("small", shown.note)),
             markup.bullets(shown.warnings),
         ]
@@ -158,18 +155,11 @@ def compare(
             raise InputError(f"Two results are called {str(name)!r}. Rename one.")
         subjects[str(name)] = result._subject
     _require_alike(subjects)
-    known = {
-        column: text
-        for has_label in (False, True)
-        for result in reversed(subjects.values())
-        for column, text in result.state.labels.items()
-        if (text != column) == has_label
-    }
+    pairs = [pair for result in reversed(subjects.values()) for pair in result.state.labels.items()]
+    known = dict(pairs) | {column: text for column, text in pairs if text != column}
     known |= read_labels(labels, known)
-    subjects = {
-        name: replace(result, state=replace(result.state, labels=known))
-        for name, result in subjects.items()
-    }
+    for name, subject in subjects.items():
+        subjects[name] = replace(subject, state=replace(subject.state, labels=known))
     comparison = Specifications(subjects, confidence_level(level), at)
     if at is not None:
         comparison.table()  # a bad point is refused here, and not when the table is printed

@@ -1,6 +1,6 @@
 """The effect on those whom an instrument moves into treatment."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -17,13 +17,16 @@ from hdcate._estimands.base import (
     ScoresByMoment,
 )
 from hdcate._estimands.everyone import Everyone
+from hdcate._estimands.instrumented import Instrumented
 from hdcate._estimands.positivity import overlap_warnings
 from hdcate._estimands.two_arms import finite_weights
 from hdcate._first_stage.cross_fit import FirstStage
 from hdcate._first_stage.models import PROPENSITY, Model, Predicted, Problem
 from hdcate._input.controls import Controls
-from hdcate._input.sample import Sample
+from hdcate._input.sample import Roles, Sample
 from hdcate._input.separation import Event
+from hdcate._input.store import Store
+from hdcate._input.values import is_categorical
 from hdcate._messages import shown
 from hdcate._second_stage.scores import ComparedArms, CurveScores
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
@@ -36,10 +39,12 @@ _LOADINGS = dict.fromkeys((EFFECT, DENOMINATOR), (-1.0, 1.0))
 
 @dataclass(frozen=True)
 class Compliers(Estimand):
-    """The effect on the rows that take the treatment only when a binary instrument encourages it.
+    """The effect on the rows that take the treatment only when an instrument encourages it.
+
+    If the instrument or the treatment is a number, the effect is a weighted average slope.
 
     Args:
-        instrument: The name of a column with two values, as good as random given the controls.
+        instrument: The name of a column that is as good as random given the controls.
 
     Examples:
         >>> import hdcate
@@ -66,41 +71,40 @@ class Compliers(Estimand):
     column_options = ("instrument",)
     supports = (*SAMPLING, *SUPPLIED, "treated", "best_linear()", "compliers()")
 
+    def read(self, store: Store, roles: Roles) -> tuple[Estimand, Sample, Controls]:
+        columns = (
+            store.named(self.instrument, "instrument"),
+            store.named(roles.treatment, "treatment"),
+        )
+        if any(column.nunique() > 2 and not is_categorical(column) for column in columns):
+            return Instrumented(self.instrument).read(store, roles)
+        return super().read(store, roles)
+
     def prepared(self, sample: Sample, controls: Controls) -> tuple[Self, Sample, Controls]:
         """The greater value encourages, or the later label. The effect is the same either way."""
         codes, values = pd.factorize(sample.values_of(self.instrument, "instrument"), sort=True)
         if len(values) != 2:
             raise InputError(
-                f"The instrument {self.instrument!r} must have two values, but it has "
-                f"{len(values):,}: {listing(map(shown, values))}. Recode it to two."
+                f"The instrument {self.instrument!r} must be a number or have two values, but it "
+                f"has {len(values):,}: {listing(map(shown, values))}. Recode it to two."
             )
         encoded = {"encouraged": codes == 1, "instrument": np.asarray(values)[codes]}
         return self, replace(sample, encoded=encoded), controls
 
     def problem(self, sample: Sample) -> Problem:
         taken = sample.treated.astype(float)
-        models = (
-            *(Model(f"outcome if {side}", (z,), sample.y) for z, side in enumerate(_SIDES)),
+        models = [Model(f"outcome if {side}", (z,), sample.y) for z, side in enumerate(_SIDES)]
+        for z, side in enumerate(_SIDES):
             # Under one-sided non-compliance, one of these is constant.
-            *(
-                Model(f"treatment if {side}", (z,), taken, may_be_sparse=True)
-                for z, side in enumerate(_SIDES)
-            ),
-            Model(
-                PROPENSITY,
-                (0, 1),
-                event=(1,),
-                clipped=self.divides_by,
-                about=Event.of_arms("instrument"),
-            ),
-        )
-        return Problem(sample.encoded["encouraged"].astype(np.int32), _SIDES, models)
+            models.append(Model(f"treatment if {side}", (z,), taken, may_be_sparse=True))
+        about = Event.of_arms("instrument")
+        propensity = Model(PROPENSITY, (0, 1), event=(1,), clipped=self.divides_by, about=about)
+        return Problem(sample.encoded["encouraged"].astype(np.int32), _SIDES, (*models, propensity))
 
     def scores(self, sample: Sample, predicted: Predicted) -> list[ScoresByMoment]:
         encouraged = sample.encoded["encouraged"]
-        signed = np.where(encouraged, 1, -1) * finite_weights(
-            Everyone().weights, encouraged, predicted[PROPENSITY]
-        )
+        weights = finite_weights(Everyone().weights, encouraged, predicted[PROPENSITY])
+        signed = np.where(encouraged, weights, -weights)
 
         def effect_on(target: str, values: Floats) -> Floats:
             off, on = (predicted[f"{target} if {side}"] for side in _SIDES)
@@ -131,21 +135,18 @@ class Compliers(Estimand):
 
     def _defier_warnings(
         self, sample: Sample, predicted: Predicted, moved: Floats, first: FirstStage
-    ) -> list[HdcateWarning]:
+    ) -> Iterator[HdcateWarning]:
         """The models sort the rows by direction out of fold, so their scores can test it."""
         off, on = (predicted[f"treatment if {side}"] for side in _SIDES)
         sides = [(on - off) * sign > _CLEAR_PUSH for sign in (1, -1)]
         if min(rows.sum() for rows in sides) < _FEWEST_PUSHED:
-            return []
+            return
         (up, up_se), (down, down_se) = (sample.sampling.mean_and_se(moved, rows) for rows in sides)
-        if min(up / up_se, -down / down_se) < _SURELY:
-            return []
-        return [
-            HdcateWarning(
+        if min(up / up_se, -down / down_se) >= _SURELY:
+            yield HdcateWarning(
                 f"The instrument {self.instrument!r} pushes both ways: the shares that it moves "
                 f"have opposite signs, {up:+.0%} in {sides[0].sum():,} rows and {down:+.0%} in "
                 f"{sides[1].sum():,}{first.describe(sides[1])}. An effect that mixes those rows "
                 "can lie outside every true one. Estimate in each part, or recode the instrument "
                 "so that it encourages everywhere."
             )
-        ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from hdcate._errors import HdcateWarning, InputError, MissingDataWarning, counte
 from hdcate._input.axes import Axis, by_names, read_axes
 from hdcate._input.controls import ControlRequest, Controls
 from hdcate._input.dictionary import Dictionary
+from hdcate._input.factors import FixedEffects
 from hdcate._input.missing_codes import Extremes
 from hdcate._input.panel import Panel
 from hdcate._input.profile import Categories, Profile
@@ -75,8 +77,7 @@ class Sample:
     warnings: tuple[HdcateWarning, ...]
     encoded: dict[str, Floats] = field(default_factory=dict)  # the estimand's columns, by role
     label_axes: tuple[Axis, ...] = ()  # that tell the estimand's curves apart
-    absorbed: Hashable = None  # a factor's name
-    levels: Ints | None = None  # of that factor
+    factors: dict[Hashable, Ints] = field(default_factory=dict)  # each row's level, if absorbed
     panel: Panel | None = None  # where each row stands for a unit
     notes: tuple[str, ...] = ()  # for the summary and the report
     population: str = ""  # ends the effect's name, where rows had to be left out
@@ -106,6 +107,10 @@ class Sample:
     def units(self) -> Ints | None:
         return self.sampling.clusters
 
+    @cached_property
+    def fixed_effects(self) -> FixedEffects:
+        return FixedEffects(list(self.factors.values()), self.weights)
+
     def by_outcome(self) -> list["Sample"]:
         return [replace(self, outcomes=(outcome,)) for outcome in self.outcomes]
 
@@ -122,9 +127,12 @@ class Sample:
             sampling=self.sampling.at(kept),
             cluster_labels=labels,
             encoded={role: values[kept] for role, values in self.encoded.items()},
-            levels=None if self.levels is None else renumbered(self.levels[kept]),
+            factors={name: renumbered(codes[kept]) for name, codes in self.factors.items()},
             panel=panel and panel.at(kept),
         )
+
+    def column(self, name: Hashable) -> pd.Series:
+        return at_rows(self.store.column(name), self.rows)
 
     def values_of(self, value: Any, role: str) -> pd.Series:
         column = values_at(self.store, self.rows, value, role)
@@ -298,23 +306,21 @@ def _missing_report(
     def by_column(counts: Mapping[Any, int]) -> str:
         return listing((f"{name!r} ({count:,})" for name, count in counts.items()), most=12)
 
-    lost = f"{int((~complete).sum()):,} of {len(complete):,} rows"
+    both, lost = {**essential, **controls}, f"{int((~complete).sum()):,} of {len(complete):,} rows"
     if policy == "drop":
-        return MissingDataWarning(
-            f"Dropped {lost} for missing values in {by_column({**essential, **controls})}."
-        )
-    empty = [repr(name) for name, n in {**essential, **controls}.items() if n == len(complete)]
+        return MissingDataWarning(f"Dropped {lost} for missing values in {by_column(both)}.")
+    empty = [repr(name) for name, n in both.items() if n == len(complete)]
     if policy == "refuse" and empty:
         raise InputError(f"Every value is missing in {listing(empty)}. Use other columns.")
     if policy == "weight":
         raise InputError(
             f"{option('missing', 'weight')} allows only the outcome to be missing, but values are "
-            f"missing in {by_column({**essential, **controls})}. Fill them in or remove those rows."
+            f"missing in {by_column(both)}. Fill them in or remove those rows."
         )
     if policy == "refuse":
         fill = f", or {option('missing', 'indicator')} to fill in the controls and mark them"
         raise InputError(
-            f"Values are missing in {lost}: {by_column({**essential, **controls})}. Pass "
+            f"Values are missing in {lost}: {by_column(both)}. Pass "
             f"{option('missing', 'drop')} to leave those rows out{fill * (not essential)}."
         )
     if essential:

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from hdcate._errors import counted, in_words
-from hdcate._results.hypotheses import p_in_words
+from hdcate._results.hypotheses import short_p
 from hdcate._results.screen import LEVEL
 
 SHOWN = 15
@@ -26,17 +26,8 @@ def verdict(table: pd.DataFrame) -> str:
     return f"Of {tested} screened, the effect varies with {in_words(significant, most=8)}."
 
 
-def short_p(p_value: float) -> str:
-    return p_in_words(p_value).removeprefix("p ").removeprefix("= ")
-
-
 def shown_rows(table: pd.DataFrame) -> pd.DataFrame:
     """The strongest columns and every finding, as text."""
     top = table.head(max(SHOWN, int((table["p_value"] <= LEVEL).sum())))
-    return pd.DataFrame(
-        {
-            "column": top["column"].map(str),
-            "statistic": top["statistic"].map("{:.2f}".format),
-            "adjusted p": top["p_value"].map(short_p),
-        }
-    )
+    names, statistics = top["column"].map(str), top["statistic"].map("{:.2f}".format)
+    return pd.concat([names, statistics, top["p_value"].map(short_p).rename("adjusted p")], axis=1)

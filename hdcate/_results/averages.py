@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,7 @@ def averages_table(rows: Observations) -> pd.DataFrame:
     means, _ = overall([rows], [rows.mean_of(arm) for arm in ARMS])
     table = table_of(
         estimate_at(means, k, f"Mean if {arm}", rows.outcome_values) for k, arm in enumerate(ARMS)
-    )
+    ).drop(columns="p_value")
     if ratio_noun(rows) == "risk ratio" and means.estimate.min() > rows.resolution:
         log = estimate_at(overall([rows], [LogRatio(*reversed(ARMS))])[0], 0, "Risk ratio")
         if log.interval()[1] - log.estimate <= WIDEST_LOG_MARGIN:
@@ -48,22 +49,18 @@ def overall_effects(
     """Of each shown curve. Several get step-down adjusted p-values."""
     table, name, effects = scored.table, scored.estimand.overall_name, []
     for k, key in enumerate(table.keys):
-        parts = [
-            in_part(scored, axis, code) for axis, code in zip(table.shown_labels, key, strict=True)
-        ]
+        parts = list(map(partial(in_part, scored), table.shown_labels, key))
         joint = " of " if [axis.name for axis in table.shown_labels] == [ARM] else ", "
         what = name + scored.about + (joint + ", ".join(parts)) * bool(parts)
-        effects.append(
-            replace(estimate_at(means, k, what, of_difference(possible)), part=", ".join(parts))
-        )
+        effect = estimate_at(means, k, what, of_difference(possible))
+        effects.append(replace(effect, part=", ".join(parts)))
     if len(effects) == 1:
         return tuple(effects)
     p_values = np.array([effect.p_value for effect in effects])
     draws = gaussian_draws(means.covariance, smoothing.seed, smoothing.n_boot) / means.se
     adjusted = step_down(-ndtri(p_values / 2), np.abs(draws).T).clip(p_values)
-    return tuple(
-        replace(e, adjusted_p_value=p) for e, p in zip(effects, adjusted.tolist(), strict=True)
-    )
+    pairs = zip(effects, adjusted.tolist(), strict=True)
+    return tuple(replace(effect, adjusted_p_value=p_value) for effect, p_value in pairs)
 
 
 def contrasts_of_arms(arms: Axis, means: Estimates) -> pd.DataFrame:
@@ -79,6 +76,6 @@ def contrasts_of_arms(arms: Axis, means: Estimates) -> pd.DataFrame:
     return table_of(contrasts).assign(p_value=p_values)
 
 
-def table_of(estimates: Iterable[Estimate]) -> pd.DataFrame:
-    records = [(row.what, row.estimate, row.se, *row.interval()) for row in estimates]
-    return pd.DataFrame(records, columns=["term", "estimate", "se", "lower", "upper"])
+def table_of(estimates: Iterable[Estimate], level: float = 0.95) -> pd.DataFrame:
+    rows = [(e.what, e.estimate, e.se, *e.interval(level), e.p_value) for e in estimates]
+    return pd.DataFrame(rows, columns=["term", "estimate", "se", "lower", "upper", "p_value"])

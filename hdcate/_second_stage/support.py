@@ -1,13 +1,13 @@
 """Whether the rows near each grid point can carry an estimate."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from hdcate._arrays import Bools, Floats, Ints
+from hdcate._arrays import Bools, Floats, Ints, true_runs
 from hdcate._errors import InputError, ThinDataWarning, counted, listing
-from hdcate._input.axes import Axis
+from hdcate._input.axes import Axis, show_point
 from hdcate._messages import option
 from hdcate._second_stage.estimates import Estimates
 from hdcate._second_stage.plan import Plan
@@ -32,19 +32,13 @@ class Support:
     events: Floats | None  # effective rows with the rarer value of a binary outcome
 
     @staticmethod
-    def of(rows: Observations, fits: LocalFits) -> "Support":
-        names = () if rows.arms is None else rows.arms.names
-        whole, *by_event = np.split(fits.effective, 1 if rows.events is None else 3, axis=1)
-        events = np.minimum(*by_event) if by_event else None
-        return Support(names, fits.near[:, : whole.shape[1]], whole, events)
-
-    @staticmethod
-    def of_all(rows: Observations) -> "Support":
-        """For the one point of a fit with no by column."""
-        names = () if rows.arms is None else rows.arms.names
-        counts = marks_of(rows).sum(axis=1, dtype=float)[None]
+    def of(rows: Observations, fits: LocalFits | None = None) -> "Support":
+        """Without fits, for the one point of a result with no by column."""
+        counts = fits.effective if fits else marks_of(rows).sum(axis=1, dtype=float)[None]
         whole, *by_event = np.split(counts, 1 if rows.events is None else 3, axis=1)
-        return Support(names, whole, whole, np.minimum(*by_event) if by_event else None)
+        near = fits.near[:, : whole.shape[1]] if fits else whole
+        events = np.minimum(*by_event) if by_event else None
+        return Support(() if rows.arms is None else rows.arms.names, near, whole, events)
 
     @staticmethod
     def joined(curves: Iterable["Support"]) -> "Support":
@@ -52,9 +46,8 @@ class Support:
         parts = list(curves)
         near, rows = np.vstack([p.near for p in parts]), np.vstack([p.rows for p in parts])
         events = np.vstack([p.rows + FEW_EVENTS if p.events is None else p.events for p in parts])
-        return Support(
-            parts[0].names, near, rows, events if any(p.events is not None for p in parts) else None
-        )
+        has_events = any(part.events is not None for part in parts)
+        return Support(parts[0].names, near, rows, events if has_events else None)
 
     def at(self, kept: Bools | Ints) -> "Support":
         events = None if self.events is None else self.events[kept]
@@ -84,17 +77,14 @@ def describe_points(axes: Sequence[Axis], points: Floats, chosen: Bools) -> str:
     if not axes:
         return "the overall effect"
     if len(axes) > 1 or axes[0].is_group:
-        texts = [
-            ", ".join(f"{axis.name} = {axis.show(v)}" for axis, v in zip(axes, point, strict=True))
-            for point in points[chosen]
-        ]
+        texts = [show_point(axes, point) for point in points[chosen]]
         return listing(texts if len(axes) == 1 else [f"({text})" for text in texts], most=4)
     order = np.argsort(points[:, 0])
-    x, edges = points[order, 0], np.diff(np.concatenate([[0], chosen[order], [0]]).astype(int))
+    x = points[order, 0]
     step = float(np.ptp(x)) / max(len(x), 100)
     runs = [
         " to ".join(dict.fromkeys(axes[0].show(x[end], step) for end in (first, last - 1)))
-        for first, last in zip(np.flatnonzero(edges > 0), np.flatnonzero(edges < 0), strict=True)
+        for first, last in zip(*true_runs(chosen[order]), strict=True)
     ]
     return f"{axes[0].name} = {listing(runs, most=4)}"
 
@@ -110,9 +100,7 @@ def judge_gaps(
     if not near.any():
         lack = "no rows"
     elif support.names and not near.min(axis=1).any():
-        empty = [
-            name for name, is_near in zip(support.names, near.T, strict=True) if not is_near.any()
-        ]
+        empty = [name for a, name in enumerate(support.names) if not near[:, a].any()]
         lack = f"no {empty[0]} rows" if empty else "no rows in one arm"
     elif plan.smoother.by_fold:
         lack = "too few rows in some fold"
@@ -142,7 +130,7 @@ def judge_gaps(
 
 def thinness_warnings(
     table: ScoreTable, plan: Plan, estimates: Estimates, support: Support
-) -> list[ThinDataWarning]:
+) -> Iterator[ThinDataWarning]:
     """The ends of a curve are always thinner, and Student's quantiles pay for most of that."""
     is_curve = plan.bandwidth.any() and not estimates.is_uncorrected
     fewest, degrees = (_THIN_END, _THIN_END) if is_curve else (FEW_ROWS, FEW_DEGREES)
@@ -158,11 +146,10 @@ def thinness_warnings(
         checks.append((estimates.dof < FEW_CLUSTERS, f"{FEW_CLUSTERS} effective clusters"))
     else:
         checks.append(((estimates.dof < degrees) & ~checks[0][0], f"{degrees} degrees of freedom"))
-    return [
-        ThinDataWarning(
-            f"The estimate rests on fewer than {what} at {counted(int(thin.sum()), 'grid point')}: "
-            f"{describe_points(table.grid_axes, estimates.points, thin)}. Distrust the band there."
-        )
-        for thin, what in checks
-        if thin.any()
-    ]
+    for thin, what in checks:
+        if thin.any():
+            where = describe_points(table.grid_axes, estimates.points, thin)
+            yield ThinDataWarning(
+                f"The estimate rests on fewer than {what} at "
+                f"{counted(int(thin.sum()), 'grid point')}: {where}. Distrust the band there."
+            )

@@ -15,8 +15,8 @@ SHAPES = {
     "controls": (None, ["x1"]),
     "bare": (None, []),
 }
-IN_SHELL = {"compliers": "instrument=z", "did": "unit=id time=t"}
-IN_R = {"compliers": "compliers('z')", "did": "did('id', 't')"}
+IN_SHELL = {"compliers": "instrument=z", "instrumented": "instrument=z", "did": "unit=id time=t"}
+IN_R = {"instrumented": "compliers('z')", "compliers": "compliers('z')", "did": "did('id', 't')"}
 
 
 def plain_fit(name, shape):
@@ -42,8 +42,14 @@ def test_the_summary_plot_saving_and_shell(name, shape, tmp_path):
     np.testing.assert_allclose(band["upper"], fit.band()["upper"], rtol=1e-7)
 
 
+# These differ from the effect on the treated only in their weights.
+REWEIGHTED = ("untreated", "overlap", "trimmed")
+
+
 @pytest.mark.parametrize("shape", ["by and controls", "bare"])
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in REWEIGHTED)) for name in NAMES]
+)
 def test_the_report(name, shape, tmp_path):
     page = plain_fit(name, shape).report(tmp_path).read_text(encoding="utf-8")
     assert "We estimated" in page

@@ -14,16 +14,17 @@ from hdcate._output.plots import marks
 from hdcate._output.plots.canvas import grid_shape, split
 from hdcate._output.plots.event_study import draw_counts, mark_adoption
 from hdcate._output.plots.scale import Scale, scale_for
-from hdcate._output.plots.slices import Slice, Slicing, is_matched
+from hdcate._output.plots.slices import Slice, Slicing
 from hdcate._output.plots.style import PlotStyle
 from hdcate._output.plots.text import (
     Entry,
+    Look,
     add_legend,
     add_note,
-    add_ticks,
     inches,
     label_axes,
     placed,
+    set_by_axis,
 )
 from hdcate._results.intervals import percent
 from hdcate._results.state import CurveState
@@ -75,10 +76,8 @@ def scale_of(pictures: list[Picture]) -> Scale:
 
 
 def cut_note(scale: Scale, lower: Floats, upper: Floats) -> str:
-    count, unbounded = (
-        int(np.logical_or(*scale.cuts(lower, upper)).sum()),
-        np.isinf(upper - lower).sum(),
-    )
+    count = int(np.logical_or(*scale.cuts(lower, upper)).sum())
+    unbounded = np.isinf(upper - lower).sum()
     if unbounded and not scale.is_ratio:
         more = f" and cut off at {count - unbounded:,} more" * bool(count > unbounded)
         return f"The band is unbounded at {counted(unbounded, 'grid point')}{more} (triangles)."
@@ -90,13 +89,8 @@ def draw_single(ax: Axes, picture: Picture) -> None:
     if picture.bins is not None:
         state, along = picture.state, picture.slicing.along
         limits = ax.get_xlim()
-        apart = is_matched(state, along)
-        drawn = marks.draw_histograms(ax, state.axes[along], picture.bins, apart)
-        arms = picture.bins.columns.drop(["left", "right"])
-        entries += [
-            (handle, picture.row_names.get(arm, usual))
-            for arm, (handle, usual) in zip(arms, drawn, strict=True)
-        ]
+        axis, apart = state.axes[along], state.matched[along]
+        entries += marks.draw_histograms(ax, axis, picture.bins, apart, picture.row_names)
         if len(np.unique(state.estimates.points[:, along])) > 1:
             ax.set_xlim(limits)
         else:
@@ -124,11 +118,8 @@ def draw_multiples(ax: Axes, picture: Picture) -> None:
     panels, strip = split(ax, rows, columns, count)
     for panel, slices in zip(panels, picture.slicing.panels, strict=True):
         outcome = slices[0].outcome(picture.state)
-        shown = (
-            replace(picture, slicing=replace(picture.slicing, panels=[slices]))
-            if outcome
-            else picture
-        )
+        alone = replace(picture.slicing, panels=[slices])
+        shown = replace(picture, slicing=alone) if outcome else picture
         entries = draw_panel(panel, shown, slices)
         shown.scale.apply(panel)
         label_axes(panel, title=outcome or slices[0].label)
@@ -180,18 +171,15 @@ def draw_panel(
     else:
         # Bars at one value stand side by side.
         shifts = (np.arange(len(slices)) - (len(slices) - 1) / 2) * 0.16 * step * (not joined)
-        entries = [
-            (marks.draw_among(ax, trace(line, shift), scale, style), look.name_of(line.label))
-            for line, shift, style in zip(
-                slices, shifts, styles or look.styles(len(slices)), strict=True
-            )
-        ]
+        entries, styles = [], styles or look.styles(len(slices))
+        for line, shift, style in zip(slices, shifts, styles, strict=True):
+            handle = marks.draw_among(ax, trace(line, shift), scale, style)
+            entries.append((handle, look.name_of(line.label)))
         entries.append((Patch(visible=False), f"with {level} uniform {kind}s"))
     marks.draw_null(ax, scale.null)
     if picture.average is not None:
-        entries.append(marks.draw_average(ax, picture.average))
-    add_ticks(ax, ax.xaxis, axis, codes)
-    margin = max(0.015 * np.ptp(x), 0 if joined else step / 2)
-    ax.set_xlim(x.min() - margin, x.max() + margin)
+        dashed: Look = {"color": "0.3", "lw": 1.1, "ls": (0, (9, 2, 1, 2)), "zorder": 2.5}
+        entries.append((ax.axhline(picture.average, gid="average", **dashed), "Average effect"))
+    set_by_axis(ax, axis, codes, 0 if joined else step / 2)
     label_axes(ax, *look.axis_labels(axis.name, state.quantity.label))
     return entries

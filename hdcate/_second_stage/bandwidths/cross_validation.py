@@ -1,5 +1,7 @@
 """Leave-one-out cross-validation of the bandwidth, on finely binned rows."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hdcate._arrays import Floats
@@ -17,13 +19,8 @@ _MOST_UNPREDICTED = 0.01
 
 def _cross_validated(columns: ByColumns) -> Floats:
     """The common multiple of the columns' sds that predicts best between their inner quantiles."""
-    rows, axes, cells, sd, inner = (
-        columns.rows,
-        columns.axes,
-        columns.cells,
-        columns.sd,
-        columns.inner,
-    )
+    rows, axes, cells = columns.rows, columns.axes, columns.cells
+    sd, inner = columns.sd, columns.inner
     # Rows are left out this many at a time, where clusters repeat a row.
     rows_per_unit, smoothing = rows.size / columns.n, columns.smoothing
     d, n_bins = len(axes), _BINS_PER_AXIS[len(axes)]
@@ -48,8 +45,7 @@ def _cross_validated(columns: ByColumns) -> Floats:
     for error, multiple in zip(errors, candidates, strict=True):
         bandwidth = np.append(sd * multiple, np.zeros(len(x) - d))
         windows = Windows(x, Kernel(bandwidth, 1, smoothing.kernel == "epanechnikov"), mass)
-        response = windows.sort(mean)[None]
-        fits = windows.fit(windows.locate(x[:, scored].T), response, np.ones_like(response))
+        fits = windows.means(x[:, scored].T, mean[None])
         unlevered = 1 - fits.inverse[:, 0, 0] * own_weight[scored]
         squares = within[scored] + mass[scored] * (mean[scored] - fits.coefs[:, 0, 0]) ** 2
         error[:] = squares / np.where(unlevered > 0.05, unlevered, np.nan) ** 2
@@ -64,18 +60,15 @@ def _cross_validated(columns: ByColumns) -> Floats:
     return columns.undersmoothed(sd * candidates[feasible][totals.argmin()])
 
 
-def _reviewed(columns: ByColumns, bandwidth: Floats) -> list[BlurWarning]:
+def _reviewed(columns: ByColumns, bandwidth: Floats) -> Iterator[BlurWarning]:
     """Warnings of smoothing bias, or else of a noisy choice unless the fit is all but a line."""
-    warnings = bias_warnings(columns, bandwidth)
-    if warnings or np.allclose(bandwidth / columns.undersmoothed(columns.sd * _WIDEST), 1):
-        return warnings
-    return [
-        BlurWarning(
+    yield from (biased := list(bias_warnings(columns, bandwidth)))
+    if not biased and not np.allclose(bandwidth / columns.undersmoothed(columns.sd * _WIDEST), 1):
+        yield BlurWarning(
             "A cross-validated bandwidth follows the noise, and the band makes no allowance for "
             "that. Where the curve bends, a 95% band covers it only about 90% of the time. Use "
             f"{option('bandwidth', ADAPTIVE)}."
         )
-    ]
 
 
 CROSS_VALIDATION = Rule("cv", _cross_validated, "chosen by cross-validation{}", _reviewed)
