@@ -184,6 +184,7 @@ def test_with_a_known_propensity_a_bend_is_no_cause_for_alarm():
     assert auto.ate.se < 0.9 * linear.ate.se
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.InfluenceWarning")  # as two of nine rows may be
 @pytest.mark.parametrize(("n", "treated"), [(30, 15), (90, 45), (400, 9), (150, 60)])
 @pytest.mark.parametrize("noise", [0, 0.1])
 def test_small_samples_and_exact_bends_give_an_answer(n, treated, noise):
@@ -230,6 +231,7 @@ def test_dense_confounding_is_fitted_or_warned_of():
         fit(nonlinear.correlated(np.random.default_rng(0), 400, 300)[0])
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.HdcateWarning")  # the level does lack overlap
 def test_a_level_with_one_treated_row_does_not_give_it_a_huge_weight():
     """The folds that lack that row see perfect separation."""
     random = np.random.default_rng(0)
