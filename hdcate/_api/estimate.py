@@ -99,7 +99,7 @@ def estimate(
             the rows, were sampled.
         absorb: The names of factors with fixed effects. "auto" absorbs any control of 30 levels
             or more unasked, and every first stage absorbs those nested in the clusters.
-        first_stage: "auto" is "lasso-ridge", with splines and boosted trees where the data are
+        first_stage: "auto" is "lasso-ridge", with splines and a Gaussian process where the data are
             nonlinear. Others: "post-lasso", "hdm", "cv-lasso", "group-lasso", "parametric", or
             `Learners`.
         folds: A count, where 1 is the full-sample estimator; or a name, or one label per row.

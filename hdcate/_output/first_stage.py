@@ -1,4 +1,4 @@
-"""What the screen for bends found, and what was fitted in answer, in words."""
+"""What the screen for nonlinearity found, and what was fitted in answer, in words."""
 
 import math
 
@@ -7,22 +7,35 @@ from scipy.special import ndtri
 
 from hdcate._errors import listing
 from hdcate._first_stage.learners.auto import Auto
-from hdcate._first_stage.nonlinear.candidates import IN_WORDS, LINEAR, NEIGHBOURS
+from hdcate._first_stage.nonlinear.candidates import BALANCING, HINGES, PROCESS, SPLINES
 from hdcate._first_stage.nonlinear.screen import nonlinearity_in_words
 from hdcate._results.record import Record
 
 # A candidate with less weight than this is not worth naming.
 _NOTABLE = 0.005
 _BALANCED = 0.1  # standard deviations
+# Those named by a string here occur only in older saved files.
+_CANDIDATES = {
+    "ridge": "a ridge logit",
+    HINGES: "hinges",
+    PROCESS: "a Gaussian process",
+    SPLINES: "adaptive splines",
+    "trees": "boosted trees",
+}
+_CORRECTIONS = {
+    BALANCING: "an undersmoothed Gaussian process on its residuals",
+    "neighbours": "the mean residual of the row's nearest neighbours",
+}
+_UNSTABLE = "dense confounding or an unstable propensity"
 
 
 def choice_in_words(record: Record) -> str:
     """A sentence for the summary. Only "auto" makes a choice."""
     if record.scoring.first_stage != Auto.name or not record.n_terms:
         return ""
-    if "bends" not in record.tables:
+    if not {"bends", "candidates"} & set(record.tables):
         return "No bend showed, so the models are those of lasso-ridge."
-    shown = f"The data show {nonlinearity_in_words(record.tables['bends']['term'])}"
+    shown = f"The data show {_finding(record)}"
     if "candidates" not in record.tables:
         return f"{shown}, but the models are those of lasso-ridge."
     if not (added := added_candidates(record)):
@@ -49,19 +62,23 @@ def choice_for_methods(record: Record) -> list[str]:
     if record.scoring.first_stage != Auto.name or not record.n_terms:
         return []
     test = "Score tests of their residuals against hinges and products of the controls found"
+    finding = f"{test} {_finding(record)}"
     if "bends" not in record.tables:
-        return [f"{test} no nonlinearity at the 1% level."]
-    found = f"{test} {nonlinearity_in_words(record.tables['bends']['term'])}"
+        finding = f"{test} no nonlinearity at the 1% level"
+        if "candidates" not in record.tables:
+            return [f"{finding}."]
+        finding += f", though other tests found {_UNSTABLE}"
     if not (added := added_candidates(record)):
-        return [f"{found}, but the linear models were kept."]
+        corrections = _corrections_in_words(record.tables.get("candidates"))
+        return [f"{finding}, but the linear models were kept.", *corrections]
     return [
-        f"{found}. We therefore also fitted {_joined(added)}, and combined the models by convex "
+        f"{finding}. We therefore also fitted {_joined(added)}, and combined the models by convex "
         "weights on their out-of-fold predictions.",
         *(
             f"To steady the weights, the {text}, as far as a test of its likelihood allowed."
             for text in caps_in_words(record)
         ),
-        *_neighbours_in_words(record.tables["candidates"]),
+        *_corrections_in_words(record.tables["candidates"]),
     ]
 
 
@@ -70,23 +87,29 @@ def caps_in_words(record: Record) -> list[str]:
     if (table := record.tables.get("caps")) is None:
         return []
     texts = []
-    for model, own in table.groupby("model", sort=False):
-        low, high = own["low"].max(), own["high"].min()
+    for model, caps in table.groupby("model", sort=False):
+        low, high = caps["low"].max(), caps["high"].min()
         ends = [f"raised to {low:.2g}"] * bool(low > 0) + [f"capped at {high:.3g}"] * bool(high < 1)
-        texts.append(f"{model} was {' or '.join(ends)} in {own['share'].mean():.1%} of rows")
+        texts.append(f"{model} was {' or '.join(ends)} in {caps['share'].mean():.1%} of rows")
     return texts
 
 
-def _neighbours_in_words(table: pd.DataFrame) -> list[str]:
-    text = "Each combined mean was corrected by the mean residual of the row's nearest neighbours."
-    return [text] * (NEIGHBOURS in set(table["candidate"]))
+def _finding(record: Record) -> str:
+    table = record.tables.get("bends")
+    return _UNSTABLE if table is None else nonlinearity_in_words(table["term"])
+
+
+def _corrections_in_words(table: pd.DataFrame | None) -> list[str]:
+    used = set() if table is None else set(table["candidate"])
+    words = [words for name, words in _CORRECTIONS.items() if name in used]
+    return [f"Each combined mean was corrected by {correction}." for correction in words]
 
 
 def added_candidates(record: Record) -> list[str]:
     if (table := record.tables.get("candidates")) is None:
         return []
-    used = set(table["candidate"][table["weight"] >= _NOTABLE]) - {LINEAR}
-    return [words for name, words in IN_WORDS.items() if name in used]
+    used = set(table["candidate"][table["weight"] >= _NOTABLE])
+    return [words for name, words in _CANDIDATES.items() if name in used]
 
 
 def nonlinearity_finding(table: pd.DataFrame, *_: object) -> str:
@@ -99,15 +122,15 @@ def nonlinearity_finding(table: pd.DataFrame, *_: object) -> str:
 
 
 def candidates_finding(table: pd.DataFrame, *_: object) -> str:
-    convex = table[table["candidate"] != NEIGHBOURS]
+    convex = table[~table["candidate"].isin(_CORRECTIONS)]
     weights = convex.pivot_table("weight", "model", "candidate", "sum", 0, sort=False)
     weights = weights.div(weights.sum(axis=1), axis=0)
     stacks = (
-        f"{model}: {listing(f'{name} {w:.2f}' for name, w in own.items() if w >= _NOTABLE)}"
-        for model, own in weights.iterrows()
+        f"{model}: {listing(f'{name} {w:.2f}' for name, w in of_model.items() if w >= _NOTABLE)}"
+        for model, of_model in weights.iterrows()
     )
-    found = f"The stack's weights are, for {'; for '.join(stacks)}."
-    return " ".join([found, *_neighbours_in_words(table)])
+    sentence = f"The stack's weights are, for {'; for '.join(stacks)}."
+    return " ".join([sentence, *_corrections_in_words(table)])
 
 
 def _joined(texts: list[str]) -> str:

@@ -41,7 +41,7 @@ abrevaya_hsu_lieli(data, outcome, treatment, by, controls = NULL, ..., seed = NU
   \item{\code{strata}}{A survey's strata, within which the clusters or rows were sampled.}
   \item{\code{weights}}{A name, or one sampling weight per row.}
   \item{\code{absorb}}{The name of a factor whose fixed effects are absorbed.}
-  \item{\code{first_stage}}{\code{"auto"} (default: splines and boosted trees where the data are nonlinear),
+  \item{\code{first_stage}}{\code{"auto"} (default: splines and a Gaussian process where the data are nonlinear),
     \code{"lasso-ridge"}, \code{"post-lasso"}, \code{"hdm"},
     \code{"cv-lasso"}, \code{"group-lasso"}, \code{"parametric"}, or \code{\link{learners}}.}
   \item{\code{folds}}{A count (default 4; 1 is the full sample), a name, or one label per row.}

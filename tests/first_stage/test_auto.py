@@ -43,7 +43,7 @@ TANGLED = drawn(tangle, 1500).assign(fold=np.arange(1500) % 3)
 @pytest.fixture(scope="module")
 def tangled():
     found = fit(TANGLED, folds="fold")
-    assert weights_of(found)["trees"].max() > 0.1
+    assert weights_of(found)["Gaussian process"].max() > 0.1
     return found
 
 
@@ -86,11 +86,12 @@ def test_it_fits_the_models_of_any_estimand_without_by_columns(estimand):
     assert errors(fit(drawn(nonlinear.vee), by=None, grid=None, estimand=estimand)) < 3
 
 
-def test_a_curved_effect_needs_hinges_and_no_trees():
+def test_a_curved_effect_needs_only_hinges():
     found = fit(confounded(0, 3000, effect=lambda x: x[:, 0] ** 2))
     assert found.diagnostics().bends[["model", "term"]].iloc[0].tolist() == ["treated", "x1"]
     weights = weights_of(found)
-    assert "trees" not in weights
+    assert weights.columns.tolist() == ["Gaussian process", "hinges", "linear"]
+    assert weights["Gaussian process"].dropna().index.tolist() == ["propensity"]
     assert weights.loc["treated", "hinges"] > 0.9
     # The noise has sd 1.
     assert found.diagnostics().model_fit.set_index("model")["rmse"]["treated"] < 1.06
@@ -100,9 +101,9 @@ def test_a_curved_effect_needs_hinges_and_no_trees():
 def test_the_tables_agree_with_the_predictions(tangled):
     table, used = tangled.diagnostics().candidates, tangled.diagnostics().model_fit
     linear = fit(TANGLED, folds="fold", first_stage="lasso-ridge").diagnostics().model_fit
-    assert_allclose(table.query("candidate != 'neighbours'").groupby("model")["weight"].sum(), 1)
+    assert_allclose(table.query("candidate != 'balancing'").groupby("model")["weight"].sum(), 1)
     table, used, linear = (one.set_index("model").sort_index() for one in (table, used, linear))
-    assert_allclose(table.query("candidate == 'neighbours'")["rmse"], used["rmse"][1:])
+    assert_allclose(table.query("candidate == 'balancing'")["rmse"], used["rmse"][1:])
     assert table["weight"].min() >= 0
     assert_allclose(table.query("candidate == 'linear'")["rmse"], linear["rmse"])
     assert (used["rmse"] < linear["rmse"]).all()
@@ -120,8 +121,8 @@ def test_what_was_found_is_told_and_saved(tangled, tmp_path):
     assert "The stack's weights" in repr(loaded.diagnostics())
     loaded.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert "boosted trees, and combined" in page
-    assert page.count("nearest neighbours") == 2  # the diagnostics and the methods
+    assert "adaptive splines, and combined" in page
+    assert page.count("undersmoothed Gaussian process") == 2  # the diagnostics and the methods
 
 
 @pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
@@ -162,7 +163,7 @@ def test_on_large_data_it_learns_from_a_sample_and_predicts_every_row(tmp_path, 
 def test_repeats_and_groups_are_told_apart_and_warn_once():
     data = drawn(nonlinear.vee, 3000).assign(g=np.arange(3000) % 2 == 0)
     options = {"by": ["x1", "g"], "per_group": True, "repeats": 2, "folds": 2}
-    table = fit(data, **options).diagnostics().candidates.query("candidate != 'neighbours'")
+    table = fit(data, **options).diagnostics().candidates.query("candidate != 'balancing'")
     assert_allclose(table.groupby(["repeat", "group", "model"])["weight"].sum(), np.ones(12))
     assert str(fit(data, first_stage="hdm", **options).warnings).count("cannot fit") == 1
 
@@ -183,6 +184,7 @@ def test_with_a_known_propensity_a_bend_is_no_cause_for_alarm():
     assert auto.ate.se < 0.9 * linear.ate.se
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.InfluenceWarning")  # as two of nine rows may be
 @pytest.mark.parametrize(("n", "treated"), [(30, 15), (90, 45), (400, 9), (150, 60)])
 @pytest.mark.parametrize("noise", [0, 0.1])
 def test_small_samples_and_exact_bends_give_an_answer(n, treated, noise):
@@ -217,12 +219,27 @@ def test_a_probability_is_floored_only_as_far_as_the_data_allow():
     assert np.abs(fit(data).propensity - chance)[chance < 0.03].mean() < 0.02
 
 
-def test_dense_confounding_warns_until_the_controls_are_summarised():
+def test_dense_confounding_is_fitted_or_warned_of():
+    data = nonlinear.correlated(np.random.default_rng(0), 500, 200)[0]
     with pytest.warns(hdcate.FirstStageWarning, match="spread thinly"):
-        fit(nonlinear.correlated(np.random.default_rng(0), 500, 200)[0])
-    summarised = fit(nonlinear.correlated(np.random.default_rng(0), 500, 200, with_mean=True)[0])
-    assert "spread thinly" not in str(summarised.warnings)
-    assert errors(summarised, 0) < 3
+        fit(data, first_stage="lasso-ridge")
+    auto = fit(data)
+    assert "spread thinly" not in str(auto.warnings)
+    assert "The data show dense confounding" in " ".join(auto.summary().split())
+    assert errors(auto, 0) < 3
+    with pytest.warns(hdcate.FirstStageWarning, match="spread thinly"):
+        fit(nonlinear.correlated(np.random.default_rng(0), 400, 300)[0])
+
+
+@pytest.mark.filterwarnings("ignore::hdcate.HdcateWarning")  # the level does lack overlap
+def test_a_level_with_one_treated_row_does_not_give_it_a_huge_weight():
+    """The folds that lack that row see perfect separation."""
+    random = np.random.default_rng(0)
+    x = np.c_[random.standard_normal((800, 3)), np.arange(800) < 160]
+    d = np.where(x[:, 3], np.arange(800) == 0, random.random(800) < 0.4)
+    data = designs.table(x, d, x[:, 1] + d + random.standard_normal(800))
+    assert fit(data, first_stage="lasso-ridge", clip=1e-6).propensity[0] < 1e-4
+    assert fit(data, clip=1e-6).propensity[0] > 0.005
 
 
 def test_quitting_smoking_is_balanced_or_the_imbalance_is_told():

@@ -5,10 +5,12 @@ from dataclasses import replace
 
 from hdcate._errors import FirstStageWarning
 from hdcate._first_stage.models import Predictions
+from hdcate._first_stage.nonlinear.candidates import MOST_DENSE
 from hdcate._first_stage.nonlinear.dense import dense_warnings
 from hdcate._first_stage.nonlinear.screen import (
     Nonlinearity,
     NonlinearityScreen,
+    is_refuted,
     nonlinearity_in_words,
 )
 from hdcate._first_stage.nonlinear.subsample import draw_subsample, targets_of
@@ -19,7 +21,7 @@ from hdcate._first_stage.task import Task
 def screened(
     task: Task, sums: CellSums, linear: Predictions
 ) -> tuple[Predictions, NonlinearityScreen | None, Sequence[Nonlinearity]]:
-    """The predictions with what the tests found, and the screen if it found any nonlinearity."""
+    """The predictions with the tests' findings, and the screen if other models may do better."""
     sample = draw_subsample(task, sums, linear)
     if not (targets := targets_of(task, sample, linear)):
         return linear, None, ()
@@ -28,7 +30,8 @@ def screened(
     screen = NonlinearityScreen(sample, targets)
     missed = screen.nonlinearities([target.linear for target in targets])
     if all(feature.target.model.auxiliary for feature in missed):
-        return linear, None, ()
+        may_gain = (dense and len(sample.z) <= MOST_DENSE) or any(map(is_refuted, targets))
+        return linear, screen if may_gain else None, ()
     terms = [feature.named(sample, task.controls.design) for feature in missed]
     return replace(linear, nonlinearities=terms), screen, missed
 

@@ -1,7 +1,7 @@
 """Adaptive regression splines: a sum of shapes of single columns, and of their products.
 
 Each round ranks every shape, alone and times the leading features, against the residuals. The best
-join the features so far, and a stepwise search keeps those that pay their price. For a
+join the features so far, and a stepwise search keeps those that exceed their penalty. For a
 probability, a round is also a step of Newton's method.
 """
 
@@ -22,16 +22,15 @@ from hdcate._first_stage.nonlinear.subsample import sum_of_squares
 
 Feature = tuple[int, ...]  # the shapes that it multiplies, ascending
 
-_MOST_ROUNDS = 6
-_MOST_FACTORS = 3
-_MOST_FEATURES, _ROWS_PER_FEATURE = 100, 10
-_PARENTS = 16
+# These bound the search's time.
+_MOST_ROUNDS, _MOST_FACTORS, _MOST_FEATURES, _PARENTS = 6, 3, 100, 16
+_ROWS_PER_FEATURE = 10  # the usual least number of rows for a coefficient
 _TRIED = 30  # in a round: this many single shapes, and this many products
 # A feature's squared robust t must pass this multiple of the log of the number of shapes,
 _PENALTY = 1.6
 # and each further factor adds this share to that.
 _PENALTY_PER_FACTOR = 0.4
-# Curves of a column that bends come cheap: what is missed biases the effect, and noise does not.
+# Curves of a nonlinear column are penalised less: what is missed biases the effect, unlike noise.
 _DISCOUNT = 0.35
 # A shape that the features already hold would otherwise rank high by rounding alone.
 _LEAST_NEW = 0.03
