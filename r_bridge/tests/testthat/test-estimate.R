@@ -75,7 +75,7 @@ test_that("refusals and warnings are R conditions, with no traceback", {
   expect_refusal(cate(simulated(), simulated()$y, "d", "x"), "names in quotes")
   expect_refusal(quick(seed = NA), "seed")
   expect_refusal(quick(first_stage = lm), "`first_stage` is a function")
-  expect_refusal(quick(cluster = ~ g + w), "takes one column")
+  expect_refusal(quick(weights = ~ g + w), "takes one column")
   expect_refusal(quick(folds = 2, folds = 3), "given twice")
   expect_refusal(quick(simulated()[0, ]), "0 usable rows")
 })
