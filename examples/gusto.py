@@ -14,5 +14,6 @@ fit.diagnostics().baseline(labels=labels).to_latex("table1.tex")
 groups = fit.subgroups(["age", "sex", "Killip", "pmi", "miloc"], ratio=True, labels=labels)
 groups.plot().figure.savefig("forest.pdf")
 by_risk = fit.ranked("risk")
-by_risk.plot(ylabel="Difference in 30-day mortality").figure.savefig("risk.pdf")
+axes = {"xlabel": "Percentile of baseline risk", "ylabel": "Difference in 30-day mortality"}
+by_risk.plot(histogram=False, **axes).figure.savefig("risk.pdf")
 print(by_risk.groups(4))
