@@ -43,7 +43,7 @@ OPTIONS = {
         "by = NULL, estimand = trimmed(0.2)",
         {"by": None, "estimand": hdcate.Trimmed(0.2)},
     ),
-    "trees": ("outcome = 'bent', treatment = 'far'", {"outcome": "bent", "treatment": "far"}),
+    "flexible": ("outcome = 'bent', treatment = 'far'", {"outcome": "bent", "treatment": "far"}),
     "absorbed": ("absorb = ~ school", {"absorb": "school"}),
     "given": (
         "propensity = 0.5, predictions = c(untreated = 'x2', treated = 'x3'), progress = FALSE, "
@@ -141,9 +141,9 @@ def fit(table):
     return hdcate.estimate(table, **ROLES)
 
 
-def test_the_case_of_trees_does_use_them(table):
-    weights = hdcate.estimate(table, **ROLES | OPTIONS["trees"][1]).diagnostics().candidates
-    assert weights.query("candidate == 'trees'")["weight"].max() > 0.1
+def test_the_flexible_case_does_use_flexible_models(table):
+    weights = hdcate.estimate(table, **ROLES | OPTIONS["flexible"][1]).diagnostics().candidates
+    assert weights.query("candidate == 'Gaussian process'")["weight"].max() > 0.1
 
 
 @pytest.fixture(scope="module")

@@ -10,9 +10,7 @@ from hdcate._arrays import Floats, is_two_valued
 from hdcate._first_stage.nonlinear.subsample import Target, share_a_mean
 from hdcate._first_stage.queries import logistic
 
-_BINS, _ROWS_PER_BIN = 10, 100
-_QUIETEST = 0.3
-_SURE = 1e-4
+_SURE = 1e-4  # keeps log odds finite
 # A Newton step moves a row's log odds by at most this much, so that rare events cannot upset it.
 _LONGEST_STEP = 4
 _LEAST_CURVATURE = 0.005
@@ -58,6 +56,12 @@ class Family:
     linear: Floats  # the linear models' index
     member: Floats  # models × rows
 
+    @property
+    def level(self) -> float:
+        """The index of a constant model."""
+        mean = np.array(np.average(self.y, weights=self.weight))
+        return float(self.link.index(mean) if self.link.is_logit else mean)
+
 
 def of_own_model(member: Floats, predicted: Sequence[Floats]) -> Floats:
     return np.choose(member.argmax(axis=0), predicted)
@@ -66,24 +70,12 @@ def of_own_model(member: Floats, predicted: Sequence[Floats]) -> Floats:
 def families_of(targets: Sequence[Target], weight: Floats) -> list[Family]:
     groups: list[list[Target]] = []
     for target in targets:
-        own = next((group for group in groups if _belongs(target, group)), None)
-        if own is None:
+        home = next((group for group in groups if _belongs(target, group)), None)
+        if home is None:
             groups.append([target])
         else:
-            own.append(target)
+            home.append(target)
     return [_family(group, weight) for group in groups]
-
-
-def precision(y: Floats, predicted: Floats) -> Floats:
-    """Roughly one over each row's noise variance, as a function of its prediction."""
-    count = min(_BINS, len(y) // _ROWS_PER_BIN)
-    if count < 2:
-        return np.ones(len(y))
-    rounded = (_sign_of_skew(predicted) * predicted / y.std()).round(7)
-    edges = np.sort(rounded)[len(y) * np.arange(1, count) // count]
-    bins = np.searchsorted(edges, rounded)
-    size = np.bincount(bins, np.abs(y - predicted)) / np.maximum(np.bincount(bins), 1)
-    return np.maximum(size[bins] / max(size[bins].mean(), 1e-300), _QUIETEST) ** -2
 
 
 def _sign_of_skew(values: Floats) -> float:
@@ -101,14 +93,11 @@ def _family(targets: list[Target], weight: Floats) -> Family:
     inside, y = member.any(axis=0), targets[0].y
     link = Link(is_logit=True)
     if targets[0].model.is_mean:
-        own = y[inside]
-        link = Link(False, own.mean(), own.std(), *_limits(own, targets))
+        observed = y[inside]
+        link = Link(False, observed.mean(), observed.std(), *_limits(observed, targets))
         y = link.index(y)
     linear = link.index(of_own_model(member, [target.linear for target in targets]))
     link, weight = replace(link, sign=_sign_of_skew(linear)), weight * inside
-    if not link.is_logit:
-        # The root, since the linear model's residuals hold its misses as well as the noise.
-        weight[inside] *= np.sqrt(precision(y[inside], linear[inside]))
     weight /= weight[inside].mean()
     return Family(targets, link, y, weight, linear, member.astype(float))
 

@@ -23,17 +23,16 @@ from hdcate._first_stage.nonlinear.subsample import (
 from hdcate._input.design import Design
 
 LEVEL = 0.01  # for all features and models together
-_QUANTILES = (0.2, 0.5, 0.8)
+_QUANTILES = (0.2, 0.5, 0.8)  # a knot in each tail, and one at the median
 _TIMES = " × "
-_CAP = 3.0  # in standard deviations
-_MULTIPLIED = 24
-_ROWS_FOR_KNOTS = 1024
-_CACHED_VALUES = 60_000
+_CAP = 3.0  # in standard deviations, so that no outlier decides a test
+# These bound the time that a fit on linear data spends here.
+_MULTIPLIED, _MOST_TESTED, _MOST_PARTIALLED = 24, 16, 100
+_ROWS_FOR_KNOTS, _CACHED_VALUES = 1024, 60_000
 # A feature gets the exact test if its rough statistic reaches this share of the critical value.
 _PROMISING = 0.8
-_MOST_TESTED = 16
-_STRONG = 4.0
-_MOST_PARTIALLED, _ROWS_PER_PARTIALLED = 100, 10
+_STRONG = 4.0  # a statistic that noise gives to about one column in 16,000
+_ROWS_PER_PARTIALLED = 10  # the usual least number of rows for a coefficient
 
 
 @dataclass(frozen=True)
@@ -57,6 +56,17 @@ def nonlinearity_in_words(terms: Iterable[str]) -> str:
     return (
         f"{'a nonlinearity' if len(distinct) == 1 else 'nonlinearities'} in {listing(distinct, 3)}"
     )
+
+
+def is_refuted(target: Target) -> bool:
+    """Whether it gave some row's arm so low a probability that a right model rarely would.
+
+    A rare level that one arm has only in the held-out fold does this to an unpenalised logit.
+    """
+    if target.model.is_mean:
+        return False
+    likelihood = np.where(target.y, target.linear, 1 - target.linear)[target.inside]
+    return bool(likelihood.min() * len(likelihood) < LEVEL)
 
 
 class NonlinearityScreen:
@@ -89,10 +99,12 @@ class NonlinearityScreen:
         rough = self._rough(scores, metrics)
         np.maximum.at(self._curvature, self._columns, rough.max(axis=0)[:, None])
         promising = -_PROMISING * ndtri(LEVEL / rough.size / 2)
-        found: dict[tuple[Target, tuple[int, ...]], Nonlinearity] = {}
-        for target, own, score, metric in zip(self.targets, rough, scores, metrics, strict=True):
-            features = np.argsort(-own, kind="stable")[:_MOST_TESTED]
-            features = features[own[features] > promising]
+        strongest: dict[tuple[Target, tuple[int, ...]], Nonlinearity] = {}
+        for target, ranking, score, metric in zip(
+            self.targets, rough, scores, metrics, strict=True
+        ):
+            features = np.argsort(-ranking, kind="stable")[:_MOST_TESTED]
+            features = features[ranking[features] > promising]
             if not len(features) or target.inside.sum() < FEWEST_TO_SCREEN:
                 continue
             statistics = np.abs(self._exact(features, target, score, metric))
@@ -101,18 +113,14 @@ class NonlinearityScreen:
             for f in np.argsort(-statistics, kind="stable"):
                 columns = tuple(dict.fromkeys(self._columns[features[f]].tolist()))
                 if p_values[f] < LEVEL:
-                    nonlinearity = Nonlinearity(
-                        target, columns, float(statistics[f]), float(p_values[f])
-                    )
-                    found.setdefault((target, columns), nonlinearity)
-        return sorted(found.values(), key=lambda nonlinearity: -nonlinearity.statistic)
+                    term = Nonlinearity(target, columns, float(statistics[f]), float(p_values[f]))
+                    strongest.setdefault((target, columns), term)
+        return sorted(strongest.values(), key=lambda nonlinearity: -nonlinearity.statistic)
 
-    def leading_columns(self, most: int) -> Ints:
-        """Those that were selected, bend or go with a target, the likeliest to matter first."""
+    def leading_columns(self) -> Ints:
+        """All columns, with the selected, nonlinear or correlated ones first."""
         evidence = np.maximum(self._curvature, self._relevance * np.sqrt(len(self.sample)))
-        if len(evidence) <= most // 2:
-            return np.arange(len(evidence))
-        return np.lexsort([-evidence.round(2), ~self.sample.selected & (evidence < _STRONG)])[:most]
+        return np.lexsort([-evidence.round(2), ~self.sample.selected & (evidence < _STRONG)])
 
     def _rough(self, scores: Floats, metrics: Floats) -> Floats:
         """Targets × features. Only a feature's own columns are partialled out."""
@@ -147,20 +155,20 @@ class NonlinearityScreen:
             shared = centred * share
             mean, squared = shared @ centred.T, np.square(centred)
             square = (shared * centred) @ squared.T
-            found = _ratio(((centred * score) @ centred.T) ** 2, square - mean**2, square)
-            explained[:, t] = found[left, right]
+            by_pair = _ratio(((centred * score) @ centred.T) ** 2, square - mean**2, square)
+            explained[:, t] = by_pair[left, right]
         return explained
 
     def _exact(self, features: Ints, target: Target, score: Floats, metric: Floats) -> Floats:
         """Robust score statistics, net of the linear terms."""
-        sample, own = self.sample, self._columns[features]
-        first, second = (sample.z[columns].clip(-_CAP, _CAP) for columns in own.T)
+        sample, factors = self.sample, self._columns[features]
+        first, second = (sample.z[columns].clip(-_CAP, _CAP) for columns in factors.T)
         values, is_hinge = first * second, features < self._knots.size
         knots = self._knots.ravel()[features[is_hinge]]
         values[is_hinge] = np.maximum(first[is_hinge] - knots[:, None], 0)
         most = min(_MOST_PARTIALLED, int(target.inside.sum()) // _ROWS_PER_PARTIALLED)
         others = np.argsort(-(sample.selected + self._relevance.round(9)), kind="stable")[:most]
-        linear, share = sample.z[np.union1d(others, own)], metric / metric.sum()
+        linear, share = sample.z[np.union1d(others, factors)], metric / metric.sum()
         linear = linear - (linear @ share)[:, None]
         size = np.square(values) @ metric
         values -= (values @ share)[:, None]
@@ -197,8 +205,10 @@ def _with_spread(sample: Subsample, targets: Sequence[Target]) -> Floats:
     """How each column's size goes with that of the residuals, as in a product that is missed."""
     sizes = np.zeros(len(sample))
     for target in targets:
-        own = np.abs(target.y - target.linear)[target.inside]
-        sizes[target.inside] += (own - own.mean()) / max(own.std(), 1e-300) * target.model.is_mean
+        misses = np.abs(target.y - target.linear)[target.inside]
+        sizes[target.inside] += (
+            (misses - misses.mean()) / max(misses.std(), 1e-300) * target.model.is_mean
+        )
     n = len(sample)
     both = np.c_[sizes, np.ones(n)] / n
     few_columns = spans(len(sample.z), 1 + _CACHED_VALUES // n)
