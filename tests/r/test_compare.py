@@ -26,6 +26,7 @@ def assert_agree(theirs, in_python):
 
 @in_r
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.filterwarnings("ignore::hdcate.OverlapWarning")
 def test_r_and_python_agree_with_each_other_and_the_reference(name):
     case = low_case(name)
     table = pd.DataFrame(case.controls).rename(columns=lambda j: f"x{j + 1}")
@@ -41,6 +42,7 @@ def test_r_and_python_agree_with_each_other_and_the_reference(name):
 @pytest.mark.parametrize(
     "controls", [["x2", "g"], hdcate.Dictionary(["x1", "x2", "g"], 2), "~ I(x2**2) + g"], ids=str
 )
+@pytest.mark.filterwarnings("ignore::hdcate.MissingDataWarning")
 def test_both_curves_get_the_same_rows_terms_and_options(controls):
     table = confounded(0).assign(g=list("abc") * 200)
     table["d"] = table["d"].map({0: "placebo", 1: "pill"})

@@ -32,6 +32,7 @@ writeBin(unlist(lapply(results, function(result) confint(result, level = 0.8)$up
 """
 
 
+@pytest.mark.filterwarnings("ignore::hdcate.InfluenceWarning")
 def test_r_gives_what_python_gives(catebands, tmp_path):
     for name, (data, *_) in DESIGNS.items():
         data.astype(float).to_csv(tmp_path / name, index=False, float_format="%.17g")
