@@ -53,10 +53,12 @@ nav:
       - arms.md
       - outcomes.md
       - surveys.md
+      - trials.md
       - doses.md
       - missing-outcomes.md
       - sensitivity.md
       - screening.md
+      - ranking.md
   - Method:
       - method.md
       - adaptive.md

@@ -8,8 +8,10 @@ from ._api.diagnostics import Diagnostics as Diagnostics
 from ._api.estimate import estimate as estimate
 from ._api.fit import Fit as Fit
 from ._api.fit import load as load
+from ._api.ranked import Ranked as Ranked
 from ._api.sensitivity import Sensitivity as Sensitivity
 from ._api.smooth import smooth as smooth
+from ._api.trials import Subgroups as Subgroups
 from ._data import births as births
 from ._errors import BlurWarning as BlurWarning
 from ._errors import FirstStageWarning as FirstStageWarning
@@ -26,6 +28,7 @@ from ._estimands.did import DiD as DiD
 from ._estimands.trimmed import Trimmed as Trimmed
 from ._first_stage.user_learners import Learners as Learners
 from ._input.dictionary import Dictionary as Dictionary
+from ._input.survival import Survival as Survival
 from ._r.comparison import compare_with_r as compare_with_r
 from ._read.reader import read as read
 from ._results.hypotheses import TestResult as TestResult

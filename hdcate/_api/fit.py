@@ -4,24 +4,26 @@ import copy
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import numpy as np
 import pandas as pd
 
 from hdcate._api.curve import Curve
 from hdcate._api.diagnostics import Diagnostics
+from hdcate._api.files import destination, new_rows, save_record
+from hdcate._api.ranked import Ranked
 from hdcate._api.screen import Screen
 from hdcate._api.sensitivity import Sensitivity, read_strength
+from hdcate._api.trials import Subgroups
 from hdcate._arrays import Floats, Ints, read_only
 from hdcate._errors import AbsentError
 from hdcate._estimands.two_arms import ARMS
-from hdcate._files import PathLike, as_path, write_atomically
+from hdcate._files import PathLike, as_path
 from hdcate._input.axes import ARM, OUTCOME, SINCE
-from hdcate._options import checks_its_methods, choice, confidence_level, flag
+from hdcate._options import as_list, checks_its_methods, choice, confidence_level, flag
 from hdcate._output.labels import relabelled
-from hdcate._output.saving.derived import as_saved
-from hdcate._output.saving.document import as_bytes, from_file, require_replaceable
+from hdcate._output.saving.document import from_file
 from hdcate._output.subject import Subject
 from hdcate._output.summary import fit_summary
 from hdcate._results import derived, parts, remembered
@@ -29,8 +31,12 @@ from hdcate._results.analysis import analyse, analyse_part
 from hdcate._results.averages import table_of
 from hdcate._results.further_columns import with_by
 from hdcate._results.intervals import Estimate
+from hdcate._results.new_rows import at_by_values
+from hdcate._results.rank_learning import ranked_record
+from hdcate._results.ranking import SIGNS, Better, Target
 from hdcate._results.record import Record, Scored
 from hdcate._results.sensitivity import bounds_of
+from hdcate._results.subgroups import subgroup_effects
 from hdcate._second_stage.estimates import Estimates
 from hdcate._second_stage.options import Request, changed_request
 from hdcate._second_stage.scores import Observations
@@ -216,6 +222,58 @@ class Fit(Curve):
         """
         return Screen(remembered.screen(self._record, columns).copy())
 
+    def ranked(
+        self, target: Target = "effect", columns: Any = None, *, better: Better = "higher"
+    ) -> Ranked:
+        """Who benefits? Learn a ranking of the rows, and estimate the effect at each percentile.
+
+        Args:
+            target: Rank by the predicted "effect", or by "risk": the predicted outcome without
+                treatment.
+            columns: What the ranking may use. The default is the controls and `by`.
+            better: Whether "higher" outcomes are better, or "lower" ones, such as deaths. Then the
+                largest predicted fall ranks highest, and a fall counts as a gain.
+        """
+        choice("target", target, get_args(Target))
+        choice("better", better, SIGNS)
+        columns = None if columns is None else as_list(columns)
+        with managed_threads():
+            return Ranked(ranked_record(self._record, target, better, columns), self._state.labels)
+
+    def predict(self, new: Any, level: float = 0.95) -> pd.DataFrame:
+        """The uniform band at each new row's by values, with the index of `new`.
+
+        `new` is a table, or the path of a data file. Returns `estimate`, `se`, `lower` and
+        `upper`: the mean effect of rows with those values. A row with a missing value, or beyond
+        the data, gets NaN with a warning. Several curves follow each other, with their labels.
+        """
+        with managed_threads():
+            return at_by_values(self._record, new_rows(new), confidence_level(level))
+
+    def subgroups(
+        self,
+        columns: Any,
+        level: float = 0.95,
+        *,
+        ratio: bool = False,
+        labels: Mapping[str, str] | None = None,
+    ) -> Subgroups:
+        """The effect in each group of some columns, as a table and a forest plot, with no refit.
+
+        Each column gets a test of interaction, whose p-value is adjusted for all the columns.
+
+        Args:
+            columns: Their names. A number with over five values is cut at its quartiles.
+            level: The confidence level of each group's own interval.
+            ratio: Give and test the ratio of the arms' means, in place of their difference.
+            labels: Texts for the columns, by their names, and for "treated" and "untreated".
+        """
+        options = confidence_level(level), flag("ratio", ratio)
+        with managed_threads():
+            return Subgroups(
+                self._record, subgroup_effects(self._record, columns, *options), labels
+            )
+
     def sensitivity(
         self,
         outcome: float | None = None,
@@ -287,10 +345,7 @@ class Fit(Curve):
                 their ratio on a large grid, such as a surface's.
             overwrite: Replace a file that is no saved result, or whose rows would be lost.
         """
-        file, rows = self._destination(path), flag("rows", rows)
-        if not flag("overwrite", overwrite):
-            require_replaceable(file, rows)
-        write_atomically(file, as_bytes(as_saved(self._record, rows)))
+        save_record(self._record, path, rows, overwrite)
 
     def report(
         self,
@@ -318,15 +373,10 @@ class Fit(Curve):
 
         record = replace(self._record, curve=relabelled(self._state, labels))
         options = confidence_level(level), flag("ratio", ratio), flag("overwrite", overwrite)
-        return write_report(record, self._destination(path), *options)
+        return write_report(record, destination(record, path), *options)
 
     def __repr__(self) -> str:
         return self.summary()
-
-    def _destination(self, path: PathLike) -> Path:
-        if (rows := self._record.rows) is not None and rows.source is not None:
-            rows.source.store.refuse_output(as_path(path))
-        return as_path(path)
 
     def _by_row(self, wanted: str, of: Callable[[Observations], Any]) -> Any:
         curves = self._record.single_rows_for(wanted).table.shown
@@ -351,8 +401,8 @@ class Fit(Curve):
             return derived.effect_at(self._record, np.array(points))
 
 
-def load(path: PathLike) -> Fit:
-    """Read a result that `Fit.save` or `Fit.report` wrote. Nothing in the file is run as code.
+def load(path: PathLike) -> Fit | Ranked:
+    """Read a fit or a ranking that `save` or `report` wrote. Nothing in the file is run as code.
 
     Raises:
         InputError: The file is damaged, is no saved result, or has a newer format.
@@ -364,7 +414,11 @@ def load(path: PathLike) -> Fit:
         >>> hdcate.load("smoking.json").band().equals(fit.band())
         True
     """
-    return Fit(from_file(as_path(path)))
+    return result_of(from_file(as_path(path)))
+
+
+def result_of(record: Record) -> Fit | Ranked:
+    return Fit(record) if record.ranking is None else Ranked(record)
 
 
 def _from_first_stage(value: Member | None, name: str) -> Member:

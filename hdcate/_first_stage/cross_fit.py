@@ -68,21 +68,17 @@ class FirstStage:
         rows: Bools | Ints,
         outcomes: Sequence[int] = (0,),
         controls: Controls | None = None,
-        weights: Floats | None = None,
+        sample: Sample | None = None,
     ) -> "FirstStage":
         """For some of the rows and outcomes. It takes the same splits, and adds to the same log.
 
-        Other values of the same `controls`, and other `weights`, are for those rows alone.
+        A panel's comparison brings the `sample` and the rows' `controls` as they were at its base.
         """
         groups = self._group_of
         given = {name: values[rows] for name, values in self.options.given.items()}
-        chosen = tuple(self.sample.outcomes[k] for k in outcomes)
-        sample = replace(self.sample, outcomes=chosen).at(rows)
-        if weights is not None:
-            sampling = replace(sample.sampling, weights=weights / weights.mean())
-            sample = replace(sample, sampling=sampling)
+        sample = self.sample if sample is None else sample
         part = FirstStage(
-            sample,
+            replace(sample, outcomes=tuple(sample.outcomes[k] for k in outcomes)).at(rows),
             controls or replace(self.controls, rows=self.controls.rows[rows]),
             replace(self.options, given=given),
             None if groups is None else groups.iloc[rows].cat.remove_unused_categories(),
@@ -94,6 +90,13 @@ class FirstStage:
         """With other controls, and a log of its own."""
         other = FirstStage(self.sample, controls, self.options, self._group_of)
         other._rows = self._rows
+        return other
+
+    def for_indices(self) -> "FirstStage":
+        """For targets that only rank the rows: with no supplied model, nor intercepts by level."""
+        other = self.apart(self.controls)
+        other.sample = replace(self.sample, factors={})
+        other.options = replace(self.options, given={})
         return other
 
     @property
@@ -136,7 +139,8 @@ class FirstStage:
         return self.controls.blocks(Labels.bare(self.controls.rows)).per_row(_terms_of, terms)
 
     def is_known(self, model: str) -> bool:
-        return model in self.options.given and not self.clip
+        """Several arms' propensities have names that begin alike, and are supplied together."""
+        return any(name.startswith(model) for name in self.options.given) and not self.clip
 
     def describe(self, rows: Bools) -> str:
         return describe_rows(self.controls, rows)

@@ -12,7 +12,9 @@ import numpy as np
 from hdcate._api.curve import Curve
 from hdcate._api.diagnostics import Diagnostics
 from hdcate._api.fit import Fit
+from hdcate._api.ranked import Ranked
 from hdcate._api.sensitivity import Sensitivity
+from hdcate._api.trials import Baseline, Subgroups
 from hdcate._errors import InputError
 from hdcate._messages import reworded
 from hdcate._output.confounding import bounds_summary
@@ -35,8 +37,15 @@ _FROM_ROWS = ("index", "scores", "propensity", "fold_ids")
 def described(result: Any) -> Any:
     if isinstance(result, Fit):
         return _curve(result) | _fit(result)
+    if isinstance(result, Ranked):
+        return _curve(result) | _ranked(result)
     if isinstance(result, Curve):
-        return _curve(result) | {"text": curve_summary(result._state, "confint()")}
+        text = curve_summary(result._state, "confint()")
+        return _curve(result) | {"text": text, "overall": described(result._state.overall)}
+    if isinstance(result, Subgroups):
+        return _subgroups(result)
+    if isinstance(result, Baseline):
+        return {"table": result, "text": str(result)}
     if isinstance(result, Estimate):
         return {
             **asdict(result),
@@ -66,6 +75,7 @@ def _curve(curve: Curve) -> dict[str, Any]:
         "grid": curve.grid,
         "estimate": curve.estimate,
         "se": curve.se,
+        "random": state.random,
         "label": state.quantity.label,
         "warnings": [reworded(text, in_r) for text in state.warnings],
         "counts": counts_at_points(state) or None,
@@ -82,6 +92,25 @@ def _curve(curve: Curve) -> dict[str, Any]:
             "analytic": state.analytic,
             "a_squared": _a_squared(state),
         },
+    }
+
+
+def _subgroups(groups: Subgroups) -> dict[str, Any]:
+    from hdcate._output.plots.forest import cells_of, ruler_of  # Matplotlib is slow
+
+    forest = groups._forest()
+    # R's usual devices lack these signs.
+    plain = str.maketrans({"−": "-", "≤": "<="})
+    drawn: dict[str, Any] = {
+        "lines": [[cell.translate(plain) for cell in line] for line in cells_of(forest)]
+    }
+    drawn |= dict(zip(("ends", "ticks"), ruler_of(forest), strict=True))
+    about = {"scale": forest.scale, "is_ratio": forest.is_ratio, "note": forest.layout.note}
+    return {
+        "table": groups.table(),
+        "warnings": [reworded(text, in_r) for text in groups._effects.warnings],
+        "text": str(groups),
+        "forest": drawn | about | {"marks": forest.marks},
     }
 
 
@@ -137,4 +166,16 @@ def _fit(fit: Fit) -> dict[str, Any]:
         **{name: getattr(fit, name, None) for name in names},
         "text": fit_summary(fit._record, "confint()", in_r),
         "state": stored(fit),
+    }
+
+
+def _ranked(ranked: Ranked) -> dict[str, Any]:
+    record = ranked._record
+    return {
+        "columns": list(map(str, ranked.columns)),
+        "percentiles": None if record.rows is None else ranked.percentiles,
+        "overall": described(record.overall),
+        "settings": record.flat_settings,
+        "text": fit_summary(record, "confint()", in_r),
+        "state": stored(ranked),
     }

@@ -10,8 +10,8 @@ from hdcate._errors import InputError, message_of
 from hdcate._input.axes import COHORT, SINCE
 from hdcate._messages import option
 from hdcate._options import as_list
-from hdcate._results import derived
-from hdcate._results.bands import grid_table
+from hdcate._results import derived, targeting
+from hdcate._results.bands import band, grid_table
 from hdcate._results.contrasts import between_neighbours
 from hdcate._results.diagnostic_tables import diagnostic_tables
 from hdcate._results.distribution import distribution_tables
@@ -63,6 +63,17 @@ def cohorts(record: Record) -> CurveState:
 def _by_label(record: Record, name: str, wanted: str, label: str) -> CurveState:
     state = _remembered(record, record.derived.curves, name, wanted, effects_by, name, wanted)
     return replace(state, labels=record.curve.labels | {name: label})
+
+
+def gain(record: Record, cost: float) -> CurveState:
+    return _curve(record, f"gain {cost!r}", "gain()", targeting.gain_curve, cost)
+
+
+def groups(record: Record, count: int, level: float) -> pd.DataFrame:
+    key, kept = f"groups {count}", record.derived.tables
+    described = _remembered(record, kept, key, "groups()", targeting.group_means, count)["means"]
+    effects = band(_curve(record, key, "groups()", targeting.group_curve, count), level)
+    return effects.astype({"group": int}).join(described.set_axis(range(1, count + 1)), "group")
 
 
 def linear_summary(record: Record, columns: Any = None) -> list[Estimate]:

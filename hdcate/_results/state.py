@@ -10,6 +10,7 @@ import numpy as np
 from hdcate._arrays import Bools, Floats, read_only
 from hdcate._input.axes import Axis
 from hdcate._kernels import suprema
+from hdcate._results.intervals import Estimate
 from hdcate._second_stage.blocks import BlockMeans
 from hdcate._second_stage.draws import gaussian_draws
 from hdcate._second_stage.estimates import Estimates
@@ -41,6 +42,14 @@ class Quantity:
 
 
 @dataclass(frozen=True)
+class Trend:
+    """The slope along a ranking, which tests a constant effect."""
+
+    statistic: float  # on the normal scale
+    expected: int  # the sign that the ranking predicts, which alone counts. 0 if it predicts none.
+
+
+@dataclass(frozen=True)
 class CurveState:
     axes: tuple[Axis, ...]
     estimates: Estimates
@@ -58,6 +67,10 @@ class CurveState:
     base: int | None = None
     counts: dict[str, tuple[int, ...]] = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)  # of the columns, by their names
+    # Over all the rows, for one curve of a ratio or a potential outcome. A fit has its `effects`.
+    overall: Estimate | None = None
+    trend: Trend | None = None
+    random: Floats | None = None  # beside a gain, that of treating as many rows at random
 
     @property
     def n_boot(self) -> int:

@@ -3,6 +3,7 @@
 from hdcate._errors import counted, in_words
 from hdcate._estimands import estimand_of
 from hdcate._first_stage.learners import LEARNERS
+from hdcate._options import as_list
 from hdcate._output.first_stage import choice_for_methods
 from hdcate._output.report.sources import AHL, CCF, CGM, LEPSKI, LOW, PAPER, RW
 from hdcate._output.summary import DEGREES, clusters_and_strata, in_units
@@ -15,6 +16,15 @@ from hdcate._settings import ADAPTIVE, WEIGHTING, Scoring, Smoothing
 _INVERTED = (
     "The effect is the ratio of two scores' means, and its limits invert the test of each value, "
     "so they are unbounded where the denominator is not clearly away from zero."
+)
+_CENSORED = (
+    "Each censored time was replaced by a doubly robust pseudo-outcome. In each arm, the hazards "
+    "of the event and of censoring came from Cox models on cross-fitted predictions of their "
+    "martingale residuals, or from the Kaplan–Meier estimator if there were no controls."
+)
+_RANKED = (
+    "The percentile is that of the {}. We split the sample into five folds, and ranked each by a "
+    "model of the scores in the next two, cyclically, so that no two rows ranked each other."
 )
 _MISSING = {
     "drop": ["Any observations with missing values were dropped."],
@@ -30,6 +40,7 @@ _MULTIPLIERS = {"normal": "normal", "exponential": "exponential", "wild": "Mamme
 def methods_paragraph(record: Record, level: float = 0.95) -> str:
     state = record.curve
     sentences = _scores(record) if record.settings.scoring else _given(record)
+    sentences += [] if record.ranking is None else [_RANKED.format(record.ranking.in_words)]
     sentences += _smoothing(record) + _band(record, level) if state.axes else _mean(record, level)
     if state.estimates.denominator is not None:
         sentences.append(_INVERTED)
@@ -62,7 +73,8 @@ def _scores(record: Record) -> list[str]:
         f"{counted(record.n_rows, 'observation')}{treated}.",
         f"The estimate is causal if {assumption}.",
         *record.notes,
-        *_MISSING.get(settings.missing, ()),
+        *(sentence for rule in as_list(settings.missing) for sentence in _MISSING.get(rule, ())),
+        *[_CENSORED] * any(name in settings.survival for name in settings.outcomes),
         *(_models(settings, bool(record.settings.cluster)) if record.n_terms else ()),
         *choice_for_methods(record),
     ]

@@ -23,6 +23,7 @@ from hdcate._output.verdicts import findings
 from hdcate._results import remembered
 from hdcate._results.hypotheses import Tester, short_p
 from hdcate._results.intervals import percent, rounded
+from hdcate._results.ranking import GROUPS
 from hdcate._results.record import Record
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -46,7 +47,7 @@ def page(
     further: dict[str, Subject],
     tester: Tester,
 ) -> str:
-    """`further` may have the "asked" result, the "events" and the "ratio". `images` has one for
+    """`further` may have the "asked" result, "events", "ratio" and "gain". `images` has one for
     each of them and for the "effect", and may have the "diagnostics" and the "screen"."""
     title = summary.title(tester.state)
     head = [
@@ -61,6 +62,8 @@ def page(
         **_further(further.get("events"), record, level, images.get("events", b"")),
         "Findings": _findings(tester, record, level, images["effect"]),
         **_further(further.get("ratio"), record, level, images.get("ratio", b"")),
+        "Sorted groups": [] if record.ranking is None else _groups(record, level),
+        **_further(further.get("gain"), record, level, images.get("gain", b"")),
         "Tests": shape_tests(tester),
         "Which columns matter": "screen" in images and _screen(record, images["screen"]),
         "Diagnostics": "diagnostics" in images and _diagnostics(record, images["diagnostics"]),
@@ -100,8 +103,23 @@ def _further(
     heading = "Event study" if state.base is not None else "Cohorts" if state.counts else heading
     new = [w for w in (subject.bounds or state).warnings if w not in record.curve.warnings]
     lines = bounds_lines(subject.bounds) if subject.bounds else findings(Tester(state), level)
+    lines[:0] = summary.curve_overall_lines(state, level)
     parts = [bullets(lines), *[_cautions(new)] * bool(new), *_curve(subject, record, level, png)]
     return {"Sensitivity" if subject.bounds else heading: parts}
+
+
+def _groups(record: Record, level: float) -> list[Html]:
+    """A column for each group, so that its many means run down the page."""
+    groups = remembered.groups(record, GROUPS, level)
+    rows = [[name, *_cells(column)] for name, column in groups.drop(columns="group").items()]
+    header = ["Group", *map(str, groups["group"])]
+    return [
+        _scrolling(table(header, rows[:_MOST_ROWS], [False] + [True] * len(groups))),
+        _note(
+            f"Group 1 ranks lowest. The {percent(level)} intervals hold for all groups at once. "
+            "The means say who is in each group, and not which column causes the effect to differ."
+        ),
+    ]
 
 
 def _cautions(warnings: Iterable[str]) -> Html:

@@ -12,8 +12,10 @@ import pandas as pd
 from hdcate._arrays import Floats, Ints
 from hdcate._errors import HdcateWarning, warn
 from hdcate._estimands import ESTIMANDS, estimand_of
+from hdcate._estimands.two_arms import ARMS
 from hdcate._input.axes import MOST_AXES, Axis
 from hdcate._output.saving.arrays import DamageError, require
+from hdcate._results.ranking import KNOTS, PERCENTILE, Ranking, design_of
 from hdcate._results.record import Record, Rows
 from hdcate._results.screen import COLUMNS
 from hdcate._results.state import CurveState, suprema_of
@@ -37,6 +39,7 @@ _TABLES = {
     "bends": ("model", "term", "statistic", "p_value"),
     "candidates": ("model", "candidate", "rmse", "weight"),
     "caps": ("model", "low", "high", "share"),
+    "risks": ("curve", *(f"{arm}_{kind}" for arm in ARMS for kind in ("rows", "events", "risk"))),
     "contrasts": ("term", "estimate", "se", "lower", "upper", "p_value"),
 }
 _OF_A_FIRST_STAGE = ("selected", "selected_variables", "balance", "model_fit")
@@ -50,7 +53,9 @@ def checked_record(record: Record) -> Record:
     _check_settings(record.settings)
     for name, state in {"curve": record.curve, **record.derived.curves}.items():
         _check_curve(state, name)
-    for estimate in chain(record.effects, *record.derived.coefficients.values()):
+    overall = filter(None, (state.overall for state in record.derived.curves.values()))
+    for estimate in chain(record.effects, overall, *record.derived.coefficients.values()):
+        require(estimate.estimate > 0 or not estimate.is_ratio, "a ratio", "is not positive")
         is_finite = abs(estimate.estimate) < math.inf > estimate.se
         require(is_finite and min(estimate.se, estimate.dof) > 0, "an estimate", "is out of range")
         _check_denominator(estimate.denominator, "an estimate")
@@ -58,6 +63,10 @@ def checked_record(record: Record) -> Record:
     for name in dict.fromkeys((*needed, *record.tables)):
         is_whole = name in record.tables and set(_TABLES.get(name, ())) <= set(record.tables[name])
         require(is_whole, "tables", f"lacks {name!r}, or one of its columns")
+    if (risks := record.tables.get("risks")) is not None:
+        is_numeric = all(dtype.kind in "if" for dtype in risks.dtypes)
+        _codes(risks["curve"].to_numpy(), "risks", len(risks), len(record.effects))
+        require(is_numeric, "risks", "are not numbers")
     if (screen := record.derived.tables.get("screen")) is not None:
         require(tuple(screen["columns"]) == COLUMNS and len(screen["columns"]), "screen", "is none")
     smoothed = sum(not axis.is_group for axis in record.curve.axes)
@@ -68,6 +77,8 @@ def checked_record(record: Record) -> Record:
     require(is_possible and record.effects, "a count", "is out of range")
     if record.rows is not None:
         _check_rows(record, record.rows)
+    if record.ranking is not None:
+        _check_ranking(record.ranking, record.curve)
     return replace(record, curve=_with_draws_checked(record.curve))
 
 
@@ -78,9 +89,34 @@ def _check_settings(settings: Settings) -> None:
     if scoring is not None and scoring.estimand not in ESTIMANDS:
         raise NewerError(f"the estimand {scoring.estimand[:40]!r}")
     estimand_of(scoring)  # it checks its options
+    for question in scoring.survival.values() if scoring else ():
+        require({"time", "event"} <= set(question), "a survival outcome", "lacks its columns")
     for name, value in settings.flat([]).items():
         if name in OPTIONS:
             checked(name, value)
+
+
+def _check_ranking(ranking: Ranking, state: CurveState) -> None:
+    n_terms, is_along = len(design_of(ranking.bases)), [a.name for a in state.axes] == [PERCENTILE]
+    require(n_terms and ranking.rankers and is_along, "ranking", "does not fit the rest")
+    for base in ranking.bases:
+        is_finite = np.isfinite([base.centre, base.scale, base.filler]).all() and base.scale > 0
+        is_level = base.level is None or -1 <= base.level < len(base.levels or ())
+        require(is_finite and is_level and base.by_level is None, "ranking", "has a broken term")
+    _numbers(ranking.cutoffs, "ranking.cutoffs", len(ranking.rankers), len(KNOTS))
+    for ranker in ranking.rankers:
+        _numbers(ranker.coef, "ranking.coef", n_terms)
+        for tree in ranker.trees:
+            size = len(tree.term)
+            _codes(tree.term, "ranking.trees", size, n_terms)
+            _numbers(tree.threshold, "ranking.trees", size)
+            _numbers(tree.leaves, "ranking.trees", size + 1)
+            _numbers(tree.children, "ranking.trees", 2, size, kind="i")
+            # Every node but the root is a child just once, so no path can loop.
+            nodes = [*range(-size - 1, 0), *range(1, size)]
+            require(
+                sorted(tree.children.flat) == nodes, "ranking.trees", "hold one that is no tree"
+            )
 
 
 def _numbers(values: Any, place: str, *shape: int, kind: str = "f", most: float = _LARGEST) -> None:
@@ -117,6 +153,7 @@ def _check_curve(state: CurveState, place: str) -> None:
     _check_estimates(estimates, place, axes)
     _points(estimates.points, f"{place}.points", axes)
     _points(state.planned, f"{place}.planned", axes)
+    _numbers(state.random, f"{place}.random", len(estimates))
     _numbers(state.suprema, f"{place}.suprema", 2, state.n_boot)
     _numbers(estimates.draws, f"{place}.draws", state.n_boot, len(estimates))
     require(0 < len(estimates) * state.n_boot <= MOST_VALUES, place, "has too many draws, or none")
