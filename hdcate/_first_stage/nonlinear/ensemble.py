@@ -80,7 +80,8 @@ def stacked_predictions(
     unscreened = any(target.inside.sum() < FEWEST_TO_SCREEN for target in targets)
     is_nonlinear, terms = bool(left or (nonlinearities and unscreened)), [*left, *nonlinearities]
     is_dense = missed_confounding(sample, targets).exceeds(_MANY_CONFOUNDERS)
-    has_probability = not all(target.model.is_mean for target in targets)
+    # An undersmoothed kernel would fit the clusters' noise, and widen intervals for little gain.
+    balances = (sample.cluster is None or is_dense) and not all(t.model.is_mean for t in targets)
     stacks: dict[_Candidates, Stack] = {}
     with progress_bar("Flexible models", len(trainers), "models") as advance:
         for family, trainer in trainers.items():
@@ -92,7 +93,7 @@ def stacked_predictions(
             if is_nonlinear:
                 enter(family, trainer.splines(terms, afresh=not is_dense))
             stacks |= {entry: entry.stacked() for entry in members}
-            if has_process and is_mean and has_probability:
+            if has_process and is_mean and balances:
                 correction = trainer.balancing([stacks[entry].predicted for entry in members])
                 stacks |= {entry: entry.balanced(stacks[entry], correction) for entry in members}
             advance()
