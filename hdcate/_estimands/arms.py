@@ -84,7 +84,7 @@ class Arms(Estimand):
         means = (Model(name, (arm,), sample.y) for arm, name in enumerate(names))
         every = tuple(range(len(names)))
         propensities = (
-            Model(_propensity_of(name), every, event=(arm,), clipped=self.divides_by)
+            Model(_propensity_of(name), every, event=(arm,), clipped=(True, True))
             for arm, name in enumerate(names)
         )
         return Problem(sample.encoded[ARM], names, (*means, *propensities))

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_hashable
 from scipy.special import chdtrc, logit
 
 from hdcate._arrays import Floats, Ints
@@ -39,7 +40,7 @@ _POOLED_BELOW, _MOST_INDICATORS = 10, 500
 
 def names_to_absorb(absorb: Any, present: Sequence[Hashable] = ()) -> list[Hashable]:
     names = [] if absorb is None else [absorb] if is_name(absorb, present) else as_list(absorb)
-    if len(names) > _MOST_FACTORS or not all(is_name(name, ()) for name in names):
+    if len(names) > _MOST_FACTORS or not all(map(is_hashable, names)):
         raise InputError(f"{given('absorb', absorb)} must name at most {_MOST_FACTORS} columns.")
     return list(dict.fromkeys(names))
 
