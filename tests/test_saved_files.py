@@ -79,7 +79,7 @@ def test_an_rds_file_shows_without_python_and_computes_with_it(name, catebands, 
         for path in (tmp_path / "numbers.json", SAVED / f"{name}.answers")
     )
     if "by_x1" in expected:
-        # The last three are the dose's.
-        np.testing.assert_allclose(found["by_x1"][:-3], expected["by_x1"][:-3], rtol=1e-6)
+        # The last nine are the arms' and the dose's, whose smoothing has changed.
+        np.testing.assert_allclose(found["by_x1"][:-9], expected["by_x1"][:-9], rtol=1e-6)
         expected = smoothed_anew(found, expected, ["by_x1", "parts"], expected["dose"][6:9].min())
     assert_same(found, expected)

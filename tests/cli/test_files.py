@@ -106,6 +106,7 @@ def test_the_installed_command_reads_every_format(form, expected, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::hdcate.MissingDataWarning")
+@pytest.mark.filterwarnings("default:The file is not in UTF-8")
 @pytest.mark.parametrize("form", FORMATS | MESSY_FORMS)
 def test_each_form_alone_gives_the_clean_band(form, expected, tmp_path):
     path = (FORMATS | MESSY_FORMS)[form](FRAME, tmp_path)

@@ -1,6 +1,7 @@
 """Instruments, panels, arms, doses and missing outcomes, against independent answers."""
 
 import json
+import re
 
 import causaldata
 import numpy as np
@@ -232,7 +233,10 @@ def test_a_small_cohort_and_units_treated_from_the_start_are_handled():
     assert f"Left out {first.sum()} units treated from the start" in " ".join(
         found.summary().split()
     )
-    assert found.n_rows == (~first).sum()
+    (undated,) = re.findall(
+        r"(\d+) treated units with no row just", " ".join(found.summary().split())
+    )
+    assert found.n_rows == (~first).sum() - int(undated)
 
 
 def test_arms_with_no_controls_are_differences_of_means_under_one_band():
@@ -280,7 +284,7 @@ def changed(**columns):
         (changed(d=lambda t: t["d"] & (t["time"] < 4)), "switches off for unit \\d+ at time 4"),
         (changed(time=lambda t: t["time"].clip(upper=3)), "more than one row for unit 0 at time 3"),
         (changed(d=lambda t: t["time"] > 2), "no comparison units"),
-        (changed(time=lambda t: "t" + t["time"].astype(str)), "order is not known"),
+        (changed(time=lambda t: t["time"].map(lambda k: "abcdefgh"[k])), "order is not known"),
         (lambda: fit("did", cluster=DESIGNS["did"][0]["time"]), "cluster changes"),
         (lambda: fit("did", absorb="unit"), "already remove the effects of 'unit'"),
         (lambda: fit("did", estimand="did"), "hdcate.DiD\\(unit=..., time=...\\)"),
@@ -295,7 +299,12 @@ def changed(**columns):
             "determine the dose",
         ),
         (lambda: fit("dose", estimand="everyone"), 'estimand="arms" or estimand="dose"'),
-        (lambda: fit("compliers", estimand=hdcate.Compliers("x5")), "must have two values"),
+        (
+            lambda: fit(
+                "compliers", DESIGNS["compliers"][0].assign(z=lambda t: pd.qcut(t["x5"], 3))
+            ),
+            "must be a number or have two values",
+        ),
         (lambda: fit("compliers", controls=["z"]), "is the instrument"),
         (lambda: fit("compliers").sensitivity(), "has no sensitivity"),
         (lambda: fit("arms", estimand=hdcate.Arms(7)), "has no group 7"),

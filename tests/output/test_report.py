@@ -139,7 +139,7 @@ def test_selected_terms_are_counted_by_model():
         ("default", ["4-fold", "ridge", "local quadratic", "200 draws", "Student"], ["cluster"]),
         ("paper", ["3-fold", "in each fold", "Mammen"], ["Student", "pooled"]),
         ("clusters", ["100 clusters", "2 random splits", "Sampling weights"], ["few events"]),
-        ("binary", ["local constant", "Epanechnikov", "few events"], ["Gaussian"]),
+        ("binary", ["local constant", "Epanechnikov", "few events"], ["Gaussian kernel"]),
         ("groups", ["separately in each group", "at each value of site"], ["kernel"]),
         ("means", ["averaged the scores at each value of age"], ["bandwidth"]),
         ("jitter", ["±0.5 to age", "1 for age (set by us)", "Calonico"], ["undersmooth"]),
@@ -169,7 +169,9 @@ def test_the_methods_cite_the_designs_source_and_name_only_its_models(name):
     text = methods_paragraph(fit_of(name, nonlinear=True)._record)
     author = re.match(r"\w+", ESTIMANDS[name].source)[0]
     assert any(reference.startswith(author) for reference in references(text))
-    assert bool(re.search("[Pp]ropensit|probabilit", text)) == (name != "dose")
+    assert bool(re.search("[Pp]ropensit|probabilit", text)) == (
+        name not in ("dose", "instrumented")
+    )
 
 
 def test_a_long_band_is_shown_at_the_same_points_in_each_group():

@@ -113,10 +113,10 @@ def test_a_capped_propensity_is_reported_with_its_share(tmp_path):
     d = random.random(1500) < np.where(np.abs(x) > 0.8, 0.8, 0.25)
     found = fit({"x": x, "d": d, "y": 500 * (x**2 + noise)}, None, ["x"])
     page = html.unescape(found.report(tmp_path).read_text("utf-8"))
-    claim = re.search(r"propensity was raised to (\S+) or capped at (\S+) in (\S+)% of rows", page)
-    ends, chance = [found.propensity.min(), found.propensity.max()], found.propensity
-    stated = [*ends, 100 * np.isin(chance, ends).mean()]
-    assert list(map(float, claim.groups())) == pytest.approx(stated, rel=0.02)
+    claim = re.search(r"propensity was (?:raised to (\S+) or )?capped at (\S+) in (\S+)% of", page)
+    ends = [found.propensity.min(), found.propensity.max()][claim[1] is None :]
+    stated = [*ends, 100 * np.isin(found.propensity, ends).mean()]
+    assert list(map(float, filter(None, claim.groups()))) == pytest.approx(stated, rel=0.02)
     rmse = found.diagnostics().candidates.query("model == 'propensity'")["rmse"]
     assert all(f">{value:.3f}<" in page for value in rmse)
 

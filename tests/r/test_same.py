@@ -44,6 +44,7 @@ OPTIONS = {
         {"by": None, "estimand": hdcate.Trimmed(0.2)},
     ),
     "flexible": ("outcome = 'bent', treatment = 'far'", {"outcome": "bent", "treatment": "far"}),
+    "strata": ("strata = ~ g", {"strata": "g"}),
     "absorbed": ("absorb = ~ school", {"absorb": "school"}),
     "given": (
         "propensity = 0.5, predictions = c(untreated = 'x2', treated = 'x3'), progress = FALSE, "
@@ -180,6 +181,7 @@ def test_the_cases_use_every_option():
 
 
 # One test, so that parallel workers do not each run the R sessions.
+@pytest.mark.filterwarnings("ignore::hdcate.HdcateWarning")
 def test_r_gives_what_python_gives(from_r, table, fit):
     for name, (_, options) in OPTIONS.items():
         assert_same_bands(from_r / name, hdcate.estimate(table, **ROLES | options))

@@ -22,6 +22,8 @@ from hdcate._progress import progress_bar
 _MANY_CONFOUNDERS = 15
 # Where a propensity explains more of the arm's variance than this, the arm would stand in for it.
 _STRONG_SELECTION = 0.5
+# A spline in so few columns finds a corner that one arm hardly reaches. The process blurs it.
+_MOST_HINGED = 4
 
 
 class _Candidates:
@@ -72,10 +74,11 @@ def stacked_predictions(
             entries[target].enter(candidates)
 
     left = nonlinearities
-    # A curve in one column of the means, as of an effect that varies, needs little.
-    if len(nonlinear_columns(left)) == 1 and all(term.target.model.is_mean for term in left):
+    if 0 < len(nonlinear_columns(left)) <= _MOST_HINGED:
         for family, trainer in trainers.items():
             enter(family, trainer.hinges(nonlinearities))
+    # A curve in one column of the means, as of an effect that varies, needs no more.
+    if len(nonlinear_columns(left)) == 1 and all(term.target.model.is_mean for term in left):
         left = screen.nonlinearities([entry.stacked().predicted for entry in entries.values()])
     unscreened = any(target.inside.sum() < FEWEST_TO_SCREEN for target in targets)
     is_nonlinear, terms = bool(left or (nonlinearities and unscreened)), [*left, *nonlinearities]
