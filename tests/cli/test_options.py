@@ -116,7 +116,7 @@ def test_help_states_the_engines_defaults(capsys, monkeypatch):
     }
     chosen = {"--bandwidth": hdcate.smooth(np.arange(90) % 2, np.arange(90)).settings["bandwidth"]}
     chosen["--better"] = inspect.signature(hdcate.Fit.ranked).parameters["better"].default
-    chosen["--cost"] = f"{inspect.signature(hdcate.Ranking.gain).parameters['cost'].default:g}"
+    chosen["--cost"] = f"{inspect.signature(hdcate.Ranked.gain).parameters['cost'].default:g}"
     assert stated == defaults | chosen | {"--format": "summary", "--out-level": defaults["--level"]}
 
 

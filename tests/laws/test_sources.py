@@ -21,7 +21,10 @@ def streamed(request, tmp_path):
     return of
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name in TWO_ARMS[1:])) for name in NAMES],
+)
 def test_memory_parquet_and_dask_agree(name, streamed):
     assert_same(answers(fit_of(name, streamed(case(name).table))), answers_of(name))
 
