@@ -27,6 +27,7 @@ def assert_agree(theirs, in_python):
 @in_r
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.filterwarnings("ignore::hdcate.OverlapWarning")
+@pytest.mark.filterwarnings("ignore::hdcate.InfluenceWarning")
 def test_r_and_python_agree_with_each_other_and_the_reference(name):
     case = low_case(name)
     table = pd.DataFrame(case.controls).rename(columns=lambda j: f"x{j + 1}")

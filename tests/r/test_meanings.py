@@ -31,6 +31,7 @@ def shown_by(code, catebands, folder):
 
 
 @pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
+@pytest.mark.filterwarnings("ignore::hdcate.InfluenceWarning")
 def test_1_is_a_share_where_python_allows_one_and_1l_a_count(data, catebands, tmp_path):
     code = """for (one in list(1.0, 1L)) {
       forest <- learner("sklearn.ensemble.RandomForestRegressor", n_estimators = 2,
