@@ -49,7 +49,8 @@ def simulated(
     fit = hdcate.estimate(table, "y", "start", None, [f"x{j}" for j in range(10)], estimand=design)
     events = fit.event_study().band()
     truth = effect_at(events["since"].to_numpy(dtype=int))
-    average = np.average(truth[truth > 0], weights=events["units"][truth > 0])
+    counts = events["rows" if cross_sections else "units"]
+    average = np.average(truth[truth > 0], weights=counts[truth > 0])
     lower, upper = fit.overall.interval()
     return {
         "event study covers": float(

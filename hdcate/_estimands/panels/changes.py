@@ -10,7 +10,7 @@ from hdcate._arrays import Bools, Floats, Ints
 from hdcate._estimands.panels.cells import Cell, Sums, factors_in, panel_of
 from hdcate._estimands.panels.confounding import MovingControls
 from hdcate._estimands.panels.propensity import odds_of, propensity_model, warn_of_levels
-from hdcate._estimands.panels.small_samples import FEW_UNITS, balanced, regressors
+from hdcate._estimands.panels.small_samples import FEW_UNITS, balanced, is_small, regressors
 from hdcate._first_stage.cross_fit import FirstStage
 from hdcate._first_stage.models import Model, Predicted, Problem
 from hdcate._input.controls import Controls
@@ -66,13 +66,13 @@ def panel_sums(
         mean = dict(zip(times, values[len(cohorts) :], strict=False))
         mean[origin] = change[origin] = np.zeros(len(arms))
         sizes = np.bincount(arms)
-        terms = regressors(part, sizes[0] * (sizes.min() < FEW_UNITS))
+        terms = regressors(part, sizes[0] * is_small(sizes.min(), split))
         for cell in batch:
             treated = cell.treated[units]
             odds, extreme = odds_of(propensity[cell.cohort], arms == 0)
             outcome, fitted = (of[cell.period] - of[cell.base] for of in (change, mean))
             residual = outcome - fitted
-            if min(treated.sum(), sizes[0]) < FEW_UNITS:
+            if is_small(min(treated.sum(), sizes[0]), split):
                 residual, odds = balanced(outcome, fitted, odds, treated, weights, terms)
             riesz = scale * (treated - odds)
             sums.add(cell, np.flatnonzero(units), riesz * residual, scale * treated, extreme)

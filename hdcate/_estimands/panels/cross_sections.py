@@ -9,7 +9,7 @@ from hdcate._arrays import Ints
 from hdcate._errors import HdcateWarning
 from hdcate._estimands.panels.cells import Cell, Sums, panel_of
 from hdcate._estimands.panels.propensity import odds_of, propensity_model, warn_of_levels
-from hdcate._estimands.panels.small_samples import FEW_UNITS, balanced, regressors
+from hdcate._estimands.panels.small_samples import balanced, is_small, regressors
 from hdcate._first_stage.cross_fit import FirstStage
 from hdcate._first_stage.models import Model, Predicted, Problem
 from hdcate._input.folds import Split
@@ -49,7 +49,7 @@ def cross_section_sums(
         effect, sizes = np.zeros(len(rows)), np.bincount(arms)
         for arm, (sign, model) in enumerate(zip(_SIGNS, means, strict=True)):
             riesz = (arms == arm) * (odds + treated)
-            terms = regressors(part, sizes[arm] * (sizes.min() < FEW_UNITS))
+            terms = regressors(part, sizes[arm] * is_small(sizes.min(), split))
             residual, riesz = balanced(y, predicted[model.name], riesz, treated, weights, terms)
             effect += sign * (treated * (y - residual) + riesz * residual)
         # A cohort counts by its size, whichever two periods are compared.

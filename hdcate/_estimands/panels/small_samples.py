@@ -4,11 +4,17 @@ import numpy as np
 
 from hdcate._arrays import Bools, Floats
 from hdcate._first_stage.cross_fit import FirstStage
+from hdcate._input.folds import Split
 from hdcate._input.sampling import SamplingDesign, totals
 
-FEW_UNITS = 30
+FEW_UNITS, _FEW_TO_CROSS_FIT = 30, 150
 _TOO_FEW_FOR_A_VARIANCE = 2.5  # effective units or clusters
 _UNITS_PER_SLOPE, _MOST_SLOPES = 3, 10
+
+
+def is_small(side: int, split: Split) -> bool:
+    """Whether so few units leave the propensity too weak to balance the two sides."""
+    return side < (_FEW_TO_CROSS_FIT if len(split) > 1 else FEW_UNITS)
 
 
 def regressors(first: FirstStage, count: int) -> Floats:
@@ -25,7 +31,8 @@ def balanced(
     odds = odds * target.sum() / (weights @ odds)
     share = weights * odds / target.sum()
     # Cross-fitted on so few rows, the mean is mostly noise.
-    residual = outcome - mean * (np.count_nonzero(odds) >= FEW_UNITS)
+    is_few = np.count_nonzero(odds) < FEW_UNITS
+    residual = outcome - mean * (not is_few)
     residual, basis = residual - share @ residual, np.zeros((0, len(odds)))
     for term in terms:
         new = term - share @ term
@@ -34,10 +41,12 @@ def balanced(
             basis = np.vstack([basis, new / sd])
     residual -= (basis @ (share * residual)) @ basis
     odds = odds * (1 + basis @ target / target.sum() @ basis)
-    # The weighted residuals sum to zero, so this scale moves only their variance, to HC3's.
+    # The weighted residuals sum to zero, so this scale moves only their variance, to HC2 or HC3.
     leverage = (share * np.square(basis).sum(axis=0) / (1 - share).clip(0.01)).clip(max=0.8)
     squares = np.square(weights * odds * residual) + 1e-300
-    return residual, odds * np.sqrt(np.average((1 - leverage) ** -2, weights=squares))
+    return residual, odds * np.sqrt(
+        np.average((1 - leverage) ** (-2 if is_few else -1), weights=squares)
+    )
 
 
 def least_error(effect: Floats, count: Floats, sampling: SamplingDesign) -> float:
