@@ -32,6 +32,8 @@ class Schedule:
         if unit is not None:
             codes, labels = pd.factorize(in_one_spelling(store.named(unit, "unit")))
             units = pd.Index(labels, name=unit)
+            if units.empty:
+                raise InputError(f"Every value is missing in {unit!r}. Use another column.")
             if len(units) == np.count_nonzero(codes >= 0):
                 raise InputError(
                     f"No {unit} has more than one row. If each period has new people, these are "

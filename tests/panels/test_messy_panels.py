@@ -192,6 +192,7 @@ def test_labels_of_no_evident_order_are_refused(labels):
         (TWO.assign(d=TWO["start"] == 2), PANEL, "set it to 0 in the periods before"),
         (TWO.assign(d=TWO["start"] % NEVER), PANEL, r"DiD\('id', 't', adoption=True\)"),
         (TWO.assign(id=TWO.index), PANEL, r"DiD\(None, 't', adoption=True\)"),
+        (TWO.assign(id=np.nan), PANEL, "Every value is missing in 'id'"),
         (TWO, DATED, "changes within a unit"),
         (TWO.assign(d=TWO["start"] + 2000), DATED, "No value of 'd' lies within t 0 to 3"),
         (TWO.assign(d=(TWO["start"] == 2) * 1, t=TWO["t"] + 2000), DATED, "is later than t 2000"),
