@@ -112,6 +112,7 @@ def test_what_cannot_be_absorbed_is_refused(options, message):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::hdcate.HdcateWarning")
 def test_the_band_and_the_test_hold_for_revenue_in_a_small_arm():
     covered, rejected = [], []
     for seed in range(120):

@@ -27,6 +27,7 @@ def assert_at_least(hits, rate):
 
 @pytest.mark.parametrize(("design", "p"), [("dgp1", 100), ("dense", 30)])
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::hdcate.HdcateWarning")
 def test_the_default_band_covers_on_the_papers_designs(design, p):
     grid = np.linspace(-1, 1, 41)
     assert_rate(
@@ -35,6 +36,7 @@ def test_the_default_band_covers_on_the_papers_designs(design, p):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::hdcate.HdcateWarning")
 def test_the_plain_post_lasso_does_not_cover_on_the_dense_design():
     found = replicate(
         trials.papers_design, 40, design="dense", n=500, p=30, first_stage="post-lasso"
@@ -43,6 +45,7 @@ def test_the_plain_post_lasso_does_not_cover_on_the_dense_design():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::hdcate.HdcateWarning")
 def test_dense_confounding_among_correlated_controls_leaves_little_bias():
     def trial(random):
         drawn = hdcate.generate("correlated", 1000, 100, int(random.integers(2**31)))
@@ -55,6 +58,7 @@ def test_dense_confounding_among_correlated_controls_leaves_little_bias():
 
 @pytest.mark.filterwarnings("ignore::hdcate.InfluenceWarning")
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::hdcate.HdcateWarning")
 def test_warnings_are_rare_on_healthy_data():
     assert_at_least(
         ~replicate(trials.papers_design, 60, design="dgp1", n=1000, p=20)["warned"], 0.95
@@ -76,6 +80,7 @@ def test_warnings_are_rare_on_healthy_data():
     ids=lambda value: getattr(value, "__name__", str(value)),
 )
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::hdcate.HdcateWarning")
 def test_every_answer_covers(trial, arguments):
     for _, hits in replicate(trial, 60, **arguments).items():
         assert_at_least(hits, 0.95)
@@ -86,11 +91,13 @@ def test_every_answer_covers(trial, arguments):
     [(trials.clusters, {"count": 50, "size": 40, "whole": True}), (trials.weights, {"n": 1000})],
 )
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::hdcate.HdcateWarning")
 def test_those_designs_defeat_a_band_that_ignores_them(trial, arguments):
     assert replicate(trial, 20, **arguments, heed=False)["average"].mean() < 0.75
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::hdcate.HdcateWarning")
 def test_a_rare_outcome_is_covered():
     found = replicate(trials.rare_outcome, 60, n=1000)
     for name in ("curve", "risk if treated", "risk ratio"):
@@ -102,6 +109,7 @@ def of_scores(random, curve, x, **options):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::hdcate.HdcateWarning")
 def test_the_slopes_band_covers():
     def trial(random):
         fit = of_scores(random, np.sin, random.standard_normal(1000), grid=21)
@@ -112,6 +120,7 @@ def test_the_slopes_band_covers():
 
 @pytest.mark.parametrize("n_values", [6, 40])
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::hdcate.HdcateWarning")
 def test_whole_numbers_are_covered_in_large_samples(n_values):
     def curve(x):
         return 3 * np.sin(6 * x / n_values)
@@ -124,6 +133,7 @@ def test_whole_numbers_are_covered_in_large_samples(n_values):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::hdcate.HdcateWarning")
 def test_the_corrected_band_covers_a_curved_effect_and_is_narrower():
     def trial(random):
         fit = of_scores(random, trials.CURVES["sine"], random.standard_normal(1000), grid=21)
@@ -139,6 +149,7 @@ def test_the_corrected_band_covers_a_curved_effect_and_is_narrower():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::hdcate.HdcateWarning")
 def test_the_tests_hold_their_size_and_have_power():
     for _, rejected in replicate(trials.rejections, 80, n=600, curve="zero").items():
         assert_at_least(~rejected, 0.95)

@@ -18,6 +18,7 @@ FLAGS = (
 )
 CITIES = ["Bonn", "São Paulo", "Zürich"]
 CITY_LABELS = dict(enumerate(CITIES, 1))
+pytestmark = pytest.mark.filterwarnings("ignore::hdcate.MissingDataWarning")
 
 
 @pytest.fixture(scope="module")
@@ -105,7 +106,6 @@ def test_the_installed_command_reads_every_format(form, expected, tmp_path):
     assert "Warning: Dropped 2 of 120 rows for missing values in 'score' (2).\n" in done.err
 
 
-@pytest.mark.filterwarnings("ignore::hdcate.MissingDataWarning")
 @pytest.mark.filterwarnings("default:The file is not in UTF-8")
 @pytest.mark.parametrize("form", FORMATS | MESSY_FORMS)
 def test_each_form_alone_gives_the_clean_band(form, expected, tmp_path):
