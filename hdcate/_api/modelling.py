@@ -133,7 +133,7 @@ def _with_fixed_effects(
 ) -> tuple[Sample, Controls]:
     """Absorb the named factors and those that need it, and warn of any other that does."""
     names, arms = (
-        [name for role, name in sample.roles.further if role == "absorb"],
+        sample.roles.absorbed,
         estimand.arms(sample),
     )
     for name in factors_to_absorb(sample, controls, unasked) if possible else ():

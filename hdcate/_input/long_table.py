@@ -34,7 +34,7 @@ def read_panel(
         schedule.periods.name,
         *([] if schedule.units is None else [schedule.units.name]),
     )
-    for name in (name for role, name in roles.further if role == "absorb" and name in differenced):
+    for name in (name for name in roles.absorbed if name in differenced):
         raise InputError(f"Differences already remove the effects of {name!r}. Do not absorb it.")
     store, notes = _filled_in(store, roles, schedule)
     long, controls, cohort = _with_cohorts(store, roles, schedule, adoption)
@@ -70,8 +70,7 @@ def read_panel(
     labels = ("", "") if adoption or long.treatment is None else long.treatment.labels
     treatment = Treatment(panel.cohort < n_periods, labels)
     sample = replace(long.at(kept), treatment=treatment, panel=panel, notes=tuple(notes))
-    is_moving = panel.moving or panel.numbers or panel.columns
-    return sample, with_changes(controls, panel, changes) if is_moving else controls
+    return sample, with_changes(controls, panel, changes) if panel.controls_move else controls
 
 
 def _with_cohorts(
@@ -101,9 +100,10 @@ def _over_time(
     }
     moving = _moving(controls.store, controls.rows, columns, first)
     # A formula's terms are not the user's columns, and an absorbed factor need not be a control.
-    further = [name for role, name in long.roles.further if role == "absorb"]
     is_formula = controls.store is not long.store
-    named = _moving(long.store, long.rows, [*long.variables * is_formula, *further], first)
+    named = _moving(
+        long.store, long.rows, [*long.variables * is_formula, *long.roles.absorbed], first
+    )
     panel = replace(panel, rows=rows, outcomes=outcomes, moving=moving)
     panel = replace(panel, columns=named if is_formula else moving | named)
     panel = replace(panel, numbers=_moving_numbers(long, panel, changes, first))

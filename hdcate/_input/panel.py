@@ -30,6 +30,11 @@ class Panel:
     def unit_labels(self) -> pd.Index | None:
         return None if self.labels is None else self.labels[self.unit]
 
+    @property
+    def controls_move(self) -> bool:
+        """Then each comparison reads them anew."""
+        return bool(self.moving or self.columns or self.numbers)
+
     def at(self, kept: Bools | Ints) -> "Panel":
         return replace(
             self, cohort=self.cohort[kept], unit=self.unit[kept], period=self.period[kept]

@@ -51,6 +51,11 @@ class Roles:
     binary: bool = True  # whether the treatment has two values
 
     @property
+    def absorbed(self) -> list[Hashable]:
+        """The factors that the user named."""
+        return [name for role, name in self.further if role == "absorb"]
+
+    @property
     def missing_rules(self) -> list[str]:
         return as_list(checked("missing", self.missing))
 

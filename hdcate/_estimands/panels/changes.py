@@ -99,7 +99,7 @@ def _batches(sample: Sample, cells: Iterable[Cell], has_changes: bool) -> list[l
     """Cells that one call of the first stage can serve: they read the same rows of the controls."""
     panel, batches = panel_of(sample), defaultdict(list)
     seen = panel.seen(sample.outcomes[0].name)
-    reads_base = bool(panel.moving or panel.columns) or has_changes or panel.weights is not None
+    reads_base = panel.controls_move or panel.weights is not None
     for cell in cells:
         is_alone = reads_base or cell.others.sum() < _ENOUGH_TO_SHARE
         present = np.packbits([cell.others, seen[cell.base] & seen[cell.period]]).tobytes()
@@ -112,7 +112,7 @@ def _controls_in(
 ) -> Controls | None:
     """As they are in the cell's base period, if any move."""
     panel = panel_of(sample)
-    if not (panel.moving or panel.columns or changes):
+    if not panel.controls_move:
         return None
     store, rows, moving = controls.store, controls.rows[units], panel.columns | panel.moving
     before, after = panel.rows_in(cell.base, units), panel.rows_in(cell.period, units)
