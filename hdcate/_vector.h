@@ -6,7 +6,8 @@
 
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) \
     && __GNUC__ >= 12
-#define VECTORISED __attribute__((target_clones("arch=x86-64-v3", "default"))) static inline
+#define VECTORISED __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default"))) \
+    static inline
 #elif defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
 #define VECTORISED __attribute__((target_clones("avx2", "default"))) static inline
 #else
@@ -100,6 +101,23 @@ VECTORISED double dot(const double *a, const double *b, int n) {
     }
     for (int i = 4 * run; i < n; i++) s0 += a[i] * b[i];
     return (s0 + s1) + (s2 + s3);
+}
+
+/* The sum of a * (x - centre), or of its squares. */
+VECTORISED double centred_dot(const double *a, const double *x, double centre, int squared, int n) {
+    const int run = n / 16 * 8;
+    double s0 = 0, s1 = 0;
+    SIMD(omp simd reduction(+ : s0, s1))
+    for (int i = 0; i < run; i++) {
+        const double u = a[i] * (x[i] - centre), v = a[run + i] * (x[run + i] - centre);
+        s0 += u * (squared ? u : 1);
+        s1 += v * (squared ? v : 1);
+    }
+    for (int i = 2 * run; i < n; i++) {
+        const double u = a[i] * (x[i] - centre);
+        s0 += u * (squared ? u : 1);
+    }
+    return s0 + s1;
 }
 
 VECTORISED void add_multiple(double *out, double factor, const double *x, int n) {

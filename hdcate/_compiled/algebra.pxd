@@ -1,2 +1,5 @@
-cdef bint solve_in_place(double *matrix, double *right, double *work, int size, int count,
-                         double least_pivot) noexcept nogil
+cdef double *allocated(Py_ssize_t count) except NULL nogil
+cdef array_of(const double *values, Py_ssize_t count)
+cdef int copy_from(double *out, values) except -1
+cdef bint solve_in_place(double *matrix, double *right, double *work, int size,
+                         int count) noexcept nogil

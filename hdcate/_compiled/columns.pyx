@@ -4,6 +4,7 @@
 
 import numpy as np
 
+from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int32_t, int64_t, uintptr_t
 from scipy.linalg.cython_blas cimport dgemm
 
@@ -207,7 +208,10 @@ cdef class Columns:
 
 
 cdef uintptr_t address_of(array):
-    return array.__array_interface__["data"][0]
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_STRIDES)
+    PyBuffer_Release(&view)
+    return <uintptr_t> view.buf
 
 
 cdef aligned(room):

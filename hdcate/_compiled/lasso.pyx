@@ -1,41 +1,217 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
 # cython: initializedcheck=False
-"""The steps on either side of celer: the problem that it is given, and the exact optimum."""
+"""The steps around celer: a growing working set, the problem that celer is given, and the optimum.
+
+Each problem is: minimise ½ b′Cb − c′b + penalty(b), for a covariance matrix C.
+"""
 
 import numpy as np
 
-from libc.math cimport fabs
-from libc.stdint cimport int64_t
+from libc.math cimport INFINITY, fabs, rint, sqrt
+from libc.stdlib cimport free, qsort
+from libc.string cimport memcpy
 from scipy.linalg.cython_blas cimport dtrsv
 from scipy.linalg.cython_lapack cimport dpstrf
 
-from hdcate._compiled.algebra cimport solve_in_place
+from hdcate._compiled.algebra cimport allocated, array_of, copy_from, solve_in_place
+from hdcate._compiled.moments cimport Covariances
 
 cdef extern from "_vector.h" nogil:
+    void add_multiple(double *out, double factor, const double *x, int n)
     double dot(const double *a, const double *b, int n)
+    void fill(double *out, double value, int n)
+
+# A term is left at zero while the pull on it is at most this multiple of its penalty.
+cdef double MOST_PULL = 1 + 1e-7
+SLACK = MOST_PULL
+
+cdef enum:
+    FEWEST_ADDED = 10
+    WARM_ATTEMPTS = 4
+
+
+cdef class Penalty:
+    """Σ weightⱼ|bⱼ|, or with families the sum of each family's norm of weight · b.
+
+    A term that must stay at zero has an infinite weight.
+    """
+
+    def __init__(self, weights, families=None):
+        self.weight = self.weights = weights
+        self.family = self.families = families
+        self.size = len(weights)
+        self.n_families = 0 if families is None else families.max(initial=0) + 1
+
+    def __getitem__(self, terms):
+        return Penalty(self.weights[terms], None if self.families is None else self.families[terms])
+
+    def pull(self, gradient):
+        """At an optimum this is 1 where a coefficient is not zero, and at most 1 elsewhere."""
+        result = gradient.copy()
+        cdef double[::1] out = result
+        self.to_pull(&out[0])
+        return result
+
+    def widen(self, working, const double[::1] pull, double threshold):
+        """Add the terms that pull hardest, at most doubling the set, and keep families whole."""
+        marks = np.zeros(self.size, dtype=bool)
+        marks[working] = True
+        cdef uint8_t[::1] marked = marks
+        return marks.nonzero()[0] if self.add_terms(&marked[0], &pull[0], threshold) else working
+
+    cdef double cost(self, const double *coef) except? -1 nogil:
+        cdef double total = 0
+        cdef int a
+        if not self.n_families:
+            for a in range(self.size):
+                total += self.weight[a] * fabs(coef[a])
+            return total
+        cdef double *squares = allocated(self.n_families)
+        fill(squares, 0, self.n_families)
+        for a in range(self.size):
+            squares[self.family[a]] += (self.weight[a] * coef[a]) * (self.weight[a] * coef[a])
+        for a in range(self.n_families):
+            total += sqrt(squares[a])
+        free(squares)
+        return total
+
+    cdef int to_pull(self, double *gradient) except -1 nogil:
+        cdef int a
+        for a in range(self.size):
+            gradient[a] = fabs(gradient[a]) / self.weight[a]
+        if not self.n_families:
+            return 0
+        cdef double *squares = allocated(self.n_families)
+        fill(squares, 0, self.n_families)
+        for a in range(self.size):
+            squares[self.family[a]] += gradient[a] * gradient[a]
+        for a in range(self.size):
+            gradient[a] = sqrt(squares[self.family[a]]) * (self.weight[a] < INFINITY)
+        free(squares)
+        return 0
+
+    cdef int add_terms(self, uint8_t *working, const double *pull, double threshold) except -1 nogil:
+        # Returns how many were marked.
+        cdef double *pairs = allocated(2 * self.size + self.n_families)
+        cdef double *is_kin = pairs + 2 * self.size
+        cdef int count = 0, present = 0, added = 0, a
+        for a in range(self.size):
+            present += working[a]
+            if not working[a] and pull[a] > threshold:
+                # Rounding keeps equal columns in their order.
+                pairs[2 * count], pairs[2 * count + 1] = -rint(pull[a] * 1e9), a
+                count += 1
+        if count > max(FEWEST_ADDED, present):
+            qsort(pairs, count, 2 * sizeof(double), compare_pairs)
+            count = max(FEWEST_ADDED, present)
+        fill(is_kin, 0, self.n_families)
+        for a in range(count):
+            working[<int> pairs[2 * a + 1]] = True
+            if self.n_families:
+                is_kin[self.family[<int> pairs[2 * a + 1]]] = 1
+        for a in range(self.size if self.n_families else 0):
+            if is_kin[self.family[a]] and self.weight[a] < INFINITY and not working[a]:
+                working[a] = True
+                added += 1
+        free(pairs)
+        return count + added
+
+
+cdef int compare_pairs(const void *first, const void *second) noexcept nogil:
+    cdef const double *a = <const double *> first
+    cdef const double *b = <const double *> second
+    cdef int k = a[0] == b[0]
+    return (a[k] > b[k]) - (a[k] < b[k])
+
+
+def on_working_set(solver, Covariances moments, const double[::1] linear, Penalty penalty,
+                   const int64_t[::1] terms, const double[::1] start):
+    """Solve on a working set that grows from `terms` until no other term pulls.
+
+    Returns the working set, its coefficients, and the pull on every term. `solver` is called as
+    `hand_over` says, unless the signs so far need only a correction.
+    """
+    cdef int p = moments.n_terms, size = terms.shape[0], a
+    values, chosen = np.zeros(5 * p + p // 8 + 1), np.empty(p, dtype=np.int64)
+    cdef double[::1] room = values
+    cdef int64_t[::1] working = chosen
+    cdef double *coef = &room[0]
+    cdef double *pull = coef + p
+    cdef double *by_term = pull + p
+    cdef double *own_linear = by_term + p
+    cdef double *own_weight = own_linear + p
+    cdef uint8_t *marked = <uint8_t *> (own_weight + p)
+    cdef double *covariance
+    cdef bint is_solved = size == 0
+    with nogil:
+        for a in range(size):
+            working[a], coef[a], marked[terms[a]] = terms[a], start[a], True
+        while True:
+            moments.fill_times(pull, &working[0], coef, size)
+            add_multiple(pull, -1, &linear[0], p)
+            penalty.to_pull(pull)
+            if not penalty.add_terms(marked, pull, MOST_PULL) and is_solved:
+                break
+            for a in range(size):
+                by_term[working[a]] = coef[a]
+            size = 0
+            for a in range(p):
+                if marked[a]:
+                    working[size], coef[size] = a, by_term[a]
+                    own_linear[size], own_weight[size] = linear[a], penalty.weight[a]
+                    size += 1
+            covariance = allocated(size * <Py_ssize_t> size)
+            try:
+                moments.fill_among(covariance, &working[0], size, NULL)
+                if penalty.n_families or not settle(covariance, own_linear, own_weight, coef, size, 0):
+                    with gil:
+                        hand_over(solver, covariance, own_linear, penalty[chosen[:size]], coef)
+            finally:
+                free(covariance)
+            is_solved = True
+    return chosen[:size], values[:size], values[p : 2 * p]
+
+
+cdef int hand_over(solver, const double *covariance, const double *linear, Penalty penalty,
+                   double *coef) except -1:
+    # coef = solver(covariance, linear, penalty, coef)
+    cdef Py_ssize_t size = penalty.size
+    matrix = array_of(covariance, size * size).reshape(size, size)
+    return copy_from(coef, solver(matrix, array_of(linear, size), penalty, array_of(coef, size)))
 
 
 def optimum_near(const double[:, ::1] covariance, const double[::1] linear,
-                 const double[::1] weights, const double[::1] start, int attempts, double slack,
-                 double least_pivot):
+                 const double[::1] weights, start, int attempts):
     """The lasso's optimum, if it has the signs of `start`. None for collinear active terms.
 
     Each further attempt drops the terms that changed sign, and adds those that pull too hard.
     """
-    cdef int size = linear.shape[0], count, a, b
-    result = np.zeros(size)
-    cdef double[::1] coef = result, room = np.empty(size * (size + <Py_ssize_t> 3) + 1)
-    cdef int64_t[::1] active = np.empty(size, dtype=np.int64)
-    cdef double *sign = &room[0]
-    cdef double *right = sign + size
+    result = start.copy()
+    cdef double[::1] coef = result
+    cdef int size = linear.shape[0]
+    found = settle(&covariance[0, 0], &linear[0], &weights[0], &coef[0], size, attempts)
+    return result if found else None
+
+
+cdef bint settle(const double *covariance, const double *linear, const double *weights,
+                 double *start, int size, int attempts) except -1 nogil:
+    # `optimum_near`, in place. With no number of attempts, a warm start gets a few, since its
+    # signs are usually right but for a term or two.
+    cdef double *sign = allocated(size * (size + <Py_ssize_t> 5))
+    cdef double *coef = sign + size
+    cdef double *right = coef + size
     cdef double *work = right + size
-    cdef double *system = work + size
+    cdef int64_t *active = <int64_t *> (work + size)
+    cdef double *system = work + 2 * size
     cdef double pull
-    cdef bint settled
+    cdef bint settled = False
+    cdef Py_ssize_t count, a, b
     for a in range(size):
         sign[a] = (start[a] > 0) - (start[a] < 0)
-    for _ in range(attempts):
-        count = 0
+    if not attempts:
+        attempts = WARM_ATTEMPTS if dot(sign, sign, size) else 1
+    while attempts and not settled:
+        attempts, count = attempts - 1, 0
         for a in range(size):
             coef[a] = 0
             if sign[a]:
@@ -43,48 +219,35 @@ def optimum_near(const double[:, ::1] covariance, const double[::1] linear,
                 count += 1
         for a in range(count):
             for b in range(a, count):
-                system[a * <Py_ssize_t> count + b] = covariance[active[a], active[b]]
-        if not solve_in_place(system, right, work, count, 1, least_pivot):
-            return None
+                system[a * count + b] = covariance[active[a] * size + active[b]]
+        if not solve_in_place(system, right, work, count, 1):
+            break
         for a in range(count):
             coef[active[a]] = right[a]
         settled = True
         for a in range(size):
-            pull = (linear[a] - dot(&covariance[a, 0], &coef[0], size)) / weights[a]
+            pull = (linear[a] - dot(covariance + a * size, coef, size)) / weights[a]
             if sign[a] == 0:
-                if not fabs(pull) <= slack:
+                if not fabs(pull) <= MOST_PULL:
                     sign[a], settled = 1 if pull > 0 else -1, False
             elif not coef[a] * sign[a] > 0:
                 sign[a], settled = 0, False
-            elif not 2 - slack <= fabs(pull) <= slack:
+            elif not 2 - MOST_PULL <= fabs(pull) <= MOST_PULL:
                 settled = False
-        if settled:
-            return result
-    return None
+    if settled:
+        memcpy(start, coef, size * sizeof(double))
+    free(sign)
+    return settled
 
 
-def pulling_outside(const double[::1] pull, const int64_t[::1] working, double threshold):
-    """The terms outside the ascending working set whose pull exceeds the threshold."""
-    result = np.empty(pull.shape[0], dtype=np.int64)
-    cdef int64_t[::1] out = result
-    cdef Py_ssize_t term, count = 0, passed = 0
-    for term in range(pull.shape[0]):
-        if passed < working.shape[0] and working[passed] == term:
-            passed += 1
-        elif pull[term] > threshold:
-            out[count] = term
-            count += 1
-    return result[:count]
-
-
-def first_of_equals(const double[:, ::1] correlation, double collinear):
+def first_of_equals(const double[:, ::1] covariance, double collinear):
     """The terms that repeat no earlier one."""
-    result = np.empty(correlation.shape[0], dtype=np.int64)
+    result = np.empty(covariance.shape[0], dtype=np.int64)
     cdef int64_t[::1] out = result
     cdef Py_ssize_t a, b, count = 0
-    for a in range(correlation.shape[0]):
+    for a in range(covariance.shape[0]):
         for b in range(a):
-            if fabs(correlation[a, b]) > 1 - collinear:
+            if fabs(covariance[a, b]) > (1 - collinear) * sd_of(covariance, a) * sd_of(covariance, b):
                 break
         else:
             out[count] = a
@@ -92,20 +255,53 @@ def first_of_equals(const double[:, ::1] correlation, double collinear):
     return result[:count]
 
 
-def square_root(correlation, const double[::1] linear, double tolerance):
-    """X, in Fortran's order, and y with X′X = correlation and X′y = linear."""
-    cdef int size = linear.shape[0], rank, failed, a, b, one = 1
-    cdef double[::1, :] upper = np.array(correlation, order="F")
-    cdef double[::1] work = np.empty(2 * size)
-    cdef int[::1] pivots = np.empty(size, dtype=np.intc)
-    dpstrf("U", &size, &upper[0, 0], &size, &pivots[0], &rank, &tolerance, &work[0], &failed)
-    x, y = np.zeros((size, rank)), np.empty(rank)
-    cdef double[:, ::1] columns = x
-    cdef double[::1] target = y
+cdef inline double sd_of(const double[:, ::1] covariance, Py_ssize_t a) noexcept:
+    return sqrt(max(covariance[a, a], 1e-300))
+
+
+def square_root(const double[:, ::1] covariance, const double[::1] linear, const double[::1] weights,
+                const double[::1] start, const int64_t[::1] kept, double tolerance):
+    """The kept terms' lasso as a regression: X, in Fortran's order, y, the weights and the start.
+
+    X's columns and y have length 1. Last comes what turns the coefficients back.
+    """
+    cdef int size = kept.shape[0], rank, failed, a, b, one = 1
+    room = np.empty((size + 7, size))
+    cdef double[:, ::1] lines = room
+    cdef double *upper = &lines[7, 0]
+    cdef double *sd = &lines[3, 0]
+    cdef int *pivots = <int *> &lines[4, 0]
+    for a in range(size):
+        sd[a] = sd_of(covariance, kept[a])
+        for b in range(a + 1):
+            lines[7 + a, b] = covariance[kept[b], kept[a]] / sd[a] / sd[b]
+    dpstrf("U", &size, upper, &size, pivots, &rank, &tolerance, &lines[5, 0], &failed)
+    result = np.zeros((size + 1, rank))
+    cdef double[:, ::1] columns = result
+    cdef double *y = &columns[size, 0]
     for b in range(size):
         for a in range(min(b + 1, rank)):
-            columns[pivots[b] - 1, a] = upper[a, b]
+            columns[pivots[b] - 1, a] = lines[7 + b, a]
     for a in range(rank):
-        target[a] = linear[pivots[a] - 1]
-    dtrsv("U", "T", "N", &rank, &upper[0, 0], &size, &target[0], &one)
-    return x.T, y
+        y[a] = linear[kept[pivots[a] - 1]] / sd[pivots[a] - 1]
+    dtrsv("U", "T", "N", &rank, upper, &size, y, &one)
+    cdef double length = sqrt(dot(y, y, rank))
+    for a in range(rank):
+        y[a] /= length
+    for a in range(size):
+        lines[0, a] = weights[kept[a]] / sd[a] / length
+        lines[1, a], lines[2, a] = start[kept[a]] * sd[a] / length, length / sd[a]
+    return result[:size].T, result[size], room[0], room[1], room[2]
+
+
+def warm_state(const double[::1, :] x, y, const double[::1] weights, const double[::1] start):
+    """The residual, and a feasible dual point: it, shrunk until no term pulls too hard."""
+    result = y.copy()
+    cdef double[::1] residual = result
+    cdef int n = x.shape[0], a
+    cdef double hardest = 1
+    for a in range(x.shape[1]):
+        add_multiple(&residual[0], -start[a], &x[0, a], n)
+    for a in range(x.shape[1]):
+        hardest = max(hardest, fabs(dot(&residual[0], &x[0, a], n)) / weights[a])
+    return result, result / (n * hardest)

@@ -5,14 +5,18 @@
 import numpy as np
 
 from libc.math cimport M_PI, exp, sqrt
-from libc.stdint cimport int64_t
+from libc.stdlib cimport free
 from scipy.linalg.cython_blas cimport dsyrk
 from scipy.special.cython_special cimport log_ndtr
+
+from hdcate._compiled.algebra cimport allocated
+from hdcate._compiled.moments cimport Rows
 
 cdef extern from "_vector.h" nogil:
     void fill(double *out, double value, int n)
     double multiply(double *out, const double *a, const double *b, int n)
     double dot(const double *a, const double *b, int n)
+    double centred_dot(const double *a, const double *x, double centre, bint squared, int n)
     void add_multiple(double *out, double factor, const double *x, int n)
     double logit_parts(double *slope, double *curvature, const double *index, const double *sign,
                        const double *weight, double least, int n)
@@ -51,83 +55,145 @@ cdef class Predictor:
         return Predictor, (np.array(self.pick), np.array(self.coef), self.intercept,
                            np.array(self.signs))
 
-    cdef int load(self, Chunk *chunk, const double[:, ::1] z, const int64_t[::1] cell,
-                  const double[::1] weight, Py_ssize_t first) noexcept nogil:
-        cdef int n = min(CHUNK, cell.shape[0] - first), i, a
-        fill(chunk.index, self.intercept, n)
-        for a in range(self.pick.shape[0]):
-            if self.coef[a] != 0:
-                add_multiple(chunk.index, self.coef[a], &z[self.pick[a], first], n)
-        for i in range(n):
-            chunk.sign[i] = self.signs[cell[first + i]]
-        multiply(chunk.weight, chunk.sign, chunk.sign, n)
-        if weight is not None:
-            multiply(chunk.weight, chunk.weight, &weight[first], n)
-        return n
+    cdef Model on(self, const double[:, ::1] z, const int64_t[::1] cell, const double[::1] weight):
+        cdef const double *weights = NULL if weight is None else &weight[0]
+        return Model(&self.pick[0], &self.coef[0], self.pick.shape[0], self.intercept,
+                     &self.signs[0], &z[0, 0], z.shape[1], &cell[0], weights)
 
-    def residuals(self, double[::1] out, const double[:, ::1] z, const int64_t[::1] cell,
-                  const double[::1] weight, const double[::1] y):
+    def residuals(self, double[::1] out, z, const int64_t[::1] cell, weight, const double[::1] y):
         """Write each row's weight times its residual: from `y`, or without it a logit's."""
-        cdef Chunk chunk
-        cdef Py_ssize_t first = 0
-        cdef int n, i
+        cdef Model model = self.on(z, cell, weight)
+        cdef const double *target = NULL if y is None else &y[0]
         with nogil:
-            while first < cell.shape[0]:
-                n = self.load(&chunk, z, cell, weight, first)
-                if y is None:
-                    logit_parts(&out[first], chunk.curvature, chunk.index, chunk.sign,
-                                chunk.weight, 0, n)
-                else:
-                    for i in range(n):
-                        out[first + i] = (y[first + i] - chunk.index[i]) * chunk.weight[i]
-                first += n
+            fill_residuals(&out[0], &model, target, 0, cell.shape[0])
 
-    def add_likelihood(self, double[::1] total, const double[:, ::1] z, const int64_t[::1] cell,
-                       const double[::1] weight, bint with_hessian, bint probit):
+    def add_likelihood(self, double[::1] total, z, const int64_t[::1] cell, weight,
+                       bint with_hessian, bint probit):
         """Add the loss, minus its gradient, and the Hessian's lower triangle, in that order.
 
         The intercept comes last. Without the Hessian, only the intercept's entry is added.
         """
-        cdef Chunk chunk
-        cdef int size = self.pick.shape[0], n, a, i
-        cdef double[:, ::1] scaled = np.empty((size + 1 if with_hessian else 1, CHUNK))
-        cdef double *descent = &total[1]
-        cdef Py_ssize_t first = 0
+        cdef Model model = self.on(z, cell, weight)
         with nogil:
-            while first < cell.shape[0]:
-                n = self.load(&chunk, z, cell, weight, first)
-                if probit:
-                    total[0] += probit_parts(&chunk, n)
-                else:
-                    total[0] += logit_parts(chunk.slope, chunk.curvature, chunk.index, chunk.sign,
-                                            chunk.weight, LEAST_CURVATURE, n)
-                for a in range(size):
-                    descent[a] += dot(chunk.slope, &z[self.pick[a], first], n)
-                fill(chunk.index, 1, n)
-                descent[size] += dot(chunk.slope, chunk.index, n)
-                if with_hessian:
-                    self.add_hessian(descent + size + 1, &chunk, z, first, n, &scaled[0, 0])
-                else:
-                    descent[size + 1] += dot(chunk.curvature, chunk.index, n)
-                first += n
+            add_likelihood(&total[0], &model, 0, cell.shape[0], with_hessian, probit)
 
-    cdef void add_hessian(self, double *hessian, Chunk *chunk, const double[:, ::1] z,
-                          Py_ssize_t first, int n, double *scaled) noexcept nogil:
-        cdef int size = self.pick.shape[0], side = size + 1, stride = CHUNK, a, b, i
-        cdef double one = 1
-        if size <= FEW_TERMS:
-            for a in range(size):
-                hessian[size * side + a] += multiply(scaled, chunk.curvature,
-                                                     &z[self.pick[a], first], n)
-                for b in range(a + 1):
-                    hessian[a * side + b] += dot(scaled, &z[self.pick[b], first], n)
-            hessian[size * side + size] += dot(chunk.curvature, chunk.index, n)
-            return
-        for i in range(n):
-            scaled[size * CHUNK + i] = sqrt(chunk.curvature[i])
+
+def sweep(Covariances moments, const int64_t[::1] terms, const double[::1] coef, double intercept,
+          bint loadings):
+    """For each term, Σ residual·(z − mean) over rows in memory, or else the sum of its squares.
+
+    Clusters are summed before they are squared.
+    """
+    cdef Rows rows = moments.totals.rows
+    cdef Model model = in_memory(moments, &terms[0], terms.shape[0], &coef[0], intercept)
+    cdef const double *y = NULL if moments.slot < 0 else &rows.y[moments.slot, 0]
+    result = np.zeros(moments.n_terms)
+    cdef double[::1] out = result
+    cdef double *residual = allocated(rows.cell.shape[0] + rows.n_units)
+    cdef double *by_unit = residual + rows.cell.shape[0]
+    cdef const int64_t *runs = moments.runs
+    cdef Py_ssize_t run, j, i, first
+    with nogil:
+        for run in range(moments.n_runs):
+            fill_residuals(residual, &model, y, runs[2 * run], runs[2 * run + 1])
+        for j in range(moments.n_terms):
+            if loadings and rows.n_units:
+                fill(by_unit, 0, rows.n_units)
+                for run in range(moments.n_runs):
+                    for i in range(runs[2 * run], runs[2 * run + 1]):
+                        by_unit[rows.unit[i]] += residual[i] * (rows.z[j, i] - moments.centre[j])
+                out[j] = dot(by_unit, by_unit, rows.n_units)
+                continue
+            for run in range(moments.n_runs):
+                first = runs[2 * run]
+                out[j] += centred_dot(residual + first, &rows.z[j, first], moments.centre[j],
+                                      loadings, runs[2 * run + 1] - first)
+    free(residual)
+    return result
+
+
+cdef Model in_memory(Covariances moments, const int64_t *terms, int size, const double *coef,
+                     double intercept):
+    cdef Rows rows = moments.totals.rows
+    return Model(terms, coef, size, intercept, moments.sign, &rows.z[0, 0], rows.cell.shape[0],
+                 &rows.cell[0], &rows.weight[0])
+
+
+cdef int load(Chunk *chunk, const Model *model, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+    cdef int n = min(CHUNK, stop - first), i, a
+    fill(chunk.index, model.intercept, n)
+    for a in range(model.size):
+        if model.coef[a] != 0:
+            add_multiple(chunk.index, model.coef[a], line_of(model, a) + first, n)
+    for i in range(n):
+        chunk.sign[i] = model.signs[model.cell[first + i]]
+    multiply(chunk.weight, chunk.sign, chunk.sign, n)
+    if model.weight != NULL:
+        multiply(chunk.weight, chunk.weight, model.weight + first, n)
+    return n
+
+
+cdef inline const double *line_of(const Model *model, int a) noexcept nogil:
+    return model.z + model.pick[a] * model.stride
+
+
+cdef void fill_residuals(double *out, const Model *model, const double *y, Py_ssize_t first,
+                         Py_ssize_t stop) noexcept nogil:
+    cdef Chunk chunk
+    cdef int n, i
+    while first < stop:
+        n = load(&chunk, model, first, stop)
+        if y == NULL:
+            logit_parts(out + first, chunk.curvature, chunk.index, chunk.sign, chunk.weight, 0, n)
+        else:
+            for i in range(n):
+                out[first + i] = (y[first + i] - chunk.index[i]) * chunk.weight[i]
+        first += n
+
+
+cdef int add_likelihood(double *total, const Model *model, Py_ssize_t first, Py_ssize_t stop,
+                        bint with_hessian, bint probit) except -1 nogil:
+    cdef Chunk chunk
+    cdef int size = model.size, n, a
+    cdef double *scaled = allocated((size + 1) * CHUNK * with_hessian)
+    cdef double *descent = total + 1
+    while first < stop:
+        n = load(&chunk, model, first, stop)
+        if probit:
+            total[0] += probit_parts(&chunk, n)
+        else:
+            total[0] += logit_parts(chunk.slope, chunk.curvature, chunk.index, chunk.sign,
+                                    chunk.weight, LEAST_CURVATURE, n)
         for a in range(size):
-            multiply(scaled + a * CHUNK, scaled + size * CHUNK, &z[self.pick[a], first], n)
-        dsyrk("U", "T", &side, &n, &one, scaled, &stride, &one, hessian, &side)
+            descent[a] += dot(chunk.slope, line_of(model, a) + first, n)
+        fill(chunk.index, 1, n)
+        descent[size] += dot(chunk.slope, chunk.index, n)
+        if with_hessian:
+            add_hessian(descent + size + 1, &chunk, model, first, n, scaled)
+        else:
+            descent[size + 1] += dot(chunk.curvature, chunk.index, n)
+        first += n
+    free(scaled)
+    return 0
+
+
+cdef void add_hessian(double *hessian, Chunk *chunk, const Model *model, Py_ssize_t first, int n,
+                      double *scaled) noexcept nogil:
+    cdef int size = model.size, side = size + 1, stride = CHUNK, a, b, i
+    cdef double one = 1
+    if size <= FEW_TERMS:
+        for a in range(size):
+            hessian[size * side + a] += multiply(scaled, chunk.curvature,
+                                                 line_of(model, a) + first, n)
+            for b in range(a + 1):
+                hessian[a * side + b] += dot(scaled, line_of(model, b) + first, n)
+        hessian[size * side + size] += dot(chunk.curvature, chunk.index, n)
+        return
+    for i in range(n):
+        scaled[size * CHUNK + i] = sqrt(chunk.curvature[i])
+    for a in range(size):
+        multiply(scaled + a * CHUNK, scaled + size * CHUNK, line_of(model, a) + first, n)
+    dsyrk("U", "T", &side, &n, &one, scaled, &stride, &one, hessian, &side)
 
 
 cdef double probit_parts(Chunk *chunk, int n) noexcept nogil:
@@ -141,22 +207,6 @@ cdef double probit_parts(Chunk *chunk, int n) noexcept nogil:
         chunk.slope[i] = mills * chunk.sign[i] * chunk.weight[i]
         chunk.curvature[i] = max(mills * (mills + margin), LEAST_CURVATURE) * chunk.weight[i]
     return total
-
-
-def without_intercept(const double[:, ::1] hessian, const double[::1] descent):
-    """Newton's system for the slopes alone, and the terms' means under the curvature.
-
-    Only the Hessian's lower triangle is read.
-    """
-    cdef Py_ssize_t a, b, size = descent.shape[0] - 1
-    result = np.empty((size + 2, size))
-    cdef double[:, ::1] out = result
-    for a in range(size):
-        out[size + 1, a] = hessian[size, a] / hessian[size, size]
-        out[size, a] = descent[a] - out[size + 1, a] * descent[size]
-        for b in range(a + 1):
-            out[a, b] = out[b, a] = hessian[a, b] - out[size + 1, a] * hessian[size, b]
-    return result[:size], result[size], result[size + 1]
 
 
 def cluster_squares(const double[:, ::1] z, const double[::1] mean, const double[::1] residual,

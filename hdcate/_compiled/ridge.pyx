@@ -6,8 +6,13 @@ import numpy as np
 
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int64_t
+from libc.stdlib cimport free
+from libc.string cimport memmove
 from scipy.linalg.cython_blas cimport dgemm, dgemv, dsymv
 from scipy.linalg.cython_lapack cimport dlarfg
+
+from hdcate._compiled.algebra cimport allocated, solve_in_place
+from hdcate._compiled.moments cimport Covariances
 
 cdef extern from "_vector.h" nogil:
     void add_multiple(double *out, double factor, const double *x, int n)
@@ -17,26 +22,49 @@ cdef extern from "_vector.h" nogil:
                              double *w, int top, int side)
 
 
-def partialled(const double[:, ::1] covariance, const double[::1] linear, slopes):
-    """The system of the later terms, net of the first ones.
+def partialled(Covariances moments, const int64_t[::1] held, const int64_t[::1] shrunk,
+               const double[::1] inverse_scale, solver):
+    """The system of the scaled shrunk terms, net of the held ones.
 
-    `slopes` holds the regressions on the first terms of the target and of each later term.
+    Also the regressions on the held terms of the target and of each shrunk term. `solver` finds
+    them where the held terms are collinear.
     """
-    cdef const double[::1, :] on_first = np.asfortranarray(slopes)
-    cdef int size = on_first.shape[0], side = linear.shape[0], rest = side - size, a, b
-    matrix, target = np.empty((rest, rest)), np.empty(rest)
-    cdef double[:, ::1] out = matrix
+    cdef int size = held.shape[0], rest = shrunk.shape[0], side = size + rest, count = rest + 1
+    cdef Py_ssize_t a, b
+    whole, target, slopes = np.empty((side, side)), np.empty(rest), np.empty((count, size))
+    cdef double[:, ::1] covariance = whole, on_held = slopes
     cdef double[::1] right = target
+    cdef double *scale = allocated(2 * side + size * <Py_ssize_t> (size + 1))
+    cdef int64_t *terms = <int64_t *> (scale + side)
+    cdef double *work = scale + 2 * side
+    cdef double *out = &covariance[0, 0]
     cdef double plus = 1, minus = -1
-    with nogil:
-        for a in range(rest):
-            right[a] = linear[size + a] - dot(&covariance[size + a, 0], &on_first[0, 0], size)
-            for b in range(rest):
-                out[a, b] = covariance[size + a, size + b]
-        if size and rest:
-            dgemm("T", "N", &rest, &rest, &size, &minus, <double *> &on_first[0, 1], &size,
-                  <double *> &covariance[size, 0], &side, &plus, &out[0, 0], &rest)
-    return matrix, target
+    try:
+        with nogil:
+            for a in range(side):
+                terms[a] = shrunk[a] if a < rest else held[a - rest]
+                scale[a] = inverse_scale[a] if a < rest else 1
+            moments.fill_among(out, terms, side, scale)
+            for b in range(size):
+                on_held[0, b] = moments.cross[held[b]]
+                for a in range(rest):
+                    on_held[1 + a, b] = covariance[a, rest + b]
+                for a in range(size):
+                    work[(1 + b) * size + a] = covariance[rest + b, rest + a]
+            if not solve_in_place(work + size, &on_held[0, 0], work, size, count):
+                with gil:
+                    slopes[:] = solver(whole[rest:, rest:], slopes.T).T
+            for a in range(rest):
+                right[a] = (moments.cross[shrunk[a]] * scale[a]
+                            - dot(&covariance[a, rest], &on_held[0, 0], size))
+            if size and rest:
+                dgemm("T", "N", &rest, &rest, &size, &minus, &on_held[1, 0], &size,
+                      &covariance[0, rest], &side, &plus, out, &side)
+            for a in range(rest):
+                memmove(out + a * rest, out + a * side, rest * sizeof(double))
+    finally:
+        free(scale)
+    return whole.ravel()[: rest * <Py_ssize_t> rest].reshape(rest, rest), target, slopes.T
 
 
 def path_coefs(const double[:, :] standard, const double[::1] inverse_scale,

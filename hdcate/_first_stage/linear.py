@@ -6,13 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdcate._arrays import Floats, Ints
-from hdcate._compiled.algebra import solve_definite
+from hdcate._compiled.algebra import COLLINEAR, solve_definite
 from hdcate._first_stage.sums import Moments
 
-# On the correlation scale, a direction with less variance than this is taken to have none.
-COLLINEAR = 1e-10
-# With a smaller pivot, the Cholesky factor is not trusted to tell.
-LEAST_PIVOT = 100 * COLLINEAR
 NO_TERMS = np.zeros(0, dtype=np.int64)
 
 
@@ -45,7 +41,9 @@ def through_means(moments: Moments, terms: Ints, coef: Floats) -> Linear:
 
 def least_squares(moments: Moments, terms: Ints) -> Linear:
     terms = terms[moments.varies[terms]]
-    return through_means(moments, terms, solve(moments.among(terms), moments.with_target[terms]))
+    if (coef := moments.slopes(terms)) is None:
+        coef = solve(moments.among(terms), moments.with_target[terms])
+    return through_means(moments, terms, coef)
 
 
 def rank_of(covariance: Floats) -> int:
@@ -57,7 +55,7 @@ def solve(covariance: Floats, right: Floats) -> Floats:
     """The solution of least norm in standardised terms, so that it does not depend on units."""
     if not right.size:
         return np.zeros_like(right)
-    if (solution := solve_definite(covariance, right, LEAST_PIVOT)) is not None:
+    if (solution := solve_definite(covariance, right)) is not None:
         return solution
     variance = covariance.diagonal()
     inverse_sd = np.where(variance > 0, np.maximum(variance, 1e-300) ** -0.5, 0.0)

@@ -1,14 +1,14 @@
 """Advance many learners together, so that they share their passes over the rows.
 
 A learner is a generator. It yields a query and receives the answer, or it yields a list of other
-learners and receives their results.
+learners and receives their results. Where the rows are held in memory, no query waits for a pass.
 """
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from hdcate._first_stage.queries import Likelihood, Query, Sweep, answer_likelihoods, answer_sweeps
+from hdcate._first_stage.queries import Likelihood, Query, answer_from, answer_likelihoods, answer_sweeps
 from hdcate._input.blocks import Blocks
 
 Answer = TypeVar("Answer")
@@ -43,10 +43,12 @@ def run(steps: Steps[Answer], blocks: Blocks, after_pass: Callable[[], object] =
                 else:
                     ready += _report(learner.parent, learner.slot, stop.value)
                 continue
-            if isinstance(request, Likelihood | Sweep):
-                (narrow if isinstance(request, Likelihood) else full).append((learner, request))
-            else:
+            if not isinstance(request, Query):
                 ready += _start(learner, request)
+            elif (held := request.moments.sums.held) is not None:
+                ready.append((learner, answer_from(held, request)))
+            else:
+                (narrow if isinstance(request, Likelihood) else full).append((learner, request))
         # Narrow passes go first, so that every learner is waiting when a full pass is spent.
         waiting = narrow or full
         if waiting:

@@ -6,29 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdcate._arrays import Bools, Floats, Ints
-from hdcate._compiled.models import Predictor, cluster_squares
+from hdcate._compiled.models import Predictor, cluster_squares, sweep
 from hdcate._first_stage.linear import Linear, union
 from hdcate._first_stage.sums import Moments
-from hdcate._input.blocks import Blocks, ByCell, Labels, TableBlock
+from hdcate._input.blocks import Block, Blocks, ByCell, Labels, TableBlock
 
 
 @dataclass(frozen=True)
 class Likelihood:
-    """A probability model's mean loss, on its own terms alone: a narrow pass. Answer: `Local`."""
+    """A probability model's mean loss, minus its gradient, and its Hessian, in one line.
+
+    It needs the model's own terms alone: a narrow pass.
+    """
 
     moments: Moments
     model: Linear
     with_hessian: bool = True  # or else just its entry for the intercept
     probit: bool = False
-
-
-@dataclass(frozen=True)
-class Local:
-    """The last entry of the descent and of the Hessian belongs to the intercept."""
-
-    loss: float
-    descent: Floats  # minus the gradient
-    hessian: Floats  # at least its lower triangle
 
 
 @dataclass(frozen=True)
@@ -70,30 +64,21 @@ class _LikelihoodTally:
         pairs = zip(self.sides, self.with_hessian, strict=True)
         return [np.zeros(1 + side + (side**2 if whole else 1)) for side, whole in pairs]
 
-    def add(self, totals: list[Floats], block: TableBlock) -> None:
-        z, (cell, weight) = block.z, _cells_and_weights(block.labels)
+    def add(self, totals: list[Floats], block: Block) -> None:
+        z, (cell, weight) = block.z, block.labels.cells_and_weights()
         for predictor, total, whole in zip(self.predictors, totals, self.with_hessian, strict=True):
             predictor.add_likelihood(total, z, cell, weight, whole, self.probit)
 
 
-def _cells_and_weights(labels: Labels) -> tuple[Ints, Floats | None]:
-    weight = None if labels.weight is None else np.ascontiguousarray(labels.weight, float)
-    return np.ascontiguousarray(labels.cell, np.int64), weight
-
-
-def answer_likelihoods(blocks: Blocks, queries: Sequence[Likelihood]) -> list[Local]:
+def answer_likelihoods(blocks: Blocks, queries: Sequence[Likelihood]) -> list[Floats]:
     """The queries share one link."""
     terms, predictors = _predictors(queries)
     sides = [1 + len(query.model.terms) for query in queries]
     tally = _LikelihoodTally(
         predictors, sides, [q.with_hessian for q in queries], queries[0].probit
     )
-    answers = []
-    for query, side, total in zip(queries, sides, blocks.total(tally, terms), strict=True):
-        mean = total / query.moments.mass
-        hessian = mean[1 + side :].reshape(side if query.with_hessian else 1, -1)
-        answers.append(Local(float(mean[0]), mean[1 : 1 + side], hessian))
-    return answers
+    totals = blocks.total(tally, terms)
+    return [total / query.moments.mass for query, total in zip(queries, totals, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -129,7 +114,7 @@ class _SweepTally:
         out[active] += centred
 
     def _residuals(self, block: TableBlock) -> Floats:
-        z, (cell, weight) = block.read(self.terms), _cells_and_weights(block.labels)
+        z, (cell, weight) = block.read(self.terms), block.labels.cells_and_weights()
         y, residuals = np.ascontiguousarray(block.labels.y), np.empty((len(self.slots), len(cell)))
         for predictor, slot, out in zip(self.predictors, self.slots, residuals, strict=True):
             predictor.residuals(out, z, cell, weight, None if slot is None else y[slot])
@@ -146,8 +131,21 @@ def answer_sweeps(blocks: Blocks, queries: Sequence[Sweep]) -> list[Floats]:
         np.array([query.moments.mean for query in queries]),
     )
     (totals,) = blocks.total(tally)
-    return [
-        (np.sqrt(np.maximum(total, 0) * query.moments.n) if query.loadings else total)
-        * (query.moments.varies / query.moments.mass)
-        for query, total in zip(queries, totals, strict=True)
-    ]
+    return list(map(_swept, queries, totals))
+
+
+def _swept(query: Sweep, total: Floats) -> Floats:
+    if query.loadings:
+        total = np.sqrt(np.maximum(total, 0) * query.moments.n)
+    return total * query.moments.varies / query.moments.mass
+
+
+def answer_from(held: Block, query: Query) -> Floats:
+    """At once, from rows in memory."""
+    moments, model = query.moments, query.model
+    if isinstance(query, Sweep):
+        return _swept(query, sweep(moments, model.terms, model.coef, model.intercept, query.loadings))
+    predictor = Predictor(model.terms, model.coef, model.intercept, moments.signs)
+    tally = _LikelihoodTally([predictor], [1 + len(model.terms)], [query.with_hessian], query.probit)
+    tally.add(totals := tally.empty(), held)
+    return totals[0] / moments.mass

@@ -48,6 +48,11 @@ class Labels:
             None if self.cluster is None else self.cluster[rows],
         )
 
+    def cells_and_weights(self) -> tuple[Ints, Floats | None]:
+        """As the kernels take them."""
+        weight = None if self.weight is None else np.ascontiguousarray(self.weight, float)
+        return np.ascontiguousarray(self.cell, np.int64), weight
+
     def by_cell(self) -> "Labels":
         return self[np.argsort(self.cell, kind="stable")]
 

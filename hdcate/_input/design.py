@@ -10,7 +10,7 @@ import pandas as pd
 
 from hdcate._arrays import Floats, Ints, spans
 from hdcate._compiled.columns import Columns, products
-from hdcate._input.values import as_numbers, level_codes
+from hdcate._input.values import Column, as_numbers, level_codes
 from hdcate._threads import in_threads
 
 # A table this small stays in the processor's cache, in whatever order it is stored.
@@ -69,7 +69,7 @@ class Design:
         if not self.terms:
             return []
         used = np.unique(self.factors if terms is None else self.factors[terms])
-        return list(dict.fromkeys(self.bases[base].column for base in used[used >= 0]))
+        return list(dict.fromkeys(self.bases[base].column for base in used[used >= 0].tolist()))
 
     def in_own_units(self) -> "Design":
         bases = tuple(replace(base, centre=0.0, scale=1.0) for base in self.bases)
@@ -80,7 +80,7 @@ class TermReader:
     """Computes terms from the columns of one partition. Terms of absent columns cannot be read."""
 
     def __init__(
-        self, design: Design, columns: Mapping[Hashable, pd.Series], start: int = 0
+        self, design: Design, columns: Mapping[Hashable, Column], start: int = 0
     ) -> None:
         """`start` is the position in the table of the columns' first row."""
         self._factors, self._start = design.factors, start
@@ -167,9 +167,9 @@ def _are_single(factors: Ints) -> bool:
     return factors.shape[1] == 1 or bool((factors[:, 1] < 0).all())
 
 
-def _encoded(base: Base, column: pd.Series) -> Floats:
+def _encoded(base: Base, column: Column) -> Floats:
     if base.level is None and base.by_level is None:
         return as_numbers(column)
     if base.levels is None:
-        return -column.isna().to_numpy().astype(np.int32)
+        return -np.asarray(pd.isna(column)).astype(np.int32)
     return level_codes(column, base.levels)

@@ -40,6 +40,8 @@ def build_design(
 
 def distinctly_named(terms: Sequence[Term]) -> tuple[Term, ...]:
     """The terms with repeated names numbered, since a column may be called 'age^2' too."""
+    if len({term.name for term in terms}) == len(terms):
+        return tuple(terms)
     seen: Counter[str] = Counter()
     named = []
     for term in terms:
@@ -64,9 +66,13 @@ def _bases(name: Hashable, summary: Numbers | Categories) -> list[Base]:
         centre, scale = summary.distinct[0], summary.distinct[1] - summary.distinct[0]
     # With k values, the powers from k on are combinations of the lower ones.
     powers = max(len(summary.distinct) - 1, 0)
-    number = Base(name, str(name), centre, scale, summary.mean, highest_power=powers)
-    mark = Base(name, f"{name} is missing", level=-1, rows=min(summary.missing, summary.count))
-    return [replace(number, rows=summary.rarer)] + [mark] * bool(summary.missing)
+    number = Base(
+        name, str(name), centre, scale, summary.mean, highest_power=powers, rows=summary.rarer
+    )
+    if not summary.missing:
+        return [number]
+    rarer = min(summary.missing, summary.count)
+    return [number, Base(name, f"{name} is missing", level=-1, rows=rarer)]
 
 
 def require_few_levels(name: Hashable, levels: int, n_rows: int) -> None:
@@ -119,6 +125,10 @@ def _products(
 
 
 def _term(bases: list[Base], factors: tuple[int, ...]) -> Term:
+    if len(factors) == 1:
+        base = bases[factors[0]]
+        family = ((base.column, base.level is None, 1),)
+        return Term(base.name, factors, (base.column,), family, base.rows)
     powers = [(bases[b], power) for b, power in Counter(factors).items()]
     return Term(
         "*".join(base.name + (f"^{power}" if power > 1 else "") for base, power in powers),

@@ -3,7 +3,7 @@
 import re
 import shlex
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -39,7 +39,7 @@ class Extremes:
 
     low: float = np.inf
     high: float = -np.inf
-    codes: Counter[float] = field(default_factory=Counter)
+    codes: Mapping[float, int] = field(default_factory=dict)
 
     @staticmethod
     def of(values: Floats) -> "Extremes":
@@ -53,9 +53,8 @@ class Extremes:
         return replace(Extremes.of(counts.index[~is_code].to_numpy()), codes=codes)
 
     def __add__(self, other: "Extremes") -> "Extremes":
-        return Extremes(
-            min(self.low, other.low), max(self.high, other.high), self.codes + other.codes
-        )
+        codes = Counter(self.codes) + Counter(other.codes)
+        return Extremes(min(self.low, other.low), max(self.high, other.high), codes)
 
 
 def could_hold_codes(low: float, high: float) -> bool:
@@ -64,6 +63,8 @@ def could_hold_codes(low: float, high: float) -> bool:
 
 
 def refuse_codes(name: Hashable, extremes: Extremes, streamed: bool) -> None:
+    if not extremes.codes:
+        return
     # With one other value the column is an indicator, and prices end in 9 throughout.
     are_prices = all(
         re.fullmatch(r"\d+9|\d+\.99", f"{end:g}") for end in (extremes.low, extremes.high)

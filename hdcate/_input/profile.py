@@ -3,6 +3,7 @@
 Profiles of partitions add up, so a table need not be in one place.
 """
 
+import math
 from collections import Counter
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from hdcate._errors import InputError
 from hdcate._input.missing_codes import Extremes, could_hold_codes
 from hdcate._input.values import (
     SMALLEST,
+    Column,
     as_numbers,
     declared_levels,
     is_categorical,
@@ -85,21 +87,21 @@ class Profile:
     incomplete: Bools  # for each profiled row, whether any value is missing
 
 
-def profile(columns: Mapping[Hashable, pd.Series], rows: Ints, powered: Collection[Any]) -> Profile:
+def profile(columns: Mapping[Hashable, Column], rows: Ints, powered: Collection[Any]) -> Profile:
     """Describe the given rows. Distinct values are collected for the `powered` columns only."""
     incomplete = np.zeros(len(rows), dtype=bool)
     summaries: dict[Hashable, Numbers | Categories] = {}
     numeric = {}
     for name, column in columns.items():
         if is_categorical(column):
-            summaries[name] = _categories(name, column.iloc[rows], incomplete)
+            summaries[name] = _categories(name, pd.Series(column).iloc[rows], incomplete)
         else:
             numeric[name] = as_numbers(column)
     if numeric:
         for name, numbers in _numbers(numeric, rows, incomplete, powered).items():
             # Only these can be in trouble, and the check costs a pass.
             if not SMALLEST < abs(numbers.mean) + numbers.sd < 2**52:
-                require_workable_size(columns[name].iloc[rows], f"Column {name!r}")
+                require_workable_size(pd.Series(columns[name]).iloc[rows], f"Column {name!r}")
             summaries[name] = numbers
     return Profile({name: summaries[name] for name in columns}, incomplete)
 
@@ -135,11 +137,11 @@ def _numbers(
     totals = sum(by_block, np.zeros((4, size)))
     extremes = _extremes(arrays, rows, blocks)
     summaries = {}
-    for (name, values), first, sums in zip(arrays.items(), origin, totals.T.tolist(), strict=True):
+    for (name, values), first, sums in zip(arrays.items(), origin.tolist(), totals.T.tolist(), strict=True):
         missing, infinite, total, squares = sums
         if infinite:
             raise not_finite(f"Column {name!r}", int(infinite))
-        if not np.isfinite(squares):
+        if not math.isfinite(squares):
             raise InputError(f"Column {name!r} has values too large to square. Rescale it.")
         count = len(rows) - int(missing)
         shift = total / max(count, 1)
@@ -165,7 +167,7 @@ def _extremes(
     lows, highs = np.fmin.reduce([[zeros + np.inf] * 2, *in_threads(ends, blocks)]) * [[1], [-1]]
     return {
         name: Extremes.of(values[rows]) if could_hold_codes(low, high) else Extremes(low, high)
-        for (name, values), low, high in zip(arrays.items(), lows, highs, strict=True)
+        for (name, values), low, high in zip(arrays.items(), lows.tolist(), highs.tolist(), strict=True)
     }
 
 

@@ -14,7 +14,7 @@ from hdcate._input.design import Design, TermReader
 from hdcate._input.missing_codes import Extremes, refuse_codes
 from hdcate._input.profile import Profile, profile
 from hdcate._input.table import Table, as_series, is_name, require_columns
-from hdcate._input.values import plain
+from hdcate._input.values import Column, plain
 from hdcate._limits import Limits
 from hdcate._messages import phrase
 from hdcate._read.labels import Reading
@@ -87,7 +87,7 @@ class MemoryStore(Store):
     def __init__(self, table: Table) -> None:
         self.names, self.index, self._table = table.names, table.index, table
         self.index_columns, self.reading = table.index_columns, table.reading
-        self._columns: dict[Hashable, pd.Series] = {}
+        self._columns: dict[Hashable, Column] = {}
         self._reader: tuple[Design, TermReader] | None = None
 
     def column(self, name: Hashable) -> pd.Series:
@@ -104,10 +104,10 @@ class MemoryStore(Store):
     def release(self) -> None:
         self._columns, self._reader = {}, None
 
-    def _controls(self, names: Sequence[Hashable]) -> dict[Hashable, pd.Series]:
-        for name in names:
-            if name not in self._columns:
-                self._columns[name] = self.column(name)
+    def _controls(self, names: Sequence[Hashable]) -> dict[Hashable, Column]:
+        new = [name for name in names if name not in self._columns]
+        floats = self._table.floats() if 10 * len(new) > len(self.names) else {}
+        self._columns |= {name: floats[name] if name in floats else self.column(name) for name in new}
         return {name: self._columns[name] for name in names}
 
 

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Hashable, Mapping, Sequence, Set
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_hashable
 
+from hdcate._arrays import Floats
 from hdcate._errors import InputError, listing, suggestion
 from hdcate._messages import shown
 from hdcate._read.labels import Reading, reading_of
@@ -26,6 +27,8 @@ class Table:
     column: Callable[[Any], pd.Series]
     index_columns: Sequence[Hashable] = ()  # those of the names that are levels of the index
     reading: Reading = field(default_factory=Reading)
+    # Columns of plain floats, where they come far cheaper than as a Series each. None is copied.
+    floats: Callable[[], Mapping[Hashable, Floats]] = dict
 
 
 def as_table(data: Any) -> Table:
@@ -33,7 +36,8 @@ def as_table(data: Any) -> Table:
         snapshot = data.copy(deep=False)
         levels = [name for name in data.index.names if name is not None and name not in data]
         column = partial(_column_or_level, snapshot)
-        return Table([*data.columns, *levels], snapshot.index, column, levels, reading_of(data))
+        names, floats = [*data.columns.tolist(), *levels], partial(_floats_of, snapshot)
+        return Table(names, snapshot.index, column, levels, reading_of(data), floats)
     if isinstance(data, Mapping):
         return _from_mapping(data)
     if isinstance(data, np.ndarray) and data.dtype.names:
@@ -60,6 +64,13 @@ def _column_or_level(frame: pd.DataFrame, name: Hashable) -> pd.Series:
     return (
         frame[name] if name in frame else frame.index.get_level_values(name).to_series(frame.index)
     )
+
+
+def _floats_of(frame: pd.DataFrame) -> dict[Hashable, Floats]:
+    # pandas has no public way to its arrays. Without this one, each column is read as a Series.
+    arrays: Iterable[Any] = getattr(frame, "_iter_column_arrays", tuple)()
+    named = zip(frame.columns.tolist(), arrays, strict=False)
+    return {name: a for name, a in named if type(a) is np.ndarray and a.dtype == np.float64}
 
 
 def _fetched(fetch: Callable[[Any], Any], name: Hashable) -> pd.Series:

@@ -20,6 +20,8 @@ from hdcate._read.labels import codes_of
 from hdcate._read.numbers import PADDED, is_number, parse_number
 from hdcate._read.text import YES_NO
 
+Column = pd.Series | Floats  # an array holds float64
+
 _NUMBERS = {"floating", "mixed-integer-float", "decimal", "empty"}
 _DATES = {"date", "datetime", "datetime64"}
 _DURATIONS = {"timedelta", "timedelta64"}
@@ -131,10 +133,13 @@ def _too_many_digits(what: str) -> InputError:
 
 def require_workable_size(column: pd.Series, what: str) -> None:
     """Refuse numbers whose differences would be lost in floating point."""
-    if column.dtype.kind not in "fiu" or not column.notna().any():
+    if column.dtype.kind not in "fiu":
+        return
+    known = column.to_numpy() if isinstance(column.dtype, np.dtype) else column.dropna().to_numpy()
+    if not len(known):
         return
     exact = float if column.dtype.kind == "f" else int
-    low, high = exact(column.min()), exact(column.max())
+    low, high = exact(np.fmin.reduce(known)), exact(np.fmax.reduce(known))
     size = max(-low, high)
     if exact is int and size > 2**53 and 0 < high - low < size * 1e-10:
         raise _too_many_digits(what)
@@ -145,12 +150,14 @@ def require_workable_size(column: pd.Series, what: str) -> None:
         )
 
 
-def is_categorical(column: pd.Series) -> bool:
+def is_categorical(column: Column) -> bool:
     return column.dtype.kind not in "fiumM"
 
 
-def as_numbers(column: pd.Series) -> Floats:
+def as_numbers(column: Column) -> Floats:
     """Floats, with NaN for missing. Dates and durations are in days. Floats are not copied."""
+    if isinstance(column, np.ndarray):
+        return column
     if column.dtype in (np.float64, np.float32):
         return column.to_numpy()
     if column.dtype.kind == "M":
@@ -228,7 +235,7 @@ def declared_levels(column: pd.Series) -> tuple[Any, ...]:
     return tuple(column.cat.categories) if isinstance(column.dtype, pd.CategoricalDtype) else ()
 
 
-def level_codes(column: pd.Series, levels: tuple[Any, ...]) -> Floats:
+def level_codes(column: Column, levels: tuple[Any, ...]) -> Floats:
     """Each row's position among the levels, and −1 where it has none."""
     codes, distinct = pd.factorize(column)
     position = {level: code for code, level in enumerate(levels)}

@@ -8,7 +8,8 @@ from hdcate._first_stage.linear import NO_TERMS, Linear, least_squares, through_
 from hdcate._first_stage.models import Model
 from hdcate._first_stage.passes import Steps, together
 from hdcate._first_stage.queries import Likelihood
-from hdcate._first_stage.solvers.lasso import Penalty, lasso
+from hdcate._compiled.lasso import Penalty
+from hdcate._first_stage.solvers.lasso import lasso
 from hdcate._first_stage.solvers.logit import Solution, intercept_only, logistic_lasso
 from hdcate._first_stage.sums import Moments
 from hdcate._first_stage.task import Task
@@ -92,5 +93,5 @@ def _validated(
     fit: Moments, check: Moments, level: float, start: Solution
 ) -> Steps[tuple[Solution, float]]:
     solution = yield from logistic_lasso(fit, _penalty(fit, level), start)
-    local = yield Likelihood(check, solution.model, with_hessian=False)
-    return solution, local.loss * check.mass
+    loss, *_ = yield Likelihood(check, solution.model, with_hessian=False)
+    return solution, loss * check.mass

@@ -19,11 +19,14 @@ from hdcate._first_stage.training import Training, centre_of, trainings
 from hdcate._input.blocks import Block
 from hdcate._messages import IN_ESTIMATE, option
 from hdcate._progress import progress_bar
+from hdcate._threads import in_threads
 
 # With under three folds, the other folds are too few to cross-validate on.
 PARTS_OF_A_FOLD = 3
 # Fitted on its own rows, a model with this many coefficients per row shrinks the band by 5%.
 _MOST_SATURATION = 0.1
+# With fewer products in a Gram matrix, threads mostly wait for the interpreter.
+_THREADED = 50_000_000
 
 
 @dataclass(frozen=True)
@@ -63,8 +66,11 @@ class LinearLearner(Learner):
     def unscreened(self, task: Task, sums: CellSums) -> Predictions:
         """The linear models, before any test of their residuals."""
         folds = trainings(task, sums)
-        with progress_bar("First stage", None, "passes") as advance:
-            fitted = run(together(list(map(self._fit_fold, folds))), sums.blocks, advance)
+        if sums.held is None:
+            with progress_bar("First stage", None, "passes") as advance:
+                fitted = run(together(list(map(self._fit_fold, folds))), sums.blocks, advance)
+        else:
+            fitted = self._fit_apart(folds, sums)
         indices = sums.blocks.per_row(*_out_of_fold(sums, fitted, task.to_fit))
         values = {
             m.name: index + centre_of(task, m) if m.is_mean else self.inverse_link(index)
@@ -83,6 +89,16 @@ class LinearLearner(Learner):
         return Predictions(
             values, selections, _overfit(folds[0], fitted[0]), predict=predictor_of_new_rows
         )
+
+    def _fit_apart(self, folds: list[Training], sums: CellSums) -> list[dict[Model, Fitted]]:
+        """On rows in memory the folds have no passes to share, so they may run side by side."""
+        is_large = len(sums.labels) * sums.n_terms * min(len(sums.labels), sums.n_terms) > _THREADED
+        each, fitted = in_threads if is_large else map, []
+        with progress_bar("First stage", len(folds), "folds") as advance:
+            for of_fold in each(lambda fold: run(self._fit_fold(fold), sums.blocks), folds):
+                fitted.append(of_fold)
+                advance()
+        return fitted
 
     def _fit_fold(self, training: Training) -> Steps[dict[Model, Fitted]]:
         means = [model for model in training.task.to_fit if model.is_mean]

@@ -1,20 +1,25 @@
 """celer's solution of a lasso, on a square root of the covariance matrix."""
 
+import threading
 import warnings
 from collections.abc import Mapping
 
 import numpy as np
 
 from hdcate._arrays import Floats, Ints
-from hdcate._compiled.lasso import first_of_equals, square_root
-from hdcate._first_stage.linear import COLLINEAR
+from hdcate._compiled.lasso import first_of_equals, square_root, warm_state
+from hdcate._imports import module_alone
+from hdcate._compiled.algebra import COLLINEAR
 
 Effort = Mapping[str, float]
 # With pruning, a warm start can stall at zero.
 QUICK = {"tol": 1e-7, "max_iter": 3, "max_epochs": 500, "prune": 0}
 THOROUGH = {"tol": 1e-13, "max_iter": 20, "max_epochs": 50_000, "prune": 0}
 
+_LASSO = 0  # celer's number for the problem
 _UNUSED = np.zeros(1, np.int32)
+# The warning filters belong to the whole process. celer holds the interpreter in any case.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 def approximate(
@@ -25,35 +30,31 @@ def approximate(
     start: Floats,
     effort: Effort,
 ) -> Floats:
-    # Importing celer takes over a second, all of it scikit-learn.
-    from sklearn.exceptions import ConvergenceWarning
-
-    sd = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
-    correlation, coef = covariance / sd / sd[:, None], np.zeros(len(sd))
-    kept = _distinct(correlation, families)
-    if len(kept) < len(sd):
-        correlation, sd = correlation[kept][:, kept], sd[kept]
-        families = None if families is None else families[kept]
-    x, y = square_root(correlation, linear[kept] / sd, COLLINEAR / 100)
-    size = float(y @ y) ** 0.5
-    problem = x, y / size, weights[kept] / sd / size, start[kept] * sd / size
-    with warnings.catch_warnings():
-        # The caller checks the optimality conditions itself.
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        standard = (
-            plain(*problem, effort) if families is None else _grouped(*problem, families, effort)
-        )
-    coef[kept] = standard * size / sd
+    kept, coef = _distinct(covariance, families), np.zeros(len(linear))
+    x, y, weights, start, unit = square_root(
+        covariance, linear, weights, start, kept, COLLINEAR / 100
+    )
+    with _ONE_AT_A_TIME:
+        if families is None:
+            coef[kept] = plain(x, y, weights, start, effort) * unit
+        else:
+            coef[kept] = _grouped(x, y, weights, start, families[kept], effort) * unit
     return coef
 
 
-def _distinct(correlation: Floats, families: Ints | None) -> Ints:
+def _unconverged_is_ignored() -> warnings.catch_warnings:
+    """The caller checks the optimality conditions itself."""
+    category = module_alone("sklearn.exceptions").ConvergenceWarning
+    return warnings.catch_warnings(action="ignore", category=category)
+
+
+def _distinct(covariance: Floats, families: Ints | None) -> Ints:
     """Equal columns could share a coefficient in any way. The first one takes it all."""
     if families is None:
-        return first_of_equals(correlation, COLLINEAR)
+        return first_of_equals(covariance, COLLINEAR)
     is_alone = np.bincount(families)[families] == 1
     alone = np.flatnonzero(is_alone)
-    first = alone[first_of_equals(correlation[np.ix_(alone, alone)], COLLINEAR)]
+    first = alone[first_of_equals(covariance[np.ix_(alone, alone)], COLLINEAR)]
     return np.union1d(first, np.flatnonzero(~is_alone))
 
 
@@ -62,15 +63,12 @@ def plain(x: Floats, y: Floats, weights: Floats, start: Floats, effort: Effort) 
 
     This is the compiled solver behind `celer_path`, whose checks cost more than a small solve.
     """
-    from celer.homotopy import LASSO
-    from celer.lasso_fast import celer
-
-    residual, size = y - x @ start, len(start)
-    # The residual, shrunk until no term pulls harder than its weight, is a feasible dual point.
-    dual = residual / (len(y) * max(float((np.abs(residual @ x) / weights).max()), 1))
-    dense = False, LASSO, x, np.zeros(1), _UNUSED, _UNUSED, np.zeros(size)
-    state = start.copy(), residual, dual
-    return celer(*dense, y, 1 / len(y), 1.0, *state, np.ones(size), weights, p0=size, **effort)[0]
+    # Importing the two packages would take over a second, and these modules need neither.
+    quietly, celer = _unconverged_is_ignored(), module_alone("celer.lasso_fast").celer
+    size, state = len(start), (start.copy(), *warm_state(x, y, weights, start))
+    dense = False, _LASSO, x, np.zeros(1), _UNUSED, _UNUSED, np.zeros(size)
+    with quietly:
+        return celer(*dense, y, 1 / len(y), 1.0, *state, np.ones(size), weights, p0=size, **effort)[0]
 
 
 def _grouped(
@@ -83,15 +81,16 @@ def _grouped(
     for group in groups:
         typical[group] = weights[group].mean()
     units = weights / typical
-    path = celer_path(
-        np.asfortranarray(x / units),
-        y,
-        "grouplasso",
-        alphas=[1 / len(y)],
-        groups=groups,
-        weights=typical[[group[0] for group in groups]],
-        coef_init=start * units,
-        p0=len(start),
-        **effort,
-    )
+    with _unconverged_is_ignored():
+        path = celer_path(
+            np.asfortranarray(x / units),
+            y,
+            "grouplasso",
+            alphas=[1 / len(y)],
+            groups=groups,
+            weights=typical[[group[0] for group in groups]],
+            coef_init=start * units,
+            p0=len(start),
+            **effort,
+        )
     return path[1][:, 0] / units

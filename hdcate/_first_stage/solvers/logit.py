@@ -1,26 +1,21 @@
 """Models of a probability: maximum likelihood, and the logistic lasso at a given penalty."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from hdcate._arrays import Floats, Ints
-from hdcate._compiled.models import without_intercept
+from hdcate._compiled.lasso import SLACK, Penalty
+from hdcate._compiled.newton import Newton
 from hdcate._errors import InputError
 from hdcate._first_stage.linear import NO_TERMS, Linear, solve, union
 from hdcate._first_stage.passes import Steps, ask
-from hdcate._first_stage.queries import Likelihood, Local, Sweep
+from hdcate._first_stage.queries import Likelihood, Sweep
 from hdcate._first_stage.solvers import curvature
-from hdcate._first_stage.solvers.lasso import SLACK, Penalty, lasso, small_lasso
+from hdcate._first_stage.solvers.lasso import lasso, small_lasso
 from hdcate._first_stage.sums import Moments
 
-# In log-likelihood. The step that promises less is still taken, which squares the error.
-_CONVERGED = 1e-7
-_MOST_STEPS = 100
-_MOST_HALVINGS = 40
-# On an approximate Hessian. A fit that needs more pays for the exact one.
-_MOST_ROUGH_STEPS = 20
 # Terms that pull this hard join the working set early, which usually saves a full pass.
 _NEARLY_ACTIVE = 0.9
 
@@ -85,58 +80,19 @@ def _likely_terms(moments: Moments, penalty: Penalty, at: Solution) -> Ints:
 def _newton(
     moments: Moments, model: Linear, penalty: Penalty | None, probit: bool = False
 ) -> Steps[Linear]:
-    """Newton's method with step halving. With a penalty, each step solves a lasso.
-
-    On large problems the Hessian starts from the terms' covariance and learns from the steps.
-    """
-
-    def cost(candidate: Linear) -> float:
-        return 0.0 if penalty is None else penalty(candidate.coef)
-
-    exact = not curvature.is_costly(moments, model.terms)
-    local: Local = yield Likelihood(moments, model, exact, probit)
-    if not exact:
-        local = replace(
-            local, hessian=curvature.from_covariance(moments, model.terms, local.hessian[0, 0])
-        )
-    for number in range(1, _MOST_STEPS + 1):
-        step = _step(local, model, penalty)
-        trial, spent = _moved(model, step), cost(model)
-        promised = float(local.descent @ step) + spent - cost(trial)
-        if promised * moments.n < _CONVERGED:
+    """On large problems the Hessian starts from the terms' covariance and learns from the steps."""
+    terms, solver = model.terms, solve if penalty is None else small_lasso
+    rough = curvature.from_covariance(moments, terms) if curvature.is_costly(moments, terms) else None
+    newton = Newton(moments, model.coef, model.intercept, penalty, solver, rough)
+    if moments.sums.held is not None:
+        newton.run(terms, probit)
+    while True:
+        trial = Linear(terms, newton.trial[:-1].copy(), float(newton.trial[-1]))
+        if newton.converged:
             return trial
-        before, objective = local, local.loss + spent
-        exact |= number >= _MOST_ROUGH_STEPS
-        for _ in range(_MOST_HALVINGS):
-            local = yield Likelihood(moments, trial, exact, probit)
-            if local.loss + cost(trial) <= objective * (1 + 1e-13) - 1e-4 * promised:
-                break
-            step, promised = step / 2, promised / 2
-            trial = _moved(model, step)
-        else:
-            break
-        if not exact:
-            change = before.descent - local.descent
-            local = replace(local, hessian=curvature.updated(before.hessian, step, change))
-        model = trial
-    raise InputError(
-        "The model of the treatment did not converge, as happens when the controls separate the "
-        "treated from the untreated. Remove controls that are set by the treatment."
-    )
-
-
-def _step(local: Local, model: Linear, penalty: Penalty | None) -> Floats:
-    # Weighted centring takes out the intercept, which is never penalised.
-    covariance, descent, mean = without_intercept(local.hessian, local.descent)
-    step = np.empty(len(local.descent))
-    if penalty is None:
-        step[:-1] = solve(covariance, descent)
-    else:
-        linear = descent + covariance @ model.coef
-        step[:-1] = small_lasso(covariance, linear, penalty, model.coef) - model.coef
-    step[-1] = local.descent[-1] / local.hessian[-1, -1] - mean @ step[:-1]
-    return step
-
-
-def _moved(model: Linear, step: Floats) -> Linear:
-    return Linear(model.terms, model.coef + step[:-1], model.intercept + float(step[-1]))
+        if newton.done:
+            raise InputError(
+                "The model of the treatment did not converge, as happens when the controls separate "
+                "the treated from the untreated. Remove controls that are set by the treatment."
+            )
+        newton.take((yield Likelihood(moments, trial, newton.exact, probit)))

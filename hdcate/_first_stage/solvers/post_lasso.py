@@ -11,7 +11,8 @@ from hdcate._errors import InputError
 from hdcate._first_stage.linear import NO_TERMS, Linear, least_squares
 from hdcate._first_stage.passes import Steps, ask
 from hdcate._first_stage.queries import Sweep
-from hdcate._first_stage.solvers.lasso import Penalty, lasso
+from hdcate._compiled.lasso import Penalty
+from hdcate._first_stage.solvers.lasso import lasso
 from hdcate._first_stage.solvers.logit import intercept_only, logistic_lasso, maximum_likelihood
 from hdcate._first_stage.sums import Moments
 
@@ -115,7 +116,7 @@ def post_logit(moments: Moments, families: Ints | None) -> Steps[Linear]:
 
 def _is_large(moments: Moments) -> bool:
     """Whether a pass over the rows costs more than a wrong guess at the next one's questions."""
-    return moments.n * len(moments.mean) > _LARGE
+    return moments.sums.held is None and moments.n * len(moments.mean) > _LARGE
 
 
 def hdm_logistic_lasso(moments: Moments) -> Steps[Linear]:
@@ -141,6 +142,6 @@ def _fits_exactly(moments: Moments, model: Linear) -> bool:
 def _where_it_ends(history: list[Linear], selected: Ints) -> Linear | None:
     """Each selection decides the next, so once one recurs, the last round's is known."""
     for start, earlier in enumerate(history):
-        if np.array_equal(earlier.terms, selected):
+        if earlier.terms.tobytes() == selected.tobytes():
             return history[start + (MOST_ROUNDS - 1 - start) % (len(history) - start)]
     return None

@@ -89,7 +89,7 @@ def _first_smallest(errors: Floats) -> int:
 
 
 def ridge_problem(moments: Moments, free: Ints, scale: Floats) -> "_OnTerms":
-    on_rows = moments.sums.rows is not None and moments.n < moments.varies.sum()
+    on_rows = not moments.sums.has_gram and moments.n < moments.varies.sum()
     return (_OnRows if on_rows else _OnTerms)(moments, free, scale)
 
 
@@ -116,13 +116,10 @@ class _OnTerms:
         return _Path(coefs, moments.target_mean - moments.mean @ coefs, *spectrum)
 
     def _solve(self, shifts: Floats, tolerance: float) -> _Solved:
-        size, terms = len(self._free), np.concatenate([self._free, self._shrunk])
-        scale = np.concatenate([np.ones(size), self._inverse_scale])
-        covariance = self._moments.among(terms, scale)
-        linear = self._moments.with_target[terms] * scale
-        right = np.concatenate([linear[None, :size], covariance[size:, :size]]).T
-        slopes = solve(covariance[:size, :size], right)
-        standard, spectrum = _solves(*partialled(covariance, linear, slopes), shifts, tolerance)
+        *system, slopes = partialled(
+            self._moments, self._free, self._shrunk, self._inverse_scale, solve
+        )
+        standard, spectrum = _solves(*system, shifts, tolerance)
         return standard, slopes[:, 0], slopes[:, 1:] @ standard, spectrum
 
 
@@ -146,18 +143,18 @@ class _OnRows(_OnTerms):
         )
         # The penalised terms' fit at every row, and what it leaves to the free terms.
         penalised = np.vstack([np.zeros(len(rows)), dual.T @ lines / root / growth**0.5])
-        left = fit.centred_outcome() - penalised[:, fit_rows] * fit.inside[1]
+        left = fit.centred_outcome - penalised[:, fit_rows] * fit.inside[1]
         levels = fit.target_mean + left @ fit.inside[1]
         on_free, weight = left @ regress.T, check.inside[1]
         gaps = check.target_mean - levels - on_free @ (check.mean - fit.mean)[free]
-        errors = check.centred_outcome() - on_free @ check.centred_rows(free)
+        errors = check.centred_outcome - on_free @ check.centred_rows(free)
         errors += (gaps[:, None] - penalised[:, other]) * weight
         return check.mass * np.square(errors).sum(axis=1)
 
     def _solve(self, shifts: Floats, tolerance: float) -> _Solved:
         moments, kernel = self._moments, self._kernel
         dual, regress, spectrum = _dual(moments, self._free, kernel, shifts, tolerance)
-        plain, moved = regress @ moments.centred_outcome(), regress @ (kernel @ dual)
+        plain, moved = regress @ moments.centred_outcome, regress @ (kernel @ dual)
         return self._rest @ dual, plain, moved, spectrum
 
 
@@ -166,7 +163,7 @@ def _dual(
 ) -> tuple[Floats, Floats, list[Floats]]:
     """Each row's weight in each fit, the regression on the free terms, and the spectrum."""
     held, root = moments.centred_rows(free), moments.inside[1]
-    regress, y = solve(held @ held.T, held), moments.centred_outcome()
+    regress, y = solve(held @ held.T, held), moments.centred_outcome
     # With P = span′ onto the projection on a constant and the free terms, form (1 − P)K(1 − P).
     span, onto = np.vstack([held, root]), np.vstack([regress, root])
     half = onto @ kernel

@@ -1,0 +1,40 @@
+from libc.stdint cimport int64_t, uint8_t
+
+
+cdef class Rows:
+    cdef const double[:, ::1] z, y
+    cdef const double[::1] weight
+    cdef const int64_t[::1] cell, edges, unit
+    cdef int n_units
+
+
+cdef class Totals:
+    cdef const int64_t[::1] count
+    cdef const double[::1] mass
+    cdef const double[:, ::1] z, squares, y, yy
+    cdef const double[:, :, ::1] zy, gram
+    cdef Rows rows
+
+
+cdef class Covariances:
+    cdef readonly Py_ssize_t n
+    cdef readonly double mass, target_mean, target_variance
+    cdef readonly object mean, sd, with_target, varies, signs
+    cdef Totals totals
+    cdef int n_terms, n_cells, n_runs, slot
+    # These point into the arrays above, and into `room`.
+    cdef object room
+    cdef double *centre
+    cdef double *spread
+    cdef double *cross
+    cdef double *sign
+    cdef double *share
+    cdef int64_t *runs
+
+    cdef int fill_among(self, double *out, const int64_t *terms, int size,
+                        const double *scale) except -1 nogil
+    cdef int fill_times(self, double *out, const int64_t *terms, const double *coef,
+                        int size) except -1 nogil
+    cdef void fill_centred(self, double *out, const int64_t *terms, int size, const double *scale,
+                           const double *root) noexcept nogil
+    cdef void fill_roots(self, double *root) noexcept nogil

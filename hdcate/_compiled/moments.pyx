@@ -1,0 +1,275 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
+# cython: initializedcheck=False
+"""Means and covariances over a set of cells, from each cell's sums."""
+
+import numpy as np
+
+from libc.math cimport sqrt
+from libc.stdlib cimport free
+from scipy.linalg.cython_blas cimport dgemm, dsyrk
+
+from hdcate._compiled.algebra cimport allocated, solve_in_place
+
+cdef extern from "_vector.h" nogil:
+    void add_multiple(double *out, double factor, const double *x, int n)
+    void fill(double *out, double value, int n)
+    double dot(const double *a, const double *b, int n)
+    double multiply(double *out, const double *a, const double *b, int n)
+
+# A variance below this share of the mean square is rounding error.
+cdef double CONSTANT = 1e-11
+
+
+cdef class Rows:
+    """Terms × rows and targets × rows in memory, sorted by cell. `unit` numbers any clusters."""
+
+    def __init__(self, z, y, cell, weight, unit, int n_cells):
+        self.z, self.y, self.cell, self.unit = z, y, cell, unit
+        self.weight = np.ones(len(cell)) if weight is None else weight
+        self.edges = np.searchsorted(cell, np.arange(n_cells + 1)).astype(np.int64)
+        self.n_units = 0 if unit is None else unit.max() + 1
+
+
+cdef class Totals:
+    """Each cell's weighted sums. Products of terms come from `gram`, or else from `rows`."""
+
+    def __init__(self, count, mass, z, squares, y, yy, zy, gram, rows):
+        self.count, self.mass, self.z, self.squares = count, mass, z, squares
+        self.y, self.yy, self.zy, self.gram, self.rows = y, yy, zy, gram, rows
+
+
+cdef class Covariances:
+    """Weighted means and covariances (divisor n) of the terms and a target, over some cells.
+
+    The target is row `slot` of y, or else it is 1 in the cells of `event`. For each cell, `signs`
+    is 0 outside these rows, −1 where the event is absent, or 1.
+    """
+
+    def __init__(self, Totals totals, const uint8_t[::1] cells, int slot, const uint8_t[::1] event):
+        cdef int p = totals.z.shape[1], n_cells = cells.shape[0], c, j
+        self.totals, self.n_terms, self.n_cells, self.slot = totals, p, n_cells, slot
+        self.room, self.varies = np.zeros(3 * p + 4 * n_cells), np.empty(p, dtype=bool)
+        self.mean, self.sd = self.room[:p], self.room[p : 2 * p]
+        self.with_target, self.signs = self.room[2 * p : 3 * p], self.room[3 * p : 3 * p + n_cells]
+        cdef double[::1] room = self.room
+        cdef uint8_t[::1] varies = self.varies
+        cdef double share, square = 0, variance
+        self.centre, self.spread, self.cross = &room[0], &room[p], &room[2 * p]
+        self.sign, self.share = &room[3 * p], &room[3 * p + n_cells]
+        self.runs = <int64_t *> (self.share + n_cells)  # where each run of own rows starts and ends
+        for c in range(n_cells):
+            self.n += cells[c] * totals.count[c]
+            self.mass += cells[c] * totals.mass[c]
+        for c in range(n_cells):
+            if not cells[c]:
+                continue
+            share = self.share[c] = 1 / self.mass
+            self.sign[c] = 1 if event is None or event[c] else -1
+            add_multiple(self.centre, share, &totals.z[c, 0], p)
+            add_multiple(self.spread, share, &totals.squares[c, 0], p)
+            if event is None:
+                self.target_mean += share * totals.y[slot, c]
+                square += share * totals.yy[slot, c]
+                add_multiple(self.cross, share, &totals.zy[slot, c, 0], p)
+            elif event[c]:
+                square = self.target_mean = self.target_mean + share * totals.mass[c]
+                add_multiple(self.cross, share, &totals.z[c, 0], p)
+            if totals.rows is not None:
+                if not (c and cells[c - 1]):
+                    self.runs[2 * self.n_runs] = totals.rows.edges[c]
+                    self.n_runs += 1
+                self.runs[2 * self.n_runs - 1] = totals.rows.edges[c + 1]
+        for j in range(p):
+            variance = self.spread[j] - self.centre[j] * self.centre[j]
+            varies[j] = variance > CONSTANT * self.spread[j]
+            self.spread[j] = sqrt(variance) if varies[j] else 0
+            self.cross[j] = (self.cross[j] - self.centre[j] * self.target_mean) * varies[j]
+        variance = square - self.target_mean * self.target_mean
+        self.target_variance = variance if variance > CONSTANT * square else 0
+
+    def among(self, const int64_t[::1] terms):
+        """The covariance matrix of some terms."""
+        result = np.empty((terms.shape[0], terms.shape[0]))
+        cdef double[:, ::1] out = result
+        self.fill_among(&out[0, 0], &terms[0], terms.shape[0], NULL)
+        return result
+
+    def times(self, const int64_t[::1] terms, const double[::1] coef):
+        """The covariance of every term with `coef` · these terms."""
+        result = np.empty(self.n_terms)
+        cdef double[::1] out = result
+        self.fill_times(&out[0], &terms[0], &coef[0], terms.shape[0])
+        return result
+
+    def centred_rows(self, const int64_t[::1] terms, const double[::1] scale=None):
+        """Terms × rows, each times its scale, whose product with itself is their covariance."""
+        result = np.empty((terms.shape[0], self.n))
+        cdef double[:, ::1] out = result
+        cdef double[::1] root = np.empty(self.n)
+        cdef const double *by = NULL if scale is None else &scale[0]
+        with nogil:
+            self.fill_roots(&root[0])
+            self.fill_centred(&out[0, 0], &terms[0], terms.shape[0], by, &root[0])
+        return result
+
+    def slopes(self, const int64_t[::1] terms):
+        """Of the target's regression on these terms. None if they are collinear."""
+        cdef int size = terms.shape[0], a
+        result = np.empty(size)
+        cdef double[::1] coef = result
+        cdef double *system = allocated(size * (size + <Py_ssize_t> 1))
+        try:
+            self.fill_among(system + size, &terms[0], size, NULL)
+            for a in range(size):
+                coef[a] = self.cross[terms[a]]
+            solved = solve_in_place(system + size, &coef[0], system, size, 1)
+            return result if solved else None
+        finally:
+            free(system)
+
+    def squared_error(self, const double[:, ::1] coefs, const double[::1] intercepts):
+        """The weighted sum of squared errors of each outcome model (`coefs` is terms × models)."""
+        cdef int count = coefs.shape[1], size = 0, length, a, m
+        cdef bint by_rows = self.totals.gram is None
+        result = np.zeros(count)
+        cdef double[::1] out = result
+        cdef int64_t[::1] used = np.empty(self.n_terms, np.int64)
+        cdef double one = 1, zero = 0, offset
+        for a in range(self.n_terms):
+            if self.spread[a] and dot(&coefs[a, 0], &coefs[a, 0], count):
+                used[size] = a
+                size += 1
+        length = self.n if by_rows else size
+        cdef double *picked = allocated((size + length) * <Py_ssize_t> count
+                                        + (size + 1) * <Py_ssize_t> length)
+        cdef double *fitted = picked + size * count
+        cdef double *root = fitted + length * <Py_ssize_t> count
+        cdef double *matrix = root + length
+        with nogil:
+            for a in range(size):
+                for m in range(count):
+                    picked[m * size + a] = coefs[used[a], m]
+            if by_rows:
+                self.fill_roots(root)
+                self.fill_centred(matrix, &used[0], size, NULL, root)
+            else:
+                self.fill_among(matrix, &used[0], size, NULL)
+            if size:
+                dgemm("N", "N", &length, &count, &size, &one, matrix, &length, picked, &size, &zero,
+                      fitted, &length)
+            for m in range(count):
+                if size:
+                    out[m] = dot(fitted + m * length,
+                                 fitted + m * length if by_rows else picked + m * size, length)
+                for a in range(size):
+                    out[m] -= 2 * self.cross[used[a]] * picked[m * size + a]
+                offset = self.target_mean - intercepts[m]
+                for a in range(self.n_terms):
+                    offset -= self.centre[a] * coefs[a, m]
+                out[m] = self.mass * (out[m] + self.target_variance + offset * offset)
+        free(picked)
+        return result
+
+    cdef int fill_among(self, double *out, const int64_t *terms, int size,
+                        const double *scale) except -1 nogil:
+        cdef Py_ssize_t a, b, cell
+        cdef int n = self.n, p = self.n_terms
+        cdef const double *source
+        cdef double *row
+        cdef double *line
+        cdef double factor = 1, zero = 0
+        if not size:
+            return 0
+        if self.totals.gram is None:
+            line = allocated((size + 1) * self.n)
+            self.fill_roots(line)
+            self.fill_centred(line + n, terms, size, scale, line)
+            dsyrk("U", "T", &size, &n, &factor, line + n, &n, &zero, out, &size)
+            for a in range(size):
+                for b in range(a):
+                    out[b * size + a] = out[a * size + b]
+            free(line)
+            return 0
+        line = allocated(p)
+        for a in range(size):
+            row, factor = out + a * size, -self.centre[terms[a]]
+            if 2 * size > p:
+                # Whole lines add faster than picked entries.
+                fill(line, 0, p)
+                add_multiple(line, factor, self.centre, p)
+                for cell in range(self.n_cells):
+                    if self.sign[cell]:
+                        add_multiple(line, self.share[cell], &self.totals.gram[cell, terms[a], 0], p)
+                for b in range(size):
+                    row[b] = line[terms[b]]
+            else:
+                for b in range(size):
+                    row[b] = factor * self.centre[terms[b]]
+                for cell in range(self.n_cells):
+                    if self.sign[cell]:
+                        source, factor = &self.totals.gram[cell, terms[a], 0], self.share[cell]
+                        for b in range(size):
+                            row[b] += factor * source[terms[b]]
+            if scale != NULL:
+                factor = scale[a]
+                for b in range(size):
+                    row[b] *= factor * scale[b]
+        free(line)
+        return 0
+
+    cdef int fill_times(self, double *out, const int64_t *terms, const double *coef,
+                        int size) except -1 nogil:
+        cdef Py_ssize_t a, cell, run, first
+        cdef int n, p = self.n_terms
+        cdef double level = 0
+        cdef double *fitted
+        fill(out, 0, p)
+        if not dot(coef, coef, size):
+            return 0
+        for a in range(size):
+            level += coef[a] * self.centre[terms[a]]
+        if self.totals.gram is None:
+            fitted = allocated(self.n)
+            for run in range(self.n_runs):
+                first, n = self.runs[2 * run], self.runs[2 * run + 1] - self.runs[2 * run]
+                fill(fitted, -level / self.mass, n)
+                for a in range(size):
+                    add_multiple(fitted, coef[a] / self.mass, &self.totals.rows.z[terms[a], first], n)
+                multiply(fitted, fitted, &self.totals.rows.weight[first], n)
+                for a in range(p):
+                    out[a] += dot(fitted, &self.totals.rows.z[a, first], n)
+            free(fitted)
+        else:
+            for a in range(size):
+                for cell in range(self.n_cells):
+                    if self.sign[cell] and coef[a]:
+                        add_multiple(out, self.share[cell] * coef[a],
+                                     &self.totals.gram[cell, terms[a], 0], p)
+            add_multiple(out, -level, self.centre, p)
+        for a in range(p):
+            if not self.spread[a]:
+                out[a] = 0
+        return 0
+
+    cdef void fill_roots(self, double *root) noexcept nogil:
+        # Of each own row's share of the weight.
+        cdef Py_ssize_t run, i
+        for run in range(self.n_runs):
+            for i in range(self.runs[2 * run], self.runs[2 * run + 1]):
+                root[0] = sqrt(self.totals.rows.weight[i] / self.mass)
+                root += 1
+
+    cdef void fill_centred(self, double *out, const int64_t *terms, int size, const double *scale,
+                           const double *root) noexcept nogil:
+        cdef Py_ssize_t a, run, i, n
+        cdef const double *source
+        cdef const double *by
+        cdef double centre, factor
+        for a in range(size):
+            centre, factor, by = self.centre[terms[a]], 1 if scale == NULL else scale[a], root
+            for run in range(self.n_runs):
+                source = &self.totals.rows.z[terms[a], self.runs[2 * run]]
+                n = self.runs[2 * run + 1] - self.runs[2 * run]
+                for i in range(n):
+                    out[i] = (source[i] - centre) * by[i] * factor
+                out, by = out + n, by + n
