@@ -42,6 +42,15 @@ def mirror_lower(matrix: Floats) -> Floats:
     return matrix
 
 
+def block_diagonal(blocks: Sequence[Floats]) -> Floats:
+    """SciPy's `block_diag`, whose checks cost far more than the copy."""
+    heights, widths = zip(*(block.shape for block in blocks), strict=True)
+    matrix = np.zeros((sum(heights), sum(widths)))
+    for block, rows, columns in zip(blocks, spans_of(heights), spans_of(widths), strict=True):
+        matrix[rows, columns] = block
+    return matrix
+
+
 def evenly_spaced(values: NDArray[Any], most: int) -> NDArray[Any]:
     """All the values, or this many from the first to the last."""
     return values[np.linspace(0, len(values) - 1, min(most, len(values))).round().astype(int)]

@@ -7,7 +7,7 @@ decodes the parts, and reads as Python's wording.
 import json
 import re
 from collections.abc import Callable
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 _WIDEST_VALUE = 70
@@ -24,7 +24,7 @@ class Part:
     public: str = ""  # what a file without rows says instead, if it names people
 
     def encoded(self) -> str:
-        return f"\ufdd0{json.dumps(astuple(self), default=str)}\ufdd1"
+        return f"\ufdd0{json.dumps(list(vars(self).values()), default=str)}\ufdd1"
 
 
 class Message(str):

@@ -64,6 +64,15 @@ VECTORISED void gaussian(double *k, const double *distance, double reach, int n)
     }
 }
 
+/* k = exp(rate * distance), but no less than exp(-60), since underflow is slow. k may be distance. */
+VECTORISED void decay(double *k, const double *distance, double rate, int n) {
+    SIMD(omp simd)
+    for (int i = 0; i < n; i++) {
+        const double exponent = rate * distance[i];
+        k[i] = exp_negative(exponent > -60 ? exponent : -60);
+    }
+}
+
 VECTORISED void times_epanechnikov(double *k, const double *u, int n) {
     SIMD(omp simd)
     for (int i = 0; i < n; i++) {
@@ -103,21 +112,30 @@ VECTORISED double dot(const double *a, const double *b, int n) {
     return (s0 + s1) + (s2 + s3);
 }
 
-/* The sum of a * (x - centre), or of its squares. */
-VECTORISED double centred_dot(const double *a, const double *x, double centre, int squared, int n) {
-    const int run = n / 16 * 8;
-    double s0 = 0, s1 = 0;
-    SIMD(omp simd reduction(+ : s0, s1))
-    for (int i = 0; i < run; i++) {
-        const double u = a[i] * (x[i] - centre), v = a[run + i] * (x[run + i] - centre);
-        s0 += u * (squared ? u : 1);
-        s1 += v * (squared ? v : 1);
+/* For each line of x, adds the sum of a * (line - centre), or of its squares. Short lines are
+   mostly overhead, so four are summed side by side. */
+VECTORISED void add_centred_dots(double *out, const double *a, const double *x, ptrdiff_t line,
+                                 const double *centre, int count, int squared, int n) {
+    for (int j = 0; j < count; j += 4) {
+        const int j1 = j + 1 < count ? j + 1 : j, j2 = j + 2 < count ? j + 2 : j;
+        const int j3 = j + 3 < count ? j + 3 : j;
+        const double *x0 = x + j * line, *x1 = x + j1 * line, *x2 = x + j2 * line, *x3 = x + j3 * line;
+        const double c0 = centre[j], c1 = centre[j1], c2 = centre[j2], c3 = centre[j3];
+        double s0 = 0, s1 = 0, s2 = 0, s3 = 0;
+    SIMD(omp simd reduction(+ : s0, s1, s2, s3))
+        for (int i = 0; i < n; i++) {
+            const double u0 = a[i] * (x0[i] - c0), u1 = a[i] * (x1[i] - c1);
+            const double u2 = a[i] * (x2[i] - c2), u3 = a[i] * (x3[i] - c3);
+            s0 += squared ? u0 * u0 : u0;
+            s1 += squared ? u1 * u1 : u1;
+            s2 += squared ? u2 * u2 : u2;
+            s3 += squared ? u3 * u3 : u3;
+        }
+        out[j] += s0;
+        out[j1] += j1 > j ? s1 : 0;
+        out[j2] += j2 > j ? s2 : 0;
+        out[j3] += j3 > j ? s3 : 0;
     }
-    for (int i = 2 * run; i < n; i++) {
-        const double u = a[i] * (x[i] - centre);
-        s0 += u * (squared ? u : 1);
-    }
-    return s0 + s1;
 }
 
 VECTORISED void add_multiple(double *out, double factor, const double *x, int n) {

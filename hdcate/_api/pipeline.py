@@ -27,6 +27,7 @@ from hdcate._options import is_number
 from hdcate._results.record import Rows, Scored, Source
 from hdcate._second_stage.scores import CurveScores, ScoreTable
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
+from hdcate._frames import frame_of_rows
 from hdcate._settings import Scoring, Settings, checked
 
 
@@ -68,7 +69,8 @@ def score(first: FirstStage, estimand: Estimand, splits: list[Split], scoring: S
         ),
     )
     scoring = replace(scoring, estimand=estimand.name, estimand_options=vars(estimand) or None)
-    fits = pd.concat([more["model_fit"] for more in tables], ignore_index=True)
+    each = [more["model_fit"] for more in tables]
+    fits = pd.concat(each, ignore_index=True) if len(each) > 1 else each[0]
     term_rows = _term_rows(sample, controls)
     return Scored(
         settings=settings_of(scoring, sample.roles, sample.store),
@@ -182,7 +184,7 @@ def _term_rows(sample: Sample, controls: Controls) -> pd.DataFrame:
         for term in controls.design.terms
         if term.rows < np.inf
     ]
-    return pd.DataFrame(records, columns=["term", "column", "rows"])
+    return frame_of_rows(["term", "column", "rows"], records)
 
 
 def settings_of(scoring: Scoring | None, roles: Roles, store: Store | None = None) -> Settings:

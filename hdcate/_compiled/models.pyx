@@ -16,7 +16,8 @@ cdef extern from "_vector.h" nogil:
     void fill(double *out, double value, int n)
     double multiply(double *out, const double *a, const double *b, int n)
     double dot(const double *a, const double *b, int n)
-    double centred_dot(const double *a, const double *x, double centre, bint squared, int n)
+    void add_centred_dots(double *out, const double *a, const double *x, ptrdiff_t line,
+                          const double *centre, int count, bint squared, int n)
     void add_multiple(double *out, double factor, const double *x, int n)
     double logit_parts(double *slope, double *curvature, const double *index, const double *sign,
                        const double *weight, double least, int n)
@@ -93,21 +94,20 @@ def sweep(Covariances moments, const int64_t[::1] terms, const double[::1] coef,
     cdef double *by_unit = residual + rows.cell.shape[0]
     cdef const int64_t *runs = moments.runs
     cdef Py_ssize_t run, j, i, first
+    cdef bint clustered = loadings and rows.n_units
     with nogil:
         for run in range(moments.n_runs):
             fill_residuals(residual, &model, y, runs[2 * run], runs[2 * run + 1])
-        for j in range(moments.n_terms):
-            if loadings and rows.n_units:
-                fill(by_unit, 0, rows.n_units)
-                for run in range(moments.n_runs):
-                    for i in range(runs[2 * run], runs[2 * run + 1]):
-                        by_unit[rows.unit[i]] += residual[i] * (rows.z[j, i] - moments.centre[j])
-                out[j] = dot(by_unit, by_unit, rows.n_units)
-                continue
+            first = runs[2 * run]
+            if not clustered:
+                add_centred_dots(&out[0], residual + first, &rows.z[0, first], model.stride,
+                                 moments.centre, moments.n_terms, loadings, runs[2 * run + 1] - first)
+        for j in range(moments.n_terms if clustered else 0):
+            fill(by_unit, 0, rows.n_units)
             for run in range(moments.n_runs):
-                first = runs[2 * run]
-                out[j] += centred_dot(residual + first, &rows.z[j, first], moments.centre[j],
-                                      loadings, runs[2 * run + 1] - first)
+                for i in range(runs[2 * run], runs[2 * run + 1]):
+                    by_unit[rows.unit[i]] += residual[i] * (rows.z[j, i] - moments.centre[j])
+            out[j] = dot(by_unit, by_unit, rows.n_units)
     free(residual)
     return result
 

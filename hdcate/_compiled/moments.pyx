@@ -12,6 +12,8 @@ from hdcate._compiled.algebra cimport allocated, solve_in_place
 
 cdef extern from "_vector.h" nogil:
     void add_multiple(double *out, double factor, const double *x, int n)
+    void add_centred_dots(double *out, const double *a, const double *x, ptrdiff_t line,
+                          const double *centre, int count, bint squared, int n)
     void fill(double *out, double value, int n)
     double dot(const double *a, const double *b, int n)
     double multiply(double *out, const double *a, const double *b, int n)
@@ -140,12 +142,18 @@ cdef class Covariances:
                 used[size] = a
                 size += 1
         length = self.n if by_rows else size
-        cdef double *picked = allocated((size + length) * <Py_ssize_t> count
+        cdef double *picked = allocated((size + length + 2) * <Py_ssize_t> count
                                         + (size + 1) * <Py_ssize_t> length)
         cdef double *fitted = picked + size * count
         cdef double *root = fitted + length * <Py_ssize_t> count
         cdef double *matrix = root + length
+        cdef double *level = matrix + size * <Py_ssize_t> length
+        cdef double *with_target = level + count
         with nogil:
+            fill(level, 0, 2 * count)
+            for a in range(self.n_terms):
+                add_multiple(level, self.centre[a], &coefs[a, 0], count)
+                add_multiple(with_target, self.cross[a], &coefs[a, 0], count)
             for a in range(size):
                 for m in range(count):
                     picked[m * size + a] = coefs[used[a], m]
@@ -161,11 +169,8 @@ cdef class Covariances:
                 if size:
                     out[m] = dot(fitted + m * length,
                                  fitted + m * length if by_rows else picked + m * size, length)
-                for a in range(size):
-                    out[m] -= 2 * self.cross[used[a]] * picked[m * size + a]
-                offset = self.target_mean - intercepts[m]
-                for a in range(self.n_terms):
-                    offset -= self.centre[a] * coefs[a, m]
+                out[m] -= 2 * with_target[m]
+                offset = self.target_mean - intercepts[m] - level[m]
                 out[m] = self.mass * (out[m] + self.target_variance + offset * offset)
         free(picked)
         return result
@@ -236,8 +241,8 @@ cdef class Covariances:
                 for a in range(size):
                     add_multiple(fitted, coef[a] / self.mass, &self.totals.rows.z[terms[a], first], n)
                 multiply(fitted, fitted, &self.totals.rows.weight[first], n)
-                for a in range(p):
-                    out[a] += dot(fitted, &self.totals.rows.z[a, first], n)
+                add_centred_dots(out, fitted, &self.totals.rows.z[0, first],
+                                 self.totals.rows.z.shape[1], self.centre, p, False, n)
             free(fitted)
         else:
             for a in range(size):

@@ -8,6 +8,7 @@ import pandas as pd
 from hdcate._arrays import Bools, Floats, is_among
 from hdcate._first_stage.models import Predicted, Problem
 from hdcate._first_stage.sums import CellSums
+from hdcate._frames import frame_of, frame_of_rows
 from hdcate._input.blocks import Labels, Sums, TableBlock
 from hdcate._input.controls import Controls
 
@@ -39,7 +40,7 @@ def balance(
     for when, arm_means in (("before", means), ("after", weighted)):
         gaps = (arm_means[1:] - arm_means[0]) * inverse_sd
         table[when] = gaps[np.abs(gaps).argmax(axis=0), np.arange(len(variance))]
-    return pd.DataFrame(table)
+    return frame_of(list(table), list(table.values()))
 
 
 def _with_shares(labels: Labels, n_arms: int, weight: Floats) -> tuple[Labels, Bools]:
@@ -63,4 +64,4 @@ def model_fit(problem: Problem, weight: Floats | None, predicted: Predicted) -> 
         spread = np.average((truth - np.average(truth, weights=weights)) ** 2, weights=weights)
         explained = 1 - error / spread if truth.min() < truth.max() else np.nan
         records.append((model.name, len(truth), error**0.5, explained))
-    return pd.DataFrame(records, columns=["model", "rows", "rmse", "r_squared"])
+    return frame_of_rows(["model", "rows", "rmse", "r_squared"], records)

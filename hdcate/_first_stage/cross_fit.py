@@ -20,6 +20,7 @@ from hdcate._first_stage.overlap import refuse_deciding_control, refuse_separati
 from hdcate._first_stage.rows_in_words import describe_rows, levels_without
 from hdcate._first_stage.task import Task
 from hdcate._first_stage.training import Training, cell_sums
+from hdcate._frames import frame_of_rows
 from hdcate._input.blocks import Block, Labels
 from hdcate._input.controls import Controls
 from hdcate._input.folds import Split, require_every_arm
@@ -213,8 +214,8 @@ class FirstStage:
         unused = [*{"repeat", "group"} - set(keys)]
         records = self._log.records.items()
         return {name: pd.DataFrame(rows).drop(columns=unused) for name, rows in records if rows} | {
-            "selected": pd.DataFrame(terms, columns=[*keys, "term"]),
-            "selected_variables": pd.DataFrame(variables, columns=[*keys, "variable"]),
+            "selected": frame_of_rows([*keys, "term"], terms),
+            "selected_variables": frame_of_rows([*keys, "variable"], variables),
         }
 
     @property

@@ -1,7 +1,7 @@
 """A task's rows as cells, and the cells that one fold's models learn from."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -86,15 +86,12 @@ class Training:
     sums: CellSums
     cells: Bools
     inner: Sequence[Bools] = ()  # the parts for cross-validation inside these rows
+    slots: Mapping[Model, int] = field(default_factory=dict)  # of the means
     # The folds share it, since they cross-validate on the same sets of cells.
     known: dict[tuple[bytes, int | bytes], Moments] = field(default_factory=dict)
 
-    @cached_property
-    def _slots(self) -> dict[Model, int]:
-        return _slots(self.task)
-
     def of(self, model: Model) -> Moments:
-        target = self._slots[model] if model.is_mean else self._cells_of(model.event)
+        target = self.slots[model] if model.is_mean else self._cells_of(model.event)
         return self.moments(self.cells & self._cells_of(model.arms), target)
 
     def moments(self, cells: Bools, target: int | Bools) -> Moments:
@@ -105,17 +102,16 @@ class Training:
 
     def _cells_of(self, arms: Sequence[int]) -> Bools:
         n_arms = len(self.task.problem.arm_names)
-        return np.array([cell % n_arms in arms for cell in range(self.sums.n_cells)])
+        return np.array([arm in arms for arm in range(n_arms)] * (self.sums.n_cells // n_arms))
 
     def validations(self, whole: Moments) -> list[tuple[Moments, Moments]]:
         """Pairs of rows to fit on and rows to check on. A pair that cannot be fitted is skipped."""
         pairs = []
         for part in self.inner:
-            fit, check = whole.cells & ~part, whole.cells & part
-            if self.sums.count[fit].sum() >= 2 and self.sums.count[check].any():
-                pair = [self.moments(cells, whole.target) for cells in (fit, check)]
-                if pair[0].target_variance or isinstance(whole.target, int):
-                    pairs.append((pair[0], pair[1]))
+            fit = self.moments(whole.cells & ~part, whole.target)
+            check = self.moments(whole.cells & part, whole.target)
+            if fit.n >= 2 and check.n and (fit.target_variance or isinstance(whole.target, int)):
+                pairs.append((fit, check))
         return pairs
 
 
@@ -125,10 +121,11 @@ def trainings(task: Task, sums: CellSums) -> list[Training]:
     fold = np.arange(sums.n_cells) // (sums.n_cells // n_folds)
     by_fold: list[Training] = []
     known: dict[Any, Moments] = {}
+    slots = _slots(task)
     for held_out in range(n_folds):
         cells = (fold != held_out) | (n_folds == 1)
         parts = np.unique(part[cells])
         count = min(len(parts), _MOST_INNER_PARTS)
         inner = [(part == parts[start::count, None]).any(axis=0) for start in range(count)]
-        by_fold.append(Training(task, sums, cells, inner if count > 1 else [], known))
+        by_fold.append(Training(task, sums, cells, inner if count > 1 else [], slots, known))
     return by_fold

@@ -267,7 +267,7 @@ def _complete_rows(
 ) -> tuple[Ints, Profile, list[HdcateWarning]]:
     """The rows that `missing=` keeps, and the controls' profile there."""
     profile = request.profile(rows)
-    gaps = {name: at_rows(column, rows).isna().to_numpy() for name, column in essential.items()}
+    gaps = {name: pd.isna(at_rows(column, rows).array) for name, column in essential.items()}
     # A row is of use while it has any outcome. The others then do without it.
     columns, policy = list(map(outcome_columns, outcomes)), rules[-1]
     lacks = [np.any([gaps[name] for name in names], axis=0) for names in columns]
@@ -294,7 +294,7 @@ def _complete_rows(
 
 def outcome_at(column: pd.Series, rows: Ints, name: Hashable) -> Outcome:
     column = at_rows(column, rows)
-    known = column.notna().to_numpy()
+    known = ~pd.isna(column.array)
     if not known.any():
         raise InputError(f"Every value is missing in {name!r}. Use another column.")
     values = finite_numbers(column if known.all() else column[known], f"The outcome {name!r}")

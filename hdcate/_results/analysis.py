@@ -1,6 +1,7 @@
 """From a table of scores to the whole record: the curve, the overall effects and the warnings."""
 
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -37,6 +38,7 @@ from hdcate._second_stage.plan import Plan, make_plan
 from hdcate._second_stage.scores import Observations, ScoreTable, Units, fields_of
 from hdcate._second_stage.support import describe_points, thinness_warnings
 from hdcate._second_stage.transforms import EFFECT
+from hdcate._threads import beside
 
 _POOLED_ROWS = Limits(
     f"{{}} needs the rows, which {given('keep_rows', False)} does not keep.",
@@ -44,6 +46,7 @@ _POOLED_ROWS = Limits(
         ("The bandwidth 'plug-in'", "The bandwidth 'cv'", "jitter", "method"), "Leave it out."
     ),
 )
+_DRAWN_BESIDE = range(50, 500)  # grid points
 _FEW_CLUSTERS = 10
 _UNLIKELY = 0.05  # a row's propensity of its own arm, over that arm's share
 _NOTABLE_SHORTFALL = 0.03
@@ -89,32 +92,35 @@ def conclude(
     """Raises the warnings of both stages. Those already `raised` are only recorded."""
     rows, estimates, smoothing = scored.rows_for("This"), smoothed.estimates, plan.smoothing
     table, curves, kept = rows.table, rows.table.shown, plan.at(estimates.points)
-    means, influence = overall(curves, [curves[0].effect], plan.smoother.by_fold)
-    state = CurveState(
-        table.grid_axes,
-        estimates,
-        effect_quantity(scored, plan),
-        smoothing.seed,
-        suprema_of(estimates, smoothing.seed, smoothing.n_boot),
-        span=_gumbel_span(kept),
-        planned=plan.points,
-        matched=plan.matched,
-        blocks=blocks_of(table, kept) if plan.is_adaptive else None,
-    )
-    effects = overall_effects(scored, means, possible_means(table, plan), smoothing)
-    warnings = [
-        *(warning for curve in curves for warning in curve.warnings),
-        *not_adjusted_for(scored, [axis.name for axis in table.axes]),
-        *_cluster_warnings(table),
-        *_influence_warnings(rows, influence, effects),
-        *_fold_warnings(table, plan),
-        *(w for k in range(len(curves)) for w in calibration_warnings(scored, k, kept, estimates)),
-        *plan.warnings,
-        *smoothed.warnings,
-        *thinness_warnings(table, plan, estimates, smoothed.support),
-        *_unbounded_warnings(state, scored.estimand),
-        *uninformative_warnings(state),
-    ]
+    # On a small grid the draws need only one thread, and never the interpreter.
+    draw = partial(suprema_of, estimates, smoothing.seed, smoothing.n_boot)
+    with beside(draw) if len(estimates) in _DRAWN_BESIDE else nullcontext(draw) as suprema:
+        means, influence = overall(curves, [curves[0].effect], plan.smoother.by_fold)
+        blocks = blocks_of(table, kept) if plan.is_adaptive else None
+        effects = overall_effects(scored, means, possible_means(table, plan), smoothing)
+        warnings = [
+            *(warning for curve in curves for warning in curve.warnings),
+            *not_adjusted_for(scored, [axis.name for axis in table.axes]),
+            *_cluster_warnings(table),
+            *_influence_warnings(rows, influence, effects),
+            *_fold_warnings(table, plan),
+            *(w for k in range(len(curves)) for w in calibration_warnings(scored, k, kept, estimates)),
+            *plan.warnings,
+            *smoothed.warnings,
+            *thinness_warnings(table, plan, estimates, smoothed.support),
+        ]
+        state = CurveState(
+            table.grid_axes,
+            estimates,
+            effect_quantity(scored, plan),
+            smoothing.seed,
+            suprema(),
+            span=_gumbel_span(kept),
+            planned=plan.points,
+            matched=plan.matched,
+            blocks=blocks,
+        )
+    warnings += [*_unbounded_warnings(state, scored.estimand), *uninformative_warnings(state)]
     distinct = {str(warning): warning for warning in warnings}
     warn(*(warning for text, warning in distinct.items() if text not in raised))
     tables = {name: frame for name, frame in scored.tables.items() if name not in CURVE_TABLES}

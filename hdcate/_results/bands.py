@@ -8,6 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from hdcate._arrays import Floats, Ints
 from hdcate._errors import InputError
+from hdcate._frames import frame_of
 from hdcate._input.axes import Axis
 from hdcate._messages import given, option
 from hdcate._options import choice, confidence_level
@@ -81,9 +82,7 @@ def counts_at_points(state: CurveState) -> dict[str, Ints]:
 
 def grid_table(axes: tuple[Axis, ...], points: Floats, **values: Floats) -> pd.DataFrame:
     columns = [*(axis.decode(points[:, j]) for j, axis in enumerate(axes)), *values.values()]
-    table = pd.DataFrame(dict(enumerate(columns)), range(len(points)), copy=True)
-    table.columns = pd.Index([*(axis.name for axis in axes), *values], tupleize_cols=False)
-    return table
+    return frame_of([*(axis.name for axis in axes), *values], columns)
 
 
 def _enough_suprema(state: CurveState, alpha: float) -> Floats:

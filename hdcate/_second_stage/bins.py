@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.ndimage import uniform_filter1d
 
 from hdcate._arrays import Floats, Ints, spans_of
 from hdcate._input.sampling import SamplingDesign, renumbered
@@ -51,7 +50,7 @@ class Bins:
 def cell_numbers(x: Floats, smoothed: Ints) -> Ints:
     """Number the combinations of the other columns, which are matched exactly."""
     cells = np.zeros(x.shape[1], dtype=np.int64)
-    for j in np.setdiff1d(np.arange(len(x)), smoothed):
+    for j in sorted({*range(len(x))} - {*smoothed}):
         values, codes = np.unique(x[j], return_inverse=True)
         cells = renumbered(cells * len(values) + codes)
     return cells
@@ -163,9 +162,12 @@ def measurable_bins(
 
 def pooled_variance(variance: Floats, count: Floats, measured: Floats) -> Floats:
     """Of each bin's mean, if its rows were as noisy as those of its neighbours."""
-    width = 1 + 2 * max(4, len(variance) // 8)
-    near, share = (uniform_filter1d(values, width) for values in (variance, measured / count))
-    has_neighbours = uniform_filter1d(measured * 1.0, width) > 0.5 / width
+    size, reach = len(variance), max(4, len(variance) // 8)
+    # The bins are mirrored at both ends.
+    places = np.arange(-reach, size + reach) % (2 * size)
+    places, window = np.minimum(places, 2 * size - 1 - places), np.ones(1 + 2 * reach)
+    near, share = (np.correlate(values[places], window) for values in (variance, measured / count))
+    has_neighbours = share > 0
     overall = variance.sum() / (measured / count).sum()
     per_row = np.divide(near, share, out=np.full(len(near), overall), where=has_neighbours)
     return np.maximum(per_row, 0) / count

@@ -4,14 +4,12 @@ A block's mean is an average of the true curve over it. So no bandwidth can blur
 alternative, and choosing one cannot change a test's size.
 """
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from hdcate._arrays import Bools, Floats, Ints, mirror_lower
+from hdcate._arrays import Bools, Floats, Ints, block_diagonal, mirror_lower
 from hdcate._input.sampling import SamplingDesign, totals
 from hdcate._second_stage.bins import cell_numbers, in_bins, measurable_bins, pooled_variance
 from hdcate._second_stage.estimates import Estimates, denominator_of
@@ -115,14 +113,27 @@ class _BinSums:
 
     def dof(self, mixtures: Floats) -> Floats:
         """From Kish's count of the units behind each mixture of the bins."""
-        members = in_bins(self.share[None], self.numbers)
-        by_way = (totals(members, way) for way in self.sampling.ways)
-        squares = [(mixtures @ (sums @ sums.T).toarray() * mixtures).sum(axis=1) for sums in by_way]
+        ways = (self._products(self.share, way) for way in self.sampling.ways)
+        squares = [(mixtures @ products * mixtures).sum(axis=1) for products in ways]
         return np.maximum(self.sampling.dof_share / np.max(squares, axis=0) - 1, 1)
+
+    def _products(self, values: Floats, units: Ints | None) -> Floats:
+        """Bins × bins: over the units, the products of their sums in two bins."""
+        if units is None:
+            return np.diag(np.bincount(self.numbers, values**2))
+        sums = totals(in_bins(values[None], self.numbers), units)
+        return (sums @ sums.T).toarray()
+
+    def covariance(self, errors: Floats, contrasts: Floats | None = None) -> Floats:
+        """Of each line's sums in the bins, or of their contrasts."""
+        if len(errors) > 1 or not self.sampling.is_simple:
+            return self.sampling.covariance(in_bins(errors, self.numbers), contrasts)
+        products = self._products(errors[0], None) * self.sampling.inflation
+        return products if contrasts is None else contrasts @ products @ contrasts.T
 
     def lacking_variance(self, errors: Floats) -> Floats:
         """As in `Bins.se`, a bin may lack the rare large values that its neighbours show."""
-        variance = self.sampling.covariance(in_bins(errors[None], self.numbers)).diagonal()
+        variance = self.covariance(errors[None]).diagonal()
         pooled, measured = np.zeros(len(variance)), self.units > 2
         for cell in np.unique(self.cell_of[measured]):
             near = self.cell_of == cell
@@ -134,7 +145,7 @@ def _memberships(
     centre: Floats, mass: Floats, cell_of: Ints, measured: Bools, wanted: Floats
 ) -> tuple[Bools, Ints]:
     """Blocks × bins. On each axis a block holds all, a half, a quarter, ... of its cell's rows."""
-    members, scales = [], []
+    scales: dict[bytes, int] = {}  # of each distinct block
     for cell, count in enumerate(wanted ** (1 / len(centre))):
         in_cell = (cell_of == cell) & measured
         if not in_cell.any():
@@ -146,14 +157,14 @@ def _memberships(
             # Blocks overlap by half, so that no bump falls between two.
             width = 0.5**scale
             starts = np.arange(0, 1 - 0.75 * width, width if scale == finest else width / 2)
-            for corner in itertools.product(starts, repeat=len(centre)):
-                offsets = ranks - np.array(corner)[:, None]
-                members.append(in_cell & ((offsets >= 0) & (offsets < width)).all(axis=0))
-                scales.append(scale)
-    every = np.array(members, dtype=bool).reshape(-1, len(mass))
-    first = np.sort(np.unique(every, axis=0, return_index=True)[1])
-    first = first[every[first].any(axis=1)]
-    return every[first], np.array(scales, dtype=np.int64)[first]
+            offsets = ranks[:, None] - starts[:, None]
+            boxes = in_cell[None]
+            for on_axis in (offsets >= 0) & (offsets < width):
+                boxes = (boxes[:, None] & on_axis).reshape(-1, len(mass))
+            for box in boxes[boxes.any(axis=1)]:
+                scales.setdefault(box.tobytes(), scale)
+    members = np.frombuffer(b"".join(scales), dtype=bool).reshape(-1, len(mass))
+    return members, np.array(list(scales.values()), dtype=np.int64)
 
 
 def _estimates(
@@ -180,11 +191,11 @@ def _estimates(
         lacking, first = bins.lacking_variance(usual @ of_rows / usual[0]), gradient[:, :1] * share
         rounding = rows.resolution * np.abs(gradient[:, 0]) + 1e-12 * np.abs(estimate[-1]) + 1e-100
         floors.append(first * lacking @ first.T + np.diag(rounding**2))
-    size, influence = len(places), in_bins(errors.reshape(-1, errors.shape[2]), bins.numbers)
+    size = len(places)
     has_denominator = len(below) == len(curves)
-    contrasts = np.vstack([block_diag(*part) for part in (weights, below)[: 1 + has_denominator]])
-    joint = bins.sampling.covariance(influence, contrasts)
-    covariance, denominator = mirror_lower(np.tril(joint[:size, :size] + block_diag(*floors))), None
+    contrasts = np.vstack([block_diagonal(part) for part in (weights, below)[: 1 + has_denominator]])
+    joint = bins.covariance(errors.reshape(-1, errors.shape[2]), contrasts)
+    covariance, denominator = mirror_lower(np.tril(joint[:size, :size] + block_diagonal(floors))), None
     if has_denominator:
         moments = joint.diagonal(size), joint.diagonal()[size:].clip(min=0)
         denominator = denominator_of(covariance.diagonal(), *moments)

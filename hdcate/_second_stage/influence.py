@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from hdcate._arrays import Floats, Ints, mirror_lower
+from hdcate._arrays import Floats, Ints, block_diagonal, mirror_lower
 from hdcate._input.sampling import SamplingDesign, combined
 from hdcate._kernels import add_gram
 from hdcate._progress import progress_bar
@@ -107,7 +106,7 @@ def _joined(curves: Sequence[LocalErrors]) -> LocalErrors:
     """Curves on the same windows go through the kernel together, and so share any merged rows."""
 
     def joined(pieces: Sequence[Piece]) -> Piece:
-        mix = block_diag(*(piece.mix for piece in pieces))
+        mix = block_diagonal([piece.mix for piece in pieces])
         return Piece(np.concatenate([piece.polynomials for piece in pieces]), mix)
 
     companions = [errors.companion for errors in curves if errors.companion]

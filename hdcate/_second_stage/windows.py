@@ -8,6 +8,7 @@ from typing import cast
 import numpy as np
 
 from hdcate._arrays import Bools, Floats, Ints, spans
+from hdcate._compiled.local import inverses
 from hdcate._kernels import Neighbourhoods
 from hdcate._second_stage.merged import WORTH_MERGING, MergedRuns
 from hdcate._threads import thread_count
@@ -177,6 +178,14 @@ def _neighbours_first(scaled: Floats, n_smoothed: int, clusters: Ints | None) ->
 
 def _pseudo_inverse(matrices: Floats) -> tuple[Floats, Bools]:
     """At an isolated value the slope is unknown, but the level is still identified."""
+    inverse, is_regular = inverses(matrices, _SINGULAR)
+    identified = np.ones(matrices.shape[:2], dtype=bool)
+    if not is_regular.all():
+        inverse[~is_regular], identified[~is_regular] = _by_eigenvalues(matrices[~is_regular])
+    return inverse, identified
+
+
+def _by_eigenvalues(matrices: Floats) -> tuple[Floats, Bools]:
     diagonal = np.einsum("gaa->ga", matrices)
     scale = np.where(diagonal > 1e-24 * diagonal[:, :1], diagonal, np.inf) ** -0.5
     values, vectors = np.linalg.eigh(matrices * scale[:, :, None] * scale[:, None, :])

@@ -31,7 +31,7 @@ def small_lasso(covariance: Floats, linear: Floats, penalty: Penalty, start: Flo
 
     The compiled loops come here only when they cannot correct the signs of their start.
     """
-    may_be_optimal = penalty.families is not None or start.any()
+    may_be_optimal = penalty.families is not None or np.count_nonzero(start)
     if may_be_optimal and (exact := _of_least_norm(covariance, linear, penalty, start)) is not None:
         return exact
     # celer's screening can freeze a warm coefficient that should be zero, so a retry starts cold.
@@ -84,7 +84,7 @@ def _with_signs(covariance: Floats, linear: Floats, penalty: Penalty, start: Flo
     """The optimum, if it has the signs of `start`."""
     if penalty.families is None:
         near = optimum_near(covariance, linear, penalty.weights, start, 1)
-        if near is not None or not start.any():
+        if near is not None or not np.count_nonzero(start):
             return near
     return _of_least_norm(covariance, linear, penalty, start)
 

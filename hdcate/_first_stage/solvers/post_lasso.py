@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import chdtri
@@ -32,7 +33,7 @@ def penalty_for(
     For a family of k terms, the root of a χ² quantile with k degrees stands for Φ⁻¹.
     """
     if families is None:
-        quantile = _quantile(1, moments.n, len(loadings) * tails)
+        quantile = _of_one(moments.n, len(loadings) * tails)
     else:
         sizes = np.maximum(np.bincount(families, moments.varies), 1)[families]
         quantile = _quantile(sizes, moments.n, (families.max() + 1) * tails)
@@ -43,6 +44,11 @@ def penalty_for(
 
 def _quantile(degrees: Floats | int, n: int, tests: int) -> Floats:
     return chdtri(degrees, 0.1 / math.log(max(n, 2)) / tests) ** 0.5
+
+
+@lru_cache(256)
+def _of_one(n: int, tests: int) -> Floats:
+    return _quantile(1, n, tests)
 
 
 def post_lasso(moments: Moments, families: Ints | None) -> Steps[Linear]:

@@ -1,12 +1,16 @@
 """Local fits to the binned rows at many bandwidths, and how far they disagree."""
 
+import math
+from functools import cached_property
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import combinations_with_replacement
+from statistics import median
 
 import numpy as np
 
 from hdcate._arrays import Bools, Floats, evenly_spaced
+from hdcate._compiled.local import binned_fits
 from hdcate._second_stage.bins import Bins
 
 _MOST_POINTS = 256
@@ -50,7 +54,7 @@ class CellFits:
             u[a] * u[b] + bins.scatter[a, b] / sd[a] / sd[b]
             for a, b in combinations_with_replacement(range(len(sd)), 2)
         ]
-        regressors = np.stack([np.ones_like(u[0]), *u, *squares], axis=1)
+        regressors = np.ascontiguousarray(np.stack([np.ones_like(u[0]), *u, *squares], axis=1))
         # A bin's own mean is identified however narrow the window.
         target = regressors[np.arange(count), :, chosen]
         if slope_along is not None:
@@ -65,17 +69,12 @@ class CellFits:
 
     def peaks(self, multiple: float) -> float:
         """The number of independent places where noise could mimic a feature this wide."""
-        extent = np.ptp(self.points, axis=1) / self.sd
-        return min(np.prod(1 + _PEAKS_PER_BANDWIDTH * extent / multiple), self.points.shape[1])
+        by_axis = (1 + _PEAKS_PER_BANDWIDTH * extent / multiple for extent in self._extents)
+        return min(math.prod(by_axis), self.points.shape[1])
 
-    def kernel(self, multiple: float) -> Floats:
-        """Points × bins, times each bin's mass."""
-        squares = np.square(self.regressors[:, 1 : 1 + len(self.sd)])
-        if self.epanechnikov:
-            return np.maximum(1 - squares / (5 * multiple**2), 0).prod(axis=1) * self.bins.mass
-        # Underflow is slow.
-        exponent = np.maximum(squares.sum(axis=1) * (-0.5 / multiple**2), -60)
-        return np.exp(exponent) * self.bins.mass
+    @cached_property
+    def _extents(self) -> list[float]:
+        return (np.ptp(self.points, axis=1) / self.sd).tolist()
 
     def error_on_quadratic(self, fit: Rung, pilot: float) -> Floats:
         """The weights of the error that a fit would make, if the curve were a pilot quadratic."""
@@ -83,19 +82,9 @@ class CellFits:
         return self._fitted(pilot, 2, missed).weights
 
     def _fitted(self, multiple: float, degree: int, target: Floats) -> Rung:
-        size = (1, 1 + len(self.sd), self.target.shape[1])[degree]
-        kernel, regressors = self.kernel(multiple), self.regressors[:, :size]
-        weighted = regressors * kernel[:, None]
-        gram = weighted @ regressors.transpose(0, 2, 1)
-        d = len(self.sd)
-        unit = multiple ** np.repeat([0, 1, 2], [1, d, d * (d + 1) // 2])[:size]
-        ridge = 1e-11 * np.maximum(gram[:, 0, 0, None] * unit**2, np.einsum("paa->pa", gram))
-        gram[:, np.arange(size), np.arange(size)] += ridge
-        solved = np.linalg.solve(gram, target[:, :size, None])
-        missed = np.abs(solved[:, :, 0] * ridge / unit).max(axis=1)
-        identified = missed < 1e-6 * np.abs(target[:, :size] / unit).max(axis=1)
-        rows = kernel.sum(axis=1) ** 2 / (np.square(kernel) @ (1 / self.bins.count))
-        return Rung((solved.transpose(0, 2, 1) @ weighted)[:, 0], identified, rows)
+        d, bins = len(self.sd), self.bins
+        size, window = (1, 1 + d, self.target.shape[1])[degree], (multiple, self.epanechnikov)
+        return Rung(*binned_fits(self.regressors, target, d, size, bins.mass, bins.count, *window))
 
 
 @dataclass(frozen=True)
@@ -108,13 +97,13 @@ class Ladder:
         return sum(cell.peaks(multiple) for cell in self.cells)
 
     def typical_rows(self, multiple: float) -> float:
-        return float(np.median(np.concatenate([cell.rung(multiple).rows for cell in self.cells])))
+        return median(rows for cell in self.cells for rows in cell.rung(multiple).rows.tolist())
 
     def resolves(self, multiple: float) -> bool:
         """Whether most windows still reach beyond their own bin."""
         own_weight = np.concatenate([c.rung(multiple).weights.max(axis=1) for c in self.cells])
         identified = np.concatenate([cell.rung(multiple).identified for cell in self.cells])
-        return bool(np.mean(identified & (np.abs(own_weight - 1) > 0.02)) > 0.25)
+        return 4 * np.count_nonzero(identified & (np.abs(own_weight - 1) > 0.02)) > len(identified)
 
     def standardised(self, cell: CellFits, weights: Floats) -> Floats:
         """Contrasts of a cell's means, in standard errors."""
