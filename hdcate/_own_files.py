@@ -48,7 +48,7 @@ def _is_ours(path: Path, index: Path) -> bool:
     data, listed = contents(path), contents(index)
     if not data:
         return True
-    if (signature := _SIGNATURE.search(listed)) is None:
+    if (signature := _SIGNATURE.search(listed, listed.rstrip().rfind(b"\n") + 1)) is None:
         return False
     content = data[: signature.start()] if path == index else data
     return _checksum(content).encode() in signature[1].split()

@@ -88,7 +88,7 @@ class Subgroups:
 
     def _files(self) -> dict[str, bytes]:
         from hdcate._output.plots.forest import forest_figure
-        from hdcate._output.report.files import printed_images
+        from hdcate._output.report.images import printed_images
 
         images = printed_images(forest_figure(self._forest(for_file=True)))
         files = {"csv": csv_text(shared(self.table())).encode(), "tex": self.to_latex().encode()}

@@ -3,6 +3,7 @@
 Only a command that runs imports the engine, so that `--help` and usage errors answer at once.
 """
 
+import gc
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -11,6 +12,7 @@ from hdcate._cli import terminal
 from hdcate._cli.flags import parse
 from hdcate._cli.wording import Wording
 from hdcate._errors import InputError, message_of
+from hdcate._garbage import uncollected
 
 FAILED, REFUSED = 1, 2
 # As a shell reports SIGINT and SIGPIPE.
@@ -22,7 +24,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         given = parse(sys.argv[1:] if argv is None else argv)
         with terminal.plain_warnings(_worded):
-            import_module(f"hdcate._cli.{given.pop('command')}").run(given)
+            with uncollected():
+                command = import_module(f"hdcate._cli.{given.pop('command')}")
+                if argv is None:  # the process is ours, and its modules last until it ends
+                    gc.freeze()
+            command.run(given)
     except InputError as error:
         return _stopped(REFUSED, f"Error: {_worded(error)}")
     except KeyboardInterrupt:

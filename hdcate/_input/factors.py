@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import cg
 
 from hdcate._arrays import Bools, Floats, Ints
 
@@ -25,6 +24,8 @@ class FixedEffects:
 
     def effects(self, sums: Floats) -> Floats:
         """From a column's weighted sum in each level. For one factor they are its means."""
+        from scipy.sparse.linalg import cg
+
         size = np.abs(sums).max() or 1.0
         floor = _TOLERANCE * 1e-3
         return size * cg(self._gram, sums / size, rtol=_TOLERANCE, atol=floor, M=self._inverse)[0]

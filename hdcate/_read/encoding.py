@@ -1,7 +1,5 @@
 """Bring text of any encoding and line end to UTF-8 with line feeds."""
 
-import chardet
-
 from hdcate._errors import HdcateWarning, InputError, listing, warn
 from hdcate._messages import option
 
@@ -41,6 +39,10 @@ def to_utf8(data: bytes, encoding: str | None) -> bytes:
 
 
 def _likeliest_encoding(data: bytes) -> str:
+    if data.isascii() and b"\0" not in data:
+        return "utf-8"
+    import chardet
+
     # chardet knows prose, and columns of digits lead it astray. UTF-16 shows in its zero bytes.
     words = data if b"\0" in data else b" ".join(_words_beyond_ascii(data))
     detected = chardet.detect(

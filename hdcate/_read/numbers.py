@@ -80,5 +80,5 @@ def is_number(text: str) -> bool:
 
 def marks_shown(cells: Iterable[str]) -> set[str]:
     """The decimal marks of those cells that allow only one."""
-    numbers = filter(None, map(parse_number, cells))
+    numbers = filter(None, map(parse_number, set(cells)))
     return {mark for number in numbers if len(number.values) == 1 for mark in number.values}

@@ -36,9 +36,11 @@ class BlockMeans:
 
     def among(self, points: Floats, matched: Bools) -> Bools:
         """Those that lie within the range of these points, in their own cell."""
-        same = (self.low[:, None, matched] == points[:, matched]).all(axis=2)[:, :, None]
-        first, last = np.where(same, points, np.inf), np.where(same, points, -np.inf)
-        return ((self.low >= first.min(axis=1)) & (self.high <= last.max(axis=1))).all(axis=1)
+        inside = np.zeros(len(self.low), dtype=bool)
+        for cell in set(map(tuple, points[:, matched].tolist())):
+            own = points[(points[:, matched] == cell).all(axis=1)]
+            inside |= ((self.low >= own.min(axis=0)) & (self.high <= own.max(axis=0))).all(axis=1)
+        return inside
 
 
 def blocks_of(table: ScoreTable, plan: Plan) -> BlockMeans | None:

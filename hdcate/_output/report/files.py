@@ -1,12 +1,10 @@
 """Render a report's files, and then write them."""
 
 import contextlib
-import io
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 from hdcate._errors import AbsentError, HdcateWarning, InputError
 from hdcate._files import csv_text
@@ -15,6 +13,8 @@ from hdcate._output.labels import displayed
 from hdcate._output.plots import figure_of
 from hdcate._output.plots.checks import diagnostics_figure
 from hdcate._output.plots.screen import screen_figure
+from hdcate._garbage import uncollected
+from hdcate._output.report.images import png, printed_images
 from hdcate._output.report.latex import latex_table
 from hdcate._output.report.page import page, shape_tests
 from hdcate._output.saving.derived import as_saved
@@ -28,9 +28,6 @@ from hdcate._results.record import Record
 from hdcate._results.state import CurveState
 from hdcate._threads import beside, managed_threads
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _CURVE_FILES = ("band.csv", "figure.png", "figure.pdf", "table.tex")
 TABLE_FILES = (
     *(f"subgroups.{kind}" for kind in ("csv", "tex", "png", "pdf")),
@@ -39,11 +36,6 @@ TABLE_FILES = (
 )
 _PAGES = (".html", ".htm")
 _NOT_FOLDERS = (".pdf", ".png", ".tex", ".csv", ".json", ".md", ".txt", ".doc", ".docx")
-_PRINT_DPI, _SCREEN_DPI = 300, 150
-_SAVING: dict[str, dict[str, Any]] = {
-    "pdf": {"metadata": {"CreationDate": None}},  # so that the same result gives the same file
-    "png": {"pil_kwargs": {"compress_level": 3}},
-}
 
 
 def write_report(
@@ -115,6 +107,7 @@ def companions_of(path: Path, with_ratio: bool, tables: Iterable[str] = ()) -> l
     return [page_path.with_name(name) for name in (*names, *(prefix + name for name in tables))]
 
 
+@uncollected()
 def _drawn(
     record: Record, level: float, further: dict[str, Subject], with_ratio: bool
 ) -> tuple[dict[str, bytes], dict[str, bytes]]:
@@ -130,11 +123,11 @@ def _drawn(
             companions |= {prefixes[name] + file: data for file, data in curve_files.items()}
             images[name] = curve_files["figure.png"]
         else:
-            images[name] = _image(figure_of(subject, level), "png", _SCREEN_DPI)
+            images[name] = png(figure_of(subject, level))
     with contextlib.suppress(AbsentError):  # as for a panel with no by column and no controls
-        images["diagnostics"] = _image(diagnostics_figure(record, shown=False), "png", _SCREEN_DPI)
+        images["diagnostics"] = png(diagnostics_figure(record, shown=False))
     if "screen" in record.derived.tables and len(remembered.screen(record)) > 1:
-        images["screen"] = _image(screen_figure(remembered.screen(record)), "png", _SCREEN_DPI)
+        images["screen"] = png(screen_figure(remembered.screen(record)))
     return companions, images
 
 
@@ -176,21 +169,6 @@ def _place_of(path: Path) -> tuple[Path, str]:
             ".html. The figure, the tables and the saved result go beside the page."
         )
     return path / "report.html", ""
-
-
-def printed_images(figure: "Figure") -> dict[str, bytes]:
-    return {kind: _image(figure, kind, _PRINT_DPI) for kind in ("png", "pdf")}
-
-
-def _image(figure: "Figure", kind: str, dpi: int) -> bytes:
-    buffer = io.BytesIO()
-    if (engine := figure.get_layout_engine()) is not None:
-        # Left to savefig, each layout would cost a whole drawing.
-        figure.set_dpi(dpi)
-        engine.execute(figure)
-        figure.set_layout_engine(None)
-    figure.savefig(buffer, format=kind, dpi=dpi, **_SAVING[kind])
-    return buffer.getvalue()
 
 
 def _encoded(text: str) -> bytes:

@@ -20,8 +20,11 @@ def tag(name: str, /, *children: object, **attributes: str) -> Html:
 
 
 def joined(children: Iterable[object], separator: str = "\n") -> Html:
-    texts = (child if isinstance(child, Html) else html.escape(str(child)) for child in children)
-    return Html(separator.join(texts))
+    return Html(separator.join(map(_escaped, children)))
+
+
+def _escaped(child: object) -> str:
+    return child if isinstance(child, Html) else html.escape(str(child))
 
 
 def bullets(lines: Iterable[object]) -> Html:
@@ -31,10 +34,10 @@ def bullets(lines: Iterable[object]) -> Html:
 def table(
     header: Sequence[object], rows: Iterable[Sequence[object]], numeric: Sequence[bool]
 ) -> Html:
-    def row(cells: Sequence[object], name: str, **attributes: str) -> Html:
-        styles = ["number" if is_number else "words" for is_number in numeric]
-        pairs = zip(cells, styles, strict=True)
-        return tag("tr", *(tag(name, cell, class_=style, **attributes) for cell, style in pairs))
-
-    body = joined(row(cells, "td") for cells in rows)
-    return tag("table", tag("thead", row(header, "th", scope="col")), tag("tbody", body))
+    styles = ["number" if is_number else "words" for is_number in numeric]
+    names = zip(header, styles, strict=True)
+    head = tag("tr", *(tag("th", name, class_=style, scope="col") for name, style in names))
+    # A page can have ten thousand cells, so their tags are built once.
+    row = tag("tr", *(tag("td", "{}", class_=style) for style in styles))
+    body = Html("\n".join(row.format(*map(_escaped, cells)) for cells in rows))
+    return tag("table", tag("thead", head), tag("tbody", body))

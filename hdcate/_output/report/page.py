@@ -1,6 +1,7 @@
 """The report's web page. It holds its own figures and styles, and no script."""
 
 import base64
+import math
 import contextlib
 from collections.abc import Iterable
 from typing import Any
@@ -241,7 +242,8 @@ def _cells(column: pd.Series) -> list[str]:
     mixes_units = column.name == "rmse" or (len(column) <= 3 and not is_whole)
     magnitudes = finite[finite != 0].abs() if mixes_units else finite.iloc[:0]
     scales = magnitudes.reindex(column.index, fill_value=spread)
-    return ["–" if pd.isna(v) else rounded(v, s) for v, s in zip(column, scales, strict=True)]
+    pairs = zip(column.to_numpy(float, na_value=np.nan).tolist(), scales.tolist(), strict=True)
+    return ["–" if math.isnan(v) else rounded(v, s) for v, s in pairs]
 
 
 def _figure(png: bytes, caption: str, style: str) -> Html:

@@ -19,6 +19,7 @@ ARRAY_TYPES = (
 )
 # The largest covariance takes 100 MB, and can be nearly all zeros. Little else compresses well.
 _FREE_BYTES, _MOST_EXPANSION = 256_000_000, 100
+_SAMPLES, _SAMPLE_BYTES = 32, 4096
 
 
 class DamageError(Exception):
@@ -32,14 +33,14 @@ def require(holds: Any, place: str, fault: str) -> None:
 
 def write_array(values: NDArray[Any]) -> Json:
     raw = values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
-    # Computed floats seldom repeat, and looking for repeats takes most of the time.
-    is_computed = values.ndim > 1 and values.dtype.kind == "f" and values.all()
-    strategy = zlib.Z_HUFFMAN_ONLY if is_computed else zlib.Z_DEFAULT_STRATEGY
-    packer = zlib.compressobj(1, strategy=strategy)
+    # Computed floats seldom repeat. Unless a sample shrinks, the search is not worth its time.
+    starts = range(0, len(raw), max(len(raw) // _SAMPLES, _SAMPLE_BYTES))
+    sample = b"".join(raw[start : start + _SAMPLE_BYTES] for start in starts)
+    level = int(len(zlib.compress(sample, 1)) < 0.9 * len(sample))
     return {
         "type": values.dtype.name,
         "shape": list(values.shape),
-        "data": base64.b64encode(packer.compress(raw) + packer.flush()).decode("ascii"),
+        "data": base64.b64encode(zlib.compress(raw, level)).decode("ascii"),
     }
 
 

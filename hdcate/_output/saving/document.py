@@ -27,6 +27,16 @@ _HEAD = 4096
 _UNUSABLE = ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError
 
 
+class _Result(msgspec.Struct):
+    rows: Any
+
+
+class _Outline(msgspec.Struct):
+    """Whatever else a file holds is skipped, and not built."""
+
+    result: _Result
+
+
 def as_bytes(saved: Record) -> bytes:
     """Of a result from `as_saved`."""
     content = written(saved)
@@ -54,8 +64,8 @@ def holds_with_rows(path: Path, record: Record) -> bool:
 
 
 def _has_rows(path: Path) -> bool:
-    with suppress(*_UNUSABLE):
-        return bool(json.loads(_contents(path))["result"]["rows"])
+    with suppress(*_UNUSABLE, msgspec.DecodeError):
+        return bool(msgspec.json.decode(_contents(path), type=_Outline).result.rows)
     return False
 
 
