@@ -14,7 +14,7 @@ from hdcate._output.plots import figure_of
 from hdcate._output.plots.checks import diagnostics_figure
 from hdcate._output.plots.screen import screen_figure
 from hdcate._garbage import uncollected
-from hdcate._output.report.images import png, printed_images
+from hdcate._output.report.images import png, png_of_grid, printed_images
 from hdcate._output.report.latex import latex_table
 from hdcate._output.report.page import page, shape_tests
 from hdcate._output.saving.derived import as_saved
@@ -125,9 +125,9 @@ def _drawn(
         else:
             images[name] = png(figure_of(subject, level))
     with contextlib.suppress(AbsentError):  # as for a panel with no by column and no controls
-        images["diagnostics"] = png(diagnostics_figure(record, shown=False))
+        images["diagnostics"] = png_of_grid(diagnostics_figure(record, shown=False))
     if "screen" in record.derived.tables and len(remembered.screen(record)) > 1:
-        images["screen"] = png(screen_figure(remembered.screen(record)))
+        images["screen"] = png_of_grid(screen_figure(remembered.screen(record)))
     return companions, images
 
 

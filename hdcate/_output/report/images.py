@@ -33,6 +33,12 @@ def png(figure: Figure, dpi: int = _SCREEN_DPI) -> bytes:
     return buffer.getvalue()
 
 
+def png_of_grid(figure: Figure) -> bytes:
+    """A plain grid of panels needs only one round of measuring, where nested ones need two."""
+    figure.set_layout_engine("tight", pad=0.5, w_pad=0.8, h_pad=0.8)
+    return png(figure)
+
+
 @contextmanager
 def _fonts_without_layout_tables() -> Iterator[None]:
     """A PDF places each glyph itself, yet most of its time goes to a font's rules for that.
