@@ -293,6 +293,31 @@ VECTORISED void update_and_multiply(double *matrix, const double *u, const doubl
     }
 }
 
+/* Four runs of eight lanes, which gather the sums of x - origin and of its squares, and the least
+   and the greatest x. These two pass over NaN. */
+VECTORISED void add_to_survey(double *lanes, const double *x, double origin, int n) {
+    double held[32];
+    memcpy(held, lanes, sizeof held);
+    for (int top = 0; top < n; top += 8) {
+        const int count = n - top < 8 ? n - top : 8;
+#define SURVEY(i)                                                          \
+    {                                                                      \
+        const double value = x[top + i], gap = value - origin;             \
+        held[i] += gap;                                                    \
+        held[8 + i] += gap * gap;                                          \
+        held[16 + i] = value < held[16 + i] ? value : held[16 + i];        \
+        held[24 + i] = value > held[24 + i] ? value : held[24 + i];        \
+    }
+        if (count == 8) {
+    SIMD(omp simd)
+            for (int i = 0; i < 8; i++) SURVEY(i)
+        } else {
+            for (int i = 0; i < count; i++) SURVEY(i)
+        }
+    }
+    memcpy(lanes, held, sizeof held);
+}
+
 VECTORISED void square(double *x, int n) {
     SIMD(omp simd)
     for (int i = 0; i < n; i++) x[i] *= x[i];

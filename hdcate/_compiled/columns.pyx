@@ -12,6 +12,7 @@ cdef extern from "_vector.h" nogil:
     double multiply(double *out, const double *a, const double *b, int n)
     double dot(const double *a, const double *b, int n)
     void fill(double *out, double value, int n)
+    void add_to_survey(double *lanes, const double *x, double origin, int n)
     void square(double *x, int n)
     void capped(float *out, const double *x, float cap, int n)
     void add_hinge(double *out, const float *x, float knot, const float *score, const float *share,
@@ -99,6 +100,29 @@ cdef class Columns:
                     left += w
                 top += k
         return firsts.T, seconds.T
+
+    def survey(self, const int64_t[::1] rows, const double[::1] origin):
+        """Of every column: the sums of z − origin and of its squares, and the least and most z."""
+        cdef int size = origin.shape[0], n = rows.shape[0], top = 0, left, w, k, c
+        # A table that is stored by rows is read in whole rows.
+        cdef int length = 64 if self.stride[size // 2] > 8 else TILE_ROWS
+        result = np.zeros((size, 4, 8))
+        result[:, 2], result[:, 3] = np.inf, -np.inf
+        cdef double[:, :, ::1] lanes = result
+        cdef double[::1] tile = aligned(np.empty(TILE_VALUES + 7))
+        cdef const int64_t[::1] columns = np.arange(size, dtype=np.int64)
+        with nogil:
+            while top < n:
+                k, left = min(length, n - top), 0
+                while left < size:
+                    w = min(TILE_VALUES // length, size - left)
+                    self.copy(&tile[0], &columns[left], w, &rows[top], k)
+                    for c in range(w):
+                        add_to_survey(&lanes[left + c, 0, 0], &tile[c * k], origin[left + c], k)
+                    left += w
+                top += k
+        with np.errstate(invalid="ignore", over="ignore"):
+            return np.array([*result[:, :2].sum(axis=2).T, result[:, 2].min(1), result[:, 3].max(1)])
 
     cdef sums_by_rows(self, const int64_t[::1] columns, const int64_t[::1] rows, weights,
                       int n_plain):
@@ -259,6 +283,20 @@ def hinge_sums(const double[:, ::1] z, const int64_t[::1] lines, const float[:, 
                         add_hinge(&out[c, k, t, 0], x, knots[c, k], &scores[t, top],
                                   &shares[t, top], n)
             top += n
+    return result
+
+
+def third_moments(const double[:, ::1] z, const double[::1] other):
+    """For each line, about its mean: the sum of its cubes, and of its products with `other`."""
+    result = np.empty((2, z.shape[0]))
+    cdef int n = z.shape[1]
+    cdef double[:, ::1] out = result, room = np.ones((3, n))
+    cdef Py_ssize_t j
+    with nogil:
+        for j in range(z.shape[0]):
+            standardise(&room[1, 0], &z[j, 0], dot(&z[j, 0], &room[0, 0], n) / n, 1, 0, n)
+            multiply(&room[2, 0], &room[1, 0], &room[1, 0], n)
+            out[0, j], out[1, j] = dot(&room[1, 0], &room[2, 0], n), dot(&room[1, 0], &other[0], n)
     return result
 
 

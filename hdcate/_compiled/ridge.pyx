@@ -7,11 +7,11 @@ import numpy as np
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free
-from libc.string cimport memmove
+from libc.string cimport memcpy, memmove
 from scipy.linalg.cython_blas cimport dgemm, dgemv, dsymv
 from scipy.linalg.cython_lapack cimport dlarfg
 
-from hdcate._compiled.algebra cimport allocated, solve_in_place
+from hdcate._compiled.algebra cimport allocated, array_of, copy_from, solve_in_place
 from hdcate._compiled.moments cimport Covariances
 
 cdef extern from "_vector.h" nogil:
@@ -22,109 +22,137 @@ cdef extern from "_vector.h" nogil:
                              double *w, int top, int side)
 
 
-def partialled(Covariances moments, const int64_t[::1] held, const int64_t[::1] shrunk,
-               const double[::1] inverse_scale, solver):
-    """The system of the scaled shrunk terms, net of the held ones.
+cdef enum:
+    MOST_QUICK_STEPS = 96
 
-    Also the regressions on the held terms of the target and of each shrunk term. `solver` finds
-    them where the held terms are collinear.
+
+def path_on_terms(Covariances moments, const int64_t[::1] unpenalised, const double[::1] scale,
+                  const double[::1] shifts, double tolerance, solver):
+    """The coefficients (terms × fits) and intercepts, and the diagonals of `shifted_solves`.
+
+    The first fit has only the unpenalised terms. `solver` takes their system if it is collinear.
     """
-    cdef int size = held.shape[0], rest = shrunk.shape[0], side = size + rest, count = rest + 1
+    cdef int p = moments.n_terms, count = shifts.shape[0], size = 0, rest = 0, side, n_right
     cdef Py_ssize_t a, b
-    whole, target, slopes = np.empty((side, side)), np.empty(rest), np.empty((count, size))
-    cdef double[:, ::1] covariance = whole, on_held = slopes
-    cdef double[::1] right = target
-    cdef double *scale = allocated(2 * side + size * <Py_ssize_t> (size + 1))
-    cdef int64_t *terms = <int64_t *> (scale + side)
-    cdef double *work = scale + 2 * side
-    cdef double *out = &covariance[0, 0]
+    result, spectrum = np.zeros((p + 1, 1 + count)), [np.zeros(0)] * 2
+    cdef double[:, ::1] coefs = result
+    # The shrunk terms come first, each times its factor, and then the held ones.
+    cdef double *factor = allocated((p + unpenalised.shape[0] + count + 5) * (p + <Py_ssize_t> 1))
+    cdef int64_t *terms = <int64_t *> (factor + p)
+    cdef double *target = factor + 2 * p
+    cdef double *standard = target + p  # shrunk terms × shifts
+    cdef double *slopes = standard + p * count  # on the held terms: the target's, then each term's
+    cdef double *matrix = slopes + unpenalised.shape[0] * (p + <Py_ssize_t> 1)
     cdef double plus = 1, minus = -1
     try:
         with nogil:
-            for a in range(side):
-                terms[a] = shrunk[a] if a < rest else held[a - rest]
-                scale[a] = inverse_scale[a] if a < rest else 1
-            moments.fill_among(out, terms, side, scale)
+            fill(target, 0, p)
+            for a in range(unpenalised.shape[0]):
+                target[unpenalised[a]] = 1
+            for a in range(p):
+                if moments.spread[a] and not target[a]:
+                    terms[rest], factor[rest] = a, 1 / max(scale[a], moments.spread[a] * 1e-6)
+                    rest += 1
+            for a in range(p):
+                if moments.spread[a] and target[a]:
+                    terms[rest + size], factor[rest + size] = a, 1
+                    size += 1
+            side, n_right = rest + size, rest + 1
+            moments.fill_among(matrix, terms, side, factor)
             for b in range(size):
-                on_held[0, b] = moments.cross[held[b]]
+                slopes[b] = moments.cross[terms[rest + b]]
                 for a in range(rest):
-                    on_held[1 + a, b] = covariance[a, rest + b]
-                for a in range(size):
-                    work[(1 + b) * size + a] = covariance[rest + b, rest + a]
-            if not solve_in_place(work + size, &on_held[0, 0], work, size, count):
+                    slopes[(1 + a) * size + b] = matrix[a * side + rest + b]
+            for b in range(size):  # their own rows are not read again
+                memmove(matrix + rest * <Py_ssize_t> side + b * size,
+                        matrix + (rest + b) * side + rest, size * sizeof(double))
+            if not solve_in_place(matrix + rest * <Py_ssize_t> side, slopes, target, size, n_right):
                 with gil:
-                    slopes[:] = solver(whole[rest:, rest:], slopes.T).T
+                    held = np.array([terms[rest + b] for b in range(size)], dtype=np.int64)
+                    right = array_of(slopes, size * n_right).reshape(n_right, size)
+                    copy_from(slopes, solver(moments.among(held), right.T).T)
             for a in range(rest):
-                right[a] = (moments.cross[shrunk[a]] * scale[a]
-                            - dot(&covariance[a, rest], &on_held[0, 0], size))
+                target[a] = (moments.cross[terms[a]] * factor[a]
+                             - dot(matrix + a * side + rest, slopes, size))
             if size and rest:
-                dgemm("T", "N", &rest, &rest, &size, &minus, &on_held[1, 0], &size,
-                      &covariance[0, rest], &side, &plus, out, &side)
+                dgemm("T", "N", &rest, &rest, &size, &minus, slopes + size, &size, matrix + rest,
+                      &side, &plus, matrix, &side)
+            if rest and not lanczos(standard, matrix, side, target, rest, shifts, tolerance):
+                with gil:
+                    system = np.asarray(<double[:rest, :side]> matrix)[:, :rest]
+                    solved, *spectrum = shifted_solves(system, array_of(target, rest), shifts,
+                                                       tolerance)
+                    copy_from(standard, solved)
+            for b in range(size):
+                fill(&coefs[terms[rest + b], 0], slopes[b], 1 + count)
             for a in range(rest):
-                memmove(out + a * rest, out + a * side, rest * sizeof(double))
+                add_multiple(&coefs[terms[a], 1], factor[a], standard + a * count, count)
+                for b in range(size):
+                    add_multiple(&coefs[terms[rest + b], 1], -slopes[(1 + a) * size + b],
+                                 standard + a * count, count)
+            fill(&coefs[p, 0], moments.target_mean, 1 + count)
+            for a in range(p):
+                add_multiple(&coefs[p, 0], -moments.centre[a], &coefs[a, 0], 1 + count)
     finally:
-        free(scale)
-    return whole.ravel()[: rest * <Py_ssize_t> rest].reshape(rest, rest), target, slopes.T
-
-
-def path_coefs(const double[:, :] standard, const double[::1] inverse_scale,
-               const int64_t[::1] shrunk, const double[:] plain, const double[:, :] moved,
-               const int64_t[::1] free, int n_terms):
-    """Terms × fits. The first fit has only the free terms, whose coefficients are `plain`.
-
-    In each further fit they give way by `moved`, and the shrunk terms have `standard`.
-    """
-    cdef Py_ssize_t a, fit, count = standard.shape[1]
-    result = np.zeros((n_terms, 1 + count))
-    cdef double[:, ::1] out = result
-    for a in range(shrunk.shape[0]):
-        for fit in range(count):
-            out[shrunk[a], 1 + fit] = standard[a, fit] * inverse_scale[a]
-    for a in range(free.shape[0]):
-        out[free[a], 0] = plain[a]
-        for fit in range(count):
-            out[free[a], 1 + fit] = plain[a] - moved[a, fit]
-    return result
+        free(factor)
+    return result[:p], result[p], *spectrum
 
 
 def quick_shifted_solves(const double[:, ::1] matrix, const double[::1] target,
-                         const double[::1] shifts, double tolerance, int most):
-    """As `shifted_solves`, by Lanczos's steps. None if `most` of them are not enough.
+                         const double[::1] shifts, double tolerance):
+    """As `shifted_solves`, by Lanczos's steps. None if a few of them are not enough.
 
     They only read the matrix, so a few are far cheaper than Householder's, and many far dearer.
     """
-    cdef int size = target.shape[0], count = shifts.shape[0], steps = 0, one = 1, s
-    vectors, weights = np.zeros((most + 2, size)), np.zeros((count, most))
-    cdef double[:, ::1] basis = vectors, out = weights, band = np.zeros((3, most + 1))
-    cdef double *diagonal = &band[0, 0]
-    cdef double *beside = &band[1, 0]
-    cdef double *work = &band[2, 0]
-    cdef double *fresh = &basis[most + 1, 0]
-    cdef double plus = 1, minus = -1, zero = 0, pivot = 1, residual = 1, least = INFINITY
+    cdef int size = target.shape[0]
+    result = np.empty((size, shifts.shape[0]))
+    cdef double[:, ::1] out = result
+    cdef bint solved
     with nogil:
-        for s in range(count):
-            least = min(least, shifts[s])
-        add_multiple(fresh, 1, &target[0], size)
-        beside[0] = sqrt(dot(fresh, fresh, size))
-        while steps < most and beside[steps] > 0 and residual >= tolerance:
-            add_multiple(&basis[steps, 0], 1 / beside[steps], fresh, size)
-            dsymv("L", &size, &plus, <double *> &matrix[0, 0], &size, &basis[steps, 0], &one, &zero,
-                  fresh, &one)
-            diagonal[steps] = dot(fresh, &basis[steps, 0], size)
-            add_multiple(fresh, -diagonal[steps], &basis[steps, 0], size)
-            if steps:
-                add_multiple(fresh, -beside[steps], &basis[steps - 1, 0], size)
-            pivot = diagonal[steps] + least - (beside[steps] * beside[steps] / pivot if steps else 0)
-            steps += 1
-            # Rounding would otherwise bring back the earlier directions.
-            dgemv("T", &size, &steps, &plus, &basis[0, 0], &size, fresh, &one, &zero, work, &one)
-            dgemv("N", &size, &steps, &minus, &basis[0, 0], &size, work, &one, &plus, fresh, &one)
-            beside[steps] = sqrt(dot(fresh, fresh, size))
-            residual *= fabs(beside[steps] / pivot)
-        for s in range(count):
-            if not solve_tridiagonal(diagonal, beside, shifts[s], steps, &out[s, 0], work):
-                residual = INFINITY
-    return (weights[:, :steps] @ vectors[:steps]).T if residual < tolerance else None
+        solved = lanczos(&out[0, 0], &matrix[0, 0], size, &target[0], size, shifts, tolerance)
+    return result if solved else None
+
+
+cdef bint lanczos(double *out, const double *matrix, int stride, const double *target, int size,
+                  const double[::1] shifts, double tolerance) except -1 nogil:
+    if not tolerance or not size:
+        return False
+    cdef int most = min(size, MOST_QUICK_STEPS), count = shifts.shape[0], steps = 0, one = 1, s
+    cdef double *fresh = allocated((most + 1) * <Py_ssize_t> (size + 3 + count))
+    cdef double *basis = fresh + size
+    cdef double *diagonal = basis + most * size
+    cdef double *beside = diagonal + most + 1
+    cdef double *work = beside + most + 1
+    cdef double *weights = work + most + 1
+    cdef double *latest
+    cdef double plus = 1, minus = -1, zero = 0, pivot = 1, residual = 1, least = INFINITY
+    for s in range(count):
+        least = min(least, shifts[s])
+    memcpy(fresh, target, size * sizeof(double))
+    beside[0] = sqrt(dot(fresh, fresh, size))
+    while steps < most and beside[steps] > 0 and residual >= tolerance:
+        latest = basis + steps * size
+        fill(latest, 0, size)
+        add_multiple(latest, 1 / beside[steps], fresh, size)
+        dsymv("L", &size, &plus, <double *> matrix, &stride, latest, &one, &zero, fresh, &one)
+        diagonal[steps] = dot(fresh, latest, size)
+        add_multiple(fresh, -diagonal[steps], latest, size)
+        if steps:
+            add_multiple(fresh, -beside[steps], latest - size, size)
+        pivot = diagonal[steps] + least - (beside[steps] * beside[steps] / pivot if steps else 0)
+        steps += 1
+        # Rounding would otherwise bring back the earlier directions.
+        dgemv("T", &size, &steps, &plus, basis, &size, fresh, &one, &zero, work, &one)
+        dgemv("N", &size, &steps, &minus, basis, &size, work, &one, &plus, fresh, &one)
+        beside[steps] = sqrt(dot(fresh, fresh, size))
+        residual *= fabs(beside[steps] / pivot)
+    for s in range(count):
+        if not solve_tridiagonal(diagonal, beside, shifts[s], steps, weights + s * most, work):
+            residual = INFINITY
+    if residual < tolerance:
+        dgemm("T", "T", &count, &size, &steps, &plus, weights, &most, basis, &size, &zero, out, &count)
+    free(fresh)
+    return residual < tolerance
 
 
 def shifted_solves(matrix, target, const double[::1] shifts, double tolerance):

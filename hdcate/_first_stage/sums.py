@@ -146,6 +146,11 @@ class Moments(Covariances):
         return np.divide(self.with_target, scale, out=np.zeros_like(scale), where=scale > 0)
 
     @cached_property
+    def least_loadings(self) -> Floats:
+        """Above rounding error, and infinite for constants, which keeps them out of a lasso."""
+        return np.where(self.varies, 1e-7 * self.target_variance**0.5 * self.sd, np.inf)
+
+    @cached_property
     def inside(self) -> tuple[Ints, Floats]:
         """The held rows of these cells, and the root of each one's share."""
         assert self.sums.held is not None

@@ -131,14 +131,16 @@ def _numbers(
     size = len(arrays)
     # Measuring from a column's first value keeps its digits, and makes a constant exactly zero.
     origin = np.array([_first_finite(values, rows) for values in arrays.values()])
-    reader = _reader(arrays, origin)
+    zeros = np.zeros(size)  # it leaves the values as they are, the missing ones too
+    reader = Columns(list(arrays.values()), zeros, zeros + 1, zeros + np.nan, zeros.astype("i8"))
     blocks = spans(len(rows), max(256, _BLOCK_VALUES // size)) if len(rows) else []
-    by_block = in_threads(partial(_block_sums, reader, size, rows, incomplete), blocks)
-    totals = sum(by_block, np.zeros((4, size)))
-    extremes = _extremes(arrays, rows, blocks)
-    summaries = {}
-    for (name, values), first, sums in zip(arrays.items(), origin.tolist(), totals.T.tolist(), strict=True):
-        missing, infinite, total, squares = sums
+    totals, lows, highs = np.zeros((4, size)), zeros + np.inf, zeros - np.inf
+    for block in in_threads(partial(_survey, reader, origin, rows, incomplete), blocks):
+        totals += block[:4]
+        lows, highs = np.minimum(lows, block[4]), np.maximum(highs, block[5])
+    summaries, by_column = {}, np.vstack([origin, totals, lows, highs]).T.tolist()
+    for (name, values), found in zip(arrays.items(), by_column, strict=True):
+        first, missing, infinite, total, squares, low, high = found
         if infinite:
             raise not_finite(f"Column {name!r}", int(infinite))
         if not math.isfinite(squares):
@@ -147,54 +149,30 @@ def _numbers(
         shift = total / max(count, 1)
         distinct = _few_distinct(values[rows]) if name in powered else ()
         about_mean = max(squares - total * shift, 0.0)
-        summaries[name] = Numbers(
-            int(missing), count, float(first + shift), about_mean, distinct, extremes[name]
-        )
+        extremes = Extremes.of(values[rows]) if could_hold_codes(low, high) else Extremes(low, high)
+        summaries[name] = Numbers(int(missing), count, first + shift, about_mean, distinct, extremes)
     return summaries
 
 
-def _extremes(
-    arrays: dict[Hashable, Floats], rows: Ints, blocks: list[slice]
-) -> dict[Hashable, Extremes]:
-    """Each column's range and possible missing codes, read in blocks of rows for speed."""
-    zeros = np.zeros(len(arrays))
-    reader = _reader(arrays, zeros)
-
-    def ends(span: slice) -> list[Floats]:
-        z = reader.gather(np.arange(len(arrays)), rows[span])
-        return [np.fmin.reduce(z, axis=1), -np.fmax.reduce(z, axis=1)]
-
-    lows, highs = np.fmin.reduce([[zeros + np.inf] * 2, *in_threads(ends, blocks)]) * [[1], [-1]]
-    return {
-        name: Extremes.of(values[rows]) if could_hold_codes(low, high) else Extremes(low, high)
-        for (name, values), low, high in zip(arrays.items(), lows.tolist(), highs.tolist(), strict=True)
-    }
-
-
-def _reader(arrays: dict[Hashable, Floats], origin: Floats) -> Columns:
-    """It measures from the origin, and leaves missing values as they are."""
-    ones = np.ones(len(origin))
-    return Columns(list(arrays.values()), origin, ones, ones * np.nan, np.zeros_like(ones, "i8"))
-
-
 def _first_finite(values: Floats, rows: Ints) -> float:
-    if len(rows) and abs(values[rows[0]]) < np.inf:
-        return float(values[rows[0]])
+    if len(rows) and math.isfinite(first := values.item(rows[0])):
+        return first
     finite = values[rows][np.isfinite(values[rows])]
     return float(finite[0]) if len(finite) else 0.0
 
 
-def _block_sums(reader: Columns, size: int, rows: Ints, incomplete: Bools, span: slice) -> Floats:
-    sums, ones = np.zeros((4, size)), np.ones((1, len(rows[span])))
-    sums[2:3], sums[3:] = reader.sums(np.arange(size), rows[span], ones, ones)
+def _survey(reader: Columns, origin: Floats, rows: Ints, incomplete: Bools, span: slice) -> Floats:
+    """For each column: its missing and its infinite values, and then what `survey` finds."""
+    sums = np.vstack([np.zeros((2, len(origin))), reader.survey(rows[span], origin)])
     if len(flawed := np.flatnonzero(~np.isfinite(sums[2]))):
-        z = reader.gather(flawed, rows[span])
+        with np.errstate(over="ignore"):
+            z = reader.gather(flawed, rows[span]) - origin[flawed, None]
         missing = np.isnan(z)
         incomplete[span] |= missing.any(axis=0)
         sums[:2, flawed] = missing.sum(axis=1), np.isinf(z).sum(axis=1)
         z[~np.isfinite(z)] = 0
         with np.errstate(invalid="ignore", over="ignore"):
-            sums[2:, flawed] = z.sum(axis=1), np.einsum("ij,ij->i", z, z)
+            sums[2:4, flawed] = z.sum(axis=1), np.einsum("ij,ij->i", z, z)
     return sums
 
 

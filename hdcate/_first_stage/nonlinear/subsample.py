@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from hdcate._arrays import Bools, Floats, Ints, is_among
+from hdcate._compiled.columns import third_moments
 from hdcate._first_stage.models import Model, Predictions
 from hdcate._first_stage.sums import CellSums
 from hdcate._first_stage.task import Task
@@ -104,10 +105,11 @@ def _canonical(z: Floats, outcome: Floats) -> tuple[Ints, Floats]:
     Hinges, knots and ties are not symmetric, so the fit would otherwise depend on both.
     """
     spread = np.square((outcome - outcome.mean()) / (outcome.std() or 1))
-    centred = z - z.mean(axis=1, keepdims=True)
-    skew, tie_break = np.round([np.einsum("ji,ji,ji->j", *[centred] * 3), centred @ spread], 4)
+    skew, tie_break = third_moments(np.ascontiguousarray(z), spread).round(4)
     sign = np.where(skew + (skew == 0) * tie_break < 0, -1.0, 1.0)
-    stays_indicator = (sign < 0) & (z.min(axis=1) == 0) & (z.max(axis=1) == 1)
+    stays_indicator = (sign < 0) & (np.abs(z[:, :16] - 0.5) <= 0.5).all(axis=1)
+    for term in np.flatnonzero(stays_indicator):
+        stays_indicator[term] = z[term].min() == 0 and z[term].max() == 1
     order = np.lexsort([sign * tie_break, sign * skew])
     return order, np.c_[sign, stays_indicator][order]
 

@@ -37,9 +37,8 @@ def penalty_for(
     else:
         sizes = np.maximum(np.bincount(families, moments.varies), 1)[families]
         quantile = _quantile(sizes, moments.n, (families.max() + 1) * tails)
-    floor = 1e-7 * moments.target_variance**0.5 * moments.sd
-    weights = C * quantile / moments.n**0.5 * np.maximum(loadings, floor)
-    return Penalty(np.where(moments.varies, weights, np.inf), families)
+    weights = C * quantile / moments.n**0.5 * np.maximum(loadings, moments.least_loadings)
+    return Penalty(weights, families)
 
 
 def _quantile(degrees: Floats | int, n: int, tests: int) -> Floats:

@@ -10,23 +10,18 @@ import numpy as np
 from scipy.linalg import lapack
 
 from hdcate._arrays import Floats, Ints
-from hdcate._compiled.ridge import partialled, path_coefs, quick_shifted_solves, shifted_solves
+from hdcate._compiled.ridge import path_on_terms, quick_shifted_solves, shifted_solves
 from hdcate._first_stage.linear import Linear, least_squares, solve, through_means
 from hdcate._first_stage.sums import Moments
 from hdcate._first_stage.training import Training
 
 _PENALTIES_PER_DECADE = 4
-_MOST_QUICK_STEPS = 96
 _NEGLIGIBLE = 1e-11
 # Tolerances of a path: to rank its penalties, for its coefficients, and for degrees of freedom.
 # Only the smallest penalties come near the first, and their errors lie far apart.
 _RANKED, _EXACT, _WHOLE = 1e-6, 1e-12, 0.0
 # Shrinkage biases the effect, while noise in out-of-fold predictions averages out.
 _UNDERSMOOTHING = 10
-
-# The standardised coefficients; the regressions on the free terms of the outcome, and of each
-# penalised fit; and the tridiagonal matrix.
-_Solved = tuple[Floats, Floats, Floats, list[Floats]]
 
 
 @dataclass(frozen=True)
@@ -85,7 +80,8 @@ def ridge(training: Training, moments: Moments, free: Ints, scale: Floats) -> tu
 
 
 def _first_smallest(errors: Floats) -> int:
-    return int(np.argmax(errors <= errors.min() + 1e-9 * abs(errors.min())))
+    least = float(errors.min())
+    return int((errors <= least + 1e-9 * abs(least)).argmax())
 
 
 def ridge_problem(moments: Moments, free: Ints, scale: Floats) -> "_OnTerms":
@@ -97,11 +93,7 @@ class _OnTerms:
     """It solves a system with one equation for each term."""
 
     def __init__(self, moments: Moments, free: Ints, scale: Floats) -> None:
-        self._moments, self._scale, self._free = moments, scale, free[moments.varies[free]]
-        is_shrunk = moments.varies.copy()
-        is_shrunk[free] = False
-        self._shrunk = is_shrunk.nonzero()[0]
-        self._inverse_scale = 1 / np.maximum(scale, moments.sd * 1e-6)[self._shrunk]
+        self._moments, self._free, self._scale = moments, free, scale
 
     def validate(self, fit: Moments, check: Moments, penalties: Floats) -> Floats:
         """The errors on some of these rows of the path that is fitted to others."""
@@ -109,25 +101,19 @@ class _OnTerms:
         return check.squared_error(path.coefs, path.intercepts)
 
     def path(self, penalties: Floats, tolerance: float) -> _Path:
-        moments = self._moments
-        standard, plain, moved, spectrum = self._solve(penalties / moments.n, tolerance)
-        shrunk = standard, self._inverse_scale, self._shrunk
-        coefs = path_coefs(*shrunk, plain, moved, self._free, len(self._scale))
-        return _Path(coefs, moments.target_mean - moments.mean @ coefs, *spectrum)
-
-    def _solve(self, shifts: Floats, tolerance: float) -> _Solved:
-        *system, slopes = partialled(
-            self._moments, self._free, self._shrunk, self._inverse_scale, solve
-        )
-        standard, spectrum = _solves(*system, shifts, tolerance)
-        return standard, slopes[:, 0], slopes[:, 1:] @ standard, spectrum
+        shifts = penalties / self._moments.n
+        return _Path(*path_on_terms(self._moments, self._free, self._scale, shifts, tolerance, solve))
 
 
 class _OnRows(_OnTerms):
     """One equation for each row. Every part of the rows shares one product of the terms."""
 
     def __init__(self, moments: Moments, free: Ints, scale: Floats) -> None:
-        super().__init__(moments, free, scale)
+        super().__init__(moments, free[moments.varies[free]], scale)
+        is_shrunk = moments.varies.copy()
+        is_shrunk[free] = False
+        self._shrunk = is_shrunk.nonzero()[0]
+        self._inverse_scale = 1 / np.maximum(scale, moments.sd * 1e-6)[self._shrunk]
         self._rest = moments.centred_rows(self._shrunk, self._inverse_scale)
         self._kernel = self._rest.T @ self._rest
 
@@ -151,11 +137,14 @@ class _OnRows(_OnTerms):
         errors += (gaps[:, None] - penalised[:, other]) * weight
         return check.mass * np.square(errors).sum(axis=1)
 
-    def _solve(self, shifts: Floats, tolerance: float) -> _Solved:
-        moments, kernel = self._moments, self._kernel
-        dual, regress, spectrum = _dual(moments, self._free, kernel, shifts, tolerance)
-        plain, moved = regress @ moments.centred_outcome, regress @ (kernel @ dual)
-        return self._rest @ dual, plain, moved, spectrum
+    def path(self, penalties: Floats, tolerance: float) -> _Path:
+        moments, kernel, free = self._moments, self._kernel, self._free
+        dual, regress, spectrum = _dual(moments, free, kernel, penalties / moments.n, tolerance)
+        coefs = np.zeros((len(self._scale), 1 + len(penalties)))
+        coefs[self._shrunk, 1:] = self._rest @ dual * self._inverse_scale[:, None]
+        coefs[free] = (regress @ moments.centred_outcome)[:, None]
+        coefs[free, 1:] -= regress @ (kernel @ dual)
+        return _Path(coefs, moments.target_mean - moments.mean @ coefs, *spectrum)
 
 
 def _dual(
@@ -177,9 +166,7 @@ def _dual(
 def _solves(
     matrix: Floats, target: Floats, shifts: Floats, tolerance: float
 ) -> tuple[Floats, list[Floats]]:
-    if tolerance and len(target):
-        most = min(len(target), _MOST_QUICK_STEPS)
-        if (solutions := quick_shifted_solves(matrix, target, shifts, tolerance, most)) is not None:
-            return solutions, [np.zeros(0), np.zeros(0)]
+    if (solutions := quick_shifted_solves(matrix, target, shifts, tolerance)) is not None:
+        return solutions, [np.zeros(0), np.zeros(0)]
     solutions, *spectrum = shifted_solves(matrix, target, shifts, tolerance)
     return solutions, spectrum

@@ -97,7 +97,7 @@ class Ladder:
         return sum(cell.peaks(multiple) for cell in self.cells)
 
     def typical_rows(self, multiple: float) -> float:
-        return median(rows for cell in self.cells for rows in cell.rung(multiple).rows.tolist())
+        return median(np.concatenate([cell.rung(multiple).rows for cell in self.cells]).tolist())
 
     def resolves(self, multiple: float) -> bool:
         """Whether most windows still reach beyond their own bin."""
