@@ -12,6 +12,9 @@ import time
 import numpy as np
 import pandas as pd
 
+import hdcate
+from benchmarks.cluster import two_workers
+
 ROWS_PER_PARTITION = 1_000_000
 CONTROLS = ["x1", "x2", "x3", "x4"]
 
@@ -26,21 +29,8 @@ def partition(number: int) -> pd.DataFrame:
 
 def measure(millions: int) -> None:
     import dask.dataframe as dd
-    from dask.distributed import Client, LocalCluster
 
-    import hdcate
-
-    loopback = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs=loopback,
-        ) as cluster,
-        Client(cluster),
-    ):
+    with two_workers():
         frame = dd.from_map(partition, range(millions), meta=partition(0)[:0].copy())
         start = time.perf_counter()
         fit = hdcate.estimate(frame, "y", "d", "x1", CONTROLS, keep_rows=False)

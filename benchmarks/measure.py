@@ -22,7 +22,7 @@ class Line:
     most: float | None  # the target for the ratio of the two
     memory: str = ""
     memory_holds: bool = True
-    unit: str = ""  # where the two figures are not seconds
+    unit: str = "s"
 
     @property
     def ratio(self) -> float:

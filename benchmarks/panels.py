@@ -53,7 +53,9 @@ def beside_did() -> list[Line]:
         ours, work = seconds(partial(event_study, table), 4), "An event study, 4,000 × 20"
         work += ", with a control that moves" * moving
         lines.append(
-            Line(work, ours, "did", float(times[BUSY in os.environ]), None if moving else 1 / 3)
+            Line(
+                work, ours, "R's `did`", float(times[BUSY in os.environ]), None if moving else 1 / 3
+            )
         )
     return lines
 

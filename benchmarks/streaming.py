@@ -28,6 +28,7 @@ import pyarrow.parquet
 from scipy.special import expit
 
 import hdcate
+from benchmarks.cluster import two_workers
 from benchmarks.measure import Line
 
 CONTROLS = [f"x{j + 1}" for j in range(100)]
@@ -66,8 +67,8 @@ def bytes_read() -> list[Line]:
             before = process.io_counters().read_chars
             hdcate.estimate(path, "y", "d", "x1", CONTROLS, keep_rows=keep_rows, progress=False)
             read = (process.io_counters().read_chars - before) / GB
-            work = f"Read from Parquet, 250,000 × 100, `keep_rows={keep_rows}`"
-            lines.append(Line(work, read, "the file", size, 4, unit=" GB"))
+            work = f"Parquet read, `keep_rows={keep_rows}`"
+            lines.append(Line(work, read, "the file", size, 4, unit="GB"))
     return lines
 
 
@@ -163,18 +164,8 @@ def _peak_resident_bytes() -> int:
 
 def _dask_fit(path: Path) -> dict[str, str]:
     import dask.dataframe
-    from distributed import Client, LocalCluster
 
-    with (
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
-        Client(cluster) as client,
-    ):
+    with two_workers() as client:
         frame = dask.dataframe.read_parquet(path, split_row_groups=True)
         client.run(_count_traffic)
         before = sum(client.run(time.process_time).values())
@@ -217,7 +208,8 @@ def _traffic(dask_worker: Any) -> Counter[str]:
 
 
 def _show(title: str, figures: dict[str, str]) -> None:
-    print(title, *(f"  {name:24}{value}" for name, value in figures.items()), sep="\n", flush=True)
+    rows = (f"| {name[0].upper()}{name[1:]} | {value} |" for name, value in figures.items())
+    print(f"| {title} | |", "|---|---|", *rows, "", sep="\n", flush=True)
 
 
 if __name__ == "__main__":

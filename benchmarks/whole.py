@@ -1,7 +1,5 @@
 """Whole analyses: the default stages, four folds, 201 grid points and 1,000 draws."""
 
-import subprocess
-import sys
 import tracemalloc
 import warnings
 from functools import partial
@@ -17,7 +15,6 @@ import hdcate
 from benchmarks.data import OPTIONS, PAPER_ROWS, PAPER_TERMS, independent, like_births
 from benchmarks.measure import (
     Line,
-    Work,
     alternating,
     megabytes,
     peak_bytes,
@@ -25,8 +22,7 @@ from benchmarks.measure import (
     seconds,
 )
 from benchmarks.peer import doubleml_band, doubleml_with_trees
-from hdcate._first_stage.learners.from_sums import LinearLearner
-from hdcate._first_stage.task import Learner
+from hdcate._first_stage.learners.lasso_ridge import LassoRidge
 
 
 def controls_of(table: pd.DataFrame) -> list[str]:
@@ -50,18 +46,29 @@ def product_seconds() -> float:
     return seconds(lambda: x.T @ x, 2)
 
 
-def against_doubleml(n: int, p: int, times_faster: int) -> list[Line]:
+def against_doubleml(n: int, p: int, times_faster: dict[str, int]) -> list[Line]:
+    """With each of these first stages, which has its own target."""
     table, _ = independent(n, p)
     warm_up()
-    ours, peak = seconds(partial(linear, table), 7), peak_bytes()
-    small = independent(300, 5)[0]
+
+    def ours() -> list[float]:
+        return [seconds(partial(analyse, table, first_stage=name), 7) for name in times_faster]
+
+    before, small = ours(), independent(300, 5)[0]
     doubleml_band(small, controls_of(small))
     theirs = seconds(
         partial(doubleml_band, table, controls_of(table)), 2 if n * p <= 100_000 else 1
     )
-    ours = min(ours, seconds(partial(linear, table), 7))
-    work, memory = f'`"lasso-ridge"`, {n:,} × {p}', f"{megabytes(peak)} in all"
-    return [Line(work, ours, "DoubleML", theirs, 1 / times_faster, memory)]
+    return [
+        Line(
+            f"{n:,} × {p}" + f', `"{name}"`' * (name != "auto"),
+            min(times),
+            "DoubleML",
+            theirs,
+            1 / k,
+        )
+        for (name, k), *times in zip(times_faster.items(), before, ours(), strict=True)
+    ]
 
 
 def papers_size() -> list[Line]:
@@ -70,36 +77,30 @@ def papers_size() -> list[Line]:
     before = resident_bytes()
     ours, product = alternating(partial(linear, table), lambda: x.T @ x, 2)
     extra = peak_bytes() - before
-    memory = f"{megabytes(extra)} extra, {extra / x.nbytes:.0%} of the table"
-    work = f'`"lasso-ridge"`, {PAPER_ROWS:,} × {PAPER_TERMS}'
+    memory = f"{megabytes(extra)} extra"
+    work = f'{PAPER_ROWS:,} × {PAPER_TERMS}, `"lasso-ridge"`'
     return [Line(work, ours, "`X.T @ X`", product, 2, memory, extra <= x.nbytes / 4)]
 
 
 def screen_for_bends() -> list[Line]:
-    """Every linear first stage is screened, so one yardstick has its screen taken out."""
+    """Every linear first stage is screened, so the yardstick has its screen taken out."""
     table, _ = independent(20_000, 200)
     warm_up()
 
     def unscreened() -> None:
-        with mock.patch.object(LinearLearner, "review", Learner.review):
-            analyse(table)
+        with mock.patch.object(LassoRidge, "fit", LassoRidge.unscreened):
+            linear(table)
 
-    def against(name: str, yardstick: Work) -> Line:
-        ours, theirs = alternating(partial(analyse, table), yardstick, 5)
-        return Line("20,000 × 200, linear", ours, name, theirs, 1.4)
-
-    return [
-        against('`"lasso-ridge"`', partial(linear, table)),
-        against("the same without the screen for bends", unscreened),
-    ]
+    ours, theirs = alternating(partial(analyse, table), unscreened, 5)
+    return [Line("20,000 × 200, linear data", ours, "no screen for bends", theirs, 1.4)]
 
 
 def curved_effect() -> list[Line]:
     warm_up()
     table, x = independent(PAPER_ROWS, PAPER_TERMS)
     table["y"] += table["d"] * np.sin(1.5 * table["x1"])
-    ours, product = alternating(partial(analyse, table), lambda: x.T @ x, 1)
-    return [Line(f"{PAPER_ROWS:,} × {PAPER_TERMS}, a curved effect", ours, "`X.T @ X`", product, 4)]
+    ours, product = alternating(partial(analyse, table), lambda: x.T @ x, 2)
+    return [Line(f"{PAPER_ROWS:,} × {PAPER_TERMS}, a curved effect", ours, "`X.T @ X`", product, 2)]
 
 
 def acic() -> list[Line]:
@@ -129,7 +130,7 @@ def papers_dictionary() -> list[Line]:
     peak, n_terms = peak_bytes(), len(fits[0].diagnostics().balance)
     work = f"{PAPER_ROWS:,} × 45, a dictionary of {n_terms} terms"
     memory = f"{megabytes(peak)} in all"
-    return [Line(work, ours, "that product", product_seconds(), 6, memory, peak <= 1.5e9)]
+    return [Line(work, ours, "`X.T @ X`", product_seconds(), 6, memory, peak <= 1.5e9)]
 
 
 def papers_second_stage() -> list[Line]:
@@ -137,9 +138,7 @@ def papers_second_stage() -> list[Line]:
     options = {"method": "paper", "folds": np.arange(PAPER_ROWS) % 4, "n_boot": 1000}
     ours = seconds(partial(hdcate.smooth, x + noise, x, **options, progress=False), 2)
     memory = f"{megabytes(peak_bytes())} in all"
-    return [
-        Line('`method="paper"`, second stage', ours, "that product", product_seconds(), 2, memory)
-    ]
+    return [Line('`method="paper"`, second stage', ours, "`X.T @ X`", product_seconds(), 2, memory)]
 
 
 def more_controls_than_rows() -> list[Line]:
@@ -154,7 +153,7 @@ def more_controls_than_rows() -> list[Line]:
     tracemalloc.stop()
     theirs = seconds(lambda: LassoCV().fit(x, table["y"]))
     square = 8 * 5000**2
-    memory = f"{megabytes(allocated)} extra; one p × p array is {megabytes(square)}"
+    memory = f"{megabytes(allocated)} extra"
     return [Line("500 × 5,000", ours, "one `LassoCV`", theirs, 1 / 4, memory, allocated < square)]
 
 
@@ -187,16 +186,3 @@ def fixed_effects() -> list[Line]:
     tables = [table.assign(site=random.integers(count, size=len(table))) for count in (2000, 200)]
     many, few = alternating(*(partial(analyse, one, absorb="site") for one in tables), 3)
     return [Line("50,000 × 20, 2,000 absorbed levels", many, "200 levels", few, 2)]
-
-
-def imports() -> list[Line]:
-    def importing(statement: str) -> None:
-        subprocess.run([sys.executable, "-c", statement], check=True)
-
-    lines = []
-    for statement, most in (("import hdcate", 1.3), ("from hdcate import estimate", None)):
-        ours, pandas = alternating(
-            partial(importing, statement), partial(importing, "import pandas"), 5
-        )
-        lines.append(Line(f"`{statement}`", ours, "`import pandas`", pandas, most))
-    return lines

@@ -14,6 +14,7 @@ from hdcate._estimands.randomisation import assignment_warnings
 from hdcate._first_stage.cross_fit import FirstStage
 from hdcate._first_stage.models import Predicted, Problem
 from hdcate._first_stage.options import FirstStageOptions
+from hdcate._frames import frame_of_rows
 from hdcate._input.axes import OUTCOME, Axis
 from hdcate._input.controls import Controls, is_formula
 from hdcate._input.folds import Split
@@ -27,7 +28,6 @@ from hdcate._options import is_number
 from hdcate._results.record import Rows, Scored, Source
 from hdcate._second_stage.scores import CurveScores, ScoreTable
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
-from hdcate._frames import frame_of_rows
 from hdcate._settings import Scoring, Settings, checked
 
 

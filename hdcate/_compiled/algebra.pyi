@@ -1,12 +1,5 @@
-from hdcate._arrays import Floats, Ints
+from hdcate._arrays import Floats
 
-def covariance(
-    gram: Floats, share: Floats, mean: Floats, terms: Ints, scale: Floats | None = None
-) -> Floats: ...
-def covariance_times(
-    gram: Floats, share: Floats, mean: Floats, terms: Ints, coef: Floats
-) -> Floats: ...
-def centred(
-    z: Floats, mean: Floats, terms: Ints, rows: Ints, root: Floats, scale: Floats | None = None
-) -> Floats: ...
-def solve_definite(matrix: Floats, right: Floats, least_pivot: float) -> Floats | None: ...
+COLLINEAR: float
+
+def solve_definite(matrix: Floats, right: Floats) -> Floats | None: ...

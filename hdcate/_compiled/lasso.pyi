@@ -1,14 +1,31 @@
-from hdcate._arrays import Floats, Ints
+from collections.abc import Callable
 
-def optimum_near(
-    covariance: Floats,
+from hdcate._arrays import Floats, Ints
+from hdcate._compiled.moments import Covariances
+
+SLACK: float
+
+class Penalty:
+    weights: Floats
+    families: Ints | None
+    def __init__(self, weights: Floats, families: Ints | None = None) -> None: ...
+    def __getitem__(self, terms: Ints) -> Penalty: ...
+    def pull(self, gradient: Floats) -> Floats: ...
+    def widen(self, working: Ints, pull: Floats, threshold: float) -> Ints: ...
+
+def on_working_set(
+    solver: Callable[[Floats, Floats, Penalty, Floats], Floats],
+    moments: Covariances,
     linear: Floats,
-    weights: Floats,
+    penalty: Penalty,
+    terms: Ints,
     start: Floats,
-    attempts: int,
-    slack: float,
-    least_pivot: float,
+) -> tuple[Ints, Floats, Floats]: ...
+def optimum_near(
+    covariance: Floats, linear: Floats, weights: Floats, start: Floats, attempts: int
 ) -> Floats | None: ...
-def pulling_outside(pull: Floats, working: Ints, threshold: float) -> Ints: ...
-def first_of_equals(correlation: Floats, collinear: float) -> Ints: ...
-def square_root(correlation: Floats, linear: Floats, tolerance: float) -> tuple[Floats, Floats]: ...
+def first_of_equals(covariance: Floats, collinear: float) -> Ints: ...
+def square_root(
+    covariance: Floats, linear: Floats, weights: Floats, start: Floats, kept: Ints, tolerance: float
+) -> tuple[Floats, Floats, Floats, Floats, Floats]: ...
+def warm_state(x: Floats, y: Floats, weights: Floats, start: Floats) -> tuple[Floats, Floats]: ...

@@ -1,4 +1,5 @@
 from hdcate._arrays import Floats, Ints
+from hdcate._compiled.moments import Covariances
 
 class Predictor:
     def __init__(self, pick: Ints, coef: Floats, intercept: float, signs: Floats) -> None: ...
@@ -15,7 +16,9 @@ class Predictor:
         probit: bool,
     ) -> None: ...
 
-def without_intercept(hessian: Floats, descent: Floats) -> tuple[Floats, Floats, Floats]: ...
+def sweep(
+    moments: Covariances, terms: Ints, coef: Floats, intercept: float, loadings: bool
+) -> Floats: ...
 def cluster_squares(
     z: Floats, mean: Floats, residual: Floats, unit: Ints, n_units: int
 ) -> Floats: ...

@@ -1,17 +1,18 @@
-from hdcate._arrays import Floats, Ints
+from collections.abc import Callable
 
-def partialled(covariance: Floats, linear: Floats, slopes: Floats) -> tuple[Floats, Floats]: ...
-def path_coefs(
-    standard: Floats,
-    inverse_scale: Floats,
-    shrunk: Ints,
-    plain: Floats,
-    moved: Floats,
-    free: Ints,
-    n_terms: int,
-) -> Floats: ...
+from hdcate._arrays import Floats, Ints
+from hdcate._compiled.moments import Covariances
+
+def path_on_terms(
+    moments: Covariances,
+    unpenalised: Ints,
+    scale: Floats,
+    shifts: Floats,
+    tolerance: float,
+    solver: Callable[[Floats, Floats], Floats],
+) -> tuple[Floats, Floats, Floats, Floats]: ...
 def quick_shifted_solves(
-    matrix: Floats, target: Floats, shifts: Floats, tolerance: float, most: int
+    matrix: Floats, target: Floats, shifts: Floats, tolerance: float
 ) -> Floats | None: ...
 def shifted_solves(
     matrix: Floats, target: Floats, shifts: Floats, tolerance: float

@@ -8,7 +8,13 @@ from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from hdcate._first_stage.queries import Likelihood, Query, answer_from, answer_likelihoods, answer_sweeps
+from hdcate._first_stage.queries import (
+    Likelihood,
+    Query,
+    answer_from,
+    answer_likelihoods,
+    answer_sweeps,
+)
 from hdcate._input.blocks import Blocks
 
 Answer = TypeVar("Answer")

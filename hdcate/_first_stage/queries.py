@@ -9,7 +9,7 @@ from hdcate._arrays import Bools, Floats, Ints
 from hdcate._compiled.models import Predictor, cluster_squares, sweep
 from hdcate._first_stage.linear import Linear, union
 from hdcate._first_stage.sums import Moments
-from hdcate._input.blocks import Block, Blocks, ByCell, Labels, TableBlock
+from hdcate._input.blocks import Block, Blocks, ByCell, TableBlock
 
 
 @dataclass(frozen=True)
@@ -144,8 +144,12 @@ def answer_from(held: Block, query: Query) -> Floats:
     """At once, from rows in memory."""
     moments, model = query.moments, query.model
     if isinstance(query, Sweep):
-        return _swept(query, sweep(moments, model.terms, model.coef, model.intercept, query.loadings))
+        return _swept(
+            query, sweep(moments, model.terms, model.coef, model.intercept, query.loadings)
+        )
     predictor = Predictor(model.terms, model.coef, model.intercept, moments.signs)
-    tally = _LikelihoodTally([predictor], [1 + len(model.terms)], [query.with_hessian], query.probit)
+    tally = _LikelihoodTally(
+        [predictor], [1 + len(model.terms)], [query.with_hessian], query.probit
+    )
     tally.add(totals := tally.empty(), held)
     return totals[0] / moments.mass

@@ -99,7 +99,9 @@ class CellSums:
         self.count = np.bincount(labels.cell, minlength=n_cells)
         self.mass = np.bincount(labels.cell, labels.weight, n_cells).astype(float)
         y, yy = (
-            np.array([np.bincount(labels.cell, line, n_cells) for line in lines]).reshape(-1, n_cells)
+            np.array([np.bincount(labels.cell, line, n_cells) for line in lines]).reshape(
+                -1, n_cells
+            )
             for lines in (weighted_y, weighted_y * labels.y)
         )
         self.totals = Totals(

@@ -79,9 +79,7 @@ class Design:
 class TermReader:
     """Computes terms from the columns of one partition. Terms of absent columns cannot be read."""
 
-    def __init__(
-        self, design: Design, columns: Mapping[Hashable, Column], start: int = 0
-    ) -> None:
+    def __init__(self, design: Design, columns: Mapping[Hashable, Column], start: int = 0) -> None:
         """`start` is the position in the table of the columns' first row."""
         self._factors, self._start = design.factors, start
         present = [b for b, base in enumerate(design.bases) if base.column in columns]

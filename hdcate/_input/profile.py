@@ -150,7 +150,9 @@ def _numbers(
         distinct = _few_distinct(values[rows]) if name in powered else ()
         about_mean = max(squares - total * shift, 0.0)
         extremes = Extremes.of(values[rows]) if could_hold_codes(low, high) else Extremes(low, high)
-        summaries[name] = Numbers(int(missing), count, first + shift, about_mean, distinct, extremes)
+        summaries[name] = Numbers(
+            int(missing), count, first + shift, about_mean, distinct, extremes
+        )
     return summaries
 
 

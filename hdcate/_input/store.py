@@ -107,7 +107,9 @@ class MemoryStore(Store):
     def _controls(self, names: Sequence[Hashable]) -> dict[Hashable, Column]:
         new = [name for name in names if name not in self._columns]
         floats = self._table.floats() if 10 * len(new) > len(self.names) else {}
-        self._columns |= {name: floats[name] if name in floats else self.column(name) for name in new}
+        self._columns |= {
+            name: floats[name] if name in floats else self.column(name) for name in new
+        }
         return {name: self._columns[name] for name in names}
 
 

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Hashable, Iterable
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from hdcate._read.labels import codes_of
 from hdcate._read.numbers import PADDED, is_number, parse_number
 from hdcate._read.text import YES_NO
 
-Column = pd.Series | Floats  # an array holds float64
+Column: TypeAlias = pd.Series | Floats  # an array holds float64
 
 _NUMBERS = {"floating", "mixed-integer-float", "decimal", "empty"}
 _DATES = {"date", "datetime", "datetime64"}

@@ -104,7 +104,11 @@ def conclude(
             *_cluster_warnings(table),
             *_influence_warnings(rows, influence, effects),
             *_fold_warnings(table, plan),
-            *(w for k in range(len(curves)) for w in calibration_warnings(scored, k, kept, estimates)),
+            *(
+                w
+                for k in range(len(curves))
+                for w in calibration_warnings(scored, k, kept, estimates)
+            ),
             *plan.warnings,
             *smoothed.warnings,
             *thinness_warnings(table, plan, estimates, smoothed.support),

@@ -231,7 +231,9 @@ def _suprema(tested: Estimates, departures: Departures, draws: Floats) -> tuple[
         span = slice(start, start + _DRAWS_AT_ONCE)
         t = departures.times(np.ascontiguousarray(draws[span].T))
         t /= se[:, None]
-        lowered, raised = (t - handicap[:, None], t + handicap[:, None]) if handicap.any() else (t, t)
+        lowered, raised = (
+            (t - handicap[:, None], t + handicap[:, None]) if handicap.any() else (t, t)
+        )
         drawn[:, span] = lowered.max(axis=0), -raised.min(axis=0)
     observed = [max(zip(side - handicap, side, strict=True)) for side in (z, -z)]
     return np.array(observed), drawn

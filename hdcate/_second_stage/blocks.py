@@ -195,9 +195,14 @@ def _estimates(
         floors.append(first * lacking @ first.T + np.diag(rounding**2))
     size = len(places)
     has_denominator = len(below) == len(curves)
-    contrasts = np.vstack([block_diagonal(part) for part in (weights, below)[: 1 + has_denominator]])
+    contrasts = np.vstack(
+        [block_diagonal(part) for part in (weights, below)[: 1 + has_denominator]]
+    )
     joint = bins.covariance(errors.reshape(-1, errors.shape[2]), contrasts)
-    covariance, denominator = mirror_lower(np.tril(joint[:size, :size] + block_diagonal(floors))), None
+    covariance, denominator = (
+        mirror_lower(np.tril(joint[:size, :size] + block_diagonal(floors))),
+        None,
+    )
     if has_denominator:
         moments = joint.diagonal(size), joint.diagonal()[size:].clip(min=0)
         denominator = denominator_of(covariance.diagonal(), *moments)

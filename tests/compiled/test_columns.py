@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hdcate._compiled.columns import Columns, hinge_sums, products
+from hdcate._compiled.columns import Columns, hinge_sums, products, third_moments
 from tests.compiled import twins
 
 N_ROWS = 2200
@@ -45,3 +45,20 @@ def test_hinge_sums():
     z, knots = random.standard_normal((4, N_ROWS)), random.standard_normal((2, 3), np.float32)
     given = knots, 1.5, *random.random((2, 2, N_ROWS), np.float32)
     assert_allclose(hinge_sums(z, lines, *given), twins.hinge_sums(z[lines], *given), rtol=1e-5)
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_a_survey_passes_over_missing_values_only_in_its_range(order):
+    x = np.asarray(np.random.default_rng(0).standard_normal((1100, 60)), order=order)
+    x[7, 3], x[:, 4], rows = np.nan, np.nan, np.delete(np.arange(1100), 500)
+    zeros, origin = np.zeros(60), np.arange(60.0)
+    columns = Columns(list(x.T), zeros, zeros + 1, zeros + np.nan, zeros.astype(np.int64))
+    gaps = x[rows] - origin
+    ends = np.fmin.reduce(x[rows], initial=np.inf), np.fmax.reduce(x[rows], initial=-np.inf)
+    assert_allclose(columns.survey(rows, origin), [gaps.sum(0), (gaps**2).sum(0), *ends])
+
+
+def test_third_moments():
+    z = np.random.default_rng(0).standard_exponential((5, 90))
+    centred = z - z.mean(axis=1, keepdims=True)
+    assert_allclose(third_moments(z, z[0]), [(centred**3).sum(axis=1), centred @ z[0]])

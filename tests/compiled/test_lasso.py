@@ -1,9 +1,12 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from celer import celer_path
 from numpy.testing import assert_allclose, assert_array_equal
 
-from hdcate._compiled.lasso import first_of_equals, optimum_near, pulling_outside, square_root
+from hdcate._compiled.lasso import Penalty, first_of_equals, optimum_near, square_root
 from hdcate._first_stage.solvers import by_celer, lasso
 from tests.compiled import twins
 
@@ -21,29 +24,54 @@ def test_signs_are_verified_and_corrected(seed):
     x, y, weights = problem(seed)
     given = x.T @ x, y @ x, weights
     optimum = twins.lasso(*given)
-    assert_allclose(optimum_near(*given, np.sign(optimum), 1, 1 + 1e-7, 1e-8), optimum, atol=1e-10)
+    assert_allclose(optimum_near(*given, np.sign(optimum), 1), optimum, atol=1e-10)
     for wrong in (0, np.flatnonzero(optimum == 0)[0]):
         start = optimum.copy()
         start[wrong] = not start[wrong]
-        assert optimum_near(*given, start, 1, 1 + 1e-7, 1e-8) is None
-        assert_allclose(optimum_near(*given, start, 9, 1 + 1e-7, 1e-8), optimum, atol=1e-10)
+        assert optimum_near(*given, start, 1) is None
+        assert_allclose(optimum_near(*given, start, 9), optimum, atol=1e-10)
 
 
 def test_equal_columns_are_found_and_have_a_square_root():
     x, y, weights = problem(0)
     x[:, 5] = -x[:, 2]
     assert_array_equal(first_of_equals(x.T @ x, 1e-10), np.delete(np.arange(12), 5))
-    assert optimum_near(x.T @ x, y @ x, weights, np.ones(12), 1, 1 + 1e-7, 1e-8) is None
-    root, target = square_root(x.T @ x, y @ x, 1e-12)
+    assert optimum_near(x.T @ x, y @ x, weights, np.ones(12), 1) is None
+    x *= (sd := np.linspace(1, 5, 12))
+    root, target, scaled, _, unit = square_root(
+        x.T @ x, y @ x, weights, y[:12], np.arange(12), 1e-12
+    )
+    length = unit * sd
     assert root.shape == (11, 12)
-    assert_allclose(root.T @ root, x.T @ x, atol=1e-12)
-    assert_allclose(target @ root, y @ x)
+    assert_allclose((root * sd).T @ (root * sd), x.T @ x, atol=1e-11)
+    assert_allclose(target @ root * sd * length, y @ x)
+    assert_allclose(scaled * sd * length, weights)
 
 
-def test_pulling_outside():
-    pull, working = np.random.default_rng(0).uniform(0, 2, 30), np.array([0, 4, 5, 29])
-    expected = np.setdiff1d(np.flatnonzero(pull > 1), working)
-    assert_array_equal(pulling_outside(pull, working, 1), expected)
+def test_a_working_set_takes_the_ten_that_pull_hardest_and_their_families():
+    pull, working = np.random.default_rng(0).uniform(0.5, 2, 30), np.array([0, 4, 5, 29])
+    hardest = [term for term in np.argsort(-pull) if term not in working][:10]
+    assert_array_equal(Penalty(np.ones(30)).widen(working, pull, 1), np.union1d(working, hardest))
+    assert_array_equal(Penalty(np.ones(30)).widen(working, pull, 2), working)
+    families = np.arange(30) // 2
+    kin = np.flatnonzero(np.isin(families, families[hardest]))
+    assert_array_equal(
+        Penalty(np.ones(30), families).widen(working, pull, 1), np.union1d(working, kin)
+    )
+
+
+def test_a_fit_imports_neither_package_and_leaves_both_whole():
+    code = """if True:
+        import sys, hdcate
+        births = hdcate.births()
+        hdcate.estimate(births, "bweight", "mbsmoke", "mage", ["mmarried"], first_stage="hdm")
+        assert "celer.lasso_fast" in sys.modules and not {"celer", "sklearn"} & set(sys.modules)
+        import celer, sklearn
+        assert celer.homotopy.ConvergenceWarning is sklearn.exceptions.ConvergenceWarning
+        x, y = (births[name].to_numpy(float, copy=True) for name in ("mage", "medu"))
+        assert celer.celer_path(x[:, None], y, "lasso", n_alphas=3)[1].any()
+    """
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
-from hdcate._compiled.models import Predictor, cluster_squares, without_intercept
+from hdcate._compiled.models import Predictor, cluster_squares
 from tests.compiled import twins
 
 N_ROWS, SIGNS = 600, np.array([-1.0, 1, 0])
@@ -34,15 +34,6 @@ def test_residuals_and_likelihoods(size, weighted, probit, steepness):
         total = np.zeros(len(expected))
         predictor.add_likelihood(total, z, cell, given, with_hessian, probit)
         assert_allclose(total, expected, rtol=1e-11, atol=1e-11)
-
-
-def test_the_system_without_the_intercept_gives_newtons_step():
-    x = np.random.default_rng(0).standard_normal((5, 30)) + 1
-    hessian, descent = x @ x.T, x[:, 0].copy()
-    covariance, linear, mean = without_intercept(np.tril(hessian), descent)
-    slopes = np.linalg.solve(covariance, linear)
-    step = [*slopes, descent[-1] / hessian[-1, -1] - mean @ slopes]
-    assert_allclose(step, np.linalg.solve(hessian, descent))
 
 
 def test_cluster_squares():

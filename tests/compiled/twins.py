@@ -19,10 +19,6 @@ def products(base, factors):
     return np.array([base[own[own >= 0]].prod(axis=0) for own in factors])
 
 
-def covariance(gram, share, mean):
-    return np.tensordot(share, gram, 1) - np.outer(mean, mean)
-
-
 def shifted_solves(matrix, target, shifts):
     return np.array([np.linalg.solve(matrix + s * np.eye(len(target)), target) for s in shifts]).T
 

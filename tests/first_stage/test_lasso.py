@@ -5,10 +5,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
+from hdcate._compiled.lasso import Penalty
 from hdcate._first_stage.linear import NO_TERMS, Linear
-from hdcate._first_stage.passes import run
-from hdcate._first_stage.queries import Sweep, answer_sweeps
-from hdcate._first_stage.solvers.lasso import Penalty, lasso, small_lasso
+from hdcate._first_stage.passes import ask, run
+from hdcate._first_stage.queries import Sweep
+from hdcate._first_stage.solvers.lasso import lasso, small_lasso
 from hdcate._first_stage.solvers.logit import intercept_only, logistic_lasso, maximum_likelihood
 from hdcate._first_stage.solvers.ridge import ridge_problem
 from hdcate._first_stage.sums import CellSums, Moments
@@ -76,6 +77,7 @@ class Problem:
 SHAPES = pytest.mark.parametrize(
     ("n", "p", "products"), [(600, 30, "gram"), (600, 30, "rows"), (150, 400, "rows")]
 )
+IN_PASSES_OR_HELD = pytest.mark.parametrize("products", ["gram", "rows"])
 WEIGHTED = pytest.mark.parametrize("weighted", [False, True])
 GROUPED = pytest.mark.parametrize("grouped", [False, True])
 
@@ -107,6 +109,21 @@ def test_the_logistic_lasso_is_optimal(n, p, products, weighted, grouped, level)
     problem.assert_optimal(model.terms, model.coef, residuals, penalty)
 
 
+@SHAPES
+@WEIGHTED
+def test_moments_are_those_of_the_rows(n, p, products, weighted):
+    problem = Problem(n, p, products, weighted)
+    moments, terms = Moments(problem.sums, problem.cells, 0), np.array([0, 4, 7])
+    whole = np.cov(problem.x.T, problem.y, aweights=problem.share, ddof=0)
+    assert_allclose(moments.sd**2, whole.diagonal()[:-1], atol=1e-12)
+    assert_allclose(moments.with_target, whole[-1, :-1], atol=1e-12)
+    assert_allclose(moments.among(terms), whole[np.ix_(terms, terms)])
+    coef = np.linalg.solve(whole[np.ix_(terms, terms)], whole[-1, terms])
+    assert_allclose(moments.slopes(terms), coef)
+    assert_allclose(moments.times(terms, coef), coef @ whole[terms, :-1], atol=1e-12)
+    assert moments.slopes(np.array([0, 5])) is None
+
+
 def test_a_warm_start_returns_to_zero():
     covariance, linear = np.array([[1, 0.3], [0.3, 1]]), np.array([0.5, 0.4])
     assert not small_lasso(covariance, linear, Penalty(np.ones(2)), np.array([0.1, 0.3])).any()
@@ -126,14 +143,14 @@ def test_maximum_likelihood_matches_statsmodels_despite_collinear_columns(probit
     assert_allclose(ours, design @ theirs.params, atol=1e-7)
 
 
+@IN_PASSES_OR_HELD
 @WEIGHTED
 @pytest.mark.parametrize("clustered", [False, True])
-def test_loadings_sum_within_clusters_before_squaring(weighted, clustered):
-    problem = Problem(600, 12, "gram", weighted, clustered)
+def test_loadings_sum_within_clusters_before_squaring(products, weighted, clustered):
+    problem = Problem(600, 12, products, weighted, clustered)
     model = Linear(np.array([0, 1]), np.array([1.0, -1.0]), 0.3)
-    (ours,) = answer_sweeps(
-        problem.blocks, [Sweep(Moments(problem.sums, problem.cells, 0), model, True)]
-    )
+    sweep = Sweep(Moments(problem.sums, problem.cells, 0), model, True)
+    ours = run(ask(sweep), problem.blocks)
     x, n = problem.x, len(problem.y)
     scores = (n * problem.share * (problem.y - 0.3 - x[:, 0] + x[:, 1])) * (x - problem.share @ x).T
     if clustered:
@@ -165,9 +182,12 @@ def test_the_ridge_path_solves_the_normal_equations(n, p, products, weighted):
         assert error == pytest.approx(problem.share @ (problem.y - fitted) ** 2)
 
 
+@IN_PASSES_OR_HELD
 @WEIGHTED
-def test_the_approximate_hessian_of_large_problems_reaches_the_same_fits(weighted, monkeypatch):
-    problem = Problem(3000, 30, "gram", weighted)
+def test_the_approximate_hessian_of_large_problems_reaches_the_same_fits(
+    products, weighted, monkeypatch
+):
+    problem = Problem(3000, 30, products, weighted)
     moments = Moments(problem.sums, problem.cells, np.arange(6) % 2 == 1)
     penalty = problem.penalty(moments, 0.015, grouped=False)
 

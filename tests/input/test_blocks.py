@@ -5,10 +5,31 @@ import pandas as pd
 import pytest
 
 import hdcate
-from hdcate._first_stage import passes
+from hdcate._first_stage import passes, sums
 from hdcate._first_stage.solvers import post_lasso
 from hdcate._input import blocks, design
 from tests import designs
+
+
+@pytest.fixture(autouse=True)
+def in_passes(monkeypatch):
+    monkeypatch.setattr(sums, "_MOST_HELD", 0)
+
+
+@pytest.mark.parametrize("options", [{}, {"cluster": np.arange(3000) % 300, "weights": "w"}])
+def test_rows_held_in_memory_give_the_same_fit_in_any_threads(options, monkeypatch):
+    table = designs.confounded(0, 3000, 40).assign(w=np.linspace(1, 2, 3000))
+    options = {**designs.ROLES, "controls": designs.names(40), **options}
+    expected = hdcate.estimate(table, **options).scores
+    monkeypatch.setattr(sums, "_MOST_HELD", np.inf)
+    monkeypatch.setattr(passes, "answer_sweeps", None)
+    alone = hdcate.estimate(table, **options)
+    np.testing.assert_allclose(alone.scores, expected, rtol=0, atol=1e-9)
+    monkeypatch.setattr("hdcate._first_stage.learners.from_sums._THREADED", 0)
+    monkeypatch.setattr("hdcate._threads._allowed", lambda: 3)
+    pd.testing.assert_frame_equal(
+        hdcate.estimate(table, **options).band(), alone.band(), check_exact=True
+    )
 
 
 @pytest.mark.parametrize("copied_values", [3 * 3000, 10**9])

@@ -6,9 +6,10 @@ import pytest
 from scipy.special import expit
 
 import hdcate
+from hdcate._compiled.lasso import Penalty
 from hdcate._first_stage import passes
 from hdcate._first_stage.linear import NO_TERMS
-from hdcate._first_stage.solvers.lasso import Penalty, lasso
+from hdcate._first_stage.solvers.lasso import lasso
 from hdcate._first_stage.solvers.logit import intercept_only, logistic_lasso
 from hdcate._first_stage.sums import CellSums, Moments
 from hdcate._input.blocks import Labels

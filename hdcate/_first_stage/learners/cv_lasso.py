@@ -3,12 +3,12 @@
 import numpy as np
 
 from hdcate._arrays import Floats
+from hdcate._compiled.lasso import Penalty
 from hdcate._first_stage.learners.from_sums import PARTS_OF_A_FOLD, LinearLearner
 from hdcate._first_stage.linear import NO_TERMS, Linear, least_squares, through_means
 from hdcate._first_stage.models import Model
 from hdcate._first_stage.passes import Steps, together
 from hdcate._first_stage.queries import Likelihood
-from hdcate._compiled.lasso import Penalty
 from hdcate._first_stage.solvers.lasso import lasso
 from hdcate._first_stage.solvers.logit import Solution, intercept_only, logistic_lasso
 from hdcate._first_stage.sums import Moments

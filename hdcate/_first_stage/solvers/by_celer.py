@@ -7,9 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from hdcate._arrays import Floats, Ints
+from hdcate._compiled.algebra import COLLINEAR
 from hdcate._compiled.lasso import first_of_equals, square_root, warm_state
 from hdcate._imports import module_alone
-from hdcate._compiled.algebra import COLLINEAR
 
 Effort = Mapping[str, float]
 # With pruning, a warm start can stall at zero.
@@ -68,7 +68,9 @@ def plain(x: Floats, y: Floats, weights: Floats, start: Floats, effort: Effort) 
     size, state = len(start), (start.copy(), *warm_state(x, y, weights, start))
     dense = False, _LASSO, x, np.zeros(1), _UNUSED, _UNUSED, np.zeros(size)
     with quietly:
-        return celer(*dense, y, 1 / len(y), 1.0, *state, np.ones(size), weights, p0=size, **effort)[0]
+        return celer(*dense, y, 1 / len(y), 1.0, *state, np.ones(size), weights, p0=size, **effort)[
+            0
+        ]
 
 
 def _grouped(

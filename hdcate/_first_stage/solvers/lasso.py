@@ -3,7 +3,6 @@
 Each problem is: minimise ½ b′Cb − c′b + penalty(b), for a covariance matrix C.
 """
 
-
 import numpy as np
 
 from hdcate._arrays import Floats, Ints
@@ -80,7 +79,9 @@ def _by_active_set(covariance: Floats, linear: Floats, weights: Floats, start: F
     return coef
 
 
-def _with_signs(covariance: Floats, linear: Floats, penalty: Penalty, start: Floats) -> Floats | None:
+def _with_signs(
+    covariance: Floats, linear: Floats, penalty: Penalty, start: Floats
+) -> Floats | None:
     """The optimum, if it has the signs of `start`."""
     if penalty.families is None:
         near = optimum_near(covariance, linear, penalty.weights, start, 1)

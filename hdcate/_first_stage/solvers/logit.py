@@ -82,7 +82,9 @@ def _newton(
 ) -> Steps[Linear]:
     """On large problems the Hessian starts from the terms' covariance and learns from the steps."""
     terms, solver = model.terms, solve if penalty is None else small_lasso
-    rough = curvature.from_covariance(moments, terms) if curvature.is_costly(moments, terms) else None
+    rough = (
+        curvature.from_covariance(moments, terms) if curvature.is_costly(moments, terms) else None
+    )
     newton = Newton(moments, model.coef, model.intercept, penalty, solver, rough)
     if moments.sums.held is not None:
         newton.run(terms, probit)
@@ -92,7 +94,8 @@ def _newton(
             return trial
         if newton.done:
             raise InputError(
-                "The model of the treatment did not converge, as happens when the controls separate "
-                "the treated from the untreated. Remove controls that are set by the treatment."
+                "The model of the treatment did not converge, as happens when the controls "
+                "separate the treated from the untreated. Remove controls that are set by the "
+                "treatment."
             )
         newton.take((yield Likelihood(moments, trial, newton.exact, probit)))

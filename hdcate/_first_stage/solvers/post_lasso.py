@@ -8,11 +8,11 @@ import numpy as np
 from scipy.special import chdtri
 
 from hdcate._arrays import Floats, Ints
+from hdcate._compiled.lasso import Penalty
 from hdcate._errors import InputError
 from hdcate._first_stage.linear import NO_TERMS, Linear, least_squares
 from hdcate._first_stage.passes import Steps, ask
 from hdcate._first_stage.queries import Sweep
-from hdcate._compiled.lasso import Penalty
 from hdcate._first_stage.solvers.lasso import lasso
 from hdcate._first_stage.solvers.logit import intercept_only, logistic_lasso, maximum_likelihood
 from hdcate._first_stage.sums import Moments

@@ -102,7 +102,9 @@ class _OnTerms:
 
     def path(self, penalties: Floats, tolerance: float) -> _Path:
         shifts = penalties / self._moments.n
-        return _Path(*path_on_terms(self._moments, self._free, self._scale, shifts, tolerance, solve))
+        return _Path(
+            *path_on_terms(self._moments, self._free, self._scale, shifts, tolerance, solve)
+        )
 
 
 class _OnRows(_OnTerms):

@@ -8,12 +8,12 @@ from pathlib import Path
 
 from hdcate._errors import AbsentError, HdcateWarning, InputError
 from hdcate._files import csv_text
+from hdcate._garbage import uncollected
 from hdcate._input.axes import SINCE
 from hdcate._output.labels import displayed
 from hdcate._output.plots import figure_of
 from hdcate._output.plots.checks import diagnostics_figure
 from hdcate._output.plots.screen import screen_figure
-from hdcate._garbage import uncollected
 from hdcate._output.report.images import png, png_of_grid, printed_images
 from hdcate._output.report.latex import latex_table
 from hdcate._output.report.page import page, shape_tests

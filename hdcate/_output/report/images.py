@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -28,7 +29,7 @@ def png(figure: Figure, dpi: int = _SCREEN_DPI) -> bytes:
     canvas.draw()
     figure.set_layout_engine(None)
     image = Image.fromarray(np.asarray(canvas.buffer_rgba()))
-    image = image.convert("RGB") if figure.get_facecolor()[3] == 1 else image
+    image = image.convert("RGB") if to_rgba(figure.get_facecolor())[3] == 1 else image
     image.save(buffer, "png", dpi=(dpi, dpi), compress_level=3)
     return buffer.getvalue()
 

@@ -1,8 +1,8 @@
 """The report's web page. It holds its own figures and styles, and no script."""
 
 import base64
-import math
 import contextlib
+import math
 from collections.abc import Iterable
 from typing import Any
 

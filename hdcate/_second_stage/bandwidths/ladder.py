@@ -1,9 +1,9 @@
 """Local fits to the binned rows at many bandwidths, and how far they disagree."""
 
 import math
-from functools import cached_property
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import combinations_with_replacement
 from statistics import median
 
@@ -103,7 +103,9 @@ class Ladder:
         """Whether most windows still reach beyond their own bin."""
         own_weight = np.concatenate([c.rung(multiple).weights.max(axis=1) for c in self.cells])
         identified = np.concatenate([cell.rung(multiple).identified for cell in self.cells])
-        return 4 * np.count_nonzero(identified & (np.abs(own_weight - 1) > 0.02)) > len(identified)
+        return 4 * int(np.count_nonzero(identified & (np.abs(own_weight - 1) > 0.02))) > len(
+            identified
+        )
 
     def standardised(self, cell: CellFits, weights: Floats) -> Floats:
         """Contrasts of a cell's means, in standard errors."""

@@ -1,0 +1,43 @@
+from hdcate._arrays import Bools, Floats, Ints
+
+class Rows:
+    def __init__(
+        self,
+        z: Floats,
+        y: Floats,
+        cell: Ints,
+        weight: Floats | None,
+        unit: Ints | None,
+        n_cells: int,
+    ) -> None: ...
+
+class Totals:
+    def __init__(
+        self,
+        count: Ints,
+        mass: Floats,
+        z: Floats,
+        squares: Floats,
+        y: Floats,
+        yy: Floats,
+        zy: Floats,
+        gram: Floats | None,
+        rows: Rows | None,
+    ) -> None: ...
+
+class Covariances:
+    n: int
+    mass: float
+    target_mean: float
+    target_variance: float
+    mean: Floats
+    sd: Floats
+    with_target: Floats
+    varies: Bools
+    signs: Floats
+    def __init__(self, totals: Totals, cells: Bools, slot: int, event: Bools | None) -> None: ...
+    def among(self, terms: Ints) -> Floats: ...
+    def times(self, terms: Ints, coef: Floats) -> Floats: ...
+    def centred_rows(self, terms: Ints, scale: Floats | None = None) -> Floats: ...
+    def slopes(self, terms: Ints) -> Floats | None: ...
+    def squared_error(self, coefs: Floats, intercepts: Floats) -> Floats: ...
