@@ -21,7 +21,7 @@ test test-python test-slow: export OPENBLAS_THREAD_TIMEOUT = 4
 PYTEST := $(BIN)/python -m pytest -n 2 --dist worksteal
 
 .PHONY: help demo test test-python fuzz learner-sweep lint bench bench-streaming coverage-study r clean
-.PHONY: test-slow hazards docs wheel modelsummary tools
+.PHONY: test-slow hazards docs examples wheel modelsummary tools
 .NOTPARALLEL:
 
 help:
@@ -37,6 +37,7 @@ help:
 	@echo "make coverage-study  the simulation study of the bands"
 	@echo "make hazards         the default call of every design under every hazard"
 	@echo "make docs            the manual, as a site in site/"
+	@echo "make examples        refresh the output and the figures that the manual shows"
 	@echo "make wheel           the sdist and a Linux wheel in dist/, each tried in a fresh environment"
 	@echo "make modelsummary    check that R's modelsummary prints a fit"
 	@echo "make tools           only set up the package and the tools of its tests"
@@ -83,9 +84,11 @@ coverage-study: $(DEV_TOOLS)
 hazards: $(DEV_TOOLS)
 	$(BIN)/python -m studies.hazards
 
-docs: $(PACKAGE)
-	$(PIP) --editable ".[docs]"
-	$(BIN)/mkdocs build --strict
+docs: $(DEV_TOOLS)
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+
+examples: $(DEV_TOOLS) r
+	$(BIN)/python -m tests.manual
 
 wheel: $(PACKAGE)
 	$(PIP) --editable ".[wheel]"

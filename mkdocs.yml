@@ -18,6 +18,8 @@ validation:
   anchors: warn
 
 markdown_extensions:
+  - admonition
+  - pymdownx.details
   - pymdownx.highlight
   - pymdownx.superfences
   - toc: { permalink: true }
@@ -39,46 +41,45 @@ plugins:
             show_root_heading: true
             show_source: false
 
-not_in_nav: tables.md
+not_in_nav: studies/*.md
 nav:
-  - Which question are you asking?: index.md
-  - Learn:
+  - Start:
+      - index.md
+      - install.md
       - tutorial.md
-      - publication.md
-      - application.md
   - Designs:
       - populations.md
       - instruments.md
       - panels.md
       - arms.md
-      - outcomes.md
-      - surveys.md
-      - trials.md
       - doses.md
+      - outcomes.md
+      - trials.md
       - missing-outcomes.md
-      - sensitivity.md
+      - surveys.md
+  - Questions for a fit:
       - screening.md
       - ranking.md
-  - Method:
-      - method.md
-      - adaptive.md
+      - sensitivity.md
       - diagnostics.md
-  - Evidence:
-      - evidence.md
-      - benchmarks.md
-  - Reference:
-      - api.md
-      - reference.md
+      - adaptive.md
+      - publication.md
+      - results.md
+  - Tools:
       - r.md
       - command-line.md
       - files.md
-      - learners.md
-      - plots.md
-      - results.md
       - large-data.md
+      - learners.md
+      - application.md
+  - Reference:
+      - method.md
+      - evidence.md
+      - benchmarks.md
+      - reference.md
       - troubleshooting.md
-  - Project:
-      - install.md
       - CHANGELOG.md
+  - For contributors:
       - CONTRIBUTING.md
       - architecture.md
+      - file-format.md

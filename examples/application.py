@@ -1,17 +1,14 @@
 """The application of Fan, Hsu, Lieli and Zhang, repeated on the Pennsylvania births.
 
-Usage: python examples/application.py [FOLDER]
-
-Prints the numbers of docs/application.md and docs/diagnostics.md.
-Writes the figures into FOLDER (docs/figures).
+It prints the numbers of studies/application.md, and writes its figure to application.png.
 """
 
-import sys
+import textwrap
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from matplotlib import pyplot
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -25,17 +22,25 @@ AGES = np.linspace(17, 36, 191)
 LEVELS = (0.90, 0.95, 0.99)
 
 
-def main(folder: Path) -> None:
-    # Each fit keeps its warnings, and they are printed with it.
-    warnings.simplefilter("ignore", hdcate.HdcateWarning)
-    folder.mkdir(parents=True, exist_ok=True)
+def main() -> Figure:
+    # Each fit keeps its warnings, and they are printed below.
+    with warnings.catch_warnings(action="ignore", category=hdcate.HdcateWarning):
+        fits = versions()
+    print("Selected variables, over all folds", selection(fits["jitter 1"]), "", sep="\n")
+    print(comparison(fits).to_string(), end="\n\n")
+    for name, fit in fits.items():
+        print(textwrap.fill(" ".join([f"Warnings, {name}:", *(fit.warnings or ["none"])]), 100))
+    return paper_figure(fits)
+
+
+def versions() -> dict[str, hdcate.Fit]:
     births = hdcate.births()
     raw = [name for name in births if name not in ("bweight", "lbweight", "mbsmoke")]
     controls = [hdcate.Dictionary(EXPANDED, degree=3), *(n for n in raw if n not in EXPANDED)]
 
     study = {**ROLES, "controls": controls, "jitter": 1, "grid": AGES, "bandwidth": "rule-of-thumb"}
     wide = hdcate.estimate(births, **study)
-    fits = {
+    return {
         "jitter 1": wide,
         "jitter 0.5": wide.resmooth(jitter=0.5),
         "clip 0.05": hdcate.estimate(births, **study, clip=0.05),
@@ -44,23 +49,6 @@ def main(folder: Path) -> None:
         ),
         "Lee–Okui–Whang": hdcate.lee_okui_whang(births, **ROLES, controls=raw, grid=AGES),
     }
-    print(wide, "", "Selected variables, over all folds", selection(wide), "", sep="\n")
-    print(comparison(fits).to_string(), end="\n\n")
-    print(wide.diagnostics().influential.head(3).to_string(index=False), end="\n\n")
-    for name, fit in fits.items():
-        print(f"Warnings, {name}:", *fit.warnings or ["none"])
-
-    save(paper_figure(fits), folder / "application.png")
-    plain = hdcate.estimate(births, **ROLES, controls=raw)
-    figure = Figure(figsize=(6.5, 4.3), layout="constrained")
-    ax = plain.plot(figure.add_subplot())
-    ax.set(xlabel="Mother's age", ylabel="Effect of smoking on birth weight (grams)")
-    save(figure, folder / "births.png")
-    surface = Figure(figsize=(10, 4.3), layout="constrained")
-    plain.resmooth(["mage", "fage"], bandwidth=[2.5, 3]).plot(surface.add_subplot())
-    save(surface, folder / "surface.png", dpi=90)
-    save(plain.diagnostics().plot(), folder / "diagnostics.png", dpi=80)
-    print("", plain.diagnostics(), sep="\n")
 
 
 def selection(fit: hdcate.Fit) -> str:
@@ -84,7 +72,7 @@ def comparison(fits: dict[str, hdcate.Fit]) -> pd.DataFrame:
 
 def paper_figure(fits: dict[str, hdcate.Fit]) -> Figure:
     """A column for each level, and a row for each jitter."""
-    figure = Figure(figsize=(11, 6.6), layout="constrained")
+    figure = pyplot.figure(figsize=(11, 6.6), layout="constrained")
     panels = figure.subplots(2, len(LEVELS), sharex=True, sharey=True)
     for row, name in zip(panels, ("jitter 1", "jitter 0.5"), strict=True):
         for ax, level in zip(row, LEVELS, strict=True):
@@ -112,9 +100,5 @@ def draw_bands(ax: Axes, fit: hdcate.Fit, rival: hdcate.Fit, level: float) -> No
     ax.spines[["top", "right"]].set_visible(False)
 
 
-def save(figure: Figure, path: Path, dpi: int = 110) -> None:
-    figure.savefig(path, dpi=dpi, pil_kwargs={"optimize": True})
-
-
 if __name__ == "__main__":
-    main(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[1] / "docs" / "figures")
+    main().savefig("application.png", dpi=110)

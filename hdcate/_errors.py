@@ -40,7 +40,8 @@ class AbsentError(InputError, AttributeError):
 class HdcateWarning(_Worded, UserWarning):
     """The base class of hdcate's warnings, which mark an answer as valid but fragile.
 
-    A result keeps the text of each in `warnings`, even if a filter hides it.
+    A result keeps the text of each in `warnings`, even if a filter hides it. `resmooth`, `arm` and
+    `since` keep the fit's warnings, and raise only new ones.
 
     Examples:
         >>> import hdcate
@@ -70,6 +71,9 @@ class MissingDataWarning(HdcateWarning):
 class OverlapWarning(HdcateWarning):
     """A warning of weak overlap: some rows are almost sure to be treated, or not to be.
 
+    It is raised if 2% of rows were clipped or lie beyond the default clip, if a level of a control
+    lacks an arm, or if an arm's share near a grid point is far from what the propensity expects.
+
     Examples:
         >>> import hdcate
         >>> data = hdcate.generate("dgp1", n=2000, p=4).data
@@ -82,6 +86,9 @@ class OverlapWarning(HdcateWarning):
 
 class InfluenceWarning(HdcateWarning):
     """A warning that a few rows or clusters carry much of the variance.
+
+    Typically, up to five carry over 25% of the average effect's variance, and each moves it four
+    times as much as any other. With under 100 rows or clusters, the share must be larger.
 
     Examples:
         >>> import hdcate
@@ -96,6 +103,10 @@ class InfluenceWarning(HdcateWarning):
 class ThinDataWarning(HdcateWarning):
     """A warning that grid points rest on few rows, events or clusters, or were left out.
 
+    A group needs 5 rows or events in each arm, and 3 degrees of freedom. A curve needs 1.5 rows
+    and degrees at every point, and 5 events at some. A point needs 5 effective clusters, and the
+    fit 10 clusters.
+
     Examples:
         >>> import hdcate
         >>> data = hdcate.generate("dgp1", n=500, p=4).data
@@ -108,6 +119,10 @@ class ThinDataWarning(HdcateWarning):
 
 class BlurWarning(HdcateWarning):
     """A warning of smoothing bias: the curve has more curvature than the bandwidth can follow.
+
+    The adaptive rule raises it if only its narrowest bandwidths pass. Other named rules raise it if
+    a quadratic pilot fit shows a significant bias of over 0.7 standard errors. "cv" also raises it
+    unless it chooses what is all but a straight line.
 
     Examples:
         >>> import hdcate
@@ -132,6 +147,8 @@ class FirstStageWarning(HdcateWarning):
 
 class OverfitWarning(HdcateWarning):
     """A warning that the first stage may fit the noise of the rows that it scores.
+
+    It is raised for `folds=1` with `Learners`, or with over one coefficient for ten rows of an arm.
 
     Examples:
         >>> import hdcate

@@ -1,21 +1,23 @@
 """Bring the pages that live outside docs/ into the site, so that one link serves in both places."""
 
+import re
 from pathlib import Path
 
 from mkdocs.structure.files import File
 
 ROOT = Path(__file__).parent.parent
-OUTSIDE = ("CHANGELOG.md", "CONTRIBUTING.md", "studies/tables.md")
+OUTSIDE = ("CHANGELOG.md", "CONTRIBUTING.md", "studies/*.md", "studies/*.png")
 
 
 def on_files(files, config):
-    for name in OUTSIDE:
-        text = (ROOT / name).read_text("utf-8").replace("](../docs/", "](").replace("](docs/", "](")
-        files.append(File.generated(config, Path(name).name, content=text))
+    for path in sorted(path for pattern in OUTSIDE for path in ROOT.glob(pattern)):
+        name = path.relative_to(ROOT).as_posix()
+        files.append(File.generated(config, name, abs_src_path=str(path)))
     return files
 
 
-def on_page_markdown(markdown, **_):
-    for name in OUTSIDE:
-        markdown = markdown.replace(f"](../{name}", f"]({Path(name).name}")
-    return markdown
+def on_page_markdown(markdown, page, **_):
+    """In the site, docs/ is the root."""
+    if Path(page.file.abs_src_path).is_relative_to(ROOT / "docs"):
+        return markdown.replace("](../", "](")
+    return re.sub(r"\]\((\.\./)?docs/", r"](\1", markdown)

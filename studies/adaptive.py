@@ -249,7 +249,7 @@ def by_shape(cells: pd.DataFrame) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m studies.adaptive", description=__doc__)
     parser.add_argument("studies", nargs="*", help=f"any of {', '.join(STUDIES)}; all by default")
-    parser.add_argument("--replications", type=int, help="by default, as in docs/adaptive.md")
+    parser.add_argument("--replications", type=int, help="by default, as in studies/adaptive.md")
     parser.add_argument("--only", default="", help="the cells whose names hold this text")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=-1, help="processes; all cores by default")

@@ -70,13 +70,17 @@ def r_command(*arguments, **options):
     return run_r(code, *arguments, **options)
 
 
+def install_catebands(library):
+    """Install this tree's package there, and return the environment in which R finds it."""
+    r_command("INSTALL", "--no-byte-compile", f"--library={library}", ROOT / "r_bridge")
+    return {"R_LIBS": os.pathsep.join(filter(None, [str(library), os.environ.get("R_LIBS")]))}
+
+
 @pytest.fixture(scope="session")
 def catebands(tmp_path_factory):
     """Options for `run_r` under which `library(catebands)` loads this tree's package."""
     library = tmp_path_factory.mktemp("library")
-    r_command("INSTALL", "--no-byte-compile", f"--library={library}", ROOT / "r_bridge")
-    libraries = filter(None, [str(library), os.environ.get("R_LIBS")])
-    return {"cwd": library, "env": {"R_LIBS": os.pathsep.join(libraries)}}
+    return {"cwd": library, "env": install_catebands(library)}
 
 
 @cache

@@ -1,71 +1,76 @@
-"""The manual's examples run, its links lead somewhere, and it lists the public surface."""
+"""The manual's examples print what it shows, its links lead somewhere, and its names exist."""
 
 import re
-from pathlib import Path
 
-import matplotlib
 import pytest
-from matplotlib import pyplot
 
 import hdcate
-from tests.r_support import run_rscript
+from tests import manual
+from tests.cli_support import in_process
+from tests.manual import PAGES, ROOT, examples
 
-ROOT = Path(__file__).parent.parent
-PAGES = [*ROOT.glob("[CR]*.md"), *sorted((ROOT / "docs").glob("*.md"))]
-# Their examples read a user's own files, or need R. Other tests run those calls.
-NOT_RUN = ("files.md", "r.md")
-
-
-def examples(page, language="python"):
-    return "\n".join(re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.S))
-
-
-def run(code):
-    matplotlib.use("agg")
-    exec(code, names := {})
-    pyplot.close("all")
-    return names
+USERS_PAGES = [
+    page
+    for page in PAGES
+    if page.name not in ("CHANGELOG.md", "CONTRIBUTING.md", "architecture.md", *manual.MEASUREMENTS)
+]
 
 
-def assert_shown(page, printed):
-    """Another processor may round the last digit otherwise."""
-    number = r"-?\d[\d.]*"
-    shown = examples(page, "text").splitlines()
-    texts = ["\n".join(lines) for lines in (printed.splitlines()[: len(shown)], shown)]
-    words, numbers = zip(
-        *((re.findall(r"[A-Za-z]+", t), [*map(float, re.findall(number, t))]) for t in texts),
-        strict=True,
-    )
-    assert words[0] == words[1]
-    assert all(abs(a - b) <= (1 if b % 1 == 0 else 0.011) for a, b in zip(*numbers, strict=True))
-
-
-@pytest.mark.filterwarnings("ignore::hdcate.InfluenceWarning")
-@pytest.mark.filterwarnings("ignore::hdcate.ThinDataWarning")
-@pytest.mark.parametrize(
-    "page",
-    [
-        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name == "tutorial.md"))
+def pages_with(language):
+    return [
+        pytest.param(
+            page,
+            id=str(page.relative_to(ROOT)),
+            marks=[pytest.mark.slow] * (page.parent.name == "studies"),
+        )
         for page in PAGES
-        if examples(page) and page.name not in NOT_RUN
-    ],
-)
-def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
+        if examples(page, language)
+    ]
+
+
+def assert_shown(page, language, printed):
+    for example, output in zip(examples(page, language), printed, strict=True):
+        if example["shown"] is not None:
+            assert manual.agree(example["shown"], output), f"Run `make examples`:\n{output}"
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert "hdcate" in run(examples(page))
-    if examples(page, "text"):
-        assert_shown(page, capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("page", pages_with("python"))
+def test_the_python_examples_print_what_the_page_shows(page):
+    assert_shown(page, "python", manual.run_python(page))
+
+
+@pytest.mark.parametrize("page", pages_with("sh"))
+def test_the_shell_examples_print_what_the_page_shows(page):
+    assert_shown(page, "sh", manual.run_shell(page))
 
 
 @pytest.mark.r
-def test_r_makes_the_same_table_from_the_stata_file(catebands, tmp_path, monkeypatch):
-    page = ROOT / "docs/publication.md"
-    monkeypatch.chdir(tmp_path)
-    run(examples(page).partition("import hdcate\n\ndata")[0])
-    (tmp_path / "paper.R").write_text(examples(page, "r"), "utf-8")
-    assert_shown(page, run_rscript("paper.R", cwd=tmp_path, env=catebands["env"]))
+def test_the_r_examples_print_what_the_pages_show(catebands, tmp_path):
+    pages = [page for page in PAGES if examples(page, "r")]
+    for page, printed in manual.run_r(pages, catebands["env"]).items():
+        assert_shown(page, "r", printed)
     assert b"/FontFile" in (tmp_path / "figure.pdf").read_bytes()
     assert r"\label{tab:smoking}" in (tmp_path / "table.tex").read_text("utf-8")
+
+
+def test_stale_output_is_noticed():
+    shown = "Effect: -1.25 (se 0.5)\n"
+    assert manual.agree(shown, "Effect:  -1.26 (se 0.50)\n")
+    for other in ("Effect: -1.27 (se 0.5)", "Effect: 1.25 (se 0.5)", "Ratio: -1.25 (se 0.5)", ""):
+        assert not manual.agree(shown, other)
+
+
+@pytest.mark.parametrize("page", USERS_PAGES, ids=lambda page: page.name)
+def test_no_block_escapes_the_checks(page):
+    text = page.read_text("utf-8")
+    run = [one for language in ("python", "r", "sh") for one in examples(page, language)]
+    checked = len(run) + sum(example["shown"] is not None for example in run)
+    assert text.count("```") == 2 * (checked + text.count("<!-- not run") + text.count("```json"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -79,8 +84,19 @@ def test_links_lead_to_files_and_headings(page):
             assert anchor in slugs + headings, f"{name}#{anchor}"
 
 
+def test_the_flags_and_methods_in_the_prose_exist():
+    text = "".join(page.read_text("utf-8") for page in USERS_PAGES)
+    flag = r"--[a-z][a-z-]+"
+    assert set(re.findall(flag, text)) <= set(re.findall(flag, in_process("fit --help").out))
+    for name, owner in {"fit": hdcate.Fit, "ranked": hdcate.Ranked, "hdcate": hdcate}.items():
+        assert set(re.findall(rf"`{name}\.(\w+)", text)) - {"json"} <= set(dir(owner))
+
+
 def test_the_reference_lists_everything_public():
     listed = re.findall(r"::: hdcate\.(\w+)", (ROOT / "docs/reference.md").read_text("utf-8"))
     assert set(listed) == set(hdcate.__all__) - {"__version__"}
-    overview = re.findall(r"\w+", (ROOT / "docs/api.md").read_text("utf-8"))
-    assert {name for name in dir(hdcate.Fit) if name[0] != "_"} <= set(overview)
+    classes = [one for name in listed if isinstance(one := getattr(hdcate, name), type)]
+    for owner in classes:
+        for name, member in vars(owner).items():
+            if name[0] != "_" and isinstance(member, property):
+                assert member.__doc__ or owner.__module__.startswith("hdcate._estimands"), name

@@ -121,6 +121,8 @@ def compare(
 ) -> Specifications:
     """Put several results in one figure and one table. It tests no difference between them.
 
+    Each slice or outcome gets a panel. The row "Control terms" counts the by columns too.
+
     Args:
         fits: Up to 12 fits, curves or sensitivity analyses with the same by columns, by the names
             that they are to have.

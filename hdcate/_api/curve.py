@@ -94,7 +94,8 @@ class Curve:
             at: Points in place of the grid: values of the continuous by column, a mapping from by
                 columns to values, or a table of points. A uniform band still covers the whole grid
                 too. A fit estimates each point from its rows. Other curves, and a fit that was
-                saved without rows, interpolate between close grid points.
+                saved without rows, interpolate between close grid points. There can be 100,000,
+                of which 2,000 may lie away from the grid.
         """
         points = None if at is None else read_points(self._state, at)
         return self._subject.band(level, points, side, kind)
@@ -153,6 +154,15 @@ class Curve:
         histogram: bool = True,
     ) -> "Axes":
         """Draw the curve with its bands, and return the Axes.
+
+        Groups are points with bars. Groups and a smoothed column give up to three curves in one
+        panel, or else a panel each, up to 12. Two smoothed columns give a map, with + and − where
+        the uniform band excludes zero, beside slices. A ratio has a logarithmic axis. Band ends
+        that would flatten the picture are cut off, and marked with triangles.
+
+        A new figure embeds TrueType fonts in PDF and EPS files. For a figure of your own, set
+        Matplotlib's `pdf.fonttype` to 42, and use `layout="constrained"` if it gets several
+        panels. For a script that the default font lacks, such as Chinese, set `font.family`.
 
         Args:
             ax: Where to draw. If it holds a curve already, both are shown on one scale. A plot of

@@ -23,8 +23,8 @@ _TABLES = {
     "overlap": _NO_FIRST_STAGE,
     "balance": "it has no controls, or weights no two arms against each other",
     "model_fit": _NO_FIRST_STAGE,
-    "bends": "no linear first stage showed a bend",
-    "candidates": 'only first_stage="auto" weighs candidates, and only where the data bend',
+    "bends": "no linear first stage showed a nonlinearity",
+    "candidates": 'only first_stage="auto" weighs candidates, and only on nonlinear data',
     "support": "it has no by column",
     "influential": "it does not hold its rows. Fit again and keep them, or save with rows=True",
     "bandwidths": "it gives the mean at each value or group, and smooths nothing",
@@ -34,6 +34,8 @@ _TABLES = {
 
 class Diagnostics:
     """Checks of one fit. It never changes: each table is a fresh copy.
+
+    A table that does not apply is left out of `tables`, and asking for it says why.
 
     Examples:
         >>> import hdcate
@@ -49,7 +51,11 @@ class Diagnostics:
 
     @property
     def overlap(self) -> pd.DataFrame:
-        """For each arm: quantiles of the propensity, and the share of rows that were clipped."""
+        """For each arm: quantiles of the propensity, and the share of rows that were clipped.
+
+        It counts rows, without sampling weights. With several arms, the propensity is that of the
+        row's own arm, and with `repeats` it is the mean over the splits.
+        """
         return self._table("overlap")
 
     @property
@@ -64,7 +70,10 @@ class Diagnostics:
 
     @property
     def bends(self) -> pd.DataFrame:
-        """The columns and products whose effect a linear model misses, strongest first."""
+        """The nonlinearities: columns and products that a linear model misses, strongest first.
+
+        Each has its `model`, `term`, score `statistic`, and `p_value` adjusted for all the tests.
+        """
         return self._table("bends")
 
     @property
@@ -74,12 +83,18 @@ class Diagnostics:
 
     @property
     def support(self) -> pd.DataFrame:
-        """At each grid point: each arm's effective rows, and the band's degrees of freedom."""
+        """At each grid point: each arm's effective rows, and the band's degrees of freedom.
+
+        Effective rows are (ΣK)²/ΣK², for kernel weights K. A 0/1 outcome adds effective events.
+        """
         return self._table("support")
 
     @property
     def influential(self) -> pd.DataFrame:
-        """The ten rows, or clusters, that carry the most of the average effect's variance."""
+        """The ten rows, or clusters, that carry the most of the average effect's variance.
+
+        `influence` is about how much the average effect would fall without one.
+        """
         return self._table("influential")
 
     @property
@@ -101,7 +116,9 @@ class Diagnostics:
     def baseline(self, columns: Any = None, *, labels: Mapping[str, str] | None = None) -> Baseline:
         """A paper's first table: each control by arm, before and after weighting.
 
-        Returns a DataFrame, whose `to_latex()` and `print` give it as a journal would.
+        Returns a DataFrame, whose `to_latex()` and `print` give it as a journal would. Both
+        standardised differences divide by the arms' pooled sd before weighting. It needs the
+        table, so a loaded result has none.
 
         Args:
             columns: Their names. None takes the controls and `by`.

@@ -86,7 +86,8 @@ class Fit(Curve):
         """The overall effect of each outcome or arm, as a table.
 
         Returns `term`, `estimate`, `se`, `lower`, `upper`, `p_value` and `adjusted_p_value`. The
-        last allows for all the rows of the table, by Romano and Wolf's (2005) step-down.
+        last allows for all the rows of the table, by Romano and Wolf's (2005) step-down, and is
+        never below 1/(n_boot + 1).
         """
         effects = [replace(row, what=row.part or row.what) for row in self._record.effects]
         adjusted = [effect.adjusted_p_value or effect.p_value for effect in effects]
@@ -218,7 +219,9 @@ class Fit(Curve):
         Each column is tested alone for any dependence, such as a trend, a U or one odd group.
         Returns `column`, `statistic`, `p_value` and `where`, strongest first, with a `plot()`.
         `where` names the level or the arm behind a finding. The p-values are adjusted for all the
-        columns, which default to the controls and `by`.
+        columns, which default to the controls and `by`. A column with under ten rows outside its
+        commonest value cannot be tested, and gets a p-value of 1. A report or a saved file holds
+        the screen of the controls, but for a streamed table only if it was called first.
         """
         return Screen(remembered.screen(self._record, columns).copy())
 
@@ -226,6 +229,11 @@ class Fit(Curve):
         self, target: Target = "effect", columns: Any = None, *, better: Better = "higher"
     ) -> Ranked:
         """Who benefits? Learn a ranking of the rows, and estimate the effect at each percentile.
+
+        It needs 100 rows, and 10 clusters if there are any. Percentiles and gains are among the
+        rows whose effect the fit estimates: with an instrument the gain is per complier, and with
+        a dose it is per unit. Those two designs and panels cannot rank by risk. Of several arms or
+        outcomes, choose one first.
 
         Args:
             target: Rank by the predicted "effect", or by "risk": the predicted outcome without
@@ -261,6 +269,8 @@ class Fit(Curve):
         """The effect in each group of some columns, as a table and a forest plot, with no refit.
 
         Each column gets a test of interaction, whose p-value is adjusted for all the columns.
+        The test is Welch's, on the scale shown. Missing values form a group that is shown and not
+        tested. Of several arms or outcomes, choose one first.
 
         Args:
             columns: Their names. A number with over five values is cut at its quartiles.
@@ -288,6 +298,7 @@ class Fit(Curve):
             outcome: Its share of the outcome's residual variance. None is 0.03.
             treatment: Its share of the variance of the inverse-propensity weights. None is 0.03.
             like: Instead, a control or a list of them. A refit without them gives both shares.
+                It may be an absorbed factor, and needs the table and a built-in first stage.
             rho: The correlation of the errors that it causes in the two models. 1 is the worst.
         """
         self._record.require("sensitivity()")
@@ -339,10 +350,21 @@ class Fit(Curve):
     def save(self, path: PathLike, rows: bool = False, *, overwrite: bool = False) -> None:
         """Write a JSON file for `hdcate.load`. An earlier file is replaced whole, or not at all.
 
+        A loaded result gives bands at any level, tests, plots, the report and the diagnostics. The
+        table is never saved, so it cannot use columns other than `by`.
+
+        Without rows, the file has no row's values, and no label of a row or a cluster. A control's
+        levels of under ten rows are pooled and their balance is left out, a by group that small is
+        renamed, and so small a bar of a histogram is merged with its neighbours. The file does
+        hold the names of columns, the other levels, the grid, the histograms and each arm's least
+        and greatest propensity. A file from release 0.2 keeps its labels when it is saved again.
+
         Args:
-            rows: Also save row-level values, which may be confidential. `scores`, `resmooth` and
-                contrasts off the grid need them. So do the slope, the potential outcomes and
-                their ratio on a large grid, such as a surface's.
+            path: The file.
+            rows: Also save row-level values, which may be confidential. `scores`, `resmooth`,
+                `sensitivity`, `arm`, `since`, `placebo`, the influential rows and contrasts off the
+                grid need them. So do the slope, the potential outcomes and their ratio on a large
+                grid: from 1,000 points, or 237 with `method="paper"` or skewed multipliers.
             overwrite: Replace a file that is no saved result, or whose rows would be lost.
         """
         save_record(self._record, path, rows, overwrite)
@@ -360,6 +382,15 @@ class Fit(Curve):
 
         A folder gets report.html, band.csv, figure.png, figure.pdf, table.tex and fit.json. A
         path such as smoking.html gets that page, with smoking-band.csv and so on beside it.
+
+        The page has no script and fetches nothing. Every file is made from the result as `save`
+        writes it without rows. In the CSV, text that a spreadsheet would run as a formula gets a
+        leading apostrophe. The table needs LaTeX's booktabs, and XeLaTeX or LuaLaTeX for names
+        outside the Latin script.
+
+        An earlier report is replaced once all the new files are written. Its page holds their
+        checksums, so without the page they count as your own. A fit.json of the same fit that was
+        saved with rows is left in place: remove it before you share the folder.
 
         Args:
             path: The folder or the page.
@@ -403,6 +434,9 @@ class Fit(Curve):
 
 def load(path: PathLike) -> Fit | Ranked:
     """Read a fit or a ranking that `save` or `report` wrote. Nothing in the file is run as code.
+
+    If this NumPy gives other random numbers than the one that saved it, there is a warning. The
+    saved bands are then still exact, and tests differ by simulation error.
 
     Raises:
         InputError: The file is damaged, is no saved result, or has a newer format.

@@ -101,7 +101,7 @@ def build_parser() -> argparse.ArgumentParser:
         "fit",
         help="estimate a curve from a data file",
         usage="hdcate fit FILE --outcome NAME --treatment NAME [--by NAME ...] [flags]",
-        description="Estimate how a binary treatment's effect varies with one to three columns.\n"
+        description="Estimate how a treatment's effect varies with one to three columns.\n"
         "The treatment must be as good as random once the controls are held fixed.",
         epilog=_FIT_EXAMPLES,
     )
@@ -168,7 +168,12 @@ def _add_columns(add: Add) -> None:
         "KEY=VALUE...",
         "for a censored time: event=NAME horizon=T [measure=restricted-mean] [cause=VALUE]",
     )
-    add("--treatment", "NAME", "a column with two values", required=True)
+    add(
+        "--treatment",
+        "NAME",
+        "a column with two values, unless --estimand takes more",
+        required=True,
+    )
     add("--treated", "VALUE", "the value that means treated, unless they are 0/1 or yes/no")
     add(
         "--by",

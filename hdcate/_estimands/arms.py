@@ -35,6 +35,9 @@ MOST_ARMS = 20
 class Arms(Estimand):
     """The effect on everyone of each value of the treatment, against one of them.
 
+    There can be 20 arms and two by columns. Row-level values such as `scores` have a copy of the
+    rows for each arm. The summary's tests allow for the number of arms by Bonferroni's rule.
+
     Args:
         reference: That value. None takes the first, in the order of a band's groups.
 

@@ -41,7 +41,10 @@ _LOADINGS = dict.fromkeys((EFFECT, DENOMINATOR), (-1.0, 1.0))
 class Compliers(Estimand):
     """The effect on the rows that take the treatment only when an instrument encourages it.
 
-    If the instrument or the treatment is a number, the effect is a weighted average slope.
+    If the instrument or the treatment is a number, the effect is a weighted average slope, and
+    the settings name the estimand "instrumented". The instrument's greater value, or later label,
+    counts as the encouragement. If it lowers uptake, the compliers' share is negative and the
+    effect is the same. `propensity=` is the instrument's.
 
     Args:
         instrument: The name of a column that is as good as random given the controls.

@@ -47,6 +47,16 @@ _LOADINGS = {EFFECT: (-1.0, 1.0), DENOMINATOR: (0.0, 0.0)}
 class DiD(Estimand):
     """The effect on the treated, from a long panel or from repeated cross-sections.
 
+    Periods are the table's distinct times: numbers, dates, an ordered categorical, or labels such
+    as "2020Q1", "Jan 2020" and "wave 10". Each comparison reads the controls, the weights and any
+    absorbed factor in its base period, the last before adoption. `by` is read in a unit's first
+    period, and a control that is given once holds for its unit. A unit with a gap just before its
+    adoption is left out, unless `adoption` dates it.
+
+    These are refused: a treatment that switches off, a repeated unit and period, a time with under
+    a tenth of the rows of those around it, and over 2,000 pairs of a cohort and a period. A
+    streamed table's controls are read into memory if any of them moves.
+
     Args:
         unit: The name of the column that identifies a unit. None is for repeated cross-sections.
         time: The name of the column of periods.

@@ -19,7 +19,13 @@ class Learners:
 
     Leave one out only when `predictions=` or `propensity=` supplies its values. Each gets the
     terms as a DataFrame. A `random_state` left at None is set from the fit's seed. With `cluster=`,
-    a learner that splits by groups gets the clusters.
+    a learner that splits by groups gets the clusters. Sampling weights, scaled to mean 1, go to the
+    last step's `sample_weight`, or where scikit-learn's metadata routing sends them. A learner
+    that takes none is refused.
+
+    Terms are in the columns' own units, with an indicator for each level, but a `Dictionary`'s
+    products are standardised. Names that a learner rejects are respelled with underscores. The
+    folds run in your process, unless `joblib.parallel_config` asks for workers.
 
     Examples:
         >>> import hdcate

@@ -17,7 +17,7 @@ class Dictionary:
 
     Args:
         columns: The names of the raw columns.
-        degree: The highest total degree of a term. With 2, the terms are `a`, `a^2` and `a*b`.
+        degree: The highest total degree, up to 6. With 2, the terms are `a`, `a^2` and `a*b`.
         interactions: The most columns in one term. 1 gives powers alone. None sets no limit.
 
     Numeric columns are centred before they are multiplied, and two-valued ones are coded 0 and 1.

@@ -24,7 +24,9 @@ _EVENT_LABELS = ("1", "yes", "true")
 class Survival:
     """The time to an event, as an outcome. Some rows may be censored before it.
 
-    Censoring must say nothing about the time, given the treatment and the controls.
+    Censoring must say nothing about the time, given the treatment and the controls. A horizon past
+    an arm's follow-up is refused, and so is an event coded 1/2. There is a warning if under ten
+    rows stay at risk, or if many rows have under a 5% chance of being followed that long.
 
     Args:
         time: The column of times from the start to the event, or to the end of follow-up.

@@ -34,7 +34,7 @@ def choice_in_words(record: Record) -> str:
     if record.scoring.first_stage != Auto.name or not record.n_terms:
         return ""
     if not {"bends", "candidates"} & set(record.tables):
-        return "No bend showed, so the models are those of lasso-ridge."
+        return "No nonlinearity showed, so the models are those of lasso-ridge."
     shown = f"The data show {_finding(record)}"
     if "candidates" not in record.tables:
         return f"{shown}, but the models are those of lasso-ridge."

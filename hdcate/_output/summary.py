@@ -21,7 +21,7 @@ from hdcate._results.bands import band, critical_value
 from hdcate._results.hypotheses import Tester, p_in_words
 from hdcate._results.intervals import percent, rounded, three_digits, with_interval
 from hdcate._results.record import Record
-from hdcate._results.state import CurveState, outcomes_apart
+from hdcate._results.state import EACH_OUTCOME, CurveState, outcomes_apart
 from hdcate._settings import ADAPTIVE
 
 _WIDTH = 88
@@ -69,8 +69,10 @@ def screen_summary(table: pd.DataFrame) -> str:
 
 
 def title(state: CurveState, label: str | None = None) -> str:
-    by = " and ".join(str(axis.name) for axis in state.axes)
-    return (label or state.quantity.label) + f", by {by}" * bool(state.axes)
+    label = label or state.quantity.label
+    says_outcomes = EACH_OUTCOME[0] in label
+    by = [str(axis.name) for axis in state.axes if not (axis.is_outcome and says_outcomes)]
+    return label + f", by {' and '.join(by)}" * bool(by)
 
 
 def overall_lines(record: Record, level: float = 0.95) -> list[str]:

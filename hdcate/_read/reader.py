@@ -63,7 +63,8 @@ def read(
         table: The sheet of a workbook, or the data frame in an R file, if there are several.
         header: The line, or spreadsheet row, that holds the column names. The first is 1.
         delimiter: The character between the fields of a text file. "tab" and "space" work too.
-        encoding: The encoding of the text, such as "cp1251".
+        encoding: The encoding of the text, such as "cp1251". Otherwise chardet guesses it, and a
+            warning shows any guess but Unicode.
         decimal: The decimal mark of numbers written as text, "." or ",".
         date_order: "dmy" or "mdy", for dates such as 01/02/2024.
         first_year: The first of the hundred years that two-digit years lie in. None is 1930.
@@ -76,6 +77,39 @@ def read(
 
     Raises:
         InputError: The file is missing, damaged or ambiguous, or an option does not apply to it.
+
+    Note: Missing values
+        In any letter case, these texts are missing: an empty cell, `.`, `..`, `NA`, `N/A`, `n.a.`,
+        `NaN`, `NULL`, `<NA>`, `.a` to `.z`, and a spreadsheet's errors such as `#N/A`. So is
+        whatever a Stata, SPSS, SAS or R file declares missing. Codes such as `-99`, `-` and `None`
+        need `na_values`, where a value label or a date works too. Namibia's `NA` needs `as_text`.
+
+    Note: Numbers, words and dates
+        A column is numeric if numbers make up half of its cells or of its distinct values. They
+        may be written as `1.234,5`, `1 234,5`, `$1,234.50`, `CHF 5.-`, `(2.5)` for −2.5, or `12%`
+        for 0.12. Codes with leading zeros, ids that count on from `1.9` to `1.10`, and values with
+        a unit such as `12 kg` stay text. `Yes` and `YES` in one column become one value.
+
+        Dates may be written as `2021-06-05`, `25.06.2021`, `05jun2021` or `June 05, 2021`, with
+        English names. A month stands for its first day, and times with a zone become UTC.
+        Durations become timedeltas. A date saved as Excel's day count stays a number.
+
+    Note: Value labels
+        Labelled columns and R's factors become categories, in the order of their codes, and Yes
+        counts as 1 under any code. Over 11 numbers that are labelled as themselves, as in `18` to
+        `90+`, stay numbers. `as_numbers` gives the codes, or the labels if those are numbers.
+        SAS's labels come from `NAME.sas7bcat` or `formats.sas7bcat` beside the data.
+
+        `estimate` takes a label or a code as `treated`, and refuses one that could mean either
+        arm. The codes and the variable labels travel in the frame's `attrs`, which pandas drops
+        in a merge.
+
+    Note: Layout
+        The layout and the decimal mark are judged from the first 200 rows. Title rows, empty rows
+        and spaces around values are skipped, but a title that fills every column needs `header`.
+        A column without a name is called `column_1` and so on, by its position. A last row of
+        totals, a ragged line and a repeated name are refused. Workbooks with a password,
+        fixed-width text, JSON, HTML, Arrow files, pickles and columns of lists are not read.
 
     Examples:
         >>> import hdcate

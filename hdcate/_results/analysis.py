@@ -28,7 +28,7 @@ from hdcate._results.influential import influence_warnings, pool_warnings
 from hdcate._results.intervals import Estimate, of_difference
 from hdcate._results.parts import part_of, placebo_p_value
 from hdcate._results.record import CURVE_TABLES, Record, Rows, Scored
-from hdcate._results.state import CurveState, Quantity, suprema_of
+from hdcate._results.state import EACH_OUTCOME, CurveState, Quantity, suprema_of
 from hdcate._second_stage.blocks import blocks_of
 from hdcate._second_stage.curve import Smoothed, local_effect, smooth_curves
 from hdcate._second_stage.options import Request
@@ -156,7 +156,8 @@ def effect_quantity(scored: Scored, plan: Plan) -> Quantity:
     scoring, outcome = scored.settings.scoring, outcome_of(scored)
     phrases = [("Effect", "")]
     phrases += [] if scoring is None else [(" of ", str(scoring.treatment))]
-    phrases += [(" on ", outcome)] * bool(outcome)
+    if scoring is not None:
+        phrases += [(" on ", outcome) if outcome else EACH_OUTCOME]
     phrases += [(scored.estimand.among, ""), (scored.about, "")]
     possible = of_difference(possible_means(scored.table, plan))
     return Quantity("effect", tuple(phrases), possible=possible, outcome=outcome)

@@ -88,7 +88,7 @@ def overall_effects(
     for k, key in enumerate(table.keys):
         parts = list(map(partial(in_part, scored), table.shown_labels, key))
         joint = " of " if [axis.name for axis in table.shown_labels] == [ARM] else ", "
-        what = name + scored.about + (joint + ", ".join(parts)) * bool(parts)
+        what = name + (joint + ", ".join(parts)) * bool(parts) + scored.about
         effect = estimate_at(means, k, what, of_difference(possible))
         effects.append(replace(effect, part=", ".join(parts)))
     if len(effects) == 1:

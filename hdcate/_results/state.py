@@ -21,6 +21,9 @@ _COSTLY_POINTS = 1000
 _LATEST_DRAWS: dict[tuple[int, int, int], Floats] = {}
 
 
+EACH_OUTCOME = (" on each outcome", "")  # the phrase of an effect on several outcomes
+
+
 @dataclass(frozen=True)
 class Quantity:
     """What a curve measures."""

@@ -80,8 +80,8 @@ def _long_tails(
             yield ThinDataWarning(
                 f"The by column {axis.name!r} has a long tail or an outlier: its standard "
                 f"deviation is {spread.sd / spread.core_sd:.1f} times what its quartiles imply. "
-                "One bandwidth is then too wide where rows are dense, and the band can miss a bend "
-                "there. Estimate by its logarithm or rank."
+                "One bandwidth is then too wide where rows are dense, and the band can miss "
+                "curvature there. Estimate by its logarithm or rank."
             )
 
 

@@ -5,7 +5,7 @@
 \alias{abrevaya_hsu_lieli}
 \title{Estimate a treatment effect curve with a uniform band}
 \description{
-\code{cate} estimates how a binary treatment's effect varies with one to three columns. The
+\code{cate} estimates how a treatment's effect varies with one to three columns. The
 treatment must be as good as random once the controls are held fixed.
 
 \code{lee_okui_whang} and \code{abrevaya_hsu_lieli} are the two comparators, with parametric first
@@ -20,7 +20,7 @@ abrevaya_hsu_lieli(data, outcome, treatment, by, controls = NULL, ..., seed = NU
   \item{data}{A data frame or tibble, or the path of a Parquet file or folder.}
   \item{outcome}{The name of a numeric or logical column, or several for \link[=outcome]{one band}.
     For a censored time, see \code{\link{survival}}.}
-  \item{treatment}{The name of a column with two values.}
+  \item{treatment}{The name of a column with two values, unless \code{estimand} takes more.}
   \item{by}{One to three names. Numbers and dates are smoothed over. Factors, text and logicals form
     groups. They are always among the controls. \code{NULL} gives the overall effect alone.}
   \item{controls}{Names, a one-sided formula, a \code{\link{dictionary}}, or a list of those.}
@@ -40,7 +40,7 @@ abrevaya_hsu_lieli(data, outcome, treatment, by, controls = NULL, ..., seed = NU
     names, as in \code{~ store + week}, give two-way clusters.}
   \item{\code{strata}}{A survey's strata, within which the clusters or rows were sampled.}
   \item{\code{weights}}{A name, or one sampling weight per row.}
-  \item{\code{absorb}}{The name of a factor whose fixed effects are absorbed.}
+  \item{\code{absorb}}{The names of up to six factors whose fixed effects are absorbed.}
   \item{\code{first_stage}}{\code{"auto"} (default: splines and a Gaussian process where the data are nonlinear),
     \code{"lasso-ridge"}, \code{"post-lasso"}, \code{"hdm"},
     \code{"cv-lasso"}, \code{"group-lasso"}, \code{"parametric"}, or \code{\link{learners}}.}
@@ -78,12 +78,22 @@ R evaluates each term, so \code{I(x^2)}, \code{poly}, \code{log} and your own fu
 they do in \code{\link{lm}}. A dot stands for every column but the outcome, the treatment and those
 named in \code{cluster}, \code{strata}, \code{weights}, \code{folds}, \code{propensity} or \code{predictions}.
 Every level of a factor gets an indicator, and the intercept is always there.
+Each computed column counts as a variable of its own in \code{selected_variables} and in the group
+lasso, whereas a \code{\link{dictionary}} keeps track of the raw variables. When \code{data} is a
+Parquet path, a formula may hold only names.
+}
+\section{Columns}{
+Factors, text and logicals are groups or indicators, and a factor keeps its order. \code{NA} of any
+type and \code{NaN} are missing. A \code{Date}, \code{POSIXct} or \code{POSIXlt} is smoothed in days,
+and the grid comes back in the same class and zone. A \code{difftime} is a number in its own units.
+A labelled column of haven becomes a factor or a number, as in \code{\link{read_data}}, and SPSS's
+missing codes are missing. Row names are the labels in warnings and in \code{index}. Only the columns
+that a call names are copied to Python.
 }
 \section{Conditions}{
 Refusals are errors of class \code{InputError}. Warnings have class \code{HdcateWarning}, and most
 have one of \code{MissingDataWarning}, \code{OverlapWarning}, \code{InfluenceWarning},
-\code{ThinDataWarning} and \code{FirstStageWarning},
-\code{OverfitWarning} too.
+\code{ThinDataWarning}, \code{BlurWarning}, \code{FirstStageWarning} and \code{OverfitWarning} too.
 }
 \value{
 A list of class \code{cate}, which survives \code{\link{saveRDS}}. Like the result of

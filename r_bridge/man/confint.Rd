@@ -9,7 +9,8 @@
 \title{Bands and tables}
 \description{
 The band of a fit, or of any curve made from one, at any level. Two-sided bands at 90\%, 95\% and
-99\% are stored with the result, and need no Python. Nor do most other symmetric bands.
+99\% are stored with the result, and need no Python. Nor do other symmetric bands, unless the band
+inverts a test, is one-sided with skewed multipliers, or has two draws or fewer beyond its level.
 }
 \usage{
 \method{confint}{cate_curve}(object, parm, level = 0.95, side = "two-sided", kind = "uniform", ...,

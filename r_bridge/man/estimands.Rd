@@ -19,7 +19,7 @@ effect it is.
 \code{arms} compares each value of the treatment with a reference, under one band. \code{arm} gives
 the fit of one of them.
 
-\code{compliers} is the effect on those whom a binary instrument moves into treatment. Given a fit,
+\code{compliers} is the effect on those whom an instrument moves into treatment. Given a fit,
 it returns the curve of their share.
 
 \code{did} is the effect on the treated by difference in differences, from a long panel or from
@@ -45,7 +45,7 @@ placebo(fit)
   \item{reference}{A value of the treatment. \code{NULL} takes the first.}
   \item{fit}{A result of \code{\link{cate}}.}
   \item{arm}{A value of the treatment.}
-  \item{instrument}{The name of a column with two values, or a fit.}
+  \item{instrument}{The name of a column with two values or of a numeric one, or a fit.}
   \item{unit, time}{The names of the columns that identify a row. For repeated cross-sections,
     \code{unit} is \code{NULL}.}
   \item{adoption}{Whether the treatment holds the first treated period, with 0 or \code{NA} for

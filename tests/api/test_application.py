@@ -1,27 +1,13 @@
-"""The worked example runs, and what its page says in words is still true."""
+"""What the page of the paper's application says in words is true of the output that it shows."""
 
 import re
-import runpy
-from pathlib import Path
 
-import matplotlib
-import pytest
-from matplotlib.image import imread
-
-ROOT = Path(__file__).parents[2]
-PAGES = ("application", "diagnostics", "plots")
+from tests.manual import ROOT, examples
 
 
-@pytest.mark.slow
-def test_the_example_writes_the_figures_and_numbers_of_the_docs(tmp_path, capsys):
-    matplotlib.use("agg")
-    runpy.run_path(str(ROOT / "examples" / "application.py"))["main"](tmp_path)
-    printed = capsys.readouterr().out
-    pages = "".join((ROOT / "docs" / f"{n}.md").read_text("utf-8") for n in PAGES)
-    for name in {"births.png", *re.findall(r"figures/(\w+\.png)", pages)}:
-        assert imread(tmp_path / name)[..., :3].std() > 0.05
-    assert "3,754 rows, 681 treated" in printed
-    assert "Warnings, jitter 1: The rows labelled 781, 3371" in printed
+def test_every_version_lowers_the_weight_and_fits_a_constant():
+    (example,) = examples(ROOT / "studies/application.md", "python")
+    printed = example["shown"]
     rows = re.findall(r"^(\S.*?) +(-\d+) +(\d+) +[\d.]+ +\d+ +(\[.*\])$", printed, re.MULTILINE)
     assert len(rows) == 5
     for _, average, se, constant_fits in rows:

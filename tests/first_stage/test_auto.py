@@ -53,7 +53,7 @@ def test_on_linear_data_it_is_lasso_ridge_to_the_last_digit(seed):
     auto, linear = fit(data), fit(data, first_stage="lasso-ridge")
     assert_array_equal(auto.scores, linear.scores)
     assert auto.warnings == linear.warnings == ()
-    assert "No bend showed" in " ".join(auto.summary().split())
+    assert "No nonlinearity showed" in " ".join(auto.summary().split())
     with pytest.raises(hdcate.InputError, match="no candidates table"):
         _ = auto.diagnostics().candidates
 

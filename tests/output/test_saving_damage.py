@@ -36,7 +36,7 @@ def load(tmp_path):
 
 
 def resealed(data, place, value):
-    """With one field changed, and the checksum made to fit as docs/results.md describes."""
+    """With one field changed, and the checksum made to fit as docs/file-format.md describes."""
     document = json.loads(data)
     *parents, last = [int(key) if key.isdigit() else key for key in place.split(".")]
     holder = document["result"]

@@ -161,7 +161,7 @@ def _screen(record: Record, png: bytes) -> list[Html]:
     rows = table(["Column", "Statistic", "Adjusted p"], shown.to_numpy(), [False, True, True])
     return [
         tag("p", screen.verdict(tables)),
-        _figure(png, "Each column is tested for a trend, a bend or an odd group.", "narrow"),
+        _figure(png, "Each column is tested for a trend, curvature or an odd group.", "narrow"),
         tag("details", tag("summary", "As a table"), _scrolling(rows)),
         _note(screen.CAUTION),
     ]

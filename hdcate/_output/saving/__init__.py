@@ -1,1 +1,1 @@
-"""Saved results. docs/results.md defines the format, and every later release must read it."""
+"""Saved results. docs/file-format.md defines the format, which every later release must read."""

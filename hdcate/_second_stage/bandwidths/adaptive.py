@@ -35,8 +35,8 @@ def _unresolved(columns: ByColumns, bandwidth: Floats) -> Iterator[BlurWarning]:
         names = listing(repr(columns.rows.axes[j].name) for j in columns.axes)
         yield BlurWarning(
             f"The curve changes faster along {names} than these rows can resolve, and the band "
-            "may miss it at its sharpest bend. If it jumps at a known value, estimate each side "
-            "on its own."
+            "may miss it where it turns most sharply. If it jumps at a known value, estimate each "
+            "side on its own."
         )
 
 

@@ -66,7 +66,7 @@ def _reviewed(columns: ByColumns, bandwidth: Floats) -> Iterator[BlurWarning]:
     if not biased and not np.allclose(bandwidth / columns.undersmoothed(columns.sd * _WIDEST), 1):
         yield BlurWarning(
             "A cross-validated bandwidth follows the noise, and the band makes no allowance for "
-            "that. Where the curve bends, a 95% band covers it only about 90% of the time. Use "
+            "that. A 95% band covers a nonlinear effect only about 90% of the time. Use "
             f"{option('bandwidth', ADAPTIVE)}."
         )
 

@@ -96,7 +96,7 @@ def bias_warnings(columns: ByColumns, bandwidth: Floats) -> Iterator[BlurWarning
     point, steps = rows.x[:, row].copy(), np.zeros(len(rows.x))
     point[columns.axes], steps[columns.axes] = place, bandwidth
     yield BlurWarning(
-        f"The bandwidth blurs the curve: near {show_point(rows.axes, point, steps)} it bends so "
+        f"The bandwidth blurs the curve: near {show_point(rows.axes, point, steps)} it turns so "
         f"sharply that the estimate is off by about {size:.1f} standard errors, and the band may "
         f"miss it. Use {option('bandwidth', ADAPTIVE)}."
     )
