@@ -9,7 +9,7 @@ theme:
   name: material
   font: false
   palette: { primary: blue grey }
-  features: [content.code.copy, navigation.footer, navigation.sections]
+  features: [content.code.copy, navigation.footer, navigation.sections, toc.integrate]
 
 validation:
   omitted_files: warn
@@ -63,6 +63,7 @@ nav:
       - sensitivity.md
       - diagnostics.md
       - adaptive.md
+      - plots.md
       - publication.md
       - results.md
   - Tools:

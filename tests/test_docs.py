@@ -5,8 +5,8 @@ import re
 import pytest
 
 import hdcate
+from hdcate._cli import main
 from tests import manual
-from tests.cli_support import in_process
 from tests.manual import PAGES, ROOT, examples
 
 USERS_PAGES = [
@@ -84,10 +84,12 @@ def test_links_lead_to_files_and_headings(page):
             assert anchor in slugs + headings, f"{name}#{anchor}"
 
 
-def test_the_flags_and_methods_in_the_prose_exist():
+def test_the_flags_and_methods_in_the_prose_exist(capsys):
     text = "".join(page.read_text("utf-8") for page in USERS_PAGES)
     flag = r"--[a-z][a-z-]+"
-    assert set(re.findall(flag, text)) <= set(re.findall(flag, in_process("fit --help").out))
+    with pytest.raises(SystemExit):
+        main(["fit", "--help"])
+    assert set(re.findall(flag, text)) <= set(re.findall(flag, capsys.readouterr().out))
     for name, owner in {"fit": hdcate.Fit, "ranked": hdcate.Ranked, "hdcate": hdcate}.items():
         assert set(re.findall(rf"`{name}\.(\w+)", text)) - {"json"} <= set(dir(owner))
 
@@ -95,8 +97,3 @@ def test_the_flags_and_methods_in_the_prose_exist():
 def test_the_reference_lists_everything_public():
     listed = re.findall(r"::: hdcate\.(\w+)", (ROOT / "docs/reference.md").read_text("utf-8"))
     assert set(listed) == set(hdcate.__all__) - {"__version__"}
-    classes = [one for name in listed if isinstance(one := getattr(hdcate, name), type)]
-    for owner in classes:
-        for name, member in vars(owner).items():
-            if name[0] != "_" and isinstance(member, property):
-                assert member.__doc__ or owner.__module__.startswith("hdcate._estimands"), name

@@ -11,7 +11,7 @@ import pandas as pd
 
 from hdcate._arrays import Floats, Ints, evenly_spaced
 from hdcate._errors import counted, listing
-from hdcate._input.axes import Axis
+from hdcate._input.axes import SINCE, Axis
 from hdcate._messages import Message, Part, reworded
 from hdcate._output import screen
 from hdcate._output.advice import advice
@@ -71,7 +71,11 @@ def screen_summary(table: pd.DataFrame) -> str:
 def title(state: CurveState, label: str | None = None) -> str:
     label = label or state.quantity.label
     says_outcomes = EACH_OUTCOME[0] in label
-    by = [str(axis.name) for axis in state.axes if not (axis.is_outcome and says_outcomes)]
+    by = [
+        "time since adoption" if axis.is_label and axis.name == SINCE else str(axis.name)
+        for axis in state.axes
+        if not (axis.is_outcome and says_outcomes)
+    ]
     return label + f", by {' and '.join(by)}" * bool(by)
 
 

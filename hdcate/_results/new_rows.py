@@ -21,7 +21,7 @@ from hdcate._input.store import Store
 from hdcate._input.values import as_numbers, is_categorical, level_codes, not_finite
 from hdcate._messages import shown
 from hdcate._results.bands import band, grid_table
-from hdcate._results.chosen_points import band_at, neighbours
+from hdcate._results.chosen_points import band_at, neighbours, read_off
 from hdcate._results.ranking import PERCENTILE
 from hdcate._results.record import Record
 from hdcate._second_stage.curve import smooth_curves
@@ -77,7 +77,11 @@ def _band_where_known(record: Record, points: Floats, level: float) -> Floats:
     distinct, back = np.unique(points, axis=0, return_inverse=True)
     known, numbers = _is_known(record, distinct), np.full((len(distinct), len(columns)), np.nan)
     if known.any():
-        numbers[known] = band_at(record, distinct[known], level, "two-sided", "uniform")[columns]
+        if record.rows is None or state.analytic:
+            table = read_off(state, band(state, level), distinct[known])
+        else:
+            table = band_at(record, distinct[known], level, "two-sided", "uniform")
+        numbers[known] = table[columns]
     return numbers[back.ravel()]
 
 

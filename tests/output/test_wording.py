@@ -3,6 +3,7 @@
 import html
 import itertools
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -165,3 +166,27 @@ def test_the_ticks_of_large_values_stay_apart():
     for ax in figure.axes[:2]:
         boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
         assert all(right.x0 - left.x1 > 4 for left, right in itertools.pairwise(boxes))
+
+
+def test_several_outcomes_are_named_as_what_is_affected(two_arms):
+    both = fit(two_arms[:1000].assign(z=lambda rows: rows["y"] ** 2), outcome=["y", "z"])
+    assert str(both).startswith("Effect of d on each outcome, by months\n")
+    assert str(both.resmooth(None)).startswith("Effect of d on each outcome\n")
+    assert str(both.outcome("z")).startswith("Effect of d on z, by months\n")
+    assert said(both.plot(Figure().add_subplot()).get_ylabel()) == "Effect of d on each outcome"
+
+
+def test_an_arm_is_named_before_the_levels_that_it_is_estimated_in(mailing):
+    rows = mailing[:1200].assign(site=np.arange(1200) // 30)
+    rows.loc[rows["site"] == 0, "d"] = "none"
+    with warnings.catch_warnings(action="ignore", category=hdcate.HdcateWarning):
+        arms = fit(rows, None, ["x"], estimand=hdcate.Arms("none"), absorb="site")
+    assert "effect of card against none, in the levels of site that have every arm:" in said(arms)
+
+
+def test_an_event_study_is_by_time_since_adoption():
+    unit, year = np.divmod(np.arange(400), 4)
+    rows = pd.DataFrame({"unit": unit, "year": year, "d": (unit < 50) & (year >= 2)})
+    rows["y"] = np.random.default_rng(0).standard_normal(400)
+    events = fit(rows, None, [], estimand=hdcate.DiD("unit", "year")).event_study()
+    assert str(events).splitlines()[0].endswith(", by time since adoption")
