@@ -16,10 +16,12 @@ import warnings
 from pathlib import Path
 
 import matplotlib
+from distributed import Client
 from matplotlib import pyplot
 
 import hdcate
 from tests.cli_support import in_process
+from tests.dask_support import local_cluster
 from tests.r_support import ROOT, install_catebands, run_rscript
 
 PAGES = [
@@ -48,6 +50,13 @@ def examples(page, language):
     return [one for one in found if one["language"] == language and not one["skipped"]]
 
 
+@contextlib.contextmanager
+def dask_client():
+    """On this machine alone, and in threads, which start sooner than processes."""
+    with local_cluster(n_workers=1, processes=False) as cluster, Client(cluster):
+        yield
+
+
 def run_python(page, draw=False):
     """What each block prints. With `draw`, the page's figures are replaced."""
     matplotlib.use("agg")
@@ -57,7 +66,8 @@ def run_python(page, draw=False):
             warnings.simplefilter("error", hdcate.HdcateWarning)
             if page.name in EXPECTED_WARNINGS:
                 warnings.simplefilter("ignore", EXPECTED_WARNINGS[page.name])
-            exec(example["code"], names)
+            with dask_client() if "dask" in example["code"] else contextlib.nullcontext():
+                exec(example["code"], names)
         printed.append(out.getvalue())
         if example["figure"]:
             assert pyplot.get_fignums(), f"Nothing draws {example['figure']}."

@@ -53,8 +53,9 @@ class Diagnostics:
     def overlap(self) -> pd.DataFrame:
         """For each arm: quantiles of the propensity, and the share of rows that were clipped.
 
-        It counts rows, without sampling weights. With several arms, the propensity is that of the
-        row's own arm, and with `repeats` it is the mean over the splits.
+        It has `rows`, `min`, `q05`, `median`, `q95`, `max` and `clipped_share`, without sampling
+        weights. With several arms, the propensity is that of the row's own arm, and with `repeats`
+        it is the mean over the splits.
         """
         return self._table("overlap")
 
@@ -85,7 +86,8 @@ class Diagnostics:
     def support(self) -> pd.DataFrame:
         """At each grid point: each arm's effective rows, and the band's degrees of freedom.
 
-        Effective rows are (ΣK)²/ΣK², for kernel weights K. A 0/1 outcome adds effective events.
+        It has `effective_untreated_rows`, `effective_treated_rows` and `dof`, or `effective_rows`
+        after `smooth`. They are (ΣK)²/ΣK², for kernel weights K. A 0/1 outcome adds its events.
         """
         return self._table("support")
 
@@ -93,18 +95,19 @@ class Diagnostics:
     def influential(self) -> pd.DataFrame:
         """The ten rows, or clusters, that carry the most of the average effect's variance.
 
-        `influence` is about how much the average effect would fall without one.
+        Each has its `variance_share`, and its `influence`: about how much the average effect would
+        fall without it.
         """
         return self._table("influential")
 
     @property
     def bandwidths(self) -> pd.DataFrame:
-        """The curve at half and at twice the bandwidth. NaN where too few rows are in reach."""
+        """The curve `at_half_bandwidth` and `at_twice_bandwidth`. NaN where rows are too few."""
         return self._table("bandwidths")
 
     @property
     def splits(self) -> pd.DataFrame:
-        """With repeats: the standard deviation of the splits' curves at each grid point."""
+        """With repeats: the splits' spread at each grid point, `split_sd` and `split_sd_in_se`."""
         return self._table("splits")
 
     @property

@@ -154,7 +154,8 @@ def estimate(
         that start with `_` or `.` are skipped, a folder named `key=value` gives a column, and a
         column that a file lacks is missing in its rows. Values are used as they are stored. Files
         that disagree on a column's kind, are damaged, change during the fit or form a Delta table
-        are refused. Random folds follow the rows' order, and not the partitions.
+        are refused, though an overwritten value shows only if pyarrow wrote the file with
+        `write_page_checksum=True`. Random folds follow the rows' order, and not the partitions.
 
         On Dask, give `weights`, `folds` and `propensity` as names. A frame whose rows come back in
         another order after a worker is lost, as after a shuffle, is refused: write it to Parquet

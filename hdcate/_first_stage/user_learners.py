@@ -25,7 +25,8 @@ class Learners:
 
     Terms are in the columns' own units, with an indicator for each level, but a `Dictionary`'s
     products are standardised. Names that a learner rejects are respelled with underscores. The
-    folds run in your process, unless `joblib.parallel_config` asks for workers.
+    folds run in your process, unless `joblib.parallel_config` asks for workers, in which
+    `sklearn.set_config` applies too.
 
     Examples:
         >>> import hdcate

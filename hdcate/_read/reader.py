@@ -78,6 +78,11 @@ def read(
     Raises:
         InputError: The file is missing, damaged or ambiguous, or an option does not apply to it.
 
+    Note: Formats
+        Text (.csv, .tsv, .txt) needs nothing more. The extra `files` adds workbooks (.xlsx, .xlsm,
+        .xlsb, .xls, .ods), Parquet, Stata (.dta), SPSS (.sav, .zsav, .por), SAS (.sas7bdat, .xpt)
+        and R (.rds, .RData, .rda), for which R itself is not needed.
+
     Note: Missing values
         In any letter case, these texts are missing: an empty cell, `.`, `..`, `NA`, `N/A`, `n.a.`,
         `NaN`, `NULL`, `<NA>`, `.a` to `.z`, and a spreadsheet's errors such as `#N/A`. So is

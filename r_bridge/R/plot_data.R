@@ -93,10 +93,13 @@ curve_rows <- function(x, level, by, slices = slices_of(x), overall = "Overall")
     band[c("estimate", "estimate")]
   }
   along <- if (length(by)) x$grid[[x$layout$along]] else factor(overall)
+  # An outcome's name needs no "outcome =" before it.
+  prefixes <- replace(paste(by, "= "), isTRUE(x$layout$has_outcomes) & seq_along(by) == 1, "")
   rows <- data.frame(
     x = if (is_group(along)) factor(along) else along, band[c("estimate", "lower", "upper")],
     inner_lower = inner[[1]], inner_upper = inner[[2]],
-    panel = panels(x$grid[-x$layout$along], by[-x$layout$along], slices), series = factor(""),
+    panel = panels(x$grid[-x$layout$along], prefixes[-x$layout$along], slices),
+    series = factor(""),
     run = x$layout$runs, unit = if (isTRUE(x$layout$has_outcomes)) x$grid[[1]] else ""
   )
   if (isTRUE(x$layout$has_outcomes) && length(by) == 1) {
@@ -164,11 +167,11 @@ slices_of <- function(x) {
 }
 
 # A panel for each group, and for the grid's values nearest to the slices. Other points get NA.
-panels <- function(others, names, slices) {
+panels <- function(others, prefixes, slices) {
   if (length(others) == 0) {
     return(factor(""))
   }
-  labelled <- Map(function(axis, name, wanted) {
+  labelled <- Map(function(axis, prefix, wanted) {
     values <- sort(unique(axis))
     if (!is.null(wanted)) {
       nearest <- function(value) which.min(abs(as.double(values) - value))
@@ -176,8 +179,8 @@ panels <- function(others, names, slices) {
     }
     shown <- wanted %||% values
     if (is.numeric(shown)) shown <- format(shown, digits = 3, trim = TRUE)
-    factor(match(axis, values), seq_along(values), make.unique(paste(name, "=", shown)))
-  }, others, names, slices)
+    factor(match(axis, values), seq_along(values), make.unique(paste0(prefix, shown)))
+  }, others, prefixes, slices)
   interaction(unname(labelled), sep = ", ", drop = TRUE)
 }
 

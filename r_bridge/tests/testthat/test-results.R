@@ -100,3 +100,11 @@ test_that("screen_columns finds the modifier among a formula's columns", {
   page <- readLines(report(fit, tempfile()), encoding = "UTF-8")
   expect_true(any(grepl("Of 3 columns screened, the effect varies with u", page, fixed = TRUE)))
 })
+
+test_that("the panel of an outcome is titled with its name", {
+  need_engine()
+  fit <- cate(simulated(), c("z", "w"), "d", "x", propensity = 0.5, n_boot = 200, seed = 1)
+  expect_identical(levels(drawing_of(fit)$rows$panel), c("z", "w"))
+  by_group <- quick(by = c("g", "x"))
+  expect_identical(levels(drawing_of(by_group)$rows$panel), c("g = b", "g = a", "g = c"))
+})
