@@ -67,7 +67,8 @@ def test_a_fit_imports_neither_package_and_leaves_both_whole():
         hdcate.estimate(births, "bweight", "mbsmoke", "mage", ["mmarried"], first_stage="hdm")
         assert "celer.lasso_fast" in sys.modules and not {"celer", "sklearn"} & set(sys.modules)
         import celer, sklearn
-        assert celer.homotopy.ConvergenceWarning is sklearn.exceptions.ConvergenceWarning
+        from celer.lasso_fast import ConvergenceWarning
+        assert ConvergenceWarning is sklearn.exceptions.ConvergenceWarning
         x, y = (births[name].to_numpy(float, copy=True) for name in ("mage", "medu"))
         assert celer.celer_path(x[:, None], y, "lasso", n_alphas=3)[1].any()
     """

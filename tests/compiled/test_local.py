@@ -23,7 +23,8 @@ def test_binned_fits_are_weighted_least_squares(epanechnikov, size):
         )
         assert rows[g] == pytest.approx(k.sum() ** 2 / (k**2 / count).sum())
     assert identified.all()
-    assert not binned_fits(*given, 1e-4, True)[1].any()
+    regressors[:, 2] = regressors[:, 1]
+    assert binned_fits(*given, 0.8, epanechnikov)[1].any() == (size == 1)
 
 
 def test_only_regular_matrices_are_inverted():

@@ -87,7 +87,7 @@ def test_a_loaded_result_writes_the_same_files_beside_a_named_page(written, tmp_
 
 
 def test_nothing_is_replaced_unless_everything_can_be(tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "_image", lambda *_: b"image")
+    monkeypatch.setattr(files, "_drawn", lambda *_: ({"band.csv": b"new"}, {"effect": b"image"}))
     (tmp_path / "band.csv").write_text("earlier")
     (tmp_path / "report.html").mkdir()
     with pytest.raises(hdcate.InputError, match="is a folder"):
