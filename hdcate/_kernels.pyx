@@ -8,7 +8,7 @@ One thread owns each output value, so no result depends on the number of threads
 import numpy as np
 
 from cython.parallel cimport prange, threadid
-from libc.math cimport INFINITY, NAN, exp, fabs, sqrt
+from libc.math cimport NAN, exp, fabs, sqrt
 from libc.stdint cimport int64_t
 from scipy.linalg.cython_blas cimport dsyrk, dtrmm
 
@@ -20,6 +20,7 @@ cdef extern from "_vector.h" nogil:
     double multiply(double *out, const double *a, const double *b, int n)
     double dot(const double *a, const double *b, int n)
     void add_multiple(double *out, double factor, const double *x, int n)
+    void largest_products(double *highest, double *largest, const double *a, const double *b, int n)
     void tally(double *out, const double *k, const double *weighted, const double *mark,
                double near, int n)
     void correct(double *out, double *sums, const double *score, const double *weight,
@@ -300,17 +301,10 @@ def suprema(const double[:, ::1] draws, const double[::1] se, int threads):
     """For each row of `draws`, the largest draw/se and the largest |draw|/se (2 × draws)."""
     result = np.empty((2, draws.shape[0]))
     cdef double[:, ::1] out = result
-    cdef Py_ssize_t b, g
-    cdef double highest, lowest, t
+    cdef const double[::1] inverse = np.reciprocal(se)
+    cdef Py_ssize_t b
     for b in prange(draws.shape[0], nogil=True, num_threads=threads):
-        highest = -INFINITY
-        lowest = INFINITY
-        for g in range(draws.shape[1]):
-            t = draws[b, g] / se[g]
-            highest = max(highest, t)
-            lowest = min(lowest, t)
-        out[0, b] = highest
-        out[1, b] = max(highest, -lowest)
+        largest_products(&out[0, b], &out[1, b], &draws[b, 0], &inverse[0], draws.shape[1])
     return result
 
 

@@ -1,5 +1,6 @@
 /* Loops over one chunk of rows, written so that the compiler vectorises them.
    They are in C because Cython can express neither the pragmas nor the per-CPU clones. */
+#include <math.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <string.h>
@@ -141,6 +142,20 @@ VECTORISED void add_centred_dots(double *out, const double *a, const double *x, 
 VECTORISED void add_multiple(double *out, double factor, const double *x, int n) {
     SIMD(omp simd)
     for (int i = 0; i < n; i++) out[i] += factor * x[i];
+}
+
+/* The largest a * b, and the largest of its sizes. */
+VECTORISED void largest_products(double *highest, double *largest, const double *a, const double *b,
+                                 int n) {
+    double high = -INFINITY, low = INFINITY;
+    SIMD(omp simd reduction(max : high) reduction(min : low))
+    for (int i = 0; i < n; i++) {
+        const double t = a[i] * b[i];
+        high = t > high ? t : high;
+        low = t < low ? t : low;
+    }
+    *highest = high;
+    *largest = high > -low ? high : -low;
 }
 
 /* Over the marked rows, adds: how many are near, their weight, and their squared weight. */

@@ -17,6 +17,6 @@ cdef struct Model:
 
 
 cdef Model in_memory(Covariances moments, const int64_t *terms, int size, const double *coef,
-                     double intercept)
+                     double intercept) except *
 cdef int add_likelihood(double *total, const Model *model, Py_ssize_t first, Py_ssize_t stop,
                         bint with_hessian, bint probit) except -1 nogil

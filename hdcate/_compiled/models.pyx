@@ -113,8 +113,10 @@ def sweep(Covariances moments, const int64_t[::1] terms, const double[::1] coef,
 
 
 cdef Model in_memory(Covariances moments, const int64_t *terms, int size, const double *coef,
-                     double intercept):
+                     double intercept) except *:
     cdef Rows rows = moments.totals.rows
+    if rows is None or not moments.n_runs:
+        raise ValueError("these moments were not taken on held rows")
     return Model(terms, coef, size, intercept, moments.sign, &rows.z[0, 0], rows.cell.shape[0],
                  &rows.cell[0], &rows.weight[0])
 

@@ -13,13 +13,13 @@ cdef class Totals:
     cdef const double[::1] mass
     cdef const double[:, ::1] z, squares, y, yy
     cdef const double[:, :, ::1] zy, gram
-    cdef Rows rows
+    cdef public Rows rows
 
 
 cdef class Covariances:
     cdef readonly Py_ssize_t n
     cdef readonly double mass, target_mean, target_variance
-    cdef readonly object mean, sd, with_target, varies, signs
+    cdef readonly object mean, sd, with_target, correlation, least_loadings, varies, signs
     cdef Totals totals
     cdef int n_terms, n_cells, n_runs, slot
     # These point into the arrays above, and into `room`.

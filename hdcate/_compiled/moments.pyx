@@ -4,11 +4,11 @@
 
 import numpy as np
 
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, sqrt
 from libc.stdlib cimport free
 from scipy.linalg.cython_blas cimport dgemm, dsyrk
 
-from hdcate._compiled.algebra cimport allocated, solve_in_place
+from hdcate._compiled.algebra cimport allocated, array_of, solve_in_place
 
 cdef extern from "_vector.h" nogil:
     void add_multiple(double *out, double factor, const double *x, int n)
@@ -44,20 +44,22 @@ cdef class Covariances:
     """Weighted means and covariances (divisor n) of the terms and a target, over some cells.
 
     The target is row `slot` of y, or else it is 1 in the cells of `event`. For each cell, `signs`
-    is 0 outside these rows, −1 where the event is absent, or 1.
+    is 0 outside these rows, −1 where the event is absent, or 1. `least_loadings` lie above rounding
+    error, and are infinite for constants, which keeps those out of a lasso.
     """
 
     def __init__(self, Totals totals, const uint8_t[::1] cells, int slot, const uint8_t[::1] event):
         cdef int p = totals.z.shape[1], n_cells = cells.shape[0], c, j
         self.totals, self.n_terms, self.n_cells, self.slot = totals, p, n_cells, slot
-        self.room, self.varies = np.zeros(3 * p + 4 * n_cells), np.empty(p, dtype=bool)
+        self.room, self.varies = np.zeros(5 * p + 4 * n_cells), np.empty(p, dtype=bool)
         self.mean, self.sd = self.room[:p], self.room[p : 2 * p]
-        self.with_target, self.signs = self.room[2 * p : 3 * p], self.room[3 * p : 3 * p + n_cells]
+        self.with_target, self.correlation = self.room[2 * p : 3 * p], self.room[3 * p : 4 * p]
+        self.least_loadings, self.signs = self.room[4 * p : 5 * p], self.room[5 * p :][:n_cells]
         cdef double[::1] room = self.room
         cdef uint8_t[::1] varies = self.varies
-        cdef double share, square = 0, variance
+        cdef double share, square = 0, variance, scale
         self.centre, self.spread, self.cross = &room[0], &room[p], &room[2 * p]
-        self.sign, self.share = &room[3 * p], &room[3 * p + n_cells]
+        self.sign, self.share = &room[5 * p], &room[5 * p + n_cells]
         self.runs = <int64_t *> (self.share + n_cells)  # where each run of own rows starts and ends
         for c in range(n_cells):
             self.n += cells[c] * totals.count[c]
@@ -88,6 +90,10 @@ cdef class Covariances:
             self.cross[j] = (self.cross[j] - self.centre[j] * self.target_mean) * varies[j]
         variance = square - self.target_mean * self.target_mean
         self.target_variance = variance if variance > CONSTANT * square else 0
+        for j in range(p):
+            scale = self.spread[j] * sqrt(self.target_variance)
+            room[3 * p + j] = self.cross[j] / scale if scale > 0 else 0
+            room[4 * p + j] = 1e-7 * scale if varies[j] else INFINITY
 
     def among(self, const int64_t[::1] terms):
         """The covariance matrix of some terms."""
@@ -114,20 +120,27 @@ cdef class Covariances:
             self.fill_centred(&out[0, 0], &terms[0], terms.shape[0], by, &root[0])
         return result
 
-    def slopes(self, const int64_t[::1] terms):
-        """Of the target's regression on these terms. None if they are collinear."""
-        cdef int size = terms.shape[0], a
-        result = np.empty(size)
-        cdef double[::1] coef = result
-        cdef double *system = allocated(size * (size + <Py_ssize_t> 1))
+    def regression(self, const int64_t[::1] terms):
+        """The terms that vary, the target's slopes on them and its intercept. None if collinear."""
+        cdef int size = 0, a
+        varying = np.empty(terms.shape[0], dtype=np.int64)
+        cdef int64_t[::1] kept = varying
+        for a in range(terms.shape[0]):
+            kept[size] = terms[a]
+            size += self.spread[terms[a]] > 0
+        cdef double *coef = allocated(size * (size + <Py_ssize_t> 2))
+        cdef double level = 0
         try:
-            self.fill_among(system + size, &terms[0], size, NULL)
+            self.fill_among(coef + 2 * size, &kept[0], size, NULL)
             for a in range(size):
-                coef[a] = self.cross[terms[a]]
-            solved = solve_in_place(system + size, &coef[0], system, size, 1)
-            return result if solved else None
+                coef[a] = self.cross[kept[a]]
+            if not solve_in_place(coef + 2 * size, coef, coef + size, size, 1):
+                return None
+            for a in range(size):
+                level += coef[a] * self.centre[kept[a]]
+            return varying[:size], array_of(coef, size), self.target_mean - level
         finally:
-            free(system)
+            free(coef)
 
     def squared_error(self, const double[:, ::1] coefs, const double[::1] intercepts):
         """The weighted sum of squared errors of each outcome model (`coefs` is terms × models)."""

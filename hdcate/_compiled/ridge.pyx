@@ -98,6 +98,16 @@ def path_on_terms(Covariances moments, const int64_t[::1] unpenalised, const dou
     return result[:p], result[p], *spectrum
 
 
+def subtract_both_ways(double[:, ::1] matrix, const double[:, ::1] a, const double[:, ::1] b):
+    """matrix −= a′b + b′a"""
+    cdef const double[:, ::1] left = np.concatenate([a, b]), right = np.concatenate([b, a])
+    cdef int n = matrix.shape[0], k = left.shape[0]
+    cdef double plus = 1, minus = -1
+    with nogil:
+        dgemm("N", "T", &n, &n, &k, &minus, <double *> &left[0, 0], &n, <double *> &right[0, 0], &n,
+              &plus, &matrix[0, 0], &n)
+
+
 def quick_shifted_solves(const double[:, ::1] matrix, const double[::1] target,
                          const double[::1] shifts, double tolerance):
     """As `shifted_solves`, by Lanczos's steps. None if a few of them are not enough.

@@ -20,13 +20,13 @@ class Linear:
 
     @property
     def support(self) -> Ints:
-        return self.terms[self.coef != 0]
+        return self.terms[self.coef.nonzero()]
 
     def on(self, terms: Ints) -> "Linear":
         """The same predictor, written over ascending terms that include its support."""
-        coef = np.zeros(len(terms))
-        used = self.coef != 0
-        coef[terms.searchsorted(self.terms[used])] = self.coef[used]
+        coef, used = np.zeros(len(terms)), self.coef.nonzero()
+        if len(used[0]):
+            coef[terms.searchsorted(self.terms[used])] = self.coef[used]
         return Linear(terms, coef, self.intercept)
 
 
@@ -40,10 +40,10 @@ def through_means(moments: Moments, terms: Ints, coef: Floats) -> Linear:
 
 
 def least_squares(moments: Moments, terms: Ints) -> Linear:
+    if (regular := moments.regression(terms)) is not None:
+        return Linear(*regular)
     terms = terms[moments.varies[terms]]
-    if (coef := moments.slopes(terms)) is None:
-        coef = solve(moments.among(terms), moments.with_target[terms])
-    return through_means(moments, terms, coef)
+    return through_means(moments, terms, solve(moments.among(terms), moments.with_target[terms]))
 
 
 def rank_of(covariance: Floats) -> int:

@@ -1,5 +1,7 @@
 """Sums over each cell (a part of the rows, in one arm). A training set is a set of cells."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -68,18 +70,9 @@ class CellSums:
     """First and second moments. Products of terms come from Gram matrices or from the rows."""
 
     def __init__(
-        self,
-        blocks: Blocks,
-        labels: Labels,
-        n_terms: int,
-        n_cells: int,
-        products: str | None,
-        may_hold: bool = False,
+        self, blocks: Blocks, labels: Labels, n_terms: int, n_cells: int, products: str | None
     ) -> None:
-        """`products` is "gram", "rows", or None where no products are needed.
-
-        With "rows", or a small table that it `may_hold`, the solvers need no passes.
-        """
+        """`products` is "gram", "rows", or None where no products are needed."""
         self.blocks, self.labels, self.n_terms, self.n_cells = blocks, labels, n_terms, n_cells
         gram = rows = None
         if products == "gram":
@@ -93,7 +86,7 @@ class CellSums:
             firsts = firsts.reshape(-1, n_cells, n_terms)
         self.z, self.has_gram = firsts[0], gram is not None
         self.held: Block | None = None  # sorted by cell
-        if products == "rows" or (may_hold and len(labels) * n_terms <= _MOST_HELD):
+        if products == "rows":
             self.held, rows = _held(blocks, labels, n_cells)
         weighted_y = labels.y if labels.weight is None else labels.y * labels.weight
         self.count = np.bincount(labels.cell, minlength=n_cells)
@@ -107,6 +100,18 @@ class CellSums:
         self.totals = Totals(
             self.count, self.mass, self.z, self.squares, y, yy, firsts[1:], gram, rows
         )
+
+    @contextmanager
+    def held_if_small(self, streamed: bool) -> Iterator[None]:
+        """Meanwhile, the queries of any new `Moments` need no pass."""
+        if streamed or self.held is not None or len(self.labels) * self.n_terms > _MOST_HELD:
+            yield
+            return
+        self.held, self.totals.rows = _held(self.blocks, self.labels, self.n_cells)
+        try:
+            yield
+        finally:
+            self.held = self.totals.rows = None
 
 
 def _held(blocks: Blocks, labels: Labels, n_cells: int) -> tuple[Block, Rows]:
@@ -140,17 +145,6 @@ class Moments(Covariances):
         self.sums, self.cells, self.target = sums, cells, target
         slot, event = (target, None) if isinstance(target, int) else (-1, target)
         super().__init__(sums.totals, cells, slot, event)
-
-    @cached_property
-    def correlation(self) -> Floats:
-        """Of each term with the target, and zero for constants."""
-        scale = self.sd * self.target_variance**0.5
-        return np.divide(self.with_target, scale, out=np.zeros_like(scale), where=scale > 0)
-
-    @cached_property
-    def least_loadings(self) -> Floats:
-        """Above rounding error, and infinite for constants, which keeps them out of a lasso."""
-        return np.where(self.varies, 1e-7 * self.target_variance**0.5 * self.sd, np.inf)
 
     @cached_property
     def inside(self) -> tuple[Ints, Floats]:

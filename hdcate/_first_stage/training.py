@@ -42,8 +42,7 @@ def cell_sums(task: Task, parts_per_fold: int) -> CellSums:
         labels = replace(labels, y=y, cell=n_arms * part + labels.cell)
         n_cells *= parts_per_fold * len(task.split)
         products = choose_products(len(labels), n_terms, n_cells, task.controls.store.streamed)
-    may_hold = bool(parts_per_fold) and not task.controls.store.streamed
-    return CellSums(task.controls.blocks(labels), labels, n_terms, n_cells, products, may_hold)
+    return CellSums(task.controls.blocks(labels), labels, n_terms, n_cells, products)
 
 
 def _order_by_content(task: Task) -> Ints:

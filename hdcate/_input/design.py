@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,8 @@ _SMALL_TABLE = 500_000
 _COPIED_SHARE, _COPIED_VALUES = 1 / 6, 4_000_000
 
 
-@dataclass(frozen=True)
+# These two never change. There is one for each column, and frozen ones are slow to build.
+@dataclass(slots=True)
 class Base:
     """One numeric column or indicator, read straight from a column of the table."""
 
@@ -35,7 +37,7 @@ class Base:
     rows: float = np.inf  # of two values, how many rows have the rarer
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Term:
     name: str
     factors: tuple[int, ...]  # positions among the bases
@@ -55,9 +57,8 @@ class Design:
     @cached_property
     def factors(self) -> Ints:
         """Terms × highest degree, padded with −1."""
-        width = max(len(term.factors) for term in self.terms)
-        padded = [term.factors + (-1,) * (width - len(term.factors)) for term in self.terms]
-        return np.array(padded, dtype=np.int64)
+        by_place = zip_longest(*(term.factors for term in self.terms), fillvalue=-1)
+        return np.array(list(by_place), dtype=np.int64).T.copy()
 
     @cached_property
     def families(self) -> Ints:
@@ -68,8 +69,8 @@ class Design:
         """The table's columns that these terms need."""
         if not self.terms:
             return []
-        used = np.unique(self.factors if terms is None else self.factors[terms])
-        return list(dict.fromkeys(self.bases[base].column for base in used[used >= 0].tolist()))
+        used = {*(self.factors if terms is None else self.factors[terms]).ravel().tolist()} - {-1}
+        return list({self.bases[base].column: None for base in sorted(used)})
 
     def in_own_units(self) -> "Design":
         bases = tuple(replace(base, centre=0.0, scale=1.0) for base in self.bases)

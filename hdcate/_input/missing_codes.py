@@ -33,7 +33,7 @@ _WIDEST_STEP = 2
 _UNMISTAKABLE = 5
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Extremes:
     """The rows at each value that could be a code, and the range of the rest. They add up."""
 

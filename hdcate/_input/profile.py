@@ -34,7 +34,7 @@ MOST_DISTINCT = 8  # past this many values, a column takes any power that a dict
 _BLOCK_VALUES = 2_000_000
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Numbers:
     missing: int
     count: int
@@ -50,9 +50,10 @@ class Numbers:
     @property
     def rarer(self) -> float:
         """The rows at the rarer of two values, or infinity if the variance shows other than two."""
-        codes = self.extremes.codes
-        above = max([self.extremes.high, *codes]) - self.mean
-        below = self.mean - min([self.extremes.low, *codes])
+        low, high, codes = self.extremes.low, self.extremes.high, self.extremes.codes
+        if codes:
+            low, high = min(low, *codes), max(high, *codes)
+        above, below = high - self.mean, self.mean - low
         if not self.squares or self.squares < self.count * above * below * (1 - 1e-6):
             return np.inf
         return round(self.count * min(above, below) / (above + below))

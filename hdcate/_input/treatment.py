@@ -24,7 +24,7 @@ class Treatment:
 
 
 def read_treatment(column: pd.Series, name: Hashable, treated: Any) -> Treatment:
-    codes, levels = pd.factorize(column)
+    codes, levels = pd.factorize(column.to_numpy() if column.dtype in (int, bool) else column)
     values = levels.tolist()
     keys = [_key(value) for value in values]
     described = with_codes(column, name, values)

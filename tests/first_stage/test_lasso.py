@@ -119,9 +119,9 @@ def test_moments_are_those_of_the_rows(n, p, products, weighted):
     assert_allclose(moments.with_target, whole[-1, :-1], atol=1e-12)
     assert_allclose(moments.among(terms), whole[np.ix_(terms, terms)])
     coef = np.linalg.solve(whole[np.ix_(terms, terms)], whole[-1, terms])
-    assert_allclose(moments.slopes(terms), coef)
+    assert_allclose(moments.regression(terms)[1], coef)
     assert_allclose(moments.times(terms, coef), coef @ whole[terms, :-1], atol=1e-12)
-    assert moments.slopes(np.array([0, 5])) is None
+    assert moments.regression(np.array([0, 5])) is None
 
 
 def test_a_warm_start_returns_to_zero():

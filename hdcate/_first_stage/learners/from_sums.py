@@ -66,11 +66,8 @@ class LinearLearner(Learner):
     def unscreened(self, task: Task, sums: CellSums) -> Predictions:
         """The linear models, before any test of their residuals."""
         folds = trainings(task, sums)
-        if sums.held is None:
-            with progress_bar("First stage", None, "passes") as advance:
-                fitted = run(together(list(map(self._fit_fold, folds))), sums.blocks, advance)
-        else:
-            fitted = self._fit_apart(folds, sums)
+        with sums.held_if_small(task.controls.store.streamed):
+            fitted = (self._fit_in_passes if sums.held is None else self._fit_apart)(folds, sums)
         indices = sums.blocks.per_row(*_out_of_fold(sums, fitted, task.to_fit))
         values = {
             m.name: index + centre_of(task, m) if m.is_mean else self.inverse_link(index)
@@ -89,6 +86,10 @@ class LinearLearner(Learner):
         return Predictions(
             values, selections, _overfit(folds[0], fitted[0]), predict=predictor_of_new_rows
         )
+
+    def _fit_in_passes(self, folds: list[Training], sums: CellSums) -> list[dict[Model, Fitted]]:
+        with progress_bar("First stage", None, "passes") as advance:
+            return run(together(list(map(self._fit_fold, folds))), sums.blocks, advance)
 
     def _fit_apart(self, folds: list[Training], sums: CellSums) -> list[dict[Model, Fitted]]:
         """On rows in memory the folds have no passes to share, so they may run side by side."""

@@ -57,8 +57,8 @@ def logistic_lasso(
         return start
     while True:
         model = yield from _newton(moments, solution.model.on(working), penalty[working])
-        check = ask(Sweep(moments, model, loadings=False))
-        gradient, *_ = yield [check] if meanwhile is None else [check, meanwhile(model)]
+        check = Sweep(moments, model, loadings=False)
+        gradient = (yield [ask(check), meanwhile(model)])[0] if meanwhile else (yield check)
         solution = Solution(model, gradient)
         wider = penalty.widen(working, penalty.pull(solution.gradient), SLACK)
         if len(wider) == len(working):
@@ -73,7 +73,7 @@ def _likely_terms(moments: Moments, penalty: Penalty, at: Solution) -> Ints:
     linear = at.gradient / typical + moments.times(here.terms, here.coef)
     scaled = Penalty(penalty.weights / typical, penalty.families)
     terms, coef, pull = lasso(moments, linear, scaled, here.terms, here.coef)
-    likely = union([here.terms, terms[coef != 0]])
+    likely = union([here.terms, terms[coef.nonzero()]])
     return penalty.widen(likely, pull, _NEARLY_ACTIVE) if len(likely) else likely
 
 

@@ -57,9 +57,10 @@ def post_lasso(moments: Moments, families: Ints | None) -> Steps[Linear]:
     def select(loadings: Floats, terms: Ints, coef: Floats) -> tuple[Ints, Floats]:
         penalty = penalty_for(moments, loadings, families)
         terms, coef, _ = lasso(moments, moments.with_target, penalty, terms, coef)
-        return terms[coef != 0], coef[coef != 0]
+        active = coef.nonzero()
+        return terms[active], coef[active]
 
-    ranking = np.argsort(-np.abs(moments.correlation).round(12), kind="stable")
+    ranking = np.rint(np.abs(moments.correlation) * -1e12).argsort(kind="stable")
     refit = least_squares(moments, np.sort(ranking[: min(_FIRST_TERMS, moments.n // 3)]))
     terms, coef = NO_TERMS, np.zeros(0)
     history: list[Linear] = []
@@ -75,7 +76,8 @@ def post_lasso(moments: Moments, families: Ints | None) -> Steps[Linear]:
             return least_squares(moments, refit.terms[size > _EXACT_FIT**0.5])
         if refit.terms.tobytes() not in known:
             wanted = {model.terms.tobytes(): model for model in (refit, *ahead)}
-            answers = yield [ask(Sweep(moments, guess, loadings=True)) for guess in wanted.values()]
+            sweeps = [Sweep(moments, guess, loadings=True) for guess in wanted.values()]
+            answers = (yield list(map(ask, sweeps))) if ahead else [(yield sweeps[0])]
             known |= zip(wanted, answers, strict=True)
         loadings, ahead = known[refit.terms.tobytes()], []
         terms, coef = select(loadings if history else loadings / 2, terms, coef)

@@ -10,7 +10,12 @@ import numpy as np
 from scipy.linalg import lapack
 
 from hdcate._arrays import Floats, Ints
-from hdcate._compiled.ridge import path_on_terms, quick_shifted_solves, shifted_solves
+from hdcate._compiled.ridge import (
+    path_on_terms,
+    quick_shifted_solves,
+    shifted_solves,
+    subtract_both_ways,
+)
 from hdcate._first_stage.linear import Linear, least_squares, solve, through_means
 from hdcate._first_stage.sums import Moments
 from hdcate._first_stage.training import Training
@@ -130,7 +135,8 @@ class _OnRows(_OnTerms):
             fit, free, lines.take(fit_rows, axis=1), penalties / fit.n / growth, _RANKED
         )
         # The penalised terms' fit at every row, and what it leaves to the free terms.
-        penalised = np.vstack([np.zeros(len(rows)), dual.T @ lines / root / growth**0.5])
+        penalised = np.zeros((1 + len(penalties), len(rows)))
+        np.multiply(dual.T @ lines, growth**-0.5 / root, out=penalised[1:])
         left = fit.centred_outcome - penalised[:, fit_rows] * fit.inside[1]
         levels = fit.target_mean + left @ fit.inside[1]
         on_free, weight = left @ regress.T, check.inside[1]
@@ -141,7 +147,9 @@ class _OnRows(_OnTerms):
 
     def path(self, penalties: Floats, tolerance: float) -> _Path:
         moments, kernel, free = self._moments, self._kernel, self._free
-        dual, regress, spectrum = _dual(moments, free, kernel, penalties / moments.n, tolerance)
+        dual, regress, spectrum = _dual(
+            moments, free, kernel.copy(), penalties / moments.n, tolerance
+        )
         coefs = np.zeros((len(self._scale), 1 + len(penalties)))
         coefs[self._shrunk, 1:] = self._rest @ dual * self._inverse_scale[:, None]
         coefs[free] = (regress @ moments.centred_outcome)[:, None]
@@ -152,16 +160,18 @@ class _OnRows(_OnTerms):
 def _dual(
     moments: Moments, free: Ints, kernel: Floats, shifts: Floats, tolerance: float
 ) -> tuple[Floats, Floats, list[Floats]]:
-    """Each row's weight in each fit, the regression on the free terms, and the spectrum."""
+    """Each row's weight in each fit, the regression on the free terms, and the spectrum.
+
+    It overwrites the kernel.
+    """
     held, root = moments.centred_rows(free), moments.inside[1]
     regress, y = solve(held @ held.T, held), moments.centred_outcome
     # With P = span′ onto the projection on a constant and the free terms, form (1 − P)K(1 − P).
-    span, onto = np.vstack([held, root]), np.vstack([regress, root])
+    span, onto = np.concatenate([held, root[None]]), np.concatenate([regress, root[None]])
     half = onto @ kernel
     half -= half @ onto.T @ span / 2
-    system = np.vstack([span, half]).T @ np.vstack([half, span])
-    np.subtract(kernel, system, out=system)
-    dual, spectrum = _solves(system, y - onto @ y @ span, shifts, tolerance)
+    subtract_both_ways(kernel, span, half)
+    dual, spectrum = _solves(kernel, y - onto @ y @ span, shifts, tolerance)
     return dual - span.T @ (onto @ dual), regress, spectrum
 
 
