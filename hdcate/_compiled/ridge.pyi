@@ -11,9 +11,14 @@ def path_on_terms(
     tolerance: float,
     solver: Callable[[Floats, Floats], Floats],
 ) -> tuple[Floats, Floats, Floats, Floats]: ...
-def subtract_both_ways(matrix: Floats, a: Floats, b: Floats) -> None: ...
+def submatrix(matrix: Floats, kept: Ints) -> Floats: ...
 def quick_shifted_solves(
-    matrix: Floats, target: Floats, shifts: Floats, tolerance: float
+    matrix: Floats,
+    target: Floats,
+    shifts: Floats,
+    tolerance: float,
+    span: Floats | None = None,
+    onto: Floats | None = None,
 ) -> Floats | None: ...
 def shifted_solves(
     matrix: Floats, target: Floats, shifts: Floats, tolerance: float

@@ -77,7 +77,8 @@ def path_on_terms(Covariances moments, const int64_t[::1] unpenalised, const dou
             if size and rest:
                 dgemm("T", "N", &rest, &rest, &size, &minus, slopes + size, &size, matrix + rest,
                       &side, &plus, matrix, &side)
-            if rest and not lanczos(standard, matrix, side, target, rest, shifts, tolerance):
+            if rest and not lanczos(standard, matrix, side, target, rest, shifts, tolerance, NULL,
+                                    NULL, 0):
                 with gil:
                     system = np.asarray(<double[:rest, :side]> matrix)[:, :rest]
                     solved, *spectrum = shifted_solves(system, array_of(target, rest), shifts,
@@ -98,42 +99,52 @@ def path_on_terms(Covariances moments, const int64_t[::1] unpenalised, const dou
     return result[:p], result[p], *spectrum
 
 
-def subtract_both_ways(double[:, ::1] matrix, const double[:, ::1] a, const double[:, ::1] b):
-    """matrix −= a′b + b′a"""
-    cdef const double[:, ::1] left = np.concatenate([a, b]), right = np.concatenate([b, a])
-    cdef int n = matrix.shape[0], k = left.shape[0]
-    cdef double plus = 1, minus = -1
+def submatrix(const double[:, ::1] matrix, const int64_t[::1] kept):
+    """Those rows and columns."""
+    result = np.empty((kept.shape[0], kept.shape[0]))
+    cdef double[:, ::1] out = result
+    cdef Py_ssize_t a, b
     with nogil:
-        dgemm("N", "T", &n, &n, &k, &minus, <double *> &left[0, 0], &n, <double *> &right[0, 0], &n,
-              &plus, &matrix[0, 0], &n)
+        for a in range(kept.shape[0]):
+            for b in range(kept.shape[0]):
+                out[a, b] = matrix[kept[a], kept[b]]
+    return result
 
 
 def quick_shifted_solves(const double[:, ::1] matrix, const double[::1] target,
-                         const double[::1] shifts, double tolerance):
+                         const double[::1] shifts, double tolerance, const double[:, ::1] span=None,
+                         const double[:, ::1] onto=None):
     """As `shifted_solves`, by Lanczos's steps. None if a few of them are not enough.
 
     They only read the matrix, so a few are far cheaper than Householder's, and many far dearer.
+    With a projection P = span′ onto, whose part of the target is zero, the matrix is (1 − P)M(1 − P).
     """
     cdef int size = target.shape[0]
     result = np.empty((size, shifts.shape[0]))
     cdef double[:, ::1] out = result
+    cdef int n_lines = 0 if span is None else span.shape[0]
+    cdef const double *lines = &span[0, 0] if n_lines else NULL
+    cdef const double *duals = &onto[0, 0] if n_lines else NULL
     cdef bint solved
     with nogil:
-        solved = lanczos(&out[0, 0], &matrix[0, 0], size, &target[0], size, shifts, tolerance)
+        solved = lanczos(&out[0, 0], &matrix[0, 0], size, &target[0], size, shifts, tolerance,
+                         lines, duals, n_lines)
     return result if solved else None
 
 
 cdef bint lanczos(double *out, const double *matrix, int stride, const double *target, int size,
-                  const double[::1] shifts, double tolerance) except -1 nogil:
+                  const double[::1] shifts, double tolerance, const double *span, const double *onto,
+                  int n_lines) except -1 nogil:
     if not tolerance or not size:
         return False
     cdef int most = min(size, MOST_QUICK_STEPS), count = shifts.shape[0], steps = 0, one = 1, s
-    cdef double *fresh = allocated((most + 1) * <Py_ssize_t> (size + 3 + count))
+    cdef double *fresh = allocated((most + 1) * <Py_ssize_t> (size + 3 + count) + n_lines)
     cdef double *basis = fresh + size
     cdef double *diagonal = basis + most * size
     cdef double *beside = diagonal + most + 1
     cdef double *work = beside + most + 1
     cdef double *weights = work + most + 1
+    cdef double *along = weights + (most + 1) * count
     cdef double *latest
     cdef double plus = 1, minus = -1, zero = 0, pivot = 1, residual = 1, least = INFINITY
     for s in range(count):
@@ -154,6 +165,9 @@ cdef bint lanczos(double *out, const double *matrix, int stride, const double *t
         # Rounding would otherwise bring back the earlier directions.
         dgemv("T", &size, &steps, &plus, basis, &size, fresh, &one, &zero, work, &one)
         dgemv("N", &size, &steps, &minus, basis, &size, work, &one, &plus, fresh, &one)
+        if n_lines:
+            dgemv("T", &size, &n_lines, &plus, <double *> onto, &size, fresh, &one, &zero, along, &one)
+            dgemv("N", &size, &n_lines, &minus, <double *> span, &size, along, &one, &plus, fresh, &one)
         beside[steps] = sqrt(dot(fresh, fresh, size))
         residual *= fabs(beside[steps] / pivot)
     for s in range(count):

@@ -119,8 +119,9 @@ class ControlRequest:
 
     def _check(self, profile: Profile) -> None:
         """For missing codes. In a column that labels clusters or levels, 999 is a label."""
+        checked = set(self.names) - set(self._labels)
         for name, held in profile.columns.items():
-            if isinstance(held, Numbers) and name in self.names and name not in self._labels:
+            if isinstance(held, Numbers) and name in checked:
                 self._store.refuse_missing_codes(name, held.extremes)
 
     def _from_formula(self, formula: ControlFormula, profile: Profile, rows: Ints) -> Controls:

@@ -5,6 +5,7 @@ The lasso drops controls that each matter a little. The ridge keeps their joint 
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import lapack
@@ -14,7 +15,7 @@ from hdcate._compiled.ridge import (
     path_on_terms,
     quick_shifted_solves,
     shifted_solves,
-    subtract_both_ways,
+    submatrix,
 )
 from hdcate._first_stage.linear import Linear, least_squares, solve, through_means
 from hdcate._first_stage.sums import Moments
@@ -130,13 +131,14 @@ class _OnRows(_OnTerms):
         free = self._free[fit.varies[self._free]]
         # A part's shares add up to 1, so its kernel is larger by this much.
         growth = whole.mass / fit.mass
-        lines = self._kernel[fit_rows]
-        dual, regress, _ = _dual(
-            fit, free, lines.take(fit_rows, axis=1), penalties / fit.n / growth, _RANKED
-        )
+        kernel = submatrix(self._kernel, fit_rows)
+        dual, regress, _ = _dual(fit, free, kernel, penalties / fit.n / growth, _RANKED)
         # The penalised terms' fit at every row, and what it leaves to the free terms.
         penalised = np.zeros((1 + len(penalties), len(rows)))
-        np.multiply(dual.T @ lines, growth**-0.5 / root, out=penalised[1:])
+        breaks = [0, *np.flatnonzero(np.diff(fit_rows) > 1) + 1, len(fit_rows)]
+        for start, stop in pairwise(breaks):  # of consecutive rows, whose lines need no copy
+            penalised[1:] += dual[start:stop].T @ self._kernel[fit_rows[start] :][: stop - start]
+        penalised *= growth**-0.5 / root
         left = fit.centred_outcome - penalised[:, fit_rows] * fit.inside[1]
         levels = fit.target_mean + left @ fit.inside[1]
         on_free, weight = left @ regress.T, check.inside[1]
@@ -147,9 +149,7 @@ class _OnRows(_OnTerms):
 
     def path(self, penalties: Floats, tolerance: float) -> _Path:
         moments, kernel, free = self._moments, self._kernel, self._free
-        dual, regress, spectrum = _dual(
-            moments, free, kernel.copy(), penalties / moments.n, tolerance
-        )
+        dual, regress, spectrum = _dual(moments, free, kernel, penalties / moments.n, tolerance)
         coefs = np.zeros((len(self._scale), 1 + len(penalties)))
         coefs[self._shrunk, 1:] = self._rest @ dual * self._inverse_scale[:, None]
         coefs[free] = (regress @ moments.centred_outcome)[:, None]
@@ -160,25 +160,16 @@ class _OnRows(_OnTerms):
 def _dual(
     moments: Moments, free: Ints, kernel: Floats, shifts: Floats, tolerance: float
 ) -> tuple[Floats, Floats, list[Floats]]:
-    """Each row's weight in each fit, the regression on the free terms, and the spectrum.
-
-    It overwrites the kernel.
-    """
+    """Each row's weight in each fit, the regression on the free terms, and the spectrum."""
     held, root = moments.centred_rows(free), moments.inside[1]
     regress, y = solve(held @ held.T, held), moments.centred_outcome
-    # With P = span′ onto the projection on a constant and the free terms, form (1 − P)K(1 − P).
-    span, onto = np.concatenate([held, root[None]]), np.concatenate([regress, root[None]])
-    half = onto @ kernel
-    half -= half @ onto.T @ span / 2
-    subtract_both_ways(kernel, span, half)
-    dual, spectrum = _solves(kernel, y - onto @ y @ span, shifts, tolerance)
+    # P = span′ onto is the projection on a constant and the free terms.
+    span, onto = np.array([[*held, root], [*regress, root]])
+    target, spectrum = y - onto @ y @ span, [np.zeros(0), np.zeros(0)]
+    if (dual := quick_shifted_solves(kernel, target, shifts, tolerance, span, onto)) is None:
+        half = onto @ kernel
+        half -= half @ onto.T @ span / 2
+        system = np.vstack([span, half]).T @ np.vstack([half, span])
+        np.subtract(kernel, system, out=system)  # (1 − P)K(1 − P)
+        dual, *spectrum = shifted_solves(system, target, shifts, tolerance)
     return dual - span.T @ (onto @ dual), regress, spectrum
-
-
-def _solves(
-    matrix: Floats, target: Floats, shifts: Floats, tolerance: float
-) -> tuple[Floats, list[Floats]]:
-    if (solutions := quick_shifted_solves(matrix, target, shifts, tolerance)) is not None:
-        return solutions, [np.zeros(0), np.zeros(0)]
-    solutions, *spectrum = shifted_solves(matrix, target, shifts, tolerance)
-    return solutions, spectrum
