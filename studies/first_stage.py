@@ -19,7 +19,7 @@ from scipy.special import expit
 from tqdm import tqdm
 
 import hdcate
-from studies import designs, nonlinear
+from studies import bart, designs, nonlinear
 from studies.designs import Floats
 from studies.real_data import BY, of_curve
 from studies.running import markdown, stream
@@ -132,6 +132,12 @@ def measures(case: Case, seed: int) -> Measures:
     }
 
 
+def of_bart(rscript: str, case: Case, _: int) -> Measures:
+    estimate, lower, upper, seconds = bart.average_effect(rscript, case.data)
+    error = (estimate - case.average) / case.data["y"].std()
+    return {"error": error, "covered": lower <= case.average <= upper, "seconds": seconds}
+
+
 def summary(records: list[Measures]) -> Measures:
     table = pd.DataFrame(records).astype(float)
     means = table.mean().rename({"error": "bias"}).to_dict()
@@ -144,7 +150,9 @@ def main() -> None:
     parser.add_argument("benchmarks", nargs="*", help=f"any of {', '.join(BENCHMARKS)}, or all")
     parser.add_argument("--replicates", choices=["odd", "even"], default="odd")
     parser.add_argument("--every", type=int, default=1, help="take every so many tables")
+    parser.add_argument("--bart", metavar="RSCRIPT", help="measure BART instead, in this R")
     options = parser.parse_args()
+    measure = partial(of_bart, options.bart) if options.bart else measures
     if unknown := set(options.benchmarks) - set(BENCHMARKS):
         parser.error(f"no benchmark is called {', '.join(sorted(unknown))}")
     warnings.simplefilter("ignore", hdcate.HdcateWarning)
@@ -152,7 +160,7 @@ def main() -> None:
     for name in options.benchmarks or BENCHMARKS:
         cases = BENCHMARKS[name](options.folder, int(options.replicates == "odd"))
         chosen = tqdm(islice(enumerate(cases), 0, None, options.every), name, disable=None)
-        rows[name] = summary([measures(case, seed) for seed, case in chosen])
+        rows[name] = summary([measure(case, seed) for seed, case in chosen])
     print(markdown(pd.DataFrame(rows).T))
 
 

@@ -26,7 +26,6 @@ _CORRECTIONS = {
     BALANCING: "an undersmoothed Gaussian process on its residuals",
     "neighbours": "the mean residual of the row's nearest neighbours",
 }
-_UNSTABLE = "dense confounding or an unstable propensity"
 
 
 def choice_in_words(record: Record) -> str:
@@ -35,11 +34,13 @@ def choice_in_words(record: Record) -> str:
         return ""
     if not {"bends", "candidates"} & set(record.tables):
         return "No nonlinearity showed, so the models are those of lasso-ridge."
-    shown = f"The data show {_finding(record)}"
+    shown = "The linear models were in doubt"
+    if "bends" in record.tables:
+        shown = f"The data show {_finding(record)}"
     if "candidates" not in record.tables:
         return f"{shown}, but the models are those of lasso-ridge."
     if not (added := added_candidates(record)):
-        return f"{shown}, but no flexible model predicted clearly better than lasso-ridge."
+        return f"{shown}, but no flexible model predicted better than lasso-ridge."
     return f"{shown}, so lasso-ridge was stacked with {_joined(added)}."
 
 
@@ -64,10 +65,12 @@ def choice_for_methods(record: Record) -> list[str]:
     test = "Score tests of their residuals against hinges and products of the controls found"
     finding = f"{test} {_finding(record)}"
     if "bends" not in record.tables:
-        finding = f"{test} no nonlinearity at the 1% level"
         if "candidates" not in record.tables:
             return [f"{finding}."]
-        finding += f", though other tests found {_UNSTABLE}"
+        finding += (
+            ", though milder tests, of nonlinearity, dense confounding and the propensity's "
+            "stability, left the linear models in doubt"
+        )
     if not (added := added_candidates(record)):
         corrections = _corrections_in_words(record.tables.get("candidates"))
         return [f"{finding}, but the linear models were kept.", *corrections]
@@ -75,7 +78,7 @@ def choice_for_methods(record: Record) -> list[str]:
         f"{finding}. We therefore also fitted {_joined(added)}, and combined the models by convex "
         "weights on their out-of-fold predictions.",
         *(
-            f"To steady the weights, the {text}, as far as a test of its likelihood allowed."
+            f"To steady the weights, the {text}, where its fitted values were too extreme."
             for text in caps_in_words(record)
         ),
         *_corrections_in_words(record.tables["candidates"]),
@@ -96,7 +99,9 @@ def caps_in_words(record: Record) -> list[str]:
 
 def _finding(record: Record) -> str:
     table = record.tables.get("bends")
-    return _UNSTABLE if table is None else nonlinearity_in_words(table["term"])
+    return (
+        "no nonlinearity at the 1% level" if table is None else nonlinearity_in_words(table["term"])
+    )
 
 
 def _corrections_in_words(table: pd.DataFrame | None) -> list[str]:

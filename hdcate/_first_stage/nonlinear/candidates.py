@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from hdcate._arrays import Floats, Ints
-from hdcate._first_stage.nonlinear.basis import SHAPES_PER_COLUMN, basis_of
+from hdcate._first_stage.nonlinear.basis import SHAPES_PER_COLUMN
 from hdcate._first_stage.nonlinear.family import Family, Link, of_own_model
 from hdcate._first_stage.nonlinear.gaussian_process import GaussianProcess
 from hdcate._first_stage.nonlinear.screen import Nonlinearity, nonlinear_columns
@@ -22,9 +22,8 @@ Part = Callable[[Floats], Floats]  # from the inputs to a term of the index
 # These bound the time. The process takes more columns in a small table, or if confounding is dense.
 _MOST_COLUMNS, MOST_DENSE, _SMALL = 100, 500, 1_000_000
 _MOST_CURVED = 60  # that a spline may curve
-_MOST_FINE = 6  # that get its finer knots
 _MOST_LEADS = 8  # products that it always tries
-_MOST_SMOOTH = 10  # columns in the kernel. Twenty gave no less error.
+_MOST_SMOOTH = 6  # columns in the kernel. Ten gave no less error.
 # Only what a mean leaves out biases the effect. A hundred gave no less bias, and wider intervals.
 _UNDERSMOOTHING = 10
 
@@ -70,7 +69,8 @@ class Trainer:
     ) -> dict[str, Candidate]:
         """With no nonlinear `terms` it has no kernel, and is a ridge that the arms share."""
         family, sample = self._family, self._sample
-        ranked = dict.fromkeys([*_strongest_columns(terms), *self._columns.tolist()])
+        strongest = (column for term in terms for column in term.columns)
+        ranked = dict.fromkeys([*strongest, *self._columns.tolist()])
         smooth, columns = [*ranked][:_MOST_SMOOTH], np.arange(len(sample.z))
         if len(columns) > (MOST_DENSE if is_dense or sample.z.size < _SMALL else _MOST_COLUMNS):
             # A ridge on those that go most with the target would fit the rows that it predicts.
@@ -123,19 +123,11 @@ class Trainer:
         n_shapes = len(sample.z) + SHAPES_PER_COLUMN * (1 + int(sample.curved.sum()))
         place = {column: line for line, column in enumerate(columns.tolist())}
         pairs = dict.fromkeys(term.columns for term in nonlinearities if len(term.columns) == 2)
-        leads = [tuple(sorted(map(place.__getitem__, p))) for p in pairs if set(p) <= set(place)]
-        nonlinear = np.zeros(len(inputs), dtype=bool)
-        strongest = _strongest_columns(nonlinearities)[:_MOST_FINE]
-        nonlinear[[place[column] for column in strongest if column in place]] = True
-        basis = basis_of(inputs, curved, nonlinear, family.link.is_logit)
-        return SplineSearch(family, inputs, basis, sample.cluster, n_shapes, leads[:_MOST_LEADS])
+        leads = [[place[column] for column in p] for p in pairs if set(p) <= set(place)]
+        return SplineSearch(family, inputs, curved, sample.cluster, n_shapes, leads[:_MOST_LEADS])
 
     def _candidate(self, columns: Ints, on_linear: bool, parts: Iterable[Part]) -> Candidate:
         return Candidate(self._family.link, len(self._family.targets), columns, on_linear, [*parts])
-
-
-def _strongest_columns(nonlinearities: Sequence[Nonlinearity]) -> list[int]:
-    return [*dict.fromkeys(column for term in nonlinearities for column in term.columns)]
 
 
 def _inputs(z: Floats, linear: Floats, member: Floats) -> Floats:

@@ -12,7 +12,7 @@ from hdcate._first_stage.nonlinear.candidates import BALANCING, LINEAR, Candidat
 from hdcate._first_stage.nonlinear.dense import missed_confounding
 from hdcate._first_stage.nonlinear.family import Family, families_of
 from hdcate._first_stage.nonlinear.screen import Nonlinearity, NonlinearityScreen, nonlinear_columns
-from hdcate._first_stage.nonlinear.stacking import ScoreLoss, Stack, stack
+from hdcate._first_stage.nonlinear.stacking import Stack, stack
 from hdcate._first_stage.nonlinear.subsample import FEWEST_TO_SCREEN, Subsample, Target, recoded
 from hdcate._first_stage.task import Task
 from hdcate._input.blocks import Block
@@ -22,8 +22,6 @@ from hdcate._progress import progress_bar
 _MANY_CONFOUNDERS = 15
 # Where a propensity explains more of the arm's variance than this, the arm would stand in for it.
 _STRONG_SELECTION = 0.5
-# A spline in so few columns finds a corner that one arm hardly reaches. The process blurs it.
-_MOST_HINGED = 4
 
 
 class _Candidates:
@@ -50,8 +48,8 @@ class _Candidates:
         z, fold = self._sample.z[candidate.columns], self._sample.fold
         return candidate.predict(self.member, z, self.target.linear, self._linears, fold)
 
-    def stacked(self, loss: ScoreLoss | None = None) -> Stack:
-        return stack(self.target, self._predicted, self._sample.cluster, loss)
+    def stacked(self) -> Stack:
+        return stack(self.target, self._predicted)
 
 
 def stacked_predictions(
@@ -74,11 +72,10 @@ def stacked_predictions(
             entries[target].enter(candidates)
 
     left = nonlinearities
-    if 0 < len(nonlinear_columns(left)) <= _MOST_HINGED:
-        for family, trainer in trainers.items():
-            enter(family, trainer.hinges(nonlinearities))
-    # A curve in one column of the means, as of an effect that varies, needs no more.
+    # A curve in one column of the means, as of an effect that varies, may need no more.
     if len(nonlinear_columns(left)) == 1 and all(term.target.model.is_mean for term in left):
+        for family in (family for family in trainers if not family.link.is_logit):
+            enter(family, trainers[family].hinges(nonlinearities))
         left = screen.nonlinearities([entry.stacked().predicted for entry in entries.values()])
     unscreened = any(target.inside.sum() < FEWEST_TO_SCREEN for target in targets)
     is_nonlinear, terms = bool(left or (nonlinearities and unscreened)), [*left, *nonlinearities]
@@ -100,9 +97,7 @@ def stacked_predictions(
                 correction = trainer.balancing([stacks[entry].predicted for entry in members])
                 stacks |= {entry: entry.balanced(stacks[entry], correction) for entry in members}
             advance()
-    loss = _score_loss(stacks, len(task.labels))
-    final = {e: stacks[e] if t.model.is_mean else e.stacked(loss) for t, e in entries.items()}
-    return _predictions(task, linear, sample, final)
+    return _predictions(task, linear, sample, {entry: stacks[entry] for entry in entries.values()})
 
 
 def _summaries(family: Family, targets: Sequence[Target]) -> Floats:
@@ -119,18 +114,6 @@ def _summaries(family: Family, targets: Sequence[Target]) -> Floats:
         for t in targets
     ]
     return np.vstack([sizes / sizes.sum(), np.eye(len(targets))[strong]])
-
-
-def _score_loss(stacks: dict[_Candidates, Stack], n_rows: int) -> ScoreLoss:
-    squares: dict[int | None, Floats] = {}  # by outcome, since each has its own unit
-    for entry, blend in stacks.items():
-        if (target := entry.target).model.is_mean and not target.model.auxiliary:
-            errors = target.inside * (target.y - blend.predicted) ** 2
-            squares[target.model.outcome] = squares.get(target.model.outcome, 0) + errors
-    noise = np.zeros(len(target.y))
-    noise += sum(errors / errors.mean() for errors in squares.values() if errors.any())
-    # Where the outcome's models were given, all rows count alike.
-    return ScoreLoss(noise / noise.mean() if noise.any() else noise + 1, n_rows)
 
 
 def _predictions(

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import logit
 
 from hdcate._arrays import Floats, is_two_valued
-from hdcate._first_stage.nonlinear.subsample import Target, share_a_mean
+from hdcate._first_stage.nonlinear.subsample import Target, sharing
 from hdcate._first_stage.queries import logistic
 
 _SURE = 1e-4  # keeps log odds finite
@@ -36,6 +36,11 @@ class Link:
         if self.is_logit:
             return logistic(index).clip(_SURE, 1 - _SURE)
         return (self.centre + self.scale * index).clip(self.low, self.high)
+
+    def loss(self, y: Floats, index: Floats) -> Floats:
+        if not self.is_logit:
+            return np.square(y - index)
+        return np.log1p(np.exp(-np.abs(index))) + np.maximum(index, 0) - y * index
 
     def residual_and_curvature(self, y: Floats, index: Floats) -> tuple[Floats, Floats]:
         if not self.is_logit:
@@ -68,22 +73,11 @@ def of_own_model(member: Floats, predicted: Sequence[Floats]) -> Floats:
 
 
 def families_of(targets: Sequence[Target], weight: Floats) -> list[Family]:
-    groups: list[list[Target]] = []
-    for target in targets:
-        home = next((group for group in groups if _belongs(target, group)), None)
-        if home is None:
-            groups.append([target])
-        else:
-            home.append(target)
-    return [_family(group, weight) for group in groups]
+    return [_family(group, weight) for group in sharing(targets)]
 
 
 def _sign_of_skew(values: Floats) -> float:
     return -1.0 if np.sum((values - values.mean()) ** 3) < 0 else 1.0
-
-
-def _belongs(target: Target, group: list[Target]) -> bool:
-    return all(share_a_mean(target.model, other.model) for other in group)
 
 
 def _family(targets: list[Target], weight: Floats) -> Family:

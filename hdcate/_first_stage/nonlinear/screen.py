@@ -4,7 +4,7 @@ A rough statistic ranks every feature in one sweep. Only the strongest get the e
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri, stdtr
@@ -18,11 +18,16 @@ from hdcate._first_stage.nonlinear.subsample import (
     FEWEST_TO_SCREEN,
     Subsample,
     Target,
+    sharing,
     sum_of_squares,
 )
 from hdcate._input.design import Design
 
 LEVEL = 0.01  # for all features and models together
+# A nonlinearity that just escapes a test biases the effect by more standard errors the fewer the
+# rows. So flexible models are tried at a level of this many over their number, up to a tenth.
+_DOUBT, _MOST_DOUBT = 40, 0.1
+_POOLED = "pooled"
 _QUANTILES = (0.2, 0.5, 0.8)  # a knot in each tail, and one at the median
 _TIMES = " × "
 _CAP = 3.0  # in standard deviations, so that no outlier decides a test
@@ -41,6 +46,11 @@ class Nonlinearity:
     columns: tuple[int, ...]  # of the subsample: one for a hinge, two for a product
     statistic: float
     p_value: float  # Bonferroni's
+
+    @property
+    def is_shown(self) -> bool:
+        """The others only raise a doubt, and the user is not told of them."""
+        return self.p_value < LEVEL and self.target.model.name != _POOLED
 
     def named(self, sample: Subsample, design: Design) -> NonlinearTerm:
         term = _TIMES.join(design.terms[sample.terms[column]].name for column in self.columns)
@@ -72,6 +82,8 @@ def is_refuted(target: Target) -> bool:
 class NonlinearityScreen:
     def __init__(self, sample: Subsample, targets: Sequence[Target]) -> None:
         self.sample, self.targets = sample, targets
+        self._shared = [group for group in sharing(targets) if len(group) > 1]
+        self._level = np.clip(_DOUBT / len(sample), LEVEL, _MOST_DOUBT)
         self._curved = np.flatnonzero(sample.curved)
         self._knots = _knots(sample.z[self._curved, :: -(-len(sample) // _ROWS_FOR_KNOTS)])
         self._relevance = _relevance(sample, targets)
@@ -87,32 +99,33 @@ class NonlinearityScreen:
         self._curvature = np.zeros(len(sample.z))
 
     def nonlinearities(self, predicted: Sequence[Floats]) -> list[Nonlinearity]:
-        """What these predictions of the targets miss, strongest first."""
+        """What these predictions of the targets may miss, strongest first."""
         if not len(self._columns):
             return []
         pairs = list(zip(self.targets, predicted, strict=True))
+        pairs += [_pooled(group, dict(pairs), self.sample.weight) for group in self._shared]
+        targets = [target for target, _ in pairs]
         residuals = np.array([(target.y - values) * target.inside for target, values in pairs])
         # Each row's information, in whose metric the linear terms are partialled out.
         metrics = np.array([t.weight * (1 if t.model.is_mean else p * (1 - p)) for t, p in pairs])
-        scores = residuals * [target.weight for target in self.targets]
+        scores = residuals * [target.weight for target in targets]
         scores /= np.maximum(np.abs(scores).max(axis=1, keepdims=True), 1e-300)
         rough = self._rough(scores, metrics)
         np.maximum.at(self._curvature, self._columns, rough.max(axis=0)[:, None])
-        promising = -_PROMISING * ndtri(LEVEL / rough.size / 2)
+        n_tests = rough[: len(self.targets)].size
+        promising = -_PROMISING * ndtri(self._level / n_tests / 2)
         strongest: dict[tuple[Target, tuple[int, ...]], Nonlinearity] = {}
-        for target, ranking, score, metric in zip(
-            self.targets, rough, scores, metrics, strict=True
-        ):
+        for target, ranking, score, metric in zip(targets, rough, scores, metrics, strict=True):
             features = np.argsort(-ranking, kind="stable")[:_MOST_TESTED]
             features = features[ranking[features] > promising]
             if not len(features) or target.inside.sum() < FEWEST_TO_SCREEN:
                 continue
             statistics = np.abs(self._exact(features, target, score, metric))
             dof = max(self.sample.count_units(target.inside) - 1, 1)
-            p_values = 2 * stdtr(dof, -statistics) * rough.size
+            p_values = 2 * stdtr(dof, -statistics) * n_tests
             for f in np.argsort(-statistics, kind="stable"):
                 columns = tuple(dict.fromkeys(self._columns[features[f]].tolist()))
-                if p_values[f] < LEVEL:
+                if p_values[f] < self._level:
                     term = Nonlinearity(target, columns, float(statistics[f]), float(p_values[f]))
                     strongest.setdefault((target, columns), term)
         return sorted(strongest.values(), key=lambda nonlinearity: -nonlinearity.statistic)
@@ -185,6 +198,18 @@ class NonlinearityScreen:
         # Where rare large residuals happen to be absent, the robust variance is far too small.
         plain = information * np.square(score).sum() / metric.sum()
         return slope * information / np.sqrt(np.maximum(np.maximum(robust, plain), 1e-300))
+
+
+def _pooled(
+    group: Sequence[Target], predicted: dict[Target, Floats], weight: Floats
+) -> tuple[Target, Floats]:
+    """Confounding shapes every arm's mean alike, so their residuals show it best together."""
+    inside = np.any([target.inside for target in group], axis=0)
+    values = np.sum([target.inside * predicted[target] for target in group], axis=0)
+    model = replace(group[0].model, name=_POOLED, auxiliary=False)
+    return Target(
+        model, inside, group[0].y, weight * inside / weight[inside].mean(), values
+    ), values
 
 
 def _knots(z: Floats) -> Floats:

@@ -32,8 +32,11 @@ def screened(
     if all(feature.target.model.auxiliary for feature in missed):
         may_gain = (dense and len(sample.z) <= MOST_DENSE) or any(map(is_refuted, targets))
         return linear, screen if may_gain else None, ()
-    terms = [feature.named(sample, task.controls.design) for feature in missed]
-    return replace(linear, nonlinearities=terms), screen, missed
+    shown = [feature for feature in missed if feature.is_shown]
+    if not all(feature.target.model.auxiliary for feature in shown):
+        terms = [feature.named(sample, task.controls.design) for feature in shown]
+        linear = replace(linear, nonlinearities=terms)
+    return linear, screen, missed
 
 
 def warned(task: Task, linear: Predictions, remedy: str) -> Predictions:

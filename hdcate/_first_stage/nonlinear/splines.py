@@ -1,10 +1,11 @@
 """Adaptive regression splines: a sum of shapes of single columns, and of their products.
 
 Each round ranks every shape, alone and times the leading features, against the residuals. The best
-join the features so far, and a stepwise search keeps those that exceed their penalty. For a
-probability, a round is also a step of Newton's method.
+join the features so far, and a stepwise search keeps those that exceed their penalty. Then each
+step slides to its likeliest place. For a probability, a round is also a step of Newton's method.
 """
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -13,32 +14,31 @@ from functools import cache, reduce
 
 import numpy as np
 
-from hdcate._arrays import Floats, Ints
+from hdcate._arrays import Bools, Floats, Ints
 from hdcate._first_stage.linear import solve
-from hdcate._first_stage.nonlinear.basis import Shape, SplineBasis
+from hdcate._first_stage.nonlinear.basis import Factor, Limits, basis_of, between
 from hdcate._first_stage.nonlinear.family import Family
 from hdcate._first_stage.nonlinear.stepwise import stepwise
 from hdcate._first_stage.nonlinear.subsample import sum_of_squares
 
-Feature = tuple[int, ...]  # the shapes that it multiplies, ascending
+Feature = tuple[Factor, ...]  # a product, in ascending order
 
 # These bound the search's time.
 _MOST_ROUNDS, _MOST_FACTORS, _MOST_FEATURES, _PARENTS = 6, 3, 100, 16
 _ROWS_PER_FEATURE = 10  # the usual least number of rows for a coefficient
-_TRIED = 30  # in a round: this many single shapes, and this many products
-# A feature's squared robust t must pass this multiple of the log of the number of shapes,
+_TRIED = 15  # in a round: this many single shapes, and this many products
+# A feature's squared robust t must pass this multiple of the log of the number of shapes.
 _PENALTY = 1.6
-# and each further factor adds this share to that.
-_PENALTY_PER_FACTOR = 0.4
-# Curves of a nonlinear column are penalised less: what is missed biases the effect, unlike noise.
-_DISCOUNT = 0.35
+# Until then the arms share every feature. Otherwise the arm that fills a region would keep to
+# itself what it learns there, just where the other has too few rows to learn it.
+_SHARED_ROUNDS = 3
 # A shape that the features already hold would otherwise rank high by rounding alone.
 _LEAST_NEW = 0.03
 
 
 @dataclass(frozen=True)
 class Spline:
-    basis: SplineBasis
+    limits: Limits
     features: list[Feature]
     coef: Floats
     intercept: float
@@ -46,16 +46,9 @@ class Spline:
     low: Floats
     high: Floats
 
-    @property
-    def columns(self) -> Ints:
-        return np.unique(self.basis.column[[s for feature in self.features for s in feature]])
-
     def __call__(self, inputs: Floats) -> Floats:
-        values = _evaluator(self.basis, inputs, slice(None))
-        total = np.full(inputs.shape[1], self.intercept)
-        for k, feature in enumerate(self.features):
-            total += self.coef[k] * values(feature).clip(self.low[k], self.high[k])
-        return total
+        values = _evaluator(self.limits, inputs)(self.features)
+        return self.intercept + self.coef @ values.clip(self.low[:, None], self.high[:, None])
 
 
 class SplineSearch:
@@ -65,38 +58,40 @@ class SplineSearch:
         self,
         family: Family,
         inputs: Floats,
-        basis: SplineBasis,
+        curved: Bools,
         cluster: Ints | None,
         n_shapes: int,
-        leads: Sequence[Feature],
+        leads: Sequence[Sequence[int]],
     ) -> None:
         """`n_shapes` counts all that could have been chosen, with those that were screened out.
 
         `leads` are always tried: no ranking would reach a product whose factors do nothing alone.
         """
-        self.leads = leads
-        is_step = basis.shape == Shape.STEP
-        self.discount = np.where(basis.nonlinear & ~is_step, _DISCOUNT, 1.0)
-        # A column's many steps would crowd its curves out of the proposals, so they rank apart.
-        self.kin = (2 * basis.column + is_step).tolist()
-        self.family, self.inputs, self.basis, self.cluster = family, inputs, basis, cluster
+        self.family, self.inputs, self.cluster = family, inputs, cluster
+        self.leads = [tuple(map(Factor, sorted(columns))) for columns in leads]
+        self.basis, self.limits = basis_of(inputs, curved, family.link.is_logit)
         self.penalty = _PENALTY * math.log(n_shapes)
-        self.markers = set(range(len(inputs) - len(family.member), len(inputs)))
+        self.first_marker = len(inputs) - len(family.member)
+        self.ascending = cache(lambda column: inputs[column].argsort())
         # Single precision is enough for ranking.
-        self.standard = np.empty((len(basis), inputs.shape[1]), dtype=np.float32)
-        for shape in range(len(basis)):
-            values = basis.value(inputs, shape)
-            values -= values.mean()
-            self.standard[shape] = values / max(math.sqrt(values @ values / len(values)), 1e-9)
+        self.standard = np.empty((len(self.basis), inputs.shape[1]), dtype=np.float32)
+        for line, factor in zip(self.standard, self.basis, strict=True):
+            line[:] = self.limits.value(factor, inputs[factor.column])
+        self.standard -= self.standard.mean(axis=1, keepdims=True)
+        squares = np.einsum("ji,ji->j", self.standard, self.standard) / inputs.shape[1]
+        self.standard /= np.sqrt(np.maximum(squares, 1e-9))[:, None]
 
     def fit(self, rows: Ints, offset: Floats) -> Spline:
         """What to add to the index `offset`, learnt from these rows."""
         growth = _Growth(self, rows, offset[rows])
+        is_shared = len(self.family.member) > 1
         for number in range(_MOST_ROUNDS):
-            if growth.advance() < 2 * self.penalty and number:
+            is_settled = growth.advance(is_shared) < 2 * self.penalty and number > 0
+            if is_settled and not is_shared:
                 break
+            is_shared &= not is_settled and number + 1 < _SHARED_ROUNDS
         low, high = (growth.values.min(axis=1), growth.values.max(axis=1))
-        return Spline(self.basis, growth.features, growth.coef, growth.intercept, low, high)
+        return Spline(self.limits, growth.features, growth.coef, growth.intercept, low, high)
 
 
 class _Growth:
@@ -104,61 +99,91 @@ class _Growth:
         self._search, self._rows, self._offset = search, rows, offset
         self._y, self._weight = search.family.y[rows], search.family.weight[rows]
         self._cluster = None if search.cluster is None else search.cluster[rows]
-        self._values_of = _evaluator(search.basis, search.inputs, rows)
-        self._free: list[Feature] = [
-            (s,) for s in sorted(search.markers) if len(search.markers) > 1
-        ]
+        self._values_of = _evaluator(search.limits, search.inputs, rows)
+        markers = range(search.first_marker, len(search.inputs))
+        self._free: list[Feature] = [(Factor(line),) for line in markers if len(markers) > 1]
         self._with_shapes: dict[Feature, Floats] = {}  # covariances with every shape
+        self._place = np.full(search.inputs.shape[1], -1)
+        self._place[rows] = np.arange(len(rows))
+        self._sorted = cache(self._sort)
         self.features: list[Feature] = []
         self.values, self.coef, self.intercept = np.zeros((0, len(rows))), np.zeros(0), 0.0
         self._fitted = np.zeros(len(rows))
 
-    def advance(self) -> float:
+    def advance(self, is_shared: bool) -> float:
         """One round. Returns how far the fit moved, as a χ² statistic."""
-        link = self._search.family.link
-        residual, curvature = link.residual_and_curvature(self._y, self._offset + self._fitted)
+        search = self._search
+        residual, curvature = search.family.link.residual_and_curvature(
+            self._y, self._offset + self._fitted
+        )
         metric = self._weight * curvature
         share, score = metric / metric.sum(), self._weight * residual
         score -= share * score.sum()
         noise = max(score @ score / metric.sum(), 1e-12)
-        proposed = self._proposals(score / math.sqrt(noise * metric.sum()))
-        tried = list(dict.fromkeys([*self.features, *self._free, *self._search.leads, *proposed]))
+        proposed = self._proposals(score / math.sqrt(noise * metric.sum()), is_shared)
+        tried = list(dict.fromkeys([*self.features, *self._free, *search.leads, *proposed]))
         if not tried:
             return 0.0
-        new = map(self._values_of, tried[len(self.features) :])
-        values = np.array([*self.values, *new, self._fitted + residual / curvature])
-        mean, root = values @ share, np.sqrt(metric)
-        centred = values - mean[:, None]
+        centred = self._values_of([*tried, ()])
+        centred[-1] = self._fitted + residual / curvature
+        mean, root = centred @ share, np.sqrt(metric)
+        centred -= mean[:, None]
         centred *= root
         products = centred @ centred.T
         centred *= score / root
         products[np.diag_indices(len(products))] += 1e-9 * metric.sum()
         robust = (sum_of_squares(centred, self._cluster) / products.diagonal())[:-1]
-        penalties = np.maximum(robust, noise) * [self._penalty(feature) for feature in tried]
+        penalties = np.maximum(robust, noise) * [
+            search.penalty if self._factors(feature) else 1e-6 for feature in tried
+        ]
         most = min(_MOST_FEATURES, len(self._rows) // _ROWS_PER_FEATURE)
-        chosen, self.coef = stepwise(products, penalties, len(self.features), most)
-        self.features, self.values = [tried[k] for k in chosen], values[chosen]
+        chosen, self.coef = stepwise(products, penalties, len(set(self.features)), most)
+        self.features = [tried[k] for k in chosen]
         self.intercept = float(mean[-1] - self.coef @ mean[chosen])
-        before, self._fitted = self._fitted, self.intercept + self.coef @ self.values
+        before = self._fitted
+        self._fitted = self.intercept + self.coef @ self._values_of(self.features)
+        for step in sorted({f.sides()[0] for fs in self.features for f in fs if f.is_step}):
+            self._slide(step)
+        self.values = self._values_of(self.features)
         return float(np.square(self._fitted - before) @ metric / noise)
 
-    def _penalty(self, feature: Feature) -> float:
-        if not (factors := self._factors(feature)):
-            return 1e-6
-        if len(feature) == 1:
-            return self._search.penalty * self._search.discount[feature[0]]
-        return self._search.penalty * (1 + _PENALTY_PER_FACTOR * (factors - 1))
+    def _sort(self, column: int) -> tuple[Ints, Floats]:
+        order = self._place[self._search.ascending(column)]
+        order = order[order >= 0]
+        return order, self._search.inputs[column][self._rows[order]]
+
+    def _slide(self, step: Factor) -> None:
+        """Move it, in every feature, to the likeliest gap between rows."""
+        sides, link = step.sides(), self._search.family.link
+        jump = np.zeros(len(self._rows))  # of the index, as a row crosses upward
+        for coef, feature in zip(self.coef, self.features, strict=True):
+            for side, sign in zip(sides, (coef, -coef), strict=True):
+                if side in feature:
+                    jump += sign * self._values_of([tuple(f for f in feature if f != side)])[0]
+        below = self._fitted - jump * self._values_of([(step,)])[0]
+        index = self._offset + below
+        gain = self._weight * (link.loss(self._y, index + jump) - link.loss(self._y, index))
+        order, x = self._sorted(step.column)
+        matters = np.abs(jump[order]) > 1e-9
+        order, x = order[matters], x[matters]
+        if len(gaps := np.flatnonzero(x[1:] > x[:-1] + 1e-9)):
+            best = gaps[gain[order].cumsum()[gaps].argmax()]
+            knot = float(between(x[best], x[best + 1]))
+            moved = {side: side._replace(knot=knot) for side in sides}
+            self.features = [tuple(sorted(moved.get(f, f) for f in fs)) for fs in self.features]
+            self._fitted = below + jump * self._values_of([(moved[step],)])[0]
 
     def _factors(self, feature: Feature) -> int:
-        return sum(shape not in self._search.markers for shape in feature)
+        """Those that do not mark an arm."""
+        return sum(factor.column < self._search.first_marker for factor in feature)
 
-    def _proposals(self, score: Floats) -> Iterator[Feature]:
+    def _proposals(self, score: Floats, is_shared: bool) -> Iterator[Feature]:
         """The features whose rough statistics are largest, with their parts."""
         search, share = self._search, self._weight / self._weight.sum()
         centred = self.values - (self.values @ share)[:, None]
         covariance = (centred * share) @ centred.T
-        parents = self._parents(np.abs(self.coef) * np.sqrt(covariance.diagonal()))
-        scaled = np.array([*map(self._values_of, parents)]).reshape(len(parents), len(score))
+        parents = self._parents(np.abs(self.coef) * np.sqrt(covariance.diagonal()), is_shared)
+        scaled = self._values_of(parents)
         scaled -= (scaled @ share)[:, None]
         scaled /= np.sqrt(np.maximum(np.square(scaled) @ share, 1e-12))[:, None]
         unseen = [k for k, feature in enumerate(self.features) if feature not in self._with_shapes]
@@ -169,21 +194,21 @@ class _Growth:
             across = np.array([self._with_shapes[feature] for feature in self.features], float)
             held = (across * solve(covariance, across)).sum(axis=0)
             gains[:, 0] /= np.maximum(1 - held, 0) + _LEAST_NEW
-        gains[:, 0] /= search.discount
-        column = search.basis.column.tolist()
-        for shape, _ in _best(gains[:, :1], search.kin, 0.4 * search.penalty, per_kin=3):
-            yield from ((column[shape],), (shape,))
-        for shape, k in _best(gains[:, 1:], search.kin, 0.7 * search.penalty, per_kin=1):
-            yield from ((column[shape],), (shape,), parents[k])
-            yield tuple(sorted((*parents[k], shape)))
+        for factor, _ in _best(gains[:, :1], search.basis, 0.4 * search.penalty, per_kin=3):
+            yield from ((Factor(factor.column),), (factor,))
+        for factor, k in _best(gains[:, 1:], search.basis, 0.7 * search.penalty, per_kin=1):
+            yield from ((Factor(factor.column),), (factor,), parents[k])
+            for product in itertools.product(*map(Factor.sides, (*parents[k], factor))):
+                yield tuple(sorted(product))
 
-    def _parents(self, sizes: Floats) -> list[Feature]:
-        parents, column = list(self._free), self._search.basis.column
+    def _parents(self, sizes: Floats, is_shared: bool) -> list[Feature]:
+        parents = list(self._free)
         for k in np.argsort(-sizes.round(9), kind="stable")[:_PARENTS]:
             feature = self.features[k]
-            parents += [feature, *((s,) for s in feature), *((int(column[s]),) for s in feature)]
-        distinct = dict.fromkeys(parents)
-        return [parent for parent in distinct if self._factors(parent) < _MOST_FACTORS][:_PARENTS]
+            parents += [feature, *((f.sides()[0],) for f in feature)]
+            parents += [(Factor(f.column),) for f in feature]
+        allowed = range(is_shared, _MOST_FACTORS)
+        return [p for p in dict.fromkeys(parents) if self._factors(p) in allowed][:_PARENTS]
 
     def _against_shapes(self, parts: Sequence[Floats]) -> Floats:
         standard, lines = self._search.standard, np.concatenate(parts, dtype=np.float32)
@@ -192,26 +217,34 @@ class _Growth:
         return standard @ spread
 
 
-def _best(gains: Floats, kin: list[int], least: float, per_kin: int) -> Iterator[tuple[int, int]]:
-    """Shapes and parents. Shapes that are kin are alike, so only a few of them count."""
+def _best(
+    gains: Floats, basis: list[Factor], least: float, per_kin: int
+) -> Iterator[tuple[Factor, int]]:
+    """Shapes and parents. A column's curves are alike, as are its steps, so only a few count."""
     shapes, parents = np.nonzero(gains > least)
     # Coarse ranks leave the choice between equivalent shapes to their order.
-    order = np.argsort(-np.log(gains[shapes, parents]).round(2), kind="stable")[: 60 * _TRIED]
-    seen: Counter[tuple[int, int]] = Counter()
+    order = np.argsort(-np.log(gains[shapes, parents]).round(2), kind="stable")[: 20 * _TRIED]
+    seen: Counter[tuple[int, bool, int]] = Counter()
     count = 0
     for shape, parent in zip(shapes[order].tolist(), parents[order].tolist(), strict=True):
-        seen[kin[shape], parent] += 1
-        if seen[kin[shape], parent] <= per_kin:
-            yield shape, parent
+        factor = basis[shape]
+        seen[kin := (factor.column, factor.is_step, parent)] += 1
+        if seen[kin] <= per_kin:
+            yield factor, parent
             if (count := count + 1) == _TRIED:
                 return
 
 
 def _evaluator(
-    basis: SplineBasis, inputs: Floats, rows: Ints | slice
-) -> Callable[[Feature], Floats]:
-    @cache
-    def of_shape(shape: int) -> Floats:
-        return basis.value(inputs, shape, rows)
+    limits: Limits, inputs: Floats, rows: Ints | slice = slice(None)
+) -> Callable[[Sequence[Feature]], Floats]:
+    column = cache(lambda line: inputs[line][rows])
+    value = cache(lambda factor: limits.value(factor, column(factor.column)))
 
-    return lambda feature: reduce(np.multiply, map(of_shape, feature))
+    def values(features: Sequence[Feature]) -> Floats:
+        products = np.empty((len(features), len(column(0))))
+        for product, feature in zip(products, features, strict=True):
+            product[:] = reduce(np.multiply, map(value, feature)) if feature else 1
+        return products
+
+    return values

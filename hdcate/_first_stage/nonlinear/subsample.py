@@ -1,5 +1,6 @@
 """The rows, held in memory, on which the screen runs and flexible models learn."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -157,6 +158,18 @@ def targets_of(task: Task, sample: Subsample, linear: Predictions) -> list[Targe
         targets.append(Target(model, inside, y.astype(float), weight, predicted))
     large = [target.model for target in targets if target.inside.sum() >= FEWEST_TO_SCREEN]
     return [t for t in targets if any(t.model is m or share_a_mean(t.model, m) for m in large)]
+
+
+def sharing(targets: Sequence[Target]) -> list[list[Target]]:
+    """In groups that share a mean. A probability stands alone."""
+    groups: list[list[Target]] = []
+    for target in targets:
+        homes = (g for g in groups if all(share_a_mean(target.model, t.model) for t in g))
+        if home := next(homes, None):
+            home.append(target)
+        else:
+            groups.append([target])
+    return groups
 
 
 def share_a_mean(model: Model, other: Model) -> bool:
