@@ -24,4 +24,6 @@ def average_effect(rscript: str, data: pd.DataFrame) -> list[float]:
     with tempfile.TemporaryDirectory() as folder:
         pd.get_dummies(data).astype(float).to_csv(table := Path(folder, "data.csv"), index=False)
         (script := Path(folder, "bart.R")).write_text(_SCRIPT)
-        return [*map(float, subprocess.check_output([rscript, script, table]).split())]
+        return [
+            *map(float, subprocess.check_output([rscript, script, table]).splitlines()[-1].split())
+        ]

@@ -8,7 +8,7 @@ import argparse
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -98,6 +98,25 @@ def dense(random: Random) -> Case:
     return Case(nonlinear.correlated(random, 500, 200)[0], 0)
 
 
+@cache
+def _births() -> tuple[pd.DataFrame, Floats, float]:
+    from sklearn.ensemble import GradientBoostingRegressor
+
+    data = hdcate.births().drop(columns="lbweight").rename(columns={"bweight": "y", "mbsmoke": "d"})
+    x = pd.get_dummies(data.drop(columns="y")).astype(float)
+    trees = GradientBoostingRegressor(n_estimators=60, min_samples_leaf=20, random_state=0)
+    mean = trees.fit(x, data["y"]).predict
+    return data, mean(x), (mean(x.assign(d=1)) - mean(x.assign(d=0))).mean()
+
+
+def births(random: Random) -> Case:
+    """The real controls and smoking. The outcome is that of boosted trees, ± its real residual."""
+    data, mean, average = _births()
+    return Case(
+        data.assign(y=mean + (data["y"] - mean) * random.choice([-1, 1], len(data))), average
+    )
+
+
 def simulated(draw: Callable[[Random], Case], _: Path, parity: int) -> Iterator[Case]:
     for number in range(parity, 2 * REPLICATIONS, 2):
         yield draw(stream(draw.__name__, 0, number))
@@ -112,6 +131,7 @@ BENCHMARKS: dict[str, Callable[[Path, int], Iterator[Case]]] = {
     "nie-wager": partial(simulated, nie_wager),
     "kang-schafer": partial(simulated, kang_schafer),
     "dense": partial(simulated, dense),
+    "births": partial(simulated, births),
 }
 
 

@@ -47,15 +47,26 @@ def tangled():
     return found
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_on_linear_data_it_is_lasso_ridge_to_the_last_digit(seed):
-    data = confounded(seed, 1000, 30)
-    auto, linear = fit(data), fit(data, first_stage="lasso-ridge")
-    assert_array_equal(auto.scores, linear.scores)
-    assert auto.warnings == linear.warnings == ()
-    assert "No nonlinearity showed" in " ".join(auto.summary().split())
+def test_on_linear_data_it_is_nearly_always_lasso_ridge_to_the_last_digit():
+    """At 1,000 rows a false doubt has a chance of about 5%, and four in twelve of 0.002."""
+    plain = []
+    for seed in range(12):
+        data = confounded(seed, 1000, 30)
+        auto, linear = fit(data), fit(data, first_stage="lasso-ridge")
+        assert auto.warnings == ()
+        assert abs(auto.ate.estimate - linear.ate.estimate) < linear.ate.se
+        if "No nonlinearity showed" in " ".join(auto.summary().split()):
+            assert_array_equal(auto.scores, linear.scores)
+            plain.append(auto)
+    assert len(plain) > 8
     with pytest.raises(hdcate.InputError, match="no candidates table"):
-        _ = auto.diagnostics().candidates
+        _ = plain[0].diagnostics().candidates
+
+
+def test_a_nonlinearity_that_a_small_sample_barely_shows_is_fitted():
+    """The linear models are off by about three standard errors here."""
+    fits = [fit(drawn(nonlinear.corner, 400, 10, seed), by=None, grid=None) for seed in range(8)]
+    assert np.mean([(found.ate.estimate - 1) / found.ate.se for found in fits]) < 1.5
 
 
 @pytest.mark.parametrize(
@@ -225,7 +236,7 @@ def test_dense_confounding_is_fitted_or_warned_of():
         fit(data, first_stage="lasso-ridge")
     auto = fit(data)
     assert "spread thinly" not in str(auto.warnings)
-    assert "The data show dense confounding" in " ".join(auto.summary().split())
+    assert "in doubt, so lasso-ridge was stacked" in " ".join(auto.summary().split())
     assert errors(auto, 0) < 3
     with pytest.warns(hdcate.FirstStageWarning, match="spread thinly"):
         fit(nonlinear.correlated(np.random.default_rng(0), 400, 300)[0])
@@ -257,13 +268,10 @@ def test_quitting_smoking_is_balanced_or_the_imbalance_is_told():
     assert "0.22 sd apart in" in " ".join(linear.summary().split())
 
 
-@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
-def test_on_the_births_the_standard_error_rises_by_under_a_tenth():
+def test_on_the_births_the_smokers_weights_stand_for_every_mother():
+    """What they leave out rests on the outcome model, and the standard error would not count it."""
     births = hdcate.births()
     controls = births.columns.drop(["bweight", "lbweight", "mbsmoke"])
-    auto, linear = (
-        hdcate.estimate(births, "bweight", "mbsmoke", "mage", controls, first_stage=stage)
-        for stage in ("auto", "lasso-ridge")
-    )
-    assert auto.ate.se < 1.1 * linear.ate.se
-    assert auto.warnings == ()
+    found = hdcate.estimate(births, "bweight", "mbsmoke", "mage", controls)
+    assert np.mean(births["mbsmoke"] / found.propensity) == pytest.approx(1, abs=0.04)
+    assert found.warnings == ()

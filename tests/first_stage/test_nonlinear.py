@@ -38,7 +38,8 @@ def bends_of(z, y, cluster=None):
     )
     x = sm.add_constant(z.T)
     target = target_of(y, x @ np.linalg.lstsq(x, y)[0])
-    return NonlinearityScreen(sample, [target]).nonlinearities([target.linear])
+    terms = NonlinearityScreen(sample, [target]).nonlinearities([target.linear])
+    return [term for term in terms if term.is_shown]
 
 
 @pytest.mark.parametrize("clustered", [False, True])
@@ -98,7 +99,8 @@ def test_the_stack_has_the_least_loss_of_all_convex_weights(is_mean):
 
     constraint = {"type": "eq", "fun": lambda weights: weights.sum() - 1}
     best = minimize(loss, np.full(4, 0.25), bounds=[(0, 1)] * 4, constraints=constraint, tol=1e-14)
-    found = stack(target_of(y, every[0], is_mean), dict(zip("abcd", every, strict=True)), None)
+    (family,) = families_of([target_of(y, every[0], is_mean)], np.ones(n))
+    found = stack(family, dict(zip("abcd", every[:, None], strict=True)))
     assert_allclose(list(found.weights.values()), best.x, atol=1e-4)
 
 

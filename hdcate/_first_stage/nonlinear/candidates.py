@@ -1,6 +1,6 @@
 """The flexible candidates of one family, each fitted once for each fold."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,9 +10,8 @@ from hdcate._arrays import Floats, Ints
 from hdcate._first_stage.nonlinear.basis import SHAPES_PER_COLUMN
 from hdcate._first_stage.nonlinear.family import Family, Link, of_own_model
 from hdcate._first_stage.nonlinear.gaussian_process import GaussianProcess
-from hdcate._first_stage.nonlinear.screen import Nonlinearity, nonlinear_columns
+from hdcate._first_stage.nonlinear.screen import Nonlinearity, NonlinearityScreen, nonlinear_columns
 from hdcate._first_stage.nonlinear.splines import SplineSearch
-from hdcate._first_stage.nonlinear.subsample import Subsample
 from hdcate._threads import in_threads
 
 LINEAR, HINGES, PROCESS, SPLINES = "linear", "hinges", "Gaussian process", "splines"
@@ -26,6 +25,8 @@ _MOST_LEADS = 8  # products that it always tries
 _MOST_SMOOTH = 6  # columns in the kernel. Ten gave no less error.
 # Only what a mean leaves out biases the effect. A hundred gave no less bias, and wider intervals.
 _UNDERSMOOTHING = 10
+# Where a propensity explains more of the arm's variance than this, the arm would stand in for it.
+_STRONG_SELECTION = 0.5
 
 
 @dataclass(frozen=True)
@@ -33,40 +34,37 @@ class Candidate:
     """It may be sent to other processes."""
 
     link: Link
-    n_models: int
     columns: Ints  # of the subsample
     on_linear: bool  # whether its parts add to the linear index
     parts: list[Part]  # for each fold
-    summaries: Floats | None = None  # further inputs, as weights on every model's linear prediction
+    summaries: Sequence[int] = ()  # the models whose linear predictions are further inputs
 
-    def predict(
-        self, member: int, z: Floats, linear: Floats, linears: Floats, fold: Ints
-    ) -> Floats:
-        """For one of the family's models. `z` holds this candidate's columns."""
-        start = self.link.index(linear)
-        marks = np.repeat(np.eye(self.n_models)[:, [member]], len(fold), axis=1)
-        inputs, index = _inputs(z, self.link.sign * start, marks), start * self.on_linear
-        if self.summaries is not None:
-            inputs = np.concatenate([inputs, self.summaries @ linears])
+    def predict(self, z: Floats, linears: Floats, lines: list[int], fold: Ints) -> Floats:
+        """For the family's models, which are those `lines`. `z` holds this candidate's columns."""
+        starts = self.link.index(linears[lines])
+        index = starts * self.on_linear
         for number, part in enumerate(self.parts):
-            if len(in_fold := np.flatnonzero(fold == number)):
-                index[in_fold] += part(inputs.take(in_fold, axis=1))
+            if len(rows := np.flatnonzero(fold == number)):
+                marks = np.zeros((len(lines), len(rows)))
+                inputs = _inputs(z[:, rows], marks[0], marks, linears[[*self.summaries]][:, rows])
+                for member, start in enumerate(starts):
+                    inputs[len(z)] = self.link.sign * start[rows]
+                    inputs[len(z) + 1 :][: len(lines)] = np.eye(len(lines))[:, [member]]
+                    index[member, rows] += part(inputs)
         return self.link.prediction(index)
 
 
 class Trainer:
-    def __init__(self, family: Family, sample: Subsample, columns: Ints, n_folds: int) -> None:
-        """`columns` are all of the subsample's, the likeliest to matter first."""
-        self._family, self._sample, self._columns = family, sample, columns
+    def __init__(self, family: Family, screen: NonlinearityScreen, n_folds: int) -> None:
+        self._family, self._sample, self._targets = family, screen.sample, screen.targets
+        self._columns = screen.leading_columns()
+        self.linears = np.array([target.linear for target in screen.targets])
         self._process: GaussianProcess
         self._smooth: Candidate  # of that process
-        self._folds = [
-            np.flatnonzero((sample.fold != fold) & (family.weight > 0)) for fold in range(n_folds)
-        ]
+        is_known = family.weight > 0
+        self._folds = [np.flatnonzero((self._sample.fold != k) & is_known) for k in range(n_folds)]
 
-    def process(
-        self, terms: Sequence[Nonlinearity], summaries: Floats, linears: Floats, is_dense: bool
-    ) -> dict[str, Candidate]:
+    def process(self, terms: Sequence[Nonlinearity], is_dense: bool) -> Candidate:
         """With no nonlinear `terms` it has no kernel, and is a ridge that the arms share."""
         family, sample = self._family, self._sample
         strongest = (column for term in terms for column in term.columns)
@@ -75,41 +73,60 @@ class Trainer:
         if len(columns) > (MOST_DENSE if is_dense or sample.z.size < _SMALL else _MOST_COLUMNS):
             # A ridge on those that go most with the target would fit the rows that it predicts.
             columns = np.union1d(smooth, np.flatnonzero(sample.selected))
-        plain = _inputs(sample.z[columns], family.linear, family.member)
+        # Summaries would shrink the weak confounders that a ridge holds.
+        summaries = [] if is_dense or family.link.is_logit else self._summaries()
+        inputs = _inputs(sample.z[columns], family.linear, family.member, self.linears[summaries])
+        last_marker = len(inputs) - len(summaries)
         self._process = GaussianProcess(
             family,
-            np.concatenate([plain, summaries @ linears]),
+            inputs,
             sample.selected[columns],
-            smooth=np.r_[columns.searchsorted(smooth), len(plain) + np.arange(len(summaries))],
-            markers=np.arange(len(columns) + 2, len(plain)),
+            smooth=np.r_[columns.searchsorted(smooth), last_marker : len(inputs)],
+            markers=np.arange(len(columns) + 2, last_marker),
             has_kernel=bool(terms),
         )
         parts = in_threads(partial(self._process.fit, y=family.y), self._folds)
-        self._smooth = replace(self._candidate(columns, False, parts), summaries=summaries)
-        return {PROCESS: self._smooth}
+        self._smooth = Candidate(family.link, columns, False, [*parts], summaries)
+        return self._smooth
 
-    def balancing(self, stacked: Sequence[Floats]) -> Candidate:
+    def balancing(self, stacked: Floats) -> Candidate:
         """What `stacked` still misses, by the same process, as a step from the linear models."""
         family = self._family
         residual = family.y - family.link.index(of_own_model(family.member, stacked))
         fit = partial(self._process.fit, y=residual, undersmoothing=_UNDERSMOOTHING)
-        return replace(self._smooth, on_linear=True, parts=list(in_threads(fit, self._folds)))
+        return replace(self._smooth, on_linear=True, parts=[*in_threads(fit, self._folds)])
 
-    def hinges(self, nonlinearities: Sequence[Nonlinearity]) -> dict[str, Candidate]:
+    def hinges(self, terms: Sequence[Nonlinearity]) -> Candidate:
         """The linear models, corrected by a spline in the nonlinear columns."""
-        columns = nonlinear_columns(nonlinearities)
-        search = self._search(columns, nonlinearities, with_linear=False)
-        fits = in_threads(partial(search.fit, offset=self._family.linear), self._folds)
-        return {HINGES: self._candidate(columns, True, fits)}
+        columns = nonlinear_columns(terms)
+        fit = partial(self._search(columns, terms, False).fit, offset=self._family.linear)
+        return Candidate(self._family.link, columns, True, [*in_threads(fit, self._folds)])
 
-    def splines(self, nonlinearities: Sequence[Nonlinearity], afresh: bool) -> dict[str, Candidate]:
+    def splines(self, terms: Sequence[Nonlinearity], on_linear: bool) -> Candidate:
         """A spline in the leading columns, alone or added to the linear index."""
         family, columns = self._family, self._columns[:_MOST_COLUMNS]
-        search = self._search(columns, nonlinearities, with_linear=afresh)
-        level = family.level * afresh
-        fit = partial(search.fit, offset=level + family.linear * (not afresh))
-        fits = [replace(s, intercept=s.intercept + level) for s in in_threads(fit, self._folds)]
-        return {SPLINES: self._candidate(columns, not afresh, fits)}
+        level = family.level * (not on_linear)
+        search = self._search(columns, terms, with_linear=not on_linear)
+        fits = in_threads(
+            partial(search.fit, offset=level + family.linear * on_linear), self._folds
+        )
+        parts: list[Part] = [replace(fit, intercept=fit.intercept + level) for fit in fits]
+        return Candidate(family.link, columns, on_linear, parts)
+
+    def _summaries(self) -> list[int]:
+        """The models whose linear predictions sum up all the controls for a mean.
+
+        They are the two largest arms', and a strong propensity, as in Bayesian causal forests.
+        A weak one is left out: its errors would enter the mean's, and their product is the bias.
+        """
+        probabilities = [target for target in self._targets if not target.model.is_mean]
+        strong = [
+            target
+            for target in probabilities
+            if target.linear[target.inside].var()
+            > _STRONG_SELECTION * target.y[target.inside].var()
+        ]
+        return [*map(self._targets.index, [*self._family.targets[-2:], *strong])]
 
     def _search(
         self, columns: Ints, nonlinearities: Sequence[Nonlinearity], with_linear: bool
@@ -126,9 +143,6 @@ class Trainer:
         leads = [[place[column] for column in p] for p in pairs if set(p) <= set(place)]
         return SplineSearch(family, inputs, curved, sample.cluster, n_shapes, leads[:_MOST_LEADS])
 
-    def _candidate(self, columns: Ints, on_linear: bool, parts: Iterable[Part]) -> Candidate:
-        return Candidate(self._family.link, len(self._family.targets), columns, on_linear, [*parts])
 
-
-def _inputs(z: Floats, linear: Floats, member: Floats) -> Floats:
-    return np.concatenate([z, linear[None], member])
+def _inputs(z: Floats, linear: Floats, member: Floats, *summaries: Floats) -> Floats:
+    return np.concatenate([z, linear[None], member, *summaries])

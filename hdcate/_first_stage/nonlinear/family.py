@@ -68,7 +68,7 @@ class Family:
         return float(self.link.index(mean) if self.link.is_logit else mean)
 
 
-def of_own_model(member: Floats, predicted: Sequence[Floats]) -> Floats:
+def of_own_model(member: Floats, predicted: Floats) -> Floats:
     return np.choose(member.argmax(axis=0), predicted)
 
 
@@ -90,7 +90,7 @@ def _family(targets: list[Target], weight: Floats) -> Family:
         observed = y[inside]
         link = Link(False, observed.mean(), observed.std(), *_limits(observed, targets))
         y = link.index(y)
-    linear = link.index(of_own_model(member, [target.linear for target in targets]))
+    linear = link.index(of_own_model(member, np.array([target.linear for target in targets])))
     link, weight = replace(link, sign=_sign_of_skew(linear)), weight * inside
     weight /= weight[inside].mean()
     return Family(targets, link, y, weight, linear, member.astype(float))

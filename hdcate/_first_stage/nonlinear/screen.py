@@ -98,7 +98,7 @@ class NonlinearityScreen:
         # For each column, its largest rough statistic in the latest test.
         self._curvature = np.zeros(len(sample.z))
 
-    def nonlinearities(self, predicted: Sequence[Floats]) -> list[Nonlinearity]:
+    def nonlinearities(self, predicted: Iterable[Floats]) -> list[Nonlinearity]:
         """What these predictions of the targets may miss, strongest first."""
         if not len(self._columns):
             return []
@@ -206,7 +206,7 @@ def _pooled(
     """Confounding shapes every arm's mean alike, so their residuals show it best together."""
     inside = np.any([target.inside for target in group], axis=0)
     values = np.sum([target.inside * predicted[target] for target in group], axis=0)
-    model = replace(group[0].model, name=_POOLED, auxiliary=False)
+    model = replace(group[0].model, name=_POOLED)
     return Target(
         model, inside, group[0].y, weight * inside / weight[inside].mean(), values
     ), values

@@ -29,14 +29,12 @@ def screened(
     linear = replace(linear, warnings=linear.warnings | dense)
     screen = NonlinearityScreen(sample, targets)
     missed = screen.nonlinearities([target.linear for target in targets])
-    if all(feature.target.model.auxiliary for feature in missed):
-        may_gain = (dense and len(sample.z) <= MOST_DENSE) or any(map(is_refuted, targets))
-        return linear, screen if may_gain else None, ()
     shown = [feature for feature in missed if feature.is_shown]
     if not all(feature.target.model.auxiliary for feature in shown):
         terms = [feature.named(sample, task.controls.design) for feature in shown]
         linear = replace(linear, nonlinearities=terms)
-    return linear, screen, missed
+    may_gain = missed or (dense and len(sample.z) <= MOST_DENSE) or any(map(is_refuted, targets))
+    return linear, screen if may_gain else None, missed
 
 
 def warned(task: Task, linear: Predictions, remedy: str) -> Predictions:

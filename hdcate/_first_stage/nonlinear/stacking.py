@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdcate._arrays import Floats
-from hdcate._first_stage.nonlinear.subsample import FEWEST_TO_SCREEN, Target
+from hdcate._first_stage.nonlinear.family import Family
 
 _NEWTON_STEPS = 8  # enough for weights to four digits
 _SURE = 1e-6  # keeps a log loss finite
@@ -14,46 +14,47 @@ _SURE = 1e-6  # keeps a log loss finite
 
 @dataclass(frozen=True)
 class Stack:
-    weights: dict[str, float]  # by candidate, the linear one first
-    errors: dict[str, float]  # root mean squared
+    weights: dict[str, float]  # by candidate
     bounds: tuple[float, float]
-    predicted: Floats
+    predicted: Floats  # models × rows
 
 
-def stack(target: Target, predicted: Mapping[str, Floats]) -> Stack:
-    """The least squared error, or log loss for a probability."""
-    every, inside = np.array(list(predicted.values())), target.inside
-    fitted, y, share = every[:, inside], target.y[inside], target.weight[inside] / inside.sum()
+def stack(family: Family, predicted: Mapping[str, Floats]) -> Stack:
+    """The least squared error, or log loss for a probability.
+
+    The arms share the weights: each arm's mean is also used on the others' rows, which its own
+    rows may say little about.
+    """
+    target, inside = family.targets[0], family.member.any(axis=0)
+    every = np.array(list(predicted.values()))
+    fitted = (every * family.member).sum(axis=1)[:, inside]
+    y, share = target.y[inside], family.weight[inside] / inside.sum()
     low, high = -np.inf, np.inf
-    if not target.model.is_mean:
+    if target.model.is_mean:
+        weights = _nearest_to_zero((fitted - y) * np.sqrt(share))
+    else:
         weights = _likeliest(np.where(y, fitted, 1 - fitted).clip(_SURE), share)
         low = _floor(share, y, weights @ fitted) if target.model.clipped[0] else 0.0
         high = 1 - _floor(share, 1 - y, 1 - weights @ fitted) if target.model.clipped[1] else 1.0
-    elif len(y) < FEWEST_TO_SCREEN:
-        # On so few rows, a poor candidate would earn weight by cancelling noise.
-        weights = np.eye(len(every))[(np.square(fitted - y) @ share).argmin()]
-    else:
-        weights = _nearest_to_zero((fitted - y) * np.sqrt(share))
-    errors = np.sqrt(np.square(fitted - y) @ share)
     return Stack(
         dict(zip(predicted, weights.tolist(), strict=True)),
-        dict(zip(predicted, errors.tolist(), strict=True)),
         (low, high),
-        (weights @ every).clip(low, high),
+        np.einsum("c,cmi->mi", weights, every).clip(low, high),
     )
 
 
 def _floor(share: Floats, y: Floats, probability: Floats) -> float:
     """The floor whose inverse weights have the least squared error (the Riesz loss).
 
-    That is about the event's rate among the rows below it. So it trades nothing for bias, and
-    rows that never have the event stay in view.
+    That is about the event's rate among the rows below it, so rows that never have the event stay
+    in view. A higher one would leave rows to the outcome model, whose noise no score counts.
     """
     order = probability.argsort()
     p, mass, events = probability[order].clip(_SURE), share[order], (share * y)[order]
     floored = events.cumsum() / p**2 - 2 * mass.cumsum() / p
-    best = (floored - (events / p**2 - 2 * mass / p).cumsum()).argmin()
-    return float(p[best]) if p[best] > p[0] else 0.0
+    change = floored - (events / p**2 - 2 * mass / p).cumsum()
+    best = np.where(p < events.sum() / 2, change, 0).argmin()  # higher up, weights are mild
+    return float(p[best]) if p[0] < p[best] < events.sum() / 2 else 0.0
 
 
 def _nearest_to_zero(points: Floats) -> Floats:
