@@ -8,7 +8,7 @@ import argparse
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -19,7 +19,7 @@ from scipy.special import expit
 from tqdm import tqdm
 
 import hdcate
-from studies import designs, nonlinear
+from studies import bart, designs, nonlinear
 from studies.designs import Floats
 from studies.real_data import BY, of_curve
 from studies.running import markdown, stream
@@ -98,6 +98,25 @@ def dense(random: Random) -> Case:
     return Case(nonlinear.correlated(random, 500, 200)[0], 0)
 
 
+@cache
+def _births() -> tuple[pd.DataFrame, Floats, float]:
+    from sklearn.ensemble import GradientBoostingRegressor
+
+    data = hdcate.births().drop(columns="lbweight").rename(columns={"bweight": "y", "mbsmoke": "d"})
+    x = pd.get_dummies(data.drop(columns="y")).astype(float)
+    trees = GradientBoostingRegressor(n_estimators=60, min_samples_leaf=20, random_state=0)
+    mean = trees.fit(x, data["y"]).predict
+    return data, mean(x), (mean(x.assign(d=1)) - mean(x.assign(d=0))).mean()
+
+
+def births(random: Random) -> Case:
+    """The real controls and smoking. The outcome is that of boosted trees, ± its real residual."""
+    data, mean, average = _births()
+    return Case(
+        data.assign(y=mean + (data["y"] - mean) * random.choice([-1, 1], len(data))), average
+    )
+
+
 def simulated(draw: Callable[[Random], Case], _: Path, parity: int) -> Iterator[Case]:
     for number in range(parity, 2 * REPLICATIONS, 2):
         yield draw(stream(draw.__name__, 0, number))
@@ -112,6 +131,7 @@ BENCHMARKS: dict[str, Callable[[Path, int], Iterator[Case]]] = {
     "nie-wager": partial(simulated, nie_wager),
     "kang-schafer": partial(simulated, kang_schafer),
     "dense": partial(simulated, dense),
+    "births": partial(simulated, births),
 }
 
 
@@ -132,6 +152,12 @@ def measures(case: Case, seed: int) -> Measures:
     }
 
 
+def of_bart(rscript: str, case: Case, _: int) -> Measures:
+    estimate, lower, upper, seconds = bart.average_effect(rscript, case.data)
+    error = (estimate - case.average) / case.data["y"].std()
+    return {"error": error, "covered": lower <= case.average <= upper, "seconds": seconds}
+
+
 def summary(records: list[Measures]) -> Measures:
     table = pd.DataFrame(records).astype(float)
     means = table.mean().rename({"error": "bias"}).to_dict()
@@ -144,7 +170,9 @@ def main() -> None:
     parser.add_argument("benchmarks", nargs="*", help=f"any of {', '.join(BENCHMARKS)}, or all")
     parser.add_argument("--replicates", choices=["odd", "even"], default="odd")
     parser.add_argument("--every", type=int, default=1, help="take every so many tables")
+    parser.add_argument("--bart", metavar="RSCRIPT", help="measure BART instead, in this R")
     options = parser.parse_args()
+    measure = partial(of_bart, options.bart) if options.bart else measures
     if unknown := set(options.benchmarks) - set(BENCHMARKS):
         parser.error(f"no benchmark is called {', '.join(sorted(unknown))}")
     warnings.simplefilter("ignore", hdcate.HdcateWarning)
@@ -152,7 +180,7 @@ def main() -> None:
     for name in options.benchmarks or BENCHMARKS:
         cases = BENCHMARKS[name](options.folder, int(options.replicates == "odd"))
         chosen = tqdm(islice(enumerate(cases), 0, None, options.every), name, disable=None)
-        rows[name] = summary([measures(case, seed) for seed, case in chosen])
+        rows[name] = summary([measure(case, seed) for seed, case in chosen])
     print(markdown(pd.DataFrame(rows).T))
 
 
