@@ -21,7 +21,6 @@ Part = Callable[[Floats], Floats]  # from the inputs to a term of the index
 # These bound the time. The process takes more columns in a small table, or if confounding is dense.
 _MOST_COLUMNS, MOST_DENSE, _SMALL = 100, 500, 1_000_000
 _MOST_CURVED = 60  # that a spline may curve
-_MOST_LEADS = 8  # products that it always tries
 _MOST_SMOOTH = 6  # columns in the kernel. Ten gave no less error.
 # Only what a mean leaves out biases the effect. A hundred gave no less bias, and wider intervals.
 _UNDERSMOOTHING = 10
@@ -139,9 +138,9 @@ class Trainer:
         curved[np.flatnonzero(sample.curved[columns])[:_MOST_CURVED]] = True
         n_shapes = len(sample.z) + SHAPES_PER_COLUMN * (1 + int(sample.curved.sum()))
         place = {column: line for line, column in enumerate(columns.tolist())}
-        pairs = dict.fromkeys(term.columns for term in nonlinearities if len(term.columns) == 2)
-        leads = [[place[column] for column in p] for p in pairs if set(p) <= set(place)]
-        return SplineSearch(family, inputs, curved, sample.cluster, n_shapes, leads[:_MOST_LEADS])
+        known = dict.fromkeys(term.columns for term in nonlinearities)
+        leads = [[place[column] for column in c] for c in known if set(c) <= set(place)]
+        return SplineSearch(family, inputs, curved, sample.cluster, n_shapes, leads)
 
 
 def _inputs(z: Floats, linear: Floats, member: Floats, *summaries: Floats) -> Floats:

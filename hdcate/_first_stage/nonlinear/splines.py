@@ -26,9 +26,14 @@ Feature = tuple[Factor, ...]  # a product, in ascending order
 # These bound the search's time.
 _MOST_ROUNDS, _MOST_FACTORS, _MOST_FEATURES, _PARENTS = 6, 3, 100, 16
 _ROWS_PER_FEATURE = 10  # the usual least number of rows for a coefficient
-_TRIED = 15  # in a round: this many single shapes, and this many products
-# A feature's squared robust t must pass this multiple of the log of the number of shapes.
+_MOST_LEADS = 8
+_TRIED = 30  # in a round: this many single shapes, and this many products
+# A feature's squared robust t must pass this multiple of the log of the number of shapes,
 _PENALTY = 1.6
+# and each further factor adds this share to that.
+_PENALTY_PER_FACTOR = 0.4
+# Curves of a nonlinear column are penalised less: what is missed biases the effect, unlike noise.
+_DISCOUNT = 0.4
 # Until then the arms share every feature. Otherwise the arm that fills a region would keep to
 # itself what it learns there, just where the other has too few rows to learn it.
 _SHARED_ROUNDS = 3
@@ -65,13 +70,16 @@ class SplineSearch:
     ) -> None:
         """`n_shapes` counts all that could have been chosen, with those that were screened out.
 
-        `leads` are always tried: no ranking would reach a product whose factors do nothing alone.
+        `leads` are the columns of each known nonlinearity. Their products are always tried: no
+        ranking would reach one whose factors do nothing alone.
         """
         self.family, self.inputs, self.cluster = family, inputs, cluster
-        self.leads = [tuple(map(Factor, sorted(columns))) for columns in leads]
+        self.leads = [tuple(map(Factor, sorted(c))) for c in leads if len(c) > 1][:_MOST_LEADS]
+        self._nonlinear = {column for columns in leads for column in columns}
         self.basis, self.limits = basis_of(inputs, curved, family.link.is_logit)
         self.penalty = _PENALTY * math.log(n_shapes)
         self.first_marker = len(inputs) - len(family.member)
+        self.penalties = np.array([self.penalty_of((factor,)) for factor in self.basis])
         self.ascending = cache(lambda column: inputs[column].argsort())
         # Single precision is enough for ranking.
         self.standard = np.empty((len(self.basis), inputs.shape[1]), dtype=np.float32)
@@ -80,6 +88,17 @@ class SplineSearch:
         self.standard -= self.standard.mean(axis=1, keepdims=True)
         squares = np.einsum("ji,ji->j", self.standard, self.standard) / inputs.shape[1]
         self.standard /= np.sqrt(np.maximum(squares, 1e-9))[:, None]
+
+    def penalty_of(self, feature: Feature) -> float:
+        if not (count := self.count_factors(feature)):
+            return 1e-6
+        if len(feature) == 1 and not feature[0].is_step and feature[0].column in self._nonlinear:
+            return self.penalty * _DISCOUNT
+        return self.penalty * (1 + _PENALTY_PER_FACTOR * (count - 1))
+
+    def count_factors(self, feature: Feature) -> int:
+        """Those that do not mark an arm."""
+        return sum(factor.column < self.first_marker for factor in feature)
 
     def fit(self, rows: Ints, offset: Floats) -> Spline:
         """What to add to the index `offset`, learnt from these rows."""
@@ -133,9 +152,7 @@ class _Growth:
         centred *= score / root
         products[np.diag_indices(len(products))] += 1e-9 * metric.sum()
         robust = (sum_of_squares(centred, self._cluster) / products.diagonal())[:-1]
-        penalties = np.maximum(robust, noise) * [
-            search.penalty if self._factors(feature) else 1e-6 for feature in tried
-        ]
+        penalties = np.maximum(robust, noise) * [*map(search.penalty_of, tried)]
         most = min(_MOST_FEATURES, len(self._rows) // _ROWS_PER_FEATURE)
         chosen, self.coef = stepwise(products, penalties, len(set(self.features)), most)
         self.features = [tried[k] for k in chosen]
@@ -173,10 +190,6 @@ class _Growth:
             self.features = [tuple(sorted(moved.get(f, f) for f in fs)) for fs in self.features]
             self._fitted = below + jump * self._values_of([(moved[step],)])[0]
 
-    def _factors(self, feature: Feature) -> int:
-        """Those that do not mark an arm."""
-        return sum(factor.column < self._search.first_marker for factor in feature)
-
     def _proposals(self, score: Floats, is_shared: bool) -> Iterator[Feature]:
         """The features whose rough statistics are largest, with their parts."""
         search, share = self._search, self._weight / self._weight.sum()
@@ -194,6 +207,7 @@ class _Growth:
             across = np.array([self._with_shapes[feature] for feature in self.features], float)
             held = (across * solve(covariance, across)).sum(axis=0)
             gains[:, 0] /= np.maximum(1 - held, 0) + _LEAST_NEW
+        gains[:, 0] *= search.penalty / np.maximum(search.penalties, _DISCOUNT * search.penalty)
         for factor, _ in _best(gains[:, :1], search.basis, 0.4 * search.penalty, per_kin=3):
             yield from ((Factor(factor.column),), (factor,))
         for factor, k in _best(gains[:, 1:], search.basis, 0.7 * search.penalty, per_kin=1):
@@ -208,7 +222,9 @@ class _Growth:
             parents += [feature, *((f.sides()[0],) for f in feature)]
             parents += [(Factor(f.column),) for f in feature]
         allowed = range(is_shared, _MOST_FACTORS)
-        return [p for p in dict.fromkeys(parents) if self._factors(p) in allowed][:_PARENTS]
+        return [p for p in dict.fromkeys(parents) if self._search.count_factors(p) in allowed][
+            :_PARENTS
+        ]
 
     def _against_shapes(self, parts: Sequence[Floats]) -> Floats:
         standard, lines = self._search.standard, np.concatenate(parts, dtype=np.float32)
