@@ -35,7 +35,7 @@ def summary() -> list[Line]:
 def report() -> list[Line]:
     with tempfile.TemporaryDirectory() as folder:
         # The first report imports Matplotlib.
-        ours, fit = _beside_the_fit(lambda fit: fit.report(folder), 3, by=["x1", "x2"])
+        ours, fit = _beside_the_fit(lambda fit: fit.report(folder), 6, by=["x1", "x2"])
     return [Line("`report()`, a default surface", ours, "the fit", fit, 2)]
 
 

@@ -163,8 +163,9 @@ class NonlinearityScreen:
         capped = self.sample.z[self._leading].clip(-_CAP, _CAP).astype(np.float32)
         explained = np.zeros((len(left), count))
         for t in range(count):
-            score, share = both[:, t].copy(), both[:, count + t].copy()
-            centred = capped - (capped @ share)[:, None]
+            rows = np.flatnonzero((both[:, t] != 0) | (both[:, count + t] != 0))
+            score, share, centred = both[rows, t], both[rows, count + t], capped.take(rows, axis=1)
+            centred -= (centred @ share)[:, None]
             shared = centred * share
             mean, squared = shared @ centred.T, np.square(centred)
             square = (shared * centred) @ squared.T
@@ -175,26 +176,33 @@ class NonlinearityScreen:
     def _exact(self, features: Ints, target: Target, score: Floats, metric: Floats) -> Floats:
         """Robust score statistics, net of the linear terms."""
         sample, factors = self.sample, self._columns[features]
-        first, second = (sample.z[columns].clip(-_CAP, _CAP) for columns in factors.T)
+        rows = np.flatnonzero((score != 0) | (metric != 0))
+        score, metric = score[rows], metric[rows]
+
+        def inside(columns: Ints) -> Floats:
+            return np.array([sample.z[column].take(rows) for column in columns])
+
+        first, second = (inside(columns).clip(-_CAP, _CAP) for columns in factors.T)
         values, is_hinge = first * second, features < self._knots.size
         knots = self._knots.ravel()[features[is_hinge]]
         values[is_hinge] = np.maximum(first[is_hinge] - knots[:, None], 0)
         most = min(_MOST_PARTIALLED, int(target.inside.sum()) // _ROWS_PER_PARTIALLED)
         others = np.argsort(-(sample.selected + self._relevance.round(9)), kind="stable")[:most]
-        linear, share = sample.z[np.union1d(others, factors)], metric / metric.sum()
-        linear = linear - (linear @ share)[:, None]
+        linear, share = inside(np.union1d(others, factors)), metric / metric.sum()
+        linear -= (linear @ share)[:, None]
         size = np.square(values) @ metric
         values -= (values @ share)[:, None]
         weighted = linear * metric
         varies = np.einsum("ji,ji->j", weighted, linear) > 1e-11 * metric.sum()
-        linear, weighted = linear[varies], weighted[varies]
+        if not varies.all():
+            linear, weighted = linear[varies], weighted[varies]
         inverse = solve(weighted @ linear.T, np.c_[weighted @ values.T, linear @ score])
         values -= inverse[:, :-1].T @ linear
         score = score - inverse[:, -1] @ weighted - share * score.sum()
         total, information = values @ score, np.square(values) @ metric
         slope = _ratio(total, information, size)
         left = values * (score - slope[:, None] * values * metric)
-        robust = sum_of_squares(left, sample.cluster)
+        robust = sum_of_squares(left, None if sample.cluster is None else sample.cluster[rows])
         # Where rare large residuals happen to be absent, the robust variance is far too small.
         plain = information * np.square(score).sum() / metric.sum()
         return slope * information / np.sqrt(np.maximum(np.maximum(robust, plain), 1e-300))

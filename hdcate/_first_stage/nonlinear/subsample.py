@@ -117,8 +117,11 @@ def _canonical(z: Floats, outcome: Floats) -> tuple[Ints, Floats]:
 
 def recoded(z: Floats, recoding: Floats) -> Floats:
     """In place."""
-    z *= recoding[:, :1]
-    z += recoding[:, 1:]
+    for line, (factor, shift) in zip(z, recoding.tolist(), strict=True):
+        if factor != 1:
+            line *= factor
+        if shift:
+            line += shift
     return z
 
 
