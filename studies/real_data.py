@@ -178,7 +178,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m studies.real_data", description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("studies", nargs="*", help=f"any of {', '.join(STUDIES)}; all by default")
-    parser.add_argument("--replicates", type=int, nargs="+", default=[3, 4], help="of ACIC")
+    parser.add_argument("--replicates", type=int, nargs="+", default=[4], help="of ACIC")
     parser.add_argument("--every", type=int, default=1, help="take every so many ACIC tables")
     options = parser.parse_args()
     if unknown := set(options.studies) - set(STUDIES):

@@ -29,7 +29,7 @@ from hdcate._random import Stream, generator
 
 _FEWEST_TO_LEARN_FROM, _FEWEST_FOR_A_MEAN = 10, 4
 # The diagnostics' tables, and the fields of `Predictions` that fill them.
-_RECORDS = {"bends": "nonlinearities", "candidates": "candidates", "caps": "caps"}
+_RECORDS = {"bends": "nonlinearities", "candidates": "candidates"}
 
 
 @dataclass

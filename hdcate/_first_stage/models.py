@@ -108,15 +108,6 @@ class StackWeight(NamedTuple):
     weight: float
 
 
-class Cap(NamedTuple):
-    """The range that a stacked probability was held in, and the share of rows at its ends."""
-
-    model: str
-    low: float
-    high: float
-    share: float
-
-
 @dataclass(frozen=True)
 class Predictions:
     """Each row's values come from the models of its own fold."""
@@ -130,4 +121,3 @@ class Predictions:
     predict: Callable[[Block], dict[str, Floats]] | None = None
     nonlinearities: Sequence[NonlinearTerm] = ()
     candidates: Sequence[StackWeight] = ()
-    caps: Sequence[Cap] = ()

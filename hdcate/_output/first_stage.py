@@ -78,7 +78,7 @@ def choice_for_methods(record: Record) -> list[str]:
         f"{finding}. We therefore also fitted {_joined(added)}, and combined the models by convex "
         "weights on their out-of-fold predictions.",
         *(
-            f"To steady the weights, the {text}, where its fitted values were too extreme."
+            f"To steady the weights, the {text}, as far as a test of its likelihood allowed."
             for text in caps_in_words(record)
         ),
         *_corrections_in_words(record.tables["candidates"]),
@@ -86,7 +86,7 @@ def choice_for_methods(record: Record) -> list[str]:
 
 
 def caps_in_words(record: Record) -> list[str]:
-    """With several splits or groups, the narrowest range and the mean share."""
+    """Only older saved files have any. With several splits or groups, the narrowest range."""
     if (table := record.tables.get("caps")) is None:
         return []
     texts = []

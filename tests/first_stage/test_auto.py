@@ -222,7 +222,7 @@ def test_rows_that_are_never_treated_stay_in_view():
         fit(data)
 
 
-def test_a_probability_is_floored_only_as_far_as_the_data_allow():
+def test_a_small_propensity_is_not_drawn_up():
     random = np.random.default_rng(0)
     x = random.standard_normal((20_000, 3))
     chance = expit(1 - 2.5 * np.abs(x[:, 1]).clip(max=2))

@@ -7,7 +7,7 @@ import numpy as np
 
 from hdcate._arrays import Floats, Ints
 from hdcate._first_stage.linear import NO_TERMS
-from hdcate._first_stage.models import Cap, Predictions, StackWeight
+from hdcate._first_stage.models import Predictions, StackWeight
 from hdcate._first_stage.nonlinear.candidates import (
     BALANCING,
     HINGES,
@@ -39,7 +39,7 @@ class _Ensemble:
         self.lines = [screen.targets.index(target) for target in family.targets]
         self.candidates: dict[str, Candidate] = {}
         self._predicted = {LINEAR: self.trainer.linears[self.lines]}
-        self.stack = Stack({LINEAR: 1.0}, (-np.inf, np.inf), self._predicted[LINEAR])
+        self.stack = Stack({LINEAR: 1.0}, self._predicted[LINEAR])
 
     def enter(self, name: str, candidate: Candidate) -> None:
         self.candidates[name], self._predicted[name] = candidate, self._predict(candidate)
@@ -50,7 +50,7 @@ class _Ensemble:
         self.candidates[BALANCING] = correction = self.trainer.balancing(self.stack.predicted)
         predicted = self.stack.predicted + self._predict(correction) - self._predicted[LINEAR]
         self._predicted[BALANCING] = predicted
-        self.stack = Stack(self.stack.weights | {BALANCING: 1.0}, self.stack.bounds, predicted)
+        self.stack = Stack(self.stack.weights | {BALANCING: 1.0}, predicted)
 
     def weighed(self, target: Target) -> Iterator[StackWeight]:
         for name, weight in self.stack.weights.items():
@@ -117,14 +117,9 @@ def _predictions(
         starts = np.array([linear.values[name] for name in names])
         blocks = task.controls.blocks(replace(task.labels, y=starts, cell=task.split.fold))
         values = blocks.per_row(predictor, terms)
-    caps = [
-        Cap(name, *home[target].stack.bounds, share)
-        for name, target, predicted in zip(names, screen.targets, values, strict=True)
-        if (share := float(np.isin(predicted, home[target].stack.bounds).mean()))
-    ]
     stacked = linear.values | dict(zip(names, values, strict=True))
     predict = _StackedModels(linear.predict, predictor, names, terms)
-    return replace(linear, values=stacked, candidates=weighed, caps=caps, predict=predict)
+    return replace(linear, values=stacked, candidates=weighed, predict=predict)
 
 
 @dataclass(frozen=True)
@@ -149,8 +144,8 @@ class _Predictor:
 
     columns: Ints
     recoding: Floats  # of the subsample's columns
-    # For each family: its models' lines, its candidates with their weights, and its bounds.
-    families: list[tuple[list[int], list[tuple[Candidate, float]], tuple[float, float]]]
+    # For each family: its models' lines, and its flexible candidates with their weights.
+    families: list[tuple[list[int], list[tuple[Candidate, float]]]]
 
     @staticmethod
     def of(ensembles: Sequence[_Ensemble], recoding: Floats) -> "_Predictor":
@@ -158,18 +153,17 @@ class _Predictor:
         for ensemble in ensembles:
             weights = ensemble.stack.weights
             weighed = [(c, weights[n]) for n, c in ensemble.candidates.items() if weights[n]]
-            families.append((ensemble.lines, weighed, ensemble.stack.bounds))
-        used = [candidate.columns for _, weighed, _ in families for candidate, _ in weighed]
+            families.append((ensemble.lines, weighed))
+        used = [candidate.columns for _, weighed in families for candidate, _ in weighed]
         return _Predictor(np.unique(np.concatenate([NO_TERMS, *used])), recoding, families)
 
     def __call__(self, block: Block) -> Floats:
         linears, fold = block.labels.y, block.labels.cell
         stacked = linears.copy()
-        for lines, weighed, bounds in self.families:
+        for lines, weighed in self.families:
             for candidate, weight in weighed:
                 z = block.z[np.searchsorted(self.columns, candidate.columns)]
                 z = recoded(z, self.recoding[candidate.columns])
                 step = candidate.predict(z, linears, lines, fold) - linears[lines]
                 stacked[lines] += weight * step
-            stacked[lines] = stacked[lines].clip(*bounds)
         return stacked

@@ -15,7 +15,6 @@ _SURE = 1e-6  # keeps a log loss finite
 @dataclass(frozen=True)
 class Stack:
     weights: dict[str, float]  # by candidate
-    bounds: tuple[float, float]
     predicted: Floats  # models × rows
 
 
@@ -23,38 +22,19 @@ def stack(family: Family, predicted: Mapping[str, Floats]) -> Stack:
     """The least squared error, or log loss for a probability.
 
     The arms share the weights: each arm's mean is also used on the others' rows, which its own
-    rows may say little about.
+    rows may say little about. A probability gets no floor. That would leave rows to the outcome
+    model, whose noise the standard error does not count.
     """
     target, inside = family.targets[0], family.member.any(axis=0)
     every = np.array(list(predicted.values()))
     fitted = (every * family.member).sum(axis=1)[:, inside]
     y, share = target.y[inside], family.weight[inside] / inside.sum()
-    low, high = -np.inf, np.inf
     if target.model.is_mean:
         weights = _nearest_to_zero((fitted - y) * np.sqrt(share))
     else:
         weights = _likeliest(np.where(y, fitted, 1 - fitted).clip(_SURE), share)
-        low = _floor(share, y, weights @ fitted) if target.model.clipped[0] else 0.0
-        high = 1 - _floor(share, 1 - y, 1 - weights @ fitted) if target.model.clipped[1] else 1.0
-    return Stack(
-        dict(zip(predicted, weights.tolist(), strict=True)),
-        (low, high),
-        np.einsum("c,cmi->mi", weights, every).clip(low, high),
-    )
-
-
-def _floor(share: Floats, y: Floats, probability: Floats) -> float:
-    """The floor whose inverse weights have the least squared error (the Riesz loss).
-
-    That is about the event's rate among the rows below it, so rows that never have the event stay
-    in view. A higher one would leave rows to the outcome model, whose noise no score counts.
-    """
-    order = probability.argsort()
-    p, mass, events = probability[order].clip(_SURE), share[order], (share * y)[order]
-    floored = events.cumsum() / p**2 - 2 * mass.cumsum() / p
-    change = floored - (events / p**2 - 2 * mass / p).cumsum()
-    best = np.where(p < events.sum() / 2, change, 0).argmin()  # higher up, weights are mild
-    return float(p[best]) if p[0] < p[best] < events.sum() / 2 else 0.0
+    named = dict(zip(predicted, weights.tolist(), strict=True))
+    return Stack(named, np.einsum("c,cmi->mi", weights, every))
 
 
 def _nearest_to_zero(points: Floats) -> Floats:
