@@ -167,16 +167,18 @@ def ten_times_the_rows() -> list[Line]:
 
 
 def two_factors() -> list[Line]:
+    """The models are linear, so that no flexible one hides the cost of the factors."""
+    warm_up()
     table, x = independent(1_000_000, 20)
     random, lines = np.random.default_rng(1), []
     table["a"], table["b"] = levels = random.integers(10_000, size=(2, len(x)))
     pull = random.standard_normal(10_000)[levels].sum(axis=0) / 2
-    table["y"] += pull
+    baseline = x[:, :4].sum(axis=1) + pull + random.standard_normal(len(x))
     dose = x[:, 1] + pull + random.standard_normal(len(x))
     for estimand, d in (("dose", dose), ("everyone", dose / 2 > random.logistic(size=len(x)))):
         options = OPTIONS | {"controls": list(table.columns[:20]), "estimand": estimand}
-        fit = partial(hdcate.estimate, table.assign(d=d), **options)
-        two, one = alternating(partial(fit, absorb=["a", "b"]), partial(fit, absorb="a"), 2)
+        fit = partial(hdcate.estimate, table.assign(d=d, y=baseline + d), **options)
+        two, one = alternating(partial(fit, absorb=["a", "b"]), partial(fit, absorb="a"), 1)
         lines.append(Line(f"1,000,000 × 20, two factors, {estimand}", two, "one factor", one, 2))
     return lines
 

@@ -55,6 +55,7 @@ STUDIES: dict[str, dict[str, Trial]] = {
         ),
     },
     "designs": other_designs.TRIALS,
+    "instruments": other_designs.INSTRUMENTS,
     "rare": {f"N = {n:,}": partial(t.rare_outcome, n=n) for n in (1000, 5000, 20_000)},
     "bandwidths": {
         curve.capitalize(): partial(t.bandwidths, n=1000, curve=curve)

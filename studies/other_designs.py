@@ -47,6 +47,16 @@ def instrument(random: Random, n: int, share: float, always: float = 0.2) -> Mea
     return _judged(fit_of(data, random, estimand=hdcate.Compliers("z")))
 
 
+def numeric_instrument(random: Random, n: int, strength: float) -> Measures:
+    """`strength` is the first stage's expected F, less 1. The hidden taste confounds heavily."""
+    x, (push, taste, noise) = random.standard_normal((n, _CONTROLS)), random.standard_normal((3, n))
+    d = x[:, 1] + (strength / n) ** 0.5 * push + taste
+    y = x[:, 1] - x[:, 2] + d * effect(x[:, 0]) + 2 * taste + noise
+    data = _table(x, d, y, z=0.7 * x[:, 1] + push)
+    fit = fit_of(data, random, estimand=hdcate.Compliers("z"))
+    return _judged(fit) | {"called weak": any("is weak" in text for text in fit.warnings)}
+
+
 def staggered(random: Random, n: int, gaps: float = 0) -> pd.DataFrame:
     """Five periods. Trends and adoption both follow x2, and the effect grows by 0.5 a period."""
     x = random.standard_normal((n, _CONTROLS))
@@ -141,4 +151,10 @@ TRIALS = {
     "Dose": partial(dose, n=3000),
     "A quarter of outcomes missing": partial(missing, n=3000),
     "Sensitivity to a hidden confounder": partial(hidden, n=5000),
+}
+INSTRUMENTS = {
+    f"A numeric instrument, F = {strength + 1}": partial(
+        numeric_instrument, n=2000, strength=strength
+    )
+    for strength in (0, 9, 49, 499)
 }

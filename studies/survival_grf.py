@@ -35,6 +35,15 @@ writeLines(c("", paste(c(seconds[[1]] + seconds[[2]], effects), collapse = " "))
 """
 
 
+def forest(rscript: str, data: pd.DataFrame, measure: str) -> list[float]:
+    """Its seconds, its overall effect and its curve."""
+    with tempfile.TemporaryDirectory() as folder:
+        data.to_csv(table := Path(folder, "data.csv"), index=False)
+        (script := Path(folder, "forest.R")).write_text(_FOREST)
+        command = [rscript, script, table, measure, *map(str, [HORIZON, *GRID])]
+        return [*map(float, subprocess.check_output(command).splitlines()[-1].split())]
+
+
 def compared(rscript: str, data: pd.DataFrame, hazards: str, measure: str) -> dict[str, float]:
     start = time.process_time()
     fit = fit_of(data, measure, grid=GRID)

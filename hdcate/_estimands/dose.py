@@ -7,19 +7,18 @@ from hdcate._estimands.base import (
     SAMPLING,
     SUPPLIED,
     ComparedRows,
-    Estimand,
     ScoresByMoment,
 )
-from hdcate._estimands.partialling import numbers_in, partialled_problem, residuals
+from hdcate._estimands.partialling import Partialled, left, numbers_in
 from hdcate._first_stage.cross_fit import FirstStage
-from hdcate._first_stage.models import Predicted, Problem
+from hdcate._first_stage.models import Predicted
 from hdcate._input.controls import Controls
 from hdcate._input.sample import Sample
 from hdcate._second_stage.scores import CurveScores
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
 
 
-class Dose(Estimand):
+class Dose(Partialled):
     name = "dose"
     source = "Robinson (1988)"
     overall_name = "Average effect of one more unit"
@@ -27,22 +26,19 @@ class Dose(Estimand):
     assumption = "the dose is as good as random given the controls ({})"
     score_in_words = "slope, the outcome's residual over the dose's, whose square weights it"
     means_in_words = "the mean outcome and the mean dose"
-    probabilities_in_words = ""
-    binary = allows_for_skew = False
+    binary = False
+    varying = "treatment", "dose"
     supports = (*SAMPLING, *SUPPLIED, "best_linear()")
 
     def prepared(self, sample: Sample, controls: Controls) -> tuple[Self, Sample, Controls]:
         dose = numbers_in(sample, sample.roles.treatment, "dose")
         return self, replace(sample, encoded={"treatment": dose}), controls
 
-    def problem(self, sample: Sample) -> Problem:
-        return partialled_problem(sample)
-
     def scores(self, sample: Sample, predicted: Predicted) -> list[ScoresByMoment]:
-        left = residuals(sample, predicted, "treatment", "dose")
         # Dividing by the variance keeps the denominator near 1 in any units.
-        weight = left["treatment"] / sample.encoded["treatment"].var()
-        return [{EFFECT: weight * left["outcome"], DENOMINATOR: weight * left["treatment"]}]
+        weight = predicted[left("treatment")] / sample.encoded["treatment"].var()
+        outcome, treatment = predicted[left("outcome")], predicted[left("treatment")]
+        return [{EFFECT: weight * outcome, DENOMINATOR: weight * treatment}]
 
     def compared_rows(
         self, sample: Sample, predicted: Predicted, scores: list[ScoresByMoment], first: FirstStage

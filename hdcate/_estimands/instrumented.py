@@ -9,9 +9,9 @@ import pandas as pd
 
 from hdcate._errors import InputError
 from hdcate._estimands.base import SAMPLING, SUPPLIED, ComparedRows, Estimand, ScoresByMoment
-from hdcate._estimands.partialling import numbers_in, partialled_problem, residuals
+from hdcate._estimands.partialling import Partialled, left, numbers_in
 from hdcate._first_stage.cross_fit import FirstStage
-from hdcate._first_stage.models import Predicted, Problem
+from hdcate._first_stage.models import Predicted
 from hdcate._input.controls import Controls
 from hdcate._input.sample import Roles, Sample
 from hdcate._input.store import Store
@@ -22,7 +22,7 @@ from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
 
 
 @dataclass(frozen=True)
-class Instrumented(Estimand):
+class Instrumented(Partialled):
     """What `Compliers` becomes unless both of its columns have two values."""
 
     instrument: Hashable
@@ -37,9 +37,8 @@ class Instrumented(Estimand):
     )
     score_in_words = "products of the instrument's residual with the outcome's and the treatment's"
     means_in_words = "the mean outcome, treatment and instrument"
-    probabilities_in_words = ""
     weakness = "the instrument is weak"
-    allows_for_skew = False
+    varying = "instrument", "instrument"
     column_options = ("instrument",)
     supports = (*SAMPLING, *SUPPLIED, "treated", "best_linear()")
 
@@ -65,20 +64,18 @@ class Instrumented(Estimand):
         }
         return self, replace(sample, encoded=encoded), controls
 
-    def problem(self, sample: Sample) -> Problem:
-        return partialled_problem(sample)
-
     def scores(self, sample: Sample, predicted: Predicted) -> list[ScoresByMoment]:
-        left = residuals(sample, predicted, "instrument", "instrument")
         # These units keep the denominator near a correlation.
-        weight = left["instrument"] / sample.encoded["instrument"].std() / _spread(sample)
-        return [{EFFECT: weight * left["outcome"], DENOMINATOR: weight * left["treatment"]}]
+        weight = (
+            predicted[left("instrument")] / sample.encoded["instrument"].std() / _spread(sample)
+        )
+        outcome, treatment = predicted[left("outcome")], predicted[left("treatment")]
+        return [{EFFECT: weight * outcome, DENOMINATOR: weight * treatment}]
 
     def compared_rows(
         self, sample: Sample, predicted: Predicted, scores: list[ScoresByMoment], first: FirstStage
     ) -> ComparedRows:
-        left = residuals(sample, predicted, "instrument", "instrument")
-        push, moved = left["instrument"], left["treatment"]
+        push, moved = predicted[left("instrument")], predicted[left("treatment")]
         square = np.average(push**2, weights=sample.weights)
         slope = np.average(push * moved, weights=sample.weights) / square
         se = sample.sampling.mean_and_se(push * (moved - slope * push))[1] / square

@@ -1,6 +1,7 @@
 """Give each level of an absorbed factor its own intercept, whatever the learner made of it."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 from scipy.special import expit, logit
@@ -11,12 +12,13 @@ from hdcate._input.blocks import Labels
 from hdcate._input.factors import FixedEffects
 
 _NEWTON_STEPS, _LONGEST_STEP = 50, 2.0
+_PRIOR_ROWS = 10  # so that the weights in a level of a few rows still balance the controls
 
 
 def refit_levels(
     values: dict[str, Floats], models: Sequence[Model], labels: Labels, factors: Sequence[Ints]
 ) -> None:
-    """In place, so that each level's residuals sum to zero. Means of one target share a shift."""
+    """In place, so that each level's residuals cancel. Means of one target share a shift."""
     weight = np.ones(len(labels)) if labels.weight is None else labels.weight
     by_target: dict[int, list[Model]] = {}
     for model in models:
@@ -25,7 +27,10 @@ def refit_levels(
         else:
             arm_weight = weight * is_among(labels.cell, model.arms)
             event = model.target(labels.cell)
-            values[model.name] = _shifted(values[model.name], event, arm_weight, factors)
+            index = _shifted(values[model.name], event, arm_weight, factors)
+            for side, sign in compress(((event, 1), (1 - event, -1)), model.clipped):
+                index += sign * side * _raked(sign * index, side, arm_weight, factors)
+            values[model.name] = expit(index)
     for sharing in by_target.values():
         residual, mass = np.zeros((2, len(labels)))
         for model in sharing:
@@ -38,7 +43,7 @@ def refit_levels(
 
 
 def _shifted(probability: Floats, event: Floats, weight: Floats, factors: Sequence[Ints]) -> Floats:
-    """By Newton steps, for one factor after another."""
+    """The log odds, by Newton steps for one factor after another."""
     index = logit(probability.clip(1e-9, 1 - 1e-9))
     for _ in range(_NEWTON_STEPS):
         longest = 0.0
@@ -50,4 +55,19 @@ def _shifted(probability: Floats, event: Floats, weight: Floats, factors: Sequen
             longest = max(longest, np.abs(step).max())
         if longest < 1e-7:
             break
-    return expit(index)
+    return index
+
+
+def _raked(index: Floats, side: Floats, weight: Floats, factors: Sequence[Ints]) -> Floats:
+    """What to add to the log odds of a side whose rows the scores divide by their probability.
+
+    In each level they should stand for the other side's rows. Noise in the intercepts can make one
+    of them stand for several times its whole level.
+    """
+    odds, shift = side * weight * np.exp(-index.clip(-30)), np.zeros(len(index))
+    for codes in factors:
+        prior = _PRIOR_ROWS * np.bincount(codes, weight) / np.bincount(codes, weight > 0).clip(1)
+        totals = (np.bincount(codes, rows) + prior for rows in (odds, weight * (1 - side)))
+        step = np.subtract(*(np.log(total.clip(1e-300)) for total in totals))[codes]
+        odds, shift = odds * np.exp(-step), shift + step
+    return shift

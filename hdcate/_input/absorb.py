@@ -32,7 +32,7 @@ MANY_LEVELS = 30
 _SMALL_LEVEL = 30
 _FEWEST_CLUSTERS = 20  # effective ones, for levels that need not be clusters
 _MOST_MEANS, _LEVELS_PER_MEAN = 50, 5
-_NOTABLE_LOSS = 0.02
+_NOTABLE_LOSS = 0.02, 0.1  # the least and the most
 _CONFOUNDS = 3.0  # standard errors
 _MOST_FACTORS = 6
 _POOLED_BELOW, _MOST_INDICATORS = 10, 500
@@ -132,7 +132,7 @@ def absorbed(
         text = lost_levels(either := " or ".join(map(str, names)), gone, n_lost)
         if fewest > 1:
             notes.append(f"Left out {counted(n_lost, 'row')} that no other shares a level with.")
-        elif 1 - kept.mean() < _NOTABLE_LOSS:
+        elif 1 - kept.mean() < _notable_loss(len(kept)):
             notes.append(text)
         else:
             warnings.append(OverlapWarning(text))
@@ -154,6 +154,11 @@ def absorbed(
     for name, means in _level_means(sample, controls, arms, large).items():
         controls = controls.with_level_terms(name, sample.column(name), sample.factors[name], means)
     return sample, controls
+
+
+def _notable_loss(rows: int) -> float:
+    """The share that would move the estimate by a standard error, were its effect an sd apart."""
+    return float(np.clip(2 / rows**0.5, *_NOTABLE_LOSS))
 
 
 def _needs_clustering(sample: Sample, name: Hashable) -> bool:
@@ -247,7 +252,8 @@ def _are_small(codes: Ints) -> bool:
 
 
 def _add_level_sums(totals: list[Floats], block: Block) -> None:
-    np.add.at(totals[0], block.labels.cell, block.z.T)
+    for total, values in zip(totals[0], block.z, strict=True):
+        np.add.at(total, block.labels.cell, values)
     totals[1] += np.square(block.z).sum(axis=1)
 
 
@@ -260,14 +266,14 @@ def _level_means(
     plain = np.flatnonzero([len(term.factors) == 1 for term in terms])
     sums: dict[Hashable, Floats] = {}
     for name, codes in sample.factors.items() if names and len(plain) else ():
-        tally = Sums([(codes.max() + 1, len(plain)), len(plain)], _add_level_sums)
+        tally = Sums([(len(plain), codes.max() + 1), len(plain)], _add_level_sums)
         labels = replace(Labels.bare(controls.rows), cell=codes)
         sums[name], squares = controls.blocks(labels).total(tally, plain)
     joint = FixedEffects(list(sample.factors.values()))
 
     @cache
     def effects_on(j: int) -> dict[Hashable, Floats]:
-        effects = joint.effects(np.concatenate([by_level[:, j] for by_level in sums.values()]))
+        effects = joint.effects(np.concatenate([by_level[j] for by_level in sums.values()]))
         return dict(zip(sums, joint.by_factor(effects), strict=True))
 
     means: dict[Hashable, dict[str, Floats]] = {name: {} for name in names}
@@ -281,7 +287,7 @@ def _level_means(
         leads -= leads.mean(axis=1, keepdims=True)
         leads /= np.maximum(np.linalg.norm(leads, axis=1, keepdims=True), 1e-300)
         ranked = []
-        for j, mean in enumerate(sums[name].T / sizes if sums else ()):
+        for j, mean in enumerate(sums[name] / sizes if sums else ()):
             if mean.std() > 1e-9 and squares[j] - sizes @ mean**2 > 1e-9 * squares[j]:
                 ranked.append((-np.abs(leads @ mean).sum() / mean.std(), terms[plain[j]].name, j))
         for _, term, j in sorted(ranked)[: min(_MOST_MEANS, len(sizes) // _LEVELS_PER_MEAN)]:

@@ -60,12 +60,14 @@ class Controls:
         first = column[is_first]
         levels = known[0] if known else tuple(first.dropna().tolist())
         bases, added = list(self.design.bases), list(self.design.terms)
+        places, own, counts = level_codes(first, levels), codes[is_first], np.bincount(codes)
         for name, values in terms.items():
             by_level = np.zeros(len(levels) + 1)
-            by_level[level_codes(first, levels)] = values[codes[is_first]]
+            by_level[places] = values[own]
             sizes = [term.rows for term in self.design.terms if f" {term.name} in " in name]
             added.append(Term(name, (len(bases),), (factor,), name, min(sizes, default=np.inf)))
-            centre, scale = values[codes].mean(), values[codes].std() or 1.0
+            centre = np.average(values, weights=counts)
+            scale = np.average((values - centre) ** 2, weights=counts) ** 0.5 or 1.0
             bases.append(Base(factor, name, centre, scale, levels=levels, by_level=tuple(by_level)))
         return Controls(Design(tuple(bases), distinctly_named(added)), store, self.rows)
 

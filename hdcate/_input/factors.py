@@ -1,6 +1,7 @@
 """Least squares on the indicators of one or more factors."""
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 from scipy import sparse
@@ -20,8 +21,12 @@ class FixedEffects:
         rows = np.arange(0, columns.size + 1, len(factors))
         self._indicators = sparse.csr_array((np.ones(columns.size), columns.ravel(), rows))
         self._weights = np.ones(len(columns)) if weights is None else weights
-        self._gram = self._indicators.T @ (self._indicators * self._weights[:, None]).tocsr()
-        self._inverse = sparse.diags_array(1 / np.maximum(self._gram.diagonal(), 1e-100))
+        counts = self._indicators.T @ self._weights
+        self._gram = sparse.diags_array(counts).tocsr()
+        for first, second in combinations(columns.T, 2):
+            shared = sparse.csr_array((self._weights, (first, second)), self._gram.shape)
+            self._gram += shared + shared.T
+        self._inverse = sparse.diags_array(1 / np.maximum(counts, 1e-100))
 
     def effects(self, sums: Floats) -> Floats:
         """From a column's weighted sum in each level. For one factor they are its means."""

@@ -253,6 +253,12 @@ def _within_folds(
 
 def _with_trend(record: Record, expected: int) -> Record:
     """The test of a constant effect looks for a slope, as Yadlowsky and others' (2025) does."""
-    slope = linear_summary(record, None)[1]
+    try:
+        slope = linear_summary(record, None)[1]
+    except InputError as error:
+        raise InputError(
+            f"ranked() cannot tell the effect at one end of the ranking from that at the other: "
+            f"{record.estimand.weakness} there. Report the overall effect."
+        ) from error
     z = float(on_normal_scale(np.array(slope.estimate / slope.se), np.array(slope.dof)))
     return replace(record, curve=replace(record.curve, trend=Trend(z, expected)))

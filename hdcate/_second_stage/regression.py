@@ -29,6 +29,8 @@ def best_linear(rows: Observations, regressors: Floats, names: list[str]) -> Flo
     back = to_own_units @ np.linalg.inv(r)
     scores, mass = root * rows.scores[EFFECT], rows.scores.get(DENOMINATOR, np.ones(len(rows)))
     if DENOMINATOR in rows.scores:
+        if mass @ root**2 < 0:  # an instrument may lower the treatment
+            scores, mass = -scores, -mass
         basis = _orthonormal_under(mass, q)
         q, back = q @ basis, back @ basis
     projected = q.T @ scores

@@ -1,5 +1,7 @@
 """Fixed effects of several factors, and numeric instruments, against least squares."""
 
+import warnings
+
 import causaldata
 import numpy as np
 import pandas as pd
@@ -111,3 +113,32 @@ def test_an_irrelevant_instrument_gives_an_unbounded_interval():
     with pytest.warns(hdcate.ThinDataWarning, match="the instrument is weak"):
         fit = hdcate.estimate(workers(), "y", "d", estimand=hdcate.Compliers("v"))
     assert fit.overall.interval() == (-np.inf, np.inf)
+
+
+@pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
+def test_an_instrument_that_lowers_the_treatment_ranks_as_one_that_raises_it():
+    table = workers().eval("y = y + d * v / 2")
+    options = {"estimand": hdcate.Compliers("z"), "absorb": BOTH, "first_stage": "parametric"}
+    up, down = (
+        hdcate.estimate(table.assign(z=sign * table["z"]), "y", "d", "v", "x", **options)
+        for sign in (1, -1)
+    )
+    assert down.best_linear()["estimate"].tolist() == pytest.approx([1, 0.5], abs=0.07)
+    pd.testing.assert_frame_equal(down.best_linear(), up.best_linear())
+    assert down.test("constant").statistic == pytest.approx(up.test("constant").statistic)
+    up, down = (fit.ranked("effect", ["v"]) for fit in (up, down))
+    # A third of a standard normal lies beyond 0.43, with a mean of 1.09.
+    assert down.groups(3)["estimate"].tolist() == pytest.approx([0.455, 1, 1.545], abs=0.12)
+    pd.testing.assert_frame_equal(down.gain().band(), up.gain().band())
+
+
+def test_no_row_stands_for_many_times_its_level():
+    """Two crossed levels have one treated row each, and it is the same row."""
+    random = np.random.default_rng(0)
+    worker, firm = np.divmod(np.arange(1600), 40)
+    d = np.where((worker == 0) | (firm == 0), worker == firm, random.random(1600) < 0.5)
+    table = pd.DataFrame({"worker": worker, "firm": firm, "d": d, "x": random.normal(size=1600)})
+    table["y"] = d + random.normal(size=1600)
+    with warnings.catch_warnings(action="ignore", category=hdcate.HdcateWarning):
+        fit = hdcate.estimate(table, "y", "d", None, "x", absorb=BOTH, clip=0, **EXACT)
+    assert 40 / 2 < 1 / fit.propensity[0] < 40 * 2
