@@ -1,8 +1,10 @@
 """Error and processor time beside grf's causal survival forest, each on one thread.
 
-Run it as `python -m studies.survival_grf RSCRIPT [REPLICATIONS]`, with an R that has grf.
+Run it as `python -m studies.survival_grf RSCRIPT FOLDER [REPLICATIONS]`, with an R that has grf.
+The folder keeps the forest's results, each of which takes 40 seconds.
 """
 
+import json
 import subprocess
 import sys
 import tempfile
@@ -44,31 +46,49 @@ def forest(rscript: str, data: pd.DataFrame, measure: str) -> list[float]:
         return [*map(float, subprocess.check_output(command).splitlines()[-1].split())]
 
 
-def compared(rscript: str, data: pd.DataFrame, hazards: str, measure: str) -> dict[str, float]:
+def compared(rscript: str, folder: Path, hazards: str, measure: str, k: int) -> pd.DataFrame:
+    """Each method's squared errors and seconds, on one sample."""
+    data, kept = (
+        draw(stream(hazards, 0, k), 3000, hazards),
+        folder / f"{hazards}-{measure}-{k}.json",
+    )
+    if not kept.exists():
+        kept.write_text(json.dumps(forest(rscript, data, measure)))
     start = time.process_time()
     fit = fit_of(data, measure, grid=GRID)
-    results = {"ours": [time.process_time() - start, fit.overall.estimate, *fit.estimate]}
-    with tempfile.TemporaryDirectory() as folder:
-        data.to_csv(table := Path(folder, "data.csv"), index=False)
-        (script := Path(folder, "forest.R")).write_text(_FOREST)
-        command = [rscript, script, table, measure, *map(str, [HORIZON, *GRID])]
-        results["grf"] = [*map(float, subprocess.check_output(command).splitlines()[-1].split())]
-    measures = {}
-    for name, (seconds, overall, *curve) in results.items():
-        measures[f"curve, {name}"] = np.mean((curve - true_effect(hazards, measure, GRID)) ** 2)
-        measures[f"overall, {name}"] = (overall - true_effect(hazards, measure)) ** 2
-        measures[f"seconds, {name}"] = seconds
-    print(hazards, measures, file=sys.stderr, flush=True)
-    return measures
+    results = {"default": [time.process_time() - start, fit.overall.estimate, *fit.estimate]}
+    # The default is narrow so that its band covers. The forest has no uniform band to protect.
+    wide = fit.resmooth(bandwidth=2 * fit.bandwidth[0], degree=2)
+    results["twice the bandwidth"] = [
+        time.process_time() - start,
+        wide.overall.estimate,
+        *wide.estimate,
+    ]
+    results["grf"] = json.loads(kept.read_text())
+    truth, average = true_effect(hazards, measure, GRID), true_effect(hazards, measure)
+    rows = {
+        name: [np.mean((curve - truth) ** 2), (overall - average) ** 2, seconds]
+        for name, (seconds, overall, *curve) in results.items()
+    }
+    return pd.DataFrame(rows, ["curve", "overall", "seconds"]).T
 
 
-def main(rscript: str, replications: str = "10") -> None:
+def main(rscript: str, folder: str, replications: str = "8") -> None:
+    Path(folder).mkdir(parents=True, exist_ok=True)
     table = {}
     for hazards, measure in (("proportional", "risk"), ("crossing", "restricted-mean")):
-        samples = (draw(stream(hazards, 0, k), 3000, hazards) for k in range(int(replications)))
-        means = pd.DataFrame(compared(rscript, data, hazards, measure) for data in samples).mean()
-        means[~means.index.str.startswith("seconds")] **= 0.5
-        table[f"{hazards.capitalize()}, {measure}"] = means.sort_index()
+        samples = pd.concat(
+            compared(rscript, Path(folder), hazards, measure, k) for k in range(int(replications))
+        )
+        for name, rows in samples.groupby(level=0, sort=False):
+            gaps = rows["curve"].to_numpy() ** 0.5 - samples["curve"][["grf"]].to_numpy() ** 0.5
+            table[f"{hazards.capitalize()}, {measure}: {name}"] = {
+                "curve RMSE": rows["curve"].mean() ** 0.5,
+                "less grf's, in pairs": gaps.mean(),
+                "its se": gaps.std(ddof=1) / len(gaps) ** 0.5,
+                "overall RMSE": rows["overall"].mean() ** 0.5,
+                "seconds": rows["seconds"].median(),
+            }
     print(markdown(pd.DataFrame(table).T))
 
 

@@ -15,14 +15,13 @@ from hdcate._api.files import destination, new_rows, save_record
 from hdcate._api.ranked import Ranked
 from hdcate._api.screen import Screen
 from hdcate._api.sensitivity import Sensitivity, read_strength
-from hdcate._api.trials import Subgroups
+from hdcate._api.trials import Subgroups, report_labels
 from hdcate._arrays import Floats, Ints, read_only
 from hdcate._errors import AbsentError
 from hdcate._estimands.two_arms import ARMS
 from hdcate._files import PathLike, as_path
 from hdcate._input.axes import ARM, OUTCOME, SINCE
 from hdcate._options import as_list, checks_its_methods, choice, confidence_level, flag
-from hdcate._output.labels import relabelled
 from hdcate._output.saving.document import from_file
 from hdcate._output.subject import Subject
 from hdcate._output.summary import fit_summary
@@ -364,16 +363,18 @@ class Fit(Curve):
         Args:
             path: The folder or the page.
             level: The confidence level of the bands and of the overall effect.
-            labels: Texts for columns, as in `plot`.
+            labels: Texts for columns, as in `plot`, and for the baseline table's controls and arms.
             ratio: Also give the curve of `ratio()`, with files of its own. The page has the risk
                 ratio of a 0/1 outcome anyway.
             overwrite: Replace files that hdcate did not write, or that have been changed since.
         """
         from hdcate._output.report.files import write_report
 
-        record = replace(self._record, curve=relabelled(self._state, labels))
+        record = replace(self._record, curve=self._state)
         options = confidence_level(level), flag("ratio", ratio), flag("overwrite", overwrite)
-        return write_report(record, destination(record, path), *options)
+        return write_report(
+            record, destination(record, path), *options, labels=report_labels(record, labels)
+        )
 
     def __repr__(self) -> str:
         return self.summary()

@@ -8,8 +8,9 @@ import pandas as pd
 
 from hdcate._estimands.two_arms import ARMS
 from hdcate._files import PathLike, csv_text
+from hdcate._input.axes import ARM
 from hdcate._options import checks_its_methods, checks_option_names
-from hdcate._output.labels import read_labels
+from hdcate._output.labels import read_labels, relabelled
 from hdcate._output.report.latex import latex_comparison, signed_latex
 from hdcate._output.saving.privacy import shared_warnings
 from hdcate._output.specifications import as_text
@@ -135,6 +136,14 @@ def baseline_of(record: Record, columns: Any, labels: Mapping[str, str] | None) 
     baseline = Baseline(table)
     baseline._lay_out = lambda rows: baseline_layout(rows, sizes, record, texts)
     return baseline
+
+
+def report_labels(record: Record, labels: Any) -> dict[str, str]:
+    """A report may have a baseline table, with controls and arms that its curve does not show."""
+    if record.ranking is not None or "baseline()" not in record.estimand.supports:
+        return relabelled(record.curve, labels).labels
+    arms = [level for axis in record.curve.axes if axis.name == ARM for level in axis.levels]
+    return _labels(record, labels, [record.reference, *arms] if arms else [*ARMS])
 
 
 def _labels(record: Record, labels: Any, names: list[Any]) -> dict[str, str]:

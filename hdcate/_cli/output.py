@@ -12,6 +12,7 @@ import pandas as pd
 
 from hdcate._api.fit import Fit
 from hdcate._api.ranked import Ranked, read_cost
+from hdcate._api.trials import report_labels
 from hdcate._cli import terminal
 from hdcate._cli.flags import Given, flag_of
 from hdcate._cli.further import Further
@@ -21,7 +22,6 @@ from hdcate._files import as_path, csv_text
 from hdcate._input.axes import BAND_COLUMNS, OUTCOME
 from hdcate._input.streaming.parquet_paths import refuse_inside
 from hdcate._options import choice, confidence_level
-from hdcate._output.labels import relabelled
 from hdcate._output.summary import fit_summary
 from hdcate._read.options import tidy
 from hdcate._results.bands import KINDS, SIDES
@@ -66,12 +66,10 @@ class Output:
         from hdcate._output.report.files import write_report
 
         asked, tables = (None, {}) if further is None else (further.subject, further.files())
-        # A table has checked the labels, and shows columns that the curve does not.
-        labels = {k: v for k, v in self.labels.items() if not tables or k in fit._state.labels}
-        record = replace(fit._record, curve=relabelled(fit._state, labels))
-        if asked is not None:
-            asked = replace(asked, state=replace(asked.state, labels=record.curve.labels))
-        return write_report(record, out, asked=asked, tables=tables, **self.report)
+        record = replace(fit._record, curve=fit._state)
+        # A table has checked the labels, and may show columns that the report does not.
+        labels = self.labels if tables else report_labels(record, self.labels)
+        return write_report(record, out, asked=asked, tables=tables, labels=labels, **self.report)
 
     def _asked_band(self, table: pd.DataFrame) -> str:
         outcomes = table.get(OUTCOME, 0 * table["se"])

@@ -37,6 +37,7 @@ _MOST_GAP = 0.95
 # The first look is brief, and only the terms that seem to separate get a longer one.
 _LOOKS = ((32, 0.7), (2000, _MOST_GAP))
 _MOST_PROBABILITY = 1e-6
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 def refuse_separating_range(
@@ -50,6 +51,8 @@ def refuse_separating_range(
     )
     arms = [np.flatnonzero(treated == arm) for arm in (False, True)]
     if clusters is not None:
+        # A row of each, but not its first: a cluster's rows may be sorted by a control.
+        arms = [rows[np.argsort(rows * _GOLDEN % 1)] for rows in arms]
         arms = [rows[np.unique(clusters[rows], return_index=True)[1]] for rows in arms]
     if not len(terms) or _could_be_chance(len(arms[0]), len(arms[1]), len(terms)):
         return

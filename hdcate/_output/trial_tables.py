@@ -8,10 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hdcate._errors import InputError, counted
 from hdcate._estimands.two_arms import ARMS
+from hdcate._input.absorb import MANY_LEVELS
+from hdcate._input.values import is_categorical
+from hdcate._options import as_list
 from hdcate._output.labels import displayed
 from hdcate._output.saving.privacy import FEWEST_ROWS
 from hdcate._output.specifications import Layout
+from hdcate._results.baseline import baseline_table
 from hdcate._results.categories import MISSING
 from hdcate._results.hypotheses import short_p
 from hdcate._results.intervals import percent
@@ -19,6 +24,7 @@ from hdcate._results.record import Record
 from hdcate._results.subgroups import SubgroupEffects
 
 INDENT = "  "
+_MOST_COLUMNS = 60  # in a report
 
 
 @dataclass(frozen=True)
@@ -63,9 +69,9 @@ def forest(effects: SubgroupEffects, record: Record, labels: Mapping[str, str]) 
     measure = (effects.ratio or ("risk difference" if is_risk else "difference")).capitalize()
     names = [_arm_name(record, arm, labels) for arm in reversed(ARMS)]
     heading = f"{measure.replace(' of mean outcomes', '')} ({percent(effects.level)} CI)"
-    shown = "the mean outcome (rows)"
+    shown = "the mean outcome (n)"
     if is_risk:
-        shown = f"events/rows ({'estimated risk' if is_censored else 'percent'})"
+        shown = f"events/total ({'estimated risk, %' if is_censored else '%'})"
     tests = table.dropna(subset="p_value")["column"].nunique()
     note = (
         f"Each arm shows {shown}. {'Differences are in percentage points. ' * (unit == 100)}"
@@ -103,7 +109,7 @@ def baseline_layout(
     arms = [*list(sizes)[1:], next(iter(sizes))]
     is_weighted = not np.allclose(table["before"], table["after"], equal_nan=True)
     names = [_arm_name(record, arm, labels) for arm in arms]
-    lines = [["Rows", *(f"{sizes[arm]:,}" for arm in arms)]]
+    lines = [["n", *(f"{sizes[arm]:,}" for arm in arms)]]
     for name, rows in table.groupby("column", sort=False):
         label, has_heading = (
             labels.get(str(name), str(name)),
@@ -122,11 +128,11 @@ def baseline_layout(
             lines.append(line)
     header = ["", *names, "SMD"] + [*(f"{name}*" for name in names), "SMD*"] * is_weighted
     note = (
-        "Numbers show the mean (sd), and groups the rows (percent of those with a value). SMD is "
+        "Values are the mean (SD), or n (% of those with a value). SMD is "
         f"the standardised mean difference{', of the arm that is farthest' * (len(arms) > 2)} from "
         f"{names[-1]}."
         + " Means and percentages use the sampling weights." * (record.settings.weights is not None)
-        + " *After weighting by the propensity." * is_weighted
+        + " *The mean or %, after weighting by the propensity." * is_weighted
     )
     lines = [line + [""] * (len(header) - len(line)) for line in lines]
     numeric = [bool(j) for j in range(len(header))]
@@ -156,6 +162,34 @@ def _arm_name(record: Record, arm: str, labels: Mapping[str, str]) -> str:
     if record.reference and arm in ARMS and record.scoring.treated:  # one of several arms
         return labels.get(arm, record.scoring.treated if arm == ARMS[1] else record.reference)
     return labels.get(arm, arm.capitalize() if arm in ARMS else arm)
+
+
+def reported_baseline(record: Record, labels: Mapping[str, str]) -> Layout | None:
+    """For the report's page, where the fit has arms and its table is at hand."""
+    source = record.rows.source if record.rows else None
+    if source is None or source.store.streamed:
+        return None
+    names = [name for name in source.variables if name in source.store.names]
+    columns = {name: source.store.column(name) for name in names[:_MOST_COLUMNS]}
+    short = [
+        name
+        for name, column in columns.items()
+        if name not in as_list(record.scoring.absorb or [])
+        and not (is_categorical(column) and column.nunique() >= MANY_LEVELS)
+    ]
+    try:
+        table, sizes = baseline_table(record, short)
+    except InputError:
+        return None
+    # The arms of a very small group would be those of its rows.
+    rows = table.filter(regex="_rows$").sum(axis=1)
+    others = (sum(sizes.values()) - rows).where(table["level"] == "yes", FEWEST_ROWS)
+    is_shown = (rows >= FEWEST_ROWS) & (others >= FEWEST_ROWS)
+    layout = baseline_layout(table[is_shown], sizes, record, labels)
+    note = f" Groups of under {FEWEST_ROWS} rows are left out." * (not is_shown.all())
+    if more := len(names) - len(short):
+        note += f" For the other {counted(more, 'control')}, ask baseline()."
+    return replace(layout, note=layout.note + note)
 
 
 def shared(table: pd.DataFrame) -> pd.DataFrame:

@@ -58,13 +58,18 @@ plot.cate_subgroups <- function(x, xlab = x$forest$scale, ...) {
   graphics::segments(0, c(-2.35, -0.15), 1)
   places <- c(-1.3, seq_len(count) - 0.5)
   centres <- ((edges[-1] + edges[-length(edges)]) / 2)[-4]
-  graphics::text(
-    0.005 + 0.015 * is_group, places, trimws(cells[, 1]),
-    adj = c(0, 0.5), font = 2 - is_group, cex = cex
-  )
+  for (k in seq_along(places)) {
+    label <- trimws(cells[k, 1])
+    # Not every device has the sign for "at most", but plotmath does.
+    if (is_group[k] && startsWith(label, "<= ")) label <- bquote("" <= .(substring(label, 4)))
+    graphics::text(
+      0.005 + 0.015 * is_group[k], places[k], label,
+      adj = c(0, 0.5), font = 2 - is_group[k], cex = cex
+    )
+  }
   graphics::text(
     rep(centres[-1], each = count + 1), places, cells[, -1],
-    font = 1 + (places < 0), cex = cex
+    adj = c(0.5, 0.5), font = 1 + (places < 0), cex = cex
   )
   draw_intervals(forest, edges[4:5] + c(0.01, -0.01), xlab, cex)
   note <- strwrap(forest$note, 1.3 * room[1] / (0.85 * cex * graphics::par("cin")[1]) * 1.4)

@@ -1,5 +1,7 @@
 """What a trial reports: subgroups, the baseline table, known probabilities, risks and the lift."""
 
+import shutil
+import subprocess
 from functools import cache
 
 import numpy as np
@@ -126,6 +128,41 @@ def test_the_baseline_table_has_each_arms_means_before_and_after_weighting():
     assert f"{by_arm.mean()[True]:.1f} ({by_arm.std()[True]:.1f})" in table.to_latex()
     assert "SMD*" in str(table)
     assert "SMD*" not in str(fit().diagnostics().baseline())
+
+
+def test_the_report_has_the_baseline_table_but_no_small_group(tmp_path):
+    data = trial().assign(site=np.where(np.arange(3000) < 3, "Tiny", trial()["site"]))
+    fitted = hdcate.estimate(data, "y", "d", None, COLUMNS, propensity=0.5)
+    page = fitted.report(tmp_path, labels={"age": "Age <years>", "treated": "Drug"}).read_text()
+    section = page.partition('id="baseline-characteristics"')[2].partition("</section>")[0]
+    age, men = data.query("d")["age"], data.query("d")["sex"] == "m"
+    assert f"{age.mean():.1f} ({age.std():.1f})" in section
+    assert f"{men.sum()} ({100 * men.mean():.1f})" in section
+    assert "Age &lt;years&gt;" in section
+    assert ">Drug<" in section
+    assert "Tiny" not in page
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_wide_and_long_tables_with_symbols_fit_their_pages(tmp_path):
+    data = trial().assign(ward=[f"Ward {k % 60}" for k in range(3000)])
+    labels = {"age": "β-blocker use, SpO₂ ≥ 90% & 10⁹ cells " * 3}
+    arms = hdcate.estimate(data, "spent", "arm", None, COLUMNS, estimand="arms")
+    tables = [
+        arms.diagnostics().baseline([*COLUMNS, "ward"], labels=labels),
+        fit().subgroups(COLUMNS, labels=labels),
+    ]
+    (tmp_path / "paper.tex").write_text(
+        r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}"
+        + "".join(table.to_latex() for table in tables)
+        + r"\end{document}",
+        "utf-8",
+    )
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, errors="replace", timeout=60)
+    assert done.returncode == 0, done.stdout
+    assert "Overfull" not in done.stdout
+    assert "too large" not in done.stdout
 
 
 def test_known_probabilities_of_several_arms_give_the_weighted_means():

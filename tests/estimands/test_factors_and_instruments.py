@@ -133,7 +133,7 @@ def test_an_instrument_that_lowers_the_treatment_ranks_as_one_that_raises_it():
 
 
 def test_no_row_stands_for_many_times_its_level():
-    """Two crossed levels have one treated row each, and it is the same row."""
+    """Two crossed levels of 40 rows have one treated row between them."""
     random = np.random.default_rng(0)
     worker, firm = np.divmod(np.arange(1600), 40)
     d = np.where((worker == 0) | (firm == 0), worker == firm, random.random(1600) < 0.5)

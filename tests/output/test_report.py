@@ -82,7 +82,10 @@ def test_a_loaded_result_writes_the_same_files_beside_a_named_page(written, tmp_
     assert path == tmp_path / "births.html"
     for name in FILES:
         own = path if name == "report.html" else tmp_path / f"births-{name}"
-        assert own.read_bytes() == (written.parent / name).read_bytes(), name
+        # But for the baseline table, which reads the data, and so the page's checksum.
+        of_data = rb'(?s)<section id="baseline.*?</section>\n|<!-- Checksums.*'
+        ours, theirs = (re.sub(of_data, b"", p.read_bytes()) for p in (own, written.parent / name))
+        assert ours == theirs, name
     assert (tmp_path / "births.csv").read_text() == "the data"
 
 

@@ -21,6 +21,7 @@ from hdcate._output.saving.derived import as_saved
 from hdcate._output.saving.document import as_bytes, holds_with_rows, require_replaceable
 from hdcate._output.saving.privacy import Masks
 from hdcate._output.subject import Subject
+from hdcate._output.trial_tables import reported_baseline
 from hdcate._own_files import require_ours, signed, write_over
 from hdcate._results import remembered
 from hdcate._results.hypotheses import Tester
@@ -55,25 +56,31 @@ def write_report(
     asked: Subject | None = None,
     cost: float = 0.0,
     tables: Mapping[str, bytes] | None = None,
+    labels: Mapping[str, str] | None = None,
 ) -> Path:
     """A further result that was `asked` for leads the page, and fills the files beside it.
 
     `tables` are more files for beside it, among the `TABLE_FILES`.
-    A ranking's page has its gain, net of `cost`.
+    A ranking's page has its gain, net of `cost`. `labels` have been checked.
     """
     page_path, prefix = _place_of(path)
     saved = page_path.with_name(f"{prefix}fit.json")
     keeps_saved = holds_with_rows(saved, record)
     if not overwrite:
         check_place(path, with_ratio, keeps_saved, tables or ())
+    labels = {**record.curve.labels, **(labels or {})}
+    of_curve = {name: labels[name] for name in record.curve.labels}
+    record = replace(record, curve=replace(record.curve, labels=of_curve))
     masks, further = Masks(record), {}
     if asked is not None:
-        further["asked"] = Subject(masks.over(asked.state), bounds=masks.over(asked.bounds))
+        state = replace(asked.state, labels=of_curve)
+        further["asked"] = Subject(masks.over(state), bounds=masks.over(asked.bounds))
     if (ratio := _ratio_of(record, with_ratio)) is not None:
         further["ratio"] = Subject(masks.over(ratio))
     if record.ranking is not None and (asked is None or asked.state.random is None):
         gain = replace(remembered.gain(record, cost), labels=record.curve.labels)
         further["gain"] = Subject(masks.over(gain))
+    baseline = None if record.ranking else reported_baseline(record, labels)
     record = as_saved(record, with_rows=False)  # a report is for sharing
     is_asked = asked is not None and asked.state.base is not None
     if SINCE in record.derived.curves and not is_asked:
@@ -85,7 +92,7 @@ def write_report(
         document, _ = finished()
     companions |= tables or {}
     files = {page_path.with_name(prefix + name): data for name, data in companions.items()}
-    text = _encoded(page(record, level, images, further, tester))
+    text = _encoded(page(record, level, images, further, tester, baseline))
     files[page_path] = signed(text, "<!-- {} -->", companions.values())
     files |= {} if keeps_saved else {saved: document}
     try:

@@ -1,6 +1,9 @@
 """The band as a LaTeX table."""
 
 import re
+import textwrap
+import unicodedata
+from collections.abc import Iterable
 from dataclasses import replace
 
 from hdcate._errors import InputError
@@ -30,12 +33,34 @@ _ESCAPES = str.maketrans(
         "≥": r"$\ge$",
         "−": "$-$",
         "∞": r"$\infty$",
+        "≈": r"$\approx$",
+        "≠": r"$\ne$",
+        **{sign: rf"\textsubscript{{{k}}}" for k, sign in enumerate("₀₁₂₃₄₅₆₇₈₉")},
+        **{sign: rf"\textsuperscript{{{k}}}" for k, sign in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
+        "⁺": r"\textsuperscript{+}",
+        "⁻": r"\textsuperscript{$-$}",
     }
+)
+# A Greek letter on its own is a symbol, as in "β-blocker". Those that look Latin have no name.
+_SYMBOL = re.compile(r"(?<![Ά-ώ])[α-ξπρσ-ωΓΔΘΛΞΠΣΦΨΩ](?![Ά-ώ])")
+_LONGEST_LABEL, _SHORTEST, _LINES_OF_A_GROUP = 32, 13, 5
+_ROOM = {False: (72, 38), True: (88, 46)}  # letters and lines of an article, by whether it is small
+_SPREAD = r"@{\extracolsep{\fill}}"
+_SHRINK = (
+    r"\providecommand{\resizebox}[3]{\makebox[\linewidth]{#3}}%"
+    "\n"
+    r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}"
 )
 
 
 def escaped(text: str) -> str:
-    return re.sub(r"([-,'])(?=\1)", r"\1{}", text.translate(_ESCAPES))
+    text = re.sub(r"([-,'])(?=\1)", r"\1{}", text.translate(_ESCAPES))
+    return _SYMBOL.sub(_greek, text)
+
+
+def _greek(letter: re.Match[str]) -> str:
+    name = unicodedata.name(letter[0]).split()[-1].replace("LAMDA", "LAMBDA")
+    return f"$\\{name.capitalize() if letter[0].isupper() else name.lower()}$"
 
 
 def latex_table(subject: Subject, record: Record, level: float = 0.95) -> str:
@@ -76,25 +101,68 @@ def _with_minus(text: str) -> str:
 
 
 def _table(shown: Layout, alignment: str, label: str | None = None, small: bool = False) -> str:
+    """As wide as the text. A wider one shrinks, and a longer one than a page goes on in another."""
+    widths = [max(map(len, cells)) for cells in zip(*shown.rows, strict=True)]
+    widths[0] = min(widths[0], _LONGEST_LABEL)
+    header = [_lines(cell, max(w, _SHORTEST)) for cell, w in zip(shown.header, widths, strict=True)]
+    letters = sum(max(w, *map(len, cell)) + 2 for cell, w in zip(header, widths, strict=True))
+    most_letters, most_lines = _ROOM[small]
+    begin, end = (
+        rf"\begin{{tabular*}}{{\linewidth}}{{{_SPREAD}{alignment}@{{}}}}",
+        r"\end{tabular*}",
+    )
+    if letters > most_letters:
+        begin, end = rf"{_SHRINK}{{\begin{{tabular}}{{@{{}}{alignment}@{{}}}}", r"\end{tabular}}"
+    head = _row(_stacked(cell, "b", side) for cell, side in zip(header, alignment, strict=True))
     lines = [
         r"% Needs \usepackage{booktabs}, and XeLaTeX or LuaLaTeX for names in other scripts.",
+        *[r"% With \usepackage{graphicx} it shrinks to fit."] * (letters > most_letters),
         *(f"% Warning: {escaped(text)}" for text in shown.warnings),
-        r"\begin{table}",
-        r"\centering" + r"\footnotesize\setlength{\tabcolsep}{4pt}" * small,
-        rf"\caption{{{escaped(shown.title)}}}" + rf"\label{{{label}}}" * (label is not None),
-        r"\smallskip",
-        rf"\begin{{tabular}}{{{alignment}}}",
-        r"\toprule",
-        _row(shown.header),
-        *(line for rows in shown.sections for line in (r"\midrule", *map(_row, rows))),
-        r"\bottomrule",
-        r"\end{tabular}",
-        r"\par\smallskip",
-        rf"\parbox{{0.8\linewidth}}{{\footnotesize {escaped(shown.note)}}}",
-        r"\end{table}",
     ]
+    pages, title = _pages(shown, most_lines), escaped(shown.title)
+    for page in pages:
+        caption = rf"\addtocounter{{table}}{{-1}}\caption[]{{{title} (continued)}}"
+        if page is pages[0]:
+            caption = rf"\caption{{{title}}}" + rf"\label{{{label}}}" * (label is not None)
+        note = [r"\par\smallskip", rf"\parbox{{\linewidth}}{{\footnotesize {escaped(shown.note)}}}"]
+        lines += [
+            r"\begin{table}" + "[p]" * (len(pages) > 1),
+            r"\centering" + r"\footnotesize" * small + r"\setlength{\tabcolsep}{4pt}",
+            *(caption, r"\smallskip", begin, r"\toprule", head, *page, r"\bottomrule", end),
+            *note * (page is pages[-1]),
+            r"\end{table}",
+        ]
     return "\n".join(lines) + "\n"
 
 
-def _row(cells: list[str]) -> str:
-    return re.sub(r"^  (?=[^ &])", r"\\quad ", " & ".join(map(escaped, cells))) + r" \\"
+def _pages(shown: Layout, most_lines: int) -> list[list[str]]:
+    """Near the end of a page, no new heading is begun."""
+    pages: list[list[str]] = [[]]
+    used = 0
+    for rows in shown.sections:
+        for k, (label, *cells) in enumerate(rows):
+            is_heading = bool(label[:1].strip())
+            if used >= most_lines - _LINES_OF_A_GROUP * is_heading:
+                pages, used = [*pages, []], 0
+            lines = _lines(label, _LONGEST_LABEL)
+            first = r"\quad " * label.startswith("  ") + _stacked(lines, "t", "l")
+            pages[-1] += [r"\midrule"] * (not k or not used) + [_row([first, *map(escaped, cells)])]
+            used += len(lines)
+    return pages
+
+
+def _lines(text: str, width: int) -> list[str]:
+    return textwrap.wrap(text.strip(), width, break_long_words=False) or [""]
+
+
+def _stacked(lines: list[str], anchor: str, side: str) -> str:
+    text = r"\\".join(map(escaped, lines))
+    return (
+        rf"\begin{{tabular}}[{anchor}]{{@{{}}{side}@{{}}}}{text}\end{{tabular}}"
+        if lines[1:]
+        else text
+    )
+
+
+def _row(cells: Iterable[str]) -> str:
+    return " & ".join(cells) + r" \\"

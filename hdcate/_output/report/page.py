@@ -18,7 +18,9 @@ from hdcate._output.report.markup import Html, bullets, joined, table, tag
 from hdcate._output.report.methods import methods_paragraph
 from hdcate._output.report.sources import references
 from hdcate._output.report.style import STYLE
+from hdcate._output.specifications import Layout
 from hdcate._output.subject import Subject
+from hdcate._output.trial_tables import INDENT
 from hdcate._output.verdicts import findings
 from hdcate._results import remembered
 from hdcate._results.hypotheses import Tester, short_p
@@ -46,6 +48,7 @@ def page(
     images: dict[str, bytes],
     further: dict[str, Subject],
     tester: Tester,
+    baseline: Layout | None = None,
 ) -> str:
     """`further` may have the "asked" result, "events", "ratio" and "gain". `images` has one for
     each of them and for the "effect", and may have the "diagnostics" and the "screen"."""
@@ -66,6 +69,7 @@ def page(
         **_further(further.get("gain"), record, level, images.get("gain", b"")),
         "Tests": shape_tests(tester),
         "Which columns matter": "screen" in images and _screen(record, images["screen"]),
+        "Baseline characteristics": baseline and _baseline(baseline),
         "Diagnostics": "diagnostics" in images and _diagnostics(record, images["diagnostics"]),
         "Selected controls": _selected(record),
         "Settings": [_settings(record.flat_settings)],
@@ -165,6 +169,14 @@ def _screen(record: Record, png: bytes) -> list[Html]:
         tag("details", tag("summary", "As a table"), _scrolling(rows)),
         _note(screen.CAUTION),
     ]
+
+
+def _baseline(shown: Layout) -> list[Html]:
+    rows = [
+        [tag("span", label.strip(), class_="level") if label.startswith(INDENT) else label, *cells]
+        for label, *cells in shown.rows
+    ]
+    return [_scrolling(table(shown.header, rows, shown.numeric)), _note(shown.note)]
 
 
 def _diagnostics(record: Record, png: bytes) -> list[Html]:

@@ -31,6 +31,7 @@ th { border-bottom: 2px solid var(--ink); vertical-align: bottom; }
 th:first-child, td:first-child { padding-left: 0; }
 .words { text-align: left; }
 .number { text-align: right; }
+.level { display: block; padding-left: 1rem; }
 td.number { white-space: nowrap; }
 summary { margin: .75rem 0 .4rem; cursor: pointer; font-weight: 600; }
 @media (max-width: 30rem) {
