@@ -230,7 +230,7 @@ def read_sample(
     )
     factors = {name: held for name, held in profile.columns.items() if isinstance(held, Categories)}
     for name, held in factors.items():
-        if not held.declared:
+        if not held.declared and (name in by or name not in labels):
             warnings += filter(None, [text_warning(name, held.counts, name in by)])
     for name in (*labels, *factors):
         refuse_merged_labels(store, name)

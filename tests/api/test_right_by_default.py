@@ -216,7 +216,6 @@ def test_ordinary_hazards_seldom_warn(random, kind):
     assert warned <= 6
 
 
-@pytest.mark.filterwarnings("ignore:.*holds numbers as text:hdcate.HdcateWarning")
 @pytest.mark.filterwarnings("ignore::hdcate.OverlapWarning")
 @pytest.mark.parametrize("streamed", [False, True])
 @pytest.mark.parametrize("count", [12, 40])
