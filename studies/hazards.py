@@ -19,6 +19,7 @@ from studies.worlds import DESIGNS, HAZARDS
 CAUSES = {
     **{("weak overlap", design): ("Overlap is", "determine", "unbounded") for design in DESIGNS},
     ("150 rows", "compliers"): ("the instrument is weak",),
+    ("150 rows", "instrumented"): ("the instrument is weak",),
     ("a rare arm", "compliers"): ("the instrument is weak",),
 }
 MOST_WARNED = 0.1

@@ -18,7 +18,7 @@ from hdcate._input.store import Store
 from hdcate._input.values import is_categorical
 from hdcate._messages import named
 from hdcate._second_stage.scores import CurveScores
-from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
+from hdcate._second_stage.transforms import DENOMINATOR, EFFECT, REGRESSOR
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,8 @@ class Instrumented(Partialled):
             predicted[left("instrument")] / sample.encoded["instrument"].std() / _spread(sample)
         )
         outcome, treatment = predicted[left("outcome")], predicted[left("treatment")]
-        return [{EFFECT: weight * outcome, DENOMINATOR: weight * treatment}]
+        square = predicted[left("instrument")] ** 2 / sample.encoded["instrument"].var()
+        return [{EFFECT: weight * outcome, DENOMINATOR: weight * treatment, REGRESSOR: square}]
 
     def compared_rows(
         self, sample: Sample, predicted: Predicted, scores: list[ScoresByMoment], first: FirstStage

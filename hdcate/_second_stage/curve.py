@@ -131,7 +131,7 @@ class _LocalCurve:
                 terms.append(ErrorTerm(0, transform.gradient_slope(means, slopes)))
         denominator = None
         if transform.divides:
-            denominator = ErrorTerm(0, np.eye(len(values))[-1] / means[:, -1:])
+            denominator = ErrorTerm(0, transform.relative_gradient(means))
         self.problem = LocalProblem(
             replace(rows, x=plan.x),
             plan.smoothing,

@@ -35,7 +35,7 @@ def overall(
         influence.append(share * (gradient @ values))
         shares.append(share)
         if transform.divides and first.may_vanish:
-            below.append(share * values[-1] / means[0, -1])
+            below.append(share * (transform.relative_gradient(means)[0] @ values))
     size, lines = len(estimate), np.array(influence + below)
     by_way = [totals(lines, way) for way in sampling.ways]
     if sampling.strata is None:

@@ -14,7 +14,15 @@ import numpy as np
 from hdcate._arrays import Bools, Floats, Ints
 from hdcate._input.axes import Axis
 from hdcate._input.sampling import SamplingDesign
-from hdcate._second_stage.transforms import DENOMINATOR, EFFECT, Mean, Ratio, Transform
+from hdcate._second_stage.transforms import (
+    DENOMINATOR,
+    EFFECT,
+    REGRESSOR,
+    Mean,
+    Ratio,
+    RatioOfSlopes,
+    Transform,
+)
 
 
 @dataclass(frozen=True)
@@ -117,6 +125,8 @@ class Observations(Units, CurveScores):
 
     def mean_of(self, score: str) -> Transform:
         """Among the rows whose effect it is."""
+        if REGRESSOR in self.scores:
+            return RatioOfSlopes(score, REGRESSOR, DENOMINATOR)
         return Ratio(score, DENOMINATOR) if DENOMINATOR in self.scores else Mean(score)
 
     @cached_property

@@ -9,6 +9,7 @@ from hdcate._arrays import Bools, Floats
 EFFECT = "effect"
 # Where the scores hold one, every mean is divided by this score's.
 DENOMINATOR = "denominator"
+REGRESSOR = "regressor's square"  # where both of a ratio's means are products with one residual
 
 
 class Transform(ABC):
@@ -28,6 +29,10 @@ class Transform(ABC):
     def gradient_slope(self, means: Floats, slopes: Floats) -> Floats:
         """How the gradient changes as the means move along `slopes`, by a complex step."""
         return self.gradient(means + 1e-30j * slopes).imag * 1e30
+
+    def relative_gradient(self, means: Floats) -> Floats:
+        """Of the logarithm of what it divides by."""
+        return np.eye(means.shape[1])[-1] / means[:, -1:]
 
     def is_defined(self, means: Floats) -> Bools:
         return np.abs(means[:, -1]) > 1e-12 if self.divides else np.ones(len(means), dtype=bool)
@@ -49,6 +54,22 @@ class Ratio(Transform):
 
     def gradient(self, means: Floats) -> Floats:
         return np.column_stack([1 / means[:, 1], -means[:, 0] / means[:, 1] ** 2])
+
+
+class RatioOfSlopes(Ratio):
+    """Of the first and last means, each over the regressor's square between them.
+
+    That square cancels in the ratio. Its noise is no sign that the second slope could be zero.
+    """
+
+    def value(self, means: Floats) -> Floats:
+        return super().value(means[:, ::2])
+
+    def gradient(self, means: Floats) -> Floats:
+        return np.insert(super().gradient(means[:, ::2]), 1, 0, axis=1)
+
+    def relative_gradient(self, means: Floats) -> Floats:
+        return [0, -1, 1] / np.where(means == 0, np.inf, means)
 
 
 class LogRatio(Transform):
