@@ -12,7 +12,7 @@ from hdcate._input.blocks import Labels
 from hdcate._input.factors import FixedEffects
 
 _NEWTON_STEPS, _LONGEST_STEP = 50, 2.0
-_PRIOR_ROWS = 10  # so that the weights in a level of a few rows still balance the controls
+_PRIOR_ROWS = 30  # so that small levels keep their weights, whose spread the errors rely on
 
 
 def refit_levels(
