@@ -61,7 +61,7 @@ def panel_sums(
         problem = replace(_problem(panel, arms, [*cohorts], origin, change), outcome=tag)
         (predicted,) = part.predict([problem], split)
         warn_of_levels(part, arms == 0)
-        values = [predicted[model.name] for model in problem.models]
+        values = [predicted[model.name] for model in problem.models if not model.auxiliary]
         propensity = dict(zip(cohorts, values, strict=False))
         mean = dict(zip(times, values[len(cohorts) :], strict=False))
         mean[origin] = change[origin] = np.zeros(len(arms))
@@ -85,12 +85,16 @@ def _problem(
 ) -> Problem:
     """Each cohort's propensity, and then each change among the comparison units, who are arm 0."""
     models = [propensity_model(panel, g, (0,), (arm,)) for arm, g in enumerate(cohorts, start=1)]
-    # A few comparison units cannot choose among the controls. The cohort's changes can.
-    needs_help = np.sum(arms == 0) < min(FEW_UNITS, np.sum(arms == 1))
+    # The cohort's changes help to choose the controls and their shapes. That doubles the work, so
+    # it is done only for a single cell, or for a few comparison units.
+    is_single = len(cohorts) == len(change) == 1
+    needs_help = is_single or np.sum(arms == 0) < min(FEW_UNITS, np.sum(arms == 1))
     for arm, whose in enumerate(["", " in the cohort"][: 1 + int(needs_help)]):
         for t, values in change.items():
             name = f"change from {spelled(panel.periods[origin])} to {spelled(panel.periods[t])}"
-            models.append(Model(name + whose, (arm,), values.copy(), may_be_sparse=True))
+            models.append(
+                Model(name + whose, (arm,), values.copy(), may_be_sparse=True, auxiliary=arm > 0)
+            )
     names = ("comparison", *(f"cohort {spelled(panel.periods[g])}" for g in cohorts))
     return Problem(arms, names, tuple(models), tuple(range(len(names))))
 
