@@ -13,7 +13,8 @@ def frame_of(names: Sequence[Hashable], columns: Sequence[Any]) -> pd.DataFrame:
     plain = all(type(name) is str for name in names)
     header = _header(tuple(names)).view() if plain else pd.Index(names, tupleize_cols=False)
     if all(type(column) is np.ndarray and column.dtype == np.float64 for column in columns):
-        return pd.DataFrame(np.array(columns).T, columns=header, copy=False)
+        values = np.array(columns).T if columns else np.empty((0, 0))
+        return pd.DataFrame(values, columns=header, copy=False)
     table = pd.DataFrame(dict(enumerate(columns)), range(len(columns[0])), copy=True)
     table.columns = header
     return table

@@ -75,14 +75,15 @@ def read_first_stage(
     if isinstance(choice_of_learner, Learners) and choice_of_learner.raw:
         asked = {"A formula": is_formula(sample.roles.controls, sample.store)}
         refuse_unsupported([_RAW], asked | {"A Dictionary": bool(sample.dictionaries)})
-    learner = _read_learner(choice_of_learner, _OF_ANY_PART if problem.has_parts else to_fit)
+    learned = _OF_ANY_PART if problem.has_parts else to_fit
+    learner = _read_learner(choice_of_learner, learned)
     return FirstStageOptions(
         learner,
         _read_clip(clip, sample, problem, supplied),
         seed,
         supplied,
         is_given=not to_fit and not problem.has_parts,
-        fits_auxiliary=learner.shares_between_means and any(model.is_mean for model in to_fit),
+        fits_auxiliary=learner.shares_between_means and any(model.is_mean for model in learned),
     )
 
 

@@ -85,16 +85,13 @@ def with_small_levels_pooled(
     counts = np.bincount(level_codes(column, levels) + 1, minlength=len(levels) + 1)[1:]
     large = np.argsort(-counts, kind="stable")[:_MOST_INDICATORS]
     pooled = set(range(len(levels))) - set(large[counts[large] >= _POOLED_BELOW].tolist())
-    small = {
-        term
-        for term in controls.design.terms
-        if any(bases[b].column == name and bases[b].level in pooled for b in term.factors)
-    }
+    small = {b for b, base in enumerate(bases) if base.column == name and base.level in pooled}
+    controls = controls.without(lambda term: not small.isdisjoint(term.factors))
     note = (
         f"The levels of {name} do not predict the treatment, so they are not absorbed, and every "
         f"row is kept.{f' The {len(pooled):,} smallest are pooled.' * bool(pooled)}"
     )
-    return replace(sample, notes=(*sample.notes, note)), controls.without(small.__contains__)
+    return replace(sample, notes=(*sample.notes, note)), controls
 
 
 def factor_warnings(sample: Sample, controls: Controls, arms: Ints) -> Iterator[HdcateWarning]:

@@ -232,3 +232,8 @@ def test_the_summary_answers_the_question():
     assert "no clear evidence" not in text
     text = " ".join(str(hdcate.estimate(table, **ROLES, controls=names(8))).split())
     assert "What to distrust: - The row labelled 77" in text
+
+
+def test_an_overall_fit_has_a_grid_with_no_column():
+    drawn = hdcate.generate("dgp1", 200, 5, 0)
+    assert hdcate.estimate(drawn.data, "y", "d", None, drawn.controls).grid.shape == (0, 0)
