@@ -250,7 +250,8 @@ def test_a_level_with_one_treated_row_does_not_give_it_a_huge_weight():
     d = np.where(x[:, 3], np.arange(800) == 0, random.random(800) < 0.4)
     data = designs.table(x, d, x[:, 1] + d + random.standard_normal(800))
     assert fit(data, first_stage="lasso-ridge", clip=1e-6).propensity[0] < 1e-4
-    assert fit(data, clip=1e-6).propensity[0] > 0.005
+    # The row should stand for about the 160 of its level.
+    assert 1 / fit(data, clip=1e-6).propensity[0] == pytest.approx(160, rel=0.5)
 
 
 def test_quitting_smoking_is_balanced_or_the_imbalance_is_told():

@@ -145,7 +145,7 @@ def test_selected_terms_are_counted_by_model():
         ("binary", ["local constant", "Epanechnikov", "few events"], ["Gaussian kernel"]),
         ("groups", ["separately in each group", "at each value of site"], ["kernel"]),
         ("means", ["averaged the scores at each value of age"], ["bandwidth"]),
-        ("jitter", ["±0.5 to age", "1 for age (set by us)", "Calonico"], ["undersmooth"]),
+        ("jitter", ["±0.5 to age", "1 for age (set by us)", "Calonico"], ["then undersmoothed"]),
         ("dates", ["days for day"], ["noise"]),
         ("scores", ["400 supplied scores"], ["propensity", "causal"]),
         ("low", ["Okui", "probit", "analytic", "full sample"], ["Fan", "clipped", "Student"]),

@@ -108,16 +108,16 @@ def test_too_many_points_are_refused_before_the_fit(monkeypatch):
         fit(table, "g", [], estimand="arms")
 
 
-def test_a_capped_propensity_is_reported_with_its_share(tmp_path):
+def test_the_caps_that_release_0_4_saved_are_reported_with_their_share(tmp_path):
     random = np.random.default_rng(0)
     x, noise = random.standard_normal((2, 1500))
     d = random.random(1500) < np.where(np.abs(x) > 0.8, 0.8, 0.25)
     found = fit({"x": x, "d": d, "y": 500 * (x**2 + noise)}, None, ["x"])
-    page = html.unescape(found.report(tmp_path).read_text("utf-8"))
-    claim = re.search(r"propensity was (?:raised to (\S+) or )?capped at (\S+) in (\S+)% of", page)
-    ends = [found.propensity.min(), found.propensity.max()][claim[1] is None :]
-    stated = [*ends, 100 * np.isin(found.propensity, ends).mean()]
-    assert list(map(float, filter(None, claim.groups()))) == pytest.approx(stated, rel=0.02)
+    caps = {"model": "propensity", "low": [0.05, 0.04], "high": 0.9, "share": [0.02, 0.03]}
+    found._record.tables["caps"] = pd.DataFrame(caps)
+    found.save(tmp_path / "fit.json")
+    page = html.unescape(hdcate.load(tmp_path / "fit.json").report(tmp_path).read_text("utf-8"))
+    assert "propensity was raised to 0.05 or capped at 0.9 in 2.5% of rows" in page
     rmse = found.diagnostics().candidates.query("model == 'propensity'")["rmse"]
     assert all(f">{value:.3f}<" in page for value in rmse)
 
