@@ -106,6 +106,10 @@ class TermReader:
         self._n_rows = max(map(len, arrays.values()), default=0)
         strided = sum(array.strides[0] > 8 for array in arrays.values())
         self.is_large_and_by_rows = strided * self._n_rows > _SMALL_TABLE
+        if strided and len(bases) * self._n_rows <= _SMALL_TABLE:
+            # Every pass would turn it on its side again.
+            whole = self._columns.gather(np.arange(len(bases)), np.arange(self._n_rows))
+            self._columns = _as_they_are(list(whole))
         self._copies: dict[int, Floats] = {}
         self._copied: tuple[Columns, Ints] | None = None
 
@@ -150,16 +154,20 @@ class TermReader:
 
         list(in_threads(copy, spans(self._n_rows, 2048)))
         self._copies.update(zip(new, fresh, strict=True))
-        zeros, position = np.zeros(len(self._copies)), np.full_like(self._position, -1)
-        position[list(self._copies)] = np.arange(len(zeros))
-        arrays = list(self._copies.values())
-        self._copied = Columns(arrays, zeros, zeros + 1, zeros, zeros.astype(np.int64)), position
+        position = np.full_like(self._position, -1)
+        position[list(self._copies)] = np.arange(len(self._copies))
+        self._copied = _as_they_are(list(self._copies.values())), position
 
     def _source(self, bases: Ints) -> tuple[Columns, Ints]:
         for columns, position in filter(None, (self._copied, (self._columns, self._position))):
             if (positions := position[bases]).min(initial=0) >= 0:
                 return columns, positions
         raise LookupError("a term needs a column that was not loaded")
+
+
+def _as_they_are(arrays: list[Floats]) -> Columns:
+    zeros = np.zeros(len(arrays))
+    return Columns(arrays, zeros, zeros + 1, zeros, zeros.astype(np.int64))
 
 
 def _are_single(factors: Ints) -> bool:

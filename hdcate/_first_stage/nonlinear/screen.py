@@ -180,7 +180,8 @@ class NonlinearityScreen:
         score, metric = score[rows], metric[rows]
 
         def inside(columns: Ints) -> Floats:
-            return np.array([sample.z[column].take(rows) for column in columns])
+            lines = sample.z.take(columns, axis=0)
+            return lines if len(rows) == len(sample) else lines.take(rows, axis=1)
 
         first, second = (inside(columns).clip(-_CAP, _CAP) for columns in factors.T)
         values, is_hinge = first * second, features < self._knots.size
@@ -188,17 +189,18 @@ class NonlinearityScreen:
         values[is_hinge] = np.maximum(first[is_hinge] - knots[:, None], 0)
         most = min(_MOST_PARTIALLED, int(target.inside.sum()) // _ROWS_PER_PARTIALLED)
         others = np.argsort(-(sample.selected + self._relevance.round(9)), kind="stable")[:most]
-        linear, share = inside(np.union1d(others, factors)), metric / metric.sum()
+        share, root = metric / metric.sum(), np.sqrt(metric)
+        linear, size = inside(np.union1d(others, factors)), np.square(values) @ metric
         linear -= (linear @ share)[:, None]
-        size = np.square(values) @ metric
         values -= (values @ share)[:, None]
-        weighted = linear * metric
-        varies = np.einsum("ji,ji->j", weighted, linear) > 1e-11 * metric.sum()
-        if not varies.all():
-            linear, weighted = linear[varies], weighted[varies]
-        inverse = solve(weighted @ linear.T, np.c_[weighted @ values.T, linear @ score])
-        values -= inverse[:, :-1].T @ linear
-        score = score - inverse[:, -1] @ weighted - share * score.sum()
+        weighted = linear * root
+        products, across = weighted @ weighted.T, linear @ np.vstack([values * metric, score]).T
+        varies = products.diagonal() > 1e-11 * metric.sum()
+        slopes = np.zeros_like(across)
+        slopes[varies] = solve(products[varies][:, varies], across[varies])
+        fitted = slopes.T @ linear
+        values -= fitted[:-1]
+        score = score - fitted[-1] * metric - share * score.sum()
         total, information = values @ score, np.square(values) @ metric
         slope = _ratio(total, information, size)
         left = values * (score - slope[:, None] * values * metric)

@@ -38,16 +38,15 @@ def stack(family: Family, predicted: Mapping[str, Floats]) -> Stack:
 
 
 def _nearest_to_zero(points: Floats) -> Floats:
-    """The convex weights of the shortest combination of some vectors."""
-    from scipy.optimize import nnls
-
-    products = points @ points.T
+    """The convex weights of the shortest combination of a few vectors. It tries every subset."""
+    products, alone = points @ points.T, np.eye(len(points))
     # The small ridge shares the weight evenly between equal candidates.
-    products = products / max(products.diagonal().min(), 1e-300) + 1e-8 * np.eye(len(points))
-    values, vectors = np.linalg.eigh(products)
-    root = np.sqrt(values.clip(0))[:, None] * vectors.T
-    weights = nnls(np.r_[root, np.ones((1, len(root)))], np.eye(len(root) + 1)[-1])[0]
-    return weights / weights.sum()
+    products = products / max(products.diagonal().min(), 1e-300) + 1e-8 * alone
+    used = (np.arange(1, 2 ** len(points))[:, None, None] >> np.arange(len(points))[:, None]) % 2
+    weights = np.linalg.solve(np.where(used * used.mT, products, alone), used)[..., 0]
+    # Their sum is 1 over the squared length of the combination.
+    best = weights[np.argmax(weights.sum(axis=1) * (weights >= 0).all(axis=1))]
+    return best / best.sum()
 
 
 def _likeliest(likelihood: Floats, share: Floats) -> Floats:
