@@ -92,6 +92,7 @@ def conclude(
     """Raises the warnings of both stages. Those already `raised` are only recorded."""
     rows, estimates, smoothing = scored.rows_for("This"), smoothed.estimates, plan.smoothing
     table, curves, kept = rows.table, rows.table.shown, plan.at(estimates.points)
+    scoring = scored.settings.scoring
     # On a small grid the draws need only one thread, and never the interpreter.
     draw = partial(suprema_of, estimates, smoothing.seed, smoothing.n_boot)
     with beside(draw) if len(estimates) in _DRAWN_BESIDE else nullcontext(draw) as suprema:
@@ -102,7 +103,7 @@ def conclude(
             *(warning for curve in curves for warning in curve.warnings),
             *not_adjusted_for(scored, [axis.name for axis in table.axes]),
             *_cluster_warnings(table),
-            *_influence_warnings(rows, influence, effects),
+            *_influence_warnings(rows, influence, effects, scoring.clip if scoring else 0),
             *_fold_warnings(table, plan),
             *(
                 w
@@ -229,7 +230,7 @@ def _gumbel_span(plan: Plan) -> float | None:
 
 
 def _influence_warnings(
-    rows: Rows, influence: Floats, effects: Sequence[Estimate]
+    rows: Rows, influence: Floats, effects: Sequence[Estimate], clip: float
 ) -> Iterator[InfluenceWarning]:
     for curve, by_row, effect in zip(rows.table.shown, influence, effects, strict=True):
         by_unit, treated, unlikely = totals(by_row, curve.clusters), curve.treated, None
@@ -237,9 +238,9 @@ def _influence_warnings(
             yield from pool_warnings(by_unit)
             continue
         if treated is not None and curve.propensity is not None and curve.clusters is None:
-            share = treated.mean()
-            odds = np.where(treated, curve.propensity / share, (1 - curve.propensity) / (1 - share))
-            unlikely = odds < _UNLIKELY
+            own = np.where(treated, curve.propensity, 1 - curve.propensity)
+            share = np.where(treated, treated.mean(), 1 - treated.mean())
+            unlikely = (own < _UNLIKELY * share) | np.isclose(own, clip)
         single = ("row", rows.index) if rows.unit_labels is None else ("unit", rows.unit_labels)
         units = single if (ids := rows.cluster_labels) is None else ("cluster", ids)
         warnings = [*influence_warnings(by_unit, *units, effect, unlikely)]

@@ -172,3 +172,14 @@ def test_one_wild_outcome_is_named_among_few_clusters(seed):
     data.loc[77, "y"] = 8500
     with pytest.warns(hdcate.InfluenceWarning, match="labelled (77|2)\\b"):
         fit(data, names(8), cluster="school")
+
+
+def test_a_row_at_the_clip_is_named_though_others_are_nearly_as_large():
+    """With 15% treated, a propensity of 0.01 is more than a twentieth of the arm's share."""
+    random = np.random.default_rng(0)
+    x, y = random.standard_normal((2, 2000))
+    d, propensity = random.random(2000) < 0.15, np.full(2000, 0.15)
+    d[:3], y[:3], propensity[:3] = True, [2, -2, 2], [0.001, 0.02, 0.05]
+    table = {"x": x, "d": d, "y": y}
+    with pytest.warns(hdcate.InfluenceWarning, match="labelled 0, 1 carry"):
+        hdcate.estimate(table, "y", "d", None, ["x"], propensity=propensity, clip=0.01)
