@@ -59,6 +59,10 @@ kernels = [
     )
     for source in sorted(Path("hdcate").rglob("*.pyx"))
 ]
+# Each module would otherwise compile its own copy of Cython's memoryviews.
+SHARED = "hdcate._compiled.cython_runtime"
+kernels.append(Extension(SHARED, [f"{SHARED.replace('.', '/')}.c"]))
 # Workers that are not forked would run this script again.
 workers = os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0
-setup(ext_modules=cythonize(kernels, nthreads=workers), cmdclass={"build_ext": BuildKernels})
+modules = cythonize(kernels, nthreads=workers, shared_utility_qualified_name=SHARED)
+setup(ext_modules=modules, cmdclass={"build_ext": BuildKernels})

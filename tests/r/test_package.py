@@ -23,7 +23,9 @@ def test_r_cmd_check_passes_with_the_examples_and_testthat(tmp_path):
     # An empty repository keeps the check for circular dependencies off the network.
     (tmp_path / "src/contrib").mkdir(parents=True)
     (tmp_path / "src/contrib/PACKAGES").touch()
-    (tmp_path / "profile").write_text(f'options(repos = c(CRAN = "{tmp_path.as_uri()}"))\n')
+    names = ("CRAN", "BioCsoft", "BioCann", "BioCexp")
+    repos = ", ".join(f'{name} = "{tmp_path.as_uri()}"' for name in names)
+    (tmp_path / "profile").write_text(f"options(repos = c({repos}))\n")
     env = {"R_PROFILE_USER": str(tmp_path / "profile"), "_R_CHECK_TESTS_NLINES_": "0"}
     # The build has already run the vignette.
     printed = r_command(
