@@ -77,6 +77,7 @@ def test_it_agrees_with_the_fit_in_memory(options, path):
     assert found.bandwidth == pytest.approx(expected.bandwidth, rel=0.03)
 
 
+@pytest.mark.slow
 def test_large_pools_and_a_sampled_first_stage_keep_the_band(tmp_path, monkeypatch):
     monkeypatch.setattr(sampling, "_MOST", 20_000)
     data = table(100_000)
