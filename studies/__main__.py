@@ -71,14 +71,15 @@ STUDIES: dict[str, dict[str, Trial]] = {
     **sampling.STUDIES,
     **survival.STUDIES,
 }
-REPLICATIONS = dict.fromkeys(STUDIES, 300) | dict.fromkeys(("ignored", "nonlinear", "dense"), 100)
-REPLICATIONS |= {"shortfalls": 200, "screen": 30}
+REPLICATIONS = dict.fromkeys(STUDIES, 150) | {"nonlinear": 50, "dense": 50, "screen": 30}
+REPLICATIONS |= dict.fromkeys(("ignored", "shortfalls", "survival-hard", "subgroups"), 100)
+REPLICATIONS |= dict.fromkeys(("bandwidths", "tests", "survival"), 200)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m studies", description=__doc__)
     parser.add_argument("studies", nargs="*", help=f"any of {', '.join(STUDIES)}; all by default")
-    parser.add_argument("--replications", type=int, help="by default, as in docs/evidence.md")
+    parser.add_argument("--replications", type=int, help="by default, as in studies/further.md")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=-1, help="processes; all cores by default")
     options = parser.parse_args()

@@ -1,7 +1,7 @@
 """The default first stage on public benchmarks with a known effect.
 
 The folder holds the *-x.parquet and *-outcomes.parquet files of ACIC 2016, 2017 and 2019 and of
-IHDP. docs/evidence.md describes them. Develop on odd replicates, and report on even ones.
+IHDP. studies/further.md describes them. Develop on odd replicates, and report on even ones.
 """
 
 import argparse

@@ -1,7 +1,7 @@
 """The default first stage on real data, beside DoubleML and a competition's entries.
 
 The folder holds acic-x.parquet, acic-outcomes.parquet and acic-entries.parquet, from the 2016
-Atlantic Causal Inference Competition, and the 401(k) sample sipp1991.parquet. docs/evidence.md
+Atlantic Causal Inference Competition, and the 401(k) sample sipp1991.parquet. studies/further.md
 describes them.
 """
 

@@ -30,7 +30,7 @@ PAGES = [
     *sorted(ROOT.glob("studies/*.md")),
 ]
 # Their commands take minutes or hours.
-MEASUREMENTS = ("evidence.md", "benchmarks.md", "tables.md")
+MEASUREMENTS = ("evidence.md", "benchmarks.md", "tables.md", "further.md")
 # Any other warning from an example is a fault.
 EXPECTED_WARNINGS = {
     "application.md": hdcate.FirstStageWarning,

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import hdcate
+from studies.panels import simulated
 from tests.cli_support import in_process
 from tests.panels.support import NEVER, PANEL, assert_near, fit_of, panel, starts, words
 from tests.r_support import run_r
@@ -165,3 +166,10 @@ def test_r(catebands, tmp_path):
     by_cohort = fit_of(DATED, estimand=SECTIONS).cohorts().band()
     expected = np.hstack([events["upper"], events["units"], by_cohort["upper"]])
     np.testing.assert_allclose(np.fromfile(tmp_path / "found"), expected, 1e-7)
+
+
+def test_ten_comparison_units_borrow_the_cohorts_choice_of_controls():
+    """They cannot choose among ten controls alone, and a missed one biases every trend."""
+    fits = [simulated(np.random.default_rng(seed), 60, never_treated=10) for seed in range(8)]
+    assert np.mean([fit["error of the average"] for fit in fits]) < 0.8
+    assert sum(fit["average covers"] for fit in fits) >= 7

@@ -10,7 +10,7 @@ from hdcate._arrays import Bools, Floats, Ints
 from hdcate._estimands.panels.cells import Cell, Sums, factors_in, panel_of
 from hdcate._estimands.panels.confounding import MovingControls
 from hdcate._estimands.panels.propensity import odds_of, propensity_model, warn_of_levels
-from hdcate._estimands.panels.small_samples import balanced, is_small, regressors
+from hdcate._estimands.panels.small_samples import FEW_UNITS, balanced, is_small, regressors
 from hdcate._first_stage.cross_fit import FirstStage
 from hdcate._first_stage.models import Model, Predicted, Problem
 from hdcate._input.controls import Controls
@@ -85,14 +85,16 @@ def _problem(
 ) -> Problem:
     """Each cohort's propensity, and then each change among the comparison units, who are arm 0."""
     models = [propensity_model(panel, g, (0,), (arm,)) for arm, g in enumerate(cohorts, start=1)]
-    # The cohort's changes help to choose the controls and their shapes. That doubles the work, so
-    # it is done only for a single cell.
-    is_single = len(cohorts) == len(change) == 1
-    for arm, whose in enumerate(["", " in the cohort"][: 1 + is_single]):
+    # A few comparison units cannot choose among the controls. The cohort's changes can. Elsewhere
+    # they are only an aid, which doubles the work, so only a single cell gets it.
+    is_needed = bool(np.sum(arms == 0) < min(FEW_UNITS, np.sum(arms == 1)))
+    is_fitted = is_needed or len(cohorts) == len(change) == 1
+    for arm, whose in enumerate(["", " in the cohort"][: 1 + is_fitted]):
+        is_aid = arm > 0 and not is_needed
         for t, values in change.items():
             name = f"change from {spelled(panel.periods[origin])} to {spelled(panel.periods[t])}"
             models.append(
-                Model(name + whose, (arm,), values.copy(), may_be_sparse=True, auxiliary=arm > 0)
+                Model(name + whose, (arm,), values.copy(), may_be_sparse=True, auxiliary=is_aid)
             )
     names = ("comparison", *(f"cohort {spelled(panel.periods[g])}" for g in cohorts))
     return Problem(arms, names, tuple(models), tuple(range(len(names))))
