@@ -50,7 +50,7 @@ demo: $(PACKAGE)
 test: $(DEV_TOOLS) r
 	HDCATE_REQUIRE_R=1 $(PYTEST) -m "not slow" $(PYTEST_ARGS)
 
-test-slow: $(DEV_TOOLS)
+test-slow: $(DEV_TOOLS) r
 	$(PYTEST) -m slow $(PYTEST_ARGS)
 
 test-python: $(DEV_TOOLS)

@@ -17,6 +17,9 @@ SHAPES = {
 }
 IN_SHELL = {"compliers": "instrument=z", "instrumented": "instrument=z", "did": "unit=id time=t"}
 IN_R = {"instrumented": "compliers('z')", "compliers": "compliers('z')", "did": "did('id', 't')"}
+# These differ from the effect on the treated only in their weights.
+REWEIGHTED = ("untreated", "overlap", "trimmed")
+DESIGNS = [pytest.param(name, marks=[pytest.mark.slow] * (name in REWEIGHTED)) for name in NAMES]
 
 
 def plain_fit(name, shape):
@@ -25,7 +28,7 @@ def plain_fit(name, shape):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", DESIGNS)
 def test_the_summary_plot_saving_and_shell(name, shape, tmp_path):
     fit, (by, controls) = plain_fit(name, shape), SHAPES[shape]
     assert f"{fit.n_rows:,} {'units' if name == 'did' else 'rows'}" in fit.summary()
@@ -42,14 +45,8 @@ def test_the_summary_plot_saving_and_shell(name, shape, tmp_path):
     np.testing.assert_allclose(band["upper"], fit.band()["upper"], rtol=1e-7)
 
 
-# These differ from the effect on the treated only in their weights.
-REWEIGHTED = ("untreated", "overlap", "trimmed")
-
-
 @pytest.mark.parametrize("shape", ["by and controls", "bare"])
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in REWEIGHTED)) for name in NAMES]
-)
+@pytest.mark.parametrize("name", DESIGNS)
 def test_the_report(name, shape, tmp_path):
     page = plain_fit(name, shape).report(tmp_path).read_text(encoding="utf-8")
     assert "We estimated" in page

@@ -3,6 +3,7 @@
 import inspect
 import json
 import re
+import shutil
 import sys
 import venv
 
@@ -17,6 +18,16 @@ PACKAGE = ROOT / "r_bridge"
 
 @pytest.mark.r
 @pytest.mark.first
+def test_testthat_passes(catebands):
+    code = """testthat::test_dir(commandArgs(TRUE), reporter = "check",
+      package = "catebands", load_package = "installed")"""
+    tests = shutil.copytree(PACKAGE / "tests/testthat", catebands["cwd"] / "tests")
+    printed = run_r(code, tests, **catebands)
+    assert re.search(r"FAIL 0 \| WARN 0 \| SKIP 0 \| PASS [1-9]", printed), printed
+
+
+@pytest.mark.r
+@pytest.mark.slow
 def test_r_cmd_check_passes_with_the_examples_and_testthat(tmp_path):
     r_command("build", PACKAGE, cwd=tmp_path)
     (tarball,) = tmp_path.glob("*.tar.gz")
