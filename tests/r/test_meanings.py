@@ -32,6 +32,7 @@ def shown_by(code, catebands, folder):
 
 @pytest.mark.filterwarnings("ignore::hdcate.FirstStageWarning")
 @pytest.mark.filterwarnings("ignore::hdcate.InfluenceWarning")
+@pytest.mark.slow
 def test_1_is_a_share_where_python_allows_one_and_1l_a_count(data, catebands, tmp_path):
     code = """for (one in list(1.0, 1L)) {
       forest <- learner("sklearn.ensemble.RandomForestRegressor", n_estimators = 2,
@@ -45,6 +46,7 @@ def test_1_is_a_share_where_python_allows_one_and_1l_a_count(data, catebands, tm
         np.testing.assert_allclose(found, expected.scores, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_one_sided_bands_with_skewed_multipliers_are_pythons(data, catebands, tmp_path):
     bands = """for (curve in curves) for (side in c("lower", "upper")) {
       band <- confint(curve, level = 0.93, side = side)

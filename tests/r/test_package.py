@@ -68,6 +68,7 @@ def test_both_sides_have_one_version():
 
 
 @pytest.mark.r
+@pytest.mark.slow
 def test_an_unbuilt_clone_in_the_working_directory_does_not_hide_the_engine(catebands, tmp_path):
     (tmp_path / "hdcate").mkdir()
     (tmp_path / "hdcate/__init__.py").write_text("raise ImportError('not built')")
@@ -89,6 +90,7 @@ def test_a_missing_engine_gives_the_command_that_installs_it(catebands, tmp_path
 
 
 @pytest.mark.r
+@pytest.mark.slow
 def test_an_unrelated_environment_does_not_hide_the_engine(catebands, tmp_path):
     venv.create(tmp_path / ".venv", symlinks=sys.platform != "win32")
     (tmp_path / "data/R/catebands").mkdir(parents=True)

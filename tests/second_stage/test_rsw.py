@@ -88,6 +88,7 @@ def test_blocks_with_too_few_distinct_values_are_passed_over():
     assert rsw_bandwidth(0.1 * x, y) == pytest.approx(0.1 * rsw_bandwidth(x, y), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_approaches_the_optimal_bandwidth_at_the_cost_of_a_few_sorts():
     random = np.random.default_rng(0)
     n = 1_000_000
