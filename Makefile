@@ -18,6 +18,8 @@ test test-python test-slow coverage-study hazards: export MALLOC_TOP_PAD_ = 1000
 # An idle thread that spins would take its core from the other process.
 test test-python test-slow: export OMP_WAIT_POLICY = passive
 test test-python test-slow: export OPENBLAS_THREAD_TIMEOUT = 4
+# Two workers already fill two cores. The other targets keep their threads.
+test: export OMP_NUM_THREADS = 1
 PYTEST := $(BIN)/python -m pytest -n 2 --dist worksteal
 
 .PHONY: help demo test test-python fuzz learner-sweep lint bench bench-streaming coverage-study r clean
