@@ -17,7 +17,7 @@ Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 # Below this many elementary steps, waking a thread costs more than it saves.
-_WORTH_A_THREAD = 200_000
+_WORTH_A_THREAD = 1_000_000
 _alone: ContextVar[bool] = ContextVar("alone", default=False)
 
 

@@ -358,3 +358,19 @@ VECTORISED void add_hinge(double *out, const float *x, float knot, const float *
     out[1] += mean;
     out[2] += square;
 }
+
+/* Counts the x that are at most `at`, and finds the greatest of them and the least of the rest. */
+VECTORISED int split_at(float *below, float *above, const float *x, float at, int n) {
+    float low = -INFINITY, high = INFINITY;
+    int count = 0;
+    SIMD(omp simd reduction(+ : count) reduction(max : low) reduction(min : high))
+    for (int i = 0; i < n; i++) {
+        const float under = x[i] <= at ? x[i] : -INFINITY, over = x[i] <= at ? INFINITY : x[i];
+        count += x[i] <= at;
+        low = under > low ? under : low;
+        high = over < high ? over : high;
+    }
+    *below = low;
+    *above = high;
+    return count;
+}

@@ -83,7 +83,7 @@ def lasso_ridge_scores(x, y, d, folds):
         arms = [train & (d == arm) for arm in (0, 1)]
         for_propensity, by_hdm = treatment_selections(x[train], d[train])
         free = np.unique([0, *by_hdm, *(j for a in arms for j in post_lasso_selection(x[a], y[a]))])
-        scale, means = x[train].std(axis=0), []
+        scale, means = x.std(axis=0), []
         for arm in arms:
             decades = np.log10(100 * arm.sum())
             penalties = [np.inf, *np.logspace(decades, 0, 1 + round(4 * decades))]

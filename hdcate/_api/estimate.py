@@ -28,6 +28,7 @@ from hdcate._input.sample import Roles
 from hdcate._input.sources import open_store
 from hdcate._input.survival import Survival
 from hdcate._limits import refuse_unsupported
+from hdcate._memory import recycle_memory
 from hdcate._options import checks_option_names, flag
 from hdcate._progress import showing_progress
 from hdcate._read.labels import variable_labels
@@ -196,6 +197,7 @@ def estimate(
     roles = Roles(**options_for(Roles, arguments), further=tuple(further), binary=question.binary)
     modelling = Modelling(**options_for(Modelling, arguments))
     options = options_for(Smoothing, arguments) | {"seed": read_seed(seed)}
+    recycle_memory()
     with managed_threads(), showing_progress(progress):
         refuse_unsupported([question.limits], modelling.features(roles, question))
         if flag("keep_rows", keep_rows):

@@ -12,7 +12,7 @@ from hdcate._cli import terminal
 from hdcate._cli.flags import parse
 from hdcate._cli.wording import Wording
 from hdcate._errors import InputError, message_of
-from hdcate._garbage import uncollected
+from hdcate._memory import uncollected
 
 FAILED, REFUSED = 1, 2
 # As a shell reports SIGINT and SIGPIPE.

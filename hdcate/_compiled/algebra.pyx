@@ -8,6 +8,7 @@ from cpython.bytearray cimport PyByteArray_FromStringAndSize
 from libc.math cimport sqrt
 from libc.stdlib cimport malloc
 from libc.string cimport memcpy
+from scipy.linalg.cython_blas cimport dgemm
 from scipy.linalg.cython_lapack cimport dpotrf, dpotrs
 
 # On the correlation scale, a direction with less variance than this is taken to have none.
@@ -33,6 +34,15 @@ cdef int copy_from(double *out, values) except -1:
     cdef bytes data = values.tobytes()
     memcpy(out, <char *> data, len(data))
     return 0
+
+
+cdef void add_product(double *out, double factor, const double *a, bint transposed, const double *b,
+                      int rows, int inner, int columns) noexcept nogil:
+    # out += factor · a b, or a′ b. All three are stored by rows.
+    cdef double one = 1
+    if rows and inner and columns:
+        dgemm("N", "T" if transposed else "N", &columns, &rows, &inner, &factor, <double *> b,
+              &columns, <double *> a, &rows if transposed else &inner, &one, out, &columns)
 
 
 cdef bint solve_in_place(double *matrix, double *right, double *work, int size,

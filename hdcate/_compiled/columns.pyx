@@ -5,7 +5,9 @@
 import numpy as np
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
+from libc.math cimport INFINITY, nextafterf
 from libc.stdint cimport int32_t, int64_t, uintptr_t
+from libc.string cimport memcpy
 from scipy.linalg.cython_blas cimport dgemm
 
 cdef extern from "_vector.h" nogil:
@@ -26,6 +28,7 @@ cdef extern from "_vector.h" nogil:
                          const double *filler, int width)
     void add_eight_rows(double *out, const double *rows, ptrdiff_t line, const double *weight,
                         int width)
+    int split_at(float *below, float *above, const float *x, float at, int n)
     void fetch_soon(const char *x, int n_bytes)
 
 cdef enum:
@@ -284,6 +287,63 @@ def hinge_sums(const double[:, ::1] z, const int64_t[::1] lines, const float[:, 
                                   &shares[t, top], n)
             top += n
     return result
+
+
+def inner_quantiles(const double[:, ::1] z, const int64_t[::1] lines, Py_ssize_t step,
+                    const double[::1] shares, float cap):
+    """Of every `step`th value of these lines, in single precision and within ±cap.
+
+    A quantile at a line's lowest or highest value moves one value inward.
+    """
+    cdef int n = (z.shape[1] + step - 1) // step, i
+    result = np.empty((lines.shape[0], shares.shape[0]))
+    cdef double[:, ::1] out = result
+    cdef float[::1] x = np.empty(n, np.float32)
+    cdef float lowest, highest, low, high, unused
+    cdef Py_ssize_t c, q
+    with nogil:
+        for c in range(lines.shape[0]):
+            for i in range(n):
+                x[i] = z[lines[c], i * step]
+            split_at(&unused, &lowest, &x[0], -INFINITY, n)
+            split_at(&highest, &unused, &x[0], INFINITY, n)
+            split_at(&unused, &low, &x[0], lowest, n)
+            split_at(&high, &unused, &x[0], nextafterf(highest, -INFINITY), n)
+            high = max(high, lowest)
+            for q in range(shares.shape[0]):
+                out[c, q] = ranked(&x[0], n, <int> (shares[q] * n), min(max(low, -cap), cap),
+                                   min(max(high, -cap), cap))
+    return result
+
+
+cdef float ranked(const float *x, int n, int rank, float low, float high) noexcept nogil:
+    # The value with this rank, kept between low and high. A few vector sweeps beat any sort.
+    cdef int before = 0, through = n, count
+    cdef float below, above, at
+    while low < high:
+        at = low + (high - low) * min(max((rank + 0.5 - before) / (through - before), 0.1), 0.9)
+        count = split_at(&below, &above, x, at if at < high else low, n)
+        if count > rank:
+            high, through = max(below, low), count
+        else:
+            low, before = above, count
+    return high
+
+
+def reorder(double[:, ::1] z, const int64_t[::1] order):
+    """z[:] = z[order], without a second copy."""
+    cdef double[::1] first = np.empty(z.shape[1])
+    cdef unsigned char[::1] is_placed = np.zeros(z.shape[0], np.uint8)
+    cdef Py_ssize_t start, j, n_bytes = z.shape[1] * sizeof(double)
+    with nogil:
+        for start in range(z.shape[0]):
+            j = start
+            if not is_placed[j]:
+                memcpy(&first[0], &z[j, 0], n_bytes)
+            while not is_placed[j]:
+                memcpy(&z[j, 0], &first[0] if order[j] == start else &z[order[j], 0], n_bytes)
+                is_placed[j] = True
+                j = order[j]
 
 
 def third_moments(const double[:, ::1] z, const double[::1] other):

@@ -142,18 +142,10 @@ def on_working_set(solver, Covariances moments, const double[::1] linear, Penalt
     cdef double *own_weight = own_linear + p
     cdef uint8_t *marked = <uint8_t *> (own_weight + p)
     cdef double *covariance
-    cdef bint is_solved = size == 0
     with nogil:
         for a in range(size):
-            working[a], coef[a], marked[terms[a]] = terms[a], start[a], True
+            by_term[terms[a]], marked[terms[a]] = start[a], True
         while True:
-            moments.fill_times(pull, &working[0], coef, size)
-            add_multiple(pull, -1, &linear[0], p)
-            penalty.to_pull(pull)
-            if not penalty.add_terms(marked, pull, MOST_PULL) and is_solved:
-                break
-            for a in range(size):
-                by_term[working[a]] = coef[a]
             size = 0
             for a in range(p):
                 if marked[a]:
@@ -163,12 +155,19 @@ def on_working_set(solver, Covariances moments, const double[::1] linear, Penalt
             covariance = allocated(size * <Py_ssize_t> size)
             try:
                 moments.fill_among(covariance, &working[0], size, NULL)
-                if penalty.n_families or not settle(covariance, own_linear, own_weight, coef, size, 0):
+                if size and (penalty.n_families
+                             or not settle(covariance, own_linear, own_weight, coef, size, 0)):
                     with gil:
                         hand_over(solver, covariance, own_linear, penalty[chosen[:size]], coef)
             finally:
                 free(covariance)
-            is_solved = True
+            moments.fill_times(pull, &working[0], coef, size)
+            add_multiple(pull, -1, &linear[0], p)
+            penalty.to_pull(pull)
+            if not penalty.add_terms(marked, pull, MOST_PULL):
+                break
+            for a in range(size):
+                by_term[working[a]] = coef[a]
     return chosen[:size], values[:size], values[p : 2 * p]
 
 

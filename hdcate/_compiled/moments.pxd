@@ -38,3 +38,7 @@ cdef class Covariances:
     cdef void fill_centred(self, double *out, const int64_t *terms, int size, const double *scale,
                            const double *root) noexcept nogil
     cdef void fill_roots(self, double *root) noexcept nogil
+    cdef void fill_with_rows(self, double *out, const double *values) noexcept nogil
+    cdef Py_ssize_t place_of(self, Py_ssize_t row) noexcept nogil
+    cdef int add_squared_errors(self, double *out, const double *coefs, const double *intercepts,
+                                int count) except -1 nogil

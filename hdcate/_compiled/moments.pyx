@@ -6,9 +6,10 @@ import numpy as np
 
 from libc.math cimport INFINITY, sqrt
 from libc.stdlib cimport free
-from scipy.linalg.cython_blas cimport dgemm, dsyrk
+from libc.string cimport memcpy
+from scipy.linalg.cython_blas cimport dsyrk
 
-from hdcate._compiled.algebra cimport allocated, array_of, solve_in_place
+from hdcate._compiled.algebra cimport add_product, allocated, array_of, solve_in_place
 
 cdef extern from "_vector.h" nogil:
     void add_multiple(double *out, double factor, const double *x, int n)
@@ -109,15 +110,14 @@ cdef class Covariances:
         self.fill_times(&out[0], &terms[0], &coef[0], terms.shape[0])
         return result
 
-    def centred_rows(self, const int64_t[::1] terms, const double[::1] scale=None):
+    def centred_rows(self, const int64_t[::1] terms, const double[::1] scale):
         """Terms × rows, each times its scale, whose product with itself is their covariance."""
         result = np.empty((terms.shape[0], self.n))
         cdef double[:, ::1] out = result
         cdef double[::1] root = np.empty(self.n)
-        cdef const double *by = NULL if scale is None else &scale[0]
         with nogil:
             self.fill_roots(&root[0])
-            self.fill_centred(&out[0, 0], &terms[0], terms.shape[0], by, &root[0])
+            self.fill_centred(&out[0, 0], &terms[0], terms.shape[0], &scale[0], &root[0])
         return result
 
     def regression(self, const int64_t[::1] terms):
@@ -144,49 +144,57 @@ cdef class Covariances:
 
     def squared_error(self, const double[:, ::1] coefs, const double[::1] intercepts):
         """The weighted sum of squared errors of each outcome model (`coefs` is terms × models)."""
-        cdef int count = coefs.shape[1], size = 0, length, a, m
-        cdef bint by_rows = self.totals.gram is None
-        result = np.zeros(count)
+        result = np.zeros(coefs.shape[1])
         cdef double[::1] out = result
-        cdef int64_t[::1] used = np.empty(self.n_terms, np.int64)
-        cdef double one = 1, zero = 0, offset
-        for a in range(self.n_terms):
-            if self.spread[a] and dot(&coefs[a, 0], &coefs[a, 0], count):
-                used[size] = a
-                size += 1
-        length = self.n if by_rows else size
-        cdef double *picked = allocated((size + length + 2) * <Py_ssize_t> count
-                                        + (size + 1) * <Py_ssize_t> length)
-        cdef double *fitted = picked + size * count
-        cdef double *root = fitted + length * <Py_ssize_t> count
-        cdef double *matrix = root + length
-        cdef double *level = matrix + size * <Py_ssize_t> length
-        cdef double *with_target = level + count
         with nogil:
-            fill(level, 0, 2 * count)
-            for a in range(self.n_terms):
-                add_multiple(level, self.centre[a], &coefs[a, 0], count)
-                add_multiple(with_target, self.cross[a], &coefs[a, 0], count)
-            for a in range(size):
-                for m in range(count):
-                    picked[m * size + a] = coefs[used[a], m]
-            if by_rows:
-                self.fill_roots(root)
-                self.fill_centred(matrix, &used[0], size, NULL, root)
-            else:
-                self.fill_among(matrix, &used[0], size, NULL)
-            if size:
-                dgemm("N", "N", &length, &count, &size, &one, matrix, &length, picked, &size, &zero,
-                      fitted, &length)
-            for m in range(count):
-                if size:
-                    out[m] = dot(fitted + m * length,
-                                 fitted + m * length if by_rows else picked + m * size, length)
-                out[m] -= 2 * with_target[m]
-                offset = self.target_mean - intercepts[m] - level[m]
-                out[m] = self.mass * (out[m] + self.target_variance + offset * offset)
-        free(picked)
+            self.add_squared_errors(&out[0], &coefs[0, 0], &intercepts[0], coefs.shape[1])
         return result
+
+    cdef int add_squared_errors(self, double *out, const double *coefs, const double *intercepts,
+                                int count) except -1 nogil:
+        cdef Py_ssize_t size = 0, length, a, m
+        cdef bint by_rows = self.totals.gram is None
+        cdef double *level = allocated(3 * count + self.n_terms)
+        cdef double *with_target = level + count
+        cdef double *squares = with_target + count
+        cdef int64_t *used = <int64_t *> (squares + count)
+        cdef double *picked = NULL
+        cdef double *fitted
+        cdef double *matrix
+        cdef const double *other
+        cdef double offset
+        try:
+            fill(level, 0, 3 * count)
+            for a in range(self.n_terms):
+                add_multiple(level, self.centre[a], coefs + a * count, count)
+                add_multiple(with_target, self.cross[a], coefs + a * count, count)
+                if self.spread[a] and dot(coefs + a * count, coefs + a * count, count):
+                    used[size] = a
+                    size += 1
+            length = self.n if by_rows else size
+            picked = allocated((size + length) * count + (size + 1) * length)
+            fitted, matrix = picked + size * count, picked + (size + length) * count
+            for a in range(size):
+                memcpy(picked + a * count, coefs + used[a] * count, count * sizeof(double))
+            if by_rows:
+                self.fill_roots(matrix + size * length)
+                self.fill_centred(matrix, used, size, NULL, matrix + size * length)
+            else:
+                self.fill_among(matrix, used, size, NULL)
+            fill(fitted, 0, length * count)
+            add_product(fitted, 1, matrix, by_rows, picked, length, size, count)
+            other = fitted if by_rows else picked
+            for a in range(length):
+                for m in range(count):
+                    squares[m] += fitted[a * count + m] * other[a * count + m]
+            for m in range(count):
+                offset = self.target_mean - intercepts[m] - level[m]
+                out[m] += self.mass * (squares[m] - 2 * with_target[m] + self.target_variance
+                                       + offset * offset)
+        finally:
+            free(picked)
+            free(level)
+        return 0
 
     cdef int fill_among(self, double *out, const int64_t *terms, int size,
                         const double *scale) except -1 nogil:
@@ -241,33 +249,52 @@ cdef class Covariances:
         cdef int n, p = self.n_terms
         cdef double level = 0
         cdef double *fitted
+        cdef double *own
         fill(out, 0, p)
         if not dot(coef, coef, size):
             return 0
         for a in range(size):
             level += coef[a] * self.centre[terms[a]]
         if self.totals.gram is None:
-            fitted = allocated(self.n)
+            own = fitted = allocated(self.n)
+            fill(fitted, -level / self.mass, self.n)
             for run in range(self.n_runs):
                 first, n = self.runs[2 * run], self.runs[2 * run + 1] - self.runs[2 * run]
-                fill(fitted, -level / self.mass, n)
                 for a in range(size):
-                    add_multiple(fitted, coef[a] / self.mass, &self.totals.rows.z[terms[a], first], n)
-                multiply(fitted, fitted, &self.totals.rows.weight[first], n)
-                add_centred_dots(out, fitted, &self.totals.rows.z[0, first],
-                                 self.totals.rows.z.shape[1], self.centre, p, False, n)
+                    add_multiple(own, coef[a] / self.mass, &self.totals.rows.z[terms[a], first], n)
+                multiply(own, own, &self.totals.rows.weight[first], n)
+                own += n
+            self.fill_with_rows(out, fitted)
             free(fitted)
-        else:
-            for a in range(size):
-                for cell in range(self.n_cells):
-                    if self.sign[cell] and coef[a]:
-                        add_multiple(out, self.share[cell] * coef[a],
-                                     &self.totals.gram[cell, terms[a], 0], p)
-            add_multiple(out, -level, self.centre, p)
+            return 0
+        for a in range(size):
+            for cell in range(self.n_cells):
+                if self.sign[cell] and coef[a]:
+                    add_multiple(out, self.share[cell] * coef[a],
+                                 &self.totals.gram[cell, terms[a], 0], p)
         for a in range(p):
+            out[a] = out[a] - level * self.centre[a] if self.spread[a] else 0
+        return 0
+
+    cdef void fill_with_rows(self, double *out, const double *values) noexcept nogil:
+        # For each term, the sum over own rows of its distance from its mean times their values.
+        cdef Py_ssize_t run, a, n
+        fill(out, 0, self.n_terms)
+        for run in range(self.n_runs):
+            n = self.runs[2 * run + 1] - self.runs[2 * run]
+            add_centred_dots(out, values, &self.totals.rows.z[0, self.runs[2 * run]],
+                             self.totals.rows.z.shape[1], self.centre, self.n_terms, False, n)
+            values += n
+        for a in range(self.n_terms):
             if not self.spread[a]:
                 out[a] = 0
-        return 0
+
+    cdef Py_ssize_t place_of(self, Py_ssize_t row) noexcept nogil:
+        # How many own rows come before this one.
+        cdef Py_ssize_t run, place = 0
+        for run in range(self.n_runs):
+            place += max(min(row, self.runs[2 * run + 1]) - self.runs[2 * run], 0)
+        return place
 
     cdef void fill_roots(self, double *root) noexcept nogil:
         # Of each own row's share of the weight.

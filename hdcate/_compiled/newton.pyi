@@ -15,6 +15,7 @@ class Newton:
         coef: Floats,
         intercept: float,
         penalty: Penalty | None,
+        guess: Floats,
         solver: Callable[..., object],
         rough: Floats | None,
     ) -> None: ...

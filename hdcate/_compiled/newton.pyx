@@ -31,7 +31,8 @@ cdef class Newton:
 
     `solver` takes the systems that one Cholesky factor cannot solve: it is called as `hand_over`
     says, or without a penalty on a matrix and a vector. A `rough` Hessian, for rows of unit
-    curvature, stands in for the exact one and learns from the steps.
+    curvature, stands in for the exact one and learns from the steps. The first step's lasso starts
+    from the `guess`.
     """
 
     cdef readonly object trial
@@ -49,7 +50,8 @@ cdef class Newton:
     cdef double *hessian
     cdef double *work  # a matrix and three vectors
 
-    def __init__(self, Covariances moments, coef, double intercept, Penalty penalty, solver, rough):
+    def __init__(self, Covariances moments, coef, double intercept, Penalty penalty, guess, solver,
+                 rough):
         cdef int size = len(coef), side = size + 1
         self.moments, self.penalty, self.solver, self.size = moments, penalty, solver, size
         self.at = self.trial = np.empty(side)
@@ -58,6 +60,7 @@ cdef class Newton:
         self.room = np.empty((2 * side + 6, side))
         self.model, self.step, self.descent = &self.room[0, 0], &self.room[1, 0], &self.room[2, 0]
         self.hessian, self.work = &self.room[3, 0], &self.room[3 + side, 0]
+        copy_from(self.step, guess)
         self.exact = rough is None
         if rough is not None:
             copy_from(self.hessian, rough)
@@ -137,7 +140,8 @@ cdef class Newton:
         else:
             for a in range(size):
                 linear[a] += dot(covariance + a * size, self.model, size)
-                self.step[a] = self.model[a]
+                if self.steps:
+                    self.step[a] = self.model[a]
             if self.penalty.n_families or not settle(covariance, linear, &self.penalty.weight[0],
                                                      self.step, size, 0):
                 with gil:

@@ -3,23 +3,16 @@ from collections.abc import Callable
 from hdcate._arrays import Floats, Ints
 from hdcate._compiled.moments import Covariances
 
-def path_on_terms(
-    moments: Covariances,
-    unpenalised: Ints,
-    scale: Floats,
-    shifts: Floats,
-    tolerance: float,
-    solver: Callable[[Floats, Floats], Floats],
-) -> tuple[Floats, Floats, Floats, Floats]: ...
-def submatrix(matrix: Floats, kept: Ints) -> Floats: ...
-def quick_shifted_solves(
-    matrix: Floats,
-    target: Floats,
-    shifts: Floats,
-    tolerance: float,
-    span: Floats | None = None,
-    onto: Floats | None = None,
-) -> Floats | None: ...
-def shifted_solves(
-    matrix: Floats, target: Floats, shifts: Floats, tolerance: float
-) -> tuple[Floats, Floats, Floats]: ...
+Solver = Callable[[Floats, Floats], Floats]
+
+class OnTerms:
+    def __init__(self, unpenalised: Ints, factor: Floats, solver: Solver) -> None: ...
+    def path(
+        self, moments: Covariances, penalties: Floats, tolerance: float
+    ) -> tuple[Floats, Floats, Floats, Floats]: ...
+    def validate(self, parts: list[Covariances], penalties: Floats, tolerance: float) -> Floats: ...
+
+class OnRows(OnTerms):
+    def __init__(
+        self, unpenalised: Ints, factor: Floats, solver: Solver, every: Covariances, kernel: Floats
+    ) -> None: ...

@@ -1,63 +1,113 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
 # cython: initializedcheck=False
-"""A ridge's whole path of penalties, from one factorisation."""
+"""A ridge's path of penalties, and its cross-validation. Neither needs the interpreter."""
 
 import numpy as np
 
-from libc.math cimport INFINITY, fabs, sqrt
-from libc.stdint cimport int64_t
+from cpython.ref cimport PyObject
+from cpython.sequence cimport PySequence_Fast_ITEMS
+from libc.math cimport sqrt
+from libc.stdint cimport int64_t, uint8_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memmove
-from scipy.linalg.cython_blas cimport dgemm, dgemv, dsymv
-from scipy.linalg.cython_lapack cimport dlarfg
+from scipy.linalg.cython_blas cimport dgemm
 
-from hdcate._compiled.algebra cimport allocated, array_of, copy_from, solve_in_place
+from hdcate._compiled.algebra cimport add_product, allocated, array_of, copy_from, solve_in_place
 from hdcate._compiled.moments cimport Covariances
+from hdcate._compiled.shifted cimport solve_shifted
 
 cdef extern from "_vector.h" nogil:
     void add_multiple(double *out, double factor, const double *x, int n)
     double dot(const double *a, const double *b, int n)
     void fill(double *out, double value, int n)
-    void update_and_multiply(double *matrix, const double *u, const double *t, const double *v,
-                             double *w, int top, int side)
 
 
-cdef enum:
-    MOST_QUICK_STEPS = 96
+cdef struct Penalties:
+    const double *values
+    int count
+    double tolerance  # of `shifted_solves`
 
 
-def path_on_terms(Covariances moments, const int64_t[::1] unpenalised, const double[::1] scale,
-                  const double[::1] shifts, double tolerance, solver):
-    """The coefficients (terms × fits) and intercepts, and the diagonals of `shifted_solves`.
+cdef class OnTerms:
+    """It solves a system with one equation for each term.
 
-    The first fit has only the unpenalised terms. `solver` takes their system if it is collinear.
+    A path's first fit has only the unpenalised terms, and `solver` takes their system if it is
+    collinear. Any other term is penalised as if it were multiplied by its factor.
     """
-    cdef int p = moments.n_terms, count = shifts.shape[0], size = 0, rest = 0, side, n_right
-    cdef Py_ssize_t a, b
-    result, spectrum = np.zeros((p + 1, 1 + count)), [np.zeros(0)] * 2
-    cdef double[:, ::1] coefs = result
-    # The shrunk terms come first, each times its factor, and then the held ones.
-    cdef double *factor = allocated((p + unpenalised.shape[0] + count + 5) * (p + <Py_ssize_t> 1))
-    cdef int64_t *terms = <int64_t *> (factor + p)
-    cdef double *target = factor + 2 * p
-    cdef double *standard = target + p  # shrunk terms × shifts
-    cdef double *slopes = standard + p * count  # on the held terms: the target's, then each term's
-    cdef double *matrix = slopes + unpenalised.shape[0] * (p + <Py_ssize_t> 1)
-    cdef double plus = 1, minus = -1
-    try:
+
+    cdef const uint8_t[::1] is_held
+    cdef const double[::1] factor
+    cdef object solver
+    cdef list diagonals
+
+    def __init__(self, unpenalised, factor, solver):
+        is_held = np.zeros(len(factor), dtype=bool)
+        is_held[unpenalised] = True
+        self.is_held, self.factor, self.solver = is_held, factor, solver
+        self.diagonals = [np.zeros(0)] * 2
+
+    def path(self, Covariances moments, const double[::1] penalties, double tolerance):
+        """The coefficients (terms × fits) and intercepts, and the diagonals of `shifted_solves`."""
+        cdef int p = moments.n_terms
+        cdef Penalties given = Penalties(&penalties[0], penalties.shape[0], tolerance)
+        result = np.empty((p + 1, 1 + given.count))
+        cdef double[:, ::1] coefs = result
         with nogil:
-            fill(target, 0, p)
-            for a in range(unpenalised.shape[0]):
-                target[unpenalised[a]] = 1
+            self.fill_path(&coefs[0, 0], moments, given)
+        return result[:p], result[p], *self.diagonals
+
+    def validate(self, list parts, const double[::1] penalties, double tolerance):
+        """Each fit's squared errors. The parts are by turns rows to fit on and rows to check on."""
+        cdef Penalties given = Penalties(&penalties[0], penalties.shape[0], tolerance)
+        cdef PyObject **rows = PySequence_Fast_ITEMS(parts)
+        cdef int n_pairs = len(parts) // 2, k
+        result = np.zeros(1 + given.count)
+        cdef double[::1] errors = result
+        with nogil:
+            for k in range(n_pairs):
+                self.add_errors(&errors[0], <Covariances> rows[2 * k], <Covariances> rows[2 * k + 1],
+                                given)
+        return result
+
+    cdef int add_errors(self, double *errors, Covariances fit, Covariances check,
+                        Penalties given) except -1 nogil:
+        cdef Py_ssize_t p = fit.n_terms, fits = 1 + given.count
+        cdef double *coefs = allocated((p + 1) * fits)
+        try:
+            self.fill_path(coefs, fit, given)
+            check.add_squared_errors(errors, coefs, coefs + p * fits, fits)
+        finally:
+            free(coefs)
+        return 0
+
+    cdef int fill_path(self, double *coefs, Covariances moments, Penalties given) except -1 nogil:
+        cdef Py_ssize_t p = moments.n_terms, fits = 1 + given.count, a
+        fill(coefs, 0, p * fits)
+        self.fill_slopes(coefs, moments, given)
+        fill(coefs + p * fits, moments.target_mean, fits)
+        for a in range(p):
+            add_multiple(coefs + p * fits, -moments.centre[a], coefs + a * fits, fits)
+        return 0
+
+    cdef int fill_slopes(self, double *coefs, Covariances moments, Penalties given) except -1 nogil:
+        cdef Py_ssize_t p = moments.n_terms, fits = 1 + given.count, a, b
+        cdef int count = given.count, size = self.held_terms(NULL, moments), rest = 0, side
+        # The shrunk terms come first, each times its factor, and then the held ones.
+        cdef double *factor = allocated((p + size + count + 5) * (p + 1))
+        cdef int64_t *terms = <int64_t *> (factor + p)
+        cdef double *target = factor + 2 * p
+        cdef double *shifts = target + p
+        cdef double *standard = shifts + count  # shrunk terms × shifts
+        cdef double *slopes = standard + p * count  # on the held: the target's, then each term's
+        cdef double *matrix = slopes + size * (p + 1)
+        cdef double plus = 1, minus = -1
+        try:
             for a in range(p):
-                if moments.spread[a] and not target[a]:
-                    terms[rest], factor[rest] = a, 1 / max(scale[a], moments.spread[a] * 1e-6)
+                if moments.spread[a] and not self.is_held[a]:
+                    terms[rest], factor[rest] = a, self.factor[a]
                     rest += 1
-            for a in range(p):
-                if moments.spread[a] and target[a]:
-                    terms[rest + size], factor[rest + size] = a, 1
-                    size += 1
-            side, n_right = rest + size, rest + 1
+            side = rest + self.held_terms(terms + rest, moments)
+            fill(factor + rest, 1, size)
             moments.fill_among(matrix, terms, side, factor)
             for b in range(size):
                 slopes[b] = moments.cross[terms[rest + b]]
@@ -66,198 +116,191 @@ def path_on_terms(Covariances moments, const int64_t[::1] unpenalised, const dou
             for b in range(size):  # their own rows are not read again
                 memmove(matrix + rest * <Py_ssize_t> side + b * size,
                         matrix + (rest + b) * side + rest, size * sizeof(double))
-            if not solve_in_place(matrix + rest * <Py_ssize_t> side, slopes, target, size, n_right):
-                with gil:
-                    held = np.array([terms[rest + b] for b in range(size)], dtype=np.int64)
-                    right = array_of(slopes, size * n_right).reshape(n_right, size)
-                    copy_from(slopes, solver(moments.among(held), right.T).T)
+            self.regress(slopes, 1 + rest, matrix + rest * <Py_ssize_t> side, target, moments,
+                         terms + rest, size)
             for a in range(rest):
                 target[a] = (moments.cross[terms[a]] * factor[a]
                              - dot(matrix + a * side + rest, slopes, size))
             if size and rest:
                 dgemm("T", "N", &rest, &rest, &size, &minus, slopes + size, &size, matrix + rest,
                       &side, &plus, matrix, &side)
-            if rest and not lanczos(standard, matrix, side, target, rest, shifts, tolerance, NULL,
-                                    NULL, 0):
-                with gil:
-                    system = np.asarray(<double[:rest, :side]> matrix)[:, :rest]
-                    solved, *spectrum = shifted_solves(system, array_of(target, rest), shifts,
-                                                       tolerance)
-                    copy_from(standard, solved)
+            for a in range(count):
+                shifts[a] = given.values[a] / moments.n
+            solve_shifted(standard, matrix, side, target, rest, shifts, count, given.tolerance, NULL,
+                          NULL, 0, self.diagonals)
             for b in range(size):
-                fill(&coefs[terms[rest + b], 0], slopes[b], 1 + count)
+                fill(coefs + terms[rest + b] * fits, slopes[b], fits)
             for a in range(rest):
-                add_multiple(&coefs[terms[a], 1], factor[a], standard + a * count, count)
+                add_multiple(coefs + terms[a] * fits + 1, factor[a], standard + a * count, count)
                 for b in range(size):
-                    add_multiple(&coefs[terms[rest + b], 1], -slopes[(1 + a) * size + b],
+                    add_multiple(coefs + terms[rest + b] * fits + 1, -slopes[(1 + a) * size + b],
                                  standard + a * count, count)
-            fill(&coefs[p, 0], moments.target_mean, 1 + count)
-            for a in range(p):
-                add_multiple(&coefs[p, 0], -moments.centre[a], &coefs[a, 0], 1 + count)
-    finally:
-        free(factor)
-    return result[:p], result[p], *spectrum
+        finally:
+            free(factor)
+        return 0
+
+    cdef int held_terms(self, int64_t *terms, Covariances moments) noexcept nogil:
+        # Lists the unpenalised terms that vary, if there is a place for them, and counts them.
+        cdef int size = 0, a
+        for a in range(moments.n_terms):
+            if self.is_held[a] and moments.spread[a]:
+                if terms != NULL:
+                    terms[size] = a
+                size += 1
+        return size
+
+    cdef int regress(self, double *right, int count, double *covariance, double *work,
+                     Covariances moments, const int64_t *terms, int size) except -1 nogil:
+        # Turns `count` vectors of covariances with these terms into slopes on them.
+        if solve_in_place(covariance, right, work, size, count):
+            return 0
+        with gil:
+            held = np.array([terms[b] for b in range(size)], dtype=np.int64)
+            vectors = array_of(right, size * count).reshape(count, size)
+            return copy_from(right, self.solver(moments.among(held), vectors.T).T)
 
 
-def submatrix(const double[:, ::1] matrix, const int64_t[::1] kept):
-    """Those rows and columns."""
-    result = np.empty((kept.shape[0], kept.shape[0]))
-    cdef double[:, ::1] out = result
-    cdef Py_ssize_t a, b
-    with nogil:
-        for a in range(kept.shape[0]):
-            for b in range(kept.shape[0]):
-                out[a, b] = matrix[kept[a], kept[b]]
-    return result
+cdef class OnRows(OnTerms):
+    """One equation for each row. Every part of `every` row shares their kernel.
 
-
-def quick_shifted_solves(const double[:, ::1] matrix, const double[::1] target,
-                         const double[::1] shifts, double tolerance, const double[:, ::1] span=None,
-                         const double[:, ::1] onto=None):
-    """As `shifted_solves`, by Lanczos's steps. None if a few of them are not enough.
-
-    They only read the matrix, so a few are far cheaper than Householder's, and many far dearer.
-    With a projection P = span′ onto, whose part of the target is zero, the matrix is (1 − P)M(1 − P).
+    That is the product of their `centred_rows`. It may hold the unpenalised terms, and be centred
+    anywhere, since each fit projects out those terms and a constant.
     """
-    cdef int size = target.shape[0]
-    result = np.empty((size, shifts.shape[0]))
-    cdef double[:, ::1] out = result
-    cdef int n_lines = 0 if span is None else span.shape[0]
-    cdef const double *lines = &span[0, 0] if n_lines else NULL
-    cdef const double *duals = &onto[0, 0] if n_lines else NULL
-    cdef bint solved
-    with nogil:
-        solved = lanczos(&out[0, 0], &matrix[0, 0], size, &target[0], size, shifts, tolerance,
-                         lines, duals, n_lines)
-    return result if solved else None
+
+    cdef Covariances every
+    cdef const double[:, ::1] kernel
+
+    def __init__(self, unpenalised, factor, solver, every, kernel):
+        super().__init__(unpenalised, factor, solver)
+        self.every, self.kernel = every, kernel
+
+    cdef int add_errors(self, double *errors, Covariances fit, Covariances check,
+                        Penalties given) except -1 nogil:
+        cdef Py_ssize_t n = fit.n, m = check.n, fits = 1 + given.count, i, b
+        cdef int size = self.held_terms(NULL, fit)
+        cdef double *dual = allocated((n + m + size + 1) * fits + m * (n + size + 2) + size)
+        cdef double *slopes = dual + n * fits
+        cdef double *misses = slopes + (size + 1) * fits
+        cdef double *across = misses + m * fits
+        cdef double *lines = across + m * n  # as `fill_lines` gives them, but about the fit's means
+        cdef double *root = lines + size * m
+        cdef int64_t *terms = <int64_t *> (root + 2 * m)
+        try:
+            self.held_terms(terms, fit)
+            self.fill_dual(dual, slopes, fit, terms, size, given)
+            fill_lines(lines, check, terms, size)
+            for b in range(size):
+                add_multiple(lines + b * m, check.centre[terms[b]] - fit.centre[terms[b]], root, m)
+            add_multiple(root + m, check.target_mean - fit.target_mean, root, m)
+            for i in range(m):
+                fill(misses + i * fits, root[m + i], fits)
+            self.fill_kernel(across, check, fit)
+            add_product(misses, -1, across, False, dual, m, n, fits)
+            add_product(misses, -1, lines, True, slopes, m, size + 1, fits)
+            for i in range(m):
+                for b in range(fits):
+                    errors[b] += check.mass * misses[i * fits + b] * misses[i * fits + b]
+        finally:
+            free(dual)
+        return 0
+
+    cdef int fill_slopes(self, double *coefs, Covariances moments, Penalties given) except -1 nogil:
+        cdef Py_ssize_t n = moments.n, p = moments.n_terms, fits = 1 + given.count, i, a, k
+        cdef int size = self.held_terms(NULL, moments)
+        cdef double *dual = allocated((n + size + 1) * fits + 2 * n + p + size)
+        cdef double *slopes = dual + n * fits
+        cdef double *root = slopes + (size + 1) * fits
+        cdef double *by_row = root + n
+        cdef double *by_term = by_row + n
+        cdef int64_t *terms = <int64_t *> (by_term + p)
+        try:
+            self.held_terms(terms, moments)
+            self.fill_dual(dual, slopes, moments, terms, size, given)
+            moments.fill_roots(root)
+            for k in range(1, fits):
+                for i in range(n):
+                    by_row[i] = dual[i * fits + k] * root[i]
+                moments.fill_with_rows(by_term, by_row)
+                for a in range(p):
+                    coefs[a * fits + k] = by_term[a] * self.factor[a] * self.factor[a]
+            for a in range(size):
+                memcpy(coefs + terms[a] * fits, slopes + a * fits, fits * sizeof(double))
+        finally:
+            free(dual)
+        return 0
+
+    cdef int fill_dual(self, double *dual, double *slopes, Covariances moments,
+                       const int64_t *terms, int size, Penalties given) except -1 nogil:
+        # For each fit: every row's weight, and the slopes on the held terms and a constant.
+        cdef Py_ssize_t n = moments.n, count = given.count, fits = 1 + count, side = size + 1, i, b
+        cdef double *span = allocated(n * (n + 3 * side + fits) + side * (side + 1 + fits) + count)
+        cdef double *target = span + side * n
+        cdef double *onto = target + n  # P = span′ onto projects on the held terms and a constant
+        cdef double *spare = onto + side * n
+        cdef double *solved = spare + side * n
+        cdef double *kernel = solved + n * count
+        cdef double *covariance = kernel + n * n
+        cdef double *plain = covariance + side * side
+        cdef double *along = plain + side
+        cdef double *shifts = along + side * fits
+        try:
+            fill_lines(span, moments, terms, size)
+            moments.fill_among(covariance, terms, size, NULL)
+            for b in range(size):
+                for i in range(n):
+                    spare[i * size + b] = span[b * n + i]
+            self.regress(spare, n, covariance, plain, moments, terms, size)
+            for b in range(side):
+                for i in range(n):
+                    onto[b * n + i] = spare[i * size + b] if b < size else span[b * n + i]
+                plain[b] = dot(onto + b * n, target, n)
+                fill(slopes + b * fits, plain[b], fits)
+            add_product(target, -1, plain, False, span, 1, side, n)
+            for b in range(count):
+                shifts[b] = given.values[b] / n
+            self.fill_kernel(kernel, moments, moments)
+            solve_shifted(solved, kernel, n, target, n, shifts, count, given.tolerance, span, onto,
+                          side, self.diagonals)
+            for i in range(n):
+                dual[i * fits] = 0
+                memcpy(dual + i * fits + 1, solved + i * count, count * sizeof(double))
+            # The kernel would magnify any rounding error that lies along the held terms.
+            fill(along, 0, side * fits)
+            add_product(along, 1, onto, False, dual, side, n, fits)
+            add_product(dual, -1, span, True, along, n, side, fits)
+            fill(spare, 0, side * n)
+            add_product(spare, 1, onto, False, kernel, side, n, n)
+            add_product(slopes, -1, spare, False, dual, side, n, fits)
+        finally:
+            free(span)
+        return 0
+
+    cdef void fill_kernel(self, double *out, Covariances down, Covariances across) noexcept nogil:
+        # Between two parts, in each of which the rows' shares add up to 1.
+        cdef double growth = self.every.mass / sqrt(down.mass * across.mass)
+        cdef Py_ssize_t run, other, top, left, width, i, j
+        cdef double *line
+        for run in range(down.n_runs):
+            top, line = self.every.place_of(down.runs[2 * run]), out
+            for other in range(across.n_runs):
+                left = self.every.place_of(across.runs[2 * other])
+                width = across.runs[2 * other + 1] - across.runs[2 * other]
+                for i in range(down.runs[2 * run + 1] - down.runs[2 * run]):
+                    for j in range(width):
+                        line[i * across.n + j] = growth * self.kernel[top + i, left + j]
+                line += width
+            out += across.n * (down.runs[2 * run + 1] - down.runs[2 * run])
 
 
-cdef bint lanczos(double *out, const double *matrix, int stride, const double *target, int size,
-                  const double[::1] shifts, double tolerance, const double *span, const double *onto,
-                  int n_lines) except -1 nogil:
-    if not tolerance or not size:
-        return False
-    cdef int most = min(size, MOST_QUICK_STEPS), count = shifts.shape[0], steps = 0, one = 1, s
-    cdef double *fresh = allocated((most + 1) * <Py_ssize_t> (size + 3 + count) + n_lines)
-    cdef double *basis = fresh + size
-    cdef double *diagonal = basis + most * size
-    cdef double *beside = diagonal + most + 1
-    cdef double *work = beside + most + 1
-    cdef double *weights = work + most + 1
-    cdef double *along = weights + (most + 1) * count
-    cdef double *latest
-    cdef double plus = 1, minus = -1, zero = 0, pivot = 1, residual = 1, least = INFINITY
-    for s in range(count):
-        least = min(least, shifts[s])
-    memcpy(fresh, target, size * sizeof(double))
-    beside[0] = sqrt(dot(fresh, fresh, size))
-    while steps < most and beside[steps] > 0 and residual >= tolerance:
-        latest = basis + steps * size
-        fill(latest, 0, size)
-        add_multiple(latest, 1 / beside[steps], fresh, size)
-        dsymv("L", &size, &plus, <double *> matrix, &stride, latest, &one, &zero, fresh, &one)
-        diagonal[steps] = dot(fresh, latest, size)
-        add_multiple(fresh, -diagonal[steps], latest, size)
-        if steps:
-            add_multiple(fresh, -beside[steps], latest - size, size)
-        pivot = diagonal[steps] + least - (beside[steps] * beside[steps] / pivot if steps else 0)
-        steps += 1
-        # Rounding would otherwise bring back the earlier directions.
-        dgemv("T", &size, &steps, &plus, basis, &size, fresh, &one, &zero, work, &one)
-        dgemv("N", &size, &steps, &minus, basis, &size, work, &one, &plus, fresh, &one)
-        if n_lines:
-            dgemv("T", &size, &n_lines, &plus, <double *> onto, &size, fresh, &one, &zero, along, &one)
-            dgemv("N", &size, &n_lines, &minus, <double *> span, &size, along, &one, &plus, fresh, &one)
-        beside[steps] = sqrt(dot(fresh, fresh, size))
-        residual *= fabs(beside[steps] / pivot)
-    for s in range(count):
-        if not solve_tridiagonal(diagonal, beside, shifts[s], steps, weights + s * most, work):
-            residual = INFINITY
-    if residual < tolerance:
-        dgemm("T", "T", &count, &size, &steps, &plus, weights, &most, basis, &size, &zero, out, &count)
-    free(fresh)
-    return residual < tolerance
-
-
-def shifted_solves(matrix, target, const double[::1] shifts, double tolerance):
-    """(matrix + shift · I)⁻¹ target for each shift, from one reduction to tridiagonal form.
-
-    The reduction starts from the target, and stops once each residual is under this share of it.
-    At 0 it runs to the end, and the two diagonals that it also returns have the matrix's spectrum.
-    """
-    cdef int size = len(target), count = shifts.shape[0], steps, s, j
-    cdef int side = size // 4 * 4 + 4
-    # Lines that start on a multiple of 32 bytes are swept half as fast again.
-    room = np.zeros((side + count + 7) * <Py_ssize_t> side + 3)
-    skip = -room.ctypes.data // 8 % 4
-    lines = room[skip : len(room) - 3 + skip].reshape(-1, side)
-    bordered, result, bands = lines[:side], lines[side : side + count], lines[side + count :]
-    bordered[0, 1 : size + 1], bordered[1 : size + 1, 1 : size + 1] = target, matrix
-    cdef double[:, ::1] system = bordered, out = result, band = bands
-    cdef double least = INFINITY, along
-    cdef bint definite = True
-    with nogil:
-        for s in range(count):
-            least = min(least, shifts[s])
-        steps = reduce(system, size, &band[0, 0], &band[1, 0], &band[2, 0], &band[3, 0], least,
-                       tolerance)
-        for s in range(count):
-            definite &= solve_tridiagonal(&band[0, 1], &band[1, 0], shifts[s], steps, &out[s, 1],
-                                          &band[3, 0])
-        for j in range(steps - 1, -1, -1):
-            for s in range(count):
-                along = band[2, j] * dot(&system[j, 0], &out[s, 0], side)
-                add_multiple(&out[s, 0], -along, &system[j, 0], side)
-    if not definite:
-        raise ArithmeticError("the ridge system lost its positive definiteness")
-    return result[:, 1 : size + 1].T, bands[0, 1 : steps + 1], bands[1, 1:steps]
-
-
-cdef int reduce(double[:, ::1] system, int size, double *diagonal, double *beside, double *factors,
-                double *zeros, double shift, double tolerance) noexcept nogil:
-    # Householder's reduction, where each row becomes its reflector. LAPACK's cannot stop early.
-    # Returns how many rows past the border are reduced.
-    cdef int side = system.shape[0], j, left, one = 1
-    cdef double pivot = 1, residual = 1
-    cdef double *u = zeros  # u t′ + t u′ is the last step's update, which is still to be made
-    cdef double *t = zeros + side
-    cdef double *w = zeros + 2 * side
-    cdef double *v
-    for j in range(size + 1):
-        v, left = &system[j, 0], size - j
-        add_multiple(v, -u[j], t, side)
-        add_multiple(v, -t[j], u, side)
-        diagonal[j] = v[j]
-        if left == 0:
-            break
-        fill(v, 0, j + 1)
-        dlarfg(&left, v + j + 1, v + j + 2, &one, factors + j)
-        beside[j], v[j + 1] = v[j + 1], 1
-        if j:
-            pivot = diagonal[j] + shift - (beside[j - 1] * beside[j - 1] / pivot if j > 1 else 0)
-            residual *= fabs(beside[j] / pivot)
-            if residual < tolerance:
-                return j
-        fill(w, 0, 2 * side)
-        update_and_multiply(&system[0, 0], u, t, v, w, j + 1, side)
-        fill(t, 0, side)
-        add_multiple(t, factors[j], w, side)
-        add_multiple(t, -factors[j] * dot(t, v, side) / 2, v, side)
-        u = v
-    return size
-
-
-cdef bint solve_tridiagonal(const double *diagonal, const double *beside, double shift, int size,
-                            double *out, double *ratio) noexcept nogil:
-    # The right side is beside[0] in the first row, and beside[j] joins rows j − 1 and j.
-    cdef int j
-    cdef double pivot
-    for j in range(size):
-        pivot = diagonal[j] + shift - (beside[j] * ratio[j - 1] if j else 0)
-        if not pivot > 0:
-            return False
-        out[j] = (-beside[j] * out[j - 1] if j else beside[0]) / pivot
-        ratio[j] = beside[j + 1] / pivot
-    for j in range(size - 2, -1, -1):
-        out[j] -= ratio[j] * out[j + 1]
-    return True
+cdef void fill_lines(double *out, Covariances moments, const int64_t *terms,
+                     int size) noexcept nogil:
+    # The terms, a constant and the target, as `centred_rows` gives terms.
+    cdef double *root = out + size * moments.n
+    cdef Py_ssize_t run, i, own = 0
+    moments.fill_roots(root)
+    moments.fill_centred(out, terms, size, NULL, root)
+    for run in range(moments.n_runs):
+        for i in range(moments.runs[2 * run], moments.runs[2 * run + 1]):
+            root[moments.n + own] = root[own] * (moments.totals.rows.y[moments.slot, i]
+                                                 - moments.target_mean)
+            own += 1

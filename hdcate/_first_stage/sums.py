@@ -1,13 +1,13 @@
 """Sums over each cell (a part of the rows, in one arm). A training set is a set of cells."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from hdcate._arrays import Bools, Floats, Ints, mirror_lower, spans
+from hdcate._arrays import Bools, Floats, mirror_lower, spans
 from hdcate._compiled.moments import Covariances, Rows, Totals
 from hdcate._errors import InputError
 from hdcate._input.blocks import Block, Blocks, ByCell, Labels, TableBlock, terms_of
@@ -86,6 +86,8 @@ class CellSums:
             firsts = firsts.reshape(-1, n_cells, n_terms)
         self.z, self.has_gram = firsts[0], gram is not None
         self.held: Block | None = None  # sorted by cell
+        self.kernels: dict[tuple[bytes, bytes], Floats] = {}
+        self.kernels_lock = threading.Lock()
         if products == "rows":
             self.held, rows = _held(blocks, labels, n_cells)
         weighted_y = labels.y if labels.weight is None else labels.y * labels.weight
@@ -102,16 +104,17 @@ class CellSums:
         )
 
     @contextmanager
-    def held_if_small(self, streamed: bool) -> Iterator[None]:
-        """Meanwhile, the queries of any new `Moments` need no pass."""
-        if streamed or self.held is not None or len(self.labels) * self.n_terms > _MOST_HELD:
-            yield
-            return
-        self.held, self.totals.rows = _held(self.blocks, self.labels, self.n_cells)
+    def solving(self, streamed: bool) -> Iterator[None]:
+        """Meanwhile a small table is held, so that the queries of new `Moments` need no pass."""
+        is_small = not streamed and len(self.labels) * self.n_terms <= _MOST_HELD
+        if holds := is_small and self.held is None:
+            self.held, self.totals.rows = _held(self.blocks, self.labels, self.n_cells)
         try:
             yield
         finally:
-            self.held = self.totals.rows = None
+            self.kernels.clear()
+            if holds:
+                self.held = self.totals.rows = None
 
 
 def _held(blocks: Blocks, labels: Labels, n_cells: int) -> tuple[Block, Rows]:
@@ -146,18 +149,11 @@ class Moments(Covariances):
         slot, event = (target, None) if isinstance(target, int) else (-1, target)
         super().__init__(sums.totals, cells, slot, event)
 
-    @cached_property
-    def inside(self) -> tuple[Ints, Floats]:
-        """The held rows of these cells, and the root of each one's share."""
-        assert self.sums.held is not None
-        labels = self.sums.held.labels
-        rows = np.flatnonzero(self.cells[labels.cell])
-        weight = np.ones(len(rows)) if labels.weight is None else labels.weight[rows]
-        return rows, np.sqrt(weight / self.mass)
-
-    @cached_property
-    def centred_outcome(self) -> Floats:
-        """The outcome, as `centred_rows` gives the terms."""
-        assert self.sums.held is not None
-        rows, root = self.inside
-        return (self.sums.held.labels.y[self.target][rows] - self.target_mean) * root
+    def kernel(self, factor: Floats) -> Floats:
+        """The products of the held rows, with each term times its factor. Any target shares it."""
+        with self.sums.kernels_lock:
+            key = self.cells.tobytes(), factor.tobytes()
+            if key not in self.sums.kernels:
+                rows = self.centred_rows(self.varies.nonzero()[0], factor[self.varies])
+                self.sums.kernels[key] = rows.T @ rows
+            return self.sums.kernels[key]

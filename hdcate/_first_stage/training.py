@@ -88,6 +88,10 @@ class Training:
     # The folds share it, since they cross-validate on the same sets of cells.
     known: dict[tuple[bytes, int | bytes], Moments] = field(default_factory=dict)
 
+    @property
+    def with_every_fold(self) -> "Training":
+        return Training(self.task, self.sums, np.ones_like(self.cells), (), self.slots, self.known)
+
     def of(self, model: Model) -> Moments:
         target = self.slots[model] if model.is_mean else self._cells_of(model.event)
         return self.moments(self.cells & self._cells_of(model.arms), target)

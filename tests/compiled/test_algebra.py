@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import eigvalsh_tridiagonal
 
-from hdcate._compiled import algebra, ridge
+from hdcate._compiled import algebra, shifted
 from tests.compiled import twins
 
 
@@ -25,30 +25,16 @@ def test_shifted_solves(size, rows_per_term, whole):
     random, n = np.random.default_rng(size), int(size * rows_per_term) + 1
     x, shifts = random.standard_normal((size, n)), np.array([30, 1, 1e-3])
     matrix, target = x @ x.T / n, random.standard_normal(size)
-    solved, diagonal, beside = ridge.shifted_solves(matrix, target, shifts, 0 if whole else 1e-13)
+    solved, diagonal, beside = shifted.shifted_solves(matrix, target, shifts, 0 if whole else 1e-13)
     assert_allclose(solved, twins.shifted_solves(matrix, target, shifts), rtol=1e-8, atol=1e-11)
     if whole and size:
         spectrum = eigvalsh_tridiagonal(diagonal, beside)
         assert_allclose(spectrum, np.linalg.eigvalsh(matrix), atol=1e-12)
     elif size == 120 and rows_per_term == 300:
         assert len(diagonal) < 32
-    assert not ridge.shifted_solves(matrix, 0 * target, shifts, 0 if whole else 1e-13)[0].any()
-
-
-@pytest.mark.parametrize(("size", "n"), [(1, 9), (17, 8), (17, 40), (120, 2000)])
-def test_quick_shifted_solves(size, n):
-    random = np.random.default_rng(size)
-    x, shifts = random.standard_normal((size, n)), np.array([30, 1, 1e-3])
-    given = x @ x.T / n, random.standard_normal(size), shifts
-    solved = ridge.quick_shifted_solves(*given, 1e-12)
-    assert_allclose(solved, twins.shifted_solves(*given), rtol=1e-8, atol=1e-11)
-
-
-def test_quick_solves_give_up_on_a_large_and_nearly_singular_system():
-    x = np.random.default_rng(0).standard_normal((200, 200))
-    assert ridge.quick_shifted_solves(x @ x.T, x[0], np.array([1e-3]), 1e-12) is None
+    assert not shifted.shifted_solves(matrix, 0 * target, shifts, 0 if whole else 1e-13)[0].any()
 
 
 def test_an_indefinite_system_is_refused():
     with pytest.raises(ArithmeticError):
-        ridge.shifted_solves(-np.eye(3), np.ones(3), np.array([0.5]), 0)
+        shifted.shifted_solves(-np.eye(3), np.ones(3), np.array([0.5]), 0)

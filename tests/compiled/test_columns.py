@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hdcate._compiled.columns import Columns, hinge_sums, products, third_moments
+from hdcate._compiled.columns import (
+    Columns,
+    hinge_sums,
+    inner_quantiles,
+    products,
+    reorder,
+    third_moments,
+)
 from tests.compiled import twins
 
 N_ROWS = 2200
@@ -62,3 +69,24 @@ def test_third_moments():
     z = np.random.default_rng(0).standard_exponential((5, 90))
     centred = z - z.mean(axis=1, keepdims=True)
     assert_allclose(third_moments(z, z[0]), [(centred**3).sum(axis=1), centred @ z[0]])
+
+
+@pytest.mark.parametrize(("n", "step"), [(1, 1), (7, 1), (1000, 1), (1001, 3)])
+def test_inner_quantiles_are_those_of_a_sort(n, step):
+    random, shares = np.random.default_rng(n), np.array([0.2, 0.5, 0.8])
+    x = random.standard_normal((20, n))
+    z = np.vstack([x, 9 * x**5, x.round(), x.clip(0), x.clip(max=-1), x > 0, 0 * x, x + 5, 9**x])
+    expected = []
+    for line in z[:, ::step].astype(np.float32):
+        distinct, plain = np.unique(line), np.sort(line)[(shares * len(line)).astype(int)]
+        inner = distinct[min(1, len(distinct) - 1)], distinct[max(len(distinct) - 2, 0)]
+        expected.append(plain.clip(*inner).clip(-3, 3))
+    assert (inner_quantiles(z, np.arange(len(z)), step, shares, 3) == expected).all()
+
+
+def test_lines_are_reordered_in_place():
+    random = np.random.default_rng(0)
+    z, order = random.standard_normal((30, 5)), np.append(0, 1 + random.permutation(29))
+    expected = z[order]
+    reorder(z, order)
+    assert (z == expected).all()

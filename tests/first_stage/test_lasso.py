@@ -6,12 +6,13 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 from hdcate._compiled.lasso import Penalty
+from hdcate._compiled.ridge import OnRows
 from hdcate._first_stage.linear import NO_TERMS, Linear
 from hdcate._first_stage.passes import ask, run
 from hdcate._first_stage.queries import Sweep
 from hdcate._first_stage.solvers.lasso import lasso, small_lasso
 from hdcate._first_stage.solvers.logit import intercept_only, logistic_lasso, maximum_likelihood
-from hdcate._first_stage.solvers.ridge import ridge_problem
+from hdcate._first_stage.solvers.ridge import Path, ridge_problem
 from hdcate._first_stage.sums import CellSums, Moments
 from hdcate._input.blocks import Labels
 from hdcate._input.design import Base, Design, Term
@@ -158,14 +159,25 @@ def test_loadings_sum_within_clusters_before_squaring(products, weighted, cluste
     assert_allclose(ours, np.sqrt((scores**2).sum(axis=1) / n), atol=1e-12)
 
 
-@SHAPES
+# Lanczos's steps solve the first three, and give up on the nearly square ones.
+@pytest.mark.parametrize(
+    ("n", "p", "products"),
+    [
+        (600, 30, "gram"),
+        (600, 30, "rows"),
+        (150, 400, "rows"),
+        (300, 200, "gram"),
+        (300, 210, "rows"),
+    ],
+)
 @WEIGHTED
-def test_the_ridge_path_solves_the_normal_equations(n, p, products, weighted):
+@pytest.mark.parametrize("tolerance", [0, 1e-12])
+def test_the_ridge_path_solves_the_normal_equations(n, p, products, weighted, tolerance):
     problem = Problem(n, p, products, weighted)
-    moments = Moments(problem.sums, problem.cells, 0)
+    every, moments = (Moments(problem.sums, c, 0) for c in (np.ones(6, dtype=bool), problem.cells))
     free, scale = np.array([0, 1, 5]), problem.random.uniform(0.5, 2, p)
     penalties = np.array([1000.0, 30, 1])
-    path = ridge_problem(moments, free, scale).path(penalties, tolerance=0)
+    path = Path(*ridge_problem(every, free, scale).path(moments, penalties, tolerance))
     design = np.column_stack([problem.x, np.ones(moments.n)])
     weighted_design = design.T * problem.share * moments.n
     shrunk = np.append(scale**2, 0)
@@ -177,7 +189,7 @@ def test_the_ridge_path_solves_the_normal_equations(n, p, products, weighted):
         fitted = problem.x @ path.coefs[:, column] + path.intercepts[column]
         assert_allclose(fitted, hat @ problem.y, atol=1e-7)
         # The intercept and the two distinct free terms take one degree each.
-        assert freedom[column] + 3 == pytest.approx(np.trace(hat))
+        assert tolerance or freedom[column] + 3 == pytest.approx(np.trace(hat))
         error = moments.squared_error(path.coefs, path.intercepts)[column] / moments.mass
         assert error == pytest.approx(problem.share @ (problem.y - fitted) ** 2)
 
@@ -213,14 +225,14 @@ def test_the_first_of_two_equal_columns_takes_their_coefficient(families):
 
 
 @WEIGHTED
-def test_validation_on_a_shared_kernel_matches_fitting_each_part_alone(weighted):
-    problem = Problem(150, 400, "rows", weighted)
-    whole, fit, check = (
-        Moments(problem.sums, cells, 0)
-        for cells in (np.ones(6, dtype=bool), problem.cells, ~problem.cells)
-    )
-    given = np.array([0, 1, 5, 6]), problem.random.uniform(0.5, 2, 400)
-    penalties = np.array([1000.0, 30, 1])
-    path = ridge_problem(fit, *given).path(penalties, tolerance=0)
-    shared = ridge_problem(whole, *given).validate(fit, check, penalties)
-    assert_allclose(shared, check.squared_error(path.coefs, path.intercepts), rtol=1e-6)
+@pytest.mark.parametrize("free", [NO_TERMS, np.array([0, 1, 6]), np.array([0, 1, 5, 7, 8, 9])])
+def test_validation_on_a_shared_kernel_matches_that_on_the_terms(weighted, free):
+    errors, cell = [], np.arange(6)
+    for products in ("gram", "rows"):
+        problem = Problem(150, 120, products, weighted)
+        sets = cell != 3, np.isin(cell, [0, 1, 4]), np.isin(cell, [2, 5]), cell > 3, cell == 0
+        every, *parts = (Moments(problem.sums, cells, 0) for cells in sets)
+        ridge = ridge_problem(every, free, problem.random.uniform(0.5, 2, 120))
+        errors.append(ridge.validate(parts, np.array([1000.0, 30, 1]), 1e-12))
+    assert isinstance(ridge, OnRows)
+    assert_allclose(*errors, rtol=1e-7)

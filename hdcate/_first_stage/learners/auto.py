@@ -21,7 +21,8 @@ class Auto(Learner):
         return self.linear.parts_per_fold(task)
 
     def fit(self, task: Task, sums: CellSums) -> Predictions:
-        linear, screen, missed = screened(task, sums, self.linear.unscreened(task, sums))
+        linear = self.linear.unscreened(task, sums)
+        linear, screen, missed = screened(task, sums, linear, doubts=True)
         if screen is None:
             return linear
         if len(task.split) == 1:

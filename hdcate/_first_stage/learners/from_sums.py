@@ -59,14 +59,14 @@ class LinearLearner(Learner):
         return 1
 
     def fit(self, task: Task, sums: CellSums) -> Predictions:
-        linear, _, _ = screened(task, sums, self.unscreened(task, sums))
+        linear, _, _ = screened(task, sums, self.unscreened(task, sums), doubts=False)
         folds = f" with {option('folds', 4)}" * (len(task.split) == 1)
         return warned(task, linear, f"Use {option('first_stage', 'auto')}{folds}{IN_ESTIMATE}")
 
     def unscreened(self, task: Task, sums: CellSums) -> Predictions:
         """The linear models, before any test of their residuals."""
         folds = trainings(task, sums)
-        with sums.held_if_small(task.controls.store.streamed):
+        with sums.solving(task.controls.store.streamed):
             fitted = (self._fit_in_passes if sums.held is None else self._fit_apart)(folds, sums)
         indices = sums.blocks.per_row(*_out_of_fold(sums, fitted, task.to_fit))
         values = {

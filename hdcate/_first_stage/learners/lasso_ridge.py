@@ -43,12 +43,12 @@ class LassoRidge(PostLasso):
             )
             for outcome in set(owners)
         }
-        scale, fitted = training.moments(training.cells, 0).sd, []
-        for moments, lasso, outcome in zip(rows, lassos, owners, strict=False):
-            choices = every[outcome], union([by_terms, lasso.support]), lasso.support
+        fitted = []
+        for model, moments, lasso in zip(models, rows, lassos, strict=False):
+            choices = every[model.outcome], union([by_terms, lasso.support]), lasso.support
             most = moments.n / _ROWS_PER_FREE_TERM
             free = next((terms for terms in choices if len(terms) <= most), NO_TERMS)
-            line, dof = ridge(training, moments, free, scale)
+            line, dof = ridge(training, model, free)
             fitted.append(Fitted(line, free, dof))
         return fitted
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri, stdtr
 
 from hdcate._arrays import Floats, Ints, spans
-from hdcate._compiled.columns import hinge_sums
+from hdcate._compiled.columns import hinge_sums, inner_quantiles
 from hdcate._errors import listing
 from hdcate._first_stage.linear import solve
 from hdcate._first_stage.models import NonlinearTerm
@@ -80,12 +80,14 @@ def is_refuted(target: Target) -> bool:
 
 
 class NonlinearityScreen:
-    def __init__(self, sample: Subsample, targets: Sequence[Target]) -> None:
+    def __init__(self, sample: Subsample, targets: Sequence[Target], doubts: bool = True) -> None:
+        """Without `doubts`, it looks only for what the user would be told of."""
         self.sample, self.targets = sample, targets
-        self._shared = [group for group in sharing(targets) if len(group) > 1]
-        self._level = np.clip(_DOUBT / len(sample), LEVEL, _MOST_DOUBT)
+        self._shared = [group for group in sharing(targets) if len(group) > 1 and doubts]
+        self._level = np.clip(_DOUBT / len(sample), LEVEL, _MOST_DOUBT) if doubts else LEVEL
         self._curved = np.flatnonzero(sample.curved)
-        self._knots = _knots(sample.z[self._curved, :: -(-len(sample) // _ROWS_FOR_KNOTS)])
+        step = -(-len(sample) // _ROWS_FOR_KNOTS)
+        self._knots = inner_quantiles(sample.z, self._curved, step, np.array(_QUANTILES), _CAP)
         self._relevance = _relevance(sample, targets)
         suspicion = self._relevance
         if len(suspicion) > _MULTIPLIED:
@@ -102,10 +104,11 @@ class NonlinearityScreen:
         """What these predictions of the targets may miss, strongest first."""
         if not len(self._columns):
             return []
-        pairs = list(zip(self.targets, predicted, strict=True))
-        pairs += [_pooled(group, dict(pairs), self.sample.weight) for group in self._shared]
-        targets = [target for target, _ in pairs]
-        residuals = np.array([(target.y - values) * target.inside for target, values in pairs])
+        values = dict(zip(self.targets, predicted, strict=True))
+        pooled = [_pooled(group, values, self.sample.weight) for group in self._shared]
+        values |= {target: target.linear for target in pooled}
+        targets, pairs = list(values), values.items()
+        residuals = np.array([(target.y - p) * target.inside for target, p in pairs])
         # Each row's information, in whose metric the linear terms are partialled out.
         metrics = np.array([t.weight * (1 if t.model.is_mean else p * (1 - p)) for t, p in pairs])
         scores = residuals * [target.weight for target in targets]
@@ -210,25 +213,12 @@ class NonlinearityScreen:
         return slope * information / np.sqrt(np.maximum(np.maximum(robust, plain), 1e-300))
 
 
-def _pooled(
-    group: Sequence[Target], predicted: dict[Target, Floats], weight: Floats
-) -> tuple[Target, Floats]:
+def _pooled(group: Sequence[Target], predicted: dict[Target, Floats], weight: Floats) -> Target:
     """Confounding shapes every arm's mean alike, so their residuals show it best together."""
     inside = np.any([target.inside for target in group], axis=0)
     values = np.sum([target.inside * predicted[target] for target in group], axis=0)
     model = replace(group[0].model, name=_POOLED)
-    return Target(
-        model, inside, group[0].y, weight * inside / weight[inside].mean(), values
-    ), values
-
-
-def _knots(z: Floats) -> Floats:
-    """Columns × quantiles. A knot at a column's lowest or highest value moves one value inward."""
-    z, each = np.sort(z.astype(np.float32), axis=1), np.arange(len(z))[:, None]
-    first = (z > z[:, :1]).argmax(axis=1, keepdims=True)
-    last = (z == z[:, -1:]).argmax(axis=1, keepdims=True) - 1
-    places = (np.array(_QUANTILES) * z.shape[1]).astype(int)
-    return z[each, np.minimum(np.maximum(places, first), last)].clip(-_CAP, _CAP).astype(float)
+    return Target(model, inside, group[0].y, weight * inside / weight[inside].mean(), values)
 
 
 def _ratio(above: Floats, variance: Floats, size: Floats) -> Floats:

@@ -19,7 +19,7 @@ from hdcate._first_stage.task import Task
 
 
 def screened(
-    task: Task, sums: CellSums, linear: Predictions
+    task: Task, sums: CellSums, linear: Predictions, doubts: bool
 ) -> tuple[Predictions, NonlinearityScreen | None, Sequence[Nonlinearity]]:
     """The predictions with the tests' findings, and the screen if other models may do better."""
     sample = draw_subsample(task, sums, linear)
@@ -27,7 +27,7 @@ def screened(
         return linear, None, ()
     dense = dense_warnings(sample, targets, len(task.labels))
     linear = replace(linear, warnings=linear.warnings | dense)
-    screen = NonlinearityScreen(sample, targets)
+    screen = NonlinearityScreen(sample, targets, doubts)
     missed = screen.nonlinearities([target.linear for target in targets])
     shown = [feature for feature in missed if feature.is_shown]
     if not all(feature.target.model.auxiliary for feature in shown):

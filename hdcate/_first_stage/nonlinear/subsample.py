@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from hdcate._arrays import Bools, Floats, Ints, is_among
-from hdcate._compiled.columns import third_moments
+from hdcate._compiled.columns import reorder, third_moments
 from hdcate._first_stage.models import Model, Predictions
 from hdcate._first_stage.sums import CellSums
 from hdcate._first_stage.task import Task
@@ -83,9 +83,11 @@ def draw_subsample(task: Task, sums: CellSums, linear: Predictions) -> Subsample
     rows, inflation = _rows_of(task, len(terms))
     blocks = sums.blocks if isinstance(rows, slice) else task.controls.blocks(task.labels[rows])
     z = blocks.per_row(terms_of, None if len(terms) == len(design) else terms)
+    z = np.require(z, float, ["C", "W"])
     labels, outcomes = task.labels[rows], [task.target(m)[rows] for m in task.to_fit if m.is_mean]
     order, recoding = _canonical(z, outcomes[0] if outcomes else np.zeros(len(labels)))
-    terms, z = terms[order], recoded(z[order], recoding)
+    reorder(z, order)
+    terms, z = terms[order], recoded(z, recoding)
     return Subsample(
         rows,
         terms,
@@ -106,7 +108,7 @@ def _canonical(z: Floats, outcome: Floats) -> tuple[Ints, Floats]:
     Hinges, knots and ties are not symmetric, so the fit would otherwise depend on both.
     """
     spread = np.square((outcome - outcome.mean()) / (outcome.std() or 1))
-    skew, tie_break = third_moments(np.ascontiguousarray(z), spread).round(4)
+    skew, tie_break = third_moments(z, spread).round(4)
     sign = np.where(skew + (skew == 0) * tie_break < 0, -1.0, 1.0)
     stays_indicator = (sign < 0) & (np.abs(z[:, :16] - 0.5) <= 0.5).all(axis=1)
     for term in np.flatnonzero(stays_indicator):

@@ -37,8 +37,8 @@ def intercept_only(moments: Moments) -> Solution:
 def maximum_likelihood(
     moments: Moments, terms: Ints, start: Linear | None = None, probit: bool = False
 ) -> Steps[Linear]:
-    start = start or intercept_only(moments).model
-    return (yield from _newton(moments, start.on(terms[moments.varies[terms]]), None, probit))
+    start = (start or intercept_only(moments).model).on(terms[moments.varies[terms]])
+    return (yield from _newton(moments, start, None, start.coef, probit))
 
 
 def logistic_lasso(
@@ -51,41 +51,44 @@ def logistic_lasso(
 
     The check usually passes, so work on the model that it checks may share its pass.
     """
-    solution = start
-    working = _likely_terms(moments, penalty, start)
+    solution, guess = start, _guess(moments, penalty, start)
+    working = guess.terms
     if not len(working):
         return start
     while True:
-        model = yield from _newton(moments, solution.model.on(working), penalty[working])
+        here = solution.model.on(working)
+        model = yield from _newton(moments, here, penalty[working], guess.on(working).coef)
         check = Sweep(moments, model, loadings=False)
         gradient = (yield [ask(check), meanwhile(model)])[0] if meanwhile else (yield check)
         solution = Solution(model, gradient)
         wider = penalty.widen(working, penalty.pull(solution.gradient), SLACK)
         if len(wider) == len(working):
             return solution
-        working = union([wider, _likely_terms(moments, penalty, solution)])
+        guess = _guess(moments, penalty, solution)
+        working = union([wider, guess.terms])
 
 
-def _likely_terms(moments: Moments, penalty: Penalty, at: Solution) -> Ints:
-    """Guess the support from the covariances alone, as if every row had the same curvature."""
+def _guess(moments: Moments, penalty: Penalty, at: Solution) -> Linear:
+    """The likely terms and their slopes, as if every row had the same curvature."""
     typical = moments.target_variance
     here = at.model.on(at.model.support)
     linear = at.gradient / typical + moments.times(here.terms, here.coef)
     scaled = Penalty(penalty.weights / typical, penalty.families)
     terms, coef, pull = lasso(moments, linear, scaled, here.terms, here.coef)
     likely = union([here.terms, terms[coef.nonzero()]])
-    return penalty.widen(likely, pull, _NEARLY_ACTIVE) if len(likely) else likely
+    likely = penalty.widen(likely, pull, _NEARLY_ACTIVE) if len(likely) else likely
+    return Linear(terms, coef, 0).on(likely)
 
 
 def _newton(
-    moments: Moments, model: Linear, penalty: Penalty | None, probit: bool = False
+    moments: Moments, model: Linear, penalty: Penalty | None, guess: Floats, probit: bool = False
 ) -> Steps[Linear]:
     """On large problems the Hessian starts from the terms' covariance and learns from the steps."""
     terms, solver = model.terms, solve if penalty is None else small_lasso
     rough = (
         curvature.from_covariance(moments, terms) if curvature.is_costly(moments, terms) else None
     )
-    newton = Newton(moments, model.coef, model.intercept, penalty, solver, rough)
+    newton = Newton(moments, model.coef, model.intercept, penalty, guess, solver, rough)
     if moments.sums.held is not None:
         newton.run(terms, probit)
     while True:

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from hdcate._errors import AbsentError, HdcateWarning, InputError
 from hdcate._files import csv_text
-from hdcate._garbage import uncollected
 from hdcate._input.axes import SINCE
+from hdcate._memory import uncollected
 from hdcate._output.labels import displayed
 from hdcate._output.plots import figure_of
 from hdcate._output.plots.checks import diagnostics_figure
