@@ -277,14 +277,17 @@ cdef class Neighbourhoods:
                 multiply(row + (self.n_monomials + m) * width, row + m * width, response + first, n)
 
 
-def add_gram(double[:, ::1] total, const double[:, ::1] z, int start, int stop):
-    """Add z[:, start:stop] times its transpose to the lower triangle of `total`."""
-    cdef int size = z.shape[0], stride = z.shape[1], n = stop - start
+def add_gram(double[:, ::1] total, const double[:, :] z, int start, int stop):
+    """Add z[:, start:stop] times its transpose to the lower triangle. z is in C's or Fortran's order."""
+    cdef bint by_lines = z.is_c_contig()
+    cdef int size = z.shape[0], stride = z.shape[by_lines], n = stop - start
     cdef double one = 1
+    if not (by_lines or z.is_f_contig()):
+        raise ValueError("z is not contiguous")
     if size and n:
         with nogil:
-            dsyrk("U", "T", &size, &n, &one, <double *> &z[0, start], &stride, &one,
-                  &total[0, 0], &size)
+            dsyrk("U", "T" if by_lines else "N", &size, &n, &one, <double *> &z[0, start], &stride,
+                  &one, &total[0, 0], &size)
 
 
 def correlate(double[:, ::1] normals, const double[:, ::1] lower, int threads):

@@ -333,6 +333,20 @@ VECTORISED void add_to_survey(double *lanes, const double *x, double origin, int
     memcpy(lanes, held, sizeof held);
 }
 
+/* The same for one row of several columns, whose four results are `line` apart. */
+VECTORISED void add_row_to_survey(double *out, ptrdiff_t line, const double *x, const double *origin,
+                                  int width) {
+    SIMD(omp simd)
+    for (int c = 0; c < width; c++) {
+        const double value = x[c], gap = value - origin[c];
+        const double low = out[2 * line + c], high = out[3 * line + c];
+        out[c] += gap;
+        out[line + c] += gap * gap;
+        out[2 * line + c] = value < low ? value : low;
+        out[3 * line + c] = value > high ? value : high;
+    }
+}
+
 VECTORISED void square(double *x, int n) {
     SIMD(omp simd)
     for (int i = 0; i < n; i++) x[i] *= x[i];

@@ -109,8 +109,9 @@ def test_correlate_and_suprema(threads):
     assert_allclose(_kernels.suprema(draws, se, threads), twins.suprema(draws, se))
 
 
-def test_add_gram():
-    z = np.random.default_rng(0).standard_normal((6, 40))
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_add_gram(order):
+    z = np.random.default_rng(0).standard_normal((6, 40)).copy(order)
     total = np.ones((6, 6))
     _kernels.add_gram(total, z, 5, 31)
     assert_allclose(total, 1 + np.tril(z[:, 5:31] @ z[:, 5:31].T))

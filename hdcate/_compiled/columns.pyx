@@ -15,6 +15,8 @@ cdef extern from "_vector.h" nogil:
     double dot(const double *a, const double *b, int n)
     void fill(double *out, double value, int n)
     void add_to_survey(double *lanes, const double *x, double origin, int n)
+    void add_row_to_survey(double *out, ptrdiff_t line, const double *x, const double *origin,
+                           int width)
     void square(double *x, int n)
     void capped(float *out, const double *x, float cap, int n)
     void add_hinge(double *out, const float *x, float knot, const float *score, const float *share,
@@ -68,13 +70,21 @@ cdef class Columns:
                          np.array(self.filler), np.array(self.level))
 
     def gather(self, const int64_t[::1] columns, const int64_t[::1] rows, result=None):
-        """The given columns at the given rows (columns × rows)."""
+        """The given columns at the given rows (columns × rows). `result` may be in either order."""
         if result is None:
             result = np.empty((columns.shape[0], rows.shape[0]))
-        cdef double[:, ::1] out = result
-        if columns.shape[0] and rows.shape[0]:
+        cdef double[:, :] out = result
+        cdef Py_ssize_t size = columns.shape[0], n = rows.shape[0], line = out.strides[1] // 8, top
+        if not size or not n:
+            return result
+        if result.flags.c_contiguous:
             with nogil:
-                self.copy(&out[0, 0], &columns[0], columns.shape[0], &rows[0], rows.shape[0])
+                self.copy(&out[0, 0], &columns[0], size, &rows[0], n)
+            return result
+        cdef int[::1] runs = self.runs_of(columns)
+        with nogil:
+            for top in range(0, n, 8):
+                self.copy_strip(&out[0, top], line, &columns[0], &runs[0], size, &rows[top], n - top)
         return result
 
     def sums(self, const int64_t[::1] columns, const int64_t[::1] rows, first, second):
@@ -107,8 +117,8 @@ cdef class Columns:
     def survey(self, const int64_t[::1] rows, const double[::1] origin):
         """Of every column: the sums of z − origin and of its squares, and the least and most z."""
         cdef int size = origin.shape[0], n = rows.shape[0], top = 0, left, w, k, c
-        # A table that is stored by rows is read in whole rows.
-        cdef int length = 64 if self.stride[size // 2] > 8 else TILE_ROWS
+        if self.stride[size // 2] > 8:
+            return self.survey_by_rows(rows, origin)
         result = np.zeros((size, 4, 8))
         result[:, 2], result[:, 3] = np.inf, -np.inf
         cdef double[:, :, ::1] lanes = result
@@ -116,9 +126,9 @@ cdef class Columns:
         cdef const int64_t[::1] columns = np.arange(size, dtype=np.int64)
         with nogil:
             while top < n:
-                k, left = min(length, n - top), 0
+                k, left = min(TILE_ROWS, n - top), 0
                 while left < size:
-                    w = min(TILE_VALUES // length, size - left)
+                    w = min(TILE_VALUES // TILE_ROWS, size - left)
                     self.copy(&tile[0], &columns[left], w, &rows[top], k)
                     for c in range(w):
                         add_to_survey(&lanes[left + c, 0, 0], &tile[c * k], origin[left + c], k)
@@ -126,6 +136,26 @@ cdef class Columns:
                 top += k
         with np.errstate(invalid="ignore", over="ignore"):
             return np.array([*result[:, :2].sum(axis=2).T, result[:, 2].min(1), result[:, 3].max(1)])
+
+    cdef survey_by_rows(self, const int64_t[::1] rows, const double[::1] origin):
+        cdef int size = origin.shape[0], n = rows.shape[0], top, left, width, i
+        result = np.zeros((4, size))
+        result[2], result[3] = np.inf, -np.inf
+        cdef double[:, ::1] out = result
+        cdef const int64_t[::1] columns = np.arange(size, dtype=np.int64)
+        cdef int[::1] runs = self.runs_of(columns)
+        cdef double strip[8 * STRIP]
+        with nogil:
+            for top in range(0, n, 8):
+                left = 0
+                while left < size:
+                    width = min(STRIP, size - left)
+                    self.copy_strip(strip, STRIP, &columns[left], &runs[left], width, &rows[top],
+                                    n - top)
+                    for i in range(min(8, n - top)):
+                        add_row_to_survey(&out[0, left], size, strip + i * STRIP, &origin[left], width)
+                    left += width
+        return result
 
     cdef sums_by_rows(self, const int64_t[::1] columns, const int64_t[::1] rows, weights,
                       int n_plain):
@@ -137,15 +167,15 @@ cdef class Columns:
         padded[:, :n] = weights
         cdef double[:, ::1] out = result, weight = padded
         cdef double[::1] strip = aligned(np.zeros(8 * STRIP + 7))
-        cdef int[::1] runs = np.empty(size, np.intc)
+        cdef int[::1] runs = self.runs_of(columns)
         with nogil:
-            for left in range(size):
-                runs[left] = self.side_by_side(&columns[left], min(size - left, STRIP))
             while top < n:
                 left = 0
                 while left < size:
                     width = min(STRIP, size - left)
-                    self.copy_strip(&strip[0], &columns[left], &runs[left], width, &rows[top],
+                    if n - top < 8 or width < STRIP:
+                        fill(&strip[0], 0, 8 * STRIP)
+                    self.copy_strip(&strip[0], STRIP, &columns[left], &runs[left], width, &rows[top],
                                     n - top)
                     for q in range(out.shape[0]):
                         if q == n_plain:
@@ -155,25 +185,33 @@ cdef class Columns:
                 top += 8
         return result[:, :size]
 
-    cdef void copy_strip(self, double *out, const int64_t *columns, const int *runs, int size,
-                         const int64_t *rows, int n) noexcept nogil:
+    cdef runs_of(self, const int64_t[::1] columns):
+        # From each column on, how many lie side by side, up to a strip.
+        result = np.ones(columns.shape[0], np.intc)
+        cdef int[::1] runs = result
+        cdef Py_ssize_t c
+        for c in range(columns.shape[0] - 2, -1, -1):
+            if self.side_by_side(&columns[c], 2) == 2:
+                runs[c] = min(runs[c + 1] + 1, STRIP)
+        return result
+
+    cdef void copy_strip(self, double *out, Py_ssize_t line, const int64_t *columns, const int *runs,
+                         int size, const int64_t *rows, int n) noexcept nogil:
         # Of up to eight of the n rows. It also asks for the same columns of the next eight.
         cdef int c = 0, i, width
         cdef Py_ssize_t j
         cdef const char *source
         cdef double values[8]
-        if n < 8 or size < STRIP:
-            fill(out, 0, 8 * STRIP)
         while c < size:
             j, width = columns[c], min(runs[c], size - c)
             if width == 1:
                 self.copy_one(values, j, rows, min(n, 8), False)
                 for i in range(min(n, 8)):
-                    out[i * STRIP + c] = values[i]
+                    out[i * line + c] = values[i]
             else:
                 source = <const char *> self.address[j]
                 for i in range(min(n, 8)):
-                    standardise_row(out + i * STRIP + c,
+                    standardise_row(out + i * line + c,
                                     <const double *> (source + rows[i] * self.stride[j]),
                                     &self.centre[j], &self.inverse[j], &self.filler[j], width)
                     if i + 8 < n:

@@ -56,9 +56,7 @@ class _GramTally:
 
     def add(self, totals: list[Floats], block: TableBlock) -> None:
         labels, (gram,) = block.labels, totals
-        z = np.empty((gram.shape[1], len(labels)))
-        block.read(None, z[: self.n_terms])
-        z[self.n_terms], z[self.n_terms + 1 :] = 1, labels.y
+        z = block.bordered(np.vstack([np.ones(len(labels)), labels.y]))
         if labels.weight is not None:
             z *= np.sqrt(labels.weight)
         edges = np.searchsorted(labels.cell, np.arange(self.n_cells + 1))

@@ -85,9 +85,13 @@ class TableBlock(Block):
             self._z = self.read(self._terms)
         return self._z
 
-    def read(self, terms: Ints | None, out: Floats | None = None) -> Floats:
+    def read(self, terms: Ints | None) -> Floats:
         """These terms × the block's rows. The terms must be among the pass's."""
-        return self._reader.read(terms, self.labels.position, out)
+        return self._reader.read(terms, self.labels.position)
+
+    def bordered(self, border: Floats) -> Floats:
+        """All terms × the block's rows, above these further lines, in either order."""
+        return self._reader.bordered(self.labels.position, border)
 
     def sums(self, first: Floats, second: Floats | None = None) -> tuple[Floats, Floats]:
         """first @ z.T and second @ z².T. It is faster than forming z."""

@@ -113,6 +113,15 @@ class TermReader:
         self._copies: dict[int, Floats] = {}
         self._copied: tuple[Columns, Ints] | None = None
 
+    def bordered(self, rows: Ints, border: Floats) -> Floats:
+        """All terms × rows, above these further lines, in the order that is quicker to fill."""
+        by_rows = self.is_large_and_by_rows and _are_single(self._factors)
+        n_terms = len(self._factors)
+        z = np.empty((n_terms + len(border), len(rows)), order="F" if by_rows else "C")
+        self.read(None, rows, z[:n_terms])
+        z[n_terms:] = border
+        return z
+
     def read(self, terms: Ints | None, rows: Ints, out: Floats | None = None) -> Floats:
         """Terms × rows. None stands for all terms."""
         factors = self._factors if terms is None else self._factors[terms]

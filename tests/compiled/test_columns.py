@@ -34,6 +34,8 @@ def test_gather_and_sums_read_any_layout(order, n_weights, rows):
     for columns in (np.arange(74), np.array([71, 3, 4, 5, 9, 70]), np.arange(0)):
         z = twins.gather(*setup, columns, rows)
         assert_allclose(kernel.gather(columns, rows), z, atol=1e-14)
+        by_rows = np.empty((len(columns) + 2, len(rows)), order="F")[:-2]
+        assert_allclose(kernel.gather(columns, rows, by_rows), z, atol=1e-14)
         first, second = random.standard_normal((2, n_weights, len(rows)))
         plain, squared = pickle.loads(pickle.dumps(kernel)).sums(columns, rows, first, second)
         assert_allclose(plain, first @ z.T, atol=1e-10)

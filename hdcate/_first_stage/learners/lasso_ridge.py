@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hdcate._arrays import Floats
 from hdcate._first_stage.learners.from_sums import PARTS_OF_A_FOLD, Fitted
 from hdcate._first_stage.learners.post_lasso import PostLasso
 from hdcate._first_stage.linear import NO_TERMS, union
@@ -12,6 +13,7 @@ from hdcate._first_stage.solvers.ridge import ridge
 from hdcate._first_stage.sums import CellSums
 from hdcate._first_stage.task import Task
 from hdcate._first_stage.training import Training
+from hdcate._input.folds import Split
 
 # A model holds terms unpenalised only while it has this many rows for each.
 _ROWS_PER_FREE_TERM = 5
@@ -58,8 +60,15 @@ class LassoRidge(PostLasso):
         for model in task.to_fit:
             if model.is_mean and not model.two_valued:
                 y, values = task.target(model), predictions.values[model.name]
-                for fold in range(len(task.split)):
-                    in_fold = task.split.fold == fold
-                    seen = y if len(task.split) == 1 else y[~in_fold]
-                    values[in_fold] = values[in_fold].clip(seen.min(), seen.max())
+                values.clip(
+                    -_highest_seen(-y, task.split), _highest_seen(y, task.split), out=values
+                )
         return predictions
+
+
+def _highest_seen(y: Floats, split: Split) -> Floats:
+    """For each row, among the outcomes that its model learnt from."""
+    by_fold = np.full(len(split), -np.inf)
+    np.maximum.at(by_fold, split.fold, y)
+    is_seen = ~np.eye(len(split), dtype=bool) | (len(split) == 1)
+    return np.where(is_seen, by_fold, -np.inf).max(axis=1)[split.fold]

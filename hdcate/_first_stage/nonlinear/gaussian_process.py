@@ -17,7 +17,7 @@ _CENTRES = 150, 60  # for a mean, and for a probability
 _TUNING_STEPS, _TUNING_ROWS = 10, 2000
 _NEWTON_STEPS = 5  # from a constant, enough to reach a propensity of 0.01
 _CAP = 4.0  # in standard deviations, so that an outlier cannot carry a slope
-_ROWS_AT_ONCE = 512  # whose features stay in the cache
+_CACHED_VALUES = 100_000
 # Features in one group share a penalty.
 _FREE, _SELECTED, _OTHER, _BY_ARM, _KERNEL = _GROUPS = range(5)
 
@@ -63,7 +63,7 @@ class Posterior:
     coef: Floats
 
     def __call__(self, inputs: Floats) -> Floats:
-        parts = spans(inputs.shape[1], _ROWS_AT_ONCE)
+        parts = spans(inputs.shape[1], _CACHED_VALUES // len(self.coef))
         return np.concatenate([self.coef @ self.features(inputs[:, part]) for part in parts])
 
 

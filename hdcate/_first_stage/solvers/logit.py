@@ -11,7 +11,7 @@ from hdcate._compiled.newton import Newton
 from hdcate._errors import InputError
 from hdcate._first_stage.linear import NO_TERMS, Linear, solve, union
 from hdcate._first_stage.passes import Steps, ask
-from hdcate._first_stage.queries import Likelihood, Sweep
+from hdcate._first_stage.queries import Likelihood, Sweep, logistic
 from hdcate._first_stage.solvers import curvature
 from hdcate._first_stage.solvers.lasso import lasso, small_lasso
 from hdcate._first_stage.sums import Moments
@@ -91,6 +91,8 @@ def _newton(
     newton = Newton(moments, model.coef, model.intercept, penalty, guess, solver, rough)
     if moments.sums.held is not None:
         newton.run(terms, probit)
+    elif not probit and not model.coef.any():
+        newton.take(_without_slopes(moments, model, newton.exact))
     while True:
         trial = Linear(terms, newton.trial[:-1].copy(), float(newton.trial[-1]))
         if newton.converged:
@@ -102,3 +104,12 @@ def _newton(
                 "treatment."
             )
         newton.take((yield Likelihood(moments, trial, newton.exact, probit)))
+
+
+def _without_slopes(moments: Moments, model: Linear, with_hessian: bool) -> Floats:
+    """A logit's `Likelihood` where every row has the same probability, which needs no pass."""
+    share, chance = moments.target_mean, logistic(np.array(model.intercept))
+    loss = np.logaddexp(0, model.intercept) - share * model.intercept
+    unit = curvature.from_covariance(moments, model.terms)
+    descent = np.append(moments.with_target[model.terms], 0) + (share - chance) * unit[-1]
+    return np.r_[loss, descent, chance * (1 - chance) * (unit.ravel() if with_hessian else 1)]
