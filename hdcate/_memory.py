@@ -4,8 +4,6 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import numpy as np
-
 _RECYCLED_BYTES = 16 * 1024**2
 
 
@@ -15,6 +13,8 @@ def recycle_memory() -> None:
     glibc hands freed memory back to the system until it has seen a larger block freed (see
     M_MMAP_THRESHOLD in mallopt(3)). This block is never touched, so it takes no memory.
     """
+    import numpy as np  # not at the top, since `hdcate --help` imports this file
+
     np.empty(_RECYCLED_BYTES, np.uint8)
 
 
