@@ -79,13 +79,13 @@ def _write_draft(draft: Path, target: Path, data: bytes) -> None:
         os.fsync(file.fileno())
 
 
-def contents(path: Path) -> bytes:
+def contents(path: Path, most: int = _MOST_COMPARED) -> bytes:
     """The bytes of a file that may be replaced: none if it is absent, the first if huge."""
     try:
         if not path.exists():
             return b""
         with _target(path).open("rb") as file:
-            return file.read(min(path.stat().st_size, _MOST_COMPARED))
+            return file.read(min(path.stat().st_size, most))
     except OSError as error:
         raise InputError(
             f"Cannot check {str(path)!r}: {error.strerror}. Write elsewhere."

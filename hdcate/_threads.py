@@ -15,6 +15,8 @@ from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
+# It takes a task, and gives the function that waits for its answer.
+Later = Callable[[Callable[[], Any]], Callable[[], Any]]
 
 # Below this many elementary steps, waking a thread costs more than it saves.
 _WORTH_A_THREAD = 1_000_000
@@ -91,14 +93,18 @@ def thread_count(steps: float = float("inf")) -> int:
     return _State.budget
 
 
+def when_asked(task: Callable[[], Answer]) -> Callable[[], Answer]:
+    return functools.cache(task)
+
+
 @contextmanager
-def beside(task: Callable[[], Answer]) -> Iterator[Callable[[], Answer]]:
-    """Start the task if a second thread is allowed. What it yields waits for the answer."""
-    if thread_count() == 1:
-        yield task
+def second_thread(wanted: bool = True) -> Iterator[Later]:
+    """A queue of tasks that run beside the caller, if a second thread is allowed."""
+    if not wanted or thread_count() == 1:
+        yield when_asked
         return
     with ThreadPoolExecutor(1) as pool:
-        yield pool.submit(copy_context().run, one_thread()(task)).result
+        yield lambda task: pool.submit(copy_context().run, one_thread()(task)).result
 
 
 def in_threads(task: Callable[[Item], Answer], items: Sequence[Item]) -> Iterator[Answer]:

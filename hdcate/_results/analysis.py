@@ -1,7 +1,6 @@
 """From a table of scores to the whole record: the curve, the overall effects and the warnings."""
 
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -38,7 +37,7 @@ from hdcate._second_stage.plan import Plan, make_plan
 from hdcate._second_stage.scores import Observations, ScoreTable, Units, fields_of
 from hdcate._second_stage.support import describe_points, thinness_warnings
 from hdcate._second_stage.transforms import EFFECT
-from hdcate._threads import beside
+from hdcate._threads import second_thread
 
 _POOLED_ROWS = Limits(
     f"{{}} needs the rows, which {given('keep_rows', False)} does not keep.",
@@ -94,8 +93,8 @@ def conclude(
     table, curves, kept = rows.table, rows.table.shown, plan.at(estimates.points)
     scoring = scored.settings.scoring
     # On a small grid the draws need only one thread, and never the interpreter.
-    draw = partial(suprema_of, estimates, smoothing.seed, smoothing.n_boot)
-    with beside(draw) if len(estimates) in _DRAWN_BESIDE else nullcontext(draw) as suprema:
+    with second_thread(len(estimates) in _DRAWN_BESIDE) as later:
+        suprema = later(partial(suprema_of, estimates, smoothing.seed, smoothing.n_boot))
         means, influence = overall(curves, [curves[0].effect], plan.smoother.by_fold)
         blocks = blocks_of(table, kept) if plan.is_adaptive else None
         effects = overall_effects(scored, means, possible_means(table, plan), smoothing)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -134,8 +135,13 @@ def percent(level: float) -> str:
 
 def rounded(value: float, se: float) -> str:
     """With the digits that its standard error supports."""
+    return format(value, _decimals_for(se) if abs(value) < 1e12 else "z.4g")
+
+
+@lru_cache(16)
+def _decimals_for(se: float) -> str:
     decimals = max(0, 2 - math.floor(math.log10(se)))
-    return f"{value:z,.{decimals}f}" if decimals <= 6 and abs(value) < 1e12 else f"{value:z.4g}"
+    return f"z,.{decimals}f" if decimals <= 6 else "z.4g"
 
 
 def three_digits(value: float) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis as Ruler
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from hdcate._arrays import Floats
@@ -15,6 +16,8 @@ from hdcate._input.axes import Axis
 
 Look = dict[str, Any]  # keywords for Matplotlib
 LITERAL: Look = {"parse_math": False, "usetex": False}
+if hasattr(Text, "set_fontfeatures"):  # since Matplotlib 3.11
+    LITERAL["fontfeatures"] = ("-liga",)  # for one "ff", a PDF would embed its font again
 Entry = tuple[Any, str]  # a legend's handle and label
 
 _MOST_GROUP_TICKS = 40

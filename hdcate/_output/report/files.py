@@ -14,7 +14,7 @@ from hdcate._output.labels import displayed
 from hdcate._output.plots import figure_of
 from hdcate._output.plots.checks import diagnostics_figure
 from hdcate._output.plots.screen import screen_figure
-from hdcate._output.report.images import png, png_of_grid, printed_images
+from hdcate._output.report.images import Awaited, finished, png, png_of_grid, printed_images
 from hdcate._output.report.latex import latex_table
 from hdcate._output.report.page import page, shape_tests
 from hdcate._output.saving.derived import as_saved
@@ -27,7 +27,7 @@ from hdcate._results import remembered
 from hdcate._results.hypotheses import Tester
 from hdcate._results.record import Record
 from hdcate._results.state import CurveState
-from hdcate._threads import beside, managed_threads
+from hdcate._threads import Later, managed_threads, second_thread
 
 _CURVE_FILES = ("band.csv", "figure.png", "figure.pdf", "table.tex")
 TABLE_FILES = (
@@ -79,9 +79,10 @@ def write_report(
         further["events"] = Subject(remembered.event_study(record))
     tester = Tester(displayed(record.curve))
     # Matplotlib holds the interpreter, which the arithmetic and the compression hardly need.
-    with managed_threads(), beside(lambda: (as_bytes(record), shape_tests(tester))) as finished:
-        companions, images = _drawn(record, level, further, with_ratio)
-        document, _ = finished()
+    with managed_threads(), second_thread() as later:
+        saving = later(lambda: (as_bytes(record), shape_tests(tester)))
+        companions, images = _drawn(record, level, further, with_ratio, later)
+        document, _ = saving()
     companions |= tables or {}
     files = {page_path.with_name(prefix + name): data for name, data in companions.items()}
     text = _encoded(page(record, level, images, further, tester, baseline))
@@ -116,26 +117,29 @@ def companions_of(path: Path, with_ratio: bool, tables: Iterable[str] = ()) -> l
 
 @uncollected()
 def _drawn(
-    record: Record, level: float, further: dict[str, Subject], with_ratio: bool
+    record: Record, level: float, further: dict[str, Subject], with_ratio: bool, later: Later
 ) -> tuple[dict[str, bytes], dict[str, bytes]]:
     """The files beside the page, and the images in it."""
     subjects = {"effect": Subject(record.curve, record)} | further
     prefixes = {"asked" if "asked" in further else "effect": ""}
     prefixes |= {"ratio": "ratio-"} if with_ratio else {}
-    companions: dict[str, bytes] = {}
-    images = {}
+    texts, images = {}, {}
+    printed: dict[str, Awaited] = {}
     for name, subject in subjects.items():
-        if name in prefixes:
-            curve_files = _curve_files(record, subject, level)
-            companions |= {prefixes[name] + file: data for file, data in curve_files.items()}
-            images[name] = curve_files["figure.png"]
-        else:
-            images[name] = png(figure_of(subject, level))
+        figure = figure_of(subject, level)
+        if (prefix := prefixes.get(name)) is None:
+            images[name] = png(figure, later)
+            continue
+        texts[f"{prefix}band.csv"] = _encoded(csv_text(subject.band(level)))
+        texts[f"{prefix}table.tex"] = _encoded(latex_table(subject, record, level))
+        kinds = printed_images(figure, later)
+        printed |= {f"{prefix}figure.{kind}": image for kind, image in kinds.items()}
+        images[name] = kinds["png"]
     with contextlib.suppress(AbsentError):  # as for a panel with no by column and no controls
-        images["diagnostics"] = png_of_grid(diagnostics_figure(record, shown=False))
+        images["diagnostics"] = png_of_grid(diagnostics_figure(record, shown=False), later)
     if "screen" in record.derived.tables and len(remembered.screen(record)) > 1:
-        images["screen"] = png_of_grid(screen_figure(remembered.screen(record)))
-    return companions, images
+        images["screen"] = png_of_grid(screen_figure(remembered.screen(record)), later)
+    return texts | finished(printed), finished(images)
 
 
 def _ratio_of(record: Record, asked: bool) -> CurveState | None:
@@ -153,16 +157,6 @@ def _ratio_of(record: Record, asked: bool) -> CurveState | None:
         return None
     is_wanted = asked or ratio.quantity.noun == "risk ratio"
     return replace(ratio, labels=record.curve.labels) if is_wanted else None
-
-
-def _curve_files(record: Record, subject: Subject, level: float) -> dict[str, bytes]:
-    figure = figure_of(subject, level)
-    contents = (
-        _encoded(csv_text(subject.band(level))),
-        *printed_images(figure).values(),
-        _encoded(latex_table(subject, record, level)),
-    )
-    return dict(zip(_CURVE_FILES, contents, strict=True))
 
 
 def _place_of(path: Path) -> tuple[Path, str]:

@@ -3,6 +3,7 @@
 import base64
 import math
 import zlib
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -26,13 +27,20 @@ class DamageError(Exception):
     """What is wrong with a file, as a clause."""
 
 
+@dataclass(frozen=True)
+class Packed:
+    """An array's values, which a file holds as a string."""
+
+    base64: bytes
+
+
 def require(holds: Any, place: str, fault: str) -> None:
     if not holds:
         raise DamageError(f"{place} {fault}")
 
 
 def write_array(values: NDArray[Any]) -> Json:
-    raw = values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
+    raw = np.ascontiguousarray(values, values.dtype.newbyteorder("<")).ravel().view(np.uint8).data
     # Computed floats seldom repeat. Unless a sample shrinks, the search is not worth its time.
     starts = range(0, len(raw), max(len(raw) // _SAMPLES, _SAMPLE_BYTES))
     sample = b"".join(raw[start : start + _SAMPLE_BYTES] for start in starts)
@@ -40,7 +48,7 @@ def write_array(values: NDArray[Any]) -> Json:
     return {
         "type": values.dtype.name,
         "shape": list(values.shape),
-        "data": base64.b64encode(zlib.compress(raw, level)).decode("ascii"),
+        "data": Packed(base64.b64encode(zlib.compress(raw, level))),
     }
 
 

@@ -3,6 +3,7 @@
 import codecs
 import hashlib
 import json
+import secrets
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ import numpy as np
 from hdcate._errors import InputError
 from hdcate._files import contents
 from hdcate._messages import option
-from hdcate._output.saving.arrays import ArrayReader, DamageError, Json
+from hdcate._output.saving.arrays import ArrayReader, DamageError, Json, Packed
 from hdcate._output.saving.checks import NewerError, checked_record
 from hdcate._output.saving.migration import from_format_2
 from hdcate._output.saving.values import read, written
@@ -41,12 +42,12 @@ def as_bytes(saved: Record) -> bytes:
     """Of a result from `as_saved`."""
     content = written(saved)
     document = {"kind": _KIND, "format": FORMAT, "sha256": _checksum(content), "result": content}
-    return (json.dumps(document, indent=1, allow_nan=False) + "\n").encode("ascii")
+    return b"".join([*_in_pieces(document, indent=1), b"\n"])
 
 
 def require_replaceable(path: Path, with_rows: bool) -> None:
     """Only a saved result may be replaced, and one with rows only by another with rows."""
-    head = contents(path)[:_HEAD]
+    head = contents(path, _HEAD)
     if head and f'"{_KIND}"'.encode() not in head:
         refuse_foreign([path])
     if not with_rows and _has_rows(path):
@@ -146,5 +147,20 @@ def _parsed(data: bytes, name: str) -> Json:
 
 def _checksum(record: Any) -> str:
     """Of the content, so that other line ends or indentation do no harm."""
-    text = json.dumps(record, sort_keys=True, separators=(",", ":"), allow_nan=False)
-    return hashlib.sha256(text.encode("ascii")).hexdigest()
+    digest = hashlib.sha256()
+    for piece in _in_pieces(record, sort_keys=True, separators=(",", ":")):
+        digest.update(piece)
+    return digest.hexdigest()
+
+
+def _in_pieces(value: Any, **layout: Any) -> list[bytes]:
+    """As JSON. Arrays go in afterwards, since a search of them for escapes takes most of a save."""
+    mark, arrays = secrets.token_hex(), []
+
+    def set_aside(packed: Packed) -> str:
+        arrays.append(packed.base64)
+        return mark
+
+    text = json.dumps(value, default=set_aside, allow_nan=False, **layout).encode("ascii")
+    pairs = zip(text.split(mark.encode()), [*arrays, b""], strict=True)
+    return [piece for pair in pairs for piece in pair]
