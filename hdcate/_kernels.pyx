@@ -11,8 +11,12 @@ from cython.parallel cimport prange, threadid
 from libc.math cimport NAN, exp, fabs, sqrt
 from libc.stdint cimport int64_t
 from scipy.linalg.cython_blas cimport dsyrk, dtrmm
+from scipy.linalg.cython_lapack cimport dpotrf
 
 cdef extern from "_vector.h" nogil:
+    enum: CHUNK
+    ctypedef double Line[CHUNK]
+    void times(double *out, const double *a, const double *b, int n)
     void add_distance(double *u, double *distance, const double *x, double point, int n)
     void gaussian(double *k, const double *distance, double reach, int n)
     void times_epanechnikov(double *k, const double *u, int n)
@@ -27,7 +31,6 @@ cdef extern from "_vector.h" nogil:
                  const double *leverage, int n)
 
 cdef enum:
-    CHUNK = 256
     MOST_AXES = 4
     MOST_MONOMIALS = 35  # to degree four in three variables
     MOST_BASIS = 10      # to degree two in three variables
@@ -39,10 +42,9 @@ GAUSSIAN_REACH = 6.0
 
 cdef struct Window:
     # One chunk of rows, as seen from one grid point.
-    double u[MOST_AXES][CHUNK]
-    double k[CHUNK]
-    double weighted[CHUNK]
-    double monomial[MOST_MONOMIALS][CHUNK]
+    Line u[MOST_AXES]
+    Line k, weighted
+    Line monomial[MOST_MONOMIALS]
 
 
 cdef class Neighbourhoods:
@@ -79,11 +81,10 @@ cdef class Neighbourhoods:
             distance = max(distance, gap * gap) if self.epanechnikov else distance + gap * gap
         return distance < self.reach * self.reach
 
-    cdef double weigh(self, Window *window, const double *point, Py_ssize_t first,
-                      int n) noexcept nogil:
-        """Fill in the offsets and kernel weights, and return the total weight."""
+    cdef void weigh(self, Window *window, const double *point, Py_ssize_t first, int n) noexcept nogil:
+        """Fill in the offsets and the kernel's weights."""
         cdef int j
-        cdef double *distance = window.weighted
+        cdef double *distance = &window.weighted[0]
         fill(distance, 0, n)
         for j in range(self.n_axes):
             add_distance(window.u[j], distance, &self.x[j, first], point[j], n)
@@ -93,14 +94,7 @@ cdef class Neighbourhoods:
                 times_epanechnikov(window.k, window.u[j], n)
         else:
             gaussian(window.k, distance, self.reach, n)
-        return multiply(window.weighted, window.k, &self.weight[first], n)
-
-    cdef void expand(self, Window *window, double *totals, int n) noexcept nogil:
-        """Fill in each monomial times monomial 0, and add up each but that one."""
-        cdef int m
-        for m in range(1, self.n_monomials):
-            totals[m] += multiply(window.monomial[m], window.monomial[self.parent[m]],
-                                  window.u[self.axis[m]], n)
+        times(window.weighted, window.k, &self.weight[first], n)
 
     def within_reach(self, const double[:, ::1] points, Py_ssize_t start, Py_ssize_t stop):
         """The positions of the points that rows start:stop can touch."""
@@ -146,9 +140,11 @@ cdef class Neighbourhoods:
                 continue
             first = chunk * CHUNK
             n = min(CHUNK, self.x.shape[1] - first)
-            design[0] += self.weigh(&window, point, first, n)
-            multiply(window.monomial[0], window.k, &self.weight[first], n)
-            self.expand(&window, design, n)
+            self.weigh(&window, point, first, n)
+            design[0] += multiply(window.monomial[0], window.k, &self.weight[first], n)
+            for m in range(1, self.n_monomials):
+                design[m] += multiply(window.monomial[m], window.monomial[self.parent[m]],
+                                      window.u[self.axis[m]], n)
             for r in range(responses.shape[0]):
                 for m in range(self.n_basis):
                     cross[r * self.n_basis + m] += dot(window.monomial[m], &responses[r, first], n)
@@ -172,7 +168,9 @@ cdef class Neighbourhoods:
         cdef double[:, ::1] out = results[0], sums = results[1]
         cdef double[:, ::1] scratch = np.empty(
             (threads, (3 + self.n_axes) * n_units if clustered else 1))
-        cdef const int64_t *units = &unit[0] if clustered else NULL
+        cdef const int64_t *units = NULL
+        if clustered:
+            units = &unit[0]
         for g in prange(points.shape[0], nogil=True, num_threads=threads, schedule="dynamic"):
             self.influence_at(&points[g, 0], &polynomials[g, 0, 0], &mix[g, 0], responses, start,
                               stop, units, n_units, &scratch[threadid(), 0], &out[g, 0],
@@ -184,16 +182,12 @@ cdef class Neighbourhoods:
                            Py_ssize_t stop, const int64_t *unit, int n_units, double *by_unit,
                            double *out, double *sums) noexcept nogil:
         cdef Window window
-        cdef double weight[CHUNK]
-        cdef double score[CHUNK]
-        cdef double leverage[CHUNK]
-        cdef double unused[MOST_MONOMIALS]
+        cdef Line weight, score, leverage
         cdef const double *fitted = polynomials + self.n_monomials
         cdef const double *hat = fitted + self.n_monomials
         cdef Py_ssize_t chunk, first, c
         cdef int n, m, i
         fill(window.monomial[0], 1, CHUNK)
-        fill(unused, 0, MOST_MONOMIALS)
         if unit != NULL:
             fill(by_unit, 0, (3 + self.n_axes) * n_units)
         for chunk in range(start // CHUNK, (stop - 1) // CHUNK + 1):
@@ -202,7 +196,8 @@ cdef class Neighbourhoods:
             first = max(chunk * CHUNK, start)
             n = min((chunk + 1) * CHUNK, stop) - first
             self.weigh(&window, point, first, n)
-            self.expand(&window, unused, n)
+            for m in range(1, self.n_monomials):
+                times(window.monomial[m], window.monomial[self.parent[m]], window.u[self.axis[m]], n)
             fill(weight, polynomials[0], n)
             fill(score, -fitted[0], n)
             fill(leverage, hat[0], n)
@@ -214,9 +209,9 @@ cdef class Neighbourhoods:
             for m in range(responses.shape[0]):
                 if mix[m] != 0:  # most are another curve's
                     add_multiple(score, mix[m], &responses[m, first], n)
-            multiply(weight, weight, window.weighted, n)
-            multiply(leverage, leverage, window.weighted, n)
-            multiply(score, score, weight, n)
+            times(weight, weight, window.weighted, n)
+            times(leverage, leverage, window.weighted, n)
+            times(score, score, weight, n)
             if unit == NULL:
                 correct(out + first - start, sums, score, weight, leverage, n)
                 continue
@@ -270,11 +265,11 @@ cdef class Neighbourhoods:
             n = min((chunk + 1) * CHUNK, stop) - first
             row = out + first - start
             self.weigh(&window, point, first, n)
-            multiply(row, window.k, &self.weight[first], n)
+            times(row, window.k, &self.weight[first], n)
             for m in range(1, self.n_monomials):
-                multiply(row + m * width, row + self.parent[m] * width, window.u[self.axis[m]], n)
+                times(row + m * width, row + self.parent[m] * width, window.u[self.axis[m]], n)
             for m in range(self.n_basis):
-                multiply(row + (self.n_monomials + m) * width, row + m * width, response + first, n)
+                times(row + (self.n_monomials + m) * width, row + m * width, response + first, n)
 
 
 def add_gram(double[:, ::1] total, const double[:, :] z, int start, int stop):
@@ -290,14 +285,27 @@ def add_gram(double[:, ::1] total, const double[:, :] z, int start, int stop):
                   &one, &total[0, 0], &size)
 
 
-def correlate(double[:, ::1] normals, const double[:, ::1] lower, int threads):
-    """Replace each row z of `normals` by `lower` times z."""
-    cdef int size = lower.shape[0], n_draws = normals.shape[0], batch, count
+def correlate(double[:, ::1] normals, const double[:, :] covariance, double nugget, int threads):
+    """Give each row of `normals` this covariance, with the nugget added to its correlations' 1s."""
+    cdef int size = covariance.shape[0], n_draws = normals.shape[0], batch, count, failed, a, b
+    cdef double[:, ::1] lower = np.empty((size, size))
+    cdef double[::1] sd = np.sqrt(np.diagonal(covariance))
     cdef double one = 1
-    for batch in prange((n_draws + CHUNK - 1) // CHUNK, nogil=True, num_threads=threads):
-        count = min(CHUNK, n_draws - batch * CHUNK)
-        dtrmm("L", "U", "T", "N", &size, &count, &one, <double *> &lower[0, 0], &size,
-              &normals[batch * CHUNK, 0], &size)
+    with nogil:
+        for a in range(size):
+            for b in range(a):
+                lower[a, b] = covariance[a, b] / sd[b] / sd[a]
+            lower[a, a] = 1 + nugget
+        dpotrf("U", &size, &lower[0, 0], &size, &failed)
+        for a in range(size):
+            for b in range(a + 1):
+                lower[a, b] *= sd[a]
+        for batch in prange((n_draws + CHUNK - 1) // CHUNK, num_threads=threads):
+            count = min(CHUNK, n_draws - batch * CHUNK)
+            dtrmm("L", "U", "T", "N", &size, &count, &one, &lower[0, 0], &size,
+                  &normals[batch * CHUNK, 0], &size)
+    if failed:
+        raise np.linalg.LinAlgError("the covariance is not positive definite")
 
 
 def suprema(const double[:, ::1] draws, const double[::1] se, int threads):

@@ -17,9 +17,15 @@
 
 #if defined(__GNUC__)
 #define PREFETCH(address) __builtin_prefetch(address, 0, 2)
+#define ALIGNED __attribute__((aligned(64)))
 #else
 #define PREFETCH(address) ((void)0)
+#define ALIGNED
 #endif
+
+/* A value for each of a chunk's rows. A vector that straddled two lines of the cache would be slow. */
+#define CHUNK 256
+typedef double Line[CHUNK] ALIGNED;
 
 /* MSVC's simd loops relax floating-point rules, which would cancel the rounder below. */
 #if defined(_MSC_VER)
@@ -87,7 +93,12 @@ VECTORISED void fill(double *out, double value, int n) {
     for (int i = 0; i < n; i++) out[i] = value;
 }
 
-/* out = a * b; returns the sum of out. */
+VECTORISED void times(double *out, const double *a, const double *b, int n) {
+    SIMD(omp simd)
+    for (int i = 0; i < n; i++) out[i] = a[i] * b[i];
+}
+
+/* The same, which also returns the sum of out. */
 VECTORISED double multiply(double *out, const double *a, const double *b, int n) {
     double total = 0;
     SIMD(omp simd reduction(+ : total))

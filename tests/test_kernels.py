@@ -101,10 +101,11 @@ def test_refit_marks_a_singular_system():
 @pytest.mark.parametrize("threads", [1, 2])
 def test_correlate_and_suprema(threads):
     random = np.random.default_rng(0)
-    normals, lower = random.standard_normal((700, 13)), np.tril(random.standard_normal((13, 13)))
+    normals, covariance = random.standard_normal((700, 13)), np.cov(random.random((13, 30)))
     draws, se = normals.copy(), random.uniform(0.5, 2, 13)
     with managed_threads():
-        _kernels.correlate(draws, lower, threads)
+        _kernels.correlate(draws, covariance, 0.01, threads)
+    lower = np.linalg.cholesky(covariance + 0.01 * np.diag(covariance.diagonal()))
     assert_allclose(draws, normals @ lower.T, atol=1e-12)
     assert_allclose(_kernels.suprema(draws, se, threads), twins.suprema(draws, se))
 

@@ -86,7 +86,7 @@ def lee_okui_whang(
         smoothed = smooth_curves(scored.table, plan)
         se = low_se(rows, width, smoothed.estimates, rank)
         estimates = replace(smoothed.estimates.with_se(se), dof=np.full(len(se), math.inf))
-        record = conclude(scored, plan, replace(smoothed, estimates=estimates))
+        record = conclude(scored, plan, smoothed=replace(smoothed, estimates=estimates))
     return Fit(replace(record, curve=replace(record.curve, analytic=True)), variable_labels(data))
 
 

@@ -13,6 +13,8 @@ from hdcate._compiled.algebra cimport allocated
 from hdcate._compiled.moments cimport Rows
 
 cdef extern from "_vector.h" nogil:
+    enum: CHUNK
+    ctypedef double Line[CHUNK]
     void fill(double *out, double value, int n)
     double multiply(double *out, const double *a, const double *b, int n)
     double dot(const double *a, const double *b, int n)
@@ -23,7 +25,6 @@ cdef extern from "_vector.h" nogil:
                        const double *weight, double least, int n)
 
 cdef enum:
-    CHUNK = 256
     FEW_TERMS = 12  # for so few, plain products beat BLAS
 
 # Keeps a Hessian positive where the fitted probabilities reach 0 or 1.
@@ -31,11 +32,7 @@ cdef double LEAST_CURVATURE = 1e-12
 
 
 cdef struct Chunk:
-    double index[CHUNK]
-    double sign[CHUNK]
-    double weight[CHUNK]
-    double slope[CHUNK]
-    double curvature[CHUNK]
+    Line index, sign, weight, slope, curvature
 
 
 cdef class Predictor:
@@ -57,14 +54,18 @@ cdef class Predictor:
                            np.array(self.signs))
 
     cdef Model on(self, const double[:, ::1] z, const int64_t[::1] cell, const double[::1] weight):
-        cdef const double *weights = NULL if weight is None else &weight[0]
+        cdef const double *weights = NULL
+        if weight is not None:
+            weights = &weight[0]
         return Model(&self.pick[0], &self.coef[0], self.pick.shape[0], self.intercept,
                      &self.signs[0], &z[0, 0], z.shape[1], &cell[0], weights)
 
     def residuals(self, double[::1] out, z, const int64_t[::1] cell, weight, const double[::1] y):
         """Write each row's weight times its residual: from `y`, or without it a logit's."""
         cdef Model model = self.on(z, cell, weight)
-        cdef const double *target = NULL if y is None else &y[0]
+        cdef const double *target = NULL
+        if y is not None:
+            target = &y[0]
         with nogil:
             fill_residuals(&out[0], &model, target, 0, cell.shape[0])
 
@@ -87,7 +88,9 @@ def sweep(Covariances moments, const int64_t[::1] terms, const double[::1] coef,
     """
     cdef Rows rows = moments.totals.rows
     cdef Model model = in_memory(moments, &terms[0], terms.shape[0], &coef[0], intercept)
-    cdef const double *y = NULL if moments.slot < 0 else &rows.y[moments.slot, 0]
+    cdef const double *y = NULL
+    if moments.slot >= 0:
+        y = &rows.y[moments.slot, 0]
     result = np.zeros(moments.n_terms)
     cdef double[::1] out = result
     cdef double *residual = allocated(rows.cell.shape[0] + rows.n_units)

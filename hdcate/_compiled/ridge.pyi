@@ -10,9 +10,12 @@ class OnTerms:
     def path(
         self, moments: Covariances, penalties: Floats, tolerance: float
     ) -> tuple[Floats, Floats, Floats, Floats]: ...
-    def validate(self, parts: list[Covariances], penalties: Floats, tolerance: float) -> Floats: ...
 
 class OnRows(OnTerms):
     def __init__(
         self, unpenalised: Ints, factor: Floats, solver: Solver, every: Covariances, kernel: Floats
     ) -> None: ...
+
+def validate(
+    trials: list[tuple[OnTerms, Floats, Covariances, Covariances]], tolerance: float, threads: int
+) -> list[Floats]: ...

@@ -6,6 +6,7 @@ import numpy as np
 
 from cpython.ref cimport PyObject
 from cpython.sequence cimport PySequence_Fast_ITEMS
+from cython.parallel cimport prange
 from libc.math cimport sqrt
 from libc.stdint cimport int64_t, uint8_t
 from libc.stdlib cimport free
@@ -55,19 +56,6 @@ cdef class OnTerms:
         with nogil:
             self.fill_path(&coefs[0, 0], moments, given)
         return result[:p], result[p], *self.diagonals
-
-    def validate(self, list parts, const double[::1] penalties, double tolerance):
-        """Each fit's squared errors. The parts are by turns rows to fit on and rows to check on."""
-        cdef Penalties given = Penalties(&penalties[0], penalties.shape[0], tolerance)
-        cdef PyObject **rows = PySequence_Fast_ITEMS(parts)
-        cdef int n_pairs = len(parts) // 2, k
-        result = np.zeros(1 + given.count)
-        cdef double[::1] errors = result
-        with nogil:
-            for k in range(n_pairs):
-                self.add_errors(&errors[0], <Covariances> rows[2 * k], <Covariances> rows[2 * k + 1],
-                                given)
-        return result
 
     cdef int add_errors(self, double *errors, Covariances fit, Covariances check,
                         Penalties given) except -1 nogil:
@@ -290,6 +278,27 @@ cdef class OnRows(OnTerms):
                         line[i * across.n + j] = growth * self.kernel[top + i, left + j]
                 line += width
             out += across.n * (down.runs[2 * run + 1] - down.runs[2 * run])
+
+
+def validate(list trials, double tolerance, int threads):
+    """The squared errors of each fit of each trial.
+
+    A trial is a ridge, its penalties, the rows to fit on and the rows to check on.
+    """
+    cdef Py_ssize_t count = len(trials), k
+    ridges, penalties, fitted, checked = map(list, zip(*trials))
+    cdef PyObject **ridge = PySequence_Fast_ITEMS(ridges)
+    cdef PyObject **fit = PySequence_Fast_ITEMS(fitted)
+    cdef PyObject **check = PySequence_Fast_ITEMS(checked)
+    cdef const int64_t[::1] edge = np.cumsum([0, *map(len, penalties)], dtype=np.int64)
+    cdef const double[::1] values = np.concatenate(penalties)
+    result = np.zeros(edge[count] + count)
+    cdef double[::1] errors = result
+    for k in prange(count, nogil=True, num_threads=threads, schedule="dynamic"):
+        (<OnTerms> ridge[k]).add_errors(
+            &errors[edge[k] + k], <Covariances> fit[k], <Covariances> check[k],
+            Penalties(&values[edge[k]], edge[k + 1] - edge[k], tolerance))
+    return [result[edge[k] + k : edge[k + 1] + k + 1] for k in range(count)]
 
 
 cdef void fill_lines(double *out, Covariances moments, const int64_t *terms,

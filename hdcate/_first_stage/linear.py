@@ -12,7 +12,8 @@ from hdcate._first_stage.sums import Moments
 NO_TERMS = np.zeros(0, dtype=np.int64)
 
 
-@dataclass(frozen=True)
+# It never changes. A fit makes hundreds, and frozen ones are slow to build.
+@dataclass(slots=True)
 class Linear:
     terms: Ints  # ascending
     coef: Floats

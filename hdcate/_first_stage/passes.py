@@ -11,9 +11,12 @@ from typing import Any, TypeVar
 from hdcate._first_stage.queries import (
     Likelihood,
     Query,
+    Sweep,
+    Validation,
     answer_from,
     answer_likelihoods,
     answer_sweeps,
+    answer_validations,
 )
 from hdcate._input.blocks import Blocks
 
@@ -22,9 +25,15 @@ Steps = Generator[Any, Any, Answer]
 
 # Bounds the arrays of one pass, which hold a value for each query and row of a block.
 _MOST_QUERIES = 64
+# In this order, so that every learner is waiting when a full pass is spent.
+_ANSWERED_BY: dict[type, Callable[[Blocks, Any], list[Any]]] = {
+    Likelihood: answer_likelihoods,
+    Sweep: answer_sweeps,
+    Validation: answer_validations,
+}
 
 
-@dataclass
+@dataclass(slots=True)
 class _Running:
     steps: Steps[Any]
     parent: "_Running | None" = None
@@ -34,36 +43,29 @@ class _Running:
 
 
 def run(steps: Steps[Answer], blocks: Blocks, after_pass: Callable[[], object] = tuple) -> Answer:
-    narrow: list[tuple[_Running, Any]] = []
-    full: list[tuple[_Running, Any]] = []
-    outcome: list[Answer] = []
+    waiting: dict[type, list[tuple[_Running, Any]]] = {kind: [] for kind in _ANSWERED_BY}
     ready: list[tuple[_Running, Any]] = [(_Running(steps), None)]
-    while not outcome:
+    while True:
         while ready:
             learner, answer = ready.pop()
             try:
                 request = learner.steps.send(answer)
             except StopIteration as stop:
                 if learner.parent is None:
-                    outcome.append(stop.value)
-                else:
-                    ready += _report(learner.parent, learner.slot, stop.value)
+                    return stop.value  # type: ignore[no-any-return]
+                ready += _report(learner.parent, learner.slot, stop.value)
                 continue
-            if not isinstance(request, Query):
+            if isinstance(request, list):
                 ready += _start(learner, request)
-            elif (held := request.moments.sums.held) is not None:
+            elif isinstance(request, Query) and (held := request.moments.sums.held) is not None:
                 ready.append((learner, answer_from(held, request)))
             else:
-                (narrow if isinstance(request, Likelihood) else full).append((learner, request))
-        # Narrow passes go first, so that every learner is waiting when a full pass is spent.
-        waiting = narrow or full
-        if waiting:
-            learners, queries = zip(*waiting[:_MOST_QUERIES], strict=True)
-            del waiting[:_MOST_QUERIES]
-            respond = answer_likelihoods if waiting is narrow else answer_sweeps
-            ready = list(zip(learners, respond(blocks, queries), strict=True))
-            after_pass()
-    return outcome[0]
+                waiting[type(request)].append((learner, request))
+        kind, queue = next((kind, queue) for kind, queue in waiting.items() if queue)
+        learners, queries = zip(*queue[:_MOST_QUERIES], strict=True)
+        del queue[:_MOST_QUERIES]
+        ready = list(zip(learners, _ANSWERED_BY[kind](blocks, queries), strict=True))
+        after_pass()
 
 
 def ask(query: Query) -> Steps[Any]:

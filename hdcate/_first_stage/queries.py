@@ -2,17 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from hdcate._arrays import Bools, Floats, Ints
 from hdcate._compiled.models import Predictor, cluster_squares, sweep
+from hdcate._compiled.ridge import OnTerms, validate
 from hdcate._first_stage.linear import Linear, union
 from hdcate._first_stage.sums import Moments
 from hdcate._input.blocks import Block, Blocks, ByCell, TableBlock
+from hdcate._threads import thread_count
+
+# The tolerance of a ridge's path. Only the smallest penalties come near it, and their errors lie
+# far apart.
+_RANKED = 1e-4
+_PRODUCTS_OF_A_PATH = 20
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Likelihood:
     """A probability model's mean loss, minus its gradient, and its Hessian, in one line.
 
@@ -25,7 +33,7 @@ class Likelihood:
     probit: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Sweep:
     """Over every term: its covariance with the model's residuals, or else its loading Ψ."""
 
@@ -35,6 +43,25 @@ class Sweep:
 
 
 Query = Likelihood | Sweep
+
+
+@dataclass(slots=True)
+class Validation:
+    """A ridge's squared errors at each penalty, over pairs of rows to fit on and to check on.
+
+    It needs no pass, but many can share the threads.
+    """
+
+    ridge: OnTerms
+    penalties: Floats
+    pairs: list[tuple[Moments, Moments]]
+
+
+def answer_validations(_: Blocks, queries: Sequence[Validation]) -> list[Floats]:
+    trials = [(q.ridge, q.penalties, *pair) for q in queries for pair in q.pairs]
+    steps = _PRODUCTS_OF_A_PATH * sum(min(fit.n, len(fit.mean)) ** 2 for *_, fit, _ in trials)
+    errors = iter(validate(trials, _RANKED, thread_count(steps)) if trials else ())
+    return [sum(islice(errors, len(q.pairs)), np.zeros(1 + len(q.penalties))) for q in queries]
 
 
 def logistic(index: Floats) -> Floats:

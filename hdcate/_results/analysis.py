@@ -28,9 +28,10 @@ from hdcate._results.influential import influence_warnings, pool_warnings
 from hdcate._results.intervals import Estimate, of_difference
 from hdcate._results.parts import part_of, placebo_p_value
 from hdcate._results.record import CURVE_TABLES, Record, Rows, Scored
-from hdcate._results.state import EACH_OUTCOME, CurveState, Quantity, suprema_of
+from hdcate._results.state import EACH_OUTCOME, CurveState, Quantity, draws_of, suprema_among
 from hdcate._second_stage.blocks import blocks_of
 from hdcate._second_stage.curve import Smoothed, local_effect, smooth_curves
+from hdcate._second_stage.draws import standard_normals
 from hdcate._second_stage.options import Request
 from hdcate._second_stage.overall import overall
 from hdcate._second_stage.plan import Plan, make_plan
@@ -71,7 +72,7 @@ def analyse(scored: Scored, request: Request, raised: Collection[str] = ()) -> R
     }
     refuse_unsupported([None if table.counts is None else _POOLED_ROWS, *request.limits], used)
     plan = make_plan(table, request)
-    return conclude(scored, plan, smooth_curves(table, plan), raised)
+    return conclude(scored, plan, raised)
 
 
 def analyse_part(record: Record, name: str, level: Any) -> Record:
@@ -82,19 +83,22 @@ def analyse_part(record: Record, name: str, level: Any) -> Record:
         return analyse(scored, record.request, state.warnings)
     planned, j = np.asarray(state.planned), labels.index(name)
     plan = record.plan.at(np.delete(planned[planned[:, j] == code], j, axis=1))
-    return conclude(scored, plan, smooth_curves(scored.table, plan), state.warnings)
+    return conclude(scored, plan, state.warnings)
 
 
 def conclude(
-    scored: Scored, plan: Plan, smoothed: Smoothed, raised: Collection[str] = ()
+    scored: Scored, plan: Plan, raised: Collection[str] = (), smoothed: Smoothed | None = None
 ) -> Record:
     """Raises the warnings of both stages. Those already `raised` are only recorded."""
-    rows, estimates, smoothing = scored.rows_for("This"), smoothed.estimates, plan.smoothing
-    table, curves, kept = rows.table, rows.table.shown, plan.at(estimates.points)
-    scoring = scored.settings.scoring
+    rows, smoothing, scoring = scored.rows_for("This"), plan.smoothing, scored.settings.scoring
+    table, curves, seed, n_boot = rows.table, rows.table.shown, smoothing.seed, smoothing.n_boot
+    is_gaussian = smoothing.multiplier == "normal" and not plan.smoother.by_fold
     # On a small grid the draws need only one thread, and never the interpreter.
-    with second_thread(len(estimates) in _DRAWN_BESIDE) as later:
-        suprema = later(partial(suprema_of, estimates, smoothing.seed, smoothing.n_boot))
+    with second_thread(is_gaussian and len(plan.points) in _DRAWN_BESIDE) as later:
+        normals = later(partial(standard_normals, seed, n_boot * len(plan.points)))
+        smoothed = smoothed or smooth_curves(table, plan)
+        estimates, kept = smoothed.estimates, plan.at(smoothed.estimates.points)
+        draws = later(partial(draws_of, estimates, seed, n_boot, normals))
         means, influence = overall(curves, [curves[0].effect], plan.smoother.by_fold)
         blocks = blocks_of(table, kept) if plan.is_adaptive else None
         effects = overall_effects(scored, means, possible_means(table, plan), smoothing)
@@ -117,8 +121,8 @@ def conclude(
             table.grid_axes,
             estimates,
             effect_quantity(scored, plan),
-            smoothing.seed,
-            suprema(),
+            seed,
+            suprema_among(draws(), estimates),
             span=_gumbel_span(kept),
             planned=plan.points,
             matched=plan.matched,
@@ -135,7 +139,7 @@ def conclude(
         tables["splits"] = grid_table(state.axes, estimates.points, **columns)
     if not state.axes and ARMS[0] in curves[0].scores:
         tables["averages"] = averages_table(curves[0])
-    if not plan.smoother.by_fold and len(risks := risks_table(curves)):
+    if not plan.smoother.by_fold and (risks := risks_table(curves)) is not None:
         tables["risks"] = risks
     if [axis.name for axis in table.shown_labels] == [ARM]:
         tables["contrasts"] = contrasts_of_arms(table.shown_labels[0], means)

@@ -68,7 +68,7 @@ def event_counts(rows: Observations, groups: Ints, count: int) -> pd.DataFrame:
     )
 
 
-def risks_table(curves: Sequence[Observations]) -> pd.DataFrame:
+def risks_table(curves: Sequence[Observations]) -> pd.DataFrame | None:
     """For each curve of a 0/1 outcome: its place, and each arm's counts and estimated risk."""
     records = [
         {"curve": k}
@@ -77,7 +77,7 @@ def risks_table(curves: Sequence[Observations]) -> pd.DataFrame:
         for k, rows in enumerate(curves)
         if rows.outcome_values == (0, 1) and ARMS[0] in rows.scores and rows.counts is None
     ]
-    return pd.DataFrame(records)
+    return pd.DataFrame(records) if records else None
 
 
 def overall_effects(

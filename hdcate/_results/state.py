@@ -12,7 +12,7 @@ from hdcate._input.axes import Axis
 from hdcate._kernels import suprema
 from hdcate._results.intervals import Estimate
 from hdcate._second_stage.blocks import BlockMeans
-from hdcate._second_stage.draws import gaussian_draws
+from hdcate._second_stage.draws import Normals, gaussian_draws
 from hdcate._second_stage.estimates import Estimates
 from hdcate._threads import managed_threads, thread_count
 
@@ -92,13 +92,13 @@ def outcomes_apart(axes: Sequence[Axis], points: Floats) -> list[Bools]:
     return [codes == code for code in np.unique(codes)]
 
 
-def draws_of(estimates: Estimates, seed: int, n_boot: int) -> Floats:
+def draws_of(estimates: Estimates, seed: int, n_boot: int, normals: Normals = None) -> Floats:
     if estimates.draws is not None:
         return estimates.draws
     key = id(estimates.covariance), seed, n_boot
     if (draws := _LATEST_DRAWS.get(key)) is None:
         with managed_threads():
-            draws = gaussian_draws(estimates.covariance, seed, n_boot)
+            draws = gaussian_draws(estimates.covariance, seed, n_boot, normals)
         if len(estimates) >= _COSTLY_POINTS and draws.size <= 2 * estimates.covariance.size:
             _LATEST_DRAWS.clear()
             _LATEST_DRAWS[key] = read_only(draws)
@@ -107,6 +107,9 @@ def draws_of(estimates: Estimates, seed: int, n_boot: int) -> Floats:
 
 
 def suprema_of(estimates: Estimates, seed: int, n_boot: int) -> Floats:
-    draws = draws_of(estimates, seed, n_boot)
+    return suprema_among(draws_of(estimates, seed, n_boot), estimates)
+
+
+def suprema_among(draws: Floats, estimates: Estimates) -> Floats:
     with managed_threads():
         return read_only(suprema(draws, estimates.se, thread_count(draws.size / 5)))

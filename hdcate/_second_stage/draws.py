@@ -1,5 +1,7 @@
 """Multiplier bootstrap draws."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from hdcate._arrays import Floats
@@ -13,6 +15,8 @@ MOST_VALUES = 100_000_000
 # Added to a correlation matrix's diagonal. Neighbouring points are nearly collinear, and without
 # it the factor, and so the draws, would turn on rounding error.
 NUGGET = 1e-6
+# It waits for enough of a seed's `standard_normals`, which the draws then overwrite.
+Normals = Callable[[], Floats] | None
 
 
 def require_memory(n_points: int, n_boot: int, terms: int = 1) -> None:
@@ -36,15 +40,17 @@ def centred_multipliers(kind: str, random: np.random.Generator, shape: tuple[int
     return np.where(random.random(shape) < (root + 1) / (2 * root), 1 - root, 1 + root) / 2
 
 
-def gaussian_draws(covariance: Floats, seed: int, count: int) -> Floats:
+def standard_normals(seed: int, count: int) -> Floats:
+    return generator(seed, Stream.BOOTSTRAP).standard_normal(count)
+
+
+def gaussian_draws(covariance: Floats, seed: int, count: int, normals: Normals = None) -> Floats:
     """Draws × points. With normal multipliers the process is exactly this Gaussian one."""
-    sd = np.sqrt(covariance.diagonal())
-    correlation = covariance / sd / sd[:, None]
-    correlation[np.diag_indices(len(sd))] += NUGGET
-    lower = np.linalg.cholesky(correlation) * sd[:, None]
-    normals = generator(seed, Stream.BOOTSTRAP).standard_normal((count, len(sd)))
-    correlate(normals, np.ascontiguousarray(lower), thread_count(count * len(sd) ** 2 / 20))
-    return normals
+    size = len(covariance)
+    values = normals()[: count * size] if normals else standard_normals(seed, count * size)
+    draws = values.reshape(count, size)
+    correlate(draws, covariance, NUGGET, thread_count(count * size**2 / 20))
+    return draws
 
 
 def step_down(statistics: Floats, draws: Floats) -> Floats:

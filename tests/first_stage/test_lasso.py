@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 from hdcate._compiled.lasso import Penalty
-from hdcate._compiled.ridge import OnRows
+from hdcate._compiled.ridge import OnRows, validate
 from hdcate._first_stage.linear import NO_TERMS, Linear
 from hdcate._first_stage.passes import ask, run
 from hdcate._first_stage.queries import Sweep
@@ -233,6 +233,7 @@ def test_validation_on_a_shared_kernel_matches_that_on_the_terms(weighted, free)
         sets = cell != 3, np.isin(cell, [0, 1, 4]), np.isin(cell, [2, 5]), cell > 3, cell == 0
         every, *parts = (Moments(problem.sums, cells, 0) for cells in sets)
         ridge = ridge_problem(every, free, problem.random.uniform(0.5, 2, 120))
-        errors.append(ridge.validate(parts, np.array([1000.0, 30, 1]), 1e-12))
+        trials = [(ridge, np.array([1000.0, 30, 1]), *parts[k : k + 2]) for k in (0, 2)]
+        errors.append(validate(trials, 1e-12, 2))
     assert isinstance(ridge, OnRows)
     assert_allclose(*errors, rtol=1e-7)

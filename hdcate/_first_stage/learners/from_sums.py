@@ -19,7 +19,7 @@ from hdcate._first_stage.training import Training, centre_of, trainings
 from hdcate._input.blocks import Block
 from hdcate._messages import IN_ESTIMATE, option
 from hdcate._progress import progress_bar
-from hdcate._threads import in_threads
+from hdcate._threads import in_threads, one_thread
 
 # With under three folds, the other folds are too few to cross-validate on.
 PARTS_OF_A_FOLD = 3
@@ -67,7 +67,7 @@ class LinearLearner(Learner):
         """The linear models, before any test of their residuals."""
         folds = trainings(task, sums)
         with sums.solving(task.controls.store.streamed):
-            fitted = (self._fit_in_passes if sums.held is None else self._fit_apart)(folds, sums)
+            fitted = self._fit_folds(folds, sums)
         indices = sums.blocks.per_row(*_out_of_fold(sums, fitted, task.to_fit))
         values = {
             m.name: index + centre_of(task, m) if m.is_mean else self.inverse_link(index)
@@ -87,16 +87,15 @@ class LinearLearner(Learner):
             values, selections, _overfit(folds[0], fitted[0]), predict=predictor_of_new_rows
         )
 
-    def _fit_in_passes(self, folds: list[Training], sums: CellSums) -> list[dict[Model, Fitted]]:
-        with progress_bar("First stage", None, "passes") as advance:
-            return run(together(list(map(self._fit_fold, folds))), sums.blocks, advance)
-
-    def _fit_apart(self, folds: list[Training], sums: CellSums) -> list[dict[Model, Fitted]]:
-        """On rows in memory the folds have no passes to share, so they may run side by side."""
-        is_large = len(sums.labels) * sums.n_terms * min(len(sums.labels), sums.n_terms) > _THREADED
-        each, fitted = in_threads if is_large else map, []
+    def _fit_folds(self, folds: list[Training], sums: CellSums) -> list[dict[Model, Fitted]]:
+        n_rows, n_terms = len(sums.labels), sums.n_terms
+        if sums.held is None or n_rows * n_terms * min(n_rows, n_terms) <= _THREADED:
+            with progress_bar("First stage", None, "passes") as advance:
+                return run(together(list(map(self._fit_fold, folds))), sums.blocks, advance)
+        # On rows in memory the folds have no passes to share, so they may run side by side.
+        fitted, alone = [], one_thread()(lambda fold: run(self._fit_fold(fold), sums.blocks))
         with progress_bar("First stage", len(folds), "folds") as advance:
-            for of_fold in each(lambda fold: run(self._fit_fold(fold), sums.blocks), folds):
+            for of_fold in in_threads(alone, folds):
                 fitted.append(of_fold)
                 advance()
         return fitted

@@ -1,5 +1,7 @@
 """Lassos choose the terms that matter, and a ridge keeps the joint effect of the rest."""
 
+from functools import partial
+
 import numpy as np
 
 from hdcate._arrays import Floats
@@ -45,14 +47,13 @@ class LassoRidge(PostLasso):
             )
             for outcome in set(owners)
         }
-        fitted = []
+        frees = []
         for model, moments, lasso in zip(models, rows, lassos, strict=False):
             choices = every[model.outcome], union([by_terms, lasso.support]), lasso.support
             most = moments.n / _ROWS_PER_FREE_TERM
-            free = next((terms for terms in choices if len(terms) <= most), NO_TERMS)
-            line, dof = ridge(training, model, free)
-            fitted.append(Fitted(line, free, dof))
-        return fitted
+            frees.append(next((terms for terms in choices if len(terms) <= most), NO_TERMS))
+        ridges = yield from together(list(map(partial(ridge, training), models, frees)))
+        return [Fitted(line, free, dof) for free, (line, dof) in zip(frees, ridges, strict=True)]
 
     def unscreened(self, task: Task, sums: CellSums) -> Predictions:
         """Predictions stay within the range of the training outcomes."""

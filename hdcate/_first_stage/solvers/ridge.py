@@ -13,14 +13,14 @@ from hdcate._arrays import Floats, Ints
 from hdcate._compiled.ridge import OnRows, OnTerms
 from hdcate._first_stage.linear import Linear, least_squares, solve, through_means
 from hdcate._first_stage.models import Model
+from hdcate._first_stage.passes import Steps
+from hdcate._first_stage.queries import Validation
 from hdcate._first_stage.sums import Moments
 from hdcate._first_stage.training import Training
 
 _PENALTIES_PER_DECADE = 4
 _NEGLIGIBLE = 1e-11
-# Tolerances of a path: to rank its penalties, for its coefficients, and for degrees of freedom.
-# Only the smallest penalties come near the first, and their errors lie far apart.
-_RANKED, _EXACT, _WHOLE = 1e-4, 1e-12, 0.0
+_EXACT, _WHOLE = 1e-12, 0.0  # tolerances of a path: for coefficients, and for degrees of freedom
 # Shrinkage biases the effect, while noise in out-of-fold predictions averages out.
 _UNDERSMOOTHING = 10
 _ROWS_PER_TERM = 1.5  # with fewer in all the folds, one equation for each row is the quicker way
@@ -44,7 +44,7 @@ class Path:
         return np.append(0, (spectrum / (spectrum + shifts[:, None])).sum(axis=1))
 
 
-def ridge(training: Training, model: Model, free: Ints) -> tuple[Linear, float]:
+def ridge(training: Training, model: Model, free: Ints) -> Steps[tuple[Linear, float]]:
     """The fit and its degrees of freedom.
 
     Cross-fitted, it shrinks less than predicts best, and only the free terms are counted.
@@ -61,8 +61,8 @@ def ridge(training: Training, model: Model, free: Ints) -> tuple[Linear, float]:
     everyone = training.with_every_fold
     problem = ridge_problem(everyone.of(model), free, everyone.moments(everyone.cells, 0).sd)
     if training.inner:
-        parts = [part for pair in training.validations(moments) for part in pair]
-        best = _first_smallest(problem.validate([*parts], penalties, _RANKED))
+        errors = yield Validation(problem, penalties, training.validations(moments))
+        best = _first_smallest(errors)
     else:
         path = Path(*problem.path(moments, penalties, _WHOLE))
         dof = fixed + path.degrees_of_freedom(penalties / moments.n)
