@@ -34,14 +34,6 @@ def is_two_valued(y: Floats) -> bool:
     return bool(((y == y.min()) | (y == y.max())).all())
 
 
-def mirror_lower(matrix: Floats) -> Floats:
-    """Complete, in place, a symmetric matrix whose upper triangle is still zero."""
-    diagonal = matrix.diagonal().copy()
-    np.add(matrix, matrix.T, out=matrix)
-    np.fill_diagonal(matrix, diagonal)
-    return matrix
-
-
 def block_diagonal(blocks: Sequence[Floats]) -> Floats:
     """SciPy's `block_diag`, whose checks cost far more than the copy."""
     heights, widths = zip(*(block.shape for block in blocks), strict=True)

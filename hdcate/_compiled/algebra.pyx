@@ -86,3 +86,15 @@ def solve_definite(matrix, right):
     with nogil:
         solved = solve_in_place(&factor[0, 0], &out[0], &work[0], size, out.shape[0] // size)
     return result if solved else None
+
+
+def mirror_lower(matrix):
+    """Copy the lower triangle over the upper one, and return the matrix."""
+    cdef double[:, ::1] values = matrix
+    cdef Py_ssize_t size = values.shape[0], top, a, b
+    with nogil:
+        for top in range(0, size, 8):  # so that each write fills a line of the cache
+            for b in range(min(top + 8, size)):
+                for a in range(max(top, b + 1), min(top + 8, size)):
+                    values[b, a] = values[a, b]
+    return matrix

@@ -1,4 +1,4 @@
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from hdcate._arrays import Floats, Ints
 from hdcate._compiled.moments import Covariances
@@ -17,5 +17,7 @@ class OnRows(OnTerms):
     ) -> None: ...
 
 def validate(
-    trials: list[tuple[OnTerms, Floats, Covariances, Covariances]], tolerance: float, threads: int
+    trials: Sequence[tuple[OnTerms, Floats, Covariances, Covariances]],
+    tolerance: float,
+    threads: int,
 ) -> list[Floats]: ...

@@ -280,7 +280,7 @@ cdef class OnRows(OnTerms):
             out += across.n * (down.runs[2 * run + 1] - down.runs[2 * run])
 
 
-def validate(list trials, double tolerance, int threads):
+def validate(trials, double tolerance, int threads):
     """The squared errors of each fit of each trial.
 
     A trial is a ridge, its penalties, the rows to fit on and the rows to check on.

@@ -63,7 +63,7 @@ class Problem:
     @property
     def exposed(self) -> Bools | None:
         """The rows whose probability the propensity is."""
-        return None if self.propensity is None else np.isin(self.arms, self.propensity.event)
+        return None if self.propensity is None else is_among(self.arms, self.propensity.event)
 
 
 def joined(problems: Sequence[Problem]) -> tuple[Problem, list[dict[str, str]]]:

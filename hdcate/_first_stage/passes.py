@@ -52,7 +52,7 @@ def run(steps: Steps[Answer], blocks: Blocks, after_pass: Callable[[], object] =
                 request = learner.steps.send(answer)
             except StopIteration as stop:
                 if learner.parent is None:
-                    return stop.value  # type: ignore[no-any-return]
+                    return stop.value
                 ready += _report(learner.parent, learner.slot, stop.value)
                 continue
             if isinstance(request, list):

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdcate._arrays import Bools, Floats, mirror_lower, spans
+from hdcate._arrays import Bools, Floats, spans
+from hdcate._compiled.algebra import mirror_lower
 from hdcate._compiled.moments import Covariances, Rows, Totals
 from hdcate._errors import InputError
 from hdcate._input.blocks import Block, Blocks, ByCell, Labels, TableBlock, terms_of

@@ -3,11 +3,12 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from hdcate._arrays import Bools, Floats, Ints, is_among
+from hdcate._arrays import Bools, Floats, Ints, is_among, read_only
 from hdcate._first_stage.models import Model
 from hdcate._first_stage.sums import CellSums, Moments, choose_products
 from hdcate._first_stage.task import Task
@@ -88,23 +89,20 @@ class Training:
     # The folds share it, since they cross-validate on the same sets of cells.
     known: dict[tuple[bytes, int | bytes], Moments] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def with_every_fold(self) -> "Training":
         return Training(self.task, self.sums, np.ones_like(self.cells), (), self.slots, self.known)
 
     def of(self, model: Model) -> Moments:
-        target = self.slots[model] if model.is_mean else self._cells_of(model.event)
-        return self.moments(self.cells & self._cells_of(model.arms), target)
+        shape = len(self.task.problem.arm_names), self.sums.n_cells
+        target = self.slots[model] if model.is_mean else _cells_of(model.event, *shape)
+        return self.moments(self.cells & _cells_of(model.arms, *shape), target)
 
     def moments(self, cells: Bools, target: int | Bools) -> Moments:
         key = cells.tobytes(), target if isinstance(target, int) else target.tobytes()
         if key not in self.known:
             self.known[key] = Moments(self.sums, cells, target)
         return self.known[key]
-
-    def _cells_of(self, arms: Sequence[int]) -> Bools:
-        n_arms = len(self.task.problem.arm_names)
-        return np.array([arm in arms for arm in range(n_arms)] * (self.sums.n_cells // n_arms))
 
     def validations(self, whole: Moments) -> list[tuple[Moments, Moments]]:
         """Pairs of rows to fit on and rows to check on. A pair that cannot be fitted is skipped."""
@@ -115,6 +113,11 @@ class Training:
             if fit.n >= 2 and check.n and (fit.target_variance or isinstance(whole.target, int)):
                 pairs.append((fit, check))
         return pairs
+
+
+@lru_cache(256)
+def _cells_of(arms: tuple[int, ...], n_arms: int, n_cells: int) -> Bools:
+    return read_only(is_among(np.arange(n_cells) % n_arms, arms))
 
 
 def trainings(task: Task, sums: CellSums) -> list[Training]:

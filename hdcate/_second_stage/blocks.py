@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdcate._arrays import Bools, Floats, Ints, block_diagonal, mirror_lower
+from hdcate._arrays import Bools, Floats, Ints, block_diagonal
+from hdcate._compiled.algebra import mirror_lower
 from hdcate._input.sampling import SamplingDesign, totals
 from hdcate._second_stage.bins import cell_numbers, in_bins, measurable_bins, pooled_variance
 from hdcate._second_stage.estimates import Estimates, denominator_of
@@ -199,10 +200,7 @@ def _estimates(
         [block_diagonal(part) for part in (weights, below)[: 1 + has_denominator]]
     )
     joint = bins.covariance(errors.reshape(-1, errors.shape[2]), contrasts)
-    covariance, denominator = (
-        mirror_lower(np.tril(joint[:size, :size] + block_diagonal(floors))),
-        None,
-    )
+    covariance, denominator = mirror_lower(block_diagonal(floors) + joint[:size, :size]), None
     if has_denominator:
         moments = joint.diagonal(size), joint.diagonal()[size:].clip(min=0)
         denominator = denominator_of(covariance.diagonal(), *moments)

@@ -168,7 +168,9 @@ class _LocalCurve:
 
 def _corrected(estimates: Estimates, curves: Sequence[_LocalCurve], plan: Plan) -> Estimates:
     rounding = np.concatenate([curve.rounding for curve in curves])
-    estimates = replace(estimates, covariance=estimates.covariance + np.diag(rounding**2))
+    covariance = estimates.covariance.copy()
+    np.fill_diagonal(covariance, covariance.diagonal() + rounding**2)
+    estimates = replace(estimates, covariance=covariance)
     if plan.smoother.by_fold:
         return estimates
     se, dof = estimates.se.copy(), estimates.dof.copy()

@@ -1,6 +1,6 @@
 """A curve's whole state. Bands, tests and plots need nothing else."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,8 +18,8 @@ class Estimates:
     denominator: Floats | None = None
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            read_only(getattr(self, field.name))
+        for values in vars(self).values():
+            read_only(values)
 
     def __len__(self) -> int:
         return len(self.estimate)

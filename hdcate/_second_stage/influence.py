@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hdcate._arrays import Floats, Ints, block_diagonal, mirror_lower
+from hdcate._arrays import Floats, Ints, block_diagonal
+from hdcate._compiled.algebra import mirror_lower
 from hdcate._input.sampling import SamplingDesign, combined
 from hdcate._kernels import add_gram
 from hdcate._progress import progress_bar

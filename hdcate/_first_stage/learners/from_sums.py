@@ -69,9 +69,10 @@ class LinearLearner(Learner):
         with sums.solving(task.controls.store.streamed):
             fitted = self._fit_folds(folds, sums)
         indices = sums.blocks.per_row(*_out_of_fold(sums, fitted, task.to_fit))
+        centres = {m.name: centre_of(task, m) if m.is_mean else None for m in task.to_fit}
         values = {
-            m.name: index + centre_of(task, m) if m.is_mean else self.inverse_link(index)
-            for m, index in zip(task.to_fit, indices, strict=True)
+            name: self.inverse_link(index) if centre is None else index + centre
+            for (name, centre), index in zip(centres.items(), indices, strict=True)
         }
         selections = [
             SelectedTerms(model.name, fold, of_fold[model].selected)
@@ -80,7 +81,7 @@ class LinearLearner(Learner):
         ]
         predictor_of_new_rows = _LinearModels(
             [[fold[model].model for fold in fitted] for model in task.to_fit],
-            {m.name: centre_of(task, m) if m.is_mean else None for m in task.to_fit},
+            centres,
             self.inverse_link,
         )
         return Predictions(

@@ -83,8 +83,8 @@ class NonlinearityScreen:
     def __init__(self, sample: Subsample, targets: Sequence[Target], doubts: bool = True) -> None:
         """Without `doubts`, it looks only for what the user would be told of."""
         self.sample, self.targets = sample, targets
-        self._shared = [group for group in sharing(targets) if len(group) > 1 and doubts]
-        self._level = np.clip(_DOUBT / len(sample), LEVEL, _MOST_DOUBT) if doubts else LEVEL
+        self._shared = [group for group in sharing(targets) if len(group) > 1] if doubts else []
+        self._level = min(max(_DOUBT / len(sample), LEVEL), _MOST_DOUBT) if doubts else LEVEL
         self._curved = np.flatnonzero(sample.curved)
         step = -(-len(sample) // _ROWS_FOR_KNOTS)
         self._knots = inner_quantiles(sample.z, self._curved, step, np.array(_QUANTILES), _CAP)
@@ -94,9 +94,9 @@ class NonlinearityScreen:
             suspicion = np.maximum(suspicion, _with_spread(sample, targets))
         leading = np.argsort(-suspicion.round(5), kind="stable")[:_MULTIPLIED]
         self._leading = np.sort(leading)
-        self._pairs = np.column_stack(np.triu_indices(len(leading), 1))
-        hinged = np.repeat(self._curved, len(_QUANTILES))
-        self._columns = np.concatenate([np.c_[hinged, hinged], self._leading[self._pairs]])
+        self._pairs = np.argwhere(self._leading[:, None] < self._leading)
+        hinged = self._curved.repeat(2 * len(_QUANTILES)).reshape(-1, 2)
+        self._columns = np.concatenate([hinged, self._leading[self._pairs]])
         # For each column, its largest rough statistic in the latest test.
         self._curvature = np.zeros(len(sample.z))
 
@@ -119,10 +119,10 @@ class NonlinearityScreen:
         promising = -_PROMISING * ndtri(self._level / n_tests / 2)
         strongest: dict[tuple[Target, tuple[int, ...]], Nonlinearity] = {}
         for target, ranking, score, metric in zip(targets, rough, scores, metrics, strict=True):
-            features = np.argsort(-ranking, kind="stable")[:_MOST_TESTED]
-            features = features[ranking[features] > promising]
+            features = (ranking > promising).nonzero()[0]
             if not len(features) or target.inside.sum() < FEWEST_TO_SCREEN:
                 continue
+            features = features[np.argsort(-ranking[features], kind="stable")[:_MOST_TESTED]]
             statistics = np.abs(self._exact(features, target, score, metric))
             dof = max(self.sample.count_units(target.inside) - 1, 1)
             p_values = 2 * stdtr(dof, -statistics) * n_tests
@@ -143,17 +143,17 @@ class NonlinearityScreen:
         mass = metrics.sum(axis=1, keepdims=True)
         scores = scores - metrics * scores.sum(axis=1, keepdims=True) / mass
         noise = np.square(scores).sum(axis=1) / mass[:, 0]
-        both = np.concatenate([scores, metrics / mass]).T.astype(np.float32)
+        both = np.concatenate([scores, metrics / mass], dtype=np.float32)
         explained = np.concatenate([self._of_hinges(both), self._of_products(both)])
         return np.sqrt(explained / np.maximum(noise * mass[:, 0], 1e-300)).T
 
     def _of_hinges(self, both: Floats) -> Floats:
-        knots = self._knots.astype(np.float32)
         # The capped column is a hinge at the lower cap.
-        knots = np.ascontiguousarray(np.c_[np.full(len(knots), -_CAP, np.float32), knots])
-        scores, shares = np.split(np.ascontiguousarray(both.T), 2)
-        sums = hinge_sums(self.sample.z, self._curved, knots, _CAP, scores, shares)
-        count, (score, mean, squares) = len(scores), np.moveaxis(sums, -1, 0)
+        knots = np.full((len(self._knots), 1 + len(_QUANTILES)), -_CAP, np.float32)
+        knots[:, 1:] = self._knots
+        z, count = self.sample.z, len(both) // 2
+        sums = hinge_sums(z, self._curved, knots, _CAP, both[:count], both[count:])
+        score, mean, squares = sums.transpose(3, 0, 1, 2)
         variance = squares - mean**2
         with_column = squares + mean * ((knots + _CAP)[..., None] - mean[:, :1])
         slope = with_column / np.maximum(variance[:, :1], 1e-9)
@@ -162,12 +162,12 @@ class NonlinearityScreen:
         return explained[:, 1:].reshape(-1, count)
 
     def _of_products(self, both: Floats) -> Floats:
-        count, (left, right) = both.shape[1] // 2, self._pairs.T
+        count, (left, right) = len(both) // 2, self._pairs.T
         capped = self.sample.z[self._leading].clip(-_CAP, _CAP).astype(np.float32)
         explained = np.zeros((len(left), count))
         for t in range(count):
-            rows = np.flatnonzero((both[:, t] != 0) | (both[:, count + t] != 0))
-            score, share, centred = both[rows, t], both[rows, count + t], capped.take(rows, axis=1)
+            rows = np.logical_or(both[t], both[count + t]).nonzero()[0]
+            (score, share), centred = both[t::count].take(rows, axis=1), capped.take(rows, axis=1)
             centred -= (centred @ share)[:, None]
             shared = centred * share
             mean, squared = shared @ centred.T, np.square(centred)
@@ -235,7 +235,7 @@ def _with_spread(sample: Subsample, targets: Sequence[Target]) -> Floats:
             (misses - misses.mean()) / max(misses.std(), 1e-300) * target.model.is_mean
         )
     n = len(sample)
-    both = np.c_[sizes, np.ones(n)] / n
+    both = np.array([sizes, np.ones(n)]).T / n
     few_columns = spans(len(sample.z), 1 + _CACHED_VALUES // n)
     across, mean = np.concatenate([np.abs(sample.z[few]) @ both for few in few_columns]).T
     square = sample.mean_squares

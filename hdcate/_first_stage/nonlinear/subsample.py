@@ -114,7 +114,7 @@ def _canonical(z: Floats, outcome: Floats) -> tuple[Ints, Floats]:
     for term in np.flatnonzero(stays_indicator):
         stays_indicator[term] = z[term].min() == 0 and z[term].max() == 1
     order = np.lexsort([sign * tie_break, sign * skew])
-    return order, np.c_[sign, stays_indicator][order]
+    return order, np.array([sign, stays_indicator]).T[order]
 
 
 def recoded(z: Floats, recoding: Floats) -> Floats:

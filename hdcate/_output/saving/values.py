@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from hdcate import _errors
-from hdcate._arrays import Floats, mirror_lower, read_only
+from hdcate._arrays import Floats, read_only
+from hdcate._compiled.algebra import mirror_lower
 from hdcate._errors import message_of
 from hdcate._messages import Message
 from hdcate._output.saving.arrays import ARRAY_TYPES, ArrayReader, Json, require, write_array

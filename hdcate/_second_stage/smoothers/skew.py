@@ -85,10 +85,11 @@ def _is_skewed(
         deviations = mix @ values[:, inside]
         deviations -= (mix @ centres)[bins[inside]]
         deviations -= deviations.mean()
-        deviations.clip(-_CAP * deviations.std(), _CAP * deviations.std(), out=deviations)
+        cap = _CAP * (deviations @ deviations / len(deviations)) ** 0.5
+        deviations.clip(-cap, cap, out=deviations)
         deviations -= deviations.mean()
         # The third moment's influence, which allows for the estimated mean.
-        deviations *= deviations * deviations - 3 * deviations.var()
+        deviations *= deviations * deviations - 3 * (deviations @ deviations) / len(deviations)
         if abs(deviations.sum()) > _STANDARD_ERRORS * deviations.std() * len(deviations) ** 0.5 > 0:
             return True
     return False
