@@ -58,7 +58,7 @@ def test_guessing_the_next_questions_saves_passes_and_changes_nothing(options, m
         counts[-1] += 1
         return answer(*given)
 
-    monkeypatch.setattr(passes, "answer_sweeps", counted)
+    monkeypatch.setitem(passes._ANSWERED_BY, passes.Sweep, counted)
     for large in (0, np.inf):
         monkeypatch.setattr(post_lasso, "_LARGE", large)
         counts.append(0)
