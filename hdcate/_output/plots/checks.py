@@ -22,6 +22,7 @@ from hdcate._output.plots.text import (
     add_note,
     add_ticks,
     label_axes,
+    pin_title,
     placed,
     wrapped,
 )
@@ -53,7 +54,8 @@ def diagnostics_figure(record: Record, shown: bool) -> Figure:
     rows, columns = grid_shape(len(names))
     figure = new_figure((4.2 * columns, 3.4 * rows), shown)
     for number, name in enumerate(names, start=1):
-        painters[name](figure.add_subplot(rows, columns, number), tables[name], record)
+        painters[name](ax := figure.add_subplot(rows, columns, number), tables[name], record)
+        pin_title(ax)
     return figure
 
 
@@ -165,7 +167,7 @@ def _bandwidths(ax: Axes, table: pd.DataFrame, record: Record) -> None:
     ):
         entries.append((marks.draw_line(ax, marks.Trace(x, curve, best.runs), scale, style), label))
     add_ticks(ax, ax.xaxis, axis, codes)
-    title = "Bandwidths and the 95% band" + f", at {best.label}" * bool(best.label)
+    title = "Bandwidths and the 95% band" + f", along the slice at {best.label}" * bool(best.label)
     label_axes(ax, axis.name, state.quantity.label, title)
     finish(ax, scale, entries)
     if note := cut_note(scale, *ends[:, best.members]):

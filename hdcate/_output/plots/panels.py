@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
+from matplotlib.ticker import ScalarFormatter
 
 from hdcate._arrays import Floats, Ints
 from hdcate._errors import counted
@@ -112,7 +113,8 @@ def finish(ax: Axes, scale: Scale, entries: list[Entry], below: float = 0.04) ->
     """Put the legend above the marks, inside the Axes, so that a title still has its place."""
     height = add_legend(ax, entries) * _LINE_INCHES + 0.1
     # The figure's layout will take the room for tall labels from the Axes.
-    labels = ax.xaxis.get_tightbbox()
+    is_low = isinstance(ax.xaxis.get_major_formatter(), ScalarFormatter)
+    labels = None if is_low and "\n" not in ax.get_xlabel() else ax.xaxis.get_tightbbox()
     lost = 0.0 if labels is None else max(labels.height / ax.figure.dpi - _LABEL_INCHES, 0.0)
     scale.apply(ax, below, min(height / max(inches(ax)[1] - lost, height), 0.45))
 

@@ -3,13 +3,11 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from hdcate._errors import counted
-from hdcate._output.plots.canvas import SINGLE, axes_or_new, new_figure
+from hdcate._output.plots.canvas import SINGLE, axes_or_new
 from hdcate._output.plots.marks import INK
 from hdcate._output.plots.text import LITERAL, Look, add_note, label_axes, wrapped
-from hdcate._output.screen import SHOWN
 from hdcate._results.hypotheses import p_in_words
 from hdcate._results.screen import COLUMNS, LEVEL
 
@@ -18,7 +16,7 @@ _SIGNIFICANT, _OTHER = INK, "0.55"
 
 def plot_screen(table: pd.DataFrame, ax: Axes | None, top: int) -> Axes:
     shown = table.head(top)
-    ax = axes_or_new(ax, _size(len(shown)))
+    ax = axes_or_new(ax, (SINGLE[0], 1.1 + 0.24 * len(shown)))
     places, statistics = np.arange(len(shown)), shown["statistic"].to_numpy()
     colours = [_SIGNIFICANT if p_value <= LEVEL else _OTHER for p_value in shown["p_value"]]
     ax.hlines(places, 0, statistics, colors=colours, linewidth=1)
@@ -39,14 +37,3 @@ def plot_screen(table: pd.DataFrame, ax: Axes | None, top: int) -> Axes:
     part = f"The strongest {len(shown)} are shown. " * (len(shown) < len(table))
     add_note(ax, f"{part}Filled: p ≤ {LEVEL}, adjusted for {counted(len(table), 'column')}.")
     return ax
-
-
-def screen_figure(table: pd.DataFrame) -> Figure:
-    """The screen's plot as a figure that needs no display, for callers that write files."""
-    figure = new_figure(_size(min(len(table), SHOWN)), shown=False)
-    plot_screen(table, figure.add_subplot(), SHOWN)
-    return figure
-
-
-def _size(count: int) -> tuple[float, float]:
-    return SINGLE[0], 1.1 + 0.24 * count

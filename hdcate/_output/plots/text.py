@@ -20,6 +20,7 @@ if hasattr(Text, "set_fontfeatures"):  # since Matplotlib 3.11
     LITERAL["fontfeatures"] = ("-liga",)  # for one "ff", a PDF would embed its font again
 Entry = tuple[Any, str]  # a legend's handle and label
 
+_TITLE: Look = {"loc": "left", "fontsize": "medium", **LITERAL}
 _MOST_GROUP_TICKS = 40
 _CHARACTERS_PER_INCH = 12
 
@@ -52,8 +53,16 @@ def label_axes(ax: Axes, x: object = None, y: object = None, title: object = Non
     if y is not None:
         ax.set_ylabel(wrapped(y, max(height, 22)), **LITERAL)
     if title is not None:
-        ax.set_title(wrapped(title, width * 1.1), loc="left", fontsize="medium", **LITERAL)
+        ax.set_title(wrapped(title, width * 1.1), **_TITLE)
     ax.spines[["top", "right"]].set_visible(False)
+
+
+def pin_title(ax: Axes) -> None:
+    """Unless it must make way for a factor such as 1e6, which each drawing would look for anew."""
+    formatter = ax.yaxis.get_major_formatter()
+    formatter.format_ticks(ax.get_yticks().tolist())
+    if not formatter.get_offset():
+        ax.set_title(ax.get_title("left"), y=1, **_TITLE)
 
 
 def add_legend(ax: Axes, entries: Sequence[Entry], **placing: Any) -> int:

@@ -13,7 +13,6 @@ from hdcate._memory import uncollected
 from hdcate._output.labels import displayed
 from hdcate._output.plots import figure_of
 from hdcate._output.plots.checks import diagnostics_figure
-from hdcate._output.plots.screen import screen_figure
 from hdcate._output.report.images import Awaited, finished, png, png_of_grid, printed_images
 from hdcate._output.report.latex import latex_table
 from hdcate._output.report.page import page, shape_tests
@@ -125,6 +124,8 @@ def _drawn(
     prefixes |= {"ratio": "ratio-"} if with_ratio else {}
     texts, images = {}, {}
     printed: dict[str, Awaited] = {}
+    with contextlib.suppress(AbsentError):  # as for a panel with no by column and no controls
+        images["diagnostics"] = png_of_grid(diagnostics_figure(record, shown=False), later)
     for name, subject in subjects.items():
         figure = figure_of(subject, level)
         if (prefix := prefixes.get(name)) is None:
@@ -135,10 +136,6 @@ def _drawn(
         kinds = printed_images(figure, later)
         printed |= {f"{prefix}figure.{kind}": image for kind, image in kinds.items()}
         images[name] = kinds["png"]
-    with contextlib.suppress(AbsentError):  # as for a panel with no by column and no controls
-        images["diagnostics"] = png_of_grid(diagnostics_figure(record, shown=False), later)
-    if "screen" in record.derived.tables and len(remembered.screen(record)) > 1:
-        images["screen"] = png_of_grid(screen_figure(remembered.screen(record)), later)
     return texts | finished(printed), finished(images)
 
 

@@ -21,6 +21,10 @@ _PRINT_DPI, _SCREEN_DPI = 300, 150
 
 def printed_images(figure: Figure, later: Later = when_asked) -> dict[str, Awaited]:
     compressed, buffer = later(_drawn(figure, _PRINT_DPI)), io.BytesIO()
+    for ax in (ax for outer in figure.axes for ax in (outer, *outer.child_axes)):
+        for ruler in (ax.xaxis, ax.yaxis):  # the PDF need not measure the ticks again
+            to_axes = ruler.label.get_transform() - ax.transAxes
+            ruler.set_label_coords(*to_axes.transform(ruler.label.get_position()))
     with _fonts_without_layout_tables():
         # With no date, the same result gives the same file.
         figure.savefig(buffer, format="pdf", dpi=_PRINT_DPI, metadata={"CreationDate": None})

@@ -28,6 +28,7 @@ from hdcate._results.hypotheses import Tester, short_p
 from hdcate._results.intervals import percent, rounded
 from hdcate._results.ranking import GROUPS
 from hdcate._results.record import Record
+from hdcate._results.screen import LEVEL
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _NULLS = ("zero", "constant", "linear", "never-positive", "never-negative")
@@ -36,6 +37,7 @@ _UNIFORM = (
     "be used to judge the shape."
 )
 _ROWS_OPEN, _MOST_ROWS = 12, 1000
+_SHORTEST_SCALE = 4  # of the screen's bars, so that noise does not look like a finding
 _MODELS = {
     "untreated": "Outcome, untreated",
     "treated": "Outcome, treated",
@@ -52,7 +54,7 @@ def page(
     baseline: Layout | None = None,
 ) -> str:
     """`further` may have the "asked" result, "events", "ratio" and "gain". `images` has one for
-    each of them and for the "effect", and may have the "diagnostics" and the "screen"."""
+    each of them and for the "effect", and may have the "diagnostics"."""
     title = summary.title(tester.state)
     head = [
         tag("meta", charset="utf-8"),
@@ -69,7 +71,7 @@ def page(
         "Sorted groups": [] if record.ranking is None else _groups(record, level),
         **_further(further.get("gain"), record, level, images.get("gain", b"")),
         "Tests": shape_tests(tester),
-        "Which columns matter": "screen" in images and _screen(record, images["screen"]),
+        "Which columns matter": _screen(record),
         "Baseline characteristics": baseline and _baseline(baseline),
         "Diagnostics": "diagnostics" in images and _diagnostics(record, images["diagnostics"]),
         "Selected controls": _selected(record),
@@ -160,15 +162,29 @@ def shape_tests(tester: Tester) -> list[Html]:
     ]
 
 
-def _screen(record: Record, png: bytes) -> list[Html]:
-    tables = remembered.screen(record)
-    shown = screen.shown_rows(tables)
-    rows = table(["Column", "Statistic", "Adjusted p"], shown.to_numpy(), [False, True, True])
+def _screen(record: Record) -> list[Html]:
+    if "screen" not in record.derived.tables or len(tested := remembered.screen(record)) < 2:
+        return []
+    shown = screen.shown_rows(tested)
+    top, longest = tested.head(len(shown)), max(tested["statistic"].max(), _SHORTEST_SCALE)
+    bars = [
+        tag(
+            "span",
+            class_="bar" + " found" * (p_value <= LEVEL),
+            style=f"width: {statistic / longest:.1%}",
+        )
+        for statistic, p_value in zip(top["statistic"], top["p_value"], strict=True)
+    ]
+    rows = zip(screen.named(top), *shown.to_numpy().T[1:], bars, strict=True)
+    header = ["Column", "Statistic", "Adjusted p", "Evidence"]
     return [
-        tag("p", screen.verdict(tables)),
-        _figure(png, "Each column is tested for a trend, curvature or an odd group.", "narrow"),
-        tag("details", tag("summary", "As a table"), _scrolling(rows)),
-        _note(screen.CAUTION),
+        tag("p", screen.verdict(tested)),
+        _scrolling(table(header, rows, [False, True, True, False])),
+        _note(
+            f"The strongest {len(top)} are shown. " * (len(top) < len(tested))
+            + f"A dark bar has p ≤ {LEVEL}. The tests look for a trend, curvature or an odd group. "
+            + screen.CAUTION
+        ),
     ]
 
 

@@ -32,6 +32,10 @@ th:first-child, td:first-child { padding-left: 0; }
 .words { text-align: left; }
 .number { text-align: right; }
 .level { display: block; padding-left: 1rem; }
+#which-columns-matter table { width: 100%; }
+#which-columns-matter th:last-child { width: 45%; }
+.bar { display: block; margin-top: .4em; border-top: .75em solid #b9c3cf; }
+.bar.found { border-color: #12314f; }
 td.number { white-space: nowrap; }
 summary { margin: .75rem 0 .4rem; cursor: pointer; font-weight: 600; }
 @media (max-width: 30rem) {
