@@ -1,6 +1,7 @@
 """`hdcate.smooth`: the second stage alone."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, get_args
 
 import numpy as np
@@ -115,7 +116,8 @@ def _table_of(x: Any, scores: Any) -> Table:
     is_labelled = any(isinstance(part, pd.Series | pd.DataFrame) for part in parts)
     if isinstance(scores, pd.Series) and not is_labelled and len(scores) == len(table.index):
         return Table(table.names, scores.index.copy(), table.column)
-    return table
+    # A named index labels the rows. It is no by column.
+    return replace(table, names=[name for name in table.names if name not in table.index_columns])
 
 
 def _named_columns(x: Any) -> dict[Any, Any]:

@@ -122,6 +122,14 @@ def test_options_that_would_do_nothing_are_refused():
     assert "needs random folds" in refusal(repeats=2, folds=1)
 
 
+@pytest.mark.parametrize("index", [["id"], ["id", "wave"]])
+def test_a_named_index_is_no_by_column_for_smooth(index):
+    data = DATA.assign(id=DATA.index, wave=DATA.index % 2).set_index(index)
+    found = hdcate.smooth(data["y"], data[["x1"]], grid=3)
+    assert found.by == ("x1",)
+    assert_same_curve(found, hdcate.smooth(DATA["y"], DATA["x1"], grid=3))
+
+
 def test_smooth_takes_x_in_every_form():
     x, y = DATA[["x1", "x2"]], DATA["y"].to_numpy()
     expected = hdcate.smooth(y, x, grid=3)
