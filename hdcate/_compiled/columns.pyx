@@ -5,6 +5,7 @@
 import numpy as np
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
+from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY, nextafterf
 from libc.stdint cimport int32_t, int64_t, uintptr_t
 from libc.string cimport memcpy
@@ -304,31 +305,30 @@ cdef void add_products(double[:, ::1] out, int left, const double[:, :] weights,
 
 
 def hinge_sums(const double[:, ::1] z, const int64_t[::1] lines, const float[:, ::1] knots,
-               float cap, const float[:, ::1] scores, const float[:, ::1] shares):
+               float cap, const float[:, ::1] scores, const float[:, ::1] shares, int threads):
     """For each hinge h = max(min(line, cap) − knot, 0): Σ h·score, Σ h·share and Σ h²·share.
 
     The result is lines × knots × targets × 3, in single precision.
     """
     result = np.zeros((lines.shape[0], knots.shape[1], scores.shape[0], 3))
     cdef double[:, :, :, ::1] out = result
-    cdef float x[HINGE_ROWS]
-    cdef Py_ssize_t top = 0, c, k, t
+    cdef float[:, ::1] room = np.empty((threads, HINGE_ROWS), np.float32)
+    cdef float *x
+    cdef Py_ssize_t top, c, k, t
     cdef int n
-    with nogil:
-        while top < z.shape[1]:
-            n = min(HINGE_ROWS, z.shape[1] - top)
-            for c in range(lines.shape[0]):
-                capped(x, &z[lines[c], top], cap, n)
-                for k in range(knots.shape[1]):
-                    for t in range(scores.shape[0]):
-                        add_hinge(&out[c, k, t, 0], x, knots[c, k], &scores[t, top],
-                                  &shares[t, top], n)
-            top += n
+    for top in range(0, z.shape[1], HINGE_ROWS):
+        n = min(HINGE_ROWS, z.shape[1] - top)
+        for c in prange(lines.shape[0], nogil=True, num_threads=threads):
+            x = &room[threadid(), 0]
+            capped(x, &z[lines[c], top], cap, n)
+            for k in range(knots.shape[1]):
+                for t in range(scores.shape[0]):
+                    add_hinge(&out[c, k, t, 0], x, knots[c, k], &scores[t, top], &shares[t, top], n)
     return result
 
 
 def inner_quantiles(const double[:, ::1] z, const int64_t[::1] lines, Py_ssize_t step,
-                    const double[::1] shares, float cap):
+                    const double[::1] shares, float cap, int threads):
     """Of every `step`th value of these lines, in single precision and within ±cap.
 
     A quantile at a line's lowest or highest value moves one value inward.
@@ -336,22 +336,28 @@ def inner_quantiles(const double[:, ::1] z, const int64_t[::1] lines, Py_ssize_t
     cdef int n = (z.shape[1] + step - 1) // step, i
     result = np.empty((lines.shape[0], shares.shape[0]))
     cdef double[:, ::1] out = result
-    cdef float[::1] x = np.empty(n, np.float32)
-    cdef float lowest, highest, low, high, unused
-    cdef Py_ssize_t c, q
-    with nogil:
-        for c in range(lines.shape[0]):
-            for i in range(n):
-                x[i] = z[lines[c], i * step]
-            split_at(&unused, &lowest, &x[0], -INFINITY, n)
-            split_at(&highest, &unused, &x[0], INFINITY, n)
-            split_at(&unused, &low, &x[0], lowest, n)
-            split_at(&high, &unused, &x[0], nextafterf(highest, -INFINITY), n)
-            high = max(high, lowest)
-            for q in range(shares.shape[0]):
-                out[c, q] = ranked(&x[0], n, <int> (shares[q] * n), min(max(low, -cap), cap),
-                                   min(max(high, -cap), cap))
+    cdef float[:, ::1] room = np.empty((threads, n), np.float32)
+    cdef float *x
+    cdef Py_ssize_t c
+    for c in prange(lines.shape[0], nogil=True, num_threads=threads):
+        x = &room[threadid(), 0]
+        for i in range(n):
+            x[i] = z[lines[c], i * step]
+        fill_quantiles(&out[c, 0], x, n, &shares[0], shares.shape[0], cap)
     return result
+
+
+cdef void fill_quantiles(double *out, const float *x, int n, const double *shares, int count,
+                         float cap) noexcept nogil:
+    cdef float lowest, highest, low, high, unused
+    cdef int q
+    split_at(&unused, &lowest, x, -INFINITY, n)
+    split_at(&highest, &unused, x, INFINITY, n)
+    split_at(&unused, &low, x, lowest, n)
+    split_at(&high, &unused, x, nextafterf(highest, -INFINITY), n)
+    low, high = min(max(low, -cap), cap), min(max(high, lowest, -cap), cap)
+    for q in range(count):
+        out[q] = ranked(x, n, <int> (shares[q] * n), low, high)
 
 
 cdef float ranked(const float *x, int n, int rank, float low, float high) noexcept nogil:

@@ -53,7 +53,7 @@ def test_hinge_sums():
     random, lines = np.random.default_rng(0), np.array([3, 0])
     z, knots = random.standard_normal((4, N_ROWS)), random.standard_normal((2, 3), np.float32)
     given = knots, 1.5, *random.random((2, 2, N_ROWS), np.float32)
-    assert_allclose(hinge_sums(z, lines, *given), twins.hinge_sums(z[lines], *given), rtol=1e-5)
+    assert_allclose(hinge_sums(z, lines, *given, 2), twins.hinge_sums(z[lines], *given), rtol=1e-5)
 
 
 @pytest.mark.parametrize("order", ["C", "F"])
@@ -83,7 +83,7 @@ def test_inner_quantiles_are_those_of_a_sort(n, step):
         distinct, plain = np.unique(line), np.sort(line)[(shares * len(line)).astype(int)]
         inner = distinct[min(1, len(distinct) - 1)], distinct[max(len(distinct) - 2, 0)]
         expected.append(plain.clip(*inner).clip(-3, 3))
-    assert (inner_quantiles(z, np.arange(len(z)), step, shares, 3) == expected).all()
+    assert (inner_quantiles(z, np.arange(len(z)), step, shares, 3, 2) == expected).all()
 
 
 def test_lines_are_reordered_in_place():

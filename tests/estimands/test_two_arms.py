@@ -283,7 +283,7 @@ def test_the_treated_show_a_step_where_the_untreated_are_few(vee):
         missed = data["y"] - fit.scores[:, 0] - untreated
         return missed[corner & data["d"]].mean()
 
-    assert max(abs(error(seed)) for seed in (0, 5, 6)) < 0.4
+    assert max(abs(error(seed)) for seed in range(3)) < 0.4
 
 
 def test_an_instruments_band_keeps_the_values_that_the_test_does_not_reject():

@@ -14,12 +14,16 @@ from sklearn.linear_model import Ridge
 
 import hdcate
 from hdcate._estimands import ESTIMANDS
+from hdcate._output.plots import figure_of
 from hdcate._output.report import files
+from hdcate._output.report.images import png, printed_images
 from hdcate._output.report.methods import methods_paragraph
 from hdcate._output.report.page import page
 from hdcate._output.report.sources import references
 from hdcate._output.saving.derived import as_saved
+from hdcate._output.subject import Subject
 from hdcate._results import hypotheses
+from hdcate._threads import when_asked
 from tests.laws.support import NAMES, fit_of
 from tests.saved_cases import CASES, case, estimate, table
 
@@ -71,7 +75,7 @@ def test_the_page_is_self_contained_and_keeps_names_as_text(written):
     assert not found.tags & {"script", "b", "link", "a"}
     assert {NAME, "<b>$x^$", *GROUPS} <= set(found.texts)
     images = [base64.b64decode(s.removeprefix("data:image/png;base64,")) for s in found.sources]
-    assert [image[:4] for image in images] == [b"\x89PNG"] * 3
+    assert [image[:4] for image in images] == [b"\x89PNG"] * 2
     assert images[0] == (written.parent / "figure.png").read_bytes()
     assert "patient-" not in written.read_text("utf-8")
 
@@ -126,6 +130,37 @@ def test_the_page_states_the_fit(name):
     first = found.after("Upper", len(fit.by) + 4)[-4:]
     row = fit.band().iloc[0, -4:].tolist()
     assert list(map(float, first)) == pytest.approx(row, abs=np.median(fit.se) / 50)
+
+
+def test_the_screens_bars_follow_its_statistics():
+    fit = hdcate.Fit(as_saved(case("default")._record, with_rows=False))
+    tested, images = fit.screen(), {"effect": b""}
+    text = page(fit._record, 0.95, images, {}, hypotheses.Tester(fit._state))
+    kinds, widths = zip(*re.findall(r'class="(bar.*?)" style="width: (.*?)%"', text), strict=True)
+    assert [kind == "bar found" for kind in kinds] == (tested["p_value"] <= 0.05).tolist()
+    assert len(set(kinds)) == 2
+    shares = tested["statistic"] / tested["statistic"].max()
+    assert list(map(float, widths)) == pytest.approx((100 * shares).tolist(), abs=0.05)
+    assert Page(text).after("Evidence") == [tested["column"][0]]
+
+
+def test_the_pdf_has_the_labels_where_the_png_has_them():
+    fit = hdcate.smooth(table()["y"], table()[["x1", "x2"]], grid=15, n_boot=200)
+    figure = figure_of(Subject(fit._state), 0.95)
+    png(figure, when_asked)
+    panels = [ax for outer in figure.axes if outer.axison for ax in (outer, *outer.child_axes)]
+    labels = [
+        ruler.label for ax in panels for ruler in (ax.xaxis, ax.yaxis) if ruler.label.get_text()
+    ]
+
+    def inches():
+        return np.array([label.get_window_extent().extents for label in labels]) / figure.dpi
+
+    before = inches()
+    printed_images(figure)
+    figure.draw_without_rendering()
+    assert len(labels) == 5
+    assert inches() == pytest.approx(before, abs=0.02)
 
 
 def test_selected_terms_are_counted_by_model():

@@ -22,6 +22,7 @@ from hdcate._first_stage.nonlinear.subsample import (
     sum_of_squares,
 )
 from hdcate._input.design import Design
+from hdcate._threads import thread_count
 
 LEVEL = 0.01  # for all features and models together
 # A nonlinearity that just escapes a test biases the effect by more standard errors the fewer the
@@ -87,7 +88,8 @@ class NonlinearityScreen:
         self._level = min(max(_DOUBT / len(sample), LEVEL), _MOST_DOUBT) if doubts else LEVEL
         self._curved = np.flatnonzero(sample.curved)
         step = -(-len(sample) // _ROWS_FOR_KNOTS)
-        self._knots = inner_quantiles(sample.z, self._curved, step, np.array(_QUANTILES), _CAP)
+        shares, self._threads = np.array(_QUANTILES), thread_count(len(_QUANTILES) * sample.z.size)
+        self._knots = inner_quantiles(sample.z, self._curved, step, shares, _CAP, self._threads)
         self._relevance = _relevance(sample, targets)
         suspicion = self._relevance
         if len(suspicion) > _MULTIPLIED:
@@ -152,7 +154,7 @@ class NonlinearityScreen:
         knots = np.full((len(self._knots), 1 + len(_QUANTILES)), -_CAP, np.float32)
         knots[:, 1:] = self._knots
         z, count = self.sample.z, len(both) // 2
-        sums = hinge_sums(z, self._curved, knots, _CAP, both[:count], both[count:])
+        sums = hinge_sums(z, self._curved, knots, _CAP, both[:count], both[count:], self._threads)
         score, mean, squares = sums.transpose(3, 0, 1, 2)
         variance = squares - mean**2
         with_column = squares + mean * ((knots + _CAP)[..., None] - mean[:, :1])
