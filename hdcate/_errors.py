@@ -4,11 +4,18 @@ import difflib
 import importlib
 import os
 import sys
+import threading
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import ModuleType
+from typing import Any
 
 from hdcate._messages import Message
+
+_is_silent: ContextVar[bool] = ContextVar("is_silent", default=False)
+_FILTERS = threading.RLock()
 
 
 class _Worded(Exception):
@@ -165,14 +172,34 @@ def message_of(raised: BaseException) -> Message:
     return raised._message if isinstance(raised, _Worded) else Message(raised)
 
 
+@contextmanager
+def own_filters(**options: Any) -> Iterator[Any]:
+    """`catch_warnings` for one thread at a time. Two could leave the filters changed for good."""
+    with _FILTERS, warnings.catch_warnings(**options) as caught:
+        yield caught
+
+
+@contextmanager
+def unwarned() -> Iterator[None]:
+    """Silence `warn` in this thread alone."""
+    token = _is_silent.set(True)
+    try:
+        yield
+    finally:
+        _is_silent.reset(token)
+
+
 def warn(*raised: Warning) -> None:
     """Raise warnings at the caller's line, however deep in the package they arose."""
+    if _is_silent.get():
+        return
     package = os.path.dirname(__file__) + os.sep
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     for warning in raised:
-        warnings.warn(warning, stacklevel=level)
+        with _FILTERS:
+            warnings.warn(warning, stacklevel=level)
 
 
 def import_native(name: str) -> ModuleType:

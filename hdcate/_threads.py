@@ -65,6 +65,9 @@ def managed_threads() -> Iterator[None]:
         if _State.depth == 0:
             _State.budget = _allowed()
             _State.limiter = _pools().limit(limits=1, user_api="blas")
+            # Since threadpoolctl 3.8, no other thread may set a limit until a `with` has ended.
+            with _pools().limit(limits=1, user_api="blas"):
+                pass
         _State.depth += 1
     try:
         yield
@@ -72,7 +75,8 @@ def managed_threads() -> Iterator[None]:
         with _State.lock:
             _State.depth -= 1
             if _State.depth == 0:
-                _State.limiter.restore_original_limits()
+                with _State.limiter:  # it restores the limits
+                    pass
 
 
 @contextmanager

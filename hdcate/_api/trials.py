@@ -88,10 +88,12 @@ class Subgroups:
         return forest(effects, self._record, self._labels)
 
     def _files(self) -> dict[str, bytes]:
+        from hdcate._output.plots.canvas import DRAWING
         from hdcate._output.plots.forest import forest_figure
         from hdcate._output.report.images import finished, printed_images
 
-        images = finished(printed_images(forest_figure(self._forest(for_file=True))))
+        with DRAWING:
+            images = finished(printed_images(forest_figure(self._forest(for_file=True))))
         files = {"csv": csv_text(shared(self.table())).encode(), "tex": self.to_latex().encode()}
         return {f"subgroups.{kind}": data for kind, data in (files | images).items()}
 

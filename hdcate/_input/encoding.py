@@ -61,14 +61,14 @@ def _refuse_too_many(size: int, remedy: str) -> None:
 def _bases(name: Hashable, summary: Numbers | Categories) -> list[Base]:
     if isinstance(summary, Categories):
         return _indicators(name, summary)
-    centre, scale = summary.mean, summary.sd or 1.0
-    if len(summary.distinct) == 2:
-        centre, scale = summary.distinct[0], summary.distinct[1] - summary.distinct[0]
+    centre, scale, rarer = summary.mean, summary.sd or 1.0, summary.rarer
+    if rarer < np.inf or len(summary.distinct) == 2:
+        # An indicator, as if it were True or False, or one of two labels.
+        centre, high = summary.ends
+        scale = high - centre
     # With k values, the powers from k on are combinations of the lower ones.
     powers = max(len(summary.distinct) - 1, 0)
-    number = Base(
-        name, str(name), centre, scale, summary.mean, highest_power=powers, rows=summary.rarer
-    )
+    number = Base(name, str(name), centre, scale, summary.mean, highest_power=powers, rows=rarer)
     if not summary.missing:
         return [number]
     rarer = min(summary.missing, summary.count)

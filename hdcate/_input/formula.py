@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hdcate._arrays import Floats
-from hdcate._errors import InputError, counted, near_miss
+from hdcate._errors import InputError, counted, near_miss, own_filters
 from hdcate._input.encoding import MOST_TERMS, require_few_levels
 from hdcate._input.table import require_columns
 from hdcate._input.values import as_numbers, is_categorical
@@ -93,7 +93,7 @@ class ControlFormula:
         summed = {factor: _as_evaluated(factor) for term in terms for factor in term.factors}
         evaluated = [Term(summed[factor] for factor in term.factors) for term in terms]
         try:
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
+            with own_filters(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore", RuntimeWarning)
                 warnings.simplefilter("error", DataMismatchWarning)
                 # Every level gets an indicator, so that no result depends on a reference level.

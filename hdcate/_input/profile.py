@@ -48,11 +48,14 @@ class Numbers:
         return (self.squares / max(self.count, 1)) ** 0.5
 
     @property
+    def ends(self) -> tuple[float, float]:
+        low, high, codes = self.extremes.low, self.extremes.high, self.extremes.codes
+        return (min(low, *codes), max(high, *codes)) if codes else (low, high)
+
+    @property
     def rarer(self) -> float:
         """The rows at the rarer of two values, or infinity if the variance shows other than two."""
-        low, high, codes = self.extremes.low, self.extremes.high, self.extremes.codes
-        if codes:
-            low, high = min(low, *codes), max(high, *codes)
+        low, high = self.ends
         above, below = high - self.mean, self.mean - low
         if not self.squares or self.squares < self.count * above * below * (1 - 1e-6):
             return np.inf

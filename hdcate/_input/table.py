@@ -50,7 +50,8 @@ def as_table(data: Any) -> Table:
         declared = Declared(data.schema, len(data))
         names = [name for name in declared.names if not is_unnamed_index(name)]
         column = partial(_fetched, partial(_arrow_column, data, declared=declared))
-        return Table(names, pd.RangeIndex(len(data)), column)
+        levels = [*declared.index_columns, *set(names) - set(data.column_names)]
+        return Table(names, pd.RangeIndex(len(data)), column, levels)
     remedy = "Call .collect() on it first." if hasattr(data, "collect") else "Convert it to one."
     if isinstance(data, str | os.PathLike):
         remedy = "To load a file, call hdcate.read(path)."

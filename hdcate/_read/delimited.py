@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import pandas as pd
 
-from hdcate._errors import InputError
+from hdcate._errors import InputError, own_filters
 from hdcate._read.encoding import to_utf8
 from hdcate._read.header import SAMPLE_ROWS, find_header, name_columns
 from hdcate._read.numbers import LARGEST_EXACT, is_number, marks_shown
@@ -133,7 +133,7 @@ class _Text:
         # pandas takes the width from the first line, where trailing empty fields may be absent.
         numbers = self.delimiter.join(f"_{i}" for i in range(len(self.header.fields)))
         settings["na_values"] = {f"_{i}": na for i, na in settings.get("na_values", {}).items()}
-        with damage_refused("text"), warnings.catch_warnings():
+        with damage_refused("text"), own_filters():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             frame = pd.read_csv(
                 io.BytesIO(f"{numbers}\n".encode() + self.body.data),

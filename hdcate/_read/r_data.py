@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import pandas as pd
 
-from hdcate._errors import InputError
+from hdcate._errors import InputError, own_filters
 from hdcate._messages import option
 from hdcate._read.dates import from_epoch
 from hdcate._read.options import Options, tidy
@@ -49,7 +49,7 @@ def open_table(stream: BinaryIO, path: Path, options: Options) -> FileTable:
     rdata = library("rdata", "rdata", "R")
     remedy = "If R opens it, save the data frame alone, with saveRDS."
     remedy = "A model or a plot in a workspace can cause this. " * is_workspace + remedy
-    with damage_refused("R", remedy), warnings.catch_warnings(action="ignore"):
+    with damage_refused("R", remedy), own_filters(action="ignore"):
         parsed = _parsed(rdata, data, is_workspace)
         objects = _entries(parsed.object) if is_workspace else {"": parsed.object}
         # A workspace also holds functions and models, which need not be convertible.
@@ -111,7 +111,7 @@ def _is_data_frame(node: Any) -> bool:
 
 
 def _converted(rdata: ModuleType, node: Any, encoding: str | None) -> _Classed:
-    with damage_refused("R"), warnings.catch_warnings(record=True) as remarks:
+    with damage_refused("R"), own_filters(record=True) as remarks:
         # The library remarks on every class that it has no constructor for.
         warnings.simplefilter("always")
         content = rdata.conversion.convert(

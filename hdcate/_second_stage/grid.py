@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pandas.api.types import is_list_like
 
 from hdcate._arrays import Floats, evenly_spaced
@@ -159,6 +160,8 @@ def _by_name(grid: Any, names: list[Any]) -> Mapping[Any, Any]:
         return grid
     if is_list_like(grid, allow_sets=False) and hasattr(grid, "__len__"):
         nested = len(grid) == len(names) and all(is_list_like(item) for item in grid)
+        if nested and isinstance(grid, pd.Series) and not isinstance(grid.index, pd.RangeIndex):
+            return dict(grid)
         if nested:
             return dict(zip(names, grid, strict=True))
         if len(names) == 1:

@@ -1,6 +1,5 @@
 """Draw a table, fit it, and measure the fit against the truth."""
 
-import warnings
 import zlib
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ import pandas as pd
 from hdcate._api.comparators import lee_okui_whang
 from hdcate._api.estimate import estimate
 from hdcate._api.fit import Fit
-from hdcate._errors import HdcateWarning, InputError
+from hdcate._errors import InputError, unwarned
 from hdcate._settings import RULE
 from hdcate._simulation.designs import Simulated, generate
 from hdcate._simulation.tables import ADDED_DESIGNS, LEVELS, PAPERS_ESTIMATORS, POINTS, Cell
@@ -39,7 +38,7 @@ class Batch:
 
 def measure(batch: Batch) -> pd.DataFrame:
     """One row for each replication. What does not apply to it is missing."""
-    with one_thread(), warnings.catch_warnings(action="ignore", category=HdcateWarning):
+    with one_thread(), unwarned():
         rows = [_replicate(batch, number) for number in batch.numbers]
     return pd.DataFrame(rows, columns=_MEASURES, dtype=float)
 

@@ -125,9 +125,17 @@ def test_options_that_would_do_nothing_are_refused():
 @pytest.mark.parametrize("index", [["id"], ["id", "wave"]])
 def test_a_named_index_is_no_by_column_for_smooth(index):
     data = DATA.assign(id=DATA.index, wave=DATA.index % 2).set_index(index)
-    found = hdcate.smooth(data["y"], data[["x1"]], grid=3)
-    assert found.by == ("x1",)
-    assert_same_curve(found, hdcate.smooth(DATA["y"], DATA["x1"], grid=3))
+    x, numbered = data[["x1"]], DATA[["x1"]].rename_axis("id")
+    for given in (x, pa.table(x), numbered, pa.table(numbered)):
+        found = hdcate.smooth(data["y"].to_numpy(), given, grid=3)
+        assert found.by == ("x1",)
+        assert_same_curve(found, hdcate.smooth(DATA["y"], DATA["x1"], grid=3))
+
+
+def test_a_series_as_the_grid_goes_by_its_labels():
+    grid = pd.Series({"x2": [0.5, 1.0], "x1": [-1.0, 0.0]})
+    points = hdcate.smooth(DATA["y"], DATA[["x1", "x2"]], grid=grid, bandwidth=1).grid
+    assert {name: points[name].unique().tolist() for name in points} == grid.to_dict()
 
 
 def test_smooth_takes_x_in_every_form():

@@ -57,6 +57,20 @@ def test_swapping_the_arms_changes_the_sign(name, nonlinear):
     assert_same(answers(fit), times(answers_of(name, nonlinear), -1), limits=False)
 
 
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name != "everyone")) for name in NAMES]
+)
+def test_a_control_of_two_values_in_any_spelling(name):
+    table = case(name, True).table
+    flag, controls = table["region"] == "a", ["x1", "x2", "x3", "income", "flag"]
+    first, *others = (
+        answers(fit_of(name, table.assign(flag=spelt), True, controls=controls))
+        for spelt in (flag, flag.map({True: "no", False: "yes"}), 2 - flag)
+    )
+    for other in others:
+        assert_same(other, first)
+
+
 @both_first_stages
 def test_swapping_the_instrument_changes_nothing(nonlinear):
     table = case("compliers", nonlinear).table

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hdcate._arrays import Bools, Floats, Ints, is_among
-from hdcate._errors import InputError, counted
+from hdcate._errors import InputError, counted, own_filters
 from hdcate._first_stage.learners.fitting import fit_learner, parts_of
 from hdcate._first_stage.models import Model, Predictions
 from hdcate._first_stage.sums import CellSums
@@ -145,7 +145,7 @@ def _run(
     # Boosters hold the outcome in single precision. It stays positive, for a log link.
     is_far = job.is_mean and abs(known.mean()) > _FAR_FROM_ZERO * known.std()
     shift = known.min() - np.ptp(known) if is_far else 0
-    with warnings.catch_warnings(record=True) as caught, _seeded_globals(job.seed):
+    with own_filters(record=True) as caught, _seeded_globals(job.seed):
         warnings.simplefilter("default")
         try:
             with config_context(**job.config):

@@ -1,14 +1,15 @@
 """celer's solution of a lasso, on a square root of the covariance matrix."""
 
 import threading
-import warnings
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 
 import numpy as np
 
 from hdcate._arrays import Floats, Ints
 from hdcate._compiled.algebra import COLLINEAR
 from hdcate._compiled.lasso import first_of_equals, square_root, warm_state
+from hdcate._errors import own_filters
 from hdcate._imports import module_alone
 
 Effort = Mapping[str, float]
@@ -18,8 +19,8 @@ THOROUGH = {"tol": 1e-13, "max_iter": 20, "max_epochs": 50_000, "prune": 0}
 
 _LASSO = 0  # celer's number for the problem
 _UNUSED = np.zeros(1, np.int32)
-# The warning filters belong to the whole process. celer holds the interpreter in any case.
-_ONE_AT_A_TIME = threading.Lock()
+# Another thread must not find a package half loaded. celer holds the interpreter in any case.
+_IMPORTING = threading.Lock()
 
 
 def approximate(
@@ -34,7 +35,7 @@ def approximate(
     x, y, weights, start, unit = square_root(
         covariance, linear, weights, start, kept, COLLINEAR / 100
     )
-    with _ONE_AT_A_TIME:
+    with _IMPORTING:
         if families is None:
             coef[kept] = plain(x, y, weights, start, effort) * unit
         else:
@@ -42,10 +43,10 @@ def approximate(
     return coef
 
 
-def _unconverged_is_ignored() -> warnings.catch_warnings:
+def _unconverged_is_ignored() -> AbstractContextManager[object]:
     """The caller checks the optimality conditions itself."""
     category = module_alone("sklearn.exceptions").ConvergenceWarning
-    return warnings.catch_warnings(action="ignore", category=category)
+    return own_filters(action="ignore", category=category)
 
 
 def _distinct(covariance: Floats, families: Ints | None) -> Ints:

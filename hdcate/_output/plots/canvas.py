@@ -1,5 +1,6 @@
 """Figures, and room for several panels in the place of one Axes."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -14,13 +15,15 @@ from matplotlib.gridspec import GridSpec, SubplotSpec
 from hdcate._errors import InputError
 
 SINGLE = (6.5, 4.3)
+# Matplotlib's settings belong to the whole process, so files are drawn one at a time.
+DRAWING = threading.RLock()
 
 
 class PrintFigure(Figure):
     """A figure that embeds TrueType fonts, since journals reject Matplotlib's usual Type 3."""
 
     def savefig(self, *args: Any, **kwargs: Any) -> None:
-        with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+        with DRAWING, matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
             super().savefig(*args, **kwargs)
 
 

@@ -1,17 +1,17 @@
 """Render a report's files, and then write them."""
 
 import contextlib
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from hdcate._errors import AbsentError, HdcateWarning, InputError
+from hdcate._errors import AbsentError, InputError, unwarned
 from hdcate._files import csv_text
 from hdcate._input.axes import SINCE
 from hdcate._memory import uncollected
 from hdcate._output.labels import displayed
 from hdcate._output.plots import figure_of
+from hdcate._output.plots.canvas import DRAWING
 from hdcate._output.plots.checks import diagnostics_figure
 from hdcate._output.report.images import Awaited, finished, png, png_of_grid, printed_images
 from hdcate._output.report.latex import latex_table
@@ -80,7 +80,8 @@ def write_report(
     # Matplotlib holds the interpreter, which the arithmetic and the compression hardly need.
     with managed_threads(), second_thread() as later:
         saving = later(lambda: (as_bytes(record), shape_tests(tester)))
-        companions, images = _drawn(record, level, further, with_ratio, later)
+        with DRAWING:
+            companions, images = _drawn(record, level, further, with_ratio, later)
         document, _ = saving()
     companions |= tables or {}
     files = {page_path.with_name(prefix + name): data for name, data in companions.items()}
@@ -144,9 +145,7 @@ def _ratio_of(record: Record, asked: bool) -> CurveState | None:
     if not asked and (record.curve.quantity.possible is None or record.ranking is not None):
         return None
     try:
-        with warnings.catch_warnings(
-            action="ignore", category=HdcateWarning
-        ):  # the page shows them
+        with unwarned():  # the page shows them
             ratio = remembered.ratio(replace(record, derived=record.derived.copy()))
     except InputError:
         if asked:

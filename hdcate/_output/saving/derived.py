@@ -1,13 +1,12 @@
 """What a fit computes from its rows on request. A saved file holds it, so as to need no rows."""
 
 import contextlib
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from hdcate._errors import HdcateWarning, InputError
+from hdcate._errors import InputError, unwarned
 from hdcate._estimands.two_arms import ARMS
 from hdcate._input.axes import COHORT, SINCE
 from hdcate._output.saving.checks import OTHER_DRAWS
@@ -65,7 +64,7 @@ def _compute_all(record: Record) -> None:
         requests += [partial(remembered.slope, along=axis.name) for axis in record.curve.axes]
         requests += [partial(remembered.potential_outcome, arm=arm) for arm in ARMS]
         requests += [remembered.ratio, remembered.compliers]
-    with warnings.catch_warnings(action="ignore", category=HdcateWarning):
+    with unwarned():
         for request in requests:
             with contextlib.suppress(InputError):  # the record keeps the refusal
                 request(record)
