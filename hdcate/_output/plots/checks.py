@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from hdcate._arrays import Floats
 from hdcate._errors import AbsentError
@@ -34,6 +34,7 @@ from hdcate._results.state import CurveState
 from hdcate._second_stage.support import FEW_ROWS
 
 _MOST_TERMS = 12
+_MOST_STEPS = 4  # between the ticks of a panel
 # A common rule of thumb for a difference in means, in standard deviations.
 _BALANCED = 0.1
 
@@ -55,6 +56,9 @@ def diagnostics_figure(record: Record, shown: bool) -> Figure:
     figure = new_figure((4.2 * columns, 3.4 * rows), shown)
     for number, name in enumerate(names, start=1):
         painters[name](ax := figure.add_subplot(rows, columns, number), tables[name], record)
+        for locator in (ax.xaxis.get_major_locator(), ax.yaxis.get_major_locator()):
+            if isinstance(locator, MaxNLocator):
+                locator.set_params(nbins=_MOST_STEPS)
         pin_title(ax)
     return figure
 
@@ -101,7 +105,6 @@ def _influential(ax: Axes, table: pd.DataFrame, *_: object) -> None:
     unit = table.columns[0]
     ax.barh(_name_rows(ax, table[unit]), table["variance_share"], 0.7, color=marks.MID)
     ax.xaxis.set_major_formatter(FuncFormatter(lambda share, _: percent(share)))
-    ax.locator_params("x", nbins=5)
     label_axes(ax, "Share of the average's variance", title=f"Most influential {unit}s")
 
 

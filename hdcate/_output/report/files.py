@@ -132,11 +132,11 @@ def _drawn(
         if (prefix := prefixes.get(name)) is None:
             images[name] = png(figure, later)
             continue
-        texts[f"{prefix}band.csv"] = _encoded(csv_text(subject.band(level)))
-        texts[f"{prefix}table.tex"] = _encoded(latex_table(subject, record, level))
         kinds = printed_images(figure, later)
         printed |= {f"{prefix}figure.{kind}": image for kind, image in kinds.items()}
         images[name] = kinds["png"]
+        texts[f"{prefix}band.csv"] = _encoded(csv_text(subject.band(level)))
+        texts[f"{prefix}table.tex"] = _encoded(latex_table(subject, record, level))
     return texts | finished(printed), finished(images)
 
 
