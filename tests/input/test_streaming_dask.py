@@ -143,8 +143,8 @@ def test_large_sums_are_added_on_the_workers_and_labels_are_sent_once(client, mo
     )
     assert max(size for _, size in fetched) > 10_000
     assert all(count == 1 or count * size <= 10_000 for count, size in fetched)
+    assert len(fetched) == 5  # the Gram matrices, three of Newton's steps, and the balance
     # Once for all the passes of the first stage, and once with the weights of the balance table.
-    assert len(fetched) > 5
     # The look for the outcome among the controls takes 24 rows.
     assert sum(packed) == 2 * len(TABLE) + 24
 
