@@ -46,7 +46,7 @@ _POOLED_ROWS = Limits(
         ("The bandwidth 'plug-in'", "The bandwidth 'cv'", "jitter", "method"), "Leave it out."
     ),
 )
-_DRAWN_BESIDE = range(50, 500)  # grid points
+_POINTS_OF_A_SMALL_FIT, _ROWS_OF_A_SMALL_FIT = range(50, 500), 100_000
 _FEW_CLUSTERS = 10
 _UNLIKELY = 0.05  # a row's propensity of its own arm, over that arm's share
 _NOTABLE_SHORTFALL = 0.03
@@ -93,8 +93,9 @@ def conclude(
     rows, smoothing, scoring = scored.rows_for("This"), plan.smoothing, scored.settings.scoring
     table, curves, seed, n_boot = rows.table, rows.table.shown, smoothing.seed, smoothing.n_boot
     is_gaussian = smoothing.multiplier == "normal" and not plan.smoother.by_fold
-    # On a small grid the draws need only one thread, and never the interpreter.
-    with second_thread(is_gaussian and len(plan.points) in _DRAWN_BESIDE) as later:
+    # A small fit leaves a thread idle, and its draws hardly need the interpreter.
+    is_small = len(plan.points) in _POINTS_OF_A_SMALL_FIT and len(table) <= _ROWS_OF_A_SMALL_FIT
+    with second_thread(is_gaussian and is_small) as later:
         normals = later(partial(standard_normals, seed, n_boot * len(plan.points)))
         smoothed = smoothed or smooth_curves(table, plan)
         estimates, kept = smoothed.estimates, plan.at(smoothed.estimates.points)
