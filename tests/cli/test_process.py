@@ -43,7 +43,8 @@ def test_help_and_usage_errors_import_no_heavy_library(words):
 def test_the_demo_and_then_the_example_in_the_help(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     births = hdcate.births()
-    controls = births.columns.drop(["bweight", "lbweight", "mbsmoke"])
+    # As '*' gives them. The by column then comes last, and another order would round differently.
+    controls = births.columns.drop(["bweight", "lbweight", "mbsmoke", "mage"])
     fit = hdcate.estimate(
         births, "bweight", "mbsmoke", "mage", list(controls), bandwidth="adaptive"
     )
