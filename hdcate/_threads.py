@@ -117,7 +117,8 @@ def in_threads(task: Callable[[Item], Answer], items: Sequence[Item]) -> Iterato
     if threads <= 1:
         yield from map(task, items)
         return
-    pool = ThreadPoolExecutor(threads)
+    # The workers fill the budget, so none starts threads of its own.
+    pool = ThreadPoolExecutor(threads, initializer=_alone.set, initargs=(True,))
     pending: deque[Future[Answer]] = deque()
     try:
         for item in items:

@@ -128,11 +128,10 @@ def _of_one_way(
     # On a surface, a longer tile would reach many more points than each of its rows does.
     longest = 8192 if len(windows.kernel.smoothed) < 2 else 1024
     tiles = windows.tiles(min(longest, max(256, _TILE_VALUES // max(n_points, n_draws))))
-    threads = thread_count(windows.n_rows * n_points) if len(tiles) == 1 else 1
     strata = None if sampling.strata is None else windows.sort(sampling.strata)
 
     def of_tile(number: int) -> tuple[Ints, Floats, Floats, Floats, Floats | None]:
-        tile = tiles[number]
+        tile, threads = tiles[number], thread_count(windows.n_rows * n_points)
         reached, *parts = zip(*(errors.of_tile(tile, threads) for errors in curves), strict=True)
         seen = np.concatenate([start + at for start, at in zip(starts, reached, strict=False)])
         influence, sums, other = (part[0] if len(part) == 1 else np.vstack(part) for part in parts)

@@ -19,7 +19,7 @@ from hdcate._first_stage.training import Training, centre_of, trainings
 from hdcate._input.blocks import Block
 from hdcate._messages import IN_ESTIMATE, option
 from hdcate._progress import progress_bar
-from hdcate._threads import in_threads, one_thread
+from hdcate._threads import in_threads
 
 # With under three folds, the other folds are too few to cross-validate on.
 PARTS_OF_A_FOLD = 3
@@ -94,9 +94,9 @@ class LinearLearner(Learner):
             with progress_bar("First stage", None, "passes") as advance:
                 return run(together(list(map(self._fit_fold, folds))), sums.blocks, advance)
         # On rows in memory the folds have no passes to share, so they may run side by side.
-        fitted, alone = [], one_thread()(lambda fold: run(self._fit_fold(fold), sums.blocks))
+        fitted = []
         with progress_bar("First stage", len(folds), "folds") as advance:
-            for of_fold in in_threads(alone, folds):
+            for of_fold in in_threads(lambda fold: run(self._fit_fold(fold), sums.blocks), folds):
                 fitted.append(of_fold)
                 advance()
         return fitted
