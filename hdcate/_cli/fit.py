@@ -15,7 +15,7 @@ from hdcate._cli.further import check_further, further_result, part_of
 from hdcate._cli.output import read_output
 from hdcate._cli.values import plain_options, read_grid, read_values
 from hdcate._cli.wording import Wording
-from hdcate._errors import HdcateWarning
+from hdcate._errors import unwarned
 from hdcate._results.record import Record
 
 
@@ -43,7 +43,7 @@ def _fitted(data: Data, given: Given) -> Record:
     if "grid" in given:
         options["grid"] = read_grid(given["grid"], options["by"], data.column)
     options["by"] = options["by"] or None
-    with warnings.catch_warnings(action="ignore", category=HdcateWarning):  # the result keeps them
+    with unwarned():  # the result keeps them
         record = part_of(estimate(data.table, **options), given)._record
     table = data.table
     wording = Wording(offset=1) if isinstance(table, Path) else Wording(str(table.index.name))

@@ -12,7 +12,7 @@ from libc.string cimport memcpy
 from scipy.linalg.cython_blas cimport dgemm
 
 cdef extern from "_vector.h" nogil:
-    double multiply(double *out, const double *a, const double *b, int n)
+    void times(double *out, const double *a, const double *b, int n)
     double dot(const double *a, const double *b, int n)
     void fill(double *out, double value, int n)
     void add_to_survey(double *lanes, const double *x, double origin, int n)
@@ -399,7 +399,7 @@ def third_moments(const double[:, ::1] z, const double[::1] other):
     with nogil:
         for j in range(z.shape[0]):
             standardise(&room[1, 0], &z[j, 0], dot(&z[j, 0], &room[0, 0], n) / n, 1, 0, n)
-            multiply(&room[2, 0], &room[1, 0], &room[1, 0], n)
+            times(&room[2, 0], &room[1, 0], &room[1, 0], n)
             out[0, j], out[1, j] = dot(&room[1, 0], &room[2, 0], n), dot(&room[1, 0], &other[0], n)
     return result
 
@@ -417,7 +417,7 @@ def products(const double[:, ::1] base, const int64_t[:, ::1] factors, result=No
             so_far = &base[factors[t, 0], 0]
             for f in range(1, factors.shape[1]):
                 if factors[t, f] >= 0:
-                    multiply(&out[t, 0], so_far, &base[factors[t, f], 0], n)
+                    times(&out[t, 0], so_far, &base[factors[t, f], 0], n)
                     so_far = &out[t, 0]
             if so_far != &out[t, 0]:
                 out[t, :] = base[factors[t, 0], :]

@@ -10,6 +10,7 @@ from libc.stdint cimport uint8_t
 cdef extern from "_vector.h" nogil:
     void decay(double *k, const double *distance, double rate, int n)
     void fill(double *out, double value, int n)
+    void times(double *out, const double *a, const double *b, int n)
     double multiply(double *out, const double *a, const double *b, int n)
     double dot(const double *a, const double *b, int n)
     void add_multiple(double *out, double factor, const double *x, int n)
@@ -46,7 +47,7 @@ def binned_fits(const double[:, :, ::1] regressors, const double[:, :] target, i
         for g in range(n_points):
             fill(k, epanechnikov, n)
             for a in range(1, 1 + n_axes):
-                multiply(line, &regressors[g, a, 0], &regressors[g, a, 0], n)
+                times(line, &regressors[g, a, 0], &regressors[g, a, 0], n)
                 if epanechnikov:
                     for i in range(n):
                         k[i] *= max(1 - line[i] / (5 * bandwidth * bandwidth), 0)
@@ -55,10 +56,10 @@ def binned_fits(const double[:, :, ::1] regressors, const double[:, :] target, i
             if not epanechnikov:
                 decay(k, k, -0.5 / (bandwidth * bandwidth), n)
             total = multiply(k, k, &mass[0], n)
-            multiply(line, k, inverse_count, n)
+            times(line, k, inverse_count, n)
             rows[g] = total * total / dot(line, k, n)
             for a in range(size):
-                multiply(line, k, &regressors[g, a, 0], n)
+                times(line, k, &regressors[g, a, 0], n)
                 for b in range(a + 1):
                     gram[a * size + b] = dot(line, &regressors[g, b, 0], n)
                 ridge[a] = 1e-11 * max(total * unit[a] * unit[a], gram[a * size + a])
@@ -72,7 +73,7 @@ def binned_fits(const double[:, :, ::1] regressors, const double[:, :] target, i
                 largest = max(largest, fabs(target[g, a] / unit[a]))
                 add_multiple(&out[g, 0], solved[a], &regressors[g, a, 0], n)
             identified[g] = missed < 1e-6 * largest
-            multiply(&out[g, 0], &out[g, 0], k, n)
+            times(&out[g, 0], &out[g, 0], k, n)
     return results
 
 

@@ -16,6 +16,7 @@ cdef extern from "_vector.h" nogil:
     enum: CHUNK
     ctypedef double Line[CHUNK]
     void fill(double *out, double value, int n)
+    void times(double *out, const double *a, const double *b, int n)
     double multiply(double *out, const double *a, const double *b, int n)
     double dot(const double *a, const double *b, int n)
     void add_centred_dots(double *out, const double *a, const double *x, ptrdiff_t line,
@@ -132,9 +133,9 @@ cdef int load(Chunk *chunk, const Model *model, Py_ssize_t first, Py_ssize_t sto
             add_multiple(chunk.index, model.coef[a], line_of(model, a) + first, n)
     for i in range(n):
         chunk.sign[i] = model.signs[model.cell[first + i]]
-    multiply(chunk.weight, chunk.sign, chunk.sign, n)
+    times(chunk.weight, chunk.sign, chunk.sign, n)
     if model.weight != NULL:
-        multiply(chunk.weight, chunk.weight, model.weight + first, n)
+        times(chunk.weight, chunk.weight, model.weight + first, n)
     return n
 
 
@@ -197,7 +198,7 @@ cdef void add_hessian(double *hessian, Chunk *chunk, const Model *model, Py_ssiz
     for i in range(n):
         scaled[size * CHUNK + i] = sqrt(chunk.curvature[i])
     for a in range(size):
-        multiply(scaled + a * CHUNK, scaled + size * CHUNK, line_of(model, a) + first, n)
+        times(scaled + a * CHUNK, scaled + size * CHUNK, line_of(model, a) + first, n)
     dsyrk("U", "T", &side, &n, &one, scaled, &stride, &one, hessian, &side)
 
 

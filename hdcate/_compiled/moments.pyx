@@ -17,7 +17,7 @@ cdef extern from "_vector.h" nogil:
                           const double *centre, int count, bint squared, int n)
     void fill(double *out, double value, int n)
     double dot(const double *a, const double *b, int n)
-    double multiply(double *out, const double *a, const double *b, int n)
+    void times(double *out, const double *a, const double *b, int n)
 
 # A variance below this share of the mean square is rounding error.
 cdef double CONSTANT = 1e-11
@@ -262,7 +262,7 @@ cdef class Covariances:
                 first, n = self.runs[2 * run], self.runs[2 * run + 1] - self.runs[2 * run]
                 for a in range(size):
                     add_multiple(own, coef[a] / self.mass, &self.totals.rows.z[terms[a], first], n)
-                multiply(own, own, &self.totals.rows.weight[first], n)
+                times(own, own, &self.totals.rows.weight[first], n)
                 own += n
             self.fill_with_rows(out, fitted)
             free(fitted)

@@ -71,8 +71,8 @@ def _bases(name: Hashable, summary: Numbers | Categories) -> list[Base]:
     number = Base(name, str(name), centre, scale, summary.mean, highest_power=powers, rows=rarer)
     if not summary.missing:
         return [number]
-    rarer = min(summary.missing, summary.count)
-    return [number, Base(name, f"{name} is missing", level=-1, rows=rarer)]
+    fewer = min(summary.missing, summary.count)
+    return [number, Base(name, f"{name} is missing", level=-1, rows=fewer)]
 
 
 def require_few_levels(name: Hashable, levels: int, n_rows: int) -> None:

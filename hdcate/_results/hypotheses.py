@@ -51,7 +51,7 @@ Maxima = tuple[Estimates, Floats, Floats]  # what is tested, and its `_suprema`
 _SIDES = {"never-positive": [0], "decreasing": [0], "monotone": [0, 1]}
 _FEWEST_BLOCKS = 5
 _WEAK = 1 / 3  # a denominator's relative standard error
-_DRAWS_AT_ONCE = 250
+_DRAWS_AT_ONCE = 250  # with fewer, a report waits while its second thread asks for the GIL
 
 
 @dataclass(frozen=True)

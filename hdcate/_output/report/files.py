@@ -123,21 +123,18 @@ def _drawn(
     subjects = {"effect": Subject(record.curve, record)} | further
     prefixes = {"asked" if "asked" in further else "effect": ""}
     prefixes |= {"ratio": "ratio-"} if with_ratio else {}
-    texts, images = {}, {}
-    printed: dict[str, Awaited] = {}
+    companions: dict[str, Awaited] = {}
+    images = {}
     with contextlib.suppress(AbsentError):  # as for a panel with no by column and no controls
         images["diagnostics"] = png_of_grid(diagnostics_figure(record, shown=False), later)
     for name, subject in subjects.items():
-        figure = figure_of(subject, level)
-        if (prefix := prefixes.get(name)) is None:
-            images[name] = png(figure, later)
-            continue
-        kinds = printed_images(figure, later)
-        printed |= {f"{prefix}figure.{kind}": image for kind, image in kinds.items()}
-        images[name] = kinds["png"]
-        texts[f"{prefix}band.csv"] = _encoded(csv_text(subject.band(level)))
-        texts[f"{prefix}table.tex"] = _encoded(latex_table(subject, record, level))
-    return texts | finished(printed), finished(images)
+        if name in prefixes:
+            curve_files = _curve_files(record, subject, level, later)
+            companions |= {prefixes[name] + file: data for file, data in curve_files.items()}
+            images[name] = curve_files["figure.png"]
+        else:
+            images[name] = png(figure_of(subject, level), later)
+    return finished(companions), finished(images)
 
 
 def _ratio_of(record: Record, asked: bool) -> CurveState | None:
@@ -153,6 +150,17 @@ def _ratio_of(record: Record, asked: bool) -> CurveState | None:
         return None
     is_wanted = asked or ratio.quantity.noun == "risk ratio"
     return replace(ratio, labels=record.curve.labels) if is_wanted else None
+
+
+def _curve_files(
+    record: Record, subject: Subject, level: float, later: Later
+) -> dict[str, Awaited]:
+    contents = (
+        lambda: _encoded(csv_text(subject.band(level))),
+        *printed_images(figure_of(subject, level), later).values(),
+        lambda: _encoded(latex_table(subject, record, level)),
+    )
+    return dict(zip(_CURVE_FILES, contents, strict=True))
 
 
 def _place_of(path: Path) -> tuple[Path, str]:

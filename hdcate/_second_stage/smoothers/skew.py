@@ -85,11 +85,11 @@ def _is_skewed(
         deviations = mix @ values[:, inside]
         deviations -= (mix @ centres)[bins[inside]]
         deviations -= deviations.mean()
-        cap = _CAP * (deviations @ deviations / len(deviations)) ** 0.5
+        cap = _CAP * deviations.std()
         deviations.clip(-cap, cap, out=deviations)
         deviations -= deviations.mean()
         # The third moment's influence, which allows for the estimated mean.
-        deviations *= deviations * deviations - 3 * (deviations @ deviations) / len(deviations)
+        deviations *= deviations * deviations - 3 * deviations.var()
         if abs(deviations.sum()) > _STANDARD_ERRORS * deviations.std() * len(deviations) ** 0.5 > 0:
             return True
     return False
