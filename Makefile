@@ -9,7 +9,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-com
 unexport PYTHONDONTWRITEBYTECODE
 # Outside a git checkout ruff ignores .gitignore, and R's environment holds Python files.
 RUFF := $(BIN)/ruff --config 'extend-exclude = [".r-env"]'
-BUILD_INPUTS := pyproject.toml $(wildcard setup.py hdcate/*.pyx hdcate/*.h hdcate/_compiled/*.p[yx][xd])
+BUILD_INPUTS := pyproject.toml setup.py $(shell find hdcate -name '*.p[yx][xd]' -o -name '*.h')
 PACKAGE := .venv/.package-installed
 DEV_TOOLS := .venv/.dev-tools-installed
 

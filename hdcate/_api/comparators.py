@@ -8,12 +8,13 @@ import numpy as np
 
 from hdcate._api.fit import Fit
 from hdcate._api.pipeline import score, scoring_of
+from hdcate._compiled.linear import Linear
 from hdcate._errors import InputError
 from hdcate._estimands.everyone import Everyone
 from hdcate._estimands.two_arms import ARMS
 from hdcate._first_stage.cross_fit import FirstStage
 from hdcate._first_stage.learners.parametric import Parametric
-from hdcate._first_stage.linear import Linear, rank_of
+from hdcate._first_stage.linear import rank_of
 from hdcate._first_stage.models import Model
 from hdcate._first_stage.options import FirstStageOptions
 from hdcate._first_stage.passes import Steps

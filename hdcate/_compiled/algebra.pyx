@@ -4,12 +4,14 @@
 
 import numpy as np
 
-from cpython.bytearray cimport PyByteArray_FromStringAndSize
+cimport numpy as cnp
 from libc.math cimport sqrt
 from libc.stdlib cimport malloc
 from libc.string cimport memcpy
 from scipy.linalg.cython_blas cimport dgemm
 from scipy.linalg.cython_lapack cimport dpotrf, dpotrs
+
+cnp.import_array()
 
 # On the correlation scale, a direction with less variance than this is taken to have none.
 COLLINEAR = 1e-10
@@ -26,8 +28,34 @@ cdef double *allocated(Py_ssize_t count) except NULL nogil:
     return room
 
 
+# A small lasso makes hundreds of short vectors. Through memoryviews, they cost more than its sums.
+cdef floats(Py_ssize_t count):
+    return cnp.PyArray_ZEROS(1, <cnp.npy_intp *> &count, cnp.NPY_FLOAT64, False)
+
+
+cdef integers(Py_ssize_t count):
+    return cnp.PyArray_ZEROS(1, <cnp.npy_intp *> &count, cnp.NPY_INT64, False)
+
+
+cdef double *floats_in(array) except NULL:
+    return <double *> values_in(array, cnp.NPY_FLOAT64)
+
+
+cdef int64_t *integers_in(array) except NULL:
+    return <int64_t *> values_in(array, cnp.NPY_INT64)
+
+
+cdef void *values_in(array, int kind) except NULL:
+    if not (cnp.PyArray_Check(array) and cnp.PyArray_ISCARRAY_RO(array)
+            and cnp.PyArray_EquivTypenums(cnp.PyArray_TYPE(array), kind)):
+        raise TypeError("a kernel was given an array of another type or order")
+    return cnp.PyArray_DATA(array)
+
+
 cdef array_of(const double *values, Py_ssize_t count):
-    return np.frombuffer(PyByteArray_FromStringAndSize(<char *> values, count * sizeof(double)))
+    result = floats(count)
+    memcpy(floats_in(result), values, count * sizeof(double))
+    return result
 
 
 cdef int copy_from(double *out, values) except -1:

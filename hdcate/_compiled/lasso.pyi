@@ -1,6 +1,7 @@
 from collections.abc import Callable
 
 from hdcate._arrays import Floats, Ints
+from hdcate._compiled.linear import Linear
 from hdcate._compiled.moments import Covariances
 
 SLACK: float
@@ -9,7 +10,6 @@ class Penalty:
     weights: Floats
     families: Ints | None
     def __init__(self, weights: Floats, families: Ints | None = None) -> None: ...
-    def __getitem__(self, terms: Ints) -> Penalty: ...
     def pull(self, gradient: Floats) -> Floats: ...
     def widen(self, working: Ints, pull: Floats, threshold: float) -> Ints: ...
 
@@ -18,9 +18,8 @@ def on_working_set(
     moments: Covariances,
     linear: Floats,
     penalty: Penalty,
-    terms: Ints,
-    start: Floats,
-) -> tuple[Ints, Floats, Floats]: ...
+    start: Linear,
+) -> tuple[Linear, Floats]: ...
 def optimum_near(
     covariance: Floats, linear: Floats, weights: Floats, start: Floats, attempts: int
 ) -> Floats | None: ...

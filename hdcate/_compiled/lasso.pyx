@@ -13,8 +13,9 @@ from libc.string cimport memcpy
 from scipy.linalg.cython_blas cimport dtrsv
 from scipy.linalg.cython_lapack cimport dpstrf
 
-from hdcate._compiled.algebra cimport allocated, array_of, copy_from, solve_in_place
-from hdcate._compiled.moments cimport Covariances
+from hdcate._compiled.algebra cimport (allocated, array_of, copy_from, floats, floats_in, integers,
+                                       integers_in, solve_in_place)
+from hdcate._compiled.linear cimport linear_of
 
 cdef extern from "_vector.h" nogil:
     void add_multiple(double *out, double factor, const double *x, int n)
@@ -37,27 +38,31 @@ cdef class Penalty:
     """
 
     def __init__(self, weights, families=None):
-        self.weight = self.weights = weights
-        self.family = self.families = families
-        self.size = len(weights)
-        self.n_families = 0 if families is None else families.max(initial=0) + 1
+        self.weights, self.families = weights, families
+        self.weight, self.size = floats_in(weights), len(weights)
+        if families is not None:
+            self.family, self.n_families = integers_in(families), families.max(initial=0) + 1
 
-    def __getitem__(self, terms):
+    cdef Penalty among(self, terms):
         return Penalty(self.weights[terms], None if self.families is None else self.families[terms])
 
-    def pull(self, gradient):
+    cpdef pull(self, gradient):
         """At an optimum this is 1 where a coefficient is not zero, and at most 1 elsewhere."""
-        result = gradient.copy()
-        cdef double[::1] out = result
-        self.to_pull(&out[0])
+        result = array_of(floats_in(gradient), self.size)
+        self.to_pull(floats_in(result))
         return result
 
-    def widen(self, working, const double[::1] pull, double threshold):
+    cpdef widen(self, working, pull, double threshold):
         """Add the terms that pull hardest, at most doubling the set, and keep families whole."""
-        marks = np.zeros(self.size, dtype=bool)
-        marks[working] = True
-        cdef uint8_t[::1] marked = marks
-        return marks.nonzero()[0] if self.add_terms(&marked[0], &pull[0], threshold) else working
+        cdef const int64_t *term = integers_in(working)
+        marks, result = bytearray(self.size), integers(self.size)
+        cdef uint8_t *marked = marks
+        cdef int a
+        for a in range(len(working)):
+            marked[term[a]] = True
+        if not self.add_terms(marked, floats_in(pull), threshold):
+            return working
+        return result[: list_marked(integers_in(result), marked, self.size)]
 
     cdef double cost(self, const double *coef) except? -1 nogil:
         cdef double total = 0
@@ -124,18 +129,26 @@ cdef int compare_pairs(const void *first, const void *second) noexcept nogil:
     return (a[k] > b[k]) - (a[k] < b[k])
 
 
-def on_working_set(solver, Covariances moments, const double[::1] linear, Penalty penalty,
-                   const int64_t[::1] terms, const double[::1] start):
-    """Solve on a working set that grows from `terms` until no other term pulls.
+cdef int list_marked(int64_t *terms, const uint8_t *marked, int size) noexcept nogil:
+    cdef int count = 0, a
+    for a in range(size):
+        if marked[a]:
+            terms[count] = a
+            count += 1
+    return count
 
-    Returns the working set, its coefficients, and the pull on every term. `solver` is called as
+
+cpdef tuple on_working_set(solver, Covariances moments, linear, Penalty penalty, Linear start):
+    """Solve on a working set that grows from the start's terms until no other term pulls.
+
+    Returns the slopes on the working set, and the pull on every term. `solver` is called as
     `hand_over` says, unless the signs so far need only a correction.
     """
-    cdef int p = moments.n_terms, size = terms.shape[0], a
-    values, chosen = np.zeros(5 * p + p // 8 + 1), np.empty(p, dtype=np.int64)
-    cdef double[::1] room = values
-    cdef int64_t[::1] working = chosen
-    cdef double *coef = &room[0]
+    cdef int p = moments.n_terms, size, a
+    values, chosen = floats(5 * p + p // 8 + 1), integers(p)
+    cdef const double *with_target = floats_in(linear)
+    cdef int64_t *working = integers_in(chosen)
+    cdef double *coef = floats_in(values)
     cdef double *pull = coef + p
     cdef double *by_term = pull + p
     cdef double *own_linear = by_term + p
@@ -143,32 +156,30 @@ def on_working_set(solver, Covariances moments, const double[::1] linear, Penalt
     cdef uint8_t *marked = <uint8_t *> (own_weight + p)
     cdef double *covariance
     with nogil:
-        for a in range(size):
-            by_term[terms[a]], marked[terms[a]] = start[a], True
+        for a in range(start.size):
+            by_term[start.term[a]], marked[start.term[a]] = start.slope[a], True
         while True:
-            size = 0
-            for a in range(p):
-                if marked[a]:
-                    working[size], coef[size] = a, by_term[a]
-                    own_linear[size], own_weight[size] = linear[a], penalty.weight[a]
-                    size += 1
+            size = list_marked(working, marked, p)
+            for a in range(size):
+                coef[a], own_linear[a] = by_term[working[a]], with_target[working[a]]
+                own_weight[a] = penalty.weight[working[a]]
             covariance = allocated(size * <Py_ssize_t> size)
             try:
-                moments.fill_among(covariance, &working[0], size, NULL)
+                moments.fill_among(covariance, working, size, NULL)
                 if size and (penalty.n_families
                              or not settle(covariance, own_linear, own_weight, coef, size, 0)):
                     with gil:
-                        hand_over(solver, covariance, own_linear, penalty[chosen[:size]], coef)
+                        hand_over(solver, covariance, own_linear, penalty.among(chosen[:size]), coef)
             finally:
                 free(covariance)
-            moments.fill_times(pull, &working[0], coef, size)
-            add_multiple(pull, -1, &linear[0], p)
+            moments.fill_times(pull, working, coef, size)
+            add_multiple(pull, -1, with_target, p)
             penalty.to_pull(pull)
             if not penalty.add_terms(marked, pull, MOST_PULL):
                 break
             for a in range(size):
                 by_term[working[a]] = coef[a]
-    return chosen[:size], values[:size], values[p : 2 * p]
+    return linear_of(chosen[:size], values[:size], 0), values[p : 2 * p]
 
 
 cdef int hand_over(solver, const double *covariance, const double *linear, Penalty penalty,

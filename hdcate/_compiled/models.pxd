@@ -1,5 +1,6 @@
 from libc.stdint cimport int64_t
 
+from hdcate._compiled.linear cimport Linear
 from hdcate._compiled.moments cimport Covariances
 
 
@@ -16,7 +17,7 @@ cdef struct Model:
     const double *weight
 
 
-cdef Model in_memory(Covariances moments, const int64_t *terms, int size, const double *coef,
-                     double intercept) except *
-cdef int add_likelihood(double *total, const Model *model, Py_ssize_t first, Py_ssize_t stop,
-                        bint with_hessian, bint probit) except -1 nogil
+cdef Model in_memory(Covariances moments, Linear model) except *
+cdef Py_ssize_t likelihood_length(Py_ssize_t size, bint with_hessian) noexcept nogil
+cdef int fill_likelihood(double *out, Covariances moments, const Model *model, bint with_hessian,
+                         bint probit) except -1 nogil

@@ -1,4 +1,5 @@
 from hdcate._arrays import Floats, Ints
+from hdcate._compiled.linear import Linear
 from hdcate._compiled.moments import Covariances
 
 class Predictor:
@@ -16,9 +17,11 @@ class Predictor:
         probit: bool,
     ) -> None: ...
 
-def sweep(
-    moments: Covariances, terms: Ints, coef: Floats, intercept: float, loadings: bool
+def likelihood(
+    moments: Covariances, linear: Linear, with_hessian: bool, probit: bool
 ) -> Floats: ...
+def sweep(moments: Covariances, linear: Linear, loadings: bool) -> Floats: ...
+def swept(moments: Covariances, totals: Floats, loadings: bool) -> Floats: ...
 def cluster_squares(
     z: Floats, mean: Floats, residual: Floats, unit: Ints, n_units: int
 ) -> Floats: ...

@@ -9,7 +9,7 @@ from libc.stdlib cimport free
 from scipy.linalg.cython_blas cimport dsyrk
 from scipy.special.cython_special cimport log_ndtr
 
-from hdcate._compiled.algebra cimport allocated
+from hdcate._compiled.algebra cimport allocated, floats, floats_in
 from hdcate._compiled.moments cimport Rows
 
 cdef extern from "_vector.h" nogil:
@@ -81,19 +81,44 @@ cdef class Predictor:
             add_likelihood(&total[0], &model, 0, cell.shape[0], with_hessian, probit)
 
 
-def sweep(Covariances moments, const int64_t[::1] terms, const double[::1] coef, double intercept,
-          bint loadings):
-    """For each term, Σ residual·(z − mean) over rows in memory, or else the sum of its squares.
+def likelihood(Covariances moments, Linear linear, bint with_hessian, bint probit):
+    """The means over held rows of what `Predictor.add_likelihood` adds."""
+    cdef Model model = in_memory(moments, linear)
+    result = floats(likelihood_length(linear.size, with_hessian))
+    cdef double *out = floats_in(result)
+    with nogil:
+        fill_likelihood(out, moments, &model, with_hessian, probit)
+    return result
+
+
+cdef Py_ssize_t likelihood_length(Py_ssize_t size, bint with_hessian) noexcept nogil:
+    return 2 + size + ((size + 1) * (size + 1) if with_hessian else 1)
+
+
+cdef int fill_likelihood(double *out, Covariances moments, const Model *model, bint with_hessian,
+                         bint probit) except -1 nogil:
+    cdef Py_ssize_t length = likelihood_length(model.size, with_hessian), run, a
+    fill(out, 0, length)
+    for run in range(moments.n_runs):
+        add_likelihood(out, model, moments.runs[2 * run], moments.runs[2 * run + 1], with_hessian,
+                       probit)
+    for a in range(length):
+        out[a] /= moments.mass
+    return 0
+
+
+def sweep(Covariances moments, Linear linear, bint loadings):
+    """For each term, Σ residual·(z − mean) over held rows, or else the sum of its squares.
 
     Clusters are summed before they are squared.
     """
     cdef Rows rows = moments.totals.rows
-    cdef Model model = in_memory(moments, &terms[0], terms.shape[0], &coef[0], intercept)
+    cdef Model model = in_memory(moments, linear)
     cdef const double *y = NULL
     if moments.slot >= 0:
         y = &rows.y[moments.slot, 0]
-    result = np.zeros(moments.n_terms)
-    cdef double[::1] out = result
+    result = floats(moments.n_terms)
+    cdef double *out = floats_in(result)
     cdef double *residual = allocated(rows.cell.shape[0] + rows.n_units)
     cdef double *by_unit = residual + rows.cell.shape[0]
     cdef const int64_t *runs = moments.runs
@@ -104,7 +129,7 @@ def sweep(Covariances moments, const int64_t[::1] terms, const double[::1] coef,
             fill_residuals(residual, &model, y, runs[2 * run], runs[2 * run + 1])
             first = runs[2 * run]
             if not clustered:
-                add_centred_dots(&out[0], residual + first, &rows.z[0, first], model.stride,
+                add_centred_dots(out, residual + first, &rows.z[0, first], model.stride,
                                  moments.centre, moments.n_terms, loadings, runs[2 * run + 1] - first)
         for j in range(moments.n_terms if clustered else 0):
             fill(by_unit, 0, rows.n_units)
@@ -116,13 +141,23 @@ def sweep(Covariances moments, const int64_t[::1] terms, const double[::1] coef,
     return result
 
 
-cdef Model in_memory(Covariances moments, const int64_t *terms, int size, const double *coef,
-                     double intercept) except *:
+def swept(Covariances moments, totals, bint loadings):
+    """Turn the sums of a `sweep` into covariances or loadings, in place."""
+    cdef double *total = floats_in(totals)
+    cdef int j
+    for j in range(moments.n_terms):
+        if loadings:
+            total[j] = sqrt(max(total[j], 0) * moments.n)
+        total[j] = total[j] / moments.mass if moments.spread[j] else 0
+    return totals
+
+
+cdef Model in_memory(Covariances moments, Linear model) except *:
     cdef Rows rows = moments.totals.rows
-    if rows is None or not moments.n_runs:
+    if not moments.is_held:
         raise ValueError("these moments were not taken on held rows")
-    return Model(terms, coef, size, intercept, moments.sign, &rows.z[0, 0], rows.cell.shape[0],
-                 &rows.cell[0], &rows.weight[0])
+    return Model(model.term, model.slope, model.size, model.intercept, moments.sign, &rows.z[0, 0],
+                 rows.cell.shape[0], &rows.cell[0], &rows.weight[0])
 
 
 cdef int load(Chunk *chunk, const Model *model, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:

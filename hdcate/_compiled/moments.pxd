@@ -31,6 +31,7 @@ cdef class Covariances:
     cdef double *share
     cdef int64_t *runs
 
+    cpdef varying(self, terms)
     cdef int fill_among(self, double *out, const int64_t *terms, int size,
                         const double *scale) except -1 nogil
     cdef int fill_times(self, double *out, const int64_t *terms, const double *coef,

@@ -9,7 +9,9 @@ from libc.stdlib cimport free
 from libc.string cimport memcpy
 from scipy.linalg.cython_blas cimport dsyrk
 
-from hdcate._compiled.algebra cimport add_product, allocated, array_of, solve_in_place
+from hdcate._compiled.algebra cimport (add_product, allocated, array_of, floats, floats_in, integers,
+                                       integers_in, solve_in_place)
+from hdcate._compiled.linear cimport linear_of
 
 cdef extern from "_vector.h" nogil:
     void add_multiple(double *out, double factor, const double *x, int n)
@@ -52,11 +54,11 @@ cdef class Covariances:
     def __init__(self, Totals totals, const uint8_t[::1] cells, int slot, const uint8_t[::1] event):
         cdef int p = totals.z.shape[1], n_cells = cells.shape[0], c, j
         self.totals, self.n_terms, self.n_cells, self.slot = totals, p, n_cells, slot
-        self.room, self.varies = np.zeros(5 * p + 4 * n_cells), np.empty(p, dtype=bool)
+        self.room, self.varies = floats(5 * p + 4 * n_cells), np.empty(p, dtype=bool)
         self.mean, self.sd = self.room[:p], self.room[p : 2 * p]
         self.with_target, self.correlation = self.room[2 * p : 3 * p], self.room[3 * p : 4 * p]
         self.least_loadings, self.signs = self.room[4 * p : 5 * p], self.room[5 * p :][:n_cells]
-        cdef double[::1] room = self.room
+        cdef double *room = floats_in(self.room)
         cdef uint8_t[::1] varies = self.varies
         cdef double share, square = 0, variance, scale
         self.centre, self.spread, self.cross = &room[0], &room[p], &room[2 * p]
@@ -96,18 +98,27 @@ cdef class Covariances:
             room[3 * p + j] = self.cross[j] / scale if scale > 0 else 0
             room[4 * p + j] = 1e-7 * scale if varies[j] else INFINITY
 
+    @property
+    def is_held(self):
+        """Whether its rows are in memory, so that no query needs a pass."""
+        return self.totals.rows is not None and self.n_runs > 0
+
+    cpdef varying(self, terms):
+        """Those of the terms that vary in these rows."""
+        cdef const int64_t *term = integers_in(terms)
+        cdef int size = 0, a
+        result = integers(len(terms))
+        cdef int64_t *kept = integers_in(result)
+        for a in range(len(terms)):
+            kept[size] = term[a]
+            size += self.spread[term[a]] > 0
+        return result[:size]
+
     def among(self, const int64_t[::1] terms):
         """The covariance matrix of some terms."""
         result = np.empty((terms.shape[0], terms.shape[0]))
         cdef double[:, ::1] out = result
         self.fill_among(&out[0, 0], &terms[0], terms.shape[0], NULL)
-        return result
-
-    def times(self, const int64_t[::1] terms, const double[::1] coef):
-        """The covariance of every term with `coef` · these terms."""
-        result = np.empty(self.n_terms)
-        cdef double[::1] out = result
-        self.fill_times(&out[0], &terms[0], &coef[0], terms.shape[0])
         return result
 
     def centred_rows(self, const int64_t[::1] terms, const double[::1] scale):
@@ -120,25 +131,22 @@ cdef class Covariances:
             self.fill_centred(&out[0, 0], &terms[0], terms.shape[0], &scale[0], &root[0])
         return result
 
-    def regression(self, const int64_t[::1] terms):
-        """The terms that vary, the target's slopes on them and its intercept. None if collinear."""
-        cdef int size = 0, a
-        varying = np.empty(terms.shape[0], dtype=np.int64)
-        cdef int64_t[::1] kept = varying
-        for a in range(terms.shape[0]):
-            kept[size] = terms[a]
-            size += self.spread[terms[a]] > 0
+    def regression(self, terms):
+        """The target's least squares on those of the terms that vary. None if they are collinear."""
+        varying = self.varying(terms)
+        cdef const int64_t *kept = integers_in(varying)
+        cdef int size = len(varying), a
         cdef double *coef = allocated(size * (size + <Py_ssize_t> 2))
         cdef double level = 0
         try:
-            self.fill_among(coef + 2 * size, &kept[0], size, NULL)
+            self.fill_among(coef + 2 * size, kept, size, NULL)
             for a in range(size):
                 coef[a] = self.cross[kept[a]]
             if not solve_in_place(coef + 2 * size, coef, coef + size, size, 1):
                 return None
             for a in range(size):
                 level += coef[a] * self.centre[kept[a]]
-            return varying[:size], array_of(coef, size), self.target_mean - level
+            return linear_of(varying, array_of(coef, size), self.target_mean - level)
         finally:
             free(coef)
 

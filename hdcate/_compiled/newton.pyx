@@ -2,18 +2,14 @@
 # cython: initializedcheck=False
 """Newton's method with step halving, for a logit or probit. With a penalty, each step is a lasso."""
 
-import numpy as np
-
-from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-from hdcate._compiled.algebra cimport array_of, copy_from, solve_in_place
-from hdcate._compiled.lasso cimport Penalty, hand_over, settle
-from hdcate._compiled.models cimport Model, add_likelihood, in_memory
-from hdcate._compiled.moments cimport Covariances
+from hdcate._compiled.algebra cimport array_of, copy_from, floats, floats_in, solve_in_place
+from hdcate._compiled.lasso cimport hand_over, settle
+from hdcate._compiled.linear cimport linear_of
+from hdcate._compiled.models cimport Model, fill_likelihood, in_memory, likelihood_length
 
 cdef extern from "_vector.h" nogil:
-    void fill(double *out, double value, int n)
     double dot(const double *a, const double *b, int n)
     void add_multiple(double *out, double factor, const double *x, int n)
 
@@ -27,7 +23,7 @@ cdef enum:
 
 
 cdef class Newton:
-    """It asks for the likelihood at `trial` (the coefficients, then the intercept) until `done`.
+    """It asks for the likelihood at its `trial` until `done`.
 
     `solver` takes the systems that one Cholesky factor cannot solve: it is called as `hand_over`
     says, or without a penalty on a matrix and a vector. A `rough` Hessian, for rows of unit
@@ -35,57 +31,42 @@ cdef class Newton:
     from the `guess`.
     """
 
-    cdef readonly object trial
-    cdef readonly bint exact, done, converged
-    cdef Covariances moments
-    cdef Penalty penalty
-    cdef object solver
-    cdef int size, steps, halvings
-    cdef double objective, promised
-    cdef double[::1] at
-    cdef double[:, ::1] room
-    cdef double *model
-    cdef double *step
-    cdef double *descent
-    cdef double *hessian
-    cdef double *work  # a matrix and three vectors
-
-    def __init__(self, Covariances moments, coef, double intercept, Penalty penalty, guess, solver,
+    def __init__(self, Covariances moments, Linear start, Penalty penalty, Linear guess, solver,
                  rough):
-        cdef int size = len(coef), side = size + 1
-        self.moments, self.penalty, self.solver, self.size = moments, penalty, solver, size
-        self.at = self.trial = np.empty(side)
-        copy_from(&self.at[0], coef)
-        self.at[size] = intercept
-        self.room = np.empty((2 * side + 6, side))
-        self.model, self.step, self.descent = &self.room[0, 0], &self.room[1, 0], &self.room[2, 0]
-        self.hessian, self.work = &self.room[3, 0], &self.room[3 + side, 0]
-        copy_from(self.step, guess)
+        cdef Py_ssize_t size = start.size, side = size + 1
+        self.moments, self.start, self.penalty, self.solver = moments, start, penalty, solver
+        self.size, self.room = size, floats((2 * side + 7) * side)
+        self.at = floats_in(self.room)
+        self.model, self.step, self.descent = self.at + side, self.at + 2 * side, self.at + 3 * side
+        self.hessian, self.work = self.at + 4 * side, self.at + (4 + side) * side
+        memcpy(self.at, start.slope, size * sizeof(double))
+        self.at[size] = start.intercept
+        memcpy(self.step, guess.slope, size * sizeof(double))
         self.exact = rough is None
         if rough is not None:
             copy_from(self.hessian, rough)
 
-    def take(self, const double[::1] local):
-        """The means at `trial` of what `Predictor.add_likelihood` adds."""
-        with nogil:
-            self.advance(&local[0])
+    cdef Linear trial(self):
+        return linear_of(self.start.terms, array_of(self.at, self.size), self.at[self.size])
 
-    def run(self, const int64_t[::1] terms, bint probit):
-        """To the end, on rows in memory."""
-        cdef int side = self.size + 1, length = 1 + side + side * side, a, run
-        cdef double[::1] local = np.empty(length)
-        cdef Model model = in_memory(self.moments, &terms[0], self.size, &self.at[0], 0)
-        cdef const int64_t *runs = self.moments.runs
+    cdef int take(self, local) except -1:
+        # The means at `trial` of what `Predictor.add_likelihood` adds.
+        cdef const double *means = floats_in(local)
+        with nogil:
+            return self.advance(means)
+
+    cdef int run(self, bint probit) except -1:
+        # To the end, on held rows.
+        means = floats(likelihood_length(self.size, True))
+        cdef double *local = floats_in(means)
+        cdef Model model = in_memory(self.moments, self.start)
+        model.coef = self.at
         with nogil:
             while not self.done:
-                fill(&local[0], 0, length)
                 model.intercept = self.at[self.size]
-                for run in range(self.moments.n_runs):
-                    add_likelihood(&local[0], &model, runs[2 * run], runs[2 * run + 1], self.exact,
-                                   probit)
-                for a in range(length):
-                    local[a] /= self.moments.mass
-                self.advance(&local[0])
+                fill_likelihood(local, self.moments, &model, self.exact, probit)
+                self.advance(local)
+        return 0
 
     cdef int advance(self, const double *local) except -1 nogil:
         cdef int side = self.size + 1, a
@@ -110,9 +91,9 @@ cdef class Newton:
             for a in range(side * side):
                 self.hessian[a] *= descent[side]
         memcpy(self.descent, descent, side * sizeof(double))
-        memcpy(self.model, &self.at[0], side * sizeof(double))
+        memcpy(self.model, self.at, side * sizeof(double))
         self.find_step()
-        add_multiple(&self.at[0], 1, self.step, side)
+        add_multiple(self.at, 1, self.step, side)
         self.objective = local[0] + spent
         self.promised = dot(descent, self.step, side) + spent - self.cost()
         self.done = self.converged = self.promised * self.moments.n < CONVERGED
@@ -121,7 +102,7 @@ cdef class Newton:
         return 0
 
     cdef double cost(self) except? -1 nogil:
-        return 0 if self.penalty is None else self.penalty.cost(&self.at[0])
+        return 0 if self.penalty is None else self.penalty.cost(self.at)
 
     cdef int find_step(self) except -1 nogil:
         cdef int size = self.size, side = size + 1, a
@@ -142,7 +123,7 @@ cdef class Newton:
                 linear[a] += dot(covariance + a * size, self.model, size)
                 if self.steps:
                     self.step[a] = self.model[a]
-            if self.penalty.n_families or not settle(covariance, linear, &self.penalty.weight[0],
+            if self.penalty.n_families or not settle(covariance, linear, self.penalty.weight,
                                                      self.step, size, 0):
                 with gil:
                     hand_over(self.solver, covariance, linear, self.penalty, self.step)

@@ -1,34 +1,15 @@
-"""Linear predictors, and least squares that tolerates collinear terms."""
+"""Least squares that tolerates collinear terms."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from hdcate._arrays import Floats, Ints
 from hdcate._compiled.algebra import COLLINEAR, solve_definite
+from hdcate._compiled.linear import Linear
 from hdcate._first_stage.sums import Moments
 
 NO_TERMS = np.zeros(0, dtype=np.int64)
-
-
-# It never changes. A fit makes hundreds, and frozen ones are slow to build.
-@dataclass(slots=True)
-class Linear:
-    terms: Ints  # ascending
-    coef: Floats
-    intercept: float
-
-    @property
-    def support(self) -> Ints:
-        return self.terms[self.coef.nonzero()]
-
-    def on(self, terms: Ints) -> "Linear":
-        """The same predictor, written over ascending terms that include its support."""
-        coef, used = np.zeros(len(terms)), self.coef.nonzero()
-        if len(used[0]):
-            coef[terms.searchsorted(self.terms[used])] = self.coef[used]
-        return Linear(terms, coef, self.intercept)
 
 
 def union(sets: Sequence[Ints]) -> Ints:
@@ -42,8 +23,8 @@ def through_means(moments: Moments, terms: Ints, coef: Floats) -> Linear:
 
 def least_squares(moments: Moments, terms: Ints) -> Linear:
     if (regular := moments.regression(terms)) is not None:
-        return Linear(*regular)
-    terms = terms[moments.varies[terms]]
+        return regular
+    terms = moments.varying(terms)
     return through_means(moments, terms, solve(moments.among(terms), moments.with_target[terms]))
 
 

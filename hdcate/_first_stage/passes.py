@@ -1,7 +1,7 @@
 """Advance many learners together, so that they share their passes over the rows.
 
 A learner is a generator. It yields a query and receives the answer, or it yields a list of other
-learners and receives their results. Where the rows are held in memory, no query waits for a pass.
+learners and receives their results. Where the rows are held in memory, `ask` waits for no pass.
 """
 
 from collections.abc import Callable, Generator
@@ -13,7 +13,6 @@ from hdcate._first_stage.queries import (
     Query,
     Sweep,
     Validation,
-    answer_from,
     answer_likelihoods,
     answer_sweeps,
     answer_validations,
@@ -57,8 +56,6 @@ def run(steps: Steps[Answer], blocks: Blocks, after_pass: Callable[[], object] =
                 continue
             if isinstance(request, list):
                 ready += _start(learner, request)
-            elif isinstance(request, Query) and (held := request.moments.sums.held) is not None:
-                ready.append((learner, answer_from(held, request)))
             else:
                 waiting[type(request)].append((learner, request))
         kind, queue = next((kind, queue) for kind, queue in waiting.items() if queue)
@@ -69,7 +66,7 @@ def run(steps: Steps[Answer], blocks: Blocks, after_pass: Callable[[], object] =
 
 
 def ask(query: Query) -> Steps[Any]:
-    return (yield query)
+    return query.from_held_rows() if query.moments.is_held else (yield query)
 
 
 def together(learners: list[Steps[Answer]]) -> Steps[list[Answer]]:

@@ -7,9 +7,10 @@ from itertools import islice
 import numpy as np
 
 from hdcate._arrays import Bools, Floats, Ints
-from hdcate._compiled.models import Predictor, cluster_squares, sweep
+from hdcate._compiled.linear import Linear
+from hdcate._compiled.models import Predictor, cluster_squares, likelihood, sweep, swept
 from hdcate._compiled.ridge import OnTerms, validate
-from hdcate._first_stage.linear import Linear, union
+from hdcate._first_stage.linear import union
 from hdcate._first_stage.sums import Moments
 from hdcate._input.blocks import Block, Blocks, ByCell, TableBlock
 from hdcate._threads import thread_count
@@ -32,6 +33,9 @@ class Likelihood:
     with_hessian: bool = True  # or else just its entry for the intercept
     probit: bool = False
 
+    def from_held_rows(self) -> Floats:
+        return likelihood(self.moments, self.model, self.with_hessian, self.probit)
+
 
 @dataclass(slots=True)
 class Sweep:
@@ -40,6 +44,9 @@ class Sweep:
     moments: Moments
     model: Linear
     loadings: bool
+
+    def from_held_rows(self) -> Floats:
+        return swept(self.moments, sweep(self.moments, self.model, self.loadings), self.loadings)
 
 
 Query = Likelihood | Sweep
@@ -158,25 +165,4 @@ def answer_sweeps(blocks: Blocks, queries: Sequence[Sweep]) -> list[Floats]:
         np.array([query.moments.mean for query in queries]),
     )
     (totals,) = blocks.total(tally)
-    return list(map(_swept, queries, totals))
-
-
-def _swept(query: Sweep, total: Floats) -> Floats:
-    if query.loadings:
-        total = np.sqrt(np.maximum(total, 0) * query.moments.n)
-    return total * query.moments.varies / query.moments.mass
-
-
-def answer_from(held: Block, query: Query) -> Floats:
-    """At once, from rows in memory."""
-    moments, model = query.moments, query.model
-    if isinstance(query, Sweep):
-        return _swept(
-            query, sweep(moments, model.terms, model.coef, model.intercept, query.loadings)
-        )
-    predictor = Predictor(model.terms, model.coef, model.intercept, moments.signs)
-    tally = _LikelihoodTally(
-        [predictor], [1 + len(model.terms)], [query.with_hessian], query.probit
-    )
-    tally.add(totals := tally.empty(), held)
-    return totals[0] / moments.mass
+    return [swept(q.moments, total, q.loadings) for q, total in zip(queries, totals, strict=True)]

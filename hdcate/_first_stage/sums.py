@@ -11,7 +11,7 @@ from hdcate._arrays import Bools, Floats, spans
 from hdcate._compiled.algebra import mirror_lower
 from hdcate._compiled.moments import Covariances, Rows, Totals
 from hdcate._errors import InputError
-from hdcate._input.blocks import Block, Blocks, ByCell, Labels, TableBlock, terms_of
+from hdcate._input.blocks import Blocks, ByCell, Labels, TableBlock, terms_of
 from hdcate._kernels import add_gram
 
 MOST_BYTES = 2 * 1024**3
@@ -84,11 +84,10 @@ class CellSums:
             firsts, self.squares = blocks.total(_CellTally(n_cells, n_terms, len(labels.y)))
             firsts = firsts.reshape(-1, n_cells, n_terms)
         self.z, self.has_gram = firsts[0], gram is not None
-        self.held: Block | None = None  # sorted by cell
         self.kernels: dict[tuple[bytes, bytes], Floats] = {}
         self.kernels_lock = threading.Lock()
         if products == "rows":
-            self.held, rows = _held(blocks, labels, n_cells)
+            rows = _held(blocks, labels, n_cells)
         weighted_y = labels.y if labels.weight is None else labels.y * labels.weight
         self.count = np.bincount(labels.cell, minlength=n_cells)
         self.mass = np.bincount(labels.cell, labels.weight, n_cells).astype(float)
@@ -102,28 +101,32 @@ class CellSums:
             self.count, self.mass, self.z, self.squares, y, yy, firsts[1:], gram, rows
         )
 
+    @property
+    def is_held(self) -> bool:
+        return self.totals.rows is not None
+
     @contextmanager
     def solving(self, streamed: bool) -> Iterator[None]:
         """Meanwhile a small table is held, so that the queries of new `Moments` need no pass."""
         is_small = not streamed and len(self.labels) * self.n_terms <= _MOST_HELD
-        if holds := is_small and self.held is None:
-            self.held, self.totals.rows = _held(self.blocks, self.labels, self.n_cells)
+        if holds := is_small and not self.is_held:
+            self.totals.rows = _held(self.blocks, self.labels, self.n_cells)
         try:
             yield
         finally:
             self.kernels.clear()
             if holds:
-                self.held = self.totals.rows = None
+                self.totals.rows = None
 
 
-def _held(blocks: Blocks, labels: Labels, n_cells: int) -> tuple[Block, Rows]:
+def _held(blocks: Blocks, labels: Labels, n_cells: int) -> Rows:
     z, order = blocks.per_row(terms_of), np.argsort(labels.cell, kind="stable")
     for few in spans(len(z), 1 + 30_000 // len(order)):  # in place, to need no second copy
         z[few] = z[few].take(order, axis=1)
     labels = labels[order]
     unit = None if labels.cluster is None else np.unique(labels.cluster, return_inverse=True)[1]
     cell, weight = labels.cells_and_weights()
-    return Block(z, labels), Rows(z, np.ascontiguousarray(labels.y), cell, weight, unit, n_cells)
+    return Rows(z, np.ascontiguousarray(labels.y), cell, weight, unit, n_cells)
 
 
 def choose_products(n_rows: int, n_terms: int, n_cells: int, streamed: bool) -> str:

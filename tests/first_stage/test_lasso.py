@@ -5,9 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
-from hdcate._compiled.lasso import Penalty
+from hdcate._compiled.lasso import Penalty, on_working_set
+from hdcate._compiled.linear import Linear
 from hdcate._compiled.ridge import OnRows, validate
-from hdcate._first_stage.linear import NO_TERMS, Linear
+from hdcate._first_stage.linear import NO_TERMS
 from hdcate._first_stage.passes import ask, run
 from hdcate._first_stage.queries import Sweep
 from hdcate._first_stage.solvers.lasso import lasso, small_lasso
@@ -91,9 +92,9 @@ def test_the_lasso_is_optimal(n, p, products, weighted, grouped, level):
     problem = Problem(n, p, products, weighted)
     moments = Moments(problem.sums, problem.cells, 0)
     penalty = problem.penalty(moments, level, grouped)
-    terms, coef, _ = lasso(moments, moments.with_target, penalty, NO_TERMS, np.zeros(0))
-    residuals = problem.y - problem.x[:, terms] @ coef
-    problem.assert_optimal(terms, coef, residuals - problem.share @ residuals, penalty)
+    model = lasso(moments, penalty, Linear(NO_TERMS, np.zeros(0), 0))
+    residuals = problem.y - model.intercept - problem.x[:, model.terms] @ model.coef
+    problem.assert_optimal(model.terms, model.coef, residuals, penalty)
 
 
 @SHAPES
@@ -120,8 +121,11 @@ def test_moments_are_those_of_the_rows(n, p, products, weighted):
     assert_allclose(moments.with_target, whole[-1, :-1], atol=1e-12)
     assert_allclose(moments.among(terms), whole[np.ix_(terms, terms)])
     coef = np.linalg.solve(whole[np.ix_(terms, terms)], whole[-1, terms])
-    assert_allclose(moments.regression(terms)[1], coef)
-    assert_allclose(moments.times(terms, coef), coef @ whole[terms, :-1], atol=1e-12)
+    assert_allclose(moments.regression(terms).coef, coef)
+    start, penalty = Linear(terms, coef, 0), problem.penalty(moments, 0.1, grouped=False)
+    slopes, pull = on_working_set(small_lasso, moments, moments.with_target, penalty, start)
+    gradient = whole[-1, :-1] - slopes.coef @ whole[slopes.terms, :-1]
+    assert_allclose(pull * np.nan_to_num(penalty.weights), abs(gradient), atol=1e-12)
     assert moments.regression(np.array([0, 5])) is None
 
 

@@ -8,7 +8,7 @@ from scipy.special import expit
 import hdcate
 from hdcate._compiled.lasso import Penalty
 from hdcate._first_stage import passes
-from hdcate._first_stage.linear import NO_TERMS
+from hdcate._first_stage.linear import NO_TERMS, least_squares
 from hdcate._first_stage.solvers.lasso import lasso
 from hdcate._first_stage.solvers.logit import intercept_only, logistic_lasso
 from hdcate._first_stage.sums import CellSums, Moments
@@ -75,8 +75,8 @@ def test_the_lasso_and_the_logistic_lasso_match_glmnet(n, p, products, tmp_path)
     for size, for_y, for_d in zip(SIZES, linear, logistic, strict=True):
         assert all(0 < np.count_nonzero(expected[1:]) < p for expected in (for_y, for_d))
         penalty = Penalty(size * factors)
-        used, coef, _ = lasso(outcome, outcome.with_target, penalty, NO_TERMS, np.zeros(0))
-        assert np.bincount(used, coef, p) == pytest.approx(for_y[1:], abs=1e-7)
+        model = lasso(outcome, penalty, least_squares(outcome, NO_TERMS))
+        assert np.bincount(model.terms, model.coef, p) == pytest.approx(for_y[1:], abs=1e-7)
         steps = logistic_lasso(treatment, penalty, intercept_only(treatment))
         model = passes.run(steps, blocks).model
         found = [model.intercept, *np.bincount(model.terms, model.coef, p)]

@@ -4,10 +4,11 @@ import numpy as np
 
 from hdcate._arrays import Floats
 from hdcate._compiled.lasso import Penalty
+from hdcate._compiled.linear import Linear
 from hdcate._first_stage.learners.from_sums import PARTS_OF_A_FOLD, LinearLearner
-from hdcate._first_stage.linear import NO_TERMS, Linear, least_squares, through_means
+from hdcate._first_stage.linear import NO_TERMS, least_squares
 from hdcate._first_stage.models import Model
-from hdcate._first_stage.passes import Steps, together
+from hdcate._first_stage.passes import Steps, ask, together
 from hdcate._first_stage.queries import Likelihood
 from hdcate._first_stage.solvers.lasso import lasso
 from hdcate._first_stage.solvers.logit import Solution, intercept_only, logistic_lasso
@@ -84,14 +85,12 @@ def _penalty(moments: Moments, level: float) -> Penalty:
 
 
 def _lasso(moments: Moments, level: float, start: Linear) -> Linear:
-    penalty = _penalty(moments, level)
-    terms, coef, _ = lasso(moments, moments.with_target, penalty, start.terms, start.coef)
-    return through_means(moments, terms[coef != 0], coef[coef != 0])
+    return lasso(moments, _penalty(moments, level), start)
 
 
 def _validated(
     fit: Moments, check: Moments, level: float, start: Solution
 ) -> Steps[tuple[Solution, float]]:
     solution = yield from logistic_lasso(fit, _penalty(fit, level), start)
-    loss, *_ = yield Likelihood(check, solution.model, with_hessian=False)
+    loss, *_ = yield from ask(Likelihood(check, solution.model, with_hessian=False))
     return solution, loss * check.mass

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from hdcate._arrays import Floats, Ints
-from hdcate._first_stage.linear import Linear, union
+from hdcate._compiled.linear import Linear
+from hdcate._first_stage.linear import union
 from hdcate._first_stage.models import Model, Predictions, SelectedTerms
 from hdcate._first_stage.nonlinear.specification import screened, warned
 from hdcate._first_stage.passes import Steps, run, together
@@ -90,7 +91,7 @@ class LinearLearner(Learner):
 
     def _fit_folds(self, folds: list[Training], sums: CellSums) -> list[dict[Model, Fitted]]:
         n_rows, n_terms = len(sums.labels), sums.n_terms
-        if sums.held is None or n_rows * n_terms * min(n_rows, n_terms) <= _THREADED:
+        if not sums.is_held or n_rows * n_terms * min(n_rows, n_terms) <= _THREADED:
             with progress_bar("First stage", None, "passes") as advance:
                 return run(together(list(map(self._fit_fold, folds))), sums.blocks, advance)
         # On rows in memory the folds have no passes to share, so they may run side by side.

@@ -4,9 +4,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from hdcate._arrays import Ints
+from hdcate._compiled.linear import Linear
 from hdcate._errors import InputError
 from hdcate._first_stage.learners.from_sums import LinearLearner
-from hdcate._first_stage.linear import Linear, least_squares
+from hdcate._first_stage.linear import least_squares
 from hdcate._first_stage.models import Model
 from hdcate._first_stage.passes import Steps
 from hdcate._first_stage.queries import logistic

@@ -1,8 +1,8 @@
 """The paper's first stage, and its two variants."""
 
 from hdcate._arrays import Ints
+from hdcate._compiled.linear import Linear
 from hdcate._first_stage.learners.from_sums import LinearLearner
-from hdcate._first_stage.linear import Linear
 from hdcate._first_stage.models import Model
 from hdcate._first_stage.passes import Steps
 from hdcate._first_stage.solvers.logit import maximum_likelihood

@@ -5,24 +5,21 @@ Each problem is: minimise ½ b′Cb − c′b + penalty(b), for a covariance mat
 
 import numpy as np
 
-from hdcate._arrays import Floats, Ints
+from hdcate._arrays import Floats
 from hdcate._compiled.lasso import SLACK, Penalty, on_working_set, optimum_near
+from hdcate._compiled.linear import Linear
 from hdcate._errors import InputError
-from hdcate._first_stage.linear import solve
+from hdcate._first_stage.linear import solve, through_means
 from hdcate._first_stage.solvers.by_celer import QUICK, THOROUGH, approximate
 from hdcate._first_stage.sums import Moments
 
 _ACCEPTABLE_VIOLATION = 1e-3
 
 
-def lasso(
-    moments: Moments, linear: Floats, penalty: Penalty, terms: Ints, start: Floats
-) -> tuple[Ints, Floats, Floats]:
-    """Solve on a working set that grows from `terms` until no other term pulls.
-
-    Returns the working set, its coefficients, and the pull on every term.
-    """
-    return on_working_set(small_lasso, moments, linear, penalty, terms, start)
+def lasso(moments: Moments, penalty: Penalty, start: Linear) -> Linear:
+    """Of the target, on the terms that it selects."""
+    slopes, _ = on_working_set(small_lasso, moments, moments.with_target, penalty, start)
+    return through_means(moments, slopes.support, slopes.coef[slopes.coef != 0])
 
 
 def small_lasso(covariance: Floats, linear: Floats, penalty: Penalty, start: Floats) -> Floats:

@@ -10,8 +10,9 @@ import numpy as np
 from scipy.linalg import lapack
 
 from hdcate._arrays import Floats, Ints
+from hdcate._compiled.linear import Linear
 from hdcate._compiled.ridge import OnRows, OnTerms
-from hdcate._first_stage.linear import Linear, least_squares, solve, through_means
+from hdcate._first_stage.linear import least_squares, solve, through_means
 from hdcate._first_stage.models import Model
 from hdcate._first_stage.passes import Steps
 from hdcate._first_stage.queries import Validation
