@@ -3,13 +3,13 @@
 import functools
 import os
 import threading
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from importlib import import_module
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -29,6 +29,7 @@ class _State:
     budget = 1
     limiter: Any = None
     forked = False
+    idle: ClassVar[dict[int, list[ThreadPoolExecutor]]] = defaultdict(list)  # by their sizes
 
 
 def _after_fork() -> None:
@@ -102,13 +103,32 @@ def when_asked(task: Callable[[], Answer]) -> Callable[[], Answer]:
 
 
 @contextmanager
+def _workers(count: int) -> Iterator[ThreadPoolExecutor]:
+    """For this caller alone. They are kept for the next, since starting one takes half a ms."""
+    idle = _State.idle[count]
+    try:
+        pool = idle.pop()
+    except IndexError:
+        # The workers fill the budget, so none starts threads of its own.
+        pool = ThreadPoolExecutor(count, "hdcate", _alone.set, (True,))
+    try:
+        yield pool
+    except BaseException:
+        pool.shutdown(cancel_futures=True)
+        raise
+    idle.append(pool)
+
+
+@contextmanager
 def second_thread(wanted: bool = True) -> Iterator[Later]:
     """A queue of tasks that run beside the caller, if a second thread is allowed."""
     if not wanted or thread_count() == 1:
         yield when_asked
         return
-    with ThreadPoolExecutor(1) as pool:
-        yield lambda task: pool.submit(copy_context().run, one_thread()(task)).result
+    context = copy_context()
+    context.run(_alone.set, True)
+    with _workers(1) as pool:
+        yield lambda task: pool.submit(context.run, task).result
 
 
 def in_threads(task: Callable[[Item], Answer], items: Sequence[Item]) -> Iterator[Answer]:
@@ -117,15 +137,11 @@ def in_threads(task: Callable[[Item], Answer], items: Sequence[Item]) -> Iterato
     if threads <= 1:
         yield from map(task, items)
         return
-    # The workers fill the budget, so none starts threads of its own.
-    pool = ThreadPoolExecutor(threads, initializer=_alone.set, initargs=(True,))
     pending: deque[Future[Answer]] = deque()
-    try:
+    with _workers(threads) as pool:
         for item in items:
             pending.append(pool.submit(task, item))
             if len(pending) > threads:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
