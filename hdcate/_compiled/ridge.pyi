@@ -19,5 +19,4 @@ class OnRows(OnTerms):
 def validate(
     trials: Sequence[tuple[OnTerms, Floats, Covariances, Covariances]],
     tolerance: float,
-    threads: int,
 ) -> list[Floats]: ...

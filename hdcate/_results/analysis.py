@@ -28,7 +28,7 @@ from hdcate._results.influential import influence_warnings, pool_warnings
 from hdcate._results.intervals import Estimate, of_difference
 from hdcate._results.parts import part_of, placebo_p_value
 from hdcate._results.record import CURVE_TABLES, Record, Rows, Scored
-from hdcate._results.state import EACH_OUTCOME, CurveState, Quantity, draws_of, suprema_among
+from hdcate._results.state import EACH_OUTCOME, CurveState, Quantity, suprema_of
 from hdcate._second_stage.blocks import blocks_of
 from hdcate._second_stage.curve import Smoothed, local_effect, smooth_curves
 from hdcate._second_stage.draws import standard_normals
@@ -99,7 +99,7 @@ def conclude(
         normals = later(partial(standard_normals, seed, n_boot * len(plan.points)))
         smoothed = smoothed or smooth_curves(table, plan)
         estimates, kept = smoothed.estimates, plan.at(smoothed.estimates.points)
-        draws = later(partial(draws_of, estimates, seed, n_boot, normals))
+        suprema = later(partial(suprema_of, estimates, seed, n_boot, normals))
         means, influence = overall(curves, [curves[0].effect], plan.smoother.by_fold)
         blocks = blocks_of(table, kept) if plan.is_adaptive else None
         effects = overall_effects(scored, means, possible_means(table, plan), smoothing)
@@ -123,7 +123,7 @@ def conclude(
             estimates,
             effect_quantity(scored, plan),
             seed,
-            suprema_among(draws(), estimates),
+            suprema(),
             span=_gumbel_span(kept),
             planned=plan.points,
             matched=plan.matched,

@@ -106,10 +106,7 @@ def draws_of(estimates: Estimates, seed: int, n_boot: int, normals: Normals = No
     return draws
 
 
-def suprema_of(estimates: Estimates, seed: int, n_boot: int) -> Floats:
-    return suprema_among(draws_of(estimates, seed, n_boot), estimates)
-
-
-def suprema_among(draws: Floats, estimates: Estimates) -> Floats:
+def suprema_of(estimates: Estimates, seed: int, n_boot: int, normals: Normals = None) -> Floats:
+    draws = draws_of(estimates, seed, n_boot, normals)
     with managed_threads():
         return read_only(suprema(draws, estimates.se, thread_count(draws.size / 5)))
