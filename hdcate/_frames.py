@@ -1,11 +1,31 @@
 """Small tables of results. pandas' general constructor would take a tenth of a small fit."""
 
-from collections.abc import Hashable, Sequence
+from collections import UserDict
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+Unbuilt = Callable[[], pd.DataFrame]
+
+
+class Tables(UserDict[str, pd.DataFrame]):
+    """Tables by name. An `Unbuilt` one is built when it is first read, which most never are."""
+
+    def __init__(self, *parts: Mapping[str, pd.DataFrame | Unbuilt]) -> None:
+        self.data: dict[str, Any] = {}
+        for part in parts:
+            self.data |= part.data if isinstance(part, Tables) else part
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if callable(table := self.data[name]):
+            table = self.data[name] = table()
+        return table
+
+    def without(self, names: Sequence[str]) -> "Tables":
+        return Tables({name: table for name, table in self.data.items() if name not in names})
 
 
 def frame_of(names: Sequence[Hashable], columns: Sequence[Any]) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from hdcate._estimands.randomisation import assignment_warnings
 from hdcate._first_stage.cross_fit import FirstStage
 from hdcate._first_stage.models import Predicted, Problem
 from hdcate._first_stage.options import FirstStageOptions
-from hdcate._frames import frame_of_rows
+from hdcate._frames import Tables, Unbuilt, frame_of_rows
 from hdcate._input.axes import OUTCOME, Axis
 from hdcate._input.controls import Controls, is_formula
 from hdcate._input.folds import Split
@@ -34,7 +35,7 @@ from hdcate._settings import Scoring, Settings, checked
 def score(first: FirstStage, estimand: Estimand, splits: list[Split], scoring: Scoring) -> Scored:
     sample, controls = first.sample, first.controls
     curves: list[CurveScores] = []
-    tables: list[dict[str, pd.DataFrame]] = []
+    tables: list[Tables] = []
     try:
         for together in _by_missing_rows(sample):
             estimand, scored, more, labels = _scored_together(first, together, estimand, splits)
@@ -69,16 +70,15 @@ def score(first: FirstStage, estimand: Estimand, splits: list[Split], scoring: S
         ),
     )
     scoring = replace(scoring, estimand=estimand.name, estimand_options=vars(estimand) or None)
-    each = [more["model_fit"] for more in tables]
-    fits = pd.concat(each, ignore_index=True) if len(each) > 1 else each[0]
-    term_rows = _term_rows(sample, controls)
+    if len(tables) > 1:
+        tables[0]["model_fit"] = pd.concat([t["model_fit"] for t in tables], ignore_index=True)
     return Scored(
         settings=settings_of(scoring, sample.roles, sample.store),
         rows=rows,
         n_treated=None if sample.treatment is None else int(sample.treated.sum()),
         n_terms=len(controls.design),
         clipped_share=first.clipped_share,
-        tables=first.tables() | tables[0] | {"model_fit": fits, "term_rows": term_rows},
+        tables=Tables(first.tables(), tables[0], {"term_rows": _term_rows(sample, controls)}),
         about=sample.population,
         reference=str(vars(estimand).get("reference", "")),
     )
@@ -101,7 +101,7 @@ def _by_missing_rows(sample: Sample) -> list[list[int]]:
 
 def _scored_together(
     whole: FirstStage, outcomes: list[int], estimand: Estimand, splits: list[Split]
-) -> tuple[Estimand, list[CurveScores], dict[str, pd.DataFrame], tuple[Axis, ...]]:
+) -> tuple[Estimand, list[CurveScores], Tables, tuple[Axis, ...]]:
     """The curves of these outcomes, their diagnostics, and the axes of any further labels."""
     every, first, kept = whole.sample.outcomes, whole, None
     if "drop" in whole.sample.roles.missing_rules and any(o.observed is not None for o in every):
@@ -134,8 +134,10 @@ def _scored_together(
         for curve in compared.curves:
             curve = replace(curve, label={OUTCOME: k} | curve.label) if len(every) > 1 else curve
             curves.append(curve if kept is None else on_all_rows(curve, kept, every[k].name))
-    tables = {"balance": first.balance(balancing[0]), "model_fit": first.model_fit(problems, means)}
-    doubts = assignment_warnings(first, problems[0], tables["balance"])
+    tables = Tables(
+        {"balance": first.balance(balancing[0]), "model_fit": first.model_fit(problems, means)}
+    )
+    doubts = assignment_warnings(first, problems[0], tables)
     curves = [replace(curve, warnings=(*curve.warnings, *doubts)) for curve in curves]
     return estimand, curves, tables, compared.labels
 
@@ -176,7 +178,7 @@ def _averaged(by_split: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
     return {name: np.mean([split[name] for split in by_split], axis=0) for name in by_split[0]}
 
 
-def _term_rows(sample: Sample, controls: Controls) -> pd.DataFrame:
+def _term_rows(sample: Sample, controls: Controls) -> Unbuilt:
     """For the privacy of files. In a panel, one unit may have a row in every period."""
     per_unit = 1 if sample.panel is None or sample.panel.rows is None else len(sample.panel.rows)
     records = [
@@ -184,7 +186,7 @@ def _term_rows(sample: Sample, controls: Controls) -> pd.DataFrame:
         for term in controls.design.terms
         if term.rows < np.inf
     ]
-    return frame_of_rows(["term", "column", "rows"], records)
+    return partial(frame_of_rows, ["term", "column", "rows"], records)
 
 
 def settings_of(scoring: Scoring | None, roles: Roles, store: Store | None = None) -> Settings:

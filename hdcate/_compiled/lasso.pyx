@@ -5,8 +5,6 @@
 Each problem is: minimise ½ b′Cb − c′b + penalty(b), for a covariance matrix C.
 """
 
-import numpy as np
-
 from libc.math cimport INFINITY, fabs, rint, sqrt
 from libc.stdlib cimport free, qsort
 from libc.string cimport memcpy
@@ -190,17 +188,15 @@ cdef int hand_over(solver, const double *covariance, const double *linear, Penal
     return copy_from(coef, solver(matrix, array_of(linear, size), penalty, array_of(coef, size)))
 
 
-def optimum_near(const double[:, ::1] covariance, const double[::1] linear,
-                 const double[::1] weights, start, int attempts):
+def optimum_near(covariance, linear, weights, start, int attempts):
     """The lasso's optimum, if it has the signs of `start`. None for collinear active terms.
 
     Each further attempt drops the terms that changed sign, and adds those that pull too hard.
     """
-    result = start.copy()
-    cdef double[::1] coef = result
-    cdef int size = linear.shape[0]
-    found = settle(&covariance[0, 0], &linear[0], &weights[0], &coef[0], size, attempts)
-    return result if found else None
+    coef = array_of(floats_in(start), len(start))
+    found = settle(floats_in(covariance), floats_in(linear), floats_in(weights), floats_in(coef),
+                   len(coef), attempts)
+    return coef if found else None
 
 
 cdef bint settle(const double *covariance, const double *linear, const double *weights,
@@ -250,14 +246,15 @@ cdef bint settle(const double *covariance, const double *linear, const double *w
     return settled
 
 
-def first_of_equals(const double[:, ::1] covariance, double collinear):
+def first_of_equals(covariance, double collinear):
     """The terms that repeat no earlier one."""
-    result = np.empty(covariance.shape[0], dtype=np.int64)
-    cdef int64_t[::1] out = result
-    cdef Py_ssize_t a, b, count = 0
-    for a in range(covariance.shape[0]):
+    cdef const double *matrix = floats_in(covariance)
+    cdef Py_ssize_t n = len(covariance), a, b, count = 0
+    result = integers(n)
+    cdef int64_t *out = integers_in(result)
+    for a in range(n):
         for b in range(a):
-            if fabs(covariance[a, b]) > (1 - collinear) * sd_of(covariance, a) * sd_of(covariance, b):
+            if fabs(matrix[a * n + b]) > (1 - collinear) * sd_of(matrix, n, a) * sd_of(matrix, n, b):
                 break
         else:
             out[count] = a
@@ -265,53 +262,61 @@ def first_of_equals(const double[:, ::1] covariance, double collinear):
     return result[:count]
 
 
-cdef inline double sd_of(const double[:, ::1] covariance, Py_ssize_t a) noexcept:
-    return sqrt(max(covariance[a, a], 1e-300))
+cdef inline double sd_of(const double *covariance, Py_ssize_t size, Py_ssize_t a) noexcept:
+    return sqrt(max(covariance[a * size + a], 1e-300))
 
 
-def square_root(const double[:, ::1] covariance, const double[::1] linear, const double[::1] weights,
-                const double[::1] start, const int64_t[::1] kept, double tolerance):
+def square_root(covariance, linear, weights, start, kept, double tolerance):
     """The kept terms' lasso as a regression: X, in Fortran's order, y, the weights and the start.
 
     X's columns and y have length 1. Last comes what turns the coefficients back.
     """
-    cdef int size = kept.shape[0], rank, failed, a, b, one = 1
-    room = np.empty((size + 7, size))
-    cdef double[:, ::1] lines = room
-    cdef double *upper = &lines[7, 0]
-    cdef double *sd = &lines[3, 0]
-    cdef int *pivots = <int *> &lines[4, 0]
+    cdef const double *matrix = floats_in(covariance)
+    cdef const int64_t *term = integers_in(kept)
+    cdef int size = len(kept), rank, failed, one = 1
+    cdef Py_ssize_t n = len(covariance), a, b
+    room = floats((size + 7) * <Py_ssize_t> size)
+    cdef double *own_weight = floats_in(room)
+    cdef double *own_start = own_weight + size
+    cdef double *unit = own_start + size
+    cdef double *sd = unit + size
+    cdef int *pivots = <int *> (sd + size)
+    cdef double *upper = sd + 4 * size
     for a in range(size):
-        sd[a] = sd_of(covariance, kept[a])
+        sd[a] = sd_of(matrix, n, term[a])
         for b in range(a + 1):
-            lines[7 + a, b] = covariance[kept[b], kept[a]] / sd[a] / sd[b]
-    dpstrf("U", &size, upper, &size, pivots, &rank, &tolerance, &lines[5, 0], &failed)
-    result = np.zeros((size + 1, rank))
-    cdef double[:, ::1] columns = result
-    cdef double *y = &columns[size, 0]
+            upper[a * size + b] = matrix[term[b] * n + term[a]] / sd[a] / sd[b]
+    dpstrf("U", &size, upper, &size, pivots, &rank, &tolerance, sd + 2 * size, &failed)
+    x, target = floats(size * <Py_ssize_t> rank), floats(rank)
+    cdef double *columns = floats_in(x)
+    cdef double *y = floats_in(target)
     for b in range(size):
-        for a in range(min(b + 1, rank)):
-            columns[pivots[b] - 1, a] = lines[7 + b, a]
+        memcpy(columns + (pivots[b] - 1) * <Py_ssize_t> rank, upper + b * size,
+               min(b + 1, rank) * sizeof(double))
     for a in range(rank):
-        y[a] = linear[kept[pivots[a] - 1]] / sd[pivots[a] - 1]
+        y[a] = floats_in(linear)[term[pivots[a] - 1]] / sd[pivots[a] - 1]
     dtrsv("U", "T", "N", &rank, upper, &size, y, &one)
     cdef double length = sqrt(dot(y, y, rank))
     for a in range(rank):
         y[a] /= length
     for a in range(size):
-        lines[0, a] = weights[kept[a]] / sd[a] / length
-        lines[1, a], lines[2, a] = start[kept[a]] * sd[a] / length, length / sd[a]
-    return result[:size].T, result[size], room[0], room[1], room[2]
+        own_weight[a] = floats_in(weights)[term[a]] / sd[a] / length
+        own_start[a], unit[a] = floats_in(start)[term[a]] * sd[a] / length, length / sd[a]
+    return (x.reshape(size, rank).T, target, array_of(own_weight, size), array_of(own_start, size),
+            array_of(unit, size))
 
 
-def warm_state(const double[::1, :] x, y, const double[::1] weights, const double[::1] start):
+def warm_state(x, y, weights, start):
     """The residual, and a feasible dual point: it, shrunk until no term pulls too hard."""
-    result = y.copy()
-    cdef double[::1] residual = result
-    cdef int n = x.shape[0], a
+    transposed = x.T
+    cdef const double *columns = floats_in(transposed)
+    cdef Py_ssize_t n = len(y), a
+    result, dual = array_of(floats_in(y), n), floats(n)
+    cdef double *residual = floats_in(result)
     cdef double hardest = 1
-    for a in range(x.shape[1]):
-        add_multiple(&residual[0], -start[a], &x[0, a], n)
-    for a in range(x.shape[1]):
-        hardest = max(hardest, fabs(dot(&residual[0], &x[0, a], n)) / weights[a])
-    return result, result / (n * hardest)
+    for a in range(len(start)):
+        add_multiple(residual, -floats_in(start)[a], columns + a * n, n)
+    for a in range(len(start)):
+        hardest = max(hardest, fabs(dot(residual, columns + a * n, n)) / floats_in(weights)[a])
+    add_multiple(floats_in(dual), 1 / (n * hardest), residual, n)
+    return result, dual

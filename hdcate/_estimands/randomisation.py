@@ -10,6 +10,7 @@ from hdcate._arrays import Bools, Floats
 from hdcate._errors import FirstStageWarning
 from hdcate._first_stage.cross_fit import FirstStage
 from hdcate._first_stage.models import Problem
+from hdcate._frames import Tables
 from hdcate._input.controls import Controls
 from hdcate._input.sample import Sample
 from hdcate._messages import named
@@ -19,13 +20,14 @@ _SUSPECTS = 3
 
 
 def assignment_warnings(
-    first: FirstStage, problem: Problem, balance: pd.DataFrame
+    first: FirstStage, problem: Problem, tables: Tables
 ) -> list[FirstStageWarning]:
     """Of the first supplied probability that the data contradict. Other arms would repeat it."""
     stated = [m for m in problem.models if not m.is_mean and m.name in first.options.given]
     for model in stated:
         exposed, propensity = np.isin(problem.arms, model.event), first.options.given[model.name]
         arm = f" to arm {problem.arm_names[model.event[0]]!r}" * (len(stated) > 1)
+        balance = tables["balance"]
         if doubts := [
             *randomisation_warnings(first.sample, first.controls, exposed, propensity, balance, arm)
         ]:

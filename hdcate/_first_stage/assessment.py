@@ -1,14 +1,14 @@
 """Measures of the first stage for the diagnostics: balance and out-of-fold fit."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from hdcate._arrays import Bools, Floats, is_among
 from hdcate._first_stage.models import Predicted, Problem
 from hdcate._first_stage.sums import CellSums
-from hdcate._frames import frame_of, frame_of_rows
+from hdcate._frames import Unbuilt, frame_of, frame_of_rows
 from hdcate._input.blocks import Labels, Sums, TableBlock
 from hdcate._input.controls import Controls
 
@@ -24,12 +24,10 @@ def arm_totals(sums: CellSums, n_arms: int) -> Floats:
     return np.array([by_cell[arm::n_arms].sum(axis=0) for arm in range(n_arms)])
 
 
-def balance(
-    controls: Controls, labels: Labels, totals: Floats, weight: Floats | None
-) -> pd.DataFrame:
+def balance(controls: Controls, labels: Labels, totals: Floats, weight: Floats | None) -> Unbuilt:
     """Each term's largest gap from the first arm's mean, in sds, before and after weighting."""
     if weight is None or not len(controls.design):
-        return pd.DataFrame(columns=["term", "before", "after"])
+        return partial(frame_of_rows, ["term", "before", "after"], [])
     labels, has_rows = _with_shares(labels, len(totals), weight)
     (weighted,) = controls.blocks(labels).total(Sums([totals[:, 0].shape], _add_arm_sums))
     weighted, totals = weighted[has_rows], totals[has_rows]
@@ -40,7 +38,7 @@ def balance(
     for when, arm_means in (("before", means), ("after", weighted)):
         gaps = (arm_means[1:] - arm_means[0]) * inverse_sd
         table[when] = gaps[np.abs(gaps).argmax(axis=0), np.arange(len(variance))]
-    return frame_of(list(table), list(table.values()))
+    return partial(frame_of, list(table), list(table.values()))
 
 
 def _with_shares(labels: Labels, n_arms: int, weight: Floats) -> tuple[Labels, Bools]:
@@ -51,7 +49,7 @@ def _with_shares(labels: Labels, n_arms: int, weight: Floats) -> tuple[Labels, B
     return replace(labels, weight=weight), mass > 0
 
 
-def model_fit(problem: Problem, weight: Floats | None, predicted: Predicted) -> pd.DataFrame:
+def model_fit(problem: Problem, weight: Floats | None, predicted: Predicted) -> Unbuilt:
     """Each model's error on the rows that it scored, and the share of variance it explains."""
     records = []
     for model in problem.models:
@@ -64,4 +62,4 @@ def model_fit(problem: Problem, weight: Floats | None, predicted: Predicted) -> 
         spread = np.average((truth - np.average(truth, weights=weights)) ** 2, weights=weights)
         explained = 1 - error / spread if truth.min() < truth.max() else np.nan
         records.append((model.name, len(truth), error**0.5, explained))
-    return frame_of_rows(["model", "rows", "rmse", "r_squared"], records)
+    return partial(frame_of_rows, ["model", "rows", "rmse", "r_squared"], records)

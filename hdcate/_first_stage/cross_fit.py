@@ -20,7 +20,7 @@ from hdcate._first_stage.overlap import refuse_deciding_control, refuse_separati
 from hdcate._first_stage.rows_in_words import describe_rows, levels_without
 from hdcate._first_stage.task import Task
 from hdcate._first_stage.training import Training, cell_sums
-from hdcate._frames import frame_of_rows
+from hdcate._frames import Tables, Unbuilt, frame_of_rows
 from hdcate._input.blocks import Block, Labels
 from hdcate._input.controls import Controls
 from hdcate._input.folds import Split, require_every_arm
@@ -187,19 +187,17 @@ class FirstStage:
             self._log.clipped.append(float(np.mean(raw != values[model.name])))
         return [{usual: values[name] for usual, name in mapping.items()} for mapping in names]
 
-    def balance(self, weights: Floats | None) -> pd.DataFrame:
+    def balance(self, weights: Floats | None) -> Unbuilt:
         """Of the latest problem's arms, before and after these weights."""
         return balance(self.controls, self._labels, self._totals, weights)
 
-    def model_fit(
-        self, problems: Sequence[Problem], predicted: Sequence[Predicted]
-    ) -> pd.DataFrame:
+    def model_fit(self, problems: Sequence[Problem], predicted: Sequence[Predicted]) -> Unbuilt:
         problem, names = self._joined(problems)
         pairs = zip(names, predicted, strict=True)
         values = {mapping[usual]: each[usual] for mapping, each in pairs for usual in mapping}
         return model_fit(problem, self.sample.weights, values)
 
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> Tables:
         """What all the calls selected and stacked, for the diagnostics."""
         selections = self._log.selections
         keys = ["repeat"] * any(place["repeat"] for place, _ in selections)
@@ -213,10 +211,11 @@ class FirstStage:
             variables += [(*key, name) for name in behind]
         unused = [*{"repeat", "group"} - set(keys)]
         records = self._log.records.items()
-        return {name: pd.DataFrame(rows).drop(columns=unused) for name, rows in records if rows} | {
-            "selected": frame_of_rows([*keys, "term"], terms),
-            "selected_variables": frame_of_rows([*keys, "variable"], variables),
-        }
+        return Tables(
+            {name: pd.DataFrame(rows).drop(columns=unused) for name, rows in records if rows},
+            {"selected": partial(frame_of_rows, [*keys, "term"], terms)},
+            {"selected_variables": partial(frame_of_rows, [*keys, "variable"], variables)},
+        )
 
     @property
     def _groups(self) -> dict[Any, Ints | slice]:

@@ -68,7 +68,9 @@ class Validation:
 def answer_validations(_: Blocks, queries: Sequence[Validation]) -> list[Floats]:
     trials = [(q.ridge, q.penalties, *pair) for q in queries for pair in q.pairs]
     steps = _PRODUCTS_OF_A_PATH * sum(min(fit.n, len(fit.mean)) ** 2 for *_, fit, _ in trials)
-    shares = [trials[span] for span in spans(len(trials), -(-len(trials) // thread_count(steps)) or 1)]
+    shares = [
+        trials[span] for span in spans(len(trials), -(-len(trials) // thread_count(steps)) or 1)
+    ]
     errors = chain(*in_threads(partial(validate, tolerance=_RANKED), shares))
     return [sum(islice(errors, len(q.pairs)), np.zeros(1 + len(q.penalties))) for q in queries]
 

@@ -6,13 +6,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from hdcate._arrays import Floats
 from hdcate._errors import HdcateWarning, InfluenceWarning, ThinDataWarning, message_of, warn
 from hdcate._estimands.base import Estimand
 from hdcate._estimands.everyone import Everyone
 from hdcate._estimands.two_arms import ARMS
+from hdcate._frames import Tables, Unbuilt
 from hdcate._input.axes import ARM, OUTCOME
 from hdcate._input.sample import SEVERAL_OUTCOMES
 from hdcate._input.sampling import totals
@@ -132,8 +132,8 @@ def conclude(
     warnings += [*_unbounded_warnings(state, scored.estimand), *uninformative_warnings(state)]
     distinct = {str(warning): warning for warning in warnings}
     warn(*(warning for text, warning in distinct.items() if text not in raised))
-    tables = {name: frame for name, frame in scored.tables.items() if name not in CURVE_TABLES}
-    tables["support"] = _support_table(table, smoothed)
+    support = {"support": _support_table(table, smoothed)}
+    tables = Tables(Tables(scored.tables).without(CURVE_TABLES), support)
     spread = _split_spread(table, kept)
     if spread is not None:
         columns = {"split_sd": spread, "split_sd_in_se": spread / estimates.se}
@@ -275,11 +275,11 @@ def _fold_warnings(rows: Units, plan: Plan) -> Iterator[HdcateWarning]:
         )
 
 
-def _support_table(table: ScoreTable, smoothed: Smoothed) -> pd.DataFrame:
+def _support_table(table: ScoreTable, smoothed: Smoothed) -> Unbuilt:
     support = smoothed.support
     arms = [f"{name}_" for name in support.names] or [""]
     columns = {f"effective_{arm}rows": support.rows[:, a] for a, arm in enumerate(arms)}
     if support.events is not None:
         columns |= {f"effective_{arm}events": support.events[:, a] for a, arm in enumerate(arms)}
     estimates = smoothed.estimates
-    return grid_table(table.grid_axes, estimates.points, **columns, dof=estimates.dof)
+    return partial(grid_table, table.grid_axes, estimates.points, **columns, dof=estimates.dof)

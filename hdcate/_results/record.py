@@ -1,6 +1,14 @@
 """The one record of a fit. A saved file holds just what is declared here."""
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import (
+    Callable,
+    Collection,
+    Hashable,
+    Iterable,
+    Mapping,
+    MutableMapping,
+    Sequence,
+)
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
@@ -79,7 +87,7 @@ class Scored:
     n_terms: int | None = None
     clipped_share: float | None = None
     # For the diagnostics. Smoothing adds the `CURVE_TABLES`.
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    tables: MutableMapping[str, pd.DataFrame] = field(default_factory=dict)
     about: str = ""  # ends the effect's name: whose it is, and which of a design's curves
     reference: str = ""  # the arm that several others were compared with
     ranking: Ranking | None = None  # where the one by column is its percentile

@@ -103,7 +103,7 @@ def diagnostics(record: Record) -> dict[str, pd.DataFrame]:
     tables = _remembered(record, kept, "diagnostics", "diagnostics()", diagnostic_tables)
     axes, estimates = record.curve.axes, record.curve.estimates
     unwanted = () if axes else ("support", "splits")
-    tables = {k: v for k, v in (record.tables | tables).items() if len(v) and k not in unwanted}
+    tables = {k: v for k, v in {**record.tables, **tables}.items() if len(v) and k not in unwanted}
     if "bandwidths" in tables:
         curves = tables["bandwidths"].astype(float)
         tables["bandwidths"] = grid_table(

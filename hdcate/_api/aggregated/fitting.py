@@ -156,7 +156,7 @@ def aggregated_scores(
         n_treated=n_treated,
         n_terms=small.n_terms,
         clipped_share=n_clipped / table.n_rows,
-        tables=small.tables | overlap_tables(small),
+        tables={**small.tables, **overlap_tables(small)},
         about=with_both_arms(reading.absorb) if levels is not None and left_out else "",
     )
     return scored, request

@@ -65,13 +65,12 @@ def plain(x: Floats, y: Floats, weights: Floats, start: Floats, effort: Effort) 
     This is the compiled solver behind `celer_path`, whose checks cost more than a small solve.
     """
     # Importing the two packages would take over a second, and these modules need neither.
-    quietly, celer = _unconverged_is_ignored(), module_alone("celer.lasso_fast").celer
+    quietly, celer = _unconverged_is_ignored(), module_alone("celer.lasso_fast").celer["double"]
     size, state = len(start), (start.copy(), *warm_state(x, y, weights, start))
-    dense = False, _LASSO, x, np.zeros(1), _UNUSED, _UNUSED, np.zeros(size)
+    means = np.zeros(size)
+    problem = False, _LASSO, x, means, _UNUSED, _UNUSED, means, y, 1 / len(y), 1.0
     with quietly:
-        return celer(*dense, y, 1 / len(y), 1.0, *state, np.ones(size), weights, p0=size, **effort)[
-            0
-        ]
+        return celer(*problem, *state, means + 1, weights, p0=size, **effort)[0]
 
 
 def _grouped(

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hdcate._errors import counted
+from hdcate._frames import Tables
 from hdcate._output.subject import Subject
 from hdcate._results.intervals import Estimate
 from hdcate._results.record import Derived, Record
@@ -71,7 +72,7 @@ class Masks:
                 return self._text(value)
             case list() | tuple():
                 return type(value)(map(self.over, value))
-            case dict():
+            case dict() | Tables():
                 return {k: self.over(v) for k, v in value.items() if k not in _PRIVATE_TABLES}
             case pd.DataFrame():
                 return self._table(value)

@@ -12,6 +12,7 @@ from hdcate import _errors
 from hdcate._arrays import Floats, read_only
 from hdcate._compiled.algebra import mirror_lower
 from hdcate._errors import message_of
+from hdcate._frames import Tables
 from hdcate._messages import Message
 from hdcate._output.saving.arrays import ARRAY_TYPES, ArrayReader, Json, require, write_array
 from hdcate._output.saving.labels import LABEL_READERS, write_label
@@ -56,6 +57,8 @@ def written(value: Any) -> Any:
             return written(Fields(type="column", value=Fields(column_parts(column))))
         case pd.DataFrame():
             return written(Fields(type="table", **table_parts(value)))
+        case Tables():
+            return written(dict(value))
         case pd.Index():
             return written(Fields(type="index", **index_parts(value)))
         case Message() if len(value.parts) > 1:
