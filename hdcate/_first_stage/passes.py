@@ -1,7 +1,8 @@
 """Advance many learners together, so that they share their passes over the rows.
 
 A learner is a generator. It yields a query and receives the answer, or it yields a list of other
-learners and receives their results. Where the rows are held in memory, `ask` waits for no pass.
+learners and receives their results. Held rows need no pass, but there too like work is done
+together, while its code and data are in the cache.
 """
 
 from collections.abc import Callable, Generator
@@ -66,7 +67,7 @@ def run(steps: Steps[Answer], blocks: Blocks, after_pass: Callable[[], object] =
 
 
 def ask(query: Query) -> Steps[Any]:
-    return query.from_held_rows() if query.moments.is_held else (yield query)
+    return (yield query)
 
 
 def together(learners: list[Steps[Answer]]) -> Steps[list[Answer]]:

@@ -1,6 +1,6 @@
 """What a learner may ask of the rows. Many queries share one pass."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, islice
@@ -34,9 +34,6 @@ class Likelihood:
     with_hessian: bool = True  # or else just its entry for the intercept
     probit: bool = False
 
-    def from_held_rows(self) -> Floats:
-        return likelihood(self.moments, self.model, self.with_hessian, self.probit)
-
 
 @dataclass(slots=True)
 class Sweep:
@@ -45,9 +42,6 @@ class Sweep:
     moments: Moments
     model: Linear
     loadings: bool
-
-    def from_held_rows(self) -> Floats:
-        return swept(self.moments, sweep(self.moments, self.model, self.loadings), self.loadings)
 
 
 Query = Likelihood | Sweep
@@ -110,6 +104,8 @@ class _LikelihoodTally:
 
 def answer_likelihoods(blocks: Blocks, queries: Sequence[Likelihood]) -> list[Floats]:
     """The queries share one link."""
+    if queries[0].moments.is_held:
+        return [likelihood(q.moments, q.model, q.with_hessian, q.probit) for q in queries]
     terms, predictors = _predictors(queries)
     sides = [1 + len(query.model.terms) for query in queries]
     tally = _LikelihoodTally(
@@ -160,13 +156,19 @@ class _SweepTally:
 
 
 def answer_sweeps(blocks: Blocks, queries: Sequence[Sweep]) -> list[Floats]:
+    if queries[0].moments.is_held:
+        totals: Iterable[Floats] = [sweep(q.moments, q.model, q.loadings) for q in queries]
+    else:
+        (totals,) = blocks.total(_sweep_tally(queries))
+    return [swept(q.moments, total, q.loadings) for q, total in zip(queries, totals, strict=True)]
+
+
+def _sweep_tally(queries: Sequence[Sweep]) -> _SweepTally:
     terms, predictors = _predictors(queries)
-    tally = _SweepTally(
+    return _SweepTally(
         predictors,
         terms,
         [q.moments.target if isinstance(q.moments.target, int) else None for q in queries],
         np.array([query.loadings for query in queries]),
         np.array([query.moments.mean for query in queries]),
     )
-    (totals,) = blocks.total(tally)
-    return [swept(q.moments, total, q.loadings) for q, total in zip(queries, totals, strict=True)]

@@ -22,7 +22,7 @@ def test_rows_held_in_memory_give_the_same_fit_in_any_threads(options, monkeypat
     options = {**designs.ROLES, "controls": designs.names(40), **options}
     expected = hdcate.estimate(table, **options).scores
     monkeypatch.setattr(sums, "_MOST_HELD", np.inf)
-    monkeypatch.setitem(passes._ANSWERED_BY, passes.Sweep, None)
+    monkeypatch.setattr("hdcate._first_stage.queries._SweepTally", None)
     alone = hdcate.estimate(table, **options)
     np.testing.assert_allclose(alone.scores, expected, rtol=0, atol=1e-9)
     monkeypatch.setattr("hdcate._first_stage.learners.from_sums._THREADED", 0)

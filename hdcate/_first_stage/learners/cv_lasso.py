@@ -8,7 +8,7 @@ from hdcate._compiled.linear import Linear
 from hdcate._first_stage.learners.from_sums import PARTS_OF_A_FOLD, LinearLearner
 from hdcate._first_stage.linear import NO_TERMS, least_squares
 from hdcate._first_stage.models import Model
-from hdcate._first_stage.passes import Steps, ask, together
+from hdcate._first_stage.passes import Steps, together
 from hdcate._first_stage.queries import Likelihood
 from hdcate._first_stage.solvers.lasso import lasso
 from hdcate._first_stage.solvers.logit import Solution, intercept_only, logistic_lasso
@@ -92,5 +92,5 @@ def _validated(
     fit: Moments, check: Moments, level: float, start: Solution
 ) -> Steps[tuple[Solution, float]]:
     solution = yield from logistic_lasso(fit, _penalty(fit, level), start)
-    loss, *_ = yield from ask(Likelihood(check, solution.model, with_hessian=False))
+    loss, *_ = yield Likelihood(check, solution.model, with_hessian=False)
     return solution, loss * check.mass

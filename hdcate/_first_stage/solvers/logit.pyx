@@ -58,8 +58,8 @@ def logistic_lasso(Covariances moments, Penalty penalty, Solution start, meanwhi
     while True:
         here = solution.model.on(working)
         model = yield from newton(moments, here, penalty.among(working), guess.on(working), False)
-        check = ask(Sweep(moments, model, False))
-        gradient = (yield [check, meanwhile(model)])[0] if meanwhile else (yield from check)
+        check = Sweep(moments, model, False)
+        gradient = (yield [ask(check), meanwhile(model)])[0] if meanwhile else (yield check)
         solution = Solution(model, gradient)
         wider = penalty.widen(working, penalty.pull(gradient), SLACK)
         if len(wider) == len(working):

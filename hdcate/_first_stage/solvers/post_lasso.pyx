@@ -1,9 +1,6 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
 # cython: initializedcheck=False
-"""Post-lasso with the plug-in penalties of Belloni, Chernozhukov and Hansen.
-
-Each is a learner, as `passes.py` runs them. On held rows none yields, so it is one compiled call.
-"""
+"""Post-lasso with the plug-in penalties of Belloni, Chernozhukov and Hansen."""
 
 from contextlib import suppress
 from functools import lru_cache
@@ -79,11 +76,11 @@ def post_lasso(Covariances moments, families):
             size = np.abs(refit.coef) * moments.sd[refit.terms] / sqrt(moments.target_variance)
             return least_squares(moments, refit.terms[size > sqrt(EXACT_FIT)])
         if refit.key() not in known:
-            asked = ask(Sweep(moments, refit, True))
+            check = Sweep(moments, refit, True)
             if ahead is None or ahead.key() == refit.key():
-                known[refit.key()] = yield from asked
+                known[refit.key()] = yield check
             else:
-                both = yield [asked, ask(Sweep(moments, ahead, True))]
+                both = yield [ask(check), ask(Sweep(moments, ahead, True))]
                 known[refit.key()], known[ahead.key()] = both
         loadings, ahead = known[refit.key()], None
         shrunk = select(moments, loadings, 1 if history else 0.5, families, shrunk)
@@ -129,7 +126,7 @@ def post_logit(Covariances moments, families):
     def refit(Linear model):
         if model.key() not in known:
             fitted = yield from maximum_likelihood(moments, model.terms, model)
-            known[model.key()] = fitted, (yield from ask(Sweep(moments, fitted, True)))
+            known[model.key()] = fitted, (yield Sweep(moments, fitted, True))
 
     def refit_early(Linear model):
         with suppress(InputError):  # these terms may not be the ones selected
@@ -164,7 +161,7 @@ def first_loadings(moments):
     """0.5 for a standardised term, times the inflation that clusters and weights bring."""
     if moments.sums.labels.cluster is None and moments.sums.labels.weight is None:
         return moments.sd / 2
-    loadings = yield from ask(Sweep(moments, intercept_only(moments).model, True))
+    loadings = yield Sweep(moments, intercept_only(moments).model, True)
     return loadings / moments.target_variance**0.5 / 2
 
 
