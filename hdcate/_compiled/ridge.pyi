@@ -19,4 +19,5 @@ class OnRows(OnTerms):
 def validate(
     trials: Sequence[tuple[OnTerms, Floats, Covariances, Covariances]],
     tolerance: float,
+    threads: int,
 ) -> list[Floats]: ...

@@ -5,14 +5,15 @@
 import numpy as np
 
 from cpython.ref cimport PyObject
+from cpython.sequence cimport PySequence_Fast_ITEMS
+from cython.parallel cimport prange
 from libc.math cimport sqrt
 from libc.stdint cimport int64_t, uint8_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memmove
 from scipy.linalg.cython_blas cimport dgemm
 
-from hdcate._compiled.algebra cimport (add_product, allocated, array_of, copy_from, floats, floats_in,
-                                       solve_in_place)
+from hdcate._compiled.algebra cimport add_product, allocated, array_of, copy_from, solve_in_place
 from hdcate._compiled.moments cimport Covariances
 from hdcate._compiled.shifted cimport solve_shifted
 
@@ -26,14 +27,6 @@ cdef struct Penalties:
     const double *values
     int count
     double tolerance  # of `shifted_solves`
-
-
-cdef struct Trial:
-    PyObject *ridge
-    PyObject *fit
-    PyObject *check
-    double *errors
-    Penalties penalties
 
 
 cdef class OnTerms:
@@ -287,26 +280,25 @@ cdef class OnRows(OnTerms):
             out += across.n * (down.runs[2 * run + 1] - down.runs[2 * run])
 
 
-def validate(list trials, double tolerance):
+def validate(trials, double tolerance, int threads):
     """The squared errors of each fit of each trial.
 
     A trial is a ridge, its penalties, the rows to fit on and the rows to check on.
     """
     cdef Py_ssize_t count = len(trials), k
-    results = [floats(1 + len(trial[1])) for trial in trials]
-    cdef Trial *each = <Trial *> allocated(count * sizeof(Trial) // sizeof(double))
-    try:
-        for k, (ridge, penalties, fit, check) in enumerate(trials):
-            each[k] = Trial(<PyObject *> <OnTerms?> ridge, <PyObject *> <Covariances?> fit,
-                            <PyObject *> <Covariances?> check, floats_in(results[k]),
-                            Penalties(floats_in(penalties), len(penalties), tolerance))
-        with nogil:
-            for k in range(count):
-                (<OnTerms> each[k].ridge).add_errors(each[k].errors, <Covariances> each[k].fit,
-                                                     <Covariances> each[k].check, each[k].penalties)
-    finally:
-        free(each)
-    return results
+    ridges, penalties, fitted, checked = map(list, zip(*trials))
+    cdef PyObject **ridge = PySequence_Fast_ITEMS(ridges)
+    cdef PyObject **fit = PySequence_Fast_ITEMS(fitted)
+    cdef PyObject **check = PySequence_Fast_ITEMS(checked)
+    cdef const int64_t[::1] edge = np.cumsum([0, *map(len, penalties)], dtype=np.int64)
+    cdef const double[::1] values = np.concatenate(penalties)
+    result = np.zeros(edge[count] + count)
+    cdef double[::1] errors = result
+    for k in prange(count, nogil=True, num_threads=threads, schedule="dynamic"):
+        (<OnTerms> ridge[k]).add_errors(
+            &errors[edge[k] + k], <Covariances> fit[k], <Covariances> check[k],
+            Penalties(&values[edge[k]], edge[k + 1] - edge[k], tolerance))
+    return [result[edge[k] + k : edge[k + 1] + k + 1] for k in range(count)]
 
 
 cdef void fill_lines(double *out, Covariances moments, const int64_t *terms,

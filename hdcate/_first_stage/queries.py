@@ -2,19 +2,18 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
-from itertools import chain, islice
+from itertools import islice
 
 import numpy as np
 
-from hdcate._arrays import Bools, Floats, Ints, spans
+from hdcate._arrays import Bools, Floats, Ints
 from hdcate._compiled.linear import Linear
 from hdcate._compiled.models import Predictor, cluster_squares, likelihood, sweep, swept
 from hdcate._compiled.ridge import OnTerms, validate
 from hdcate._first_stage.linear import union
 from hdcate._first_stage.sums import Moments
 from hdcate._input.blocks import Block, Blocks, ByCell, TableBlock
-from hdcate._threads import in_threads, thread_count
+from hdcate._threads import thread_count
 
 # The tolerance of a ridge's path. Only the smallest penalties come near it, and their errors lie
 # far apart.
@@ -62,10 +61,7 @@ class Validation:
 def answer_validations(_: Blocks, queries: Sequence[Validation]) -> list[Floats]:
     trials = [(q.ridge, q.penalties, *pair) for q in queries for pair in q.pairs]
     steps = _PRODUCTS_OF_A_PATH * sum(min(fit.n, len(fit.mean)) ** 2 for *_, fit, _ in trials)
-    shares = [
-        trials[span] for span in spans(len(trials), -(-len(trials) // thread_count(steps)) or 1)
-    ]
-    errors = chain(*in_threads(partial(validate, tolerance=_RANKED), shares))
+    errors = iter(validate(trials, _RANKED, thread_count(steps)) if trials else ())
     return [sum(islice(errors, len(q.pairs)), np.zeros(1 + len(q.penalties))) for q in queries]
 
 
