@@ -48,6 +48,11 @@ def _pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+@functools.cache
+def _cores() -> int:
+    return os.cpu_count() or 1
+
+
 def _allowed() -> int:
     pools = _pools().lib_controllers
     limits = [pool.num_threads for pool in pools if pool.num_threads]
@@ -56,7 +61,7 @@ def _allowed() -> int:
         for name in ("OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
             count = os.environ.get(name, "").partition(",")[0].strip()
             limits += [int(count)] if count.isdecimal() and int(count) else []
-    return min([*limits, os.cpu_count() or 1])
+    return min([*limits, _cores()])
 
 
 @contextmanager

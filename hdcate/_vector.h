@@ -384,7 +384,13 @@ VECTORISED void add_hinge(double *out, const float *x, float knot, const float *
     out[2] += square;
 }
 
-/* Counts the x that are at most `at`, and finds the greatest of them and the least of the rest. */
+VECTORISED int count_up_to(const float *x, float at, int n) {
+    int count = 0;
+    for (int i = 0; i < n; i++) count += x[i] <= at;
+    return count;
+}
+
+/* The same count, with the greatest x that it takes in and the least of the rest. */
 VECTORISED int split_at(float *below, float *above, const float *x, float at, int n) {
     float low = -INFINITY, high = INFINITY;
     int count = 0;

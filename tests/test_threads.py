@@ -1,6 +1,5 @@
 """The thread budget, and calls from the user's own threads."""
 
-import os
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -18,7 +17,7 @@ from tests.saved_cases import case
 @pytest.mark.parametrize(("setting", "budget"), [("1", 1), ("3,1", 3), ("", 8), ("0", 8), ("x", 8)])
 def test_omp_num_threads_counts_without_openmp_as_on_macos(setting, budget, monkeypatch):
     monkeypatch.setattr(_threads, "_pools", lambda: ThreadpoolController().select(user_api=[]))
-    monkeypatch.setattr(os, "cpu_count", lambda: 8)
+    monkeypatch.setattr(_threads, "_cores", lambda: 8)
     monkeypatch.setenv("OMP_NUM_THREADS", setting)
     monkeypatch.delenv("VECLIB_MAXIMUM_THREADS", raising=False)
     with _threads.managed_threads():

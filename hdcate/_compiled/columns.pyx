@@ -31,6 +31,7 @@ cdef extern from "_vector.h" nogil:
                          const double *filler, int width)
     void add_eight_rows(double *out, const double *rows, ptrdiff_t line, const double *weight,
                         int width)
+    int count_up_to(const float *x, float at, int n)
     int split_at(float *below, float *above, const float *x, float at, int n)
     void fetch_soon(const char *x, int n_bytes)
 
@@ -43,6 +44,7 @@ cdef enum:
     STRIP = 136  # columns of eight rows, which stay in the nearest cache
     FEW_WEIGHTS = 2
     HINGE_ROWS = 1024
+    MOST_COUNTS = 10
 
 
 cdef class Columns:
@@ -362,11 +364,18 @@ cdef void fill_quantiles(double *out, const float *x, int n, const double *share
 
 cdef float ranked(const float *x, int n, int rank, float low, float high) noexcept nogil:
     # The value with this rank, kept between low and high. A few vector sweeps beat any sort.
-    cdef int before = 0, through = n, count
+    cdef int before = 0, through = n, count, sweeps = 0
     cdef float below, above, at
     while low < high:
         at = low + (high - low) * min(max((rank + 0.5 - before) / (through - before), 0.1), 0.9)
-        count = split_at(&below, &above, x, at if at < high else low, n)
+        below = above = at = at if at < high else low
+        count, sweeps = count_up_to(x, at, n), sweeps + 1
+        # The neighbours take five times as long to find. They end the search, or step over ties.
+        if rank <= count <= rank + 1:
+            split_at(&below, &above, x, at, n)
+            return min(max(below if count > rank else above, low), high)
+        if sweeps > MOST_COUNTS:
+            split_at(&below, &above, x, at, n)
         if count > rank:
             high, through = max(below, low), count
         else:

@@ -17,7 +17,7 @@ cdef class Totals:
 
 
 cdef class Covariances:
-    cdef readonly Py_ssize_t n
+    cdef readonly Py_ssize_t n, n_varying
     cdef readonly double mass, target_mean, target_variance
     cdef readonly object mean, sd, with_target, correlation, least_loadings, varies, signs
     cdef Totals totals

@@ -29,6 +29,7 @@ class Totals:
 
 class Covariances:
     n: int
+    n_varying: int
     mass: float
     target_mean: float
     target_variance: float

@@ -89,6 +89,7 @@ cdef class Covariances:
         for j in range(p):
             variance = self.spread[j] - self.centre[j] * self.centre[j]
             varies[j] = variance > CONSTANT * self.spread[j]
+            self.n_varying += varies[j]
             self.spread[j] = sqrt(variance) if varies[j] else 0
             self.cross[j] = (self.cross[j] - self.centre[j] * self.target_mean) * varies[j]
         variance = square - self.target_mean * self.target_mean

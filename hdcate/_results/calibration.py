@@ -66,14 +66,16 @@ def _gap_warnings(
         or rows.axes[0].is_group
     ):
         return
-    every, grid = np.sort(rows.x[0]), plan.by_values[on_curve, 0]
+    every, fewest = np.sort(rows.x[0]), max(_WIDE_GAP * len(rows), _FEWEST_IN_GAP)
     for name, members in zip(rows.arms.names, rows.arms.members, strict=True):
-        x = np.sort(rows.x[0, members])
+        x, grid = np.sort(rows.x[0, members]), plan.by_values[on_curve, 0]
+        below = every.searchsorted(x)
+        if (below[1:] - below[:-1]).max(initial=0) < fewest:
+            continue
         above = np.searchsorted(x, grid).clip(1, len(x) - 1)
         low, high = x[above - 1], x[above]
         others = np.searchsorted(every, high) - np.searchsorted(every, low, "right")
-        is_wide = others >= max(_WIDE_GAP * len(rows), _FEWEST_IN_GAP)
-        is_wide &= (1 - members.mean()) ** others.clip(0) < _BY_CHANCE
+        is_wide = (others >= fewest) & ((1 - members.mean()) ** others.clip(0) < _BY_CHANCE)
         if (in_gap := is_wide & (low < grid) & (grid < high)).any():
             where = describe_points(scored.table.grid_axes, plan.points[on_curve], in_gap)
             yield OverlapWarning(

@@ -8,14 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from hdcate._arrays import Floats, Ints, spans_of
+from hdcate._compiled.bins import split_bins
 from hdcate._input.sampling import SamplingDesign, renumbered
 from hdcate._second_stage.grid import Spread
 
 _MOST_BINS = {1: 768, 2: 1024, 3: 1728}
 _ROWS_IN_BIN = 8
 _FEWEST_CLUSTERS_IN_BIN = 5
-# Rows are ranked on this fine a lattice, which needs no sort and keeps tied rows together.
-_LATTICE = 2**16
+_LATTICE = 2**16  # the sites on which a bin's rows are ranked
 _MOST_SITES = 2**22
 _TAIL_SPANS = 3
 
@@ -65,18 +65,8 @@ def bin_numbers(
         size = min(_LATTICE, 16 * len(values), _MOST_SITES // len(cell_of))
         reach = _TAIL_SPANS * (spread.high - spread.low)
         low, high = max(values.min(), spread.low - reach), min(values.max(), spread.high + reach)
-        sites = ((values - low) * (size / (high - low))).clip(0, size - 1).astype(np.int64)
-        sites += numbers * size
-        counts = np.bincount(sites, minlength=len(cell_of) * size)
-        occupied = np.flatnonzero(counts)
-        parent, counts = occupied // size, counts[occupied]
-        totals = np.bincount(parent, counts)
-        rank = np.cumsum(counts) - counts / 2 - (np.cumsum(totals) - totals)[parent]
-        part = np.floor(rank / totals[parent] * per_axis[cell_of[parent]])
-        starts = np.append(True, (np.diff(part) != 0) | (np.diff(parent) != 0))
-        lookup = np.empty(len(cell_of) * size, dtype=np.int64)
-        lookup[occupied] = np.cumsum(starts) - 1
-        numbers, cell_of = lookup[sites], cell_of[parent[starts]]
+        numbers, parents = split_bins(values, numbers, per_axis[cell_of], low, high, size)
+        cell_of = cell_of[parents]
     return numbers, cell_of
 
 

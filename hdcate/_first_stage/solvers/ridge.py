@@ -5,11 +5,12 @@ The lasso drops controls that each matter a little. The ridge keeps their joint 
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import lapack
 
-from hdcate._arrays import Floats, Ints
+from hdcate._arrays import Floats, Ints, read_only
 from hdcate._compiled.linear import Linear
 from hdcate._compiled.ridge import OnRows, OnTerms
 from hdcate._first_stage.linear import least_squares, solve, through_means
@@ -54,12 +55,9 @@ def ridge(training: Training, model: Model, free: Ints) -> Steps[tuple[Linear, f
     plain = least_squares(moments, free)
     fixed = 1 + len(plain.terms)
     left_over = moments.target_variance - plain.coef @ moments.with_target[plain.terms]
-    if left_over <= _NEGLIGIBLE * moments.target_variance or fixed > moments.varies.sum():
+    if left_over <= _NEGLIGIBLE * moments.target_variance or fixed > moments.n_varying:
         return plain, fixed
-    decades = math.log10(100 * moments.n)
-    steps = round(_PENALTIES_PER_DECADE * decades)
-    penalties = 10 ** (decades / steps * np.arange(steps, -1, -1))
-    everyone = training.with_every_fold
+    penalties, everyone = _penalties(moments.n), training.with_every_fold
     problem = ridge_problem(everyone.of(model), free, everyone.moments(everyone.cells, 0).sd)
     if training.inner:
         errors = yield Validation(problem, penalties, training.validations(moments))
@@ -76,10 +74,17 @@ def ridge(training: Training, model: Model, free: Ints) -> Steps[tuple[Linear, f
     in_sample = bool(training.cells.all())
     penalty = penalties[best - 1 : best] / (1 if in_sample else _UNDERSMOOTHING)
     path = Path(*problem.path(moments, penalty, _WHOLE if in_sample else _EXACT))
-    terms = np.flatnonzero(path.coefs[:, 1])
+    terms = path.coefs[:, 1].nonzero()[0]
     line = through_means(moments, terms, path.coefs[terms, 1])
     shrunk = path.degrees_of_freedom(penalty / moments.n)[1] if in_sample else 0
     return line, fixed + float(shrunk)
+
+
+@lru_cache(64)
+def _penalties(n_rows: int) -> Floats:
+    decades = math.log10(100 * n_rows)
+    steps = round(_PENALTIES_PER_DECADE * decades)
+    return read_only(10 ** (decades / steps * np.arange(steps, -1, -1)))
 
 
 def _first_smallest(errors: Floats) -> int:
@@ -90,6 +95,6 @@ def _first_smallest(errors: Floats) -> int:
 def ridge_problem(every: Moments, free: Ints, scale: Floats) -> OnTerms:
     """For any part of these rows. One scale serves all the folds, so that one kernel can."""
     factor = np.divide(1, scale, out=np.zeros(len(scale)), where=scale > 0)
-    if every.sums.has_gram or every.n > _ROWS_PER_TERM * every.varies.sum():
+    if every.sums.has_gram or every.n > _ROWS_PER_TERM * every.n_varying:
         return OnTerms(free, factor, solve)
     return OnRows(free, factor, solve, every, every.kernel(factor))
