@@ -34,6 +34,18 @@ def is_two_valued(y: Floats) -> bool:
     return bool(((y == y.min()) | (y == y.max())).all())
 
 
+def quantile(ordered: Floats, share: float) -> Floats:
+    """`np.quantile` along a sorted last axis. Its own checks cost more than a small sort."""
+    below, part = divmod(share * (ordered.shape[-1] - 1), 1)
+    low = ordered[..., int(below)]
+    return low + part * (ordered[..., int(below) + 1] - low) if part else low[()]
+
+
+def median(values: Floats) -> Floats:
+    """Of finite values, along the last axis."""
+    return quantile(np.sort(values), 0.5)
+
+
 def block_diagonal(blocks: Sequence[Floats]) -> Floats:
     """SciPy's `block_diag`, whose checks cost far more than the copy."""
     heights, widths = zip(*(block.shape for block in blocks), strict=True)

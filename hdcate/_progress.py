@@ -25,7 +25,8 @@ def showing_progress(wanted: bool | None) -> Iterator[None]:
 @contextmanager
 def progress_bar(task: str, total: int | None, unit: str) -> Iterator[Callable[[], object]]:
     """A progress bar, as the function to call after each step."""
-    wanted, (in_terminal, has_no_size) = _wanted.get(), _terminal()
+    wanted = _wanted.get()
+    in_terminal, has_no_size = (False, False) if wanted is False else _terminal()
     if sys.stderr is None or not (in_terminal if wanted is None else wanted):
         yield lambda: None
         return

@@ -7,6 +7,8 @@ import numpy as np
 from libc.math cimport fabs
 from libc.stdint cimport uint8_t
 
+from hdcate._compiled.algebra cimport floats, floats_in
+
 cdef extern from "_vector.h" nogil:
     void decay(double *k, const double *distance, double rate, int n)
     void fill(double *out, double value, int n)
@@ -14,6 +16,7 @@ cdef extern from "_vector.h" nogil:
     double multiply(double *out, const double *a, const double *b, int n)
     double dot(const double *a, const double *b, int n)
     void add_multiple(double *out, double factor, const double *x, int n)
+    void largest_products(double *highest, double *largest, const double *a, const double *b, int n)
 
 cdef enum:
     MOST_BASIS = 10  # to degree two in three variables
@@ -24,13 +27,16 @@ def binned_fits(const double[:, :, ::1] regressors, const double[:, :] target, i
     """At each point, the weights of the bins' means in `target` · the local coefficients.
 
     `regressors` is points × monomials × bins, with the offsets after the constant, and the first
-    `size` are used. Also whether the target is identified, and the effective number of rows.
+    `size` are used. Also whether the target is identified, the effective number of rows, and the
+    largest weight.
     """
     cdef int n_points = regressors.shape[0], n = regressors.shape[2], g, a, b, i
-    results = np.zeros((n_points, n)), np.empty(n_points, dtype=bool), np.empty(n_points)
+    results = (np.zeros((n_points, n)), np.empty(n_points, dtype=bool), floats(n_points),
+               floats(n_points))
     cdef double[:, ::1] out = results[0], room = np.empty((3, n))
     cdef uint8_t[::1] identified = results[1]
-    cdef double[::1] rows = results[2]
+    cdef double *rows = floats_in(results[2])
+    cdef double *heaviest = floats_in(results[3])
     cdef double *k = &room[0, 0]
     cdef double *line = &room[1, 0]
     cdef double *inverse_count = &room[2, 0]
@@ -73,6 +79,7 @@ def binned_fits(const double[:, :, ::1] regressors, const double[:, :] target, i
                 largest = max(largest, fabs(target[g, a] / unit[a]))
                 add_multiple(&out[g, 0], solved[a], &regressors[g, a, 0], n)
             identified[g] = missed < 1e-6 * largest
+            largest_products(&heaviest[g], &largest, &out[g, 0], k, n)
             times(&out[g, 0], &out[g, 0], k, n)
     return results
 

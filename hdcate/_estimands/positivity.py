@@ -27,10 +27,8 @@ def overlap_warnings(
         first.levels_without(rows) if matters else []
         for rows, matters in zip((exposed, ~exposed), divides_by, strict=True)
     ]
-    probabilities, shares = (
-        (propensity, 1 - propensity),
-        np.array([exposed.mean(), 1 - exposed.mean()]),
-    )
+    probabilities, exposed_share = (propensity, 1 - propensity), exposed.mean()
+    shares = np.array([exposed_share, 1 - exposed_share])
     bound = max(usual_clip(shares[list(divides_by)].min(initial=1)), first.clip)
     extreme = [
         (probability <= bound * (1 + 1e-9)) & matters
@@ -82,11 +80,14 @@ def _all_but_never(probability: Floats, event: Bools) -> Bools:
 
     A fitted propensity nears zero slowly, so it can exceed the bound where the event never occurs.
     """
-    low = probability < min(_LOW, event.mean() / 2)
+    share = np.count_nonzero(event) / len(event)
+    low, rate = probability < min(_LOW, share / 2), 1.25 * usual_clip(share)
+    if rate * np.count_nonzero(low) < 3:  # too few, even with no event among them
+        return np.zeros(len(low), dtype=bool)
     cuts, place = np.unique(probability[low], return_inverse=True)
     rows, events = np.bincount(place).cumsum(), np.bincount(place, event[low]).cumsum()
     # About the upper 95% limit of a Poisson count.
-    shown = events + 2 * np.sqrt(events) + 3 <= 1.25 * usual_clip(event.mean()) * rows
+    shown = events + 2 * np.sqrt(events) + 3 <= rate * rows
     return probability <= (cuts[shown][-1] if shown.any() else -1)
 
 

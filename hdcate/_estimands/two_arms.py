@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from hdcate._arrays import Bools, Floats, is_two_valued
+from hdcate._arrays import Bools, Floats, is_two_valued, median
 from hdcate._errors import InputError, counted
 from hdcate._estimands.base import (
     AGGREGATED,
@@ -130,13 +130,14 @@ def _squared_residuals(sample: Sample, predicted: Predicted) -> Floats:
     for arm, (name, other) in enumerate([ARMS, ARMS[::-1]]):
         in_arm = sample.treated == arm
         residuals[in_arm] = (sample.y - predicted.get(name, predicted.get(other, 0)))[in_arm]
-        residuals[in_arm] -= residuals[in_arm].mean() * (name not in predicted)
+        if name not in predicted:
+            residuals[in_arm] -= residuals[in_arm].mean()
     return residuals**2
 
 
 def rare_events(y: Floats, arms: Bools, predicted: Predicted, weights: Floats) -> RareEvents | None:
     two_valued = is_two_valued(y)
-    usual = y.min() if two_valued else np.median(y[:: 1 + len(y) // 10_000])
+    usual = y.min() if two_valued else median(y[:: 1 + len(y) // 10_000])
     event = y != usual
     if not two_valued and max(event[in_arm].mean() for in_arm in arms) > _RARE_SHARE:
         return None

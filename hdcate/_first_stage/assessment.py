@@ -20,8 +20,9 @@ def _add_arm_sums(totals: list[Floats], block: TableBlock) -> None:
 
 def arm_totals(sums: CellSums, n_arms: int) -> Floats:
     """Each arm's weight, sums and sums of squares (arms × 3 × terms)."""
-    by_cell = np.stack(np.broadcast_arrays(sums.mass[:, None], sums.z, sums.squares), axis=1)
-    return np.array([by_cell[arm::n_arms].sum(axis=0) for arm in range(n_arms)])
+    by_cell = np.empty((sums.n_cells, 3, sums.n_terms))
+    by_cell[:, 0], by_cell[:, 1], by_cell[:, 2] = sums.mass[:, None], sums.z, sums.squares
+    return by_cell.reshape(-1, n_arms, 3, sums.n_terms).sum(axis=0)
 
 
 def balance(controls: Controls, labels: Labels, totals: Floats, weight: Floats | None) -> Unbuilt:
@@ -57,9 +58,10 @@ def model_fit(problem: Problem, weight: Floats | None, predicted: Predicted) -> 
         if not rows.any():
             continue
         truth = model.target(problem.arms)[rows].astype(float)
-        weights = None if weight is None else weight[rows]
-        error = np.average((truth - predicted[model.name][rows]) ** 2, weights=weights)
-        spread = np.average((truth - np.average(truth, weights=weights)) ** 2, weights=weights)
+        share = np.ones(len(truth)) if weight is None else weight[rows]
+        share /= share.sum()
+        error = share @ (truth - predicted[model.name][rows]) ** 2
+        spread = share @ (truth - share @ truth) ** 2
         explained = 1 - error / spread if truth.min() < truth.max() else np.nan
         records.append((model.name, len(truth), error**0.5, explained))
     return partial(frame_of_rows, ["model", "rows", "rmse", "r_squared"], records)

@@ -38,6 +38,8 @@ def levels_without(design: Design, totals: Floats, arms: Sequence[int]) -> list[
     (mass, sums, squares), others = in_arms, totals.sum(axis=0) - in_arms
     usual = sums / mass
     is_constant = squares / mass - usual**2 <= 1e-12 * (squares / mass)
+    if not is_constant.any():
+        return []
     away = others[1] - usual * others[0]
     away_squared = others[2] - 2 * usual * others[1] + usual**2 * others[0]
     # For a term with two values, this counts the rows that have the other one.

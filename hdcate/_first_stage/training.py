@@ -66,7 +66,7 @@ class _Mixture:
 def centre_of(task: Task, model: Model) -> float:
     """The mean, taken so that a constant outcome is centred to exactly zero."""
     y = task.target(model)[is_among(task.labels.cell, model.arms)]
-    return float(y[0] + (y - y[0]).mean())
+    return float(y[0] + (y - y[0]).sum() / len(y))
 
 
 def _slots(task: Task) -> dict[Model, int]:
@@ -121,16 +121,15 @@ def _cells_of(arms: tuple[int, ...], n_arms: int, n_cells: int) -> Bools:
 
 
 def trainings(task: Task, sums: CellSums) -> list[Training]:
-    n_folds = len(task.split)
-    part = np.arange(sums.n_cells) // len(task.problem.arm_names)
+    n_folds, n_arms = len(task.split), len(task.problem.arm_names)
     fold = np.arange(sums.n_cells) // (sums.n_cells // n_folds)
     by_fold: list[Training] = []
     known: dict[Any, Moments] = {}
     slots = _slots(task)
     for held_out in range(n_folds):
         cells = (fold != held_out) | (n_folds == 1)
-        parts = np.unique(part[cells])
-        count = min(len(parts), _MOST_INNER_PARTS)
-        inner = [(part == parts[start::count, None]).any(axis=0) for start in range(count)]
+        rank = (cells.cumsum() - 1) // n_arms  # of each cell's part, among these
+        count = min(rank.item(-1) + 1, _MOST_INNER_PARTS)
+        inner = list(cells & (rank % count == np.arange(count)[:, None]))
         by_fold.append(Training(task, sums, cells, inner if count > 1 else [], slots, known))
     return by_fold

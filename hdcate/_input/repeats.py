@@ -37,6 +37,10 @@ def repeat_warnings(sample: Sample) -> Iterator[HdcateWarning]:
 
 def _repeated(keys: Floats, units: Ints | None) -> float:
     """The share of rows that repeat one of another cluster."""
-    pairs = None if units is None else pd.util.hash_array(keys) ^ pd.util.hash_array(units)
-    apart = len(keys if pairs is None else pd.unique(pairs))
-    return (apart - len(pd.unique(keys))) / len(keys)
+    within = 0 if units is None else _repeats(pd.util.hash_array(keys) ^ pd.util.hash_array(units))
+    return (_repeats(keys) - within) / len(keys)
+
+
+def _repeats(keys: Floats) -> int:
+    ordered = np.sort(keys)
+    return int(np.count_nonzero(ordered[1:] == ordered[:-1]))

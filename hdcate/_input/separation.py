@@ -85,9 +85,9 @@ def _spread_out(rows: Ints, most: int) -> Ints:
 
 def _widest_gaps(z: Floats, treated: Bools) -> Floats:
     """Kuiper's two-sample statistic for each term."""
-    order = np.argsort(z, axis=1)
-    steps = np.where(treated, 1 / treated.sum(), -1 / (~treated).sum())
-    walk = steps[order].cumsum(axis=1)
+    count, ordered = np.count_nonzero(treated), np.sort(z)
+    steps = np.where(treated, 1 / count, -1 / (len(treated) - count))
+    walk = steps.take(z.argsort()).cumsum(axis=1)
     # A range cannot end among equal values.
-    walk[:, :-1] *= np.diff(np.take_along_axis(z, order, axis=1), axis=1) > 0
+    walk[:, :-1] *= ordered[:, 1:] > ordered[:, :-1]
     return np.ptp(walk, axis=1)

@@ -243,8 +243,9 @@ def _influence_warnings(
             continue
         if treated is not None and curve.propensity is not None and curve.clusters is None:
             own = np.where(treated, curve.propensity, 1 - curve.propensity)
-            share = np.where(treated, treated.mean(), 1 - treated.mean())
-            unlikely = (own < _UNLIKELY * share) | np.isclose(own, clip)
+            share = np.count_nonzero(treated) / len(treated)
+            is_clipped = abs(own - clip) <= 1e-8 + 1e-5 * clip
+            unlikely = (own < _UNLIKELY * np.where(treated, share, 1 - share)) | is_clipped
         single = ("row", rows.index) if rows.unit_labels is None else ("unit", rows.unit_labels)
         units = single if (ids := rows.cluster_labels) is None else ("cluster", ids)
         warnings = [*influence_warnings(by_unit, *units, effect, unlikely)]

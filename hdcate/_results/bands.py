@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from hdcate._arrays import Floats, Ints
+from hdcate._arrays import Floats, Ints, quantile
 from hdcate._errors import InputError
 from hdcate._frames import frame_of
 from hdcate._input.axes import Axis
@@ -40,7 +40,7 @@ def critical_value(
         if square <= 0:
             raise InputError(f"The analytic band has no level as low as {level}. Use a higher one.")
         return math.sqrt(square)
-    value = float(np.quantile(_enough_suprema(state, alpha)[tails - 1], level))
+    value = float(quantile(np.sort(_enough_suprema(state, alpha)[tails - 1]), level))
     if state.estimates.is_uncorrected:
         return value
     if tails == 1 and (draws := state.estimates.draws) is not None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hdcate._arrays import Floats, spans_of
+from hdcate._arrays import Floats, median, spans_of
 from hdcate._errors import ThinDataWarning
 from hdcate._input.sampling import SamplingDesign
 from hdcate._second_stage.bandwidths.lepski import ALLOWANCE
@@ -145,7 +145,7 @@ class _LocalCurve:
             denominator,
         )
         # Each score has its own unit, and the first has the outcome's.
-        floors = 1e-9 * np.median(abs(responses[:, ::16]), axis=1) + 1e-13 * abs(centres)
+        floors = 1e-9 * median(abs(responses[:, ::16])) + 1e-13 * abs(centres)
         floors[0] += rows.resolution
         self.rounding, self._transform = np.maximum(abs(terms[0].mix) @ floors, 1e-100), transform
 

@@ -47,7 +47,8 @@ class Estimates:
         """The same correlation, at other standard errors."""
         ratio = se / self.se
         draws = None if self.draws is None else self.draws * ratio
-        covariance = self.covariance * ratio * ratio[:, None]
+        covariance = self.covariance * ratio
+        covariance *= ratio[:, None]
         return replace(self, covariance=covariance, draws=draws)
 
     def if_truly(self, curve: Floats) -> "Estimates":

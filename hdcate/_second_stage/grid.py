@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from hdcate._arrays import Floats, evenly_spaced
+from hdcate._arrays import Floats, evenly_spaced, quantile
 from hdcate._errors import InputError, listing, suggestion
 from hdcate._input.axes import Axis
 from hdcate._input.table import as_table
@@ -65,7 +65,7 @@ def spread_of(x: Floats, population: Floats | None = None) -> Spread:
         gaps = np.diff(ordered[is_new])
         steps = gaps / gaps.min()
         is_discrete = steps.sum() < 3 * n_distinct and np.allclose(steps, steps.round(), 0, 1e-4)
-    low, high = (_quantile(ordered, share) for share in (0.05, 0.95))
+    low, high = (float(quantile(ordered, share)) for share in (0.05, 0.95))
     if low == high:
         low, high = ordered[0], ordered[-1]
     if is_discrete:
@@ -75,7 +75,7 @@ def spread_of(x: Floats, population: Floats | None = None) -> Spread:
     values = ordered[is_new] if is_discrete else None
     # A mass point would pull the quartiles together, so look at the distinct values too.
     samples = [ordered] if n_distinct in (1, len(x)) else [ordered, ordered[is_new]]
-    core_sd = max(_quantile(values, 0.75) - _quantile(values, 0.25) for values in samples) / 1.349
+    core_sd = max(float(quantile(v, 0.75) - quantile(v, 0.25)) for v in samples) / 1.349
     return Spread(float(low), float(high), float(x.std(ddof=1)), core_sd, n_distinct, values)
 
 
@@ -93,11 +93,6 @@ def _reaching(values: Floats, filled: Floats, low: float, high: float) -> tuple[
     last = sparse[sparse > high].min(initial=np.inf)
     inside = filled[(filled > first) & (filled < last)]
     return inside.min(initial=low), inside.max(initial=high)
-
-
-def _quantile(ordered: Floats, share: float) -> float:
-    below, part = divmod(share * (len(ordered) - 1), 1)
-    return ordered[int(below)] + part * (ordered[int(below) + 1] - ordered[int(below)])
 
 
 @dataclass(frozen=True)

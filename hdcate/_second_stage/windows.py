@@ -31,7 +31,7 @@ class Kernel:
     epanechnikov: bool = False
     merges: bool = False  # rows that are close for its bandwidth, to save time
 
-    @property
+    @functools.cached_property
     def smoothed(self) -> Ints:
         return np.flatnonzero(self.bandwidth)
 

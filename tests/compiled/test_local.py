@@ -13,7 +13,8 @@ def test_binned_fits_are_weighted_least_squares(epanechnikov, size):
     regressors = np.stack([u**0, u, v, u * u, u * v, v * v], axis=1)
     target, (mass, count) = random.standard_normal((5, 6)), random.uniform(1, 9, (2, 70))
     given = regressors, target, 2, size, mass, count
-    weights, identified, rows = binned_fits(*given, 0.8, epanechnikov)
+    weights, identified, rows, heaviest = binned_fits(*given, 0.8, epanechnikov)
+    assert (heaviest == weights.max(axis=1)).all()
     squares = np.square([u, v]) / 0.8**2
     kernel = (1 - squares / 5).clip(0).prod(0) if epanechnikov else np.exp(-squares.sum(0) / 2)
     for g, k in enumerate(kernel * mass):

@@ -71,5 +71,5 @@ def _highest_seen(y: Floats, split: Split) -> Floats:
     """For each row, among the outcomes that its model learnt from."""
     by_fold = np.full(len(split), -np.inf)
     np.maximum.at(by_fold, split.fold, y)
-    is_seen = ~np.eye(len(split), dtype=bool) | (len(split) == 1)
-    return np.where(is_seen, by_fold, -np.inf).max(axis=1)[split.fold]
+    ordered = sorted(by_fold.tolist())
+    return np.where(by_fold == ordered[-1], ordered[-2:][0], ordered[-1])[split.fold]

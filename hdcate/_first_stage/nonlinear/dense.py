@@ -31,18 +31,16 @@ def missed_confounding(sample: Subsample, targets: Sequence[Target]) -> MissedCo
     if not means or not probabilities:
         return MissedConfounding(0, 0)
     z, n = sample.z, len(sample)
-    variance = np.maximum(sample.mean_squares - z.mean(axis=1) ** 2, 1e-9)
+    variance = np.maximum(sample.mean_squares - sample.means**2, 1e-9)
     outcome = np.zeros(n)
     for target in means:
-        centred = target.y - np.average(target.y, weights=target.weight)
-        outcome += target.weight * centred / target.y[target.inside].std()
+        outcome += target.weight * target.centred(target.y) / target.sd
     slopes, by_probability = z @ outcome / variance, []
     index = slopes @ z
     for target in probabilities:
-        residual = target.y - target.linear
-        score = target.weight * (residual - np.average(residual, weights=target.weight))
+        score = target.weight * target.centred(target.y - target.linear)
         shares = slopes * (z @ score)
-        terms = (index - np.average(index, weights=target.weight)) * score
+        terms = target.centred(index) * score
         spread, total = sum_of_squares(terms[None], sample.cluster)[0], abs(shares.sum())
         statistic, count = total / max(spread**0.5, 1e-150), total**2 / max(shares @ shares, 1e-300)
         by_probability.append(MissedConfounding(statistic, count))

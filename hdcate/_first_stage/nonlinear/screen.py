@@ -19,6 +19,7 @@ from hdcate._first_stage.nonlinear.subsample import (
     Subsample,
     Target,
     sharing,
+    standard_deviation,
     sum_of_squares,
 )
 from hdcate._input.design import Design
@@ -99,8 +100,7 @@ class NonlinearityScreen:
         self._pairs = np.argwhere(self._leading[:, None] < self._leading)
         hinged = self._curved.repeat(2 * len(_QUANTILES)).reshape(-1, 2)
         self._columns = np.concatenate([hinged, self._leading[self._pairs]])
-        # For each column, its largest rough statistic in the latest test.
-        self._curvature = np.zeros(len(sample.z))
+        self._strongest = np.zeros(len(self._columns))  # each feature's rough statistic so far
 
     def nonlinearities(self, predicted: Iterable[Floats]) -> list[Nonlinearity]:
         """What these predictions of the targets may miss, strongest first."""
@@ -116,7 +116,7 @@ class NonlinearityScreen:
         scores = residuals * [target.weight for target in targets]
         scores /= np.maximum(np.abs(scores).max(axis=1, keepdims=True), 1e-300)
         rough = self._rough(scores, metrics)
-        np.maximum.at(self._curvature, self._columns, rough.max(axis=0)[:, None])
+        self._strongest = np.maximum(self._strongest, rough.max(axis=0))
         n_tests = rough[: len(self.targets)].size
         promising = -_PROMISING * ndtri(self._level / n_tests / 2)
         strongest: dict[tuple[Target, tuple[int, ...]], Nonlinearity] = {}
@@ -137,7 +137,8 @@ class NonlinearityScreen:
 
     def leading_columns(self) -> Ints:
         """All columns, with the selected, nonlinear or correlated ones first."""
-        evidence = np.maximum(self._curvature, self._relevance * np.sqrt(len(self.sample)))
+        evidence = self._relevance * np.sqrt(len(self.sample))
+        np.maximum.at(evidence, self._columns, self._strongest[:, None])
         return np.lexsort([-evidence.round(2), ~self.sample.selected & (evidence < _STRONG)])
 
     def _rough(self, scores: Floats, metrics: Floats) -> Floats:
@@ -231,17 +232,17 @@ def _ratio(above: Floats, variance: Floats, size: Floats) -> Floats:
 def _with_spread(sample: Subsample, targets: Sequence[Target]) -> Floats:
     """How each column's size goes with that of the residuals, as in a product that is missed."""
     sizes = np.zeros(len(sample))
-    for target in targets:
+    for target in filter(lambda target: target.model.is_mean, targets):
         misses = np.abs(target.y - target.linear)[target.inside]
-        sizes[target.inside] += (
-            (misses - misses.mean()) / max(misses.std(), 1e-300) * target.model.is_mean
-        )
+        sizes[target.inside] += (misses - misses.mean()) / max(standard_deviation(misses), 1e-300)
     n = len(sample)
     both = np.array([sizes, np.ones(n)]).T / n
     few_columns = spans(len(sample.z), 1 + _CACHED_VALUES // n)
     across, mean = np.concatenate([np.abs(sample.z[few]) @ both for few in few_columns]).T
     square = sample.mean_squares
-    return np.sqrt(_ratio(across**2, square - mean**2, 100 * square) / max(sizes.var(), 1e-300))
+    return np.sqrt(
+        _ratio(across**2, square - mean**2, 100 * square) / max(sizes @ sizes / n, 1e-300)
+    )
 
 
 def _relevance(sample: Subsample, targets: Sequence[Target]) -> Floats:
@@ -251,7 +252,5 @@ def _relevance(sample: Subsample, targets: Sequence[Target]) -> Floats:
     y -= (y * shares).sum(axis=1, keepdims=True)
     y /= np.sqrt((y**2 * shares).sum(axis=1, keepdims=True))
     y *= np.sqrt([[target.inside.mean()] for target in targets])
-    z, n = sample.z, len(sample)
-    sums = z @ np.concatenate([y * shares, np.full((1, n), 1 / n)]).T
-    square = sample.mean_squares
-    return np.sqrt(_ratio(np.square(sums[:, :-1]).max(axis=1), square - sums[:, -1] ** 2, square))
+    largest, square = np.square((y * shares) @ sample.z.T).max(axis=0), sample.mean_squares
+    return np.sqrt(_ratio(largest, square - sample.means**2, square))

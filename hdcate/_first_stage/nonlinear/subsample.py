@@ -1,5 +1,6 @@
 """The rows, held in memory, on which the screen runs and flexible models learn."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -40,6 +41,10 @@ class Subsample:
         return len(self.fold)
 
     @cached_property
+    def means(self) -> Floats:
+        return self.z @ np.full(len(self), 1 / len(self))
+
+    @cached_property
     def mean_squares(self) -> Floats:
         return np.einsum("ji,ji->j", self.z, self.z) / len(self)
 
@@ -64,6 +69,19 @@ class Target:
     y: Floats
     weight: Floats  # zero outside, and 1 on average inside
     linear: Floats  # the linear model's predictions
+
+    @cached_property
+    def sd(self) -> float:
+        return standard_deviation(self.y[self.inside])
+
+    def centred(self, values: Floats) -> Floats:
+        return values - values @ self.weight / self.weight.sum()
+
+
+def standard_deviation(values: Floats) -> float:
+    """NumPy's own takes several times as long on a small sample."""
+    centred = values - values.sum() / len(values)
+    return math.sqrt(centred @ centred / len(values))
 
 
 def _rows_of(task: Task, n_terms: int) -> tuple[Ints | slice, Floats]:
@@ -107,7 +125,7 @@ def _canonical(z: Floats, outcome: Floats) -> tuple[Ints, Floats]:
 
     Hinges, knots and ties are not symmetric, so the fit would otherwise depend on both.
     """
-    spread = np.square((outcome - outcome.mean()) / (outcome.std() or 1))
+    spread = np.square((outcome - outcome.mean()) / (standard_deviation(outcome) or 1))
     skew, tie_break = third_moments(z, spread).round(4)
     sign = np.where(skew + (skew == 0) * tie_break < 0, -1.0, 1.0)
     stays_indicator = (sign < 0) & (np.abs(z[:, :16] - 0.5) <= 0.5).all(axis=1)
@@ -155,14 +173,12 @@ def targets_of(task: Task, sample: Subsample, linear: Predictions) -> list[Targe
         observed = y[inside]
         if len(observed) < _FEWEST_MISSED or observed.min() == observed.max():
             continue
+        weight = sample.weight * inside
+        weight *= len(observed) / weight.sum()
+        target = Target(model, inside, y.astype(float), weight, predicted)
         # Truncation to the training range can leave a few residuals in an exact fit.
-        if (
-            np.count_nonzero(np.abs(observed - predicted[inside]) > 1e-7 * observed.std())
-            < _FEWEST_MISSED
-        ):
-            continue
-        weight = sample.weight * inside / sample.weight[inside].mean()
-        targets.append(Target(model, inside, y.astype(float), weight, predicted))
+        if np.count_nonzero(abs(observed - predicted[inside]) > 1e-7 * target.sd) >= _FEWEST_MISSED:
+            targets.append(target)
     large = [target.model for target in targets if target.inside.sum() >= FEWEST_TO_SCREEN]
     return [t for t in targets if any(t.model is m or share_a_mean(t.model, m) for m in large)]
 

@@ -25,6 +25,7 @@ class Rung:
     weights: Floats  # of each bin's mean in the estimate
     identified: Bools
     rows: Floats  # effective
+    heaviest: Floats  # of the weights
 
 
 @dataclass(frozen=True)
@@ -97,15 +98,13 @@ class Ladder:
         return sum(cell.peaks(multiple) for cell in self.cells)
 
     def typical_rows(self, multiple: float) -> float:
-        return median(np.concatenate([cell.rung(multiple).rows for cell in self.cells]).tolist())
+        return median(rows for cell in self.cells for rows in cell.rung(multiple).rows.tolist())
 
     def resolves(self, multiple: float) -> bool:
         """Whether most windows still reach beyond their own bin."""
-        own_weight = np.concatenate([c.rung(multiple).weights.max(axis=1) for c in self.cells])
-        identified = np.concatenate([cell.rung(multiple).identified for cell in self.cells])
-        return 4 * int(np.count_nonzero(identified & (np.abs(own_weight - 1) > 0.02))) > len(
-            identified
-        )
+        rungs = [cell.rung(multiple) for cell in self.cells]
+        reaching = sum(np.count_nonzero(r.identified & (abs(r.heaviest - 1) > 0.02)) for r in rungs)
+        return bool(4 * reaching > sum(len(rung.rows) for rung in rungs))
 
     def standardised(self, cell: CellFits, weights: Floats) -> Floats:
         """Contrasts of a cell's means, in standard errors."""

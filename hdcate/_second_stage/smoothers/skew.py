@@ -10,7 +10,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from hdcate._arrays import Floats, Ints
+from hdcate._arrays import Floats, Ints, median
 from hdcate._second_stage.scores import Observations
 from hdcate._second_stage.smoothers.base import LocalProblem
 from hdcate._second_stage.windows import Kernel, Windows
@@ -37,7 +37,7 @@ def stabilised(
         width[j] = np.median(np.diff(np.unique(rows.x[j]))) / 2
     bins, counts = _bins(rows.x, width * min(len(smoothed), 2))
     centres = np.array([np.bincount(bins, column) / counts for column in values])
-    if rows.events is None and not _is_skewed(np.median(mix, axis=0), values, centres, bins, rows):
+    if rows.events is None and not _is_skewed(median(mix.T), values, centres, bins, rows):
         return se, dof
 
     residuals = values - centres[:, bins]
@@ -84,12 +84,18 @@ def _is_skewed(
     for inside in [slice(None)] if rows.arms is None else rows.arms.members:
         deviations = mix @ values[:, inside]
         deviations -= (mix @ centres)[bins[inside]]
-        deviations -= deviations.mean()
-        cap = _CAP * deviations.std()
+        cap = _CAP * _centred_variance(deviations) ** 0.5
         deviations.clip(-cap, cap, out=deviations)
-        deviations -= deviations.mean()
+        variance = _centred_variance(deviations)
         # The third moment's influence, which allows for the estimated mean.
-        deviations *= deviations * deviations - 3 * deviations.var()
-        if abs(deviations.sum()) > _STANDARD_ERRORS * deviations.std() * len(deviations) ** 0.5 > 0:
+        deviations *= deviations * deviations - 3 * variance
+        total = abs(deviations.sum())
+        if total > _STANDARD_ERRORS * (_centred_variance(deviations) * len(deviations)) ** 0.5 > 0:
             return True
     return False
+
+
+def _centred_variance(values: Floats) -> float:
+    """It leaves the values centred."""
+    values -= values.sum() / len(values)
+    return values @ values / len(values)
