@@ -13,7 +13,8 @@ from hdcate._results.record import Record
 
 # A candidate with less weight than this is not worth naming.
 _NOTABLE = 0.005
-_BALANCED = 0.1  # standard deviations
+BALANCED = 0.1  # standard deviations: a common rule of thumb for a difference in means
+_MOST_TERMS = 12  # in a picture of the balance
 # Those named by a string here occur only in older saved files.
 _CANDIDATES = {
     "ridge": "a ridge logit",
@@ -51,12 +52,24 @@ def imbalance_in_words(record: Record) -> str:
         return ""
     sizes = table["after"].abs()
     probability = math.sqrt(1 / record.n_treated + 1 / (record.n_rows - record.n_treated))
-    if sizes.max() < max(_BALANCED, -ndtri(0.025 / len(table)) * probability):
+    if sizes.max() < max(BALANCED, -ndtri(0.025 / len(table)) * probability):
         return ""
     return (
         f"Weighting leaves the arms {sizes.max():.2f} sd apart in "
         f"{table['term'].iloc[sizes.argmax()]}, which the outcome models must allow for."
     )
+
+
+def least_balanced(table: pd.DataFrame) -> pd.DataFrame:
+    """Terms in turn from the worst before and the worst after, so that neither hides."""
+    sizes = table[["before", "after"]].abs()
+    worst = sizes.rank(ascending=False).min(axis=1).nsmallest(_MOST_TERMS).index
+    return table.loc[sizes.loc[worst].sort_values("before", ascending=False).index]
+
+
+def balance_title(table: pd.DataFrame) -> str:
+    some = f": the worst {_MOST_TERMS} of {len(table):,} terms"
+    return "Balance" + some * (len(table) > _MOST_TERMS)
 
 
 def choice_for_methods(record: Record) -> list[str]:

@@ -24,6 +24,7 @@ from hdcate._output.saving.derived import as_saved
 from hdcate._output.subject import Subject
 from hdcate._results import hypotheses
 from hdcate._threads import when_asked
+from tests import designs
 from tests.laws.support import NAMES, fit_of
 from tests.saved_cases import CASES, case, estimate, table
 
@@ -94,7 +95,8 @@ def test_a_loaded_result_writes_the_same_files_beside_a_named_page(written, tmp_
 
 
 def test_nothing_is_replaced_unless_everything_can_be(tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "_drawn", lambda *_: ({"band.csv": b"new"}, {"effect": b"image"}))
+    drawn = {"band.csv": lambda: b"new"}, {"effect": lambda: b"image"}
+    monkeypatch.setattr(files, "_drawn", lambda *_: drawn)
     (tmp_path / "band.csv").write_text("earlier")
     (tmp_path / "report.html").mkdir()
     with pytest.raises(hdcate.InputError, match="is a folder"):
@@ -132,12 +134,30 @@ def test_the_page_states_the_fit(name):
     assert list(map(float, first)) == pytest.approx(row, abs=np.median(fit.se) / 50)
 
 
+def bars_in(text):
+    return re.findall(r'<span class="([a-z ]*)" style="width: (.*?)%"', text)
+
+
+@pytest.mark.parametrize("n_terms", [3, 20])
+def test_the_balance_bars_show_the_worst_terms_to_one_scale(n_terms):
+    table, controls = designs.confounded(0, 600, 20), designs.names(n_terms)
+    fit = hdcate.estimate(table, **designs.ROLES, controls=controls, first_stage="lasso-ridge")
+    text = page(fit._record, 0.95, {"effect": b""}, {}, hypotheses.Tester(fit._state))
+    sizes = fit.diagnostics().balance.set_index("term").abs()
+    shown = Page(text).after("Size", 3 * min(n_terms, 12))[::3]
+    assert set(sizes.idxmax()) <= set(shown)
+    widths = [float(width) for _, width in bars_in(text.partition('id="diagnostics"')[2])]
+    expected = sizes.loc[shown].assign(rule=0.1)[["rule", "before", "after"]].to_numpy()
+    assert widths == pytest.approx(100 * expected.ravel() / expected.max(), abs=0.05)
+    assert ("Balance (20 rows)" in text) == (n_terms == 20)
+
+
 def test_the_screens_bars_follow_its_statistics():
     fit = hdcate.Fit(as_saved(case("default")._record, with_rows=False))
     tested, images = fit.screen(), {"effect": b""}
     text = page(fit._record, 0.95, images, {}, hypotheses.Tester(fit._state))
-    kinds, widths = zip(*re.findall(r'class="(bar.*?)" style="width: (.*?)%"', text), strict=True)
-    assert [kind == "bar found" for kind in kinds] == (tested["p_value"] <= 0.05).tolist()
+    kinds, widths = zip(*bars_in(text.partition('id="diagnostics"')[0]), strict=True)
+    assert [kind == "bar dark" for kind in kinds] == (tested["p_value"] <= 0.05).tolist()
     assert len(set(kinds)) == 2
     shares = tested["statistic"] / tested["statistic"].max()
     assert list(map(float, widths)) == pytest.approx((100 * shares).tolist(), abs=0.05)

@@ -1,6 +1,6 @@
 """The figure of the diagnostics: a panel for each table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from hdcate._arrays import Floats
 from hdcate._errors import AbsentError
 from hdcate._input.axes import Axis
+from hdcate._output.first_stage import BALANCED, balance_title, least_balanced
 from hdcate._output.plots import marks
 from hdcate._output.plots.canvas import grid_shape, new_figure
 from hdcate._output.plots.panels import cut_note, finish
@@ -33,13 +34,10 @@ from hdcate._results.record import Record
 from hdcate._results.state import CurveState
 from hdcate._second_stage.support import FEW_ROWS
 
-_MOST_TERMS = 12
 _MOST_STEPS = 4  # between the ticks of a panel
-# A common rule of thumb for a difference in means, in standard deviations.
-_BALANCED = 0.1
 
 
-def diagnostics_figure(record: Record, shown: bool) -> Figure:
+def diagnostics_figure(record: Record, shown: bool, without: Collection[str] = ()) -> Figure:
     painters: dict[str, Callable[[Axes, pd.DataFrame, Record], None]] = {
         "propensity_bins": _overlap,
         "balance": _balance,
@@ -50,7 +48,7 @@ def diagnostics_figure(record: Record, shown: bool) -> Figure:
         "splits": _splits,
     }
     tables = remembered.diagnostics(record)
-    if not (names := [name for name in painters if name in tables]):
+    if not (names := [name for name in painters if name in tables and name not in without]):
         raise AbsentError("This result has no diagnostics to draw. Save it with rows=True.")
     rows, columns = grid_shape(len(names))
     figure = new_figure((4.2 * columns, 3.4 * rows), shown)
@@ -71,21 +69,17 @@ def _overlap(ax: Axes, bins: pd.DataFrame, record: Record) -> None:
 
 
 def _balance(ax: Axes, table: pd.DataFrame, *_: object) -> None:
-    sizes = table[["before", "after"]].abs()
-    # Take terms in turn from the worst before and the worst after, so that neither hides.
-    worst = sizes.rank(ascending=False).min(axis=1).nsmallest(_MOST_TERMS).index
-    worst = sizes.loc[worst].sort_values("before", ascending=False).index
-    y = _name_rows(ax, table["term"][worst])
-    ax.hlines(y, sizes["before"][worst], sizes["after"][worst], color=marks.GREY, zorder=1)
+    worst = least_balanced(table)
+    y, sizes = _name_rows(ax, worst["term"]), worst[["before", "after"]].abs()
+    ax.hlines(y, sizes["before"], sizes["after"], color=marks.GREY, zorder=1)
     entries = [
-        (ax.plot(sizes[when][worst], y, "o", color=marks.INK, mfc=fill, ms=5)[0], label)
+        (ax.plot(sizes[when], y, "o", color=marks.INK, mfc=fill, ms=5)[0], label)
         for when, fill, label in (("before", "white", "Before"), ("after", marks.INK, "Weighted"))
     ]
-    ax.axvline(_BALANCED, color="black", lw=0.7, ls=":")
+    ax.axvline(BALANCED, color="black", lw=0.7, ls=":")
     ax.set_xlim(left=-0.02 * ax.get_xlim()[1])
     add_legend(ax, entries, loc="lower right", ncols=1)
-    some = f": the worst {len(worst)} of {len(table):,} terms" * (len(worst) < len(table))
-    label_axes(ax, "Difference between the arms, in sd", title=f"Balance{some}")
+    label_axes(ax, "Difference between the arms, in sd", title=balance_title(table))
 
 
 def _model_fit(ax: Axes, table: pd.DataFrame, record: Record) -> None:

@@ -34,6 +34,7 @@ TABLE_FILES = (
     "baseline.csv",
     "baseline.tex",
 )
+_SHOWN_AS_TABLES = ("balance", "model_fit")
 _PAGES = (".html", ".htm")
 _NOT_FOLDERS = (".pdf", ".png", ".tex", ".csv", ".json", ".md", ".txt", ".doc", ".docx")
 
@@ -71,8 +72,7 @@ def write_report(
     if record.ranking is not None and (asked is None or asked.state.random is None):
         gain = replace(remembered.gain(record, cost), labels=record.curve.labels)
         further["gain"] = Subject(masks.over(gain))
-    baseline = None if record.ranking else reported_baseline(record, labels)
-    record = as_saved(record, with_rows=False)  # a report is for sharing
+    with_rows, record = record, as_saved(record, with_rows=False)  # a report is for sharing
     is_asked = asked is not None and asked.state.base is not None
     if SINCE in record.derived.curves and not is_asked:
         further["events"] = Subject(remembered.event_study(record))
@@ -81,8 +81,9 @@ def write_report(
     with managed_threads(), second_thread() as later:
         saving = later(lambda: (as_bytes(record), shape_tests(tester)))
         with DRAWING:
-            companions, images = _drawn(record, level, further, with_ratio, later)
-        document, _ = saving()
+            beside, drawn = _drawn(record, level, further, with_ratio, later)
+        baseline = None if record.ranking else reported_baseline(with_rows, labels)
+        companions, images, (document, _) = finished(beside), finished(drawn), saving()
     companions |= tables or {}
     files = {page_path.with_name(prefix + name): data for name, data in companions.items()}
     text = _encoded(page(record, level, images, further, tester, baseline))
@@ -118,15 +119,13 @@ def companions_of(path: Path, with_ratio: bool, tables: Iterable[str] = ()) -> l
 @uncollected()
 def _drawn(
     record: Record, level: float, further: dict[str, Subject], with_ratio: bool, later: Later
-) -> tuple[dict[str, bytes], dict[str, bytes]]:
+) -> tuple[dict[str, Awaited], dict[str, Awaited]]:
     """The files beside the page, and the images in it."""
     subjects = {"effect": Subject(record.curve, record)} | further
     prefixes = {"asked" if "asked" in further else "effect": ""}
     prefixes |= {"ratio": "ratio-"} if with_ratio else {}
     companions: dict[str, Awaited] = {}
     images = {}
-    with contextlib.suppress(AbsentError):  # as for a panel with no by column and no controls
-        images["diagnostics"] = png_of_grid(diagnostics_figure(record, shown=False), later)
     for name, subject in subjects.items():
         if name in prefixes:
             curve_files = _curve_files(record, subject, level, later)
@@ -134,7 +133,10 @@ def _drawn(
             images[name] = curve_files["figure.png"]
         else:
             images[name] = png(figure_of(subject, level), later)
-    return finished(companions), finished(images)
+    with contextlib.suppress(AbsentError):  # as for a panel with no by column
+        figure = diagnostics_figure(record, shown=False, without=_SHOWN_AS_TABLES)
+        images["diagnostics"] = png_of_grid(figure, later)
+    return companions, images
 
 
 def _ratio_of(record: Record, asked: bool) -> CurveState | None:

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcate._errors import InputError, counted
+from hdcate._errors import AbsentError, InputError, counted
 from hdcate._output import screen, summary
 from hdcate._output.confounding import bounds_lines, robustness_sentence
 from hdcate._output.findings import FINDINGS
+from hdcate._output.first_stage import balance_title
 from hdcate._output.labels import displayed
+from hdcate._output.report.bars import balance_bars, screen_bars
 from hdcate._output.report.excerpt import excerpt
 from hdcate._output.report.markup import Html, bullets, joined, table, tag
 from hdcate._output.report.methods import methods_paragraph
@@ -28,7 +30,6 @@ from hdcate._results.hypotheses import Tester, short_p
 from hdcate._results.intervals import percent, rounded
 from hdcate._results.ranking import GROUPS
 from hdcate._results.record import Record
-from hdcate._results.screen import LEVEL
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _NULLS = ("zero", "constant", "linear", "never-positive", "never-negative")
@@ -37,7 +38,6 @@ _UNIFORM = (
     "be used to judge the shape."
 )
 _ROWS_OPEN, _MOST_ROWS = 12, 1000
-_SHORTEST_SCALE = 4  # of the screen's bars, so that noise does not look like a finding
 _MODELS = {
     "untreated": "Outcome, untreated",
     "treated": "Outcome, treated",
@@ -73,7 +73,7 @@ def page(
         "Tests": shape_tests(tester),
         "Which columns matter": _screen(record),
         "Baseline characteristics": baseline and _baseline(baseline),
-        "Diagnostics": "diagnostics" in images and _diagnostics(record, images["diagnostics"]),
+        "Diagnostics": _diagnostics(record, images.get("diagnostics")),
         "Selected controls": _selected(record),
         "Settings": [_settings(record.flat_settings)],
         "Methods": _methods(record, level),
@@ -165,27 +165,11 @@ def shape_tests(tester: Tester) -> list[Html]:
 def _screen(record: Record) -> list[Html]:
     if "screen" not in record.derived.tables or len(tested := remembered.screen(record)) < 2:
         return []
-    shown = screen.shown_rows(tested)
-    top, longest = tested.head(len(shown)), max(tested["statistic"].max(), _SHORTEST_SCALE)
-    bars = [
-        tag(
-            "span",
-            class_="bar" + " found" * (p_value <= LEVEL),
-            style=f"width: {statistic / longest:.1%}",
-        )
-        for statistic, p_value in zip(top["statistic"], top["p_value"], strict=True)
-    ]
-    rows = zip(screen.named(top), *shown.to_numpy().T[1:], bars, strict=True)
-    header = ["Column", "Statistic", "Adjusted p", "Evidence"]
-    return [
-        tag("p", screen.verdict(tested)),
-        _scrolling(table(header, rows, [False, True, True, False])),
-        _note(
-            f"The strongest {len(top)} are shown. " * (len(top) < len(tested))
-            + f"A dark bar has p ≤ {LEVEL}. The tests look for a trend, curvature or an odd group. "
-            + screen.CAUTION
-        ),
-    ]
+    return [tag("p", screen.verdict(tested)), *_with_bars(*screen_bars(tested))]
+
+
+def _with_bars(bars: Html, note: str) -> list[Html]:
+    return [tag("div", bars, class_="scroll bars"), _note(note)]
 
 
 def _baseline(shown: Layout) -> list[Html]:
@@ -196,14 +180,26 @@ def _baseline(shown: Layout) -> list[Html]:
     return [_scrolling(table(shown.header, rows, shown.numeric)), _note(shown.note)]
 
 
-def _diagnostics(record: Record, png: bytes) -> list[Html]:
-    every = remembered.diagnostics(record)
-    tables = {name: every[name] for name in FINDINGS if name in every}
-    return [
-        bullets(FINDINGS[name](table, record) for name, table in tables.items()),
-        _figure(png, "Checks of the data and the models behind the band.", "wide"),
-        *(_folded(name.replace("_", " ").capitalize(), table) for name, table in tables.items()),
-    ]
+def _diagnostics(record: Record, png: bytes | None) -> list[Html]:
+    try:
+        every = remembered.diagnostics(record)
+    except AbsentError:
+        return []
+    if not (tables := {name: every[name] for name in FINDINGS if name in every}):
+        return []
+    parts = [bullets(FINDINGS[name](table, record) for name, table in tables.items())]
+    if png is not None:
+        width = "wide" if "support" in tables else "narrow"
+        parts.append(_figure(png, "Checks of the data and the models behind the band.", width))
+    for name, frame in tables.items():
+        heading = name.replace("_", " ").capitalize()
+        if name == "balance":
+            title, bars = balance_title(frame), _with_bars(*balance_bars(frame))
+            parts.append(tag("details", tag("summary", title), *bars, open=""))
+            if title == heading:  # the bars show every term
+                continue
+        parts.append(_folded(heading, frame))
+    return parts
 
 
 def _selected(record: Record) -> list[Html]:

@@ -32,10 +32,13 @@ th:first-child, td:first-child { padding-left: 0; }
 .words { text-align: left; }
 .number { text-align: right; }
 .level { display: block; padding-left: 1rem; }
-#which-columns-matter table { width: 100%; }
-#which-columns-matter th:last-child { width: 45%; }
+.bars table { width: 100%; }
+.bars th:last-child { width: 45%; }
 .bar { display: block; margin-top: .4em; border-top: .75em solid #b9c3cf; }
-.bar.found { border-color: #12314f; }
+.bar.dark { border-color: #12314f; }
+.pair { display: block; position: relative; padding-top: .15em; }
+.pair .bar { margin-top: .1em; border-top-width: .5em; }
+.rule { position: absolute; top: -.3rem; height: 2.2em; border-right: 1px dotted var(--soft); }
 td.number { white-space: nowrap; }
 summary { margin: .75rem 0 .4rem; cursor: pointer; font-weight: 600; }
 @media (max-width: 30rem) {
