@@ -4,7 +4,6 @@ import difflib
 import importlib
 import os
 import sys
-import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -12,10 +11,10 @@ from contextvars import ContextVar
 from types import ModuleType
 from typing import Any
 
+from hdcate._locks import process_lock
 from hdcate._messages import Message
 
 _is_silent: ContextVar[bool] = ContextVar("is_silent", default=False)
-_FILTERS = threading.RLock()
 
 
 class _Worded(Exception):
@@ -175,7 +174,7 @@ def message_of(raised: BaseException) -> Message:
 @contextmanager
 def own_filters(**options: Any) -> Iterator[Any]:
     """`catch_warnings` for one thread at a time. Two could leave the filters changed for good."""
-    with _FILTERS, warnings.catch_warnings(**options) as caught:
+    with process_lock("filters"), warnings.catch_warnings(**options) as caught:
         yield caught
 
 
@@ -198,7 +197,7 @@ def warn(*raised: Warning) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     for warning in raised:
-        with _FILTERS:
+        with process_lock("filters"):
             warnings.warn(warning, stacklevel=level)
 
 

@@ -1,5 +1,7 @@
 """The thread budget, and calls from the user's own threads."""
 
+import multiprocessing
+import os
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +13,8 @@ from threadpoolctl import ThreadpoolController, threadpool_limits
 import hdcate
 from hdcate import _threads
 from hdcate._errors import own_filters, unwarned, warn
-from tests.saved_cases import case
+from hdcate._locks import process_lock
+from tests.saved_cases import case, estimate
 
 
 @pytest.mark.parametrize(("setting", "budget"), [("1", 1), ("3,1", 3), ("", 8), ("0", 8), ("x", 8)])
@@ -79,3 +82,45 @@ def test_reports_in_threads_are_the_same_and_leave_no_trace(tmp_path):
     with ThreadPoolExecutor(3) as pool:
         assert list(pool.map(files, "abc")) == [alone] * 3
     assert state() == before
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
+def test_a_child_forked_while_another_thread_holds_the_locks_can_fit_and_report(tmp_path):
+    def work():
+        estimate(first_stage="lasso-ridge").report(tmp_path)
+
+    def holding():
+        with process_lock("celer"), own_filters(), process_lock("drawing"):
+            entered.set()
+            forked.wait()
+
+    work()  # so that the child inherits idle workers, too
+    entered, forked = threading.Event(), threading.Event()
+    child = multiprocessing.get_context("fork").Process(target=work)
+    with ThreadPoolExecutor(1) as other:
+        other.submit(holding)
+        entered.wait()
+        child.start()
+        forked.set()
+    child.join(60)
+    child.kill()
+    assert child.exitcode == 0
+
+
+def test_workers_are_kept_for_the_next_call_unless_a_task_fails(monkeypatch):
+    monkeypatch.setattr(_threads, "_allowed", lambda: 2)
+    both = threading.Barrier(2)
+
+    def worker(fails):
+        both.wait(10)
+        assert _threads.thread_count() == 1
+        return 1 / 0 if fails else threading.current_thread()
+
+    with _threads.managed_threads():
+        first, second = (set(_threads.in_threads(worker, [False] * 2)) for _ in range(2))
+        assert first == second
+        with pytest.raises(ZeroDivisionError):
+            list(_threads.in_threads(worker, [True, False]))
+        assert not any(thread.is_alive() for thread in first)
+        assert len(set(_threads.in_threads(worker, [False] * 2)) - first) == 2

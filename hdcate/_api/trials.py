@@ -9,6 +9,7 @@ import pandas as pd
 from hdcate._estimands.two_arms import ARMS
 from hdcate._files import PathLike, csv_text
 from hdcate._input.axes import ARM
+from hdcate._locks import process_lock
 from hdcate._options import checks_its_methods, checks_option_names
 from hdcate._output.labels import read_labels, relabelled
 from hdcate._output.report.latex import latex_comparison, signed_latex
@@ -88,11 +89,10 @@ class Subgroups:
         return forest(effects, self._record, self._labels)
 
     def _files(self) -> dict[str, bytes]:
-        from hdcate._output.plots.canvas import DRAWING
         from hdcate._output.plots.forest import forest_figure
         from hdcate._output.report.images import finished, printed_images
 
-        with DRAWING:
+        with process_lock("drawing"):
             images = finished(printed_images(forest_figure(self._forest(for_file=True))))
         files = {"csv": csv_text(shared(self.table())).encode(), "tex": self.to_latex().encode()}
         return {f"subgroups.{kind}": data for kind, data in (files | images).items()}

@@ -1,6 +1,5 @@
 """celer's solution of a lasso, on a square root of the covariance matrix."""
 
-import threading
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
 
@@ -11,6 +10,7 @@ from hdcate._compiled.algebra import COLLINEAR
 from hdcate._compiled.lasso import first_of_equals, square_root, warm_state
 from hdcate._errors import own_filters
 from hdcate._imports import module_alone
+from hdcate._locks import process_lock
 
 Effort = Mapping[str, float]
 # With pruning, a warm start can stall at zero.
@@ -19,8 +19,6 @@ THOROUGH = {"tol": 1e-13, "max_iter": 20, "max_epochs": 50_000, "prune": 0}
 
 _LASSO = 0  # celer's number for the problem
 _UNUSED = np.zeros(1, np.int32)
-# Another thread must not find a package half loaded. celer holds the interpreter in any case.
-_IMPORTING = threading.Lock()
 
 
 def approximate(
@@ -35,7 +33,8 @@ def approximate(
     x, y, weights, start, unit = square_root(
         covariance, linear, weights, start, kept, COLLINEAR / 100
     )
-    with _IMPORTING:
+    # Another thread must not find a package half loaded. celer holds the interpreter in any case.
+    with process_lock("celer"):
         if families is None:
             coef[kept] = plain(x, y, weights, start, effort) * unit
         else:

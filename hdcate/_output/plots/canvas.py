@@ -1,6 +1,5 @@
 """Figures, and room for several panels in the place of one Axes."""
 
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -13,17 +12,20 @@ from matplotlib.figure import Figure
 from matplotlib.gridspec import GridSpec, SubplotSpec
 
 from hdcate._errors import InputError
+from hdcate._locks import process_lock
 
 SINGLE = (6.5, 4.3)
-# Matplotlib's settings belong to the whole process, so files are drawn one at a time.
-DRAWING = threading.RLock()
 
 
 class PrintFigure(Figure):
     """A figure that embeds TrueType fonts, since journals reject Matplotlib's usual Type 3."""
 
     def savefig(self, *args: Any, **kwargs: Any) -> None:
-        with DRAWING, matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+        # Matplotlib's settings belong to the whole process, so files are drawn one at a time.
+        with (
+            process_lock("drawing"),
+            matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}),
+        ):
             super().savefig(*args, **kwargs)
 
 

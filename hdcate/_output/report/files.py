@@ -8,10 +8,10 @@ from pathlib import Path
 from hdcate._errors import AbsentError, InputError, unwarned
 from hdcate._files import csv_text
 from hdcate._input.axes import SINCE
+from hdcate._locks import process_lock
 from hdcate._memory import uncollected
 from hdcate._output.labels import displayed
 from hdcate._output.plots import figure_of
-from hdcate._output.plots.canvas import DRAWING
 from hdcate._output.plots.checks import diagnostics_figure
 from hdcate._output.report.images import Awaited, finished, png, png_of_grid, printed_images
 from hdcate._output.report.latex import latex_table
@@ -80,7 +80,7 @@ def write_report(
     # Matplotlib holds the interpreter, which the arithmetic and the compression hardly need.
     with managed_threads(), second_thread() as later:
         saving = later(lambda: (as_bytes(record), shape_tests(tester)))
-        with DRAWING:
+        with process_lock("drawing"):
             beside, drawn = _drawn(record, level, further, with_ratio, later)
         baseline = None if record.ranking else reported_baseline(with_rows, labels)
         companions, images, (document, _) = finished(beside), finished(drawn), saving()
