@@ -14,16 +14,19 @@ from scipy.linalg.cython_blas cimport dsyrk, dtrmm
 from scipy.linalg.cython_lapack cimport dpotrf
 
 cdef extern from "_vector.h" nogil:
-    enum: CHUNK
+    enum: CHUNK, MOST_POWERS
     ctypedef double Line[CHUNK]
     void times(double *out, const double *a, const double *b, int n)
-    void add_distance(double *u, double *distance, const double *x, double point, int n)
+    void add_distance(double *u, double *distance, const double *x, double point, bint starts, int n)
     void gaussian(double *k, const double *distance, double reach, int n)
     void times_epanechnikov(double *k, const double *u, int n)
     void fill(double *out, double value, int n)
     double multiply(double *out, const double *a, const double *b, int n)
     double dot(const double *a, const double *b, int n)
     void add_multiple(double *out, double factor, const double *x, int n)
+    void add_power_sums(double *out, int count, const double *a, const double *b, const double *u,
+                        int n)
+    void horner(double *out, const double *coef, int count, const double *u, int n)
     void largest_products(double *highest, double *largest, const double *a, const double *b, int n)
     void tally(double *out, const double *k, const double *weighted, const double *mark,
                double near, int n)
@@ -60,6 +63,7 @@ cdef class Neighbourhoods:
     cdef const int64_t[::1] parent, axis
     cdef int n_axes, n_basis, n_monomials
     cdef bint epanechnikov
+    cdef bint in_powers  # the monomials are a few powers of the first offset, and are not stored
     cdef double reach
 
     def __init__(self, x, weight, parent, axis, int n_basis, bint epanechnikov):
@@ -70,7 +74,7 @@ cdef class Neighbourhoods:
         self.highest = np.ascontiguousarray(np.maximum.reduceat(x, starts, axis=1).T)
         self.x, self.weight, self.parent, self.axis = x, weight, parent, axis
         self.n_axes, self.n_basis, self.n_monomials = len(x), n_basis, len(parent)
-        self.epanechnikov = epanechnikov
+        self.epanechnikov, self.in_powers = epanechnikov, len(parent) <= MOST_POWERS and not any(axis)
         self.reach = sqrt(5.0) if epanechnikov else GAUSSIAN_REACH
 
     cdef inline bint reaches(self, const double *point, Py_ssize_t chunk) noexcept nogil:
@@ -85,9 +89,8 @@ cdef class Neighbourhoods:
         """Fill in the offsets and the kernel's weights."""
         cdef int j
         cdef double *distance = &window.weighted[0]
-        fill(distance, 0, n)
         for j in range(self.n_axes):
-            add_distance(window.u[j], distance, &self.x[j, first], point[j], n)
+            add_distance(window.u[j], distance, &self.x[j, first], point[j], j == 0, n)
         if self.epanechnikov:
             fill(window.k, 1, n)
             for j in range(self.n_axes):
@@ -141,13 +144,19 @@ cdef class Neighbourhoods:
             first = chunk * CHUNK
             n = min(CHUNK, self.x.shape[1] - first)
             self.weigh(&window, point, first, n)
-            design[0] += multiply(window.monomial[0], window.k, &self.weight[first], n)
-            for m in range(1, self.n_monomials):
-                design[m] += multiply(window.monomial[m], window.monomial[self.parent[m]],
-                                      window.u[self.axis[m]], n)
-            for r in range(responses.shape[0]):
-                for m in range(self.n_basis):
-                    cross[r * self.n_basis + m] += dot(window.monomial[m], &responses[r, first], n)
+            if self.in_powers:
+                add_power_sums(design, self.n_monomials, window.k, &self.weight[first], window.u[0], n)
+                for r in range(responses.shape[0]):
+                    add_power_sums(cross + r * self.n_basis, self.n_basis, window.weighted,
+                                   &responses[r, first], window.u[0], n)
+            else:
+                design[0] += multiply(window.monomial[0], window.k, &self.weight[first], n)
+                for m in range(1, self.n_monomials):
+                    design[m] += multiply(window.monomial[m], window.monomial[self.parent[m]],
+                                          window.u[self.axis[m]], n)
+                for r in range(responses.shape[0]):
+                    for m in range(self.n_basis):
+                        cross[r * self.n_basis + m] += dot(window.monomial[m], &responses[r, first], n)
             for r in range(marks.shape[0]):
                 tally(tallies + 3 * r, window.k, window.weighted, &marks[r, first], near, n)
 
@@ -183,10 +192,12 @@ cdef class Neighbourhoods:
                            double *out, double *sums) noexcept nogil:
         cdef Window window
         cdef Line weight, score, leverage
-        cdef const double *fitted = polynomials + self.n_monomials
-        cdef const double *hat = fitted + self.n_monomials
+        cdef double unfitted[MOST_BASIS]
+        cdef const double *hat = polynomials + 2 * self.n_monomials
         cdef Py_ssize_t chunk, first, c
         cdef int n, m, i
+        for m in range(self.n_basis):
+            unfitted[m] = -polynomials[self.n_monomials + m]
         fill(window.monomial[0], 1, CHUNK)
         if unit != NULL:
             fill(by_unit, 0, (3 + self.n_axes) * n_units)
@@ -196,16 +207,11 @@ cdef class Neighbourhoods:
             first = max(chunk * CHUNK, start)
             n = min((chunk + 1) * CHUNK, stop) - first
             self.weigh(&window, point, first, n)
-            for m in range(1, self.n_monomials):
+            for m in range(1, 1 if self.in_powers else self.n_monomials):
                 times(window.monomial[m], window.monomial[self.parent[m]], window.u[self.axis[m]], n)
-            fill(weight, polynomials[0], n)
-            fill(score, -fitted[0], n)
-            fill(leverage, hat[0], n)
-            for m in range(1, self.n_basis):
-                add_multiple(weight, polynomials[m], window.monomial[m], n)
-                add_multiple(score, -fitted[m], window.monomial[m], n)
-            for m in range(1, self.n_monomials):
-                add_multiple(leverage, hat[m], window.monomial[m], n)
+            self.evaluate(weight, polynomials, self.n_basis, &window, n)
+            self.evaluate(score, unfitted, self.n_basis, &window, n)
+            self.evaluate(leverage, hat, self.n_monomials, &window, n)
             for m in range(responses.shape[0]):
                 if mix[m] != 0:  # most are another curve's
                     add_multiple(score, mix[m], &responses[m, first], n)
@@ -227,6 +233,17 @@ cdef class Neighbourhoods:
                 by_unit[n_units + c] = sqrt(by_unit[n_units + c])
                 by_unit[2 * n_units + c] = self.leverage_of(by_unit + 2 * n_units + c, n_units, hat)
             correct(out, sums, by_unit, by_unit + n_units, by_unit + 2 * n_units, n_units)
+
+    cdef void evaluate(self, double *out, const double *coef, int count, Window *window,
+                       int n) noexcept nogil:
+        """A polynomial in the first `count` monomials, at each row of the window."""
+        cdef int m
+        if self.in_powers:
+            horner(out, coef, count, window.u[0], n)
+            return
+        fill(out, coef[0], n)
+        for m in range(1, count):
+            add_multiple(out, coef[m], window.monomial[m], n)
 
     cdef double leverage_of(self, const double *totals, Py_ssize_t stride,
                             const double *hat) noexcept nogil:

@@ -53,12 +53,13 @@ static inline double exp_negative(double x) {
     return series * power;
 }
 
-/* u = x - point, and its square is added to the distance. */
-VECTORISED void add_distance(double *u, double *distance, const double *x, double point, int n) {
+/* u = x - point, and its square is added to the distance, or else starts it. */
+VECTORISED void add_distance(double *u, double *distance, const double *x, double point, int starts,
+                             int n) {
     SIMD(omp simd)
     for (int i = 0; i < n; i++) {
         u[i] = x[i] - point;
-        distance[i] += u[i] * u[i];
+        distance[i] = (starts ? 0 : distance[i]) + u[i] * u[i];
     }
 }
 
@@ -153,6 +154,35 @@ VECTORISED void add_centred_dots(double *out, const double *a, const double *x, 
 VECTORISED void add_multiple(double *out, double factor, const double *x, int n) {
     SIMD(omp simd)
     for (int i = 0; i < n; i++) out[i] += factor * x[i];
+}
+
+/* The next two take up to five powers of u in one sweep, since stores are what a sweep waits for. */
+#define MOST_POWERS 5
+
+/* For each power m below `count`, adds the sum of a * b * u^m. */
+VECTORISED void add_power_sums(double *out, int count, const double *a, const double *b,
+                               const double *u, int n) {
+    double s0 = 0, s1 = 0, s2 = 0, s3 = 0, s4 = 0;
+    SIMD(omp simd reduction(+ : s0, s1, s2, s3, s4))
+    for (int i = 0; i < n; i++) {
+        const double level = a[i] * b[i], first = level * u[i], second = first * u[i];
+        s0 += level;
+        s1 += first;
+        s2 += second;
+        s3 += second * u[i];
+        s4 += second * u[i] * u[i];
+    }
+    const double sums[MOST_POWERS] = {s0, s1, s2, s3, s4};
+    for (int m = 0; m < count; m++) out[m] += sums[m];
+}
+
+/* out = a polynomial in u with `count` coefficients, from the constant up. */
+VECTORISED void horner(double *out, const double *coef, int count, const double *u, int n) {
+    double c[MOST_POWERS] = {0};
+    for (int m = 0; m < count; m++) c[m] = coef[m];
+    const double c0 = c[0], c1 = c[1], c2 = c[2], c3 = c[3], c4 = c[4];
+    SIMD(omp simd)
+    for (int i = 0; i < n; i++) out[i] = c0 + u[i] * (c1 + u[i] * (c2 + u[i] * (c3 + u[i] * c4)));
 }
 
 /* The largest a * b, and the largest of its sizes. */
