@@ -151,6 +151,11 @@ VECTORISED void add_centred_dots(double *out, const double *a, const double *x, 
     }
 }
 
+VECTORISED void multiple(double *out, double factor, const double *x, int n) {
+    SIMD(omp simd)
+    for (int i = 0; i < n; i++) out[i] = factor * x[i];
+}
+
 VECTORISED void add_multiple(double *out, double factor, const double *x, int n) {
     SIMD(omp simd)
     for (int i = 0; i < n; i++) out[i] += factor * x[i];

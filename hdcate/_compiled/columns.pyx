@@ -4,7 +4,7 @@
 
 import numpy as np
 
-from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
+cimport numpy as cnp
 from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY, nextafterf
 from libc.stdint cimport int32_t, int64_t, uintptr_t
@@ -46,6 +46,9 @@ cdef enum:
     HINGE_ROWS = 1024
     MOST_COUNTS = 10
 
+cnp.import_array()
+cdef dict KINDS = {np.dtype(np.float64): DOUBLE, np.dtype(np.float32): FLOAT, np.dtype(np.int32): CODE}
+
 
 cdef class Columns:
     """Column j reads `arrays[j]`.
@@ -55,16 +58,18 @@ cdef class Columns:
     """
 
     cdef list arrays
-    cdef const uintptr_t[::1] address
-    cdef const int64_t[::1] stride, kind, level
+    cdef const int64_t[::1] address, stride, kind, level
     cdef const double[::1] centre, scale, inverse, filler
 
     def __init__(self, arrays, centre, scale, filler, level):
-        kinds = {np.dtype(np.float64): DOUBLE, np.dtype(np.float32): FLOAT, np.dtype(np.int32): CODE}
         self.arrays = list(arrays)
-        self.address = np.array([address_of(array) for array in arrays], dtype=np.uintp)
-        self.stride = np.array([array.strides[0] for array in arrays], dtype=np.int64)
-        self.kind = np.array([kinds[array.dtype] for array in arrays], dtype=np.int64)
+        cdef int64_t[:, ::1] layout = np.empty((3, len(self.arrays)), np.int64)
+        cdef cnp.ndarray array
+        cdef Py_ssize_t j
+        for j, array in enumerate(self.arrays):
+            layout[0, j], layout[1, j] = <uintptr_t> cnp.PyArray_DATA(array), array.strides[0]
+            layout[2, j] = KINDS[(<object> array).dtype]
+        self.address, self.stride, self.kind = layout[0], layout[1], layout[2]
         self.centre, self.scale, self.filler, self.level = centre, scale, filler, level
         self.inverse = 1 / scale
 
@@ -212,7 +217,7 @@ cdef class Columns:
                 for i in range(min(n, 8)):
                     out[i * line + c] = values[i]
             else:
-                source = <const char *> self.address[j]
+                source = <const char *> <uintptr_t> self.address[j]
                 for i in range(min(n, 8)):
                     standardise_row(out + i * line + c,
                                     <const double *> (source + rows[i] * self.stride[j]),
@@ -234,7 +239,7 @@ cdef class Columns:
             while c < size:
                 j, width = columns[c], self.side_by_side(columns + c, size - c)
                 if width > 1:
-                    standardise_across(out + c * n + top, n, <const char *> self.address[j],
+                    standardise_across(out + c * n + top, n, <const char *> <uintptr_t> self.address[j],
                                        rows + top, self.stride[j], &self.centre[j],
                                        &self.inverse[j], &self.filler[j], width,
                                        min(length, n - top))
@@ -256,7 +261,7 @@ cdef class Columns:
 
     cdef inline void copy_one(self, double *out, Py_ssize_t j, const int64_t *rows, Py_ssize_t n,
                               bint consecutive) noexcept nogil:
-        cdef const char *source = <const char *> self.address[j]
+        cdef const char *source = <const char *> <uintptr_t> self.address[j]
         cdef Py_ssize_t i, stride = self.stride[j], level = self.level[j]
         cdef double centre = self.centre[j], inverse = self.inverse[j], filler = self.filler[j]
         cdef const double *values = out
@@ -275,16 +280,9 @@ cdef class Columns:
         standardise(out, values, centre, inverse, filler, n)
 
 
-cdef uintptr_t address_of(array):
-    cdef Py_buffer view
-    PyObject_GetBuffer(array, &view, PyBUF_STRIDES)
-    PyBuffer_Release(&view)
-    return <uintptr_t> view.buf
-
-
 cdef aligned(room):
     # All but seven of its values, from the start of a line of the cache.
-    cdef Py_ssize_t skip = -<Py_ssize_t> address_of(room) >> 3 & 7
+    cdef Py_ssize_t skip = -<Py_ssize_t> cnp.PyArray_DATA(room) >> 3 & 7
     return room[skip : len(room) - 7 + skip]
 
 

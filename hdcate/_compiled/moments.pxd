@@ -19,14 +19,15 @@ cdef class Totals:
 cdef class Covariances:
     cdef readonly Py_ssize_t n, n_varying
     cdef readonly double mass, target_mean, target_variance
-    cdef readonly object mean, sd, with_target, correlation, least_loadings, varies, signs
+    cdef readonly object varies
     cdef Totals totals
     cdef int n_terms, n_cells, n_runs, slot
-    # These point into the arrays above, and into `room`.
+    # The pointers are into `room`.
     cdef object room
     cdef double *centre
     cdef double *spread
     cdef double *cross
+    cdef double *least_loading
     cdef double *sign
     cdef double *share
     cdef int64_t *runs

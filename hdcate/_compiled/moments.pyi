@@ -37,7 +37,6 @@ class Covariances:
     sd: Floats
     with_target: Floats
     correlation: Floats
-    least_loadings: Floats
     varies: Bools
     signs: Floats
     is_held: bool

@@ -17,6 +17,7 @@ cdef extern from "_vector.h" nogil:
     void add_multiple(double *out, double factor, const double *x, int n)
     void add_centred_dots(double *out, const double *a, const double *x, ptrdiff_t line,
                           const double *centre, int count, bint squared, int n)
+    void multiple(double *out, double factor, const double *x, int n)
     void fill(double *out, double value, int n)
     double dot(const double *a, const double *b, int n)
     void times(double *out, const double *a, const double *b, int n)
@@ -47,22 +48,19 @@ cdef class Covariances:
     """Weighted means and covariances (divisor n) of the terms and a target, over some cells.
 
     The target is row `slot` of y, or else it is 1 in the cells of `event`. For each cell, `signs`
-    is 0 outside these rows, −1 where the event is absent, or 1. `least_loadings` lie above rounding
-    error, and are infinite for constants, which keeps those out of a lasso.
+    is 0 outside these rows, −1 where the event is absent, or 1. A term's `least_loading` lies above
+    rounding error, and is infinite for a constant, which keeps that out of a lasso.
     """
 
     def __init__(self, Totals totals, const uint8_t[::1] cells, int slot, const uint8_t[::1] event):
         cdef int p = totals.z.shape[1], n_cells = cells.shape[0], c, j
         self.totals, self.n_terms, self.n_cells, self.slot = totals, p, n_cells, slot
         self.room, self.varies = floats(5 * p + 4 * n_cells), np.empty(p, dtype=bool)
-        self.mean, self.sd = self.room[:p], self.room[p : 2 * p]
-        self.with_target, self.correlation = self.room[2 * p : 3 * p], self.room[3 * p : 4 * p]
-        self.least_loadings, self.signs = self.room[4 * p : 5 * p], self.room[5 * p :][:n_cells]
         cdef double *room = floats_in(self.room)
         cdef uint8_t[::1] varies = self.varies
         cdef double share, square = 0, variance, scale
         self.centre, self.spread, self.cross = &room[0], &room[p], &room[2 * p]
-        self.sign, self.share = &room[5 * p], &room[5 * p + n_cells]
+        self.least_loading, self.sign, self.share = &room[4 * p], &room[5 * p], &room[5 * p + n_cells]
         self.runs = <int64_t *> (self.share + n_cells)  # where each run of own rows starts and ends
         for c in range(n_cells):
             self.n += cells[c] * totals.count[c]
@@ -97,7 +95,27 @@ cdef class Covariances:
         for j in range(p):
             scale = self.spread[j] * sqrt(self.target_variance)
             room[3 * p + j] = self.cross[j] / scale if scale > 0 else 0
-            room[4 * p + j] = 1e-7 * scale if varies[j] else INFINITY
+            self.least_loading[j] = 1e-7 * scale if varies[j] else INFINITY
+
+    @property
+    def mean(self):
+        return self.room[: self.n_terms]
+
+    @property
+    def sd(self):
+        return self.room[self.n_terms : 2 * self.n_terms]
+
+    @property
+    def with_target(self):
+        return self.room[2 * self.n_terms : 3 * self.n_terms]
+
+    @property
+    def correlation(self):
+        return self.room[3 * self.n_terms : 4 * self.n_terms]
+
+    @property
+    def signs(self):
+        return self.room[5 * self.n_terms : 5 * self.n_terms + self.n_cells]
 
     @property
     def is_held(self):
@@ -212,6 +230,7 @@ cdef class Covariances:
         cdef const double *source
         cdef double *row
         cdef double *line
+        cdef double *whole
         cdef double factor = 1, zero = 0
         if not size:
             return 0
@@ -225,17 +244,20 @@ cdef class Covariances:
                     out[b * size + a] = out[a * size + b]
             free(line)
             return 0
+        cdef bint is_whole = size == p
+        for a in range(size):
+            is_whole &= terms[a] == a
         line = allocated(p)
         for a in range(size):
             row, factor = out + a * size, -self.centre[terms[a]]
             if 2 * size > p:
                 # Whole lines add faster than picked entries.
-                fill(line, 0, p)
-                add_multiple(line, factor, self.centre, p)
+                whole = row if is_whole else line
+                multiple(whole, factor, self.centre, p)
                 for cell in range(self.n_cells):
                     if self.sign[cell]:
-                        add_multiple(line, self.share[cell], &self.totals.gram[cell, terms[a], 0], p)
-                for b in range(size):
+                        add_multiple(whole, self.share[cell], &self.totals.gram[cell, terms[a], 0], p)
+                for b in range(0 if is_whole else size):
                     row[b] = line[terms[b]]
             else:
                 for b in range(size):
@@ -246,9 +268,8 @@ cdef class Covariances:
                         for b in range(size):
                             row[b] += factor * source[terms[b]]
             if scale != NULL:
-                factor = scale[a]
-                for b in range(size):
-                    row[b] *= factor * scale[b]
+                multiple(line, scale[a], scale, size)
+                times(row, row, line, size)
         free(line)
         return 0
 

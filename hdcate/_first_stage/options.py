@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -115,10 +116,10 @@ def usual_clip(share: float) -> float:
 
 def _rarest(sample: Sample, problem: Problem) -> float:
     """The least overall share among the probabilities that the scores divide by."""
-    mass, shares = np.bincount(problem.arms, sample.weights, len(problem.arm_names)), [1.0]
+    mass, shares = np.bincount(problem.arms, sample.weights, len(problem.arm_names)).tolist(), [1.0]
     for model in problem.models:
-        share = mass[list(model.event)].sum() / max(mass[list(model.arms)].sum(), 1e-300)
-        shares += np.compress(model.clipped, [share, 1 - share]).tolist()
+        share = sum(mass[k] for k in model.event) / max(sum(mass[k] for k in model.arms), 1e-300)
+        shares += compress([share, 1 - share], model.clipped)
     return min(shares)
 
 

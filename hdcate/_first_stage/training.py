@@ -1,6 +1,5 @@
 """A task's rows as cells, and the cells that one fold's models learn from."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
@@ -72,10 +71,10 @@ def centre_of(task: Task, model: Model) -> float:
 def _slots(task: Task) -> dict[Model, int]:
     """Each mean's row of the labels' y. Means that learn from different arms share one."""
     slots: dict[Model, int] = {}
-    used: Counter[int] = Counter()  # how many rows each arm has filled
+    used: dict[int, int] = {}  # how many rows each arm has filled
     for model in filter(lambda model: model.is_mean, task.to_fit):
-        slots[model] = max(used[arm] for arm in model.arms)
-        used |= Counter(dict.fromkeys(model.arms, slots[model] + 1))
+        slots[model] = max(used.get(arm, 0) for arm in model.arms)
+        used |= dict.fromkeys(model.arms, slots[model] + 1)
     return slots
 
 

@@ -10,6 +10,7 @@ from collections.abc import (
     Sequence,
 )
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -92,7 +93,7 @@ class Scored:
     reference: str = ""  # the arm that several others were compared with
     ranking: Ranking | None = None  # where the one by column is its percentile
 
-    @property
+    @cached_property
     def estimand(self) -> Estimand:
         return estimand_of(self.settings.scoring)
 

@@ -28,6 +28,7 @@ PARTS_OF_A_FOLD = 3
 _MOST_SATURATION = 0.1
 # With fewer products in a Gram matrix, threads mostly wait for the interpreter.
 _THREADED = 50_000_000
+_USE_AUTO, _WITH_FOLDS = f"Use {option('first_stage', 'auto')}", f" with {option('folds', 4)}"
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,9 @@ class LinearLearner(Learner):
 
     def fit(self, task: Task, sums: CellSums) -> Predictions:
         linear, _, _ = screened(task, sums, self.unscreened(task, sums), doubts=False)
-        folds = f" with {option('folds', 4)}" * (len(task.split) == 1)
-        return warned(task, linear, f"Use {option('first_stage', 'auto')}{folds}{IN_ESTIMATE}")
+        return warned(
+            task, linear, f"{_USE_AUTO}{_WITH_FOLDS * (len(task.split) == 1)}{IN_ESTIMATE}"
+        )
 
     def unscreened(self, task: Task, sums: CellSums) -> Predictions:
         """The linear models, before any test of their residuals."""

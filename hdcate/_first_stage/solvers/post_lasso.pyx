@@ -42,9 +42,8 @@ cdef Penalty penalty_for(Covariances moments, loadings, double share, families, 
     weights = floats(p)
     cdef double *weight = floats_in(weights)
     cdef const double *loading = floats_in(loadings)
-    cdef const double *least = floats_in(moments.least_loadings)
     for j in range(p):
-        weight[j] = level * max(share * loading[j], least[j])
+        weight[j] = level * max(share * loading[j], moments.least_loading[j])
     if families is not None:
         sizes = np.maximum(np.bincount(families, moments.varies), 1)[families]
         weights *= quantile(sizes, moments.n, (families.max() + 1) * tails)
@@ -100,7 +99,8 @@ cdef most_correlated(Covariances moments):
     # The terms of the first refit. Rounding keeps equal columns in their order.
     ranks = floats(moments.n_terms)
     cdef double *rank = floats_in(ranks)
-    cdef const double *correlation = floats_in(moments.correlation)
+    correlations = moments.correlation
+    cdef const double *correlation = floats_in(correlations)
     cdef int j
     for j in range(moments.n_terms):
         rank[j] = rint(fabs(correlation[j]) * -1e12)
