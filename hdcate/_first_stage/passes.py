@@ -9,6 +9,7 @@ from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from hdcate._first_stage.cold_starts import ColdStart, answer_cold_starts
 from hdcate._first_stage.queries import (
     Likelihood,
     Query,
@@ -27,6 +28,7 @@ Steps = Generator[Any, Any, Answer]
 _MOST_QUERIES = 64
 # In this order, so that every learner is waiting when a full pass is spent.
 _ANSWERED_BY: dict[type, Callable[[Blocks, Any], list[Any]]] = {
+    ColdStart: answer_cold_starts,
     Likelihood: answer_likelihoods,
     Sweep: answer_sweeps,
     Validation: answer_validations,

@@ -7,7 +7,8 @@ from celer import celer_path
 from numpy.testing import assert_allclose, assert_array_equal
 
 from hdcate._compiled.lasso import Penalty, first_of_equals, optimum_near, square_root
-from hdcate._first_stage.solvers import by_celer, lasso
+from hdcate._first_stage import by_celer
+from hdcate._first_stage.solvers import lasso
 from tests.compiled import twins
 
 

@@ -8,6 +8,7 @@ from scipy.special import expit
 from hdcate._compiled.lasso import Penalty, on_working_set
 from hdcate._compiled.linear import Linear
 from hdcate._compiled.ridge import OnRows, validate
+from hdcate._first_stage.cold_starts import ColdStart, answer_cold_starts
 from hdcate._first_stage.linear import NO_TERMS
 from hdcate._first_stage.passes import ask, run
 from hdcate._first_stage.queries import Sweep
@@ -19,6 +20,7 @@ from hdcate._input.blocks import Labels
 from hdcate._input.design import Base, Design, Term
 from hdcate._input.store import MemoryStore
 from hdcate._input.table import as_table
+from tests.compiled import twins
 
 
 class Problem:
@@ -27,14 +29,14 @@ class Problem:
     One of the three parts is held out.
     """
 
-    def __init__(self, n, p, products, weighted, clustered=False):
+    def __init__(self, n, p, products, weighted, clustered=False, unit=1):
         self.random = random = np.random.default_rng([n, p])
         x = random.standard_normal((n, p)) + random.standard_normal((n, 1))
         x[:, 5], x[:, 6] = x[:, 0], 0
         x[:, 7:10] = np.eye(3)[random.integers(3, size=n)]
         signal = x[:, 0] - x[:, 1] + 0.5 * x[:, 2] + 2 * x[:, 7] - x[:, 8]
         d = random.random(n) < expit(signal - 0.5)
-        y = signal + random.standard_normal(n)
+        y = unit * (signal + random.standard_normal(n))
         weight = random.uniform(0.2, 3, n) if weighted else None
         part = np.arange(n) % 3
         cluster = np.arange(n) % 60 if clustered else None
@@ -127,6 +129,25 @@ def test_moments_are_those_of_the_rows(n, p, products, weighted):
     gradient = whole[-1, :-1] - slopes.coef @ whole[slopes.terms, :-1]
     assert_allclose(pull * np.nan_to_num(penalty.weights), abs(gradient), atol=1e-12)
     assert moments.regression(np.array([0, 5])) is None
+
+
+def test_cold_starts_solved_together_are_each_their_own_optimum():
+    queries = []
+    for k, level in enumerate([*np.geomspace(0.02, 0.5, 10), 50]):
+        problem = Problem(600, 30, "gram", weighted=False, unit=(unit := 1e3 ** (k % 3 - 1)))
+        moments = Moments(problem.sums, problem.cells, 0)
+        penalty = problem.penalty(moments, level * unit, grouped=False)
+        queries.append(ColdStart(moments, moments.with_target, penalty))
+    *starts, nothing = answer_cold_starts(None, queries)
+    assert not len(nothing.terms)
+    assert not len(answer_cold_starts(None, queries[-1:])[0].terms)
+    for query, start in zip(queries, starts, strict=False):
+        terms, unit = start.terms[start.terms != 5], query.moments.target_variance**0.5
+        assert len(start.terms) == min(10, (abs(query.linear) > query.penalty.weights).sum()) > 0
+        assert 5 not in start.support  # it repeats the first
+        given = query.linear[terms] / unit, query.penalty.weights[terms] / unit
+        expected = twins.lasso(query.moments.among(terms), *given)
+        assert_allclose(start.on(terms).coef / unit, expected, atol=1e-4)
 
 
 def test_a_warm_start_returns_to_zero():

@@ -3,14 +3,17 @@
 Each problem is: minimise ½ b′Cb − c′b + penalty(b), for a covariance matrix C.
 """
 
+from collections.abc import Generator
+
 import numpy as np
 
 from hdcate._arrays import Floats
 from hdcate._compiled.lasso import SLACK, Penalty, on_working_set, optimum_near
 from hdcate._compiled.linear import Linear
 from hdcate._errors import InputError
+from hdcate._first_stage.by_celer import QUICK, THOROUGH, approximate
+from hdcate._first_stage.cold_starts import ColdStart
 from hdcate._first_stage.linear import solve, through_means
-from hdcate._first_stage.solvers.by_celer import QUICK, THOROUGH, approximate
 from hdcate._first_stage.sums import Moments
 
 _ACCEPTABLE_VIOLATION = 1e-3
@@ -20,6 +23,15 @@ def lasso(moments: Moments, penalty: Penalty, start: Linear) -> Linear:
     """Of the target, on the terms that it selects."""
     slopes, _ = on_working_set(small_lasso, moments, moments.with_target, penalty, start)
     return through_means(moments, slopes.support, slopes.coef[slopes.coef != 0])
+
+
+def lasso_steps(
+    moments: Moments, linear: Floats, penalty: Penalty, start: Linear
+) -> Generator[ColdStart, Linear, tuple[Linear, Floats]]:
+    """As a learner: the slopes on a working set, and the pull on every term."""
+    if not len(start.terms) and penalty.families is None:
+        start = yield ColdStart(moments, linear, penalty)
+    return on_working_set(small_lasso, moments, linear, penalty, start)
 
 
 def small_lasso(covariance: Floats, linear: Floats, penalty: Penalty, start: Floats) -> Floats:

@@ -10,12 +10,12 @@ from hdcate._first_stage.linear import NO_TERMS, solve
 from hdcate._first_stage.passes import ask
 from hdcate._first_stage.queries import Likelihood, Sweep, logistic
 from hdcate._first_stage.solvers import curvature
-from hdcate._first_stage.solvers.lasso import small_lasso
+from hdcate._first_stage.solvers.lasso import lasso_steps, small_lasso
 
 from libc.math cimport log
 
 from hdcate._compiled.algebra cimport floats, floats_in
-from hdcate._compiled.lasso cimport Penalty, on_working_set
+from hdcate._compiled.lasso cimport Penalty
 from hdcate._compiled.linear cimport Linear, joined, linear_of
 from hdcate._compiled.moments cimport Covariances
 from hdcate._compiled.newton cimport Newton
@@ -51,7 +51,7 @@ def logistic_lasso(Covariances moments, Penalty penalty, Solution start, meanwhi
     The check usually passes, so work on the model that it checks may share its pass.
     """
     cdef Solution solution = start
-    cdef Linear guess = guess_from(moments, penalty, start)
+    cdef Linear guess = (yield from guess_from(moments, penalty, start))
     working = guess.terms
     if not guess.size:
         return start
@@ -64,12 +64,12 @@ def logistic_lasso(Covariances moments, Penalty penalty, Solution start, meanwhi
         wider = penalty.widen(working, penalty.pull(gradient), SLACK)
         if len(wider) == len(working):
             return solution
-        guess = guess_from(moments, penalty, solution)
+        guess = yield from guess_from(moments, penalty, solution)
         working = joined(wider, guess.terms)
 
 
-cdef Linear guess_from(Covariances moments, Penalty penalty, Solution at):
-    # The likely terms and their slopes, as if every row had the same curvature.
+def guess_from(Covariances moments, Penalty penalty, Solution at):
+    """The likely terms and their slopes, as if every row had the same curvature."""
     cdef Linear here = at.model.pruned(), fitted
     cdef int p = moments.n_terms, j
     linear, weights = floats(p), floats(p)
@@ -80,8 +80,7 @@ cdef Linear guess_from(Covariances moments, Penalty penalty, Solution at):
     for j in range(p):
         with_target[j] += gradient[j] / moments.target_variance
         weight[j] = penalty.weight[j] / moments.target_variance
-    fitted, pull = on_working_set(small_lasso, moments, linear, Penalty(weights, penalty.families),
-                                  here)
+    fitted, pull = yield from lasso_steps(moments, linear, Penalty(weights, penalty.families), here)
     likely = joined(here.terms, fitted.pruned().terms)
     return fitted.on(penalty.widen(likely, pull, NEARLY_ACTIVE) if len(likely) else likely)
 

@@ -12,13 +12,13 @@ from hdcate._errors import InputError
 from hdcate._first_stage.linear import NO_TERMS, least_squares
 from hdcate._first_stage.passes import ask
 from hdcate._first_stage.queries import Sweep
-from hdcate._first_stage.solvers.lasso import small_lasso
+from hdcate._first_stage.solvers.lasso import lasso_steps
 from hdcate._first_stage.solvers.logit import intercept_only, logistic_lasso, maximum_likelihood
 
 from libc.math cimport fabs, log, rint, sqrt
 
 from hdcate._compiled.algebra cimport floats, floats_in
-from hdcate._compiled.lasso cimport Penalty, on_working_set
+from hdcate._compiled.lasso cimport Penalty
 from hdcate._compiled.linear cimport Linear, linear_of
 from hdcate._compiled.moments cimport Covariances
 
@@ -82,10 +82,11 @@ def post_lasso(Covariances moments, families):
                 both = yield [ask(check), ask(Sweep(moments, ahead, True))]
                 known[refit.key()], known[ahead.key()] = both
         loadings, ahead = known[refit.key()], None
-        shrunk = select(moments, loadings, 1 if history else 0.5, families, shrunk)
+        shrunk = yield from select(moments, loadings, 1 if history else 0.5, families, shrunk)
         if not history and is_large(moments):
             # Loadings change little, so these foretell the next round's terms.
-            ahead = least_squares(moments, select(moments, loadings, 1, families, shrunk).terms)
+            ahead = yield from select(moments, loadings, 1, families, shrunk)
+            ahead = least_squares(moments, ahead.terms)
         if (final := where_it_ends(history, shrunk)) is not None:
             return final
         refit = least_squares(moments, shrunk.terms)
@@ -109,9 +110,9 @@ cdef most_correlated(Covariances moments):
     return terms
 
 
-cdef Linear select(Covariances moments, loadings, double share, families, Linear start):
+def select(Covariances moments, loadings, double share, families, Linear start):
     cdef Penalty penalty = penalty_for(moments, loadings, share, families, 1)
-    cdef Linear fitted = on_working_set(small_lasso, moments, moments.with_target, penalty, start)[0]
+    cdef Linear fitted = (yield from lasso_steps(moments, moments.with_target, penalty, start))[0]
     return fitted.pruned()
 
 
