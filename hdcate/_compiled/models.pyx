@@ -142,14 +142,15 @@ def sweep(Covariances moments, Linear linear, bint loadings):
 
 
 def swept(Covariances moments, totals, bint loadings):
-    """Turn the sums of a `sweep` into covariances or loadings, in place."""
-    cdef double *total = floats_in(totals)
+    """The covariances or the loadings, from the sums of a `sweep`."""
+    result = floats(moments.n_terms)
+    cdef const double *total = floats_in(totals)
+    cdef double *out = floats_in(result)
     cdef int j
     for j in range(moments.n_terms):
-        if loadings:
-            total[j] = sqrt(max(total[j], 0) * moments.n)
-        total[j] = total[j] / moments.mass if moments.spread[j] else 0
-    return totals
+        if moments.spread[j]:
+            out[j] = (sqrt(max(total[j], 0) * moments.n) if loadings else total[j]) / moments.mass
+    return result
 
 
 cdef Model in_memory(Covariances moments, Linear model) except *:

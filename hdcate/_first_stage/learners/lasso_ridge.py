@@ -71,5 +71,5 @@ def _highest_seen(y: Floats, split: Split) -> Floats:
     """For each row, among the outcomes that its model learnt from."""
     by_fold = np.full(len(split), -np.inf)
     np.maximum.at(by_fold, split.fold, y)
-    ordered = sorted(by_fold.tolist())
-    return np.where(by_fold == ordered[-1], ordered[-2:][0], ordered[-1])[split.fold]
+    top = sorted(by_fold.tolist())[-2:]  # the fold with the highest sees only the next
+    return np.where(by_fold == top[-1], top[0], top[-1])[split.fold]
