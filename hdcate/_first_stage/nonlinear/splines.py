@@ -122,9 +122,7 @@ class _Growth:
         markers = range(search.first_marker, len(search.inputs))
         self._free: list[Feature] = [(Factor(line),) for line in markers if len(markers) > 1]
         self._with_shapes: dict[Feature, Floats] = {}  # covariances with every shape
-        self._place = np.full(search.inputs.shape[1], -1)
-        self._place[rows] = np.arange(len(rows))
-        self._sorted = cache(self._sort)
+        self._sorted = _sorter(search, rows)
         self.features: list[Feature] = []
         self.values, self.coef, self.intercept = np.zeros((0, len(rows))), np.zeros(0), 0.0
         self._fitted = np.zeros(len(rows))
@@ -163,11 +161,6 @@ class _Growth:
             self._slide(step)
         self.values = self._values_of(self.features)
         return float(np.square(self._fitted - before) @ metric / noise)
-
-    def _sort(self, column: int) -> tuple[Ints, Floats]:
-        order = self._place[self._search.ascending(column)]
-        order = order[order >= 0]
-        return order, self._search.inputs[column][self._rows[order]]
 
     def _slide(self, step: Factor) -> None:
         """Move it, in every feature, to the likeliest gap between rows."""
@@ -249,6 +242,20 @@ def _best(
             yield factor, parent
             if (count := count + 1) == _TRIED:
                 return
+
+
+def _sorter(search: SplineSearch, rows: Ints) -> Callable[[int], tuple[Ints, Floats]]:
+    """For a column, the order of these rows and their values in it."""
+    place = np.full(search.inputs.shape[1], -1)
+    place[rows] = np.arange(len(rows))
+
+    @cache
+    def ascending(column: int) -> tuple[Ints, Floats]:
+        order = place[search.ascending(column)]
+        order = order[order >= 0]
+        return order, search.inputs[column][rows[order]]
+
+    return ascending
 
 
 def _evaluator(

@@ -3,7 +3,7 @@
 """Post-lasso with the plug-in penalties of Belloni, Chernozhukov and Hansen."""
 
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.special import chdtri
@@ -123,27 +123,29 @@ def post_logit(Covariances moments, families):
     cdef Linear shrunk
     cdef list history = []
     cdef dict known = {}  # each selection's refit, and its loadings
-
-    def refit(Linear model):
-        if model.key() not in known:
-            fitted = yield from maximum_likelihood(moments, model.terms, model)
-            known[model.key()] = fitted, (yield Sweep(moments, fitted, True))
-
-    def refit_early(Linear model):
-        with suppress(InputError):  # these terms may not be the ones selected
-            yield from refit(model.pruned())
-
-    early = refit_early if is_large(moments) else None
+    early = partial(refit_early, moments, known) if is_large(moments) else None
     while len(history) < MOST_ROUNDS:
         penalty = penalty_for(moments, loadings, 1, families, 2)
         solution = yield from logistic_lasso(moments, penalty, solution, early)
         shrunk = (<Linear> solution.model).pruned()
         if (final := where_it_ends(history, shrunk)) is not None:
             return final
-        yield from refit(shrunk)
+        yield from refit_logit(moments, known, shrunk)
         fitted, loadings = known[shrunk.key()]
         history.append(fitted)
     return fitted
+
+
+# Not closures, which Cython would tie in a cycle with the sums.
+def refit_logit(moments, dict known, Linear model):
+    if model.key() not in known:
+        fitted = yield from maximum_likelihood(moments, model.terms, model)
+        known[model.key()] = fitted, (yield Sweep(moments, fitted, True))
+
+
+def refit_early(moments, known, Linear model):
+    with suppress(InputError):  # these terms may not be the ones selected
+        yield from refit_logit(moments, known, model.pruned())
 
 
 cdef bint is_large(Covariances moments) except -1:
