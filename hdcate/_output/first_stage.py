@@ -63,7 +63,9 @@ def imbalance_in_words(record: Record) -> str:
 def least_balanced(table: pd.DataFrame) -> pd.DataFrame:
     """Terms in turn from the worst before and the worst after, so that neither hides."""
     sizes = table[["before", "after"]].abs()
-    worst = sizes.rank(ascending=False).min(axis=1).nsmallest(_MOST_TERMS).index
+    turn = sizes.rank(ascending=False).min(axis=1)
+    waits = (sizes.max(axis=1) <= BALANCED) & (turn > 1)  # for all those beyond the line
+    worst = (turn + len(table) * waits).nsmallest(_MOST_TERMS).index
     return table.loc[sizes.loc[worst].sort_values("before", ascending=False).index]
 
 

@@ -14,6 +14,7 @@ from sklearn.linear_model import Ridge
 
 import hdcate
 from hdcate._estimands import ESTIMANDS
+from hdcate._output.first_stage import least_balanced
 from hdcate._output.plots import figure_of
 from hdcate._output.report import files
 from hdcate._output.report.images import png, printed_images
@@ -150,6 +151,13 @@ def test_the_balance_bars_show_the_worst_terms_to_one_scale(n_terms):
     expected = sizes.loc[shown].assign(rule=0.1)[["rule", "before", "after"]].to_numpy()
     assert widths == pytest.approx(100 * expected.ravel() / expected.max(), abs=0.05)
     assert ("Balance (20 rows)" in text) == (n_terms == 20)
+
+
+def test_no_term_within_the_line_is_shown_in_place_of_one_beyond_it():
+    before = [0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.25, -0.2, 0.15, *[0.03] * 10]
+    after = [*[0.001] * 10, *np.linspace(0.01, 0.05, 10)]
+    shown = least_balanced(pd.DataFrame({"before": before, "after": after}))
+    assert sorted(shown.index) == [*range(10), 18, 19]
 
 
 def test_the_screens_bars_follow_its_statistics():

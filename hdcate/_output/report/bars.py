@@ -36,7 +36,7 @@ def balance_bars(balance: pd.DataFrame) -> tuple[Html, str]:
         bars = zip((BALANCED, before, after), ("rule", "bar", "bar dark"), strict=True)
         pair = joined((_bar(abs(gap) / longest, kind) for gap, kind in bars), "")
         rows.append((term, f"{before:z.3f}", f"{after:z.3f}", tag("span", pair, class_="pair")))
-    return table(["Term", "Before", "Weighted", "Size"], rows, [False, True, True, False]), (
+    return table(["Term", "Before", "After", "Size"], rows, [False, True, True, False]), (
         "Differences between the arms, in standard deviations. A dark bar is after weighting, and "
         f"the dotted line is at {BALANCED}."
     )
