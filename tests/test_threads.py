@@ -14,6 +14,7 @@ import hdcate
 from hdcate import _threads
 from hdcate._errors import own_filters, unwarned, warn
 from hdcate._locks import process_lock
+from hdcate._second_stage.bandwidths import rule
 from tests.saved_cases import case, estimate
 
 
@@ -106,6 +107,21 @@ def test_a_child_forked_while_another_thread_holds_the_locks_can_fit_and_report(
     child.join(60)
     child.kill()
     assert child.exitcode == 0
+
+
+def test_fits_in_threads_choose_their_bandwidths_at_the_same_time(monkeypatch):
+    """A lock that made them take turns would also hang a child that was forked meanwhile."""
+    both, select = threading.Barrier(2), rule.select
+
+    def together(*given):
+        both.wait(10)
+        return select(*given)
+
+    alone = estimate(first_stage="lasso-ridge").bandwidth
+    monkeypatch.setattr(rule, "select", together)
+    with ThreadPoolExecutor(2) as pool:
+        fits = [pool.submit(estimate, first_stage="lasso-ridge") for _ in range(2)]
+    assert [fit.result().bandwidth for fit in fits] == [alone] * 2
 
 
 def test_workers_are_kept_for_the_next_call_unless_a_task_fails(monkeypatch):

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -11,6 +10,7 @@ from hdcate._api.curve import Curve
 from hdcate._api.sensitivity import Sensitivity
 from hdcate._errors import InputError, listing
 from hdcate._files import PathLike
+from hdcate._locks import cached_property
 from hdcate._messages import phrase
 from hdcate._options import checks_its_methods, checks_option_names, confidence_level
 from hdcate._output import specifications

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from hdcate._arrays import Bools, Floats, Ints, is_among, is_two_valued
 from hdcate._input.blocks import Block
 from hdcate._input.separation import TREATMENT, Event
+from hdcate._locks import cached_property
 
 PROPENSITY = "propensity"
 Predicted = Mapping[str, Floats]  # by model, a value for each row

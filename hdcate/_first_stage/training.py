@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from hdcate._first_stage.sums import CellSums, Moments, choose_products
 from hdcate._first_stage.task import Task
 from hdcate._input.blocks import Block
 from hdcate._input.folds import assign_folds
+from hdcate._locks import cached_property
 from hdcate._random import Stream
 
 _MOST_INNER_PARTS = 5

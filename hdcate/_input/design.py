@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import zip_longest
 from typing import Any
 
@@ -12,6 +11,7 @@ import pandas as pd
 from hdcate._arrays import Floats, Ints, spans
 from hdcate._compiled.columns import Columns, products
 from hdcate._input.values import Column, as_numbers, level_codes
+from hdcate._locks import cached_property
 from hdcate._threads import in_threads
 
 # A table this small stays in the processor's cache, in whatever order it is stored.

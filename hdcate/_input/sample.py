@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -25,6 +24,7 @@ from hdcate._input.survival import FollowUp, Survival, outcome_columns, read_fol
 from hdcate._input.table import is_name, require_columns
 from hdcate._input.treatment import Treatment, read_treatment
 from hdcate._input.values import at_rows, finite_numbers, text_warning
+from hdcate._locks import cached_property
 from hdcate._messages import named, option
 from hdcate._options import as_list, is_number
 from hdcate._settings import checked

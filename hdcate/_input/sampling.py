@@ -5,13 +5,13 @@ Bands, averages, tests and screens all take their covariances from here.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from hdcate._arrays import Bools, Floats, Ints
+from hdcate._locks import cached_property
 
 
 @dataclass(frozen=True)

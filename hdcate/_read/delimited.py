@@ -5,7 +5,6 @@ import re
 import warnings
 from collections import Counter
 from contextlib import suppress
-from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -14,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from hdcate._errors import InputError, own_filters
+from hdcate._locks import cached_property
 from hdcate._read.encoding import to_utf8
 from hdcate._read.header import SAMPLE_ROWS, find_header, name_columns
 from hdcate._read.numbers import LARGEST_EXACT, is_number, marks_shown

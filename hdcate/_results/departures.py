@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from scipy.special import ndtri
 
 from hdcate._arrays import Bools, Floats, evenly_spaced
 from hdcate._input.axes import Axis
+from hdcate._locks import cached_property
 from hdcate._results.intervals import student_quantile
 from hdcate._results.locate import continuous_axis, differences, lines_along
 from hdcate._second_stage.blocks import BlockMeans

@@ -10,7 +10,6 @@ from collections.abc import (
     Sequence,
 )
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -26,6 +25,7 @@ from hdcate._input.design import Design
 from hdcate._input.sample import Outcome
 from hdcate._input.store import Store
 from hdcate._limits import refuse_unsupported
+from hdcate._locks import cached_property
 from hdcate._messages import given
 from hdcate._results.intervals import Estimate
 from hdcate._results.ranking import Ranking

@@ -6,7 +6,6 @@ outcomes and times since adoption are labels that tell the curves of one table a
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from hdcate._arrays import Bools, Floats, Ints
 from hdcate._input.axes import Axis
 from hdcate._input.sampling import SamplingDesign
+from hdcate._locks import cached_property
 from hdcate._second_stage.transforms import (
     DENOMINATOR,
     EFFECT,

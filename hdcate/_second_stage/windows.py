@@ -10,6 +10,7 @@ import numpy as np
 from hdcate._arrays import Bools, Floats, Ints, spans
 from hdcate._compiled.local import inverses
 from hdcate._kernels import Neighbourhoods
+from hdcate._locks import cached_property
 from hdcate._second_stage.merged import WORTH_MERGING, MergedRuns
 from hdcate._threads import thread_count
 
@@ -31,7 +32,7 @@ class Kernel:
     epanechnikov: bool = False
     merges: bool = False  # rows that are close for its bandwidth, to save time
 
-    @functools.cached_property
+    @cached_property
     def smoothed(self) -> Ints:
         return np.flatnonzero(self.bandwidth)
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +13,7 @@ from hdcate._first_stage.models import Model, Predictions
 from hdcate._first_stage.sums import CellSums
 from hdcate._first_stage.task import Task
 from hdcate._input.blocks import terms_of
+from hdcate._locks import cached_property
 from hdcate._random import Stream
 
 # These bound the memory, to 128 MB, and the time.

@@ -1,7 +1,7 @@
 """A Parquet file or folder, read again for each pass."""
 
 from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from hdcate._input.streaming.joining import joined_column, joined_profile, joine
 from hdcate._input.streaming.parquet_file import ParquetFile
 from hdcate._input.streaming.parquet_paths import folder_columns, refuse_inside
 from hdcate._input.streaming.partitions import Chunk, plain_piece, shard_of, within
+from hdcate._locks import cached_property
 from hdcate._read.parquet import is_unnamed_index, register_pandas_types
 
 _CHUNK_VALUES = 8_000_000

@@ -1,7 +1,6 @@
 """Panels of curves with their bands."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from matplotlib.ticker import ScalarFormatter
 
 from hdcate._arrays import Floats, Ints
 from hdcate._errors import counted
+from hdcate._locks import cached_property
 from hdcate._output.plots import marks
 from hdcate._output.plots.canvas import grid_shape, split
 from hdcate._output.plots.event_study import draw_counts, mark_adoption

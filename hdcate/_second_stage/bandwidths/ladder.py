@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import combinations_with_replacement
 from statistics import median
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from hdcate._arrays import Bools, Floats, evenly_spaced
 from hdcate._compiled.local import binned_fits
+from hdcate._locks import cached_property
 from hdcate._second_stage.bins import Bins
 
 _MOST_POINTS = 256

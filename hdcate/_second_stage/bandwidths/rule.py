@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from hdcate._errors import BlurWarning, InputError
 from hdcate._input.axes import show_point
 from hdcate._input.values import MAKE_CATEGORICAL
 from hdcate._limits import Limits
+from hdcate._locks import cached_property
 from hdcate._messages import option
 from hdcate._second_stage.bandwidths.bias import worst_bias
 from hdcate._second_stage.bandwidths.ladder import CellFits, Ladder
