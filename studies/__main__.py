@@ -74,6 +74,7 @@ STUDIES: dict[str, dict[str, Trial]] = {
 REPLICATIONS = dict.fromkeys(STUDIES, 150) | {"nonlinear": 50, "dense": 50, "screen": 30}
 REPLICATIONS |= dict.fromkeys(("ignored", "shortfalls", "survival-hard", "subgroups"), 100)
 REPLICATIONS |= dict.fromkeys(("bandwidths", "tests", "survival"), 200)
+REPLICATIONS |= dict.fromkeys(("sampling", "estimands"), 1000)
 
 
 def main() -> None:
