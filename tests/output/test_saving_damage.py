@@ -103,6 +103,10 @@ def test_a_spoilt_file_is_refused(spoil, message, sound, load):
         ("curve.axes.0.name", {"type": "eval", "value": "1"}, "unknown type 'eval'"),
         ("curve.axes.0.name", {"type": "date", "value": "soon"}, "cannot be used"),
         ("settings", {}, "missing required field.*settings"),
+        ("settings.scoring", None, "lack a first stage"),
+        ("n_terms", -1, "count is out of range"),
+        pytest.param("n_terms", 10**400, "count is out of range", id="n_terms-huge"),
+        ("n_strata", -1, "count is out of range"),
         ("tables", {}, "lacks 'support'"),
         ("bandwidth", [], "bandwidth does not fit"),
         (

@@ -74,7 +74,9 @@ def checked_record(record: Record) -> Record:
     require(fits and min(record.bandwidth, default=0) >= 0, "bandwidth", "does not fit the rest")
     counts = record.n_treated or 0, *record.n_clusters
     is_possible = 0 <= min(counts) <= max(1, *counts) <= record.n_rows < 2**53
+    is_possible &= all(0 <= (count or 0) < 2**53 for count in (record.n_terms, record.n_strata))
     require(is_possible and record.effects, "a count", "is out of range")
+    require(record.n_treated is None or record.settings.scoring, "settings", "lack a first stage")
     if record.rows is not None:
         _check_rows(record, record.rows)
     if record.ranking is not None:
