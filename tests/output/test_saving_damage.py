@@ -9,6 +9,7 @@ import os
 import pickle
 import tracemalloc
 import zlib
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -120,6 +121,12 @@ def test_a_spoilt_file_is_refused(spoil, message, sound, load):
 def test_an_unsound_field_is_named(place, value, message, sound, load):
     with pytest.raises(hdcate.InputError, match=f"damaged.*{message}"):
         load(resealed(sound, place, value))
+
+
+def test_an_older_file_with_more_copies_than_rows_is_refused(load):
+    older = Path(__file__).parents[1] / "saved" / "5a9cb47" / "arms-rows.json"
+    with pytest.raises(hdcate.InputError, match="fewer than their copies"):
+        load(resealed(older.read_bytes(), "rows.copies", 10**4))
 
 
 def test_a_compression_bomb_is_not_unpacked(sound, load):

@@ -12,7 +12,7 @@ from scipy.special import stdtridf
 from hdcate._estimands.two_arms import ARMS, LOADINGS
 from hdcate._input.axes import ARM, SINCE
 from hdcate._messages import Message, private
-from hdcate._output.saving.arrays import Json
+from hdcate._output.saving.arrays import Json, require
 from hdcate._output.saving.tables import read_column, read_index, read_table
 from hdcate._output.saving.values import WARNING_KINDS
 from hdcate._second_stage.transforms import DENOMINATOR, EFFECT
@@ -116,6 +116,7 @@ def _rows(record: Json, axes: list[Json]) -> Json:
     """Several arms were stored as copies of the rows, one after the other."""
     old, copies = record["rows"], record["rows"].get("copies") or 0
     n, lead = len(old["scores"]) // max(copies, 1), int(bool(copies))
+    require(n > 0, "rows", "are fewer than their copies")
 
     def first(name: str) -> Any:
         return None if old.get(name) is None else old[name][..., :n]
