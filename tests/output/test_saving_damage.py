@@ -107,6 +107,8 @@ def test_a_spoilt_file_is_refused(spoil, message, sound, load):
         ("settings.scoring", None, "lack a first stage"),
         ("n_terms", -1, "count is out of range"),
         pytest.param("n_terms", 10**400, "count is out of range", id="n_terms-huge"),
+        ("effects.0.se", 1e308, "estimate is out of range"),
+        ("tables.value.support.index.step", 2**63, "row label is out of range"),
         ("n_strata", -1, "count is out of range"),
         ("tables", {}, "lacks 'support'"),
         ("bandwidth", [], "bandwidth does not fit"),

@@ -56,7 +56,7 @@ def checked_record(record: Record) -> Record:
     overall = filter(None, (state.overall for state in record.derived.curves.values()))
     for estimate in chain(record.effects, overall, *record.derived.coefficients.values()):
         require(estimate.estimate > 0 or not estimate.is_ratio, "a ratio", "is not positive")
-        is_finite = abs(estimate.estimate) < math.inf > estimate.se
+        is_finite = abs(estimate.estimate) < math.inf and estimate.se * estimate.se < math.inf
         require(is_finite and min(estimate.se, estimate.dof) > 0, "an estimate", "is out of range")
         _check_denominator(estimate.denominator, "an estimate")
     needed = ("support", *(_OF_A_FIRST_STAGE if record.settings.scoring else ()))

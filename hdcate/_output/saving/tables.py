@@ -45,7 +45,9 @@ def read_index(parts: Json) -> pd.Index:
     names = parts["names"]
     if "start" in parts:
         start, step = parts["start"], parts["step"]
-        return pd.RangeIndex(start, start + step * parts["length"], step, name=names[0])
+        stop = start + step * parts["length"]
+        require(max(abs(start), abs(stop - step)) < 2**63, "a row label", "is out of range")
+        return pd.RangeIndex(start, stop, step, name=names[0])
     levels = [_as_index(read_column(level)) for level in parts["levels"]]
     if len(levels) > 1:
         return pd.MultiIndex.from_arrays(levels, names=names)
