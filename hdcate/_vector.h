@@ -237,11 +237,15 @@ VECTORISED void correct(double *out, double *sums, const double *score, const do
     sums[2] += levered;
 }
 
+static inline double standardised(double x, double centre, double inverse, double filler) {
+    return ((x == x ? x : filler) - centre) * inverse;
+}
+
 /* out = (x - centre) * inverse, where the filler stands for NaN. x may be out. */
 VECTORISED void standardise(double *out, const double *x, double centre, double inverse,
                             double filler, int n) {
     SIMD(omp simd)
-    for (int i = 0; i < n; i++) out[i] = ((x[i] == x[i] ? x[i] : filler) - centre) * inverse;
+    for (int i = 0; i < n; i++) out[i] = standardised(x[i], centre, inverse, filler);
 }
 
 /* The same for neighbouring columns of a matrix stored by rows, which become lines of `out`.
@@ -260,42 +264,51 @@ VECTORISED void standardise_across(double *out, ptrdiff_t line, const char *x, c
             double *target = out + c * line + top;
             if (top + 16 <= n) PREFETCH(x + rows[top + 8 + c % 8] * stride + 8 * (c - c % 8));
     SIMD(omp simd)
-            for (int i = 0; i < 8; i++)
-                target[i] = ((values[i] == values[i] ? values[i] : fill) - at) * by;
+            for (int i = 0; i < 8; i++) target[i] = standardised(values[i], at, by, fill);
         }
     }
     for (; top < n; top++) {
         const double *row = (const double *)(x + rows[top] * stride);
         for (int c = 0; c < width; c++)
-            out[c * line + top] = ((row[c] == row[c] ? row[c] : filler[c]) - centre[c]) * inverse[c];
+            out[c * line + top] = standardised(row[c], centre[c], inverse[c], filler[c]);
     }
 }
 
-/* The same for one row of such columns, which stays a row. */
-VECTORISED void standardise_row(double *out, const double *x, const double *centre,
-                                const double *inverse, const double *filler, int width) {
+/* The same for up to eight rows of such columns, which stay rows, `line` apart. Memory is faster
+   with several streams than with one, so the rows take turns, a line of the cache at a time. */
+VECTORISED void standardise_rows(double *out, ptrdiff_t line, const char *x, const int64_t *rows,
+                                 ptrdiff_t stride, const double *centre, const double *inverse,
+                                 const double *filler, int width, int n) {
+    int left = 0;
+    for (; left + 8 <= width; left += 8)
+        for (int i = 0; i < n; i++) {
+            const double *row = (const double *)(x + rows[i] * stride);
+            PREFETCH((const char *)((uintptr_t)(row + left) + 512));
+    SIMD(omp simd)
+            for (int c = left; c < left + 8; c++)
+                out[i * line + c] = standardised(row[c], centre[c], inverse[c], filler[c]);
+        }
+    for (int i = 0; i < n; i++) {
+        const double *row = (const double *)(x + rows[i] * stride);
+        for (int c = left; c < width; c++)
+            out[i * line + c] = standardised(row[c], centre[c], inverse[c], filler[c]);
+    }
+}
+
+/* Adds three weighted sums of eight rows to three lines of out, with one load of each value. */
+VECTORISED void add_eight_rows(double *out, ptrdiff_t out_line, const double *rows, ptrdiff_t line,
+                               const double *weight, ptrdiff_t weight_line, int width) {
+    double w[3][8];
+    for (int q = 0; q < 3; q++) memcpy(w[q], weight + q * weight_line, sizeof w[q]);
     SIMD(omp simd)
     for (int c = 0; c < width; c++) {
-        const double value = x[c], fill = filler[c];
-        out[c] = ((value == value ? value : fill) - centre[c]) * inverse[c];
+        double s0 = out[c], s1 = out[out_line + c], s2 = out[2 * out_line + c];
+        for (int i = 0; i < 8; i++) {
+            const double z = rows[i * line + c];
+            s0 += w[0][i] * z, s1 += w[1][i] * z, s2 += w[2][i] * z;
+        }
+        out[c] = s0, out[out_line + c] = s1, out[2 * out_line + c] = s2;
     }
-}
-
-/* out += the weighted sum of eight rows, which are `line` apart. */
-VECTORISED void add_eight_rows(double *out, const double *rows, ptrdiff_t line, const double *weight,
-                               int width) {
-    const double w0 = weight[0], w1 = weight[1], w2 = weight[2], w3 = weight[3];
-    const double w4 = weight[4], w5 = weight[5], w6 = weight[6], w7 = weight[7];
-    SIMD(omp simd)
-    for (int c = 0; c < width; c++) {
-        const double *z = rows + c;
-        out[c] = out[c] + w0 * z[0] + w1 * z[line] + w2 * z[2 * line] + w3 * z[3 * line]
-                 + w4 * z[4 * line] + w5 * z[5 * line] + w6 * z[6 * line] + w7 * z[7 * line];
-    }
-}
-
-static inline void fetch_soon(const char *x, int n_bytes) {
-    for (int at = 0; at < n_bytes; at += 64) PREFETCH(x + at);
 }
 
 /* log(1 + x) for x in [0, 1], to rounding, as 2 atanh(u) with u in [0, 1/3]. */

@@ -27,13 +27,13 @@ cdef extern from "_vector.h" nogil:
     void standardise_across(double *out, ptrdiff_t line, const char *x, const int64_t *rows,
                             ptrdiff_t stride, const double *centre, const double *inverse,
                             const double *filler, int width, int n)
-    void standardise_row(double *out, const double *x, const double *centre, const double *inverse,
-                         const double *filler, int width)
-    void add_eight_rows(double *out, const double *rows, ptrdiff_t line, const double *weight,
-                        int width)
+    void standardise_rows(double *out, ptrdiff_t line, const char *x, const int64_t *rows,
+                          ptrdiff_t stride, const double *centre, const double *inverse,
+                          const double *filler, int width, int n)
+    void add_eight_rows(double *out, ptrdiff_t out_line, const double *rows, ptrdiff_t line,
+                        const double *weight, ptrdiff_t weight_line, int width)
     int count_up_to(const float *x, float at, int n)
     int split_at(float *below, float *above, const float *x, float at, int n)
-    void fetch_soon(const char *x, int n_bytes)
 
 cdef enum:
     DOUBLE, FLOAT, CODE
@@ -100,8 +100,7 @@ cdef class Columns:
         cdef int size = columns.shape[0], n = rows.shape[0], left, top = 0, w, k
         cdef int width = TILE_VALUES // TILE_ROWS
         if size and n and self.stride[columns[size // 2]] > 8:
-            both = self.sums_by_rows(columns, rows, np.concatenate([first, second]), len(first))
-            return both[: len(first)], both[len(first) :]
+            return self.sums_by_rows(columns, rows, first, second)
         firsts, seconds = np.zeros((size, len(first))), np.zeros((size, len(second)))
         if not size or not n:
             return firsts.T, seconds.T
@@ -165,14 +164,16 @@ cdef class Columns:
                     left += width
         return result
 
-    cdef sums_by_rows(self, const int64_t[::1] columns, const int64_t[::1] rows, weights,
-                      int n_plain):
+    cdef sums_by_rows(self, const int64_t[::1] columns, const int64_t[::1] rows, first, second):
         # For a table that is stored by rows, which are then never turned on their side.
         cdef int size = columns.shape[0], n = rows.shape[0], top = 0, left, width, q, k
         cdef int line = (size + 7) // 8 * 8
-        result = aligned(np.zeros(len(weights) * line + 7)).reshape(len(weights), line)
-        padded = np.zeros((len(weights), n + 8))
-        padded[:, :n] = weights
+        # The lines of weights go by threes.
+        cdef int n_plain = (len(first) + 2) // 3 * 3, count = n_plain + (len(second) + 2) // 3 * 3
+        of_first, of_second = slice(len(first)), slice(n_plain, n_plain + len(second))
+        result = aligned(np.zeros(count * line + 7)).reshape(count, line)
+        padded = np.zeros((count, n + 8))
+        padded[of_first, :n], padded[of_second, :n] = first, second
         cdef double[:, ::1] out = result, weight = padded
         cdef double[::1] strip = aligned(np.zeros(8 * STRIP + 7))
         cdef int[::1] runs = self.runs_of(columns)
@@ -185,13 +186,14 @@ cdef class Columns:
                         fill(&strip[0], 0, 8 * STRIP)
                     self.copy_strip(&strip[0], STRIP, &columns[left], &runs[left], width, &rows[top],
                                     n - top)
-                    for q in range(out.shape[0]):
+                    for q in range(0, count, 3):
                         if q == n_plain:
                             square(&strip[0], 8 * STRIP)
-                        add_eight_rows(&out[q, left], &strip[0], STRIP, &weight[q, top], width)
+                        add_eight_rows(&out[q, left], line, &strip[0], STRIP, &weight[q, top],
+                                       n + 8, width)
                     left += width
                 top += 8
-        return result[:, :size]
+        return result[of_first, :size], result[of_second, :size]
 
     cdef runs_of(self, const int64_t[::1] columns):
         # From each column on, how many lie side by side, up to a strip.
@@ -205,10 +207,9 @@ cdef class Columns:
 
     cdef void copy_strip(self, double *out, Py_ssize_t line, const int64_t *columns, const int *runs,
                          int size, const int64_t *rows, int n) noexcept nogil:
-        # Of up to eight of the n rows. It also asks for the same columns of the next eight.
+        # Of up to eight of the n rows.
         cdef int c = 0, i, width
         cdef Py_ssize_t j
-        cdef const char *source
         cdef double values[8]
         while c < size:
             j, width = columns[c], min(runs[c], size - c)
@@ -217,13 +218,9 @@ cdef class Columns:
                 for i in range(min(n, 8)):
                     out[i * line + c] = values[i]
             else:
-                source = <const char *> <uintptr_t> self.address[j]
-                for i in range(min(n, 8)):
-                    standardise_row(out + i * line + c,
-                                    <const double *> (source + rows[i] * self.stride[j]),
-                                    &self.centre[j], &self.inverse[j], &self.filler[j], width)
-                    if i + 8 < n:
-                        fetch_soon(source + rows[i + 8] * self.stride[j], 8 * width)
+                standardise_rows(out + c, line, <const char *> <uintptr_t> self.address[j], rows,
+                                 self.stride[j], &self.centre[j], &self.inverse[j], &self.filler[j],
+                                 width, min(n, 8))
             c += width
 
     cdef void copy(self, double *out, const int64_t *columns, Py_ssize_t size, const int64_t *rows,
