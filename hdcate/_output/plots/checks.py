@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter
 
 from hdcate._arrays import Floats
 from hdcate._errors import AbsentError
@@ -25,6 +25,7 @@ from hdcate._output.plots.text import (
     label_axes,
     pin_title,
     placed,
+    thin_ticks,
     wrapped,
 )
 from hdcate._results import remembered
@@ -54,9 +55,7 @@ def diagnostics_figure(record: Record, shown: bool, without: Collection[str] = (
     figure = new_figure((4.2 * columns, 3.4 * rows), shown)
     for number, name in enumerate(names, start=1):
         painters[name](ax := figure.add_subplot(rows, columns, number), tables[name], record)
-        for locator in (ax.xaxis.get_major_locator(), ax.yaxis.get_major_locator()):
-            if isinstance(locator, MaxNLocator):
-                locator.set_params(nbins=_MOST_STEPS)
+        thin_ticks(_MOST_STEPS, ax.xaxis, ax.yaxis)
         pin_title(ax)
     return figure
 

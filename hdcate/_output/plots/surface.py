@@ -21,6 +21,7 @@ from hdcate._output.plots.text import (
     inches,
     label_axes,
     placed,
+    thin_ticks,
 )
 from hdcate._results.intervals import percent
 
@@ -28,6 +29,7 @@ from hdcate._results.intervals import percent
 _COLOURS = "cividis"
 # A grid that fills less of its rectangle than this is a scatter of points.
 _LEAST_FILLED = 0.05
+_MOST_STEPS = 6  # between ticks
 
 
 def draw_surfaces(ax: Axes, picture: Picture) -> None:
@@ -48,6 +50,7 @@ def draw_surfaces(ax: Axes, picture: Picture) -> None:
         styles = [usual[heights.index(section.fixed[upward])] for section in layer]
         entries = draw_panel(right, picture, layer, styles)
         picture.scale.apply(right)
+        thin_ticks(_MOST_STEPS, left.xaxis, left.yaxis, right.xaxis)
         for k, (section, style) in enumerate(zip(layer, styles, strict=True)):
             name = picture.look.name_of(describe(state, {upward: section.fixed[upward]}))
             entries[k] = entries[k][0], name
@@ -80,6 +83,7 @@ def _add_colour_bar(ax: Axes, picture: Picture, colours: ScalarMappable, extend:
     if picture.state.quantity.is_ratio:
         low, high = np.log(colours.get_clim())
         Scale(low, high, True).label_ratios(bar.ax.yaxis)
+    thin_ticks(_MOST_STEPS, bar.ax.yaxis)
 
 
 def _draw_surface(

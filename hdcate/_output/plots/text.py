@@ -65,6 +65,14 @@ def pin_title(ax: Axes) -> None:
         ax.set_title(ax.get_title("left"), y=1, **_TITLE)
 
 
+def thin_ticks(most_steps: int, *rulers: Ruler) -> None:
+    """For small panels. Ticks crowd them, and take a third of the time to draw them."""
+    for locator in (ruler.get_major_locator() for ruler in rulers):
+        # Long labels may have thinned them further already.
+        if isinstance(locator, MaxNLocator) and len(locator()) > most_steps + 1:
+            locator.set_params(nbins=most_steps)
+
+
 def add_legend(ax: Axes, entries: Sequence[Entry], **placing: Any) -> int:
     """Add the legend, and return its height in lines of text."""
     width = characters(ax)[0] * 1.35

@@ -259,14 +259,14 @@ def _cells(column: pd.Series) -> list[str]:
         return column.astype(str).tolist()
     if column.dtype.kind != "f":
         return [str(value) for value in column.tolist()]
-    finite = column[np.isfinite(column)]
+    values = column.to_numpy(float, na_value=np.nan)
+    sizes = np.abs(finite := values[np.isfinite(values)])
     is_whole = (finite == finite.round()).all()
-    spread = 100 if is_whole else max(finite.max() - finite.min(), finite.abs().max() / 10)
+    spread = 100 if is_whole else float(max(np.ptp(finite), sizes.max() / 10))
     # A long column shares its decimals. A short one may mix units, as grams and a share.
     mixes_units = column.name == "rmse" or (len(column) <= 3 and not is_whole)
-    magnitudes = finite[finite != 0].abs() if mixes_units else finite.iloc[:0]
-    scales = magnitudes.reindex(column.index, fill_value=spread)
-    pairs = zip(column.to_numpy(float, na_value=np.nan).tolist(), scales.tolist(), strict=True)
+    scales = np.where(mixes_units & np.isfinite(values) & (values != 0), np.abs(values), spread)
+    pairs = zip(values.tolist(), scales.tolist(), strict=True)
     return ["–" if math.isnan(v) else rounded(v, s) for v, s in pairs]
 
 
