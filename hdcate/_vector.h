@@ -81,6 +81,13 @@ VECTORISED void decay(double *k, const double *distance, double rate, int n) {
     }
 }
 
+/* x = (1 + slope * x) exp(-x), with the same floor. */
+VECTORISED void matern(double *x, double slope, ptrdiff_t n) {
+    SIMD(omp simd)
+    for (ptrdiff_t i = 0; i < n; i++)
+        x[i] = (1 + slope * x[i]) * exp_negative(x[i] < 60 ? -x[i] : -60);
+}
+
 VECTORISED void times_epanechnikov(double *k, const double *u, int n) {
     SIMD(omp simd)
     for (int i = 0; i < n; i++) {

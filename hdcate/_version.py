@@ -1,3 +1,3 @@
 """The release number."""
 
-__version__ = "0.5.2"
+__version__ = "0.5.3"

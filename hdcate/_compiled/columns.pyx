@@ -19,6 +19,7 @@ cdef extern from "_vector.h" nogil:
     void add_row_to_survey(double *out, ptrdiff_t line, const double *x, const double *origin,
                            int width)
     void square(double *x, int n)
+    void matern(double *x, double slope, ptrdiff_t n)
     void capped(float *out, const double *x, float cap, int n)
     void add_hinge(double *out, const float *x, float knot, const float *score, const float *share,
                    int n)
@@ -406,6 +407,14 @@ def third_moments(const double[:, ::1] z, const double[::1] other):
             times(&room[2, 0], &room[1, 0], &room[1, 0], n)
             out[0, j], out[1, j] = dot(&room[1, 0], &room[2, 0], n), dot(&room[1, 0], &other[0], n)
     return result
+
+
+def matern_of(distances, double slope):
+    """(1 + slope · r) exp(−r), in place of the distances r. Without AVX-512, NumPy's exp is slow."""
+    cdef double[:, ::1] r = distances
+    with nogil:
+        matern(&r[0, 0], slope, r.shape[0] * r.shape[1])
+    return distances
 
 
 def products(const double[:, ::1] base, const int64_t[:, ::1] factors, result=None):

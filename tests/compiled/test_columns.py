@@ -8,6 +8,7 @@ from hdcate._compiled.columns import (
     Columns,
     hinge_sums,
     inner_quantiles,
+    matern_of,
     products,
     reorder,
     third_moments,
@@ -18,20 +19,20 @@ N_ROWS = 2200
 
 
 @pytest.mark.parametrize("order", ["C", "F"])
-@pytest.mark.parametrize("n_weights", [1, 5])
+@pytest.mark.parametrize("n_weights", [0, 1, 3, 5])
 @pytest.mark.parametrize(
     "rows", [np.arange(3, N_ROWS), np.arange(N_ROWS) * 7 % N_ROWS, np.arange(5), np.arange(0)]
 )
 def test_gather_and_sums_read_any_layout(order, n_weights, rows):
     random = np.random.default_rng(0)
-    matrix = random.standard_normal((N_ROWS, 70)).copy(order)
+    matrix = random.standard_normal((N_ROWS, 150)).copy(order)
     matrix[random.random(matrix.shape) < 0.01] = np.nan
     codes = random.integers(-1, 3, N_ROWS, dtype=np.int32)
     others = [matrix[:, 0].astype(np.float32), codes, matrix[::-1, 1], np.broadcast_to(2.0, N_ROWS)]
     arrays = [*matrix.T, *others]
-    setup = arrays, *random.uniform(0.5, 2, (3, 74)), np.full(74, 2)
+    setup = arrays, *random.uniform(0.5, 2, (3, 154)), np.full(154, 2)
     kernel = Columns(*setup)
-    for columns in (np.arange(74), np.array([71, 3, 4, 5, 9, 70]), np.arange(0)):
+    for columns in (np.arange(154), np.array([151, 3, 4, 5, 9, 150]), np.arange(0)):
         z = twins.gather(*setup, columns, rows)
         assert_allclose(kernel.gather(columns, rows), z, atol=1e-14)
         by_rows = np.empty((len(columns) + 2, len(rows)), order="F")[:-2]
@@ -41,6 +42,13 @@ def test_gather_and_sums_read_any_layout(order, n_weights, rows):
         assert_allclose(plain, first @ z.T, atol=1e-10)
         assert_allclose(squared, second @ z.T**2, atol=1e-10)
         assert_allclose(kernel.sums(columns, rows, first, second[:0])[0], plain, atol=1e-10)
+
+
+@pytest.mark.parametrize("slope", [0, 1])
+@pytest.mark.parametrize("shape", [(0, 9), (1, 1), (7, 131)])
+def test_matern(slope, shape):
+    r = np.expm1(np.linspace(0, 8, np.prod(shape))).reshape(shape)
+    assert_allclose(matern_of(r.copy(), slope), (1 + slope * r) * np.exp(-r), 1e-14, 1e-22)
 
 
 def test_products():

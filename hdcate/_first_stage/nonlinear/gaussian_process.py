@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import block_diag, lapack
 
 from hdcate._arrays import Bools, Floats, Ints, spans
+from hdcate._compiled.columns import matern_of
 from hdcate._first_stage.nonlinear.family import Family
 
 # These bound the time. With 100 and 50 centres, and 8 steps on 1,000 rows, the error was larger.
@@ -41,18 +42,17 @@ class Features:
     def distances(self, points: Floats) -> Floats:
         """Centres × points."""
         centres, points = self.centres * self.scales[:, None], points * self.scales[:, None]
-        squares = -2 * centres.T @ points
-        squares += np.square(points).sum(axis=0)
-        squares += np.square(centres).sum(axis=0)[:, None]
+        left = np.vstack([-2 * centres, np.ones(centres.shape[1]), np.square(centres).sum(axis=0)])
+        right = np.vstack([points, np.square(points).sum(axis=0), np.ones(points.shape[1])])
+        squares = left.T @ right
         return np.sqrt(np.abs(squares, out=squares), out=squares)
 
     def __call__(self, inputs: Floats) -> Floats:
         points, arms = self.standard(inputs, self.smooth), inputs[self.markers]
         arms = arms - self.mean[self.markers, None]
         by_arm = [arm * points[: len(points) - len(arms)] for arm in arms]
-        distance = self.distances(points)
         lines = np.ones((1, inputs.shape[1])), arms, self.standard(inputs, self.linear), *by_arm
-        return np.concatenate([*lines, (1 + distance) * np.exp(-distance)])
+        return np.concatenate([*lines, matern_of(self.distances(points), 1)])
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ class GaussianProcess:
     def _prior(self, undersmoothing: float = 1) -> Floats:
         """The coefficients' precision, in units of the noise's."""
         distance = self._features.distances(self._features.centres)
-        kernel = (1 + distance) * np.exp(-distance) + 1e-5 * np.eye(len(distance))
+        kernel = matern_of(distance, 1) + 1e-5 * np.eye(len(distance))
         diagonal = self._penalties[self._group[self._group != _KERNEL]]
         return block_diag(np.diag(diagonal), self._penalties[_KERNEL] / undersmoothing * kernel)
 
@@ -163,7 +163,7 @@ class GaussianProcess:
     def _ascent(self, points: Floats, at_rows: Floats, at_centres: Floats) -> Floats:
         """The sign of the derivative by each log scale, where dk = -exp(-r) (scale × gap)²."""
         centres, points = self._features.centres, np.c_[points, self._features.centres]
-        pull = np.c_[at_rows, at_centres] * np.exp(-self._features.distances(points))
+        pull = np.c_[at_rows, at_centres] * matern_of(self._features.distances(points), 0)
         slope = 2 * (centres @ pull * points).sum(axis=1)
         slope -= points**2 @ pull.sum(axis=0) + centres**2 @ pull.sum(axis=1)
         return np.sign((slope * self._features.scales**2).round(2))
