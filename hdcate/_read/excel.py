@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 
 import pandas as pd
 
-from hdcate._errors import InputError
+from hdcate._errors import InputError, own_filters
 from hdcate._read.header import SAMPLE_ROWS, find_header, name_columns
 from hdcate._read.numbers import marks_shown
 from hdcate._read.options import Options
@@ -103,7 +103,9 @@ def _uncomputed_cells(stream: BinaryIO, sheet: str) -> list[tuple[str, int, int]
 
 
 def _rows(book: Any, sheet: str) -> SheetRows:
-    grid = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+    # calamine 0.12 asks whether to load merged ranges. Neither answer matters here.
+    with own_filters(action="ignore", category=DeprecationWarning):
+        grid = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
     return {number: row for number, row in enumerate(grid, 1) if any(map(_filled, row))}
 
 
