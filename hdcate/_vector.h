@@ -399,18 +399,27 @@ VECTORISED void add_to_survey(double *lanes, const double *x, double origin, int
     memcpy(lanes, held, sizeof held);
 }
 
-/* The same for one row of several columns, whose four results are `line` apart. */
-VECTORISED void add_row_to_survey(double *out, ptrdiff_t line, const double *x, const double *origin,
-                                  int width) {
+/* The same for n rows of several columns, `x_line` apart. The four results are `line` apart. */
+static inline void add_rows_to_survey(double *out, ptrdiff_t line, const double *x, ptrdiff_t x_line,
+                                      const double *origin, int width, int n) {
     SIMD(omp simd)
     for (int c = 0; c < width; c++) {
-        const double value = x[c], gap = value - origin[c];
-        const double low = out[2 * line + c], high = out[3 * line + c];
-        out[c] += gap;
-        out[line + c] += gap * gap;
-        out[2 * line + c] = value < low ? value : low;
-        out[3 * line + c] = value > high ? value : high;
+        double sum = out[c], squares = out[line + c];
+        double low = out[2 * line + c], high = out[3 * line + c];
+        for (int i = 0; i < n; i++) {
+            const double value = x[i * x_line + c], gap = value - origin[c];
+            sum += gap, squares += gap * gap;
+            low = value < low ? value : low, high = value > high ? value : high;
+        }
+        out[c] = sum, out[line + c] = squares, out[2 * line + c] = low, out[3 * line + c] = high;
     }
+}
+
+VECTORISED void add_strip_to_survey(double *out, ptrdiff_t line, const double *x, ptrdiff_t x_line,
+                                    const double *origin, int width, int n) {
+    /* Only a constant count is vectorised. */
+    if (n >= 8) add_rows_to_survey(out, line, x, x_line, origin, width, 8);
+    else add_rows_to_survey(out, line, x, x_line, origin, width, n);
 }
 
 VECTORISED void square(double *x, int n) {

@@ -16,8 +16,8 @@ cdef extern from "_vector.h" nogil:
     double dot(const double *a, const double *b, int n)
     void fill(double *out, double value, int n)
     void add_to_survey(double *lanes, const double *x, double origin, int n)
-    void add_row_to_survey(double *out, ptrdiff_t line, const double *x, const double *origin,
-                           int width)
+    void add_strip_to_survey(double *out, ptrdiff_t line, const double *x, ptrdiff_t x_line,
+                             const double *origin, int width, int n)
     void square(double *x, int n)
     void matern(double *x, double slope, ptrdiff_t n)
     void capped(float *out, const double *x, float cap, int n)
@@ -146,7 +146,7 @@ cdef class Columns:
             return np.array([*result[:, :2].sum(axis=2).T, result[:, 2].min(1), result[:, 3].max(1)])
 
     cdef survey_by_rows(self, const int64_t[::1] rows, const double[::1] origin):
-        cdef int size = origin.shape[0], n = rows.shape[0], top, left, width, i
+        cdef int size = origin.shape[0], n = rows.shape[0], top, left, width
         result = np.zeros((4, size))
         result[2], result[3] = np.inf, -np.inf
         cdef double[:, ::1] out = result
@@ -160,8 +160,7 @@ cdef class Columns:
                     width = min(STRIP, size - left)
                     self.copy_strip(strip, STRIP, &columns[left], &runs[left], width, &rows[top],
                                     n - top)
-                    for i in range(min(8, n - top)):
-                        add_row_to_survey(&out[0, left], size, strip + i * STRIP, &origin[left], width)
+                    add_strip_to_survey(&out[0, left], size, strip, STRIP, &origin[left], width, n - top)
                     left += width
         return result
 

@@ -23,7 +23,7 @@ _NARROW_VALUES = 200_000
 _FEWEST_ROWS, _GRAM_ROWS, _MOST_ROWS = 264, 2120, 8200
 # A thread adds up a run of blocks, so the order of sums is the same on any machine.
 _BLOCKS_PER_LANE = 32
-_CACHED_ROWS = 376
+_CACHED_ROWS = 256  # OpenBLAS takes this many in one go on any processor with AVX2
 
 
 @dataclass(frozen=True)
@@ -149,7 +149,10 @@ class Shard:
         pairs = -(-len(blocks) // (2 * _BLOCKS_PER_LANE))
         size = -(-len(blocks) // (2 * pairs)) if blocks else 1
         lanes = [blocks[start : start + size] for start in range(0, len(blocks) or 1, size)]
-        return summed(in_threads(partial(self._lane_total, tally, terms), lanes))
+        labels = self._labels
+        if tally.by_cell is ByCell.ALWAYS and self._reader.is_large_and_by_rows:
+            labels = labels.by_cell()  # so a lane takes memory for the sums of few cells
+        return summed(in_threads(partial(self._lane_total, tally, terms, labels), lanes))
 
     def per_row(self, task: Callable[[Block], Floats], terms: Ints | None) -> Floats:
         blocks = self._spans(terms, False) or [slice(0, 0)]
@@ -177,24 +180,26 @@ class Shard:
         size = min(max(values // width, fewest), _MOST_ROWS)
         return spans(len(self._labels), size, self._labels.cluster) if len(self._labels) else []
 
-    def _lane_total(self, tally: Tally, terms: Ints | None, lane: list[slice]) -> list[Floats]:
+    def _lane_total(
+        self, tally: Tally, terms: Ints | None, every: Labels, lane: list[slice]
+    ) -> list[Floats]:
         totals = tally.empty()
-        for labels in self._in_order(lane, tally.by_cell):
+        for labels in self._in_order(every, lane, tally.by_cell):
             tally.add(totals, TableBlock(self._reader, terms, labels))
         return totals
 
-    def _in_order(self, lane: list[slice], by_cell: ByCell) -> Iterator[Labels]:
+    def _in_order(self, every: Labels, lane: list[slice], by_cell: ByCell) -> Iterator[Labels]:
         """The labels of each block of a lane, sorted by cell if that is required or free."""
         is_free = bool(lane) and self._reader.is_large_and_by_rows
         if is_free and by_cell is ByCell.ALWAYS:
-            size = _CACHED_ROWS * max(_CACHED_ROWS // self._n_terms, 1)
+            size = _CACHED_ROWS * max(2 * _CACHED_ROWS // self._n_terms, 1)
         elif is_free and by_cell is ByCell.IF_FREE and self._labels.cluster is None:
             size = _MOST_ROWS
         else:
-            blocks = map(self._labels.__getitem__, lane)
+            blocks = map(every.__getitem__, lane)
             yield from map(Labels.by_cell, blocks) if by_cell is ByCell.ALWAYS else blocks
             return
-        labels = self._labels[lane[0].start : lane[-1].stop].by_cell()
+        labels = every[lane[0].start : lane[-1].stop].by_cell()
         starts = np.flatnonzero(np.diff(labels.cell, prepend=-1, append=-1))
         for start, stop in pairwise(starts.tolist()):
             in_cell = labels[start:stop]
