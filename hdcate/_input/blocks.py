@@ -23,7 +23,7 @@ _NARROW_VALUES = 200_000
 _FEWEST_ROWS, _GRAM_ROWS, _MOST_ROWS = 264, 2120, 8200
 # A thread adds up a run of blocks, so the order of sums is the same on any machine.
 _BLOCKS_PER_LANE = 32
-_CACHED_ROWS = 256  # OpenBLAS takes this many in one go on any processor with AVX2
+_CACHED_ROWS = 256  # quicker than 376 or 512 on OpenBLAS's AVX2 kernels
 
 
 @dataclass(frozen=True)
@@ -193,13 +193,13 @@ class Shard:
         is_free = bool(lane) and self._reader.is_large_and_by_rows
         if is_free and by_cell is ByCell.ALWAYS:
             size = _CACHED_ROWS * max(2 * _CACHED_ROWS // self._n_terms, 1)
+            labels = every[lane[0].start : lane[-1].stop]  # `total` has sorted them all
         elif is_free and by_cell is ByCell.IF_FREE and self._labels.cluster is None:
-            size = _MOST_ROWS
+            size, labels = _MOST_ROWS, every[lane[0].start : lane[-1].stop].by_cell()
         else:
             blocks = map(every.__getitem__, lane)
             yield from map(Labels.by_cell, blocks) if by_cell is ByCell.ALWAYS else blocks
             return
-        labels = every[lane[0].start : lane[-1].stop].by_cell()
         starts = np.flatnonzero(np.diff(labels.cell, prepend=-1, append=-1))
         for start, stop in pairwise(starts.tolist()):
             in_cell = labels[start:stop]

@@ -260,12 +260,13 @@ def _cells(column: pd.Series) -> list[str]:
     if column.dtype.kind != "f":
         return [str(value) for value in column.tolist()]
     values = column.to_numpy(float, na_value=np.nan)
-    sizes = np.abs(finite := values[np.isfinite(values)])
+    is_finite, sizes = np.isfinite(values), np.abs(values)
+    finite = values[is_finite]
     is_whole = (finite == finite.round()).all()
-    spread = 100 if is_whole else float(max(np.ptp(finite), sizes.max() / 10))
+    spread = 100 if is_whole else float(max(np.ptp(finite), sizes[is_finite].max() / 10))
     # A long column shares its decimals. A short one may mix units, as grams and a share.
     mixes_units = column.name == "rmse" or (len(column) <= 3 and not is_whole)
-    scales = np.where(mixes_units & np.isfinite(values) & (values != 0), np.abs(values), spread)
+    scales = np.where(mixes_units & is_finite & (values != 0), sizes, spread)
     pairs = zip(values.tolist(), scales.tolist(), strict=True)
     return ["–" if math.isnan(v) else rounded(v, s) for v, s in pairs]
 

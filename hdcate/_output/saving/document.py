@@ -112,13 +112,13 @@ def _contents(path: Path) -> bytes:
             problem = "is a folder" if path.is_dir() else "is not there, or is no ordinary file"
             raise InputError(f"{name} {problem}. Name the saved file, such as a report's fit.json.")
         with path.open("rb", buffering=0) as file:
-            start = len(codecs.BOM_UTF8) * (head := file.read(_HEAD)).startswith(codecs.BOM_UTF8)
-            if not (head := head[start:]):
+            head = file.read(_HEAD).removeprefix(codecs.BOM_UTF8)
+            if not head:
                 raise _damaged(name, "it is empty")
             # A large data file is refused without reading it.
             if not head.lstrip().startswith(b"{"):
                 raise InputError(_not_ours(name))
-            file.seek(start)
+            file.seek(file.tell() - len(head))  # joining the two would copy the whole file
             return file.read()
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror}. Check its path.") from error
